@@ -1,0 +1,1 @@
+"""A differentiable general equilibrium engine for trade policy."""

@@ -1,0 +1,86 @@
+"""The benchmark: one year's balanced accounts of a world economy, as labelled arrays."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+FINAL = "final"
+ELASTICITIES = ("sigma_z", "sigma_y", "sigma_x", "sigma_t")
+
+Values = TypeVar("Values")
+
+
+class Labels(NamedTuple):
+    """The names along each axis. Sector `j` makes good `j`."""
+
+    regions: tuple[str, ...]
+    sectors: tuple[str, ...]
+    factors: tuple[str, ...]
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        return (*self.sectors, FINAL)
+
+    def along(self, axis: str) -> tuple[str, ...]:
+        """The labels of `good`, `sector`, `factor`, `agent`, `region`, `source` or `destination`."""
+        if axis in ("region", "source", "destination"):
+            return self.regions
+        if axis in ("good", "sector"):
+            return self.sectors
+        return {"factor": self.factors, "agent": self.agents}[axis]
+
+
+class Tables(NamedTuple, Generic[Values]):
+    """Benchmark values in one currency. A named tuple, so that JAX sees a tree of arrays.
+
+    The four trade arrays have axes (good, source, agent, destination). Their agent axis has length 1
+    when the data does not say who buys imports.
+    """
+
+    producer: Values
+    fob: Values
+    cif: Values
+    market: Values
+    use: Values  # (good, agent, region), at market prices, `domestic` included
+    domestic: Values | None  # (good, agent, region); None when home sales are listed in trade
+    factors: Values  # (factor, sector, region)
+    output_tax: Values  # (sector, region)
+    shipping: Values  # (good, region)
+
+    def digest(self) -> str:
+        """A SHA-256 hash of the numbers."""
+        hashed = hashlib.sha256()
+        for table in self:
+            hashed.update(repr(np.shape(table)).encode())  # type: ignore[arg-type]
+            if table is not None:
+                hashed.update(np.ascontiguousarray(table, dtype="<f8").data)
+        return hashed.hexdigest()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Benchmark:
+    """What `load` returns: float64 tables whose accounting identities hold to rounding error."""
+
+    labels: Labels
+    tables: Tables[np.ndarray]
+    elasticities: dict[str, np.ndarray] = field(default_factory=dict)  # by sector; NaN where not given
+    name: str = ""
+    notes: tuple[str, ...] = ()  # each rule or repair applied while reading
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        return self.labels.regions
+
+    @property
+    def sectors(self) -> tuple[str, ...]:
+        return self.labels.sectors
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return self.labels.factors
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{len(names)} {axis}" for axis, names in self.labels._asdict().items())
+        return "\n  ".join([f"Benchmark {self.name!r}: {sizes}", *self.notes])

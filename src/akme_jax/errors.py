@@ -1,0 +1,39 @@
+"""The errors and warnings that users see."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+class SolveError(RuntimeError):
+    """No equilibrium was found. The message says how far the search got and what to try."""
+
+
+class ModelWarning(UserWarning):
+    """A result stands, but something about it needs the user's attention."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that points from a mistyped word to the valid ones."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).strip().casefold(), by_folded, n=1)
+    names = list(by_folded.values())
+    listed = ", ".join(names[:12]) + (f", ... ({len(names)} in all)" if len(names) > 12 else "")
+    hint = f"Did you mean '{by_folded[close[0]]}'? " if close else ""
+    return f"{hint}Choose from: {listed}." if names else "There is none to choose from."
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs the package '{module}'. Install akme-jax with its '{extra}' extra "
+            f'(in a checkout: pip install ".[{extra}]").'
+        ) from None
