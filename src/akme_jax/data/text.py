@@ -1,0 +1,188 @@
+"""Tables with named columns, read as people really save them."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .cells import clean, fold, is_number, parse_numbers
+from .decoding import decode, read_bytes, read_text
+from .sheets import Record, Sheet, find_separator, is_workbook, lines_of, read_workbook, split
+
+__all__ = ["Rows", "parse_rows", "read_rows", "read_text"]
+
+_LARGE = 200_000  # characters, from which NumPy's parser is worth trying
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The columns that a table has, under the names the caller asked for."""
+
+    labels: dict[str, list[str]]
+    numbers: dict[str, np.ndarray]
+    lines: Sequence[int]
+    sheet: Sheet
+
+    def place(self, row: int) -> str:
+        """The file and line of a row, for messages."""
+        return self.sheet.place(self.lines[row])
+
+    def need(self, *columns: str) -> None:
+        for column in columns:
+            if column not in self.labels and column not in self.numbers:
+                raise InputError(
+                    f"{self.sheet.name}: the column '{column}' is missing. "
+                    f"The header needs: {', '.join(columns)}."
+                )
+
+
+def _matches(cells: Sequence[Any], allowed: Sequence[str]) -> int:
+    return len({fold(cell) for cell in cells[:200]} & {fold(name) for name in allowed})
+
+
+def _width(cells: Sequence[Any]) -> int:
+    return sum(bool(clean(cell)) for cell in cells)
+
+
+def _header(sheet: Sheet, head: list[Record], allowed: Sequence[str]) -> tuple[int, dict[str, int]]:
+    """Which of the first records is the header, and the position of each column."""
+    if not head:
+        raise InputError(
+            f"{sheet.name}: is empty. It needs a header with columns from: {', '.join(allowed)}."
+        )
+    at = max(range(len(head)), key=lambda k: _matches(head[k][1], allowed))
+    if not _matches(head[at][1], allowed):
+        at = max(range(len(head)), key=lambda k: _width(head[k][1]))
+    line, header = head[at]
+    by_folded = {fold(name): name for name in allowed}
+    columns: dict[str, int] = {}
+    for position, cell in enumerate(map(clean, header)):
+        if not cell or (position == 0 and cell == "Unnamed: 0"):
+            continue
+        name = cell if cell in allowed else by_folded.get(cell.casefold())
+        if name is None:
+            raise InputError(f"{sheet.place(line)}: unknown column '{cell[:60]}'. {suggest(cell, allowed)}")
+        if name in columns:
+            raise InputError(f"{sheet.place(line)}: the column '{name}' appears twice. Remove one.")
+        columns[name] = position
+    for above, cells in head[:at]:
+        if _width(cells) >= len(columns) and (len(columns) > 2 or any(map(is_number, cells))):
+            raise InputError(
+                f"{sheet.place(above)}: looks like data, but the header comes later ({line}). "
+                "Put the header first."
+            )
+    return at, columns
+
+
+def _check_shape(sheet: Sheet, columns: dict[str, int], body: list[Record]) -> None:
+    """Refuse cells that no column name covers, apart from the row numbers that pandas and R write."""
+    named = set(columns.values())
+    if 0 not in named and body:
+        first = [clean(cells[0]) for _, cells in body]
+        if all(cell.isdecimal() for cell in first) and len(set(first)) == len(first):
+            named.add(0)
+    needed = max(named) + 1
+    for line, cells in body:
+        if len(cells) == len(named) == needed:
+            continue
+        if sheet.separator and len(cells) < needed:
+            raise InputError(
+                f"{sheet.place(line)}: has {len(cells)} of the header's {needed} cells. "
+                "Complete the row, or remove it if it is a comment."
+            )
+        for position, cell in enumerate(cells):
+            if position not in named and clean(cell):
+                hint = " A number or label that holds a comma needs quotes." if sheet.separator == "," else ""
+                raise InputError(
+                    f"{sheet.place(line)}: '{clean(cell)[:40]}' is in column {position + 1}, which has no "
+                    f"name in the header. Name the column or remove the cell.{hint}"
+                )
+
+
+def _cleaned(cells: Sequence[Any]) -> list[str]:
+    once = {cell: clean(cell) for cell in set(cells) if isinstance(cell, str)}
+    return [once[cell] if isinstance(cell, str) else clean(cell) for cell in cells]
+
+
+def parse_rows(
+    sheet: Sheet, *, labels: Sequence[str], numbers: Sequence[str], blank: float | None = None
+) -> Rows:
+    """The columns of a sheet. Title rows above the header are skipped."""
+    records = iter(sheet.records)
+    head = list(islice(records, 50))
+    at, columns = _header(sheet, head, [*labels, *numbers])
+    body = list(chain(head[at + 1 :], records))
+    _check_shape(sheet, columns, body)
+    lines = [line for line, _ in body]
+
+    def column(name: str) -> list[Any]:
+        position = columns[name]
+        return [cells[position] if position < len(cells) else None for _, cells in body]
+
+    numeric = [name for name in columns if name in numbers]
+    values = parse_numbers(
+        [cell for name in numeric for cell in column(name)],
+        lambda k: f"{sheet.place(lines[k % len(lines)])}, column '{numeric[k // len(lines)]}'",
+        sheet.separator,
+        blank=blank,
+    )
+    return Rows(
+        {name: _cleaned(column(name)) for name in columns if name not in numbers},
+        dict(zip(numeric, values.reshape(len(numeric), len(lines)), strict=True)),
+        lines,
+        Sheet(sheet.name, (), sheet.separator, sheet.notes),
+    )
+
+
+def _parse_regular(text: str, sheet: Sheet, labels: Sequence[str], numbers: Sequence[str]) -> Rows | None:
+    """A large file as a program writes it, in a fraction of the time and memory. None for any other."""
+    names = text[: text.find("\n")].split(",")
+    if '"' in text or len(set(names)) < len(names) or not set(names) <= {*labels, *numbers}:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about empty lines, which the count below catches
+            table = np.loadtxt(
+                lines_of(text),
+                dtype=[(name, float if name in numbers else object) for name in names],
+                converters={k: sys.intern for k, name in enumerate(names) if name not in numbers},
+                delimiter=",",
+                comments=None,
+                skiprows=1,
+                ndmin=1,
+            )
+    except ValueError:
+        return None
+    values = {name: table[name].copy() for name in names if name in numbers}
+    regular = len(table) == text.count("\n") - text.endswith("\n")
+    if not (values and regular and all(np.isfinite(column).all() for column in values.values())):
+        return None
+    texts = {name: _cleaned(table[name].tolist()) for name in names if name not in numbers}
+    return Rows(texts, values, range(2, len(table) + 2), Sheet(sheet.name, (), ",", sheet.notes))
+
+
+def read_rows(
+    path: str | os.PathLike[str], *, labels: Sequence[str], numbers: Sequence[str], blank: float | None = None
+) -> Rows:
+    """Read a delimited text file, or a workbook with one sheet.
+
+    `labels` and `numbers` are the columns allowed; none is required. An empty label is "". An empty
+    number is an error unless `blank` gives its value.
+    """
+    if Path(path).is_file() and is_workbook(Path(path)):
+        sheets = read_workbook(Path(path))
+        if len(sheets) != 1:
+            raise InputError(f"{path}: has {len(sheets)} sheets with content. Keep exactly one.")
+        return parse_rows(*sheets.values(), labels=labels, numbers=numbers, blank=blank)
+    text, notes = decode(read_bytes(path), path)
+    separator = find_separator(text, lambda cells: _matches(cells, [*labels, *numbers]))
+    sheet = Sheet(str(path), split(text, separator, str(path)), separator, notes)
+    rows = _parse_regular(text, sheet, labels, numbers) if len(text) > _LARGE else None
+    return rows or parse_rows(sheet, labels=labels, numbers=numbers, blank=blank)
