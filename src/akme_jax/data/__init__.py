@@ -1,7 +1,10 @@
-"""Benchmark data: readers, checks, balancing and aggregation. NumPy only."""
+"""Benchmark data: readers, checks, balancing and aggregation. Nothing here imports JAX."""
 
+from .aggregation import aggregate
 from .benchmark import Benchmark
+from .checking import check_data
 from .generator import synthetic
 from .loading import BUNDLED, load
+from .writing import convert
 
-__all__ = ["BUNDLED", "Benchmark", "load", "synthetic"]
+__all__ = ["BUNDLED", "Benchmark", "aggregate", "check_data", "convert", "load", "synthetic"]

@@ -53,7 +53,7 @@ class Tables(NamedTuple, Generic[Values]):
         """A SHA-256 hash of the numbers."""
         hashed = hashlib.sha256()
         for table in self:
-            hashed.update(repr(np.shape(table)).encode())  # type: ignore[arg-type]
+            hashed.update(repr(np.shape(table)).encode())  # type: ignore[arg-type, call-overload]
             if table is not None:
                 hashed.update(np.ascontiguousarray(table, dtype="<f8").data)
         return hashed.hexdigest()

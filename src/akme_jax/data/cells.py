@@ -5,12 +5,13 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), *map(ord, "\u200b\u200e\u200f\u2060\ufeff")])
 _FORMULA = ("=", "+", "-", "@")
 
 
@@ -70,12 +71,12 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
-def plain_numbers(cells: Sequence[object]) -> np.ndarray | None:
+def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
     """The values of texts that are all finite and written as a program would write them."""
     try:
-        if "_" in "".join(cells):  # type: ignore[arg-type]
+        if "_" in "".join(cells):
             return None
-        values = np.fromiter(map(float, cells), float, len(cells))  # type: ignore[arg-type]
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
     except (TypeError, ValueError):
         return None
     return values if np.isfinite(values).all() else None
@@ -91,6 +92,9 @@ def parse_numbers(
     proof: dict[str, int] = {}  # for each mark, the first cell that fits no other
     unsure: dict[int, dict[str, float]] = {}
     for at, cell in enumerate(cells):
+        if isinstance(cell, str) and cell.isdecimal() and len(cell) < 300:
+            values[at] = float(cell)
+            continue
         if isinstance(cell, Real) and not isinstance(cell, bool):
             readings = dict.fromkeys(_NOTATIONS, float(cell) if abs(cell) < 1e308 else math.inf)  # type: ignore[operator]
         elif blank is not None and not clean(cell):

@@ -30,12 +30,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
             raise InputError(f"{file}: is a folder, and a file is needed here. Name a file inside it.")
         check_bytes(file, file.stat().st_size)
         with file.open("rb") as stream:
-            if stream.peek(2)[:2] == b"\x1f\x8b":
-                stream_of_bytes = gzip.GzipFile(fileobj=stream).read
-            else:
-                stream_of_bytes = stream.read
+            content = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
             parts, size = [], 0
-            while part := stream_of_bytes(2**24):
+            while part := content.read(2**24):
                 size += len(part)
                 check_bytes(file, size)
                 parts.append(part)

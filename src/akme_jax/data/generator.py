@@ -128,7 +128,7 @@ def synthetic(
         at_home = np.einsum("irar->iar", sourcing) * use
         levels = [level * (1 - np.eye(regions)[:, None]) for level in levels]
     payments = _shares(intensity, 0) * output * (1 - tax_rate - inputs.sum(0))
-    tables = Tables._make([*levels, use, at_home, payments, tax_rate * output, fleet])
+    tables: accounts.Flows = Tables._make([*levels, use, at_home, payments, tax_rate * output, fleet])
     tables = tables._replace(shipping=fleet * accounts.margins(tables))
     elasticities = {
         name: rng.uniform(low, high, sectors).round(2)

@@ -1,17 +1,139 @@
-"""Recognising a source of data and turning it into a benchmark."""
+"""Recognising a source of data by its content, and turning it into a benchmark."""
 
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..errors import InputError, suggest
+from .archives import Member, folder_members, zip_members
+from .balancing import rebalance
 from .benchmark import Benchmark
-from .longform import read_tables, table_files
-from .settling import settle
+from .cells import fold
+from .decoding import read_bytes
+from .gtap import is_har, read_gtap
+from .longform import LAYOUTS, read_tables, table_files, table_name
+from .mrio import Mrio, from_mrio
+from .mrio_native import from_system, is_system, read_native, read_wiod
+from .mrio_square import read_square, read_square_text
+from .settling import check_values, settle
+from .sheets import is_workbook, read_workbook
 
 BUNDLED = ("gtap8-3x3", "mix-3x3")
+BUNDLED_FOLDER = Path(__file__).parent / "bundled"
+_FORMATS = "the table format (trade, use, factors), GTAP header array files, or an MRIO table"
+
+
+def locate(source: Any) -> Path | None:
+    """The file or folder behind a source; None if the source is in memory."""
+    if isinstance(source, str) and source in BUNDLED:
+        return BUNDLED_FOLDER / source
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path = Path(os.path.expanduser(source))
+    if not os.fspath(source) or not os.path.exists(path):
+        raise InputError(
+            f"{source}: no such file or folder, nor bundled data. Check the path, or use a bundled name. "
+            f"{suggest(path.name, BUNDLED)}"
+        )
+    return path
+
+
+def _only_table(place: Path, members: Sequence[Member]) -> Member:
+    """The one file of a folder or archive that could be the data."""
+    tables = [m for m in members if m.name.lower().endswith((".csv", ".csv.gz", ".xlsx", ".zip"))]
+    if len(tables) == 1:
+        return tables[0]
+    found = ", ".join(member.name for member in members[:8]) or "no files"
+    remedy = "Name the one file to read." if tables else f"Give {_FORMATS}."
+    raise InputError(f"{place}: is not one data set that can be recognised (found: {found}). {remedy}")
+
+
+def _read_folder(path: Path) -> Benchmark | Mrio:
+    files = table_files(path)
+    if any(table_name(title) in LAYOUTS for title, _ in files):
+        return read_tables(str(path), files)
+    members = folder_members(path)
+    if any(map(is_har, members)):
+        return read_gtap(str(path), members)
+    return read_native(path, members) or _read_file(path / _only_table(path, members).name)
+
+
+def _read_workbook(path: Path) -> Benchmark | Mrio:
+    sheets = read_workbook(path)
+    first = next(iter(sheets.values()), None)
+    if first is None or any(table_name(title) in LAYOUTS for title in sheets):
+        return read_tables(str(path), sheets.items())
+    if any(fold(cell) == "c35" for _, cells in list(first.records)[:8] for cell in cells):
+        return read_wiod(path)
+    if len(sheets) > 1:
+        return read_tables(str(path), sheets.items())
+    return read_square(first, lambda: iter(first.records))
+
+
+def _read_file(path: Path) -> Benchmark | Mrio:
+    if is_workbook(path):
+        return _read_workbook(path)
+    raw = read_bytes(path)
+    itself = Member(str(path.parent), path.name, partial(read_bytes, path))
+    if raw.startswith(b"\4\0\0\0") or is_har(itself):
+        return read_gtap(str(path), folder_members(path.parent), itself)
+    if not raw.startswith(b"PK\3\4"):
+        return read_square_text(raw, str(path))
+    members = zip_members(raw, str(path))
+    if any(map(is_har, members)):
+        return read_gtap(str(path), members)
+    if any(table_name(member.name.partition(".")[0]) in LAYOUTS for member in members):
+        raise InputError(f"{path}: holds the table format in an archive. Unpack it, and name the folder.")
+    if native := read_native(path, members):
+        return native
+    table = _only_table(path, members)
+    return read_square_text(table.read(), table.place)
+
+
+def read(source: Any, tariffs: Any = None) -> tuple[Benchmark, str]:
+    """The data with its accounts unchecked, and what to call it in messages."""
+    data: Benchmark | Mrio
+    if (path := locate(source)) is not None:
+        name = path.resolve().name
+        place = name if path.parent == BUNDLED_FOLDER else str(path)
+        try:
+            data = _read_folder(path) if path.is_dir() else _read_file(path)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+    elif isinstance(source, Benchmark):
+        data, name, place = source, source.name, source.name or "the benchmark"
+    elif isinstance(source, Mapping):
+        name, place = "frames", "the data frames"
+        data = read_tables(place, source.items())
+    elif is_system(source):
+        name, place = str(source.name), f"the pymrio system '{source.name}'"
+        data = from_system(source, place)
+    else:
+        raise InputError(
+            f"Cannot load a {type(source).__name__}. Give a bundled name, a path, a dict of data frames "
+            "by table name, or a pymrio system."
+        )
+    if isinstance(data, Mrio):
+        data = from_mrio(data, tariffs)
+    elif tariffs is not None:
+        raise InputError(
+            f"{place}: a table of tariffs goes with MRIO data only, and this data has its own, as market "
+            "less cif values. Leave the table out, or apply it as a shock."
+        )
+    check_values(data.tables, place)
+    return replace(data, name=name), place
 
 
 def load(source: Any, *, balance: bool = False, tariffs: Any = None) -> Benchmark:
-    """Read a benchmark."""
-    path = Path(__file__).parent / "bundled" / source if source in BUNDLED else Path(source)
-    return settle(replace(read_tables(str(path), table_files(path)), name=path.name), str(path))
+    """Read a benchmark, and make its accounts exact.
+
+    `source` is a bundled name; the path of tables, a workbook, GTAP files or an MRIO table; a dict of
+    data frames by table name; or a pymrio system. Rounding noise is absorbed. A larger imbalance is an
+    `InputError` unless `balance` is set. `tariffs` is a path or a frame of rates for an MRIO table.
+    Every rule or repair applied is in the result's `notes`.
+    """
+    data, place = read(source, tariffs)
+    return settle(rebalance(data, place) if balance else data, place)

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from . import accounts
 from .accounts import TRADE_AXES, Flows, name_cell, tally
-from .benchmark import Benchmark, Labels
+from .benchmark import Benchmark, Labels, Tables
 
 _EXACT = 1e-14  # relative gaps below this are left alone, so that settling twice changes nothing
 _SILENT = 1e-9  # and those below this are not worth a note
@@ -32,10 +32,12 @@ def _partial_links(tables: Flows) -> np.ndarray:
     return np.where(whole, 0.0, largest)
 
 
-def check_magnitudes(tables: Flows, place: str) -> None:
+def check_values(tables: Flows, place: str) -> None:
     for name, table in tables._asdict().items():
         if table is not None and not max(table.max(), -table.min()) < _LARGEST:
-            raise InputError(f"{place}: {name} holds a value beyond {_LARGEST:g}. Correct it, or rescale.")
+            raise InputError(f"{place}: {name} holds NaN or a value beyond {_LARGEST:g}. Correct it.")
+        if table is not None and name != "output_tax" and table.min() < 0:
+            raise InputError(f"{place}: {name} holds a negative value. Only output_tax may; correct it.")
 
 
 def faults(data: Benchmark) -> list[str]:
@@ -161,9 +163,11 @@ def settle(data: Benchmark, place: str) -> Benchmark:
         )
         tables = scale_links(tables, partial == 0)
     tables = _settle_industries(labels, _settle_shipping(_settle_use(tables)), notes)
-    settled = replace(data, tables=tables, notes=tuple(notes))
+    settled = replace(
+        data, tables=Tables._make(t if t is None else t.view() for t in tables), notes=tuple(notes)
+    )
     refuse_faults(settled, place)
-    for table in tables:
+    for table in settled.tables:
         if table is not None:
             table.flags.writeable = False  # price levels without a wedge between them share one array
     return settled

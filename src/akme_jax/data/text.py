@@ -14,9 +14,9 @@ import numpy as np
 from ..errors import InputError, suggest
 from .cells import clean, fold, is_number, parse_numbers
 from .decoding import decode, read_bytes, read_text
-from .sheets import Record, Sheet, find_separator, is_workbook, lines_of, read_workbook, split
+from .sheets import Record, Sheet, find_separator, from_frame, is_workbook, lines_of, read_workbook, split
 
-__all__ = ["Rows", "parse_rows", "read_rows", "read_text"]
+__all__ = ["Rows", "parse_rows", "read_rows", "read_text", "rows_from"]
 
 _LARGE = 200_000  # characters, from which NumPy's parser is worth trying
 
@@ -186,3 +186,10 @@ def read_rows(
     sheet = Sheet(str(path), split(text, separator, str(path)), separator, notes)
     rows = _parse_regular(text, sheet, labels, numbers) if len(text) > _LARGE else None
     return rows or parse_rows(sheet, labels=labels, numbers=numbers, blank=blank)
+
+
+def rows_from(source: Any, what: str, *, labels: Sequence[str], numbers: Sequence[str]) -> Rows:
+    """Read a path or a pandas frame; `what` names a frame in messages."""
+    if isinstance(source, str | os.PathLike):
+        return read_rows(os.path.expanduser(source), labels=labels, numbers=numbers)
+    return parse_rows(from_frame(what, source), labels=labels, numbers=numbers)

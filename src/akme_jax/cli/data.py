@@ -1,0 +1,60 @@
+"""`akme data`: check, convert and aggregate benchmarks."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+
+app = typer.Typer(help="Check, convert and aggregate benchmark data.", no_args_is_help=True)
+
+Data = Annotated[
+    str,
+    typer.Argument(
+        metavar="DATA", help="A bundled name, or the path of tables, GTAP files or an MRIO table."
+    ),
+]
+Out = Annotated[Path, typer.Option("--out", help="A folder for CSV files, or a workbook ending in .xlsx.")]
+Tariffs = Annotated[
+    Path | None, typer.Option("--tariffs", help="Rates for an MRIO table: good, source, destination, rate.")
+]
+
+
+@app.command()
+def check(data: Data, tariffs: Tariffs = None) -> None:
+    """Report sizes, accounting identities with their worst cells, and odd values."""
+    from ..data import check_data
+
+    report = check_data(data, tariffs=tariffs)
+    typer.echo(report)
+    if not report.ok:
+        raise InputError(
+            f"{data}: cannot be used as it is: {report.problems[0].rstrip('.')}. Correct the data, or close "
+            "gaps in the identities with 'akme data convert --balance'."
+        )
+
+
+@app.command()
+def convert(
+    data: Data,
+    out: Out,
+    balance: Annotated[bool, typer.Option("--balance", help="Repair gaps larger than rounding.")] = False,
+    tariffs: Tariffs = None,
+) -> None:
+    """Write the data in the table format."""
+    from ..data import convert as convert_data
+
+    typer.echo(f"{convert_data(data, out, balance=balance, tariffs=tariffs)}\nWrote {out}")
+
+
+@app.command()
+def aggregate(
+    data: Data,
+    mapping: Annotated[Path, typer.Option("--map", help="A table with the columns set, from and to.")],
+    out: Out,
+) -> None:
+    """Merge regions, sectors and factors, with value-weighted elasticities."""
+    from ..data import aggregate as aggregate_data
+
+    typer.echo(f"{aggregate_data(data, mapping, out=out)}\nWrote {out}")

@@ -1,0 +1,217 @@
+"""From a multi-region input-output (MRIO) table to a benchmark, by stated rules."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .accounts import NOISE, TRADE_AXES, tally
+from .benchmark import FINAL, Benchmark, Labels, Tables
+from .limits import check_sizes
+from .settling import move_to_final, ratio
+from .tariffs import read_tariffs
+
+DEFAULT_ELASTICITIES = {"sigma_z": 1.0, "sigma_y": 1.0, "sigma_x": 1.0, "sigma_t": 5.0}
+LEAST_VALUE_ADDED = 0.01  # share of sales, for industries whose inputs and taxes leave nothing
+
+TOTAL = re.compile(r"(out|output|go|tot|ii|ii_fob|sum)|.*(\b|_)total(\b|_).*|(gross )?output\b.*", re.I)
+_VALUE_ADDED = re.compile(r"(va|gva|valu|va\+taxsub|(total |gross )?value[ _]added.*)", re.I)
+# WIOD's adjustments and margins are costs that pay no factor, so they count as taxes do.
+_TAX = re.compile(r"tls|txsp|exp_adj|purr|purnr|intttm|.*(tax|subsid|cif/ ?fob|purchases|margins).*", re.I)
+_SPLIT_REGIONS = {"CN": "CHN", "MX": "MEX"}  # OECD's CN1, MX2, ...: producers only
+_INDUSTRY = ("sector", "region")
+
+
+@dataclass(frozen=True)
+class Mrio:
+    """A table as its file has it. The columns of `intermediate` are its rows, in the same order."""
+
+    place: str
+    industries: Sequence[tuple[str, str]]  # (region, sector)
+    intermediate: np.ndarray
+    final: np.ndarray
+    buyers: Sequence[str | None]  # the region of each final column; None for a statistical discrepancy
+    primary: Sequence[tuple[str, np.ndarray]]  # the rows below the industries
+    notes: Sequence[str] = ()
+
+
+def _index(names: Sequence[str]) -> tuple[tuple[str, ...], dict[str, int]]:
+    spelled: dict[str, str] = {}
+    for name in names:
+        spelled.setdefault(name.casefold(), name)
+    return tuple(spelled.values()), {key: at for at, key in enumerate(spelled)}
+
+
+def _merged_regions(table: Mrio, notes: list[str]) -> list[str]:
+    regions = [region for region, _ in table.industries]
+    parents = {
+        region: _SPLIT_REGIONS[region[:2]]
+        for region in dict.fromkeys(regions)
+        if re.fullmatch(r"(CN|MX)\d", region)
+        and _SPLIT_REGIONS[region[:2]] in regions
+        and region not in table.buyers
+    }
+    if parents:
+        notes.append(f"Split regions were merged: {', '.join(f'{a} into {b}' for a, b in parents.items())}.")
+    return [parents.get(region, region) for region in regions]
+
+
+def _primary_rows(table: Mrio, notes: list[str]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The rows that are factors, and those that are taxes."""
+    factors, taxes, sums = {}, {}, {}
+    for name, row in table.primary:
+        if _VALUE_ADDED.fullmatch(name):
+            sums[name] = row
+        elif _TAX.fullmatch(name):
+            taxes[name] = row
+        elif not TOTAL.fullmatch(name):
+            factors[name] = row
+    # Beside its parts, a row of value added is their total. Among several such rows, each is a part.
+    factors = factors or sums
+    if factors:
+        notes.append(f"Rows read as factors: {', '.join(factors)}.")
+    else:
+        notes.append("The table has no rows of value added: one factor, value_added, earns sales less costs.")
+    if taxes:
+        shown = ", ".join(list(taxes)[:6]) + (", ..." if len(taxes) > 6 else "")
+        notes.append(f"Rows read as the output tax: {shown}.")
+    return factors, taxes
+
+
+def _flows(
+    table: Mrio, labels: Labels, sector: np.ndarray, region: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """Sales by (good, source, agent, destination), with every kind of final demand summed."""
+    regions, sectors = len(labels.regions), len(labels.sectors)
+    index = _index(labels.regions)[1]
+    buyers = np.zeros((len(table.buyers), regions))
+    for column, buyer in enumerate(table.buyers):
+        if buyer is not None:
+            if buyer.casefold() not in index:
+                raise InputError(
+                    f"{table.place}: final demand names the region '{buyer}', which has no industries. "
+                    "Add its rows, or remove its columns."
+                )
+            buyers[column, index[buyer.casefold()]] = 1
+    final = table.final @ buyers
+    discrepancy = table.final[:, ~buyers.any(1)].sum(1)
+    if discrepancy.any():
+        final[np.arange(len(final)), region] += discrepancy
+        notes.append(f"The statistical discrepancy ({discrepancy.sum():.4g}) went to final demand at home.")
+    flows = np.zeros((sectors, regions, sectors + 1, regions))
+    column_of = sector * regions + region
+    for row, (i, r) in enumerate(zip(sector, region, strict=True)):
+        flows[i, r, :-1] += np.bincount(column_of, table.intermediate[row], sectors * regions).reshape(
+            -1, regions
+        )
+        flows[i, r, -1] += final[row]
+    return flows
+
+
+def _drop_negatives(labels: Labels, flows: np.ndarray, notes: list[str]) -> None:
+    for what, part, axes in (
+        ("final demand (inventories run down)", flows[:, :, -1], ("good", "source", "destination")),
+        ("intermediate sales", flows[:, :, :-1], ("good", "source", "sector", "destination")),
+    ):
+        if part.min() < 0:
+            notes.append(f"Negative {what} became zero ({tally(labels, axes, np.minimum(part, 0))}).")
+            np.maximum(part, 0, out=part)
+
+
+def _drop_idle(labels: Labels, flows: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Empty the industries whose output never reaches final demand, for nothing would set their size."""
+    alive = flows[:, :, -1].sum(-1) > 0
+    while (reached := alive | (np.tensordot(flows[:, :, :-1], alive, 2) > 0)).sum() > alive.sum():
+        alive = reached
+    if alive.all():
+        return flows
+    sector, region = np.argwhere(~alive)[0]
+    note = (
+        f"Industries with no sales that reach final demand are empty ({np.count_nonzero(~alive)}, such as "
+        f"sector {labels.sectors[sector]}, region {labels.regions[region]})"
+    )
+    if (bought := flows[:, :, :-1].sum((0, 1)) * ~alive).any():
+        flows[~alive] = 0
+        flows = move_to_final(flows, ~alive)
+        note += f"; what they bought from others went to final demand ({tally(labels, _INDUSTRY, bought)})"
+    notes.append(f"{note}.")
+    return flows
+
+
+def _pay_factors(labels: Labels, stated: np.ndarray, earned: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Split value added among factors as the industry's own rows do, or else as its region's."""
+    if len(stated) > 1 and stated.min() < 0:
+        negative = tally(labels, ("factor", *_INDUSTRY), np.minimum(stated, 0))
+        notes.append(f"Negative factor payments became zero, and the others were scaled ({negative}).")
+    weights = np.maximum(stated, 0)
+    for fallback in (weights.sum(1, keepdims=True), 1.0):
+        weights = np.where(weights.any(0), weights, fallback)
+    return ratio(weights, weights.sum(0)) * earned
+
+
+def from_mrio(table: Mrio, tariffs: Any = None) -> Benchmark:
+    """Sales are taken as given and value added is what they leave, so the accounts balance."""
+    notes = list(table.notes)
+    homes = _merged_regions(table, notes)
+    regions, region_at = _index(homes)
+    sectors, sector_at = _index([sector for _, sector in table.industries])
+    factor_rows, tax_rows = _primary_rows(table, notes)
+    labels = Labels(regions, sectors, tuple(factor_rows) or ("value_added",))
+    check_sizes(table.place, len(regions), len(sectors), len(labels.factors), by_agent=True)
+    if FINAL in sector_at:
+        raise InputError(f"{table.place}: a sector is called '{FINAL}', the name of final demand. Rename it.")
+    for block in (table.intermediate, table.final, *factor_rows.values(), *tax_rows.values()):
+        if block.size and not max(block.max(), -block.min()) < 1e100:
+            raise InputError(f"{table.place}: a value is missing or absurdly large. Correct the table.")
+    region = np.array([region_at[home.casefold()] for home in homes])
+    sector = np.array([sector_at[name.casefold()] for _, name in table.industries])
+
+    def by_industry(row: np.ndarray) -> np.ndarray:
+        grid = np.zeros((len(sectors), len(regions)))
+        np.add.at(grid, (sector, region), row)
+        return grid
+
+    nothing = np.zeros(len(homes))
+    stated = np.stack([by_industry(row) for row in factor_rows.values() or [nothing]])
+    tax = by_industry(sum(tax_rows.values(), nothing))
+    flows = _flows(table, labels, sector, region, notes)
+    if factor_rows:
+        sales = flows.sum((2, 3))
+        gap = sales - flows[:, :, :-1].sum((0, 1)) - tax - stated.sum(0)
+        if (off := np.abs(gap) > NOISE * np.abs(sales)).any():
+            notes.append(
+                f"Sales and costs differ by {np.abs(gap).sum() / max(np.abs(sales).sum(), 1e-100):.3%} of "
+                f"world output; value added took the gaps ({tally(labels, _INDUSTRY, gap * off)})."
+            )
+    _drop_negatives(labels, flows, notes)
+    market = flows = _drop_idle(labels, flows, notes)
+    if tariffs is not None:
+        market = flows * (1 + read_tariffs(tariffs, labels, notes))
+        duties = market - flows
+        payer = "the tax rows" if tax_rows else "value added"
+        notes.append(
+            f"Tariffs were added to the table's values; those on inputs came out of {payer} "
+            f"({tally(labels, TRADE_AXES, duties) if duties.any() else 'none falls on any trade'})."
+        )
+        if tax_rows:
+            tax = tax - duties[:, :, :-1].sum((0, 1))
+
+    use, sales = market.sum(1), flows.sum((2, 3))
+    left = sales - use[:, :-1].sum(0)
+    earned = (left - tax) * (sales > 0)
+    if (losing := (earned <= 1e-12 * sales) & (sales > 0)).any():
+        raised = (LEAST_VALUE_ADDED * sales - earned) * losing
+        earned = earned + raised
+        notes.append(
+            f"Zero or negative value added became {LEAST_VALUE_ADDED:.0%} of sales, paid for by an output "
+            f"subsidy ({tally(labels, _INDUSTRY, raised)})."
+        )
+    payments = _pay_factors(labels, stated, earned, notes)
+    tables = Tables(flows, flows, flows, market, use, None, payments, left - earned, np.zeros_like(sales))
+    defaults = ", ".join(f"{name} = {value:g}" for name, value in DEFAULT_ELASTICITIES.items())
+    notes.append(f"The table has no elasticities; unless the config gives them, {defaults}.")
+    elasticities = {name: np.full(len(sectors), value) for name, value in DEFAULT_ELASTICITIES.items()}
+    return Benchmark(labels, tables, elasticities, notes=tuple(notes))

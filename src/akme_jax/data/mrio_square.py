@@ -1,0 +1,185 @@
+"""A square MRIO table with REGION_SECTOR labels, in the style of the OECD's ICIO."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .cells import clean, is_number, parse_numbers, plain_numbers
+from .decoding import decode
+from .limits import check_cells
+from .mrio import TOTAL, Mrio
+from .sheets import Record, Sheet, find_separator, split
+
+_DISCREPANCY = re.compile(r"disc|discrepancy|statistical[ _]discrepancy", re.I)
+
+
+def _score(cells: Sequence[Any]) -> int:
+    return sum(isinstance(cell, str) and "_" in cell for cell in cells)
+
+
+def read_square_text(raw: bytes, place: str) -> Mrio:
+    text, notes = decode(raw, place)
+    separator = find_separator(text, _score)
+    return read_square(Sheet(place, (), separator, notes), lambda: split(text, separator, place))
+
+
+def _body(sheet: Sheet, records: Iterator[Record]) -> tuple[int, list[str], Iterator[Record]]:
+    """The header's line, its labels, and the rows below it, each with a label and a cell for every column."""
+    head = list(islice(records, 20))
+    at = max(range(len(head)), key=lambda k: _score(head[k][1]), default=None)
+    if at is None or _score(head[at][1]) < 2 or len(head) == at + 1:
+        raise InputError(
+            f"{sheet.name}: is not an MRIO table, which has REGION_SECTOR labels along its top and down its "
+            "side. For the table format, name the folder that holds trade.csv, use.csv and factors.csv."
+        )
+    top, header = head[at][0], [clean(cell) for cell in head[at][1]]
+    while not header[-1]:
+        header.pop()
+    first = head[at + 1][1]
+    margin = next((k for k, cell in enumerate(first) if clean(cell)), 0)  # empty columns on the left
+    # R leaves out the corner cell.
+    short = clean(first[margin]).casefold() == header[0].casefold() and len(first) > len(header)
+    columns = header if short else header[margin + 1 :]
+    check_cells(sheet.name, len(columns) ** 2 // 2)
+    if any(sum(map(is_number, cells)) > 1 for _, cells in head[:at]):
+        raise InputError(
+            f"{sheet.place(top)}: rows of numbers come before this header. Put the header first."
+        )
+
+    def rows() -> Iterator[Record]:
+        width = margin + 1 + len(columns)
+        for count, (line, cells) in enumerate(chain(head[at + 1 :], records), 1):
+            check_cells(sheet.name, count * len(columns))
+            if (sheet.separator and len(cells) < width) or any(map(clean, [*cells[:margin], *cells[width:]])):
+                raise InputError(
+                    f"{sheet.place(line)}: has {len(cells)} cells, and the header has {width}. "
+                    "The file may be cut short; complete the row, or remove it if it is a comment."
+                )
+            yield line, [*cells[margin:width], *[None] * (width - len(cells))]
+
+    return top, columns, rows()
+
+
+def _numbers(
+    sheet: Sheet, records: Callable[[], Iterator[Record]]
+) -> tuple[int, list[str], list[tuple[int, str]], np.ndarray]:
+    """The header's line and labels, each row's line and label, and the values. Empty cells are zero."""
+    top, columns, body = _body(sheet, records())
+    rows: list[tuple[int, str]] = []
+    plain = []
+    for line, cells in body if sheet.separator in (",", "\t") else ():  # row by row, to spare memory
+        if (values := plain_numbers([cell or "0" for cell in cells[1:]])) is None:
+            rows = []
+            break
+        rows.append((line, clean(cells[0])))
+        plain.append(values)
+    if rows:
+        return top, columns, rows, np.stack(plain)
+    everything = list(_body(sheet, records())[2])
+    rows = [(line, clean(cells[0])) for line, cells in everything]
+    values = parse_numbers(
+        [cell for _, cells in everything for cell in cells[1:]],
+        lambda k: f"{sheet.place(rows[k // len(columns)][0])}, column '{columns[k % len(columns)]}'",
+        sheet.separator,
+        blank=0.0,
+    )
+    return top, columns, rows, values.reshape(len(rows), len(columns))
+
+
+def _industries(place: str, names: Sequence[str]) -> list[tuple[str, str]]:
+    """Split at the first underscore or at the last, whichever gives every region the same sectors."""
+    missing = []
+    for cut in (str.partition, str.rpartition):
+        pairs = [(region.strip(), sector.strip()) for region, _, sector in (cut(name, "_") for name in names)]
+        regions, sectors = ({part.casefold(): part for part in parts} for parts in zip(*pairs, strict=True))
+        present = {(region.casefold(), sector.casefold()) for region, sector in pairs}
+        absent = (f"{regions[r]}_{sectors[s]}" for r in regions for s in sectors if (r, s) not in present)
+        missing.append(next(absent, None))
+        if missing[-1] is None:
+            return pairs
+    raise InputError(
+        f"{place}: '{missing[0]}' lacks a row or a column. Every region needs both for every sector; "
+        "check the spelling, and that the file is whole."
+    )
+
+
+def _buyer(place: str, column: str, regions: Sequence[str]) -> tuple[str, str]:
+    """The region and the kind of a column of final demand: REGION_KIND or KIND_REGION."""
+    key = column.casefold()
+    for region in sorted(regions, key=len, reverse=True):
+        if key.startswith(f"{region.casefold()}_"):
+            return region, column[len(region) + 1 :]
+    for region in sorted(regions, key=len, reverse=True):
+        if key.endswith(f"_{region.casefold()}"):
+            return region, column[: -len(region) - 1]
+    raise InputError(
+        f"{place}: the column '{column}' has no row of its own and is no region's final demand. Label final "
+        f"demand REGION_KIND, and check that the file is whole. {suggest(column.partition('_')[0], regions)}"
+    )
+
+
+def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
+    """`records` gives the rows afresh at each call."""
+    top, columns, rows, values = _numbers(sheet, records)
+    header, notes = sheet.place(top), list(sheet.notes)
+    column_at: dict[str, int] = {}
+    for at, name in enumerate(columns):
+        column_at.setdefault(name.casefold(), at)
+    seen: dict[str, int] = {}
+    for line, name in rows:
+        if not name:
+            raise InputError(f"{sheet.place(line)}: the row has no label. Add it, or remove the row.")
+        if seen.setdefault(name.casefold(), line) != line:
+            raise InputError(
+                f"{sheet.place(line)}: duplicate of line {seen[name.casefold()]} ('{name}'). Remove one."
+            )
+    inner = [
+        k
+        for k, (_, name) in enumerate(rows)
+        if "_" in name.strip("_") and name.casefold() in column_at and not TOTAL.fullmatch(name)
+    ]
+    if not inner:
+        raise InputError(
+            f"{header}: no column has a row with the same REGION_SECTOR label. Match the labels."
+        )
+    industries = _industries(sheet.name, [rows[k][1] for k in inner])
+    regions = list({region.casefold(): region for region, _ in reversed(industries)}.values())[::-1]
+    across = [column_at[rows[k][1].casefold()] for k in inner]
+
+    final: dict[int, tuple[str | None, str]] = {}
+    for at in sorted(set(range(len(columns))) - set(across)):
+        if _DISCREPANCY.fullmatch(columns[at]):
+            final[at] = (None, columns[at])
+        elif not TOTAL.fullmatch(columns[at]) and (columns[at] or values[:, at].any()):
+            final[at] = _buyer(header, columns[at], regions)
+    # Final demand may reuse a sector's code (C, I), if it does so in every region and after the industries.
+    kinds = Counter(kind.casefold() for _, kind in final.values())
+    uses = Counter(columns[at].casefold() for at in final)
+    for at, (_, kind) in final.items():
+        name = columns[at].casefold()
+        reused = column_at[name] != at
+        if uses[name] > 1 or (reused and (kinds[kind.casefold()] != len(regions) or at < max(across))):
+            raise InputError(f"{header}: the column '{columns[at]}' appears twice. Remove or rename one.")
+    names = dict.fromkeys(kind for buyer, kind in final.values() if buyer)
+    if not names:
+        raise InputError(f"{header}: there is no final demand. Add columns labelled like {regions[0]}_HFCE.")
+    notes.append(f"Columns summed into final demand: {', '.join(names)}.")
+
+    block, outer = values[inner], sorted(set(range(len(rows))) - set(inner))
+    for k in outer:
+        line, name = rows[k]
+        regional = any(name.casefold().startswith(f"{region.casefold()}_") for region in regions)
+        if regional and "tax" not in name.casefold() and not TOTAL.fullmatch(name):
+            raise InputError(
+                f"{sheet.place(line)}: the row '{name}' has no column. Add it, or fix the label."
+            )
+    primary = [(rows[k][1], values[k, across]) for k in outer]
+    if any(values[k, list(final)].any() for k in outer if not TOTAL.fullmatch(rows[k][1])):
+        notes.append("Taxes and other primary entries in the columns of final demand were left out.")
+    buyers = [buyer for buyer, _ in final.values()]
+    return Mrio(sheet.name, industries, block[:, across], block[:, list(final)], buyers, primary, notes)
