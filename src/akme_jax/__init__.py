@@ -1,1 +1,91 @@
-"""A differentiable general equilibrium engine for trade policy."""
+"""A differentiable general equilibrium engine for trade policy.
+
+Names load on first use, so that the command starts quickly and reports bad input without JAX.
+"""
+
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, ModelWarning, SolveError
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .analysis.audit import audit
+    from .analysis.compare import compare
+    from .analysis.decompose import decompose
+    from .analysis.levels import levels
+    from .analysis.optimise import optimise
+    from .analysis.sensitivity import sensitivity
+    from .analysis.sweep import sweep
+    from .analysis.threshold import threshold
+    from .analysis.uncertainty import uncertainty
+    from .data import Benchmark, aggregate, check_data, convert, load, synthetic
+    from .inputs.distributions import Uncertain
+    from .inputs.plan import Axis
+    from .inputs.selector import Select
+    from .inputs.shocks import Shock
+    from .model.equilibrium import Equilibrium, solve
+    from .model.household import AbstractHousehold
+    from .model.model import Model
+    from .model.production import AbstractTechnology
+    from .replication import replicate
+    from .report import open, plot, save
+    from .solver.status import Status
+    from .study import Study, read_config
+
+_HOMES = {
+    "data": ("Benchmark", "aggregate", "check_data", "convert", "load", "synthetic"),
+    "inputs.distributions": ("Uncertain",),
+    "inputs.plan": ("Axis",),
+    "inputs.selector": ("Select",),
+    "model.equilibrium": ("Equilibrium", "solve"),
+    "model.household": ("AbstractHousehold",),
+    "model.model": ("Model", "Shock"),  # which makes `Shock` a JAX tree
+    "model.production": ("AbstractTechnology",),
+    "solver.status": ("Status",),
+    "study": ("Study", "read_config"),
+    "report": ("open", "plot", "save"),
+    "replication": ("replicate",),
+    **{
+        f"analysis.{name}": (name,)
+        for name in (
+            "audit",
+            "compare",
+            "decompose",
+            "levels",
+            "optimise",
+            "sensitivity",
+            "sweep",
+            "threshold",
+            "uncertainty",
+        )
+    },
+}
+
+__all__ = [
+    "AbstractHousehold", "AbstractTechnology", "Axis", "Benchmark", "Equilibrium", "InputError", "Model",
+    "ModelWarning", "Select", "Shock", "SolveError", "Status", "Study", "Uncertain", "__version__",
+    "aggregate", "audit", "check_data", "compare", "convert", "decompose", "levels", "load", "open", "optimise",
+    "plot", "read_config", "replicate", "save", "sensitivity", "solve", "sweep", "synthetic", "threshold",
+    "uncertainty",
+]  # fmt: skip
+
+# Float64 must be on before the user makes an array, whichever of JAX and this package is imported first.
+if "jax" in sys.modules:
+    sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    os.environ["JAX_ENABLE_X64"] = "1"
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

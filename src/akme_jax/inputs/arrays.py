@@ -1,0 +1,43 @@
+"""Arithmetic that stays in NumPy until a value is traced by JAX."""
+
+import sys
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+
+def is_traced(*values: Any) -> bool:
+    jax = sys.modules.get("jax")
+    return jax is not None and any(isinstance(value, jax.core.Tracer) for value in values)
+
+
+def namespace(*values: Any) -> ModuleType:
+    """`jax.numpy` if any value is traced, else `numpy`, which needs no compilation."""
+    return sys.modules["jax"].numpy if is_traced(*values) else np
+
+
+def as_numbers(value: Any, what: str) -> Any:
+    """`value` as a float64 array, finite unless it is traced."""
+    if isinstance(value, list | tuple) and is_traced(*value):
+        value = namespace(*value).array(value)
+    if is_traced(value):
+        return value.astype("float64")
+    try:
+        numbers = np.asarray(value)
+    except ValueError:
+        numbers = np.asarray(None)
+    if numbers.dtype.kind not in "fiu":
+        raise InputError(f"{what}: {value!r} is not a number. Give one without quotes or units.")
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{what}: NaN and infinity are not allowed. Give a finite number.")
+    return numbers.astype(np.float64)
+
+
+def ratio(top: Any, bottom: Any, otherwise: Any = 0.0) -> Any:
+    """`top / bottom`, or `otherwise` where `bottom` is zero, with finite derivatives there."""
+    xp = namespace(top, bottom, otherwise)
+    defined = bottom != 0
+    return xp.where(defined, top / xp.where(defined, bottom, 1.0), otherwise)

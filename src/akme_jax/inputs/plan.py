@@ -1,0 +1,146 @@
+"""A problem with some of its numbers left open, to be filled in at each point of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.benchmark import Labels
+from ..errors import InputError, suggest
+from .arrays import as_numbers
+from .fields import AXES
+from .problem import Problem, refuse_bad_model, refuse_bad_policy
+from .selector import Select, as_select, field_mask
+from .settings import NU_NEEDS_MARKETS
+from .shocks import Edit, Shock, as_edit
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Axis:
+    """Values to try for a parameter, a policy rate or the size of a named shock.
+
+    `Axis("beta_r01", "beta", numpy.linspace(0, 1, 21), destination="r01")`
+    """
+
+    name: str
+    select: Select
+    values: np.ndarray
+
+    def __init__(self, name: str, parameter: str, values: Any, **selector: Any) -> None:
+        numbers = as_numbers(list(values) if isinstance(values, range) else values, f"Axis '{name}'")
+        if numbers.ndim != 1 or not numbers.size:
+            raise InputError(f"Axis '{name}': needs a flat list of at least one value.")
+        select = Select(parameter, **selector) if selector else as_select(parameter)
+        self.__dict__.update(name=name, select=select, values=numbers)
+
+
+def as_axes(axes: Axis | Sequence[Axis] | Mapping[str, Any]) -> tuple[Axis, ...]:
+    """Axes as given, or from a mapping or data frame of parameter -> values."""
+    if hasattr(axes, "items"):
+        axes = [Axis(str(name), str(name), values) for name, values in axes.items()]
+    listed = (axes,) if isinstance(axes, Axis) else tuple(axes)
+    if not listed or not all(isinstance(axis, Axis) for axis in listed):
+        raise InputError(
+            "A sweep needs at least one axis: add a [[sweep]] table, or pass `akme.Axis` objects."
+        )
+    names = [axis.name for axis in listed]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two axes are named '{name}'. Give each its own name.")
+    return listed  # type: ignore[return-value]
+
+
+class Plan(NamedTuple):
+    """A problem and the edits still to apply. The point's entries in an edit's slots add to its size."""
+
+    problem: Problem
+    edits: tuple[Edit, ...]
+    slots: tuple[tuple[int, ...], ...]
+
+    def at(self, point: Any) -> Problem:
+        return self.problem.edited(
+            edit._replace(size=sum((point[slot] for slot in slots), edit.size))
+            for edit, slots in zip(self.edits, self.slots, strict=True)
+        )
+
+
+def make_plan(
+    benchmark: Problem,
+    labels: Labels,
+    shocks: Sequence[Shock],
+    levels: Sequence[Select] = (),
+    increments: Sequence[Select] = (),
+) -> Plan:
+    """A plan whose point first sets each of `levels`, then adds to each of `increments`.
+
+    A slot that names a shock moves that shock's size. Other slots apply after all shocks, in order.
+    """
+    structure = benchmark.structure
+    targets = [*levels, *increments]
+    named = {shock.name: index for index, shock in enumerate(shocks) if shock.name is not None}
+    edits = [as_edit(shock, structure, labels) for shock in shocks]
+    slots: list[list[int]] = [[] for _ in edits]
+    for slot, target in enumerate(targets):
+        sets = slot < len(levels)
+        if target.name in named:
+            if target.where:
+                raise InputError(f"{target}: a named shock has its own selector. Drop this one.")
+            index = named[target.name]
+            slots[index].append(slot)
+            if sets:
+                edits[index] = edits[index]._replace(size=np.zeros(()))
+        else:
+            _check_field(target.name, benchmark, list(named))
+            mask = field_mask(target, structure, labels)
+            edits.append(Edit(target.name, "to" if sets else "add", mask, np.zeros(())))
+            slots.append([slot])
+    for shared in slots:
+        if sum(slot < len(levels) for slot in shared) > 1:
+            raise InputError(f"The size of shock '{targets[shared[0]].name}' is set twice. Drop one.")
+
+    # Edits that no point can influence are applied now, outside the compiled code.
+    problem, open_slots = benchmark, []
+    open_edits: list[Edit] = []
+    for edit, shared in zip(edits, slots, strict=True):
+        if shared or any(edit.field == earlier.field for earlier in open_edits):
+            open_edits.append(edit)
+            open_slots.append(tuple(shared))
+        else:
+            problem = problem.edited([edit])
+    problem = problem.specialised(edit.field for edit in open_edits)
+    return Plan(problem, tuple(open_edits), tuple(open_slots))
+
+
+def _check_field(name: str, problem: Problem, shock_names: list[str]) -> None:
+    if name not in AXES:
+        raise InputError(
+            f"Unknown parameter, rate or named shock '{name}'. {suggest(name, [*AXES, *shock_names])}"
+        )
+    if problem.get(name) is None:
+        raise InputError(
+            NU_NEEDS_MARKETS if name == "nu" else f"{name}: set it in the model before varying it."
+        )
+
+
+def refuse_bad_point(plan: Plan, point: Any, labels: Labels) -> None:
+    problem = plan.at(point)
+    refuse_bad_model(problem.structure, problem.tables, problem.parameters, labels)
+    refuse_bad_policy(problem, labels)
+
+
+def refuse_bad_axes(plan: Plan, axes: Sequence[Axis], labels: Labels, paired: bool) -> None:
+    """Try the extremes of a sweep. A bad point that they miss gets the status `invalid`."""
+    if paired:
+        rows = {int(pick(axis.values)) for axis in axes for pick in (np.argmin, np.argmax)}
+        points = [tuple(axis.values[row] for axis in axes) for row in sorted(rows)]
+    else:
+        ends = [(axis.values.min(), axis.values.max()) for axis in axes]
+        points = list(product(*ends) if len(axes) <= 4 else zip(*ends, strict=True))
+    for point in points:
+        try:
+            refuse_bad_point(plan, np.array(point), labels)
+        except InputError as error:
+            at = ", ".join(f"{axis.name} = {value:g}" for axis, value in zip(axes, point, strict=True))
+            raise InputError(f"at {at}: {error}") from None

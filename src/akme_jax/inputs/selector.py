@@ -1,0 +1,138 @@
+"""The one grammar for picking entries by label."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.benchmark import Labels
+from ..errors import InputError, suggest
+from .fields import AXES, LINK, Policy, Structure
+
+KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent")
+# What a key stands for in a quantity that has no axis of that name.
+_ALIASES = {
+    "good": ("sector",),
+    "sector": ("good",),
+    "region": ("destination",),
+    "source": ("region",),
+    "destination": ("region",),
+}
+
+
+@dataclass(frozen=True, init=False)
+class Select:
+    """Entries of a parameter, policy rate or result: `Select("beta", destination=["r01", "r02"])`.
+
+    As text, the same is `beta[destination=r01|r02]`. An axis left out means all its labels.
+    """
+
+    name: str
+    where: tuple[tuple[str, tuple[str, ...]], ...]
+    intra_regional: bool
+
+    def __init__(self, name: str, /, *, intra_regional: bool = False, **selector: Any) -> None:
+        where = []
+        for key, wanted in selector.items():
+            if key not in KEYS:
+                raise InputError(f"{name}: unknown key '{key}'. {suggest(key, KEYS)}")
+            if wanted is not None:
+                many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+                where.append((key, tuple(str(label).strip() for label in (wanted if many else [wanted]))))
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "where", tuple(where))
+        object.__setattr__(self, "intra_regional", bool(intra_regional))
+
+    def __str__(self) -> str:
+        parts = [f"{key}={'|'.join(labels)}" for key, labels in self.where]
+        parts += ["intra_regional=true"] * self.intra_regional
+        return f"{self.name}[{','.join(parts)}]" if parts else self.name
+
+
+def as_select(wanted: str | Select) -> Select:
+    if isinstance(wanted, Select):
+        return wanted
+    match = re.fullmatch(r"\s*([^\[\]]+?)\s*(?:\[(.*)\])?\s*", str(wanted))
+    pairs = (
+        [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", match[2])] if match and match[2] else []
+    )
+    if not match or not all(equals for _, equals, _ in pairs):
+        raise InputError(f"Cannot read {wanted!r}. Write a name, or name[axis=label,axis=label|label].")
+    selector = {key.strip(): labels.split("|") for key, _, labels in pairs}
+    own = selector.pop("intra_regional", ["false"])[0].strip().lower() == "true"
+    return Select(match[1], intra_regional=own, **selector)
+
+
+def positions(wanted: Sequence[str], known: Sequence[str], axis: str, what: str) -> list[int]:
+    """Where each label stands. Letter case is ignored when that leaves no doubt."""
+    exact = {label: index for index, label in enumerate(known)}
+    found = []
+    for label in wanted:
+        if label not in exact:
+            alike = [index for index, name in enumerate(known) if name.casefold() == label.casefold()]
+            if len(alike) != 1:
+                raise InputError(f"{what}: unknown {axis} '{label}'. {suggest(label, known)}")
+            exact[label] = alike[0]
+        found.append(exact[label])
+    return found
+
+
+def find_axis(key: str, axes: Sequence[str], what: str) -> str:
+    """The axis that a selector key refers to."""
+    if key in axes:
+        return key
+    if "source" not in axes or key in ("good", "sector"):
+        for alias in _ALIASES.get(key, ()):
+            if alias in axes:
+                return alias
+    if key == "agent" and "destination" in axes:
+        raise InputError(
+            f"{what}: does not differ by agent with this sourcing, since agents share one market. "
+            'Drop `agent`, or use sourcing = "agent-markets" ("agent" is enough for beta and shocks).'
+        )
+    raise InputError(f"{what}: has no axis '{key}'. Its axes are: {', '.join(axes) or 'none'}.")
+
+
+def chosen(select: Select, axes: Sequence[str], labels: Labels) -> dict[str, list[int]]:
+    """The positions picked on each axis that the selector names."""
+    picked: dict[str, list[int]] = {}
+    for key, wanted in select.where:
+        axis = find_axis(key, axes, select.name)
+        if axis in picked:
+            raise InputError(f"{select.name}: its {axis} is selected twice. Drop `{key}`.")
+        if not wanted:
+            raise InputError(f"{select.name}: `{key}` is an empty list, which selects nothing. Name a label.")
+        picked[axis] = positions(wanted, labels.along(axis), axis, select.name)
+    return picked
+
+
+def field_mask(select: Select, structure: Structure, labels: Labels) -> np.ndarray:
+    """Which entries of a parameter or policy array are selected."""
+    axes, shape = AXES[select.name], structure.shape(select.name)
+    mask = np.ones((1,) * len(axes), dtype=bool)
+    for axis, indices in chosen(select, structure.axes(select.name), labels).items():
+        along = np.zeros(structure.size(axis), dtype=bool)
+        along[indices] = True
+        mask = mask & along.reshape([-1 if name == axis else 1 for name in axes])
+    if axes == LINK and select.name in Policy._fields and not select.intra_regional:
+        mask = mask & ~np.eye(structure.regions, dtype=bool)[None, :, None, :]
+        if not mask.any():
+            raise InputError(
+                f"{select}: selects nothing, because links from a region to itself are left alone. "
+                "Set intra_regional = true to include them."
+            )
+    return np.broadcast_to(mask, shape)
+
+
+def place(axes: Sequence[str], index: Sequence[int], labels: Labels) -> str:
+    """An entry in words, such as "good i02, region r01"."""
+    return ", ".join(f"{axis} {labels.along(axis)[i]}" for axis, i in zip(axes, index, strict=True))
+
+
+def split_rule(rule: Mapping[str, Any], name: str) -> tuple[Select, Any]:
+    """The selector and the value of a rule such as `{"agent": "final", "value": 1}`."""
+    if not isinstance(rule, Mapping) or "value" not in rule:
+        raise InputError(f'{name}: each rule needs a `value`, as in {{ good = "i02", value = 0.5 }}.')
+    return Select(name, **{key: item for key, item in rule.items() if key != "value"}), rule["value"]

@@ -1,0 +1,1 @@
+"""Root finding and implicit derivatives for a square system. No economics."""

@@ -1,0 +1,89 @@
+"""Derivatives of a root by the implicit function theorem, in either mode and to any order."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jax.scipy.linalg import lu_factor, lu_solve
+from jaxtyping import Array
+
+from .gmres import gmres
+from .system import AbstractSystem, Vector
+
+_PRECISION = 1e-11  # of a matrix-free derivative, relative to its right-hand side
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def track_root(dense: bool, system: AbstractSystem, root: Vector) -> Vector:
+    """`root`, which solves `system`, made to move with the system under differentiation."""
+    return root
+
+
+@partial(track_root.defjvp, symbolic_zeros=True)
+def _track_root_jvp(dense: bool, primals: Any, tangents: Any) -> tuple[Vector, Vector]:
+    system, root = primals
+    root = track_root(dense, system, root)
+    leaves, tree = jax.tree.flatten(system)
+    moving = {i: t for i, t in enumerate(tree.flatten_up_to(tangents[0])) if not isinstance(t, SymbolicZero)}
+    if not moving:
+        return root, jnp.zeros_like(root)
+
+    def residual(changed: dict[int, Array]) -> Vector:
+        return tree.unflatten([changed.get(i, leaf) for i, leaf in enumerate(leaves)]).residual(root)
+
+    _, push = jax.jvp(residual, ({i: leaves[i] for i in moving},), (moving,))
+    _, jacobian = jax.linearize(system.residual, root)
+    solvers = _dense_solvers if dense else _krylov_solvers
+    return root, lax.custom_linear_solve(jacobian, -push, *solvers(*lax.stop_gradient((system, root))))
+
+
+def _dense_solvers(system: AbstractSystem, root: Vector) -> tuple[Callable, Callable]:
+    factors = lu_factor(jax.jacfwd(system.residual)(root))
+    return lambda _, b: lu_solve(factors, b), lambda _, b: lu_solve(factors, b, trans=1)
+
+
+def _krylov_solvers(system: AbstractSystem, root: Vector) -> tuple[Callable, Callable]:
+    preconditioner = system.preconditioner(root)
+
+    def transposed(vector: Vector) -> Vector:
+        return jax.linear_transpose(preconditioner, root)(vector)[0]
+
+    def solve(precondition: Callable, operator: Callable, target: Vector) -> Vector:
+        tolerance = _PRECISION * jnp.linalg.norm(target)
+        solution, error = gmres(operator, precondition, target, tolerance, cycles=12)
+        return jnp.where(error <= 100 * tolerance, solution, jnp.nan)
+
+    return partial(solve, preconditioner), partial(solve, transposed)
+
+
+@jax.custom_jvp
+def void(values: Any, failed: Array, inputs: Any) -> Any:
+    """NaN in place of `values` where `failed`, and in their derivatives to all `inputs`.
+
+    In reverse mode the NaN spreads only from values that are used. So a failed point in a batch, once
+    masked out, leaves the gradient of the others intact, yet never passes for a zero gradient itself.
+    """
+    return jax.tree.map(lambda value: jnp.where(failed, jnp.nan, value), values)
+
+
+@partial(void.defjvp, symbolic_zeros=True)
+def _void_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    values, failed, inputs = primals
+    moved = [t.sum() for t in jax.tree.leaves(tangents[2]) if not isinstance(t, SymbolicZero)]
+    link = jnp.where(failed, sum(moved, jnp.zeros(())), 0.0)
+
+    def spoil(value: Array, tangent: Any) -> Array:
+        tangent = jnp.zeros_like(value) if isinstance(tangent, SymbolicZero) else tangent
+        # An identity "solve" is the public way to give a linear map its own transpose.
+        return lax.custom_linear_solve(
+            lambda t: t,
+            tangent + link,
+            solve=lambda _, t: jnp.where(failed, jnp.nan, t),
+            transpose_solve=lambda _, t: jnp.where(failed & (t != 0), jnp.nan, t),
+        )
+
+    return void(values, failed, inputs), jax.tree.map(spoil, values, tangents[0])

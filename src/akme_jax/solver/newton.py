@@ -1,0 +1,110 @@
+"""optimistix's Newton method, damped, and stopped as soon as it leaves the root it started near."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import lineax as lx
+import optimistix as optx
+from jaxtyping import Array
+
+from .gmres import gmres
+from .system import TOLERANCE, AbstractPreconditioner, AbstractSystem, Vector
+
+_MAX_STEPS = 16
+_LONGEST_STEP = 3.0
+# Steps below this need not shrink: at a kink of a complementarity they may grow at any scale.
+_SHORT_STEP = 0.01
+
+
+class _Krylov(lx.AbstractLinearSolver):
+    """An inexact linear solve, tightened as the residual falls so that Newton stays quadratic."""
+
+    preconditioner: AbstractPreconditioner
+
+    def init(self, operator: lx.AbstractLinearOperator, options: dict[str, Any]) -> Any:
+        return operator
+
+    def compute(self, state: Any, vector: Vector, options: dict[str, Any]) -> tuple[Vector, Any, dict]:
+        forcing = jnp.clip(jnp.abs(vector).max(), 1e-5, 1e-2)
+        tolerance = jnp.maximum(forcing * jnp.linalg.norm(vector), 0.1 * TOLERANCE)
+        solution, error = gmres(state.mv, self.preconditioner, vector, tolerance, cycles=3)
+        # A solve that fell short can pass for a short, converging step.
+        return jnp.where(error <= 10 * tolerance, solution, jnp.nan), lx.RESULTS.successful, {}
+
+    def transpose(self, state: Any, options: dict[str, Any]) -> Any:
+        raise NotImplementedError("Derivatives come from `implicit`, never from the iteration.")
+
+    conj = transpose
+
+    def assume_full_rank(self) -> bool:
+        return True
+
+
+class _State(eqx.Module):
+    newton: Any
+    allowed: Array  # the longest next step that still shows contraction
+    converged: Array
+    diverged: Array
+
+
+class _GuardedNewton(optx.AbstractRootFinder):
+    """Each step must be shorter than the last, which ties the root found to the starting point."""
+
+    newton: optx.Newton
+    rtol: float = eqx.field(static=True, default=0.0)
+    atol: float = eqx.field(static=True, default=TOLERANCE)
+    norm: Any = eqx.field(static=True, default=optx.max_norm)
+
+    def init(
+        self, fn: Any, y: Vector, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any
+    ) -> _State:
+        newton = self.newton.init(fn, y, args, options, f_struct, aux_struct, tags)
+        return _State(newton, jnp.array(jnp.inf), jnp.array(False), jnp.array(False))
+
+    def step(
+        self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
+    ) -> tuple[Vector, _State, Any]:
+        _, newton, aux = self.newton.step(fn, y, args, options, state.newton, tags)
+        length = jnp.abs(newton.diff).max()
+        converged = jnp.abs(newton.f).max() <= self.atol
+        contracts = jnp.isfinite(length) & (length <= jnp.maximum(state.allowed, _SHORT_STEP))
+        damping = jnp.minimum(1.0, _LONGEST_STEP / length)
+        # The step at a converged point is a free polish, unless the Jacobian is close to singular.
+        moves = jnp.where(converged, length < 1e-7, contracts)
+        state = _State(newton, (1 - damping / 2) * length, converged, ~converged & ~contracts)
+        return jnp.where(moves, y - damping * newton.diff, y), state, aux
+
+    def terminate(
+        self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
+    ) -> tuple[Array, Any]:
+        result = optx.RESULTS.where(
+            state.diverged, optx.RESULTS.nonlinear_divergence, optx.RESULTS.successful
+        )
+        return state.converged | state.diverged, result
+
+    def postprocess(
+        self, fn: Any, y: Vector, aux: Any, args: Any, options: Any, state: _State, tags: Any, result: Any
+    ) -> tuple[Vector, Any, dict]:
+        return y, aux, {}
+
+
+class Attempt(NamedTuple):
+    x: Vector
+    converged: Array
+    steps: Array
+    residual: Vector  # at the last point tried
+
+
+def _residual(x: Vector, system: AbstractSystem) -> Vector:
+    return system.residual(x)
+
+
+def find_root(system: AbstractSystem, guess: Vector, dense: bool) -> Attempt:
+    """Newton's method from `guess`, with a dense LU or a matrix-free solve at each step."""
+    linear = lx.LU() if dense else _Krylov(system.preconditioner(guess))
+    solver = _GuardedNewton(optx.Newton(rtol=0.0, atol=TOLERANCE, linear_solver=linear))
+    solution: Any = optx.root_find(_residual, solver, guess, system, max_steps=_MAX_STEPS, throw=False)
+    return Attempt(
+        solution.value, solution.state.converged, solution.stats["num_steps"], solution.state.newton.f
+    )
