@@ -74,7 +74,7 @@ def _read_workbook(path: Path) -> Benchmark | Mrio:
 
 
 def _read_file(path: Path) -> Benchmark | Mrio:
-    if is_workbook(path):
+    if is_workbook(path) or path.suffix.lower() in (".xlsx", ".xls", ".xlsb", ".ods"):
         return _read_workbook(path)
     raw = read_bytes(path)
     itself = Member(str(path.parent), path.name, partial(read_bytes, path))

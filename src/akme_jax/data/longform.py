@@ -99,7 +99,8 @@ def _read(name: str, entry: Any) -> Rows:
         raise InputError(f"{rows.sheet.name}: has a header but no rows. Add the data.")
     for column, cells in rows.labels.items():
         if "" in cells:
-            hint = "" if rows.sheet.separator else " (pandas reads NA as empty unless keep_default_na=False)"
+            framed = not isinstance(entry, Path | Sheet)
+            hint = " (pandas reads NA as empty unless keep_default_na=False)" if framed else ""
             raise InputError(
                 f"{rows.place(cells.index(''))}: the {column} is empty{hint}. "
                 "Give every row its labels, and remove totals."

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
-from .cells import clean, is_number, parse_numbers, plain_numbers
+from .accounts import NOISE
+from .cells import clean, fold, is_number, parse_numbers, plain_numbers
 from .decoding import decode
 from .limits import check_cells
 from .mrio import TOTAL, Mrio
@@ -40,8 +41,16 @@ def _body(sheet: Sheet, records: Iterator[Record]) -> tuple[int, list[str], Iter
     top, header = head[at][0], [clean(cell) for cell in head[at][1]]
     while not header[-1]:
         header.pop()
-    first = head[at + 1][1]
-    margin = next((k for k, cell in enumerate(first) if clean(cell)), 0)  # empty columns on the left
+    keys = {name.casefold() for name in header if "_" in name}
+    labelled = [
+        (k, cells) for _, cells in head[at + 1 :] for k, cell in enumerate(cells[:5]) if fold(cell) in keys
+    ]
+    if not labelled or _score(header[: labelled[0][0]]):
+        raise InputError(
+            f"{sheet.place(top)}: the rows below do not start with this header's REGION_SECTOR labels. "
+            "Put the row labels in the first column, spelled as the columns are."
+        )
+    margin, first = labelled[0]  # empty columns or row numbers may come before the labels
     # R leaves out the corner cell.
     short = clean(first[margin]).casefold() == header[0].casefold() and len(first) > len(header)
     columns = header if short else header[margin + 1 :]
@@ -55,7 +64,7 @@ def _body(sheet: Sheet, records: Iterator[Record]) -> tuple[int, list[str], Iter
         width = margin + 1 + len(columns)
         for count, (line, cells) in enumerate(chain(head[at + 1 :], records), 1):
             check_cells(sheet.name, count * len(columns))
-            if (sheet.separator and len(cells) < width) or any(map(clean, [*cells[:margin], *cells[width:]])):
+            if (sheet.separator and len(cells) < width) or any(map(clean, cells[width:])):
                 raise InputError(
                     f"{sheet.place(line)}: has {len(cells)} cells, and the header has {width}. "
                     "The file may be cut short; complete the row, or remove it if it is a comment."
@@ -68,7 +77,7 @@ def _body(sheet: Sheet, records: Iterator[Record]) -> tuple[int, list[str], Iter
 def _numbers(
     sheet: Sheet, records: Callable[[], Iterator[Record]]
 ) -> tuple[int, list[str], list[tuple[int, str]], np.ndarray]:
-    """The header's line and labels, each row's line and label, and the values. Empty cells are zero."""
+    """The header's line and labels, each row's line and label, and the values. Empty cells are NaN."""
     top, columns, body = _body(sheet, records())
     rows: list[tuple[int, str]] = []
     plain = []
@@ -76,6 +85,8 @@ def _numbers(
         if (values := plain_numbers([cell or "0" for cell in cells[1:]])) is None:
             rows = []
             break
+        if "" in cells:
+            values[[not cell for cell in cells[1:]]] = np.nan
         rows.append((line, clean(cells[0])))
         plain.append(values)
     if rows:
@@ -86,7 +97,7 @@ def _numbers(
         [cell for _, cells in everything for cell in cells[1:]],
         lambda k: f"{sheet.place(rows[k // len(columns)][0])}, column '{columns[k % len(columns)]}'",
         sheet.separator,
-        blank=0.0,
+        blank=np.nan,
     )
     return top, columns, rows, values.reshape(len(rows), len(columns))
 
@@ -103,8 +114,8 @@ def _industries(place: str, names: Sequence[str]) -> list[tuple[str, str]]:
         if missing[-1] is None:
             return pairs
     raise InputError(
-        f"{place}: '{missing[0]}' lacks a row or a column. Every region needs both for every sector; "
-        "check the spelling, and that the file is whole."
+        f"{place}: '{missing[0]}' lacks a row or a column of that name. Every region needs both for every "
+        "sector; check the spelling, and that the file is whole."
     )
 
 
@@ -127,6 +138,8 @@ def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
     """`records` gives the rows afresh at each call."""
     top, columns, rows, values = _numbers(sheet, records)
     header, notes = sheet.place(top), list(sheet.notes)
+    empty = np.isnan(values)
+    values[empty] = 0
     column_at: dict[str, int] = {}
     for at, name in enumerate(columns):
         column_at.setdefault(name.casefold(), at)
@@ -171,6 +184,21 @@ def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
     notes.append(f"Columns summed into final demand: {', '.join(names)}.")
 
     block, outer = values[inner], sorted(set(range(len(rows))) - set(inner))
+    read = [*across, *final]
+    if (gaps := empty[np.ix_(inner, read)]).any():
+        row, column = divmod(int(gaps.argmax()), len(read))
+        notes.append(
+            f"Empty cells were read as zero ({np.count_nonzero(gaps):,}, the first in row "
+            f"{rows[inner[row]][1]}, column {columns[read[column]]})."
+        )
+    for total in (column_at[name] for name in ("out", "output", "total") if name in column_at):
+        gap = np.abs(block[:, total] - block[:, read].sum(1))
+        if (off := gap > NOISE * np.abs(block[:, total])).any():
+            notes.append(
+                f"Output is the sum of each row, which differs from the column {columns[total]} "
+                f"({np.count_nonzero(off):,} rows; most, by {gap.max():.4g}, "
+                f"in {rows[inner[gap.argmax()]][1]})."
+            )
     for k in outer:
         line, name = rows[k]
         regional = any(name.casefold().startswith(f"{region.casefold()}_") for region in regions)

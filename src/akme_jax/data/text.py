@@ -19,6 +19,7 @@ from .sheets import Record, Sheet, find_separator, from_frame, is_workbook, line
 __all__ = ["Rows", "parse_rows", "read_rows", "read_text", "rows_from"]
 
 _LARGE = 200_000  # characters, from which NumPy's parser is worth trying
+_REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")  # columns to skip
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,17 @@ def _header(sheet: Sheet, head: list[Record], allowed: Sequence[str]) -> tuple[i
         if not cell or (position == 0 and cell == "Unnamed: 0"):
             continue
         name = cell if cell in allowed else by_folded.get(cell.casefold())
+        if name is None and cell.casefold() in _REMARKS:
+            continue
         if name is None:
             raise InputError(f"{sheet.place(line)}: unknown column '{cell[:60]}'. {suggest(cell, allowed)}")
         if name in columns:
             raise InputError(f"{sheet.place(line)}: the column '{name}' appears twice. Remove one.")
         columns[name] = position
+    if not columns:
+        raise InputError(
+            f"{sheet.place(line)}: the header names no column. Choose from: {', '.join(allowed)}."
+        )
     for above, cells in head[:at]:
         if _width(cells) >= len(columns) and (len(columns) > 2 or any(map(is_number, cells))):
             raise InputError(
@@ -81,7 +88,7 @@ def _header(sheet: Sheet, head: list[Record], allowed: Sequence[str]) -> tuple[i
     return at, columns
 
 
-def _check_shape(sheet: Sheet, columns: dict[str, int], body: list[Record]) -> None:
+def _check_shape(sheet: Sheet, header: Sequence[Any], columns: dict[str, int], body: list[Record]) -> None:
     """Refuse cells that no column name covers, apart from the row numbers that pandas and R write."""
     named = set(columns.values())
     if 0 not in named and body:
@@ -89,8 +96,10 @@ def _check_shape(sheet: Sheet, columns: dict[str, int], body: list[Record]) -> N
         if all(cell.isdecimal() for cell in first) and len(set(first)) == len(first):
             named.add(0)
     needed = max(named) + 1
+    complete = len(named) == needed
+    named |= {position for position, cell in enumerate(header) if fold(cell) in _REMARKS}
     for line, cells in body:
-        if len(cells) == len(named) == needed:
+        if complete and len(cells) == needed:
             continue
         if sheet.separator and len(cells) < needed:
             raise InputError(
@@ -119,7 +128,7 @@ def parse_rows(
     head = list(islice(records, 50))
     at, columns = _header(sheet, head, [*labels, *numbers])
     body = list(chain(head[at + 1 :], records))
-    _check_shape(sheet, columns, body)
+    _check_shape(sheet, head[at][1], columns, body)
     lines = [line for line, _ in body]
 
     def column(name: str) -> list[Any]:
