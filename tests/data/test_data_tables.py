@@ -143,6 +143,11 @@ def test_tiny_cells_are_made_consistent(by_agent):
     assert load(settled).tables.digest() == settled.tables.digest()
 
 
+def test_vanishing_values_are_zero(tmp_path):
+    data = load(write_tables(tmp_path, trade=TABLES["trade"] + "café,EU,NA,1e-320,1e-320,1e-320,1e-320\n"))
+    assert data.tables.market[1, 1, 0, 0] == 0
+
+
 def test_size_limits_refuse_before_allocating():
     def world(regions, sectors):
         size = max(regions, sectors)

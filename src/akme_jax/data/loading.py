@@ -18,7 +18,7 @@ from .longform import LAYOUTS, read_tables, table_files, table_name
 from .mrio import Mrio, from_mrio
 from .mrio_native import from_system, is_system, read_native, read_wiod
 from .mrio_square import read_square, read_square_text
-from .settling import check_values, settle
+from .settling import screen, settle
 from .sheets import is_workbook, read_workbook
 
 BUNDLED = ("gtap8-3x3", "mix-3x3")
@@ -46,8 +46,11 @@ def _only_table(place: Path, members: Sequence[Member]) -> Member:
     tables = [m for m in members if m.name.lower().endswith((".csv", ".csv.gz", ".xlsx", ".zip"))]
     if len(tables) == 1:
         return tables[0]
-    found = ", ".join(member.name for member in members[:8]) or "no files"
-    remedy = "Name the one file to read." if tables else f"Give {_FORMATS}."
+    folders = (
+        [f"{entry.name}/" for entry in sorted(place.iterdir()) if entry.is_dir()] if place.is_dir() else []
+    )
+    found = ", ".join([*(member.name for member in members), *folders][:8]) or "no files"
+    remedy = "Name the one to read." if tables or folders else f"Give {_FORMATS}."
     raise InputError(f"{place}: is not one data set that can be recognised (found: {found}). {remedy}")
 
 
@@ -123,8 +126,7 @@ def read(source: Any, tariffs: Any = None) -> tuple[Benchmark, str]:
             f"{place}: a table of tariffs goes with MRIO data only, and this data has its own, as market "
             "less cif values. Leave the table out, or apply it as a shock."
         )
-    check_values(data.tables, place)
-    return replace(data, name=name), place
+    return replace(data, tables=screen(data.tables, place), name=name), place
 
 
 def load(source: Any, *, balance: bool = False, tariffs: Any = None) -> Benchmark:

@@ -11,7 +11,7 @@ from .benchmark import Benchmark, Labels, Tables
 
 _EXACT = 1e-14  # relative gaps below this are left alone, so that settling twice changes nothing
 _SILENT = 1e-9  # and those below this are not worth a note
-_LARGEST = 1e100  # products and sums of flows must stay finite
+_SMALLEST, _LARGEST = 1e-100, 1e100  # products and ratios of flows must stay finite
 
 
 def scale_links(tables: Flows, factor: np.ndarray) -> Flows:
@@ -32,12 +32,18 @@ def _partial_links(tables: Flows) -> np.ndarray:
     return np.where(whole, 0.0, largest)
 
 
-def check_values(tables: Flows, place: str) -> None:
+def screen(tables: Flows, place: str) -> Flows:
+    """Refuse values that no data has, and take vanishingly small ones as zero."""
     for name, table in tables._asdict().items():
-        if table is not None and not max(table.max(), -table.min()) < _LARGEST:
+        if table is None:
+            continue
+        if not max(table.max(), -table.min()) < _LARGEST:
             raise InputError(f"{place}: {name} holds NaN or a value beyond {_LARGEST:g}. Correct it.")
-        if table is not None and name != "output_tax" and table.min() < 0:
+        if name != "output_tax" and table.min() < 0:
             raise InputError(f"{place}: {name} holds a negative value. Only output_tax may; correct it.")
+        if (dust := (table != 0) & (table < _SMALLEST) & (table > -_SMALLEST)).any():
+            tables = tables._replace(**{name: np.where(dust, 0.0, table)})
+    return tables
 
 
 def faults(data: Benchmark) -> list[str]:
