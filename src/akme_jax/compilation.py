@@ -10,6 +10,7 @@ import os
 import pickle
 import platform
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -25,22 +26,28 @@ from jax.experimental import serialize_executable
 
 from .errors import InputError
 from .files import atomic
+from .inputs.arrays import is_traced
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _MAX_BYTES = 1 << 30
+# Wide vectors, and XLA's own loops in place of library calls whose set-up outweighs our short sums.
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
 _folder: Path | None = None
 
 
 def keep_on_disk(folder: Path | None) -> None:
-    """Store programs in `folder` from now on. Only for callers whose arguments are never traced."""
+    """Store programs in `folder` from now on; None turns that off."""
     global _folder
     _folder = folder
 
 
-def compiled(function: Callable[P, R]) -> Callable[P, R]:
-    """`jax.jit` for positional arguments, with every leaf that is not an array held static."""
+def compiled(function: Callable[P, R], *, tuned: bool = False) -> Callable[P, R]:
+    """`jax.jit` for positional arguments, with every leaf that is not an array held static.
+
+    `tuned` adds compiler options, which JAX allows only on a function that is never itself traced.
+    """
 
     def run(static: tuple[Any, tuple], arrays: list) -> Any:
         tree, others = static
@@ -49,7 +56,30 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
 
     run.__name__ = run.__qualname__ = function.__name__
     jitted = jax.jit(run, static_argnums=0)
-    loaded: dict[str, Any] = {}
+    programs: dict[Any, Any] = {}
+    lock = threading.Lock()
+
+    def build(static: tuple, arrays: list, key: tuple) -> Any:
+        name = (
+            None
+            if _folder is None
+            else hashlib.sha256(repr((_environment(), function.__name__, key)).encode())
+        )
+        path = (
+            _folder / f"{name.hexdigest()}.program"
+            if _folder and name and jax.local_device_count() == 1
+            else None
+        )
+        program = _load(path) if path else None
+        if program is None:
+            lowered = jitted.lower(static, arrays)
+            try:
+                program = lowered.compile(_CPU_OPTIONS if tuned and jax.default_backend() == "cpu" else None)
+            except jax.errors.JaxRuntimeError:  # XLA renames its options from time to time
+                program = lowered.compile()
+            if path:
+                _store(path, program)
+        return program
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
@@ -57,16 +87,14 @@ def compiled(function: Callable[P, R]) -> Callable[P, R]:
         is_array = [isinstance(leaf, np.ndarray | np.generic | jax.Array) for leaf in leaves]
         arrays = [leaf for leaf, keep in zip(leaves, is_array, strict=True) if keep]
         static = tree, tuple(None if keep else leaf for leaf, keep in zip(leaves, is_array, strict=True))
-        if _folder is None or jax.local_device_count() > 1:
+        if not tuned and (_folder is None or is_traced(*arrays)):
             return jitted(static, arrays)
-        shapes = [(array.shape, str(array.dtype)) for array in arrays]
-        key = hashlib.sha256(repr((_environment(), function.__name__, static, shapes)).encode()).hexdigest()
-        if key not in loaded:
-            loaded[key] = _load(_folder / f"{key}.program")
-        if loaded[key] is None:
-            loaded[key] = jitted.lower(static, arrays).compile()
-            _store(_folder / f"{key}.program", loaded[key])
-        return loaded[key](arrays)
+        key = static, tuple((array.shape, array.dtype) for array in arrays), jax.config.jax_default_device  # type: ignore[attr-defined]
+        with lock:
+            if key not in programs:
+                programs[key] = build(static, arrays, key)
+            program = programs[key]
+        return program(arrays)
 
     return call  # type: ignore[return-value]
 

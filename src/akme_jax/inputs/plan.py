@@ -1,5 +1,6 @@
 """A problem with some of its numbers left open, to be filled in at each point of a study."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -12,9 +13,13 @@ from ..errors import InputError, suggest
 from .arrays import as_numbers
 from .fields import AXES
 from .problem import Problem, refuse_bad_model, refuse_bad_policy
-from .selector import Select, as_select, field_mask
+from .selector import KEYS, Select, as_select, field_mask
 from .settings import NU_NEEDS_MARKETS
 from .shocks import Edit, Shock, as_edit
+from .variables import ALL, DOMESTIC
+
+MAX_POINTS = 100_000_000
+_RESERVED = (*KEYS, "point", "parameter", "converged", "status", "residual", "walras")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -28,19 +33,24 @@ class Axis:
     select: Select
     values: np.ndarray
 
-    def __init__(self, name: str, parameter: str, values: Any, **selector: Any) -> None:
+    def __init__(self, name: str, parameter: str | Select, values: Any, **selector: Any) -> None:
         numbers = as_numbers(list(values) if isinstance(values, range) else values, f"Axis '{name}'")
         if numbers.ndim != 1 or not numbers.size:
             raise InputError(f"Axis '{name}': needs a flat list of at least one value.")
-        select = Select(parameter, **selector) if selector else as_select(parameter)
+        select = as_select(parameter, **selector)
         self.__dict__.update(name=name, select=select, values=numbers)
 
 
-def as_axes(axes: Axis | Sequence[Axis] | Mapping[str, Any]) -> tuple[Axis, ...]:
-    """Axes as given, or from a mapping or data frame of parameter -> values."""
+class Paired(tuple[Axis, ...]):
+    """Axes that are the columns of a table of points, instead of multiplying into a grid."""
+
+
+def as_axes(axes: Axis | Sequence[Axis] | Mapping[str, Any], paired: bool = False) -> tuple[Axis, ...]:
+    """Axes as given, or from a mapping of parameter to values. A data frame is a table of points."""
+    paired = paired or isinstance(axes, Paired) or hasattr(axes, "columns")
     if hasattr(axes, "items"):
         axes = [Axis(str(name), str(name), values) for name, values in axes.items()]
-    listed = (axes,) if isinstance(axes, Axis) else tuple(axes)
+    listed: tuple[Any, ...] = (axes,) if isinstance(axes, Axis) else tuple(axes)
     if not listed or not all(isinstance(axis, Axis) for axis in listed):
         raise InputError(
             "A sweep needs at least one axis: add a [[sweep]] table, or pass `akme.Axis` objects."
@@ -49,7 +59,23 @@ def as_axes(axes: Axis | Sequence[Axis] | Mapping[str, Any]) -> tuple[Axis, ...]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two axes are named '{name}'. Give each its own name.")
-    return listed  # type: ignore[return-value]
+        if name in _RESERVED or (name not in AXES and name.removeprefix("d_").removeprefix(DOMESTIC) in ALL):
+            raise InputError(f"An axis cannot be named '{name}', which is a column of the result. Rename it.")
+    if paired and len({len(axis.values) for axis in listed}) > 1:
+        raise InputError(
+            "The columns of a table of points differ in length. Give every point all its values."
+        )
+    return Paired(listed) if paired else listed
+
+
+def grid_shape(axes: tuple[Axis, ...]) -> tuple[int, ...]:
+    shape = tuple(len(axis.values) for axis in (axes[:1] if isinstance(axes, Paired) else axes))
+    if math.prod(shape) > MAX_POINTS:
+        raise InputError(
+            f"The sweep has {math.prod(shape):,} points and its results would take at least "
+            f"{math.prod(shape) * 64 / 1e9:,.0f} GB; the limit is {MAX_POINTS:,} points. Use fewer."
+        )
+    return shape
 
 
 class Plan(NamedTuple):
@@ -130,9 +156,9 @@ def refuse_bad_point(plan: Plan, point: Any, labels: Labels) -> None:
     refuse_bad_policy(problem, labels)
 
 
-def refuse_bad_axes(plan: Plan, axes: Sequence[Axis], labels: Labels, paired: bool) -> None:
+def refuse_bad_axes(plan: Plan, axes: Sequence[Axis], labels: Labels) -> None:
     """Try the extremes of a sweep. A bad point that they miss gets the status `invalid`."""
-    if paired:
+    if isinstance(axes, Paired):
         rows = {int(pick(axis.values)) for axis in axes for pick in (np.argmin, np.argmax)}
         points = [tuple(axis.values[row] for axis in axes) for row in sorted(rows)]
     else:

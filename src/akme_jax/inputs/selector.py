@@ -51,7 +51,11 @@ class Select:
         return f"{self.name}[{','.join(parts)}]" if parts else self.name
 
 
-def as_select(wanted: str | Select) -> Select:
+def as_select(wanted: str | Select, /, **more: Any) -> Select:
+    """A selection from its text form, with any further selector keys added."""
+    if more:
+        base = as_select(wanted)
+        return Select(base.name, **{"intra_regional": base.intra_regional, **dict(base.where), **more})
     if isinstance(wanted, Select):
         return wanted
     match = re.fullmatch(r"\s*([^\[\]]+?)\s*(?:\[(.*)\])?\s*", str(wanted))
@@ -63,6 +67,10 @@ def as_select(wanted: str | Select) -> Select:
     selector = {key.strip(): labels.split("|") for key, _, labels in pairs}
     own = selector.pop("intra_regional", ["false"])[0].strip().lower() == "true"
     return Select(match[1], intra_regional=own, **selector)
+
+
+def as_selects(wanted: str | Select | Iterable[str | Select]) -> list[Select]:
+    return list(dict.fromkeys(map(as_select, [wanted] if isinstance(wanted, str | Select) else wanted)))
 
 
 def positions(wanted: Sequence[str], known: Sequence[str], axis: str, what: str) -> list[int]:

@@ -22,7 +22,7 @@ DEFAULTS = {
     "extensive_margin": 0.6,
 }
 MAX_LINKS = 30_000_000
-_BYTES_PER_LINK = 500  # peak memory of a solve, from the 160x65 benchmark
+BYTES_PER_LINK = 500  # peak memory of a solve, from the 160x65 benchmark
 NU_NEEDS_MARKETS = (
     'nu: not defined for sourcing = "agent". Agents there share one set of firms and one markup on each '
     'link, so they cannot each have their own elasticity. Use "agent-markets" or "border", or nu = 0.'
@@ -89,7 +89,7 @@ def _restructure(old: Structure, labels: Labels, settings: Mapping[str, Any]) ->
     if links > MAX_LINKS:
         raise InputError(
             f"sourcing: this model has {links:,} trade links and would need about "
-            f"{links * _BYTES_PER_LINK / 1e9:.0f} GB; the limit is {MAX_LINKS:,} links. "
+            f"{links * BYTES_PER_LINK / 1e9:.0f} GB; the limit is {MAX_LINKS:,} links. "
             'Use sourcing = "border", or aggregate the data.'
         )
     return new

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..data.benchmark import Labels
 from ..errors import InputError, suggest
 from .fields import BUYER, LINK, Structure
+from .selector import Select, chosen
 
 DOMESTIC = "domestic_"  # prefix of a link variable's twin for home sales that the data lists apart
 MONEY, PERCENT = "currency of the data", "%"
@@ -60,11 +62,11 @@ LEVELS = {
     "firm_price": Variable(LINK, "The average firm's price, before wedges"),
     "firm_quantity": Variable(LINK, "The average firm's deliveries"),
 }
-_ALL = HEADLINE | CHANGES | LEVELS
+ALL = HEADLINE | CHANGES | LEVELS
 
 
-def available(structure: Structure, group: Iterable[str] = _ALL) -> tuple[str, ...]:
-    twins = [DOMESTIC + name for name in group if structure.domestic and _ALL[name].axes == LINK]
+def available(structure: Structure, group: Iterable[str] = ALL) -> tuple[str, ...]:
+    twins = [DOMESTIC + name for name in group if structure.domestic and ALL[name].axes == LINK]
     return (*group, *twins)
 
 
@@ -77,11 +79,27 @@ def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
     return listed
 
 
+def with_headline(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*HEADLINE, *known(names, structure)]))
+
+
 def describe(name: str, structure: Structure) -> Variable:
     """A variable with the axes that it has in this model."""
-    axes, meaning, units = _ALL[name.removeprefix(DOMESTIC)]
+    axes, meaning, units = ALL[name.removeprefix(DOMESTIC)]
     if name.startswith(DOMESTIC):
         axes, meaning = BUYER, f"{meaning} (home sales)"
     return Variable(
         tuple(axis for axis in axes if axis != "agent" or structure.size(axis) > 1), meaning, units
     )
+
+
+def picked(wanted: Iterable[Select], structure: Structure, labels: Labels) -> dict[str, list[int]]:
+    """The positions to keep on each axis of some selected results: all that any of them asks for."""
+    kept: dict[str, set[int]] = {}
+    for select in wanted:
+        known(select.name, structure)
+        axes = describe(select.name, structure).axes
+        named = chosen(select, axes, labels)
+        for axis in axes:
+            kept.setdefault(axis, set()).update(named.get(axis, range(structure.size(axis))))
+    return {axis: sorted(indices) for axis, indices in kept.items()}

@@ -44,7 +44,7 @@ class Armington(AbstractMarket):
             value = weight * links.at_source(source_term) * buyer_term
             states.append(LinkState(value, quantity, price, zero, zero, zero))
         sold = (links.producer * state.value for links, state in zip(self.links, states, strict=True))
-        return MarketState(tuple(states), by_seller(self.links, sold), self.sigma, zero, {})
+        return MarketState(tuple(states), by_seller(self.links, sold), self.sigma, zero, zero, {})
 
 
 def calibrate_armington(goods: tuple[int, ...], links: tuple[Links, ...], sigma: ByBuyer) -> Armington:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..data.benchmark import Labels
+from ..errors import SolveError
 from ..inputs.fields import Structure
 from ..inputs.selector import place
 from ..solver.status import Status
@@ -32,6 +33,24 @@ def too_many_firms(largest: float) -> list[str]:
         f"Active firms exceed entered ones on some link (by a factor of up to {largest:.4g}). Set "
         "firm_cap = true to enforce the bound, or lower active_share, which with nu = 0 changes no result."
     ]
+
+
+def cautions(diagnostics: Diagnostics) -> list[str]:
+    """Reasons to distrust a result, or a batch of them, that did converge."""
+    unstable = [UNSTABLE] if np.any(np.asarray(diagnostics.unstable)) else []
+    return unstable + too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
+
+
+def require_converged(
+    diagnostics: Diagnostics, structure: Structure, labels: Labels, slopes: np.ndarray | float = 0.0
+) -> list[str]:
+    """Notes on a solve that a study cannot do without, or a `SolveError`."""
+    message = explain(diagnostics, structure, labels)
+    if diagnostics.status != Status.CONVERGED:
+        raise SolveError(message)
+    if not np.isfinite(slopes).all():
+        raise SolveError("The equilibrium is too close to singular to differentiate. Try a lower beta or nu.")
+    return [message, *cautions(diagnostics)]
 
 
 def explain(diagnostics: Diagnostics, structure: Structure, labels: Labels) -> str:

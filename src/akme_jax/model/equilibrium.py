@@ -21,7 +21,7 @@ from ..inputs.selector import place
 from ..inputs.shocks import Shock, as_shocks
 from ..solver.status import Status
 from . import labelled
-from .diagnosis import UNSTABLE, explain, too_many_firms
+from .diagnosis import cautions, explain
 from .model import Model, at_benchmark
 from .search import Diagnostics, search
 
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-solve_problem = compiled(search)
+_search = compiled(search)
 _BOUNDS = {
     "exited": "Exit",
     "cap_binds": "The firm cap binds",
@@ -112,8 +112,7 @@ class Equilibrium:
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust a result that did converge."""
-        unstable = [UNSTABLE] if np.any(np.asarray(self._diagnostics.unstable)) else []
-        return unstable + too_many_firms(np.nan_to_num(self._diagnostics.largest_active_share).max())
+        return cautions(self._diagnostics)
 
     def check(self) -> "Equilibrium":
         """This result, or a `SolveError` if it did not converge."""
@@ -181,6 +180,18 @@ def shocked(model: Model, shocks: tuple[Shock, ...]) -> Problem:
     return problem
 
 
+def outcome(
+    model: Model, shocks: tuple[Shock, ...], names: tuple[str, ...]
+) -> tuple[Problem, dict[str, np.ndarray], Diagnostics]:
+    """A solve for the studies built on it: the problem, and plain arrays."""
+    problem = shocked(model, shocks)
+    # The standard variables are always asked for, so that most calls share one compiled program.
+    standard = catalogue.available(model.structure, catalogue.CHANGES)
+    wanted = catalogue.with_headline([*standard, *names], model.structure)
+    values, diagnostics = jax.device_get(_search(problem, wanted, np.float64(1)))
+    return problem, {name: values[name] for name in names}, diagnostics
+
+
 def solve(
     model: Model,
     shocks: Shock | Iterable[Shock] | None = None,
@@ -199,10 +210,8 @@ def solve(
     if not isinstance(stages, int) or not 1 <= stages <= 10_000:
         raise InputError(f"stages: {stages!r} is out of range. Give a whole number from 1 to 10,000.")
     wanted = catalogue.available(model.structure, catalogue.CHANGES) if variables is None else variables
-    names = tuple(dict.fromkeys([*catalogue.HEADLINE, *catalogue.known(wanted, model.structure)]))
-    result = Equilibrium(
-        *solve_problem(problem, names, np.float64(1 / stages)), problem.structure, model.labels
-    )
+    names = catalogue.with_headline(wanted, model.structure)
+    result = Equilibrium(*_search(problem, names, np.float64(1 / stages)), problem.structure, model.labels)
     if not is_traced(*jax.tree.leaves((result, problem))):
         result._origin = model, shocks
         for warning in result.warnings:

@@ -25,6 +25,12 @@ def variable(name: str, values: Any, leading: Sequence[str], structure: Structur
     return (*leading, *axes), np.asarray(values), {"long_name": meaning, "units": units}
 
 
+def derivative(name: str, values: Any, leading: Sequence[str], structure: Structure) -> tuple:
+    dims, array, about = variable(name, values, leading, structure)
+    units = f"{about['units']} per unit" if about["units"] else ""
+    return dims, array, {"long_name": f"Derivative of {about['long_name'].lower()}", "units": units}
+
+
 def dataset(
     variables: Mapping[str, tuple], labels: Labels, coords: Mapping[str, Any], attrs: dict
 ) -> "xr.Dataset":

@@ -18,6 +18,7 @@ class MarketState(NamedTuple):
     sales: BySeller  # at producer prices
     sigma: ByBuyer
     markup: ByBuyer  # log change
+    premium: ByBuyer  # log change in average over cutoff productivity
     residuals: Unknowns  # one equation for each of the market's own unknowns
 
 

@@ -92,7 +92,7 @@ class Monopolistic(AbstractMarket):
             pairs = zip(self.response.varieties, states, strict=True)
             varieties = jnp.where(buys, by_buyer(n * jnp.exp(state.active_firms) for n, state in pairs), 1.0)
             residuals["elasticity"] = unknowns["elasticity"] - (self.response.nu * jnp.log(varieties))[:, 0]
-        return MarketState(tuple(states), by_seller(self.links, revenue), sigma, markup, residuals)
+        return MarketState(tuple(states), by_seller(self.links, revenue), sigma, markup, premium, residuals)
 
     def _elasticity_effects(self, unknowns: Unknowns) -> tuple[ByBuyer, ByBuyer, ByBuyer, ByBuyer]:
         """Sigma, and the log changes it brings to the markup, productivity premium and fixed-cost share."""

@@ -1,0 +1,5 @@
+"""`python -m akme_jax`, the same as `akme`."""
+
+from .cli import main
+
+main()

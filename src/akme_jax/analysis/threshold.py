@@ -1,0 +1,133 @@
+"""`threshold`: where a result hits a target, or two models agree."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import brentq
+
+from ..errors import InputError, SolveError
+from ..inputs import variables as catalogue
+from ..inputs.arrays import as_numbers
+from ..inputs.plan import Axis, make_plan, refuse_bad_axes
+from ..inputs.selector import Select, as_select
+from ..inputs.shocks import Shock, as_shocks
+from ..model import labelled
+from ..model.model import Model, at_benchmark
+from .batch import MEMORY_GB, Job, failures, solve_points
+from .compare import respecified
+
+# Two curves closer than this, relative to their size, are equal within the solver's tolerance.
+_NOISE = 1e-9
+
+
+def _curve(model: Model, shocks: tuple[Shock, ...], axis: Axis, of: Select, notes: list[str]) -> Callable:
+    """The selected result as a function of an array of parameter values."""
+    kept = catalogue.picked([of], model.structure, model.labels)
+    if open_axes := [name for name, indices in kept.items() if len(indices) > 1]:
+        example = ",".join(f"{name}={model.labels.along(name)[0]}" for name in kept)
+        raise InputError(
+            f"of: {of} is not one number. Choose its {' and '.join(open_axes)}, as in {of.name}[{example}]."
+        )
+    plan = make_plan(at_benchmark(model), model.labels, shocks, [axis.select])
+    refuse_bad_axes(plan, [axis], model.labels)
+    job = Job(plan, catalogue.with_headline(of.name, model.structure)).fitted(len(axis.values), MEMORY_GB)
+
+    def values(at: np.ndarray) -> np.ndarray:
+        outcome = solve_points(job, at[None])
+        if len(at) > 1:
+            notes.extend(failures(job, outcome, model, [axis.name], lambda i: at[None, i]))
+        return outcome.values[of.name][tuple(indices[0] for indices in kept.values())]
+
+    return values
+
+
+def threshold(
+    model: Model,
+    shocks: Shock | Iterable[Shock] | None,
+    parameter: str | Select,
+    *,
+    of: str | Select,
+    target: float = 0.0,
+    versus: str | Model | None = None,
+    between: tuple[float, float] = (0.0, 1.0),
+    points: int = 21,
+) -> xr.Dataset:
+    """The values of `parameter` at which the result `of`, such as "ev[region=r02]", equals `target`.
+
+    With `versus`, a specification or another model, the difference between the two results is what must
+    equal `target`. The range is scanned at `points` values and each sign change is refined by Brent's
+    method; two crossings within one step of the scan go unseen.
+    """
+    shocks, select, of = as_shocks(shocks), as_select(parameter), as_select(of)
+    ends, target = as_numbers(between, "between"), float(as_numbers(target, "target"))
+    if ends.shape != (2,) or ends[0] >= ends[1] or not 2 <= points <= 100_000:
+        raise InputError("Give `between` as a low and a higher value, and from 2 to 100,000 `points`.")
+    axis = Axis("scan", select, np.linspace(ends[0], ends[1], points))
+    notes: list[str] = []
+    models = (
+        [model]
+        if versus is None
+        else [model, versus if isinstance(versus, Model) else respecified(model, versus)]
+    )
+    curves = [_curve(each, shocks, axis, of, notes) for each in models]
+
+    def gap(values: list[np.ndarray]) -> np.ndarray:
+        return values[0] - sum(values[1:]) - target
+
+    def gap_at(value: float) -> float:
+        (found,) = gap([curve(np.array([value])) for curve in curves])
+        if np.isnan(found):
+            raise SolveError(
+                f"No equilibrium at {select} = {value:g}, between two points that solve. Narrow `between`."
+            )
+        return found
+
+    scan = [curve(axis.values) for curve in curves]
+    gaps, size = gap(scan), np.nan_to_num(np.abs(scan)).max()
+    signs = np.where(abs(gaps) <= _NOISE * size, 0.0, np.sign(gaps))
+    if not signs.any():
+        raise InputError(
+            f"{of} meets its target at every value of {select}, so there is no threshold. Check the shocks."
+        )
+    found = list(axis.values[signs == 0])
+    for left in np.flatnonzero(signs[:-1] * signs[1:] < 0):
+        root = brentq(gap_at, *axis.values[left : left + 2], xtol=1e-11)
+        if abs(gap_at(root)) <= 1e-6 * size:
+            found.append(root)
+        else:
+            notes.append(f"{of} jumps across its target at {select} = {root:g} without meeting it.")
+    if not found and np.isnan(gaps).any():
+        raise SolveError(f"No threshold among the points that solve. {notes[0]}")
+    if not found:
+        raise InputError(
+            f"No threshold for {select} from {ends[0]:g} to {ends[1]:g}: the gap between {of} and its target "
+            f"stays between {gaps.min():.6g} and {gaps.max():.6g}. Widen `between`, or change the target."
+        )
+
+    roots = np.sort(found)
+    about = {"long_name": str(of), "units": catalogue.describe(of.name, model.structure).units}
+    variables = {
+        "threshold": (["crossing"], roots, {"long_name": str(select)}),
+        "result": (["crossing"], curves[0](roots), about),
+        "curve": (["model", "scan"], np.stack(scan), about),
+        "converged": (["model", "scan"], np.isfinite(scan)),
+    }
+    names = ["model"] if versus is None else ["model", versus if isinstance(versus, str) else "versus"]
+    coords = {
+        "crossing": np.arange(1, len(roots) + 1),
+        "model": names,
+        "scan": ("scan", axis.values, {"long_name": str(select)}),
+    }
+    attrs = labelled.provenance(
+        "threshold",
+        model,
+        shocks,
+        dict.fromkeys(notes),
+        [select.name],
+        parameter=select,
+        of=of,
+        versus=names[-1] if versus is not None else "none",
+        target=target,
+    )
+    return labelled.dataset(variables, model.labels, coords, attrs | {"target": target})

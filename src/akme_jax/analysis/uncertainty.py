@@ -1,0 +1,180 @@
+"""`uncertainty`: the distribution of a result when parameters and shocks are uncertain."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from ..errors import InputError, suggest
+from ..inputs import variables as catalogue
+from ..inputs.distributions import Uncertain
+from ..inputs.plan import make_plan, refuse_bad_point
+from ..inputs.selector import Select, as_select
+from ..inputs.shocks import Shock, as_shocks
+from ..model import labelled
+from ..model.model import Model, at_benchmark
+from ..solver.status import Status
+from . import sampling
+from .batch import MEMORY_GB, Job, failures, solve_points
+
+METHODS = ("delta", "stroud", "qmc")
+MAX_DRAWS = 2**20
+_STATISTICS = ("mean", "sd", "lower", "upper", "probability_positive")
+
+
+def uncertainty(
+    model: Model,
+    shocks: Shock | Iterable[Shock] | None,
+    inputs: Uncertain | Sequence[Uncertain],
+    *,
+    of: str | Select = "ev",
+    correlation: Mapping[tuple[str, str], float] | Any = None,
+    methods: str | Sequence[str] = METHODS,
+    draws: int = 1024,
+    level: float = 0.9,
+    sobol: bool = True,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The mean, standard deviation, central interval and probability of a gain, by each of `methods`.
+
+    "delta" linearises at the mean, "stroud" solves at 2n points that match the inputs' mean and
+    covariance, and both then take the result as normal. "qmc" solves at `draws` scrambled Sobol points,
+    rounded up to a power of two, and with `sobol` adds variance shares. `correlation`, a matrix or a
+    mapping from pairs of names, is that of a Gaussian copula. Failed and invalid draws are counted.
+    """
+    shocks, of = as_shocks(shocks), as_select(of)
+    inputs = [inputs] if isinstance(inputs, Uncertain) else list(inputs)
+    methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
+    _refuse_bad_options(inputs, methods, draws, level, seed)
+    names, selects = [each.name for each in inputs], [each.select for each in inputs]
+    copula = sampling.correlation_matrix(correlation, names)
+    mean, covariance = sampling.moments(inputs, copula)
+    draws = 1 << (draws - 1).bit_length()
+    kept = catalogue.picked([of], model.structure, model.labels)
+    notes: list[str] = []
+
+    def evaluate(title: str, points: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, Any, np.ndarray]:
+        plan = make_plan(at_benchmark(model), model.labels, shocks, selects, selects if slopes else ())
+        refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), model.labels)
+        job = Job(plan, catalogue.with_headline(of.name, model.structure), len(inputs) * slopes)
+        job = job.fitted(points.shape[1], MEMORY_GB)
+        outcome = solve_points(job, points)
+        notes.extend(
+            f"{title}: {note}" for note in failures(job, outcome, model, names, lambda i: points[:, i])
+        )
+        index = np.ix_(*kept.values())
+        return (
+            outcome.values[of.name][index],
+            outcome.slopes[of.name][:, *index, 0] if slopes else None,
+            outcome.status,
+        )
+
+    rows, statuses, extras = [], [], {}
+    axes, meaning, units = catalogue.describe(of.name, model.structure)
+    about = {"long_name": meaning, "units": units}
+    for method in methods:
+        if method == "delta":
+            values, gradient, status = evaluate(method, mean[:, None], slopes=True)
+            variance = np.einsum("i...,ij,j...->...", gradient, covariance, gradient)
+            rows.append(_as_normal(values[..., 0], np.sqrt(np.maximum(variance, 0)), level))
+        elif method == "stroud":
+            # The rule needs all its points, so one failure leaves NaN.
+            values, _, status = evaluate(method, sampling.stroud_points(mean, covariance))
+            rows.append(_as_normal(values.mean(axis=-1), values.std(axis=-1), level))
+        else:
+            points, others = sampling.sobol_points(inputs, copula, draws, seed)
+            values, _, status = evaluate(method, points)
+            solved = status == Status.CONVERGED
+            rows.append(_as_sample(values[..., solved], level))
+            if not solved.all():
+                notes.append(
+                    f"qmc: the statistics describe only the {solved.sum():,} draws that solved. Over all draws, the "
+                    f"probability of a gain could be up to {1 - solved.mean():.3g} lower or higher."
+                )
+            extras["sample"] = ("draw", *axes), np.moveaxis(values, -1, 0), about
+            extras["sample_input"] = ("draw", "parameter"), points.T
+            extras["sample_status"] = ("draw",), status
+            if sobol and not np.array_equal(copula, np.eye(len(inputs))):
+                notes.append("Sobol indices are left out: they are defined for independent inputs only.")
+            elif sobol and len(inputs) > 1:
+                crossed = evaluate("sobol", sampling.crossed_points(points, others))[0]
+                indices = sampling.sobol_indices(values, crossed)
+                extras["sobol_first"] = (
+                    ("parameter", *axes),
+                    indices[0],
+                    {"long_name": "Share of variance, alone"},
+                )
+                extras["sobol_total"] = (
+                    ("parameter", *axes),
+                    indices[1],
+                    {"long_name": "Share of variance, with interactions"},
+                )
+        statuses.append(status)
+
+    variables: dict[str, tuple] = {
+        name: (
+            ("method", *axes),
+            np.stack(column),
+            {"long_name": "Probability of a gain"} if name == _STATISTICS[-1] else about,
+        )
+        for name, column in zip(_STATISTICS, zip(*rows, strict=True), strict=True)
+    }
+    variables["points"] = ("method",), np.array([len(status) for status in statuses])
+    variables["invalid"] = ("method",), np.array([(status == Status.INVALID).sum() for status in statuses])
+    variables["failed"] = ("method",), np.array([(status > Status.INVALID).sum() for status in statuses])
+    variables["converged"] = ("method",), np.array([not status.any() for status in statuses])
+    coords: dict[str, Any] = {
+        axis: [model.labels.along(axis)[i] for i in indices] for axis, indices in kept.items()
+    }
+    coords |= {"method": methods} | ({"parameter": names, "draw": np.arange(draws)} if extras else {})
+    described = {f"uncertain {each.name}": sampling.describe(each) for each in inputs}
+    if correlation is not None:
+        described["correlation"] = str(copula.tolist())
+    attrs = labelled.provenance(
+        "uncertainty",
+        model,
+        shocks,
+        notes,
+        [s.name for s in selects],
+        **described,
+        of=of,
+        level=level,
+        draws=draws,
+        seed=seed,
+    )
+    return labelled.dataset(variables | extras, model.labels, coords, attrs | {"level": level})
+
+
+def _refuse_bad_options(
+    inputs: list[Uncertain], methods: list[str], draws: int, level: float, seed: int
+) -> None:
+    if not inputs or not all(isinstance(each, Uncertain) for each in inputs):
+        raise InputError(
+            "Nothing is uncertain. Add an [[uncertain]] table, or pass `akme.Uncertain` objects."
+        )
+    if len({each.name for each in inputs}) < len(inputs):
+        raise InputError("Two uncertain inputs have the same name. Give each its own.")
+    for method in methods or [""]:
+        if method not in METHODS:
+            raise InputError(f"methods: unknown method '{method}'. {suggest(method, METHODS)}")
+    if not 2 <= draws <= MAX_DRAWS:
+        raise InputError(f"draws: {draws:,} is out of range. Give from 2 to {MAX_DRAWS:,}.")
+    if not 0 < level < 1:
+        raise InputError(f"level: {level:g} is not a probability. Give a fraction, such as 0.9.")
+    if seed < 0:
+        raise InputError("seed: cannot be negative. Give a whole number from 0 up.")
+
+
+def _as_normal(mean: np.ndarray, sd: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
+    half = stats.norm.ppf((1 + level) / 2) * sd
+    positive = np.where(sd == 0, mean > 0, stats.norm.cdf(mean / np.where(sd == 0, 1, sd)))
+    return mean, sd, mean - half, mean + half, positive
+
+
+def _as_sample(values: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
+    if values.shape[-1] < 2:
+        return (np.full(values.shape[:-1], np.nan),) * len(_STATISTICS)
+    lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=-1)
+    return values.mean(axis=-1), values.std(axis=-1), lower, upper, (values > 0).mean(axis=-1)

@@ -1,0 +1,82 @@
+"""The `akme` command. Exit codes: 0 for success, 2 for bad input, 3 when a solve failed."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, SolveError
+from ..files import atomic
+from ..version import __version__
+from . import data, studies
+from .running import use_cache
+
+app = typer.Typer(
+    help="General equilibrium effects of trade policy under Armington, Krugman and Melitz.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"akme-jax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("akme.toml")) -> None:
+    """Write a commented example config."""
+    path = path / "akme.toml" if path.is_dir() else path
+    if path.exists():
+        raise InputError(f"{path}: already exists and is left as it is. Give another name.")
+    with atomic(path) as scratch:
+        scratch.write_bytes(Path(__file__).with_name("example.toml").read_bytes())
+    print(f"Wrote {path}. Try: akme solve {path}, or: akme sweep {path}")
+
+
+for command in studies.COMMANDS:
+    app.command()(command)
+
+
+@app.command()
+def replicate(
+    out: Annotated[Path, typer.Option("--out", help="A folder for the tables, figures and index.html.")],
+    papers: Annotated[
+        list[str] | None, typer.Argument(help="dp465, dp525, dp881 or mix-and-match; all by default.")
+    ] = None,
+    data: Annotated[str | None, typer.Option("--data", help="A GTAP 9 aggregation, for dp881.")] = None,
+) -> None:
+    """Reproduce the papers' tables, figures and findings."""
+    from ..replication import replicate as run
+
+    use_cache()
+    print(f"Wrote {run(papers or (), out=out, data=data, progress=True)}")
+
+
+app.add_typer(data.app, name="data")
+
+
+def main() -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="akme")
+    except (InputError, SolveError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,91 @@
+"""Broyden's method on a batch of similar systems that share one starting Jacobian.
+
+Nearby points of a sweep have Jacobians that differ in a few directions only. Rank-one updates find those
+directions from residuals alone, so no point needs a Jacobian of its own. Only the steps are stored
+(Kelley 1995, Iterative Methods for Linear and Nonlinear Equations, section 7.3).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..inputs.arrays import ratio
+
+Batch = Float[Array, "unknowns lanes"]
+ByLane = Float[Array, " lanes"]
+
+DEPTH = 32
+
+
+class Iteration(NamedTuple):
+    x: Batch
+    error: ByLane  # the largest residual at x
+    orientation: ByLane  # the determinant of the updated Jacobian over that of the starting one
+    active: Array
+    count: Array
+    steps: Float[Array, "depth unknowns lanes"]
+    scales: Float[Array, "depth lanes"]  # one over each step's squared length
+
+
+def correction(iteration: Iteration, inverse: Array, residual: Batch) -> Batch:
+    """The updated inverse Jacobian applied to minus `residual`."""
+
+    def update(j: Array, z: Batch) -> Batch:
+        return z + iteration.steps[j + 1] * ((iteration.steps[j] * z).sum(axis=0) * iteration.scales[j])[None]
+
+    return lax.fori_loop(0, iteration.count - 1, update, -(inverse @ residual))
+
+
+def broyden(
+    residual: Callable[[Batch], Batch], inverse: Array, start: Batch, target: Array | float, bound: float
+) -> Iteration:
+    """Iterate until each lane's residual is below `target`. A lane gives up at a step longer than `bound`."""
+
+    def advance(state: Iteration) -> Iteration:
+        # The barrier keeps XLA from fusing the residual into each of its uses.
+        values = lax.optimization_barrier(residual(state.x))
+        error = jnp.where(jnp.isfinite(values.sum(axis=0)), jnp.abs(values).max(axis=0), jnp.inf)
+        z = correction(state, inverse, values)
+        last = jnp.maximum(state.count - 1, 0)
+        shrink = 1 - (state.steps[last] * z).sum(axis=0) * state.scales[last]
+        length = (z * z).sum(axis=0) / shrink**2
+        active = state.active & (error > target) & (length < bound**2) & (state.count < DEPTH)
+        step = jnp.where(active[None], z * (1 / shrink)[None], 0.0)
+        return Iteration(
+            x=state.x + step,
+            error=error,
+            orientation=jnp.where(active, state.orientation * shrink, state.orientation),
+            active=active,
+            count=state.count + 1,
+            steps=state.steps.at[state.count].set(step),
+            scales=state.scales.at[state.count].set(jnp.where(active, ratio(1.0, length), 0.0)),
+        )
+
+    ones = jnp.ones(start.shape[1])
+    history = jnp.zeros((DEPTH + 1, *start.shape)), jnp.zeros((DEPTH + 1, len(ones)))
+    first = Iteration(start, ones, ones, ones > 0, jnp.zeros((), int), *history)
+    return lax.while_loop(lambda state: state.active.any(), advance, first)
+
+
+def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Array]:
+    """The inverse and the sign of the determinant, by Gauss-Jordan elimination with row pivoting.
+
+    LAPACK would be quicker, but its threads keep spinning afterwards and slow the iteration that follows.
+    """
+    rows = jnp.arange(len(matrix))
+
+    def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        table, sign = state
+        best = jnp.where(rows >= k, jnp.abs(table[:, k]), -1.0).argmax()
+        pivot = table[best, k]
+        pivot_row = table[best] / pivot
+        table = table.at[best].set(table[k])
+        table = jnp.where((rows == k)[:, None], pivot_row[None], table - table[:, k, None] * pivot_row[None])
+        return table, sign * jnp.sign(pivot) * jnp.where(best == k, 1.0, -1.0)
+
+    start = jnp.concatenate([matrix, jnp.eye(len(matrix))], axis=1), jnp.ones(())
+    table, sign = lax.fori_loop(0, len(matrix), eliminate, start)
+    return table[:, len(matrix) :], sign

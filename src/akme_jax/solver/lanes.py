@@ -1,0 +1,121 @@
+"""`vmap` with the batch kept on the last axis throughout.
+
+`jax.vmap` moves the batch to the front at the first broadcast. A small model's arrays then end in axes
+of length 3, which a CPU cannot vectorise. Mapping one primitive at a time keeps the long axis innermost.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend import core
+
+_Value = tuple[Any, bool]  # an array, and whether it has the batch axis
+_CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+_ELEMENTWISE = frozenset(
+    "abs add add_any and convert_element_type div eq exp expm1 ge gt integer_pow is_finite le log log1p "
+    "logistic lt max min mul ne neg not or select_n stop_gradient sub".split()
+)
+# How a primitive's parameters change when its operand gains a last axis of length `lanes`.
+_RESHAPING: dict[str, Callable[[dict, int], dict]] = {
+    **dict.fromkeys(
+        ("reduce_sum", "reduce_max", "reduce_and", "squeeze", "split", "unstack"), lambda p, lanes: {}
+    ),
+    "broadcast_in_dim": lambda p, lanes: {
+        "shape": (*p["shape"], lanes),
+        "broadcast_dimensions": (*p["broadcast_dimensions"], len(p["shape"])),
+    },
+    "reshape": lambda p, lanes: {
+        "new_sizes": (*p["new_sizes"], lanes),
+        "dimensions": p["dimensions"] and (*p["dimensions"], len(p["dimensions"])),
+    },
+    "slice": lambda p, lanes: {
+        "start_indices": (*p["start_indices"], 0),
+        "limit_indices": (*p["limit_indices"], lanes),
+        "strides": p["strides"] and (*p["strides"], 1),
+    },
+    "pad": lambda p, lanes: {"padding_config": (*p["padding_config"], (0, 0, 0))},
+    "transpose": lambda p, lanes: {"permutation": (*p["permutation"], len(p["permutation"]))},
+}
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """An array whose last axis runs over the batch."""
+
+    array: Any
+
+
+def across_lanes(function: Callable[..., Any], *args: Any) -> Any:
+    """Call `function` on each lane of the `Lanes` in `args`. Results that differ by lane are `Lanes`.
+
+    Custom derivative rules are inlined, so differentiate inside `function`, not around it.
+    """
+    leaves, tree = jax.tree.flatten(args)
+    inputs = [(leaf.array, True) if isinstance(leaf, Lanes) else (leaf, False) for leaf in leaves]
+    one = [jax.ShapeDtypeStruct(x.shape[:-1], x.dtype) if batched else x for x, batched in inputs]
+    program, shapes = jax.make_jaxpr(lambda *lane: function(*tree.unflatten(lane)), return_shape=True)(*one)
+    results = [Lanes(value) if batched else value for value, batched in _run(program, inputs)]
+    return jax.tree.structure(shapes).unflatten(results)
+
+
+def gathered(tree: Any, lanes: int) -> Any:
+    """Plain arrays that all end in the batch axis."""
+
+    def plain(leaf: Any) -> Any:
+        if isinstance(leaf, Lanes):
+            return leaf.array
+        return jnp.broadcast_to(jnp.expand_dims(leaf, -1), (*jnp.shape(leaf), lanes))
+
+    return jax.tree.map(plain, tree)
+
+
+def _run(program: Any, inputs: Sequence[_Value]) -> list[_Value]:
+    jaxpr = program.jaxpr
+    known = dict(zip(jaxpr.invars, inputs, strict=True))
+    known.update((var, (value, False)) for var, value in zip(jaxpr.constvars, program.consts, strict=True))
+
+    def read(var: Any) -> _Value:
+        return (var.val, False) if isinstance(var, core.Literal) else known[var]
+
+    for equation in jaxpr.eqns:
+        operands = [read(var) for var in equation.invars]
+        if equation.primitive.name in _CALLS:
+            results = _run(equation.params[_CALLS[equation.primitive.name]], operands)
+        else:
+            results = _apply(equation, operands)
+        known.update(zip(equation.outvars, results, strict=True))
+    return [read(var) for var in jaxpr.outvars]
+
+
+def _apply(equation: Any, operands: list[_Value]) -> list[_Value]:
+    primitive, params = equation.primitive, equation.params
+    values = [value for value, _ in operands]
+    lanes = next((value.shape[-1] for value, batched in operands if batched), None)
+    axes = [-1 if batched else None for _, batched in operands]
+
+    def spread(operand: _Value, shape: tuple[int, ...]) -> Any:
+        value, batched = operand
+        kept = range(jnp.ndim(value) - batched)
+        return lax.broadcast_in_dim(value, (*shape, lanes), (*kept, *[len(shape)] * batched))
+
+    if lanes is None:
+        pass
+    elif primitive.name in _ELEMENTWISE:
+        values = [spread(operand, equation.outvars[0].aval.shape) for operand in operands]
+    elif primitive.name in ("concatenate", "stack"):
+        values = [
+            spread(operand, var.aval.shape) for operand, var in zip(operands, equation.invars, strict=True)
+        ]
+    elif primitive.name in _RESHAPING and not any(axes[1:]):
+        params = params | _RESHAPING[primitive.name](params, lanes)
+    else:
+        bind = partial(primitive.bind, **primitive.get_bind_params(params))
+        results = jax.vmap(bind, in_axes=axes, out_axes=-1)(*values)
+        return [(result, True) for result in (results if primitive.multiple_results else [results])]
+    results = primitive.bind(*values, **primitive.get_bind_params(params))
+    return [(result, lanes is not None) for result in (results if primitive.multiple_results else [results])]
