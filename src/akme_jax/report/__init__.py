@@ -1,1 +1,40 @@
-"""Results as tables, figures, pages and files."""
+"""Results as tables, figures, pages and files.
+
+The heavy libraries load on first use, so that the command can check `--out` at once.
+"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+__all__ = ["open", "plot", "save"]
+
+
+def save(result: Any, path: str | os.PathLike[str]) -> Path:
+    """Write a result as .html, .csv, .xlsx, .json, .parquet, .nc, .png, .svg or .pdf, by the extension.
+
+    A CSV or Parquet file holds the main table. The other tables and the provenance go into a folder
+    beside it, named like `result.csv.parts`.
+    """
+    from .saving import write
+
+    return write(result, path)
+
+
+def open(path: str | os.PathLike[str]) -> "xr.Dataset":
+    """Read back, whole, a result that `save` wrote as .nc."""
+    from .netcdf import read_netcdf
+
+    return read_netcdf(Path(path).expanduser())
+
+
+def plot(result: Any) -> "Figure":
+    """The figure of any result, as a matplotlib figure that pyplot does not manage."""
+    from .figures import draw
+    from .tables import as_result
+
+    return draw(as_result(result))

@@ -1,6 +1,7 @@
 """A result as flat tables, CSV and JSON."""
 
 import json
+import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -14,6 +15,36 @@ from ..errors import InputError, suggest
 MAIN = "main"
 
 
+def as_result(result: Any) -> xr.Dataset:
+    """A result as a dataset, which an `Equilibrium` is not yet."""
+    if not isinstance(result, pd.DataFrame | pd.Series) and hasattr(result, "to_xarray"):
+        result = result.to_xarray()
+    if not isinstance(result, xr.Dataset) or "kind" not in result.attrs or not result.data_vars:
+        raise InputError(
+            f"This {type(result).__name__} is not a result. Give what `solve`, `sweep` or another study "
+            "returned, with its attributes."
+        )
+    return result
+
+
+def title(array: xr.DataArray) -> str:
+    """What a variable means, with its units."""
+    units = array.attrs.get("units")
+    return array.attrs.get("long_name", str(array.name)) + (f" ({units})" if units else "")
+
+
+def distinct(names: Iterable[str], length: int) -> list[str]:
+    """The names cut to `length`, and numbered where they would then differ by letter case at most."""
+    taken: dict[str, str] = {}
+    for name in names:
+        short, count = name[:length], 1
+        while short.casefold() in taken:
+            count += 1
+            short = f"{name[: length - len(str(count)) - 1]}_{count}"
+        taken[short.casefold()] = short
+    return list(taken.values())
+
+
 def settings(result: xr.Dataset) -> dict[str, str]:
     """The data and every setting behind a result, defaults included."""
     data = {"data": result.attrs["data"]} if "data" in result.attrs else {}
@@ -22,6 +53,22 @@ def settings(result: xr.Dataset) -> dict[str, str]:
 
 def notes(result: xr.Dataset) -> list[str]:
     return json.loads(result.attrs.get("notes", "[]"))
+
+
+def shown(result: xr.Dataset) -> list[str]:
+    """The variables that the user asked to see."""
+    return [name for name in result.attrs.get("shown", "").split() if name in result]
+
+
+def about(result: xr.Dataset) -> dict[str, Any]:
+    """The provenance, and the meaning of each variable, in types that JSON takes."""
+    plain = {
+        key: value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+        for key, value in result.attrs.items()
+        if key != "shown"
+    }
+    meanings = {str(name): title(array) for name, array in _widened(result).items() if array.attrs}
+    return plain | {"settings": settings(result), "notes": notes(result), "variables": meanings}
 
 
 def _widened(result: xr.Dataset) -> xr.Dataset:
@@ -45,21 +92,29 @@ def layout(result: xr.Dataset) -> dict[str, list[Hashable]]:
     """
     result = _widened(result)
     names = list(result.data_vars)
-    axes = {axis for name in [names[0], *result.attrs.get("shown", "").split()] for axis in result[name].dims}
+    axes = {axis for name in [names[0], *shown(result)] for axis in result[name].dims}
     groups: dict[Any, list[Hashable]] = {}
     for name in names:
         groups.setdefault(MAIN if set(result[name].dims) <= axes else result[name].dims, []).append(name)
     return {MAIN if key == MAIN else str(members[0]): members for key, members in groups.items()}
 
 
-def frame(result: xr.Dataset, names: Iterable[Hashable]) -> pd.DataFrame:
-    """Some variables in long format: label columns first, then one column each."""
+def row_count(result: xr.Dataset, names: Iterable[Hashable]) -> int:
+    return math.prod(_widened(result)[list(names)].sizes.values())
+
+
+def frame(result: xr.Dataset, names: Iterable[Hashable], most: int | None = None) -> pd.DataFrame:
+    """Some variables in long format: label columns first, then one column each. `most` limits the rows."""
     names = list(names)
     part = _widened(result)[names]
     dims = list(dict.fromkeys(axis for name in names for axis in part[name].dims))
     if not dims:
         return pd.DataFrame({name: [part[name].item()] for name in names})
-    table = part.to_dataframe(dims).reset_index()
+    if most is not None:  # cut before flattening, which is what takes the memory
+        for at, axis in enumerate(dims):
+            inner = math.prod(part.sizes[later] for later in dims[at + 1 :])
+            part = part.isel({axis: slice(-(-most // max(inner, 1)))})
+    table = part.to_dataframe(dims).reset_index().iloc[:most].copy(deep=False)
     extra = [name for name in part.coords if name not in dims]
     if "input" in extra:  # a split input: its name and its labels each get a column
         table["parameter"] = table["input"]
@@ -76,8 +131,8 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 def table(result: xr.Dataset, name: str = MAIN) -> pd.DataFrame:
     """The table of that name, or the one that holds the variable of that name."""
     groups = layout(result)
-    for title, members in groups.items():
-        if name == title or name in members:
+    for key, members in groups.items():
+        if name == key or name in members:
             return frame(result, members)
     raise InputError(f"This result has no table '{name}'. {suggest(name, groups)}")
 
@@ -92,14 +147,8 @@ def write_csv(rows: pd.DataFrame, target: Any) -> None:
 
 def as_json(result: xr.Dataset) -> str:
     """Provenance and every table, as a list of rows. NaN becomes null."""
-    about = {
-        key: value.item() if isinstance(value, np.generic) else value for key, value in result.attrs.items()
-    }
-    about.pop("shown", None)
     rows = {
         name: part.astype(object).where(part.notna() & ~part.isin([np.inf, -np.inf]), None).to_dict("records")
         for name, part in tables(result).items()
     }
-    return json.dumps(
-        about | {"settings": settings(result), "notes": notes(result), "tables": rows}, allow_nan=False
-    )
+    return json.dumps(about(result) | {"tables": rows}, allow_nan=False)

@@ -1,0 +1,153 @@
+"""Bars, rows and colour scales, for the figures of several kinds of result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, Normalize
+
+from ..tables import title
+from .canvas import BLUE, GREY, RED, SMALL, Block, legend, literal, name_panel, panels
+
+MOST_ROWS = 60
+
+
+def short(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
+
+
+def flat(array: xr.DataArray, axes: Sequence[Any]) -> xr.DataArray:
+    """The array with `axes` merged into a first axis, `entry`, labelled in words."""
+    labels = [""]
+    for axis in axes:
+        word = "" if len(axes) == 1 else f"{axis} "
+        labels = [f"{start}{', ' * bool(start)}{word}{x}" for start in labels for x in array[axis].values]
+    rest = [axis for axis in array.dims if axis not in axes]
+    values = array.transpose(*axes, *rest).values.reshape(len(labels), *(array.sizes[x] for x in rest))
+    coords = {"entry": labels} | {axis: array[axis].values for axis in rest}
+    return xr.DataArray(values, coords, ["entry", *rest], array.name, array.attrs)
+
+
+def ranking(array: xr.DataArray, axis: str) -> np.ndarray:
+    """The positions along `axis`, from the largest absolute value to the smallest."""
+    values = np.nan_to_num(abs(array.transpose(axis, ...).values)).reshape(array.sizes[axis], -1)
+    return np.argsort(-values.max(axis=1), kind="stable")
+
+
+def largest(array: xr.DataArray, axis: str, most: int = MOST_ROWS) -> tuple[np.ndarray, str]:
+    """The positions that fit in a figure, in their own order, and words for the title if any is left out."""
+    count = array.sizes[axis]
+    plural = {"entry": "entries", "parameter": "inputs"}.get(axis, f"{axis}s")
+    remark = f"; the {most} largest of {count:,} {plural}" if count > most else ""
+    return np.sort(ranking(array, axis)[:most]), remark
+
+
+def height(rows: int, marks: int = 1) -> float:
+    """Inches for a chart with `marks` bars in each row."""
+    return 0.75 + rows * (0.1 + 0.08 * marks) + 0.1 * min(rows, 6)
+
+
+def label_rows(axes: Axes, labels: Any, meaning: str, *, zero: bool = True) -> np.ndarray:
+    """Make the axes a list of rows, read from the top, and return their positions."""
+    at = np.arange(len(labels))
+    axes.set_yticks(at, [literal(label) for label in labels])
+    axes.set_ylim(len(at) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.set_xlabel(literal(meaning, 120, 60))
+    axes.grid(axis="x", color="0.9", linewidth=0.6)
+    axes.locator_params(axis="x", nbins=6)
+    if zero:
+        axes.axvline(0, color="0.2", linewidth=0.7)
+    return at
+
+
+def say(axes: Axes, words: str) -> None:
+    axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color=RED, fontsize=SMALL)
+
+
+def signed_bars(axes: Axes, array: xr.DataArray) -> None:
+    """One bar for each label, blue for a rise and red for a fall, with its value."""
+    values = array.values
+    at = label_rows(axes, array[array.dims[0]].values, title(array))
+    bars = axes.barh(at, np.nan_to_num(values), 0.7, color=[RED if value < 0 else BLUE for value in values])
+    axes.bar_label(bars, [short(value) for value in values], padding=2, fontsize=SMALL - 1)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.2)
+    if np.isnan(values).all():
+        say(axes, "No result")
+
+
+def ranges(array: xr.DataArray, heading: str) -> Block:
+    """The lowest, median and highest value in each region, over all other axes."""
+    kept, remark = largest(array, "region")
+    values = array.isel(region=kept).transpose("region", ...).values.reshape(len(kept), -1)
+    solved = values[:, np.isfinite(values).all(axis=0)]
+
+    def fill(strip: Any) -> None:
+        (axes,) = panels(strip, 1, 1)
+        at = label_rows(axes, array["region"].values[kept], title(array))
+        if not solved.size:
+            return say(axes, "No result")
+        span = axes.hlines(at, solved.min(axis=1), solved.max(axis=1), color=BLUE, linewidth=3, alpha=0.6)
+        (middle,) = axes.plot(np.median(solved, axis=1), at, "o", color="black", markersize=4)
+        legend(strip, [("Lowest to highest", span), ("Median", middle)])
+
+    return Block(f"{heading}; range over {solved.shape[1]:,} points{remark}", height(len(kept)) + 0.3, fill)
+
+
+def colour_scale(values: np.ndarray) -> dict[str, Any]:
+    """Blue above zero and red below it, spread over the values."""
+    finite = values[np.isfinite(values)]
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
+    if low < 0 < high or low == high == 0:
+        reach = max(-low, high) or 1.0
+        return {"cmap": "RdBu", "norm": Normalize(-reach, reach)}
+    if high - low < 1e-9 * max(-low, high):  # do not magnify rounding noise
+        low, high = min(low, 0), max(high, 0)
+    half = np.linspace(0.55, 1, 128) if high > 0 else np.linspace(0, 0.45, 128)
+    return {"cmap": ListedColormap(colormaps["RdBu"](half)), "norm": Normalize(low, high)}
+
+
+def hatch_gaps(axes: Axes) -> None:
+    """Let cells without a value show hatching, which no colour of a scale can be mistaken for."""
+    axes.patch.set(hatch="////", edgecolor=GREY, linewidth=0)
+
+
+def colour_key(strip: Any, mesh: Any, axes: Any, **placing: Any) -> None:
+    key = strip.colorbar(mesh, ax=axes, **placing)
+    key.ax.tick_params(labelsize=SMALL - 1, length=2)
+    key.ax.ticklabel_format(useOffset=False, scilimits=(-4, 5))
+    key.ax.yaxis.get_offset_text().set_fontsize(SMALL - 1)
+    key.outline.set_visible(False)
+
+
+def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, Any] | None = None) -> Block:
+    """Tables of coloured cells side by side, which share their rows and columns."""
+    down, across = map(str, arrays[0].dims)
+    (rows, remark), (columns, more) = largest(arrays[0], down), largest(arrays[0], across, 24)
+
+    def fill(strip: Any) -> None:
+        for axes, array in zip(panels(strip, len(arrays), len(arrays), sharey=True), arrays, strict=True):
+            values = array.values[np.ix_(rows, columns)]
+            mesh = axes.imshow(
+                values, aspect="auto", interpolation="nearest", **scale or colour_scale(values)
+            )
+            axes.set_yticks(range(len(rows)), [literal(x, 40) for x in array[down].values[rows]])
+            names = [literal(x, 24) for x in array[across].values[columns]]
+            upright = len(names) * (max(map(len, names)) + 1) <= 36
+            axes.set_xticks(range(len(names)), names, rotation=0 if upright else 90)
+            name_panel(axes, title(array), 40)
+            if np.isnan(values).any():
+                hatch_gaps(axes)
+            if len(columns) > 5:
+                colour_key(strip, mesh, axes, aspect=30)
+                continue
+            for (row, column), value in np.ndenumerate(values):
+                ink = "white" if np.mean(mesh.to_rgba(value)[:3]) < 0.5 else "black"
+                words = f"{value:.2f}" if scale and np.isfinite(value) else short(value)
+                axes.text(column, row, words, ha="center", va="center", fontsize=SMALL - 1, color=ink)
+
+    return Block(heading + remark + more, height(len(rows)) + 0.3, fill)

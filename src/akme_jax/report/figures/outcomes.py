@@ -1,0 +1,132 @@
+"""Figures of one counterfactual: its welfare, its parts, its levels and its audit."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..tables import notes, title
+from .canvas import BLUE, COLOURS, ORANGE, SMALL, SPECIFICATIONS, Block, legend, panels
+from .marks import height, label_rows, largest, matrices, ranges, short, signed_bars
+
+_MOST_PARTS = 12
+_FLOOR = 1e-17  # where a residual of exactly zero is drawn on a log scale
+
+
+def welfare(result: xr.Dataset) -> Block:
+    kept, remark = largest(result["welfare_pct"], "region")
+    shown = result[["welfare_pct", "ev"]].isel(region=kept)
+    if len(kept) > 8:
+        shown = shown.sortby(-shown["welfare_pct"])
+
+    def fill(strip: Any) -> None:
+        for axes, array in zip(panels(strip, 2, 2, sharey=True), shown.values(), strict=True):
+            signed_bars(axes, array)
+
+    return Block(f"Welfare by region{remark}", height(len(kept)), fill)
+
+
+def solve(result: xr.Dataset) -> list[Block]:
+    if result["welfare_pct"].ndim == 1:
+        return [welfare(result)]
+    failed = int((~result["converged"]).sum())
+    return [ranges(result["welfare_pct"], "Welfare by region" + f" ({failed:,} failed)" * bool(failed))]
+
+
+def compare(result: xr.Dataset) -> list[Block]:
+    kept, remark = largest(result["welfare_pct"], "region")
+    names = list(result["specification"].values)
+    thickness = 0.8 / len(names)
+
+    def fill(strip: Any) -> None:
+        key = {}
+        for axes, variable in zip(panels(strip, 2, 2, sharey=True), ("welfare_pct", "ev"), strict=True):
+            array = result[variable].isel(region=kept)
+            at = label_rows(axes, array["region"].values, title(array)) - 0.4 + thickness / 2
+            for order, name in enumerate(names):
+                values = array.sel(specification=name).values
+                look = {"color": SPECIFICATIONS[name]["color"], "hatch": "////" * (name == "krugman")}
+                bars = axes.barh(
+                    at + order * thickness, np.nan_to_num(values), thickness, edgecolor="white", lw=0, **look
+                )
+                key[name.capitalize() + " (failed)" * bool(np.isnan(values).all())] = bars
+                if len(kept) <= 8:
+                    axes.bar_label(bars, list(map(short, values)), padding=2, fontsize=SMALL - 1)
+            axes.use_sticky_edges = False
+            axes.margins(x=0.2)
+        legend(strip, list(key.items()))
+
+    tall = height(len(kept), 4 if len(kept) <= 8 else 1) + 0.3
+    return [Block(f"Welfare under each trade theory{remark}", tall, fill)]
+
+
+def decompose(result: xr.Dataset) -> list[Block]:
+    return [_stacked(result, "channel"), _stacked(result, "shock")]
+
+
+def _stacked(result: xr.Dataset, axis: str) -> Block:
+    """Gains stacked to the right of zero and losses to the left, with their sum marked."""
+    others = {name: 0 for name in ("channel", "shock") if name != axis}
+    array = result[f"ev_by_{axis}"].isel(others, missing_dims="ignore").transpose(axis, "region")
+    kept, remark = largest(array, "region")
+    array = array.isel(region=kept)
+    ev = result["ev"].isel(region=kept).values.ravel()
+    named = largest(array, axis, _MOST_PARTS)[0]
+    parts = [
+        (str(array[axis].values[at]), array.values[at], at if axis == "channel" else order)
+        for order, at in enumerate(named)
+        if array.values[at].any()
+    ]
+    if len(rest := np.delete(array.values, named, axis=0)):
+        parts.append((f"{len(rest)} others", rest.sum(axis=0), _MOST_PARTS))
+
+    def fill(strip: Any) -> None:
+        (axes,) = panels(strip, 1, 1)
+        at = label_rows(axes, array["region"].values, title(array))
+        gains, losses, key = np.zeros(len(at)), np.zeros(len(at)), []
+        for name, values, order in parts:
+            look = {"color": COLOURS[order % len(COLOURS)], "hatch": "////" * int(order >= len(COLOURS))}
+            start = np.where(values < 0, losses, gains)
+            bars = axes.barh(at, values, 0.7, left=start, edgecolor="white", linewidth=0.4, **look)
+            key.append((name.replace("_", " ").capitalize() if axis == "channel" else name, bars))
+            gains, losses = gains + values.clip(min=0), losses + values.clip(max=0)
+        (total,) = axes.plot(ev, at, "D", color="black", markeredgecolor="white", markersize=5.5)
+        axes.use_sticky_edges = False
+        legend(strip, [*key, ("Total EV", total)])
+
+    return Block(f"EV by {axis}{remark}", height(len(kept)) + 0.3 + 0.2 * (len(parts) // 4), fill)
+
+
+def levels(result: xr.Dataset) -> list[Block]:
+    blocks = []
+    for name in ("output", "entered_firms"):
+        before, after = (
+            result[name].sel(scenario=scenario).transpose("region", "good")
+            for scenario in ("benchmark", "counterfactual")
+        )
+        change = 100 * (after / before.where(before > 0) - 1)
+        # Rounding noise would otherwise fill the whole colour scale.
+        change = change.round(9).drop_attrs().assign_attrs(long_name="Change", units="%")
+        blocks.append(matrices(title(result[name]), [before.assign_attrs(long_name="Benchmark"), change]))
+    return blocks
+
+
+def audit(result: xr.Dataset) -> list[Block]:
+    series = [
+        ("Counterfactual", result["residual"].values, {"marker": "o", "color": BLUE}),
+        ("Benchmark", result["benchmark_residual"].values, {"marker": "x", "color": ORANGE}),
+    ]
+
+    def fill(strip: Any) -> None:
+        (axes,) = panels(strip, 1, 1)
+        meaning = f"Largest relative residual (zero is drawn at {_FLOOR:g})"
+        at = label_rows(axes, result["equation"].values, meaning, zero=False)
+        axes.set_xscale("log")
+        axes.grid(axis="y", color="0.95")
+        key = [
+            (name, axes.plot(values.clip(min=_FLOOR), at, linestyle="", markersize=5, **look)[0])
+            for name, values, look in series
+        ]
+        legend(strip, key)
+
+    return [Block(next(iter(notes(result)), "Audit"), height(result.sizes["equation"]) + 0.3, fill)]

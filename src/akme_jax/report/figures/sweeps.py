@@ -1,0 +1,144 @@
+"""Figures of sweeps: lines over one axis, surfaces over two, and spreads over more."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..tables import title
+from .canvas import BLUE, NORMAL, RED, SPECIFICATIONS, Block, legend, literal, name_panel, panels
+from .marks import colour_key, colour_scale, hatch_gaps, largest, ranges
+from .outcomes import welfare
+
+_MOST_PANELS, _FEW = 40, 6
+_MOST_DERIVATIVES = 4
+
+
+def sweep(result: xr.Dataset) -> list[Block]:
+    """A block for welfare, and one for each of its derivatives."""
+    result = result.squeeze([axis for axis, size in result["converged"].sizes.items() if size == 1])
+    solved = result["converged"]
+    if not solved.ndim:
+        return [welfare(result.isel(parameter=0, missing_dims="ignore"))]
+    fixed = [f"{name} = {x.item():g}" for name, x in solved.coords.items() if not x.ndim and name != "point"]
+    remark = f" at {', '.join(fixed)}" if fixed else ""
+    if failed := int((~solved).sum()):
+        remark += f"; {failed:,} of {solved.size:,} points failed and are left blank"
+    level = result["welfare_pct"].isel(parameter=0, missing_dims="ignore")
+    arrays = [(level, title(level) + remark)]
+    if "d_welfare_pct" in result:
+        slopes, count = result["d_welfare_pct"], result.sizes["parameter"]
+        more = f"; the first {_MOST_DERIVATIVES} of {count} inputs" * (count > _MOST_DERIVATIVES)
+        for at, name in enumerate(slopes["parameter"].values[:_MOST_DERIVATIVES]):
+            arrays.append((slopes.isel(parameter=at), f"Derivative of welfare to {name} (% per unit){more}"))
+    blocks = []
+    for array, heading in arrays:
+        if solved.ndim > 2 or solved.dims == ("point",):
+            blocks.append(_spreads(array, heading))
+        else:
+            blocks.append(lines({"": array}, heading) if solved.ndim == 1 else surfaces(array, heading))
+    return blocks
+
+
+def _columns(count: int) -> int:
+    return count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 5
+
+
+def lines(series: Mapping[str, xr.DataArray], heading: str, names: Mapping[str, str] | None = None) -> Block:
+    """A panel for each region, with a line for each series. `names` gives regions their titles."""
+    first = next(iter(series.values()))
+    (axis,) = set(first.dims) - {"region"}
+    kept, remark = largest(first, "region", _MOST_PANELS)
+    columns, keyed = _columns(len(kept)), len(series) > 1
+
+    def fill(strip: Any) -> None:
+        key = {}
+        for axes, region in zip(panels(strip, len(kept), columns, sharex=True), kept, strict=True):
+            for name, array in series.items():
+                curve = array.isel(region=region).sortby(axis)
+                x, y = curve[axis].values, curve.values
+                look = SPECIFICATIONS.get(name, {"color": BLUE, "marker": "." * (len(x) <= 50)})
+                (key[name.capitalize()],) = axes.plot(x, y, linewidth=1.4, markersize=3, **look)
+                if (failed := np.isnan(y)).any():
+                    edge = axes.get_xaxis_transform()
+                    marks = {"transform": edge, "color": look["color"] if keyed else RED, "markersize": 4}
+                    (key["No result"],) = axes.plot(x[failed], np.full(failed.sum(), 0.03), "x", **marks)
+                    axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
+            if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
+                axes.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+            label = first["region"].values[region]
+            name_panel(axes, (names or {}).get(label, label), 90 // columns)
+            axes.locator_params(nbins=4 if columns <= 3 else 3)
+            if columns <= 3:
+                axes.set_xlabel(literal(axis, 100 // columns))
+        if columns > 3:
+            strip.supxlabel(literal(axis), fontsize=NORMAL)
+        elif keyed:
+            legend(strip, list(key.items()))
+
+    rows = -(-len(kept) // columns)
+    return Block(heading + remark, 0.3 + 0.25 * keyed + rows * (2.1 if columns <= 3 else 1.05), fill)
+
+
+def surfaces(array: xr.DataArray, heading: str) -> Block:
+    """A heat map for each region. A few get a colour scale each, and many share one."""
+    across, up = (axis for axis in array.dims if axis != "region")
+    kept, remark = largest(array, "region", _MOST_PANELS)
+    array = array.isel(region=kept).sortby([across, up]).transpose("region", up, across)
+    x, y = array[across].values, array[up].values
+    columns, few = _columns(len(kept)), len(kept) <= _FEW
+
+    def fill(strip: Any) -> None:
+        grid = panels(strip, len(kept), columns, sharex=True, sharey=True)
+        shared = colour_scale(array.values)
+        for axes, region, values in zip(grid, array["region"].values, array.values, strict=True):
+            scale = colour_scale(values) if few else shared
+            mesh = axes.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **scale)
+            if np.isnan(values).any():
+                hatch_gaps(axes)
+            if (values < 0).any() and (values > 0).any():
+                axes.contour(x, y, values, [0], colors="black", linewidths=0.7)
+            name_panel(axes, region, 84 // columns)
+            axes.locator_params(nbins=3)
+            if few:
+                colour_key(strip, mesh, axes, pad=0.03)
+        if not few:
+            colour_key(strip, mesh, grid, pad=0.02, aspect=40, shrink=0.6)
+        strip.supxlabel(literal(across), fontsize=NORMAL)
+        strip.supylabel(literal(up, 30), fontsize=NORMAL)
+
+    rows = -(-len(kept) // columns)
+    return Block(heading + remark, 0.5 + rows * {1: 3.6, 2: 2.5, 3: 1.8}.get(columns, 1.05), fill)
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _spreads(array: xr.DataArray, heading: str) -> Block:
+    """Each region against each axis, showing all that the other axes do instead of fixing them."""
+    swept = [name for name, x in array.coords.items() if x.ndim and name not in ("region", "point")]
+    regions, paired = array["region"].values, "point" in array.dims
+    if len(regions) > _FEW or len(swept) > 5:
+        return ranges(array.assign_attrs(long_name="Value"), heading)
+
+    def fill(strip: Any) -> None:
+        grid = iter(panels(strip, len(regions) * len(swept), len(swept), sharex="col", sharey="row"))
+        for at, region in enumerate(regions):
+            for name in swept:
+                axes, part = next(grid), array.isel(region=at).sortby(name)
+                x = part[name].values
+                if paired:
+                    axes.plot(x, part.values, ".", color=BLUE, markersize=3, alpha=0.6, rasterized=True)
+                else:
+                    values = part.transpose(name, ...).values.reshape(len(x), -1)
+                    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+                    axes.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0)
+                    axes.plot(x, low, ".-", x, high, ".-", color=BLUE, linewidth=0.8, markersize=2)
+                axes.set(xlabel=literal(name, 100 // len(swept)), ylabel=literal(region, 40, 20))
+                axes.label_outer()
+
+    how = "; a dot for each point" if paired else "; lowest to highest over the other axes"
+    return Block(heading + how, 0.5 + 1.4 * len(regions), fill)

@@ -1,0 +1,72 @@
+"""A result as a workbook: a sheet for each table, and one for the provenance."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from ..errors import InputError
+from ..files import atomic
+from . import tables
+
+_SHEET_ROWS, _CELL_LENGTH, _TITLE_LENGTH = 1_048_576, 32_767, 31
+
+
+def write_workbook(result: xr.Dataset, target: Path) -> None:
+    groups = tables.layout(result)
+    for name, members in groups.items():
+        if (count := tables.row_count(result, members)) >= _SHEET_ROWS:
+            raise InputError(
+                f"{target}: the table '{name}' has {count:,} rows, and a worksheet holds {_SHEET_ROWS - 1:,}. "
+                "Save as .parquet, .nc or .csv."
+            )
+    titles = tables.distinct([re.sub(r"[^\w-]+", "_", name) for name in ("about", *groups)], _TITLE_LENGTH)
+    with atomic(target) as scratch, scratch.open("wb") as file:
+        book = Workbook(write_only=True)
+        for title, members in zip(titles[1:], groups.values(), strict=True):
+            rows = tables.frame(result, members)
+            widths = [max(len(str(column)) + 3, 14) for column in rows]
+            _add_sheet(book, title, list(rows), rows.itertuples(index=False, name=None), widths)
+        _add_sheet(book, titles[0], ["section", "name", "value"], _about(result), [12, 26, 100])
+        book.save(file)
+
+
+def _about(result: xr.Dataset) -> Iterator[list[Any]]:
+    about = tables.about(result)
+    settings, notes, variables = (about.pop(key) for key in ("settings", "notes", "variables"))
+    yield from (["result", key, value] for key, value in about.items())
+    for key, text in settings.items():
+        yield ["setting", key, *(text[at : at + _CELL_LENGTH] for at in range(0, len(text), _CELL_LENGTH))]
+    yield from (["note", number, note] for number, note in enumerate(notes, 1))
+    yield from (["variable", name, meaning] for name, meaning in variables.items())
+
+
+def _add_sheet(book: Workbook, title: str, header: list, rows: Iterator[Any], widths: list[int]) -> None:
+    sheet = book.create_sheet(title)
+    sheet.freeze_panes = "A2"
+    for column, width in enumerate(widths, 1):
+        sheet.column_dimensions[get_column_letter(column)].width = width
+    headings = [_cell(sheet, str(name)) for name in header]
+    for heading in headings:
+        heading.font = Font(bold=True)
+    sheet.append(headings)
+    for row in rows:
+        sheet.append([_cell(sheet, value) for value in row])
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else _cell(sheet, str(value))
+    if value is None or isinstance(value, int | float):
+        return value
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+    cell.data_type = "s"  # or a leading "=" would make it a formula
+    return cell
