@@ -28,6 +28,7 @@ dl{display:grid;grid-template-columns:fit-content(35%) 1fr;gap:.15rem 1.2rem;fon
 figure{margin:1.2rem 0;break-inside:avoid}img{width:100%;max-width:50rem}figcaption,.aside{color:#56606b;font-size:.9rem}
 .alert{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5rem .8rem}summary{cursor:pointer;margin:.4rem 0}
 .good,.bad{font-weight:600;white-space:nowrap}.good{color:#0b5c9c}.bad{color:#a84300}
+pre{white-space:pre-wrap;background:#f2f4f6;padding:.6rem;font-size:.8rem}details details{margin-left:1rem}
 @media print{.rows{max-height:none;overflow:visible}nav{display:none}}
 """
 
@@ -61,6 +62,10 @@ def paragraph(text: str, style: str = "") -> str:
     return f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>"
 
 
+def verbatim(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
 def bullets(lines: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
@@ -86,7 +91,7 @@ def image(svg: bytes, description: str) -> str:
     return f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
 
 
-def table(rows: pd.DataFrame, styles: Mapping[str, str] | None = None) -> str:
+def table(rows: pd.DataFrame, styles: Mapping[str, str] | None = None, *, scrolls: bool = True) -> str:
     """A table. `styles` gives the class, "good" or "bad", of cells that hold a certain text."""
     header = "".join(
         f"<th{' class=n' * (dtype.kind in 'fiu')}>{escape(str(name))}</th>"
@@ -96,7 +101,8 @@ def table(rows: pd.DataFrame, styles: Mapping[str, str] | None = None) -> str:
         f"<tr>{''.join(_cell(value, styles or {}) for value in row)}</tr>"
         for row in rows.itertuples(index=False, name=None)
     )
-    return f'<div class="rows"><table><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table></div>'
+    whole = f"<table><thead><tr>{header}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="rows">{whole}</div>' if scrolls else whole
 
 
 def _cell(value: Any, styles: Mapping[str, str]) -> str:
