@@ -13,7 +13,8 @@ from ..model.economy import Economy
 from ..model.equations import Equations
 from ..model.levels import largest_active_share
 from ..model.search import WALRAS_TOLERANCE, is_valid, report, search
-from ..solver.broyden import Batch, broyden, correction, invert
+from ..solver.broyden import Batch, broyden, correction
+from ..solver.inversion import invert
 from ..solver.lanes import Lanes, across_lanes, gathered
 from ..solver.status import Status
 from ..solver.system import TOLERANCE

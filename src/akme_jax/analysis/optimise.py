@@ -190,11 +190,12 @@ def optimise(
         "at_bound": (("instrument",), at_bound),
         **{name: labelled.variable(name, values[name], [], structure) for name in HEADLINE},
     }
-    rows = entries.describe("tariff", labels)
     coords: dict[str, Any] = {
-        "instrument": [",".join(f"{axis}={label}" for axis, label in row.items()) for row in rows]
+        axis: ("instrument", entries.along(axis, "tariff", labels)) for axis in entries.axes
     }
-    coords |= {axis: ("instrument", [row[axis] for row in rows]) for axis in entries.axes}
+    coords["instrument"] = [
+        name.removeprefix("tariff[")[:-1] for name in entries.names(Select("tariff"), labels)
+    ]
     if nash:
         variables["deviation_gain"] = (
             ("player",),

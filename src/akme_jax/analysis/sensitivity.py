@@ -31,41 +31,45 @@ MAX_PASSES = 20_000
 
 def _derivatives(
     plan: Plan,
-    entries: list[Entries],
-    counts: tuple[int, ...],
+    shapes: list[tuple[int, ...]],
+    columns: Array,
     picks: dict[str, Array],
     forward: bool,
     order: int,
 ) -> tuple:
-    """Results, and their slopes to an addition to and a proportional rise in each group of entries."""
-    dense, inputs = layout_of(plan.problem.structure).dense, sum(counts)
+    """Results, and their slopes to an addition to and a proportional rise in each group of entries.
+
+    Each input is an array of one of `shapes`, and `columns` are the selected places in all of them, flat.
+    """
+    dense, ends = layout_of(plan.problem.structure).dense, np.cumsum([math.prod(shape) for shape in shapes])
+    present = plan.at([0.0] * len(shapes))
+    # What a proportional rise is a proportion of: a field's level, or a named shock's size.
+    levels = {
+        slot: present.get(edit.field) if shapes[slot] else edit.size
+        for edit, slots in zip(plan.edits, plan.slots, strict=True)
+        for slot in slots
+    }
 
     def results(added: Array, grown: Array) -> tuple[Array, Any]:
-        point, growth = (
-            [
-                group.spread(part)
-                for group, part in zip(entries, jnp.split(x, np.cumsum(counts)[:-1]), strict=True)
-            ]
-            for x in (added, grown)
-        )
-        for edit, slots in zip(plan.edits, plan.slots, strict=True):
-            for slot in slots:
-                # An edit without a shock of its own adds to a field, whose level is then what grows.
-                own = edit.size if slot in shock_slots else plan.at([0.0] * len(point)).get(edit.field)
-                point[slot] += growth[slot] * own
+        parts = zip(shapes, jnp.split(added, ends[:-1]), jnp.split(grown, ends[:-1]), strict=True)
+        point = [
+            a.reshape(shape) + g.reshape(shape) * levels[slot] for slot, (shape, a, g) in enumerate(parts)
+        ]
         values, diagnostics = search(plan.at(point), tuple(picks), jnp.ones(()))
         return jnp.concatenate([values[name].ravel()[picks[name]] for name in sorted(picks)]), diagnostics
 
-    shock_slots = {slot for slot, group in enumerate(entries) if group.kept.ndim == 0}
-    zero = jnp.zeros(inputs)
+    zero, inputs = jnp.zeros(ends[-1]), len(columns)
+    both = jnp.concatenate([columns, columns + len(zero)])
     value, slopes, diagnostics = jacobian(
-        lambda x: results(x[:inputs], x[inputs:]), jnp.tile(zero, 2), forward, dense
+        lambda x: results(*jnp.split(x, 2)), jnp.tile(zero, 2), both, forward, dense
     )
 
     def gradient(added: Array) -> tuple[Array, None]:
-        return jacobian(lambda x: results(x, zero), added, forward, dense)[1].ravel(), None
+        return jacobian(lambda x: results(x, zero), added, columns, forward, dense)[1].ravel(), None
 
-    curvature = jacobian(gradient, zero, True, dense)[1].reshape(-1, inputs, inputs) if order == 2 else None
+    curvature = (
+        jacobian(gradient, zero, columns, True, dense)[1].reshape(-1, inputs, inputs) if order == 2 else None
+    )
     return value, slopes[:, :inputs], slopes[:, inputs:], curvature, diagnostics
 
 
@@ -104,7 +108,7 @@ def sensitivity(
                 f"by: none of {', '.join(map(str, wrt))} differs by {key} in this model. Drop it."
             )
     entries = [split(select, by, structure, labels) for select in wrt]
-    counts = tuple(int(group.kept.sum()) for group in entries)
+    columns = np.flatnonzero(np.concatenate([group.kept.ravel() for group in entries]))
 
     kept = catalogue.picked(of, structure, labels)
     axes = {select.name: catalogue.describe(select.name, structure).axes for select in of}
@@ -114,7 +118,7 @@ def sensitivity(
         ).ravel()
         for name, own in axes.items()
     }
-    inputs, outputs = sum(counts), sum(map(len, picks.values()))
+    inputs, outputs = len(columns), sum(map(len, picks.values()))
     passes = min(2 * inputs, outputs) * inputs ** (order - 1)
     if outputs * inputs**order > MAX_DERIVATIVES or passes > MAX_PASSES:
         raise InputError(
@@ -122,7 +126,9 @@ def sensitivity(
             f"{MAX_DERIVATIVES:,} and {MAX_PASSES:,}. Select fewer inputs or results, as in ev[region=...]."
         )
     forward = 2 * inputs <= outputs
-    *arrays, diagnostics = jax.device_get(_compiled_derivatives(plan, entries, counts, picks, forward, order))
+    *arrays, diagnostics = jax.device_get(
+        _compiled_derivatives(plan, [group.kept.shape for group in entries], columns, picks, forward, order)
+    )
     notes = require_converged(diagnostics, plan.problem.structure, labels, arrays[1])
 
     offsets = dict(
@@ -161,25 +167,12 @@ def _input_labels(
     wrt: list[Select], entries: list[Entries], model: Model, taken: Iterable[str]
 ) -> dict[str, Any]:
     """A label for each input and, when they are split, its parts as further coordinates."""
-    rows = [
-        (select, where)
-        for select, group in zip(wrt, entries, strict=True)
-        for where in (group.describe(select.name, model.labels) if group.axes else [{}])
-    ]
-    coords: dict[str, Any] = {"parameter": [_label(select, where) for select, where in rows]}
-    split_along = dict.fromkeys(axis for group in entries for axis in group.axes)
-    if split_along:
-        coords["input"] = "parameter", [str(select) for select, _ in rows]
+    groups = list(zip(wrt, entries, strict=True))
+    names = [group.names(select, model.labels) for select, group in groups]
+    coords: dict[str, Any] = {"parameter": np.concatenate(names)}
+    if split_along := dict.fromkeys(axis for group in entries for axis in group.axes):
+        coords["input"] = "parameter", np.repeat([str(select) for select in wrt], list(map(len, names)))
     for axis in split_along:
-        coords[f"wrt_{axis}" if axis in taken else axis] = (
-            "parameter",
-            [where.get(axis, "") for _, where in rows],
-        )
+        parts = [group.along(axis, select.name, model.labels) for select, group in groups]
+        coords[f"wrt_{axis}" if axis in taken else axis] = "parameter", np.concatenate(parts)
     return coords
-
-
-def _label(select: Select, where: dict[str, str]) -> str:
-    if not where:
-        return str(select)
-    parts = {key: "|".join(wanted) for key, wanted in select.where} | where
-    return f"{select.name}[{','.join(f'{key}={label}' for key, label in parts.items())}]"

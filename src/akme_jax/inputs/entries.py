@@ -13,21 +13,39 @@ from .selector import KEYS, Select, field_mask, find_axis
 
 
 class Entries(NamedTuple):
-    """Groups of a field's entries. Each group moves as one."""
+    """Groups of a field's entries. Each group moves as one. There can be millions, so no loop visits them."""
 
     axes: tuple[str, ...]  # that tell the groups apart
     kept: Any  # which groups hold a selected entry, with length 1 along the field's other axes
-    order: Any  # each group's place in the flat list of inputs
 
     def spread(self, inputs: Any) -> Any:
         """One number for each group, as an array that broadcasts against the field."""
-        return namespace(inputs, self.order).take(inputs, self.order)
+        xp = namespace(inputs, self.kept)
+        return xp.take(inputs, xp.maximum(xp.cumsum(self.kept) - 1, 0)).reshape(self.kept.shape)
 
-    def describe(self, field: str, labels: Labels) -> list[dict[str, str]]:
-        positions = np.argwhere(self.kept)
-        return [
-            {axis: labels.along(axis)[at[AXES[field].index(axis)]] for axis in self.axes} for at in positions
+    def _shaped(self, texts: np.ndarray, axis: str, field: str) -> np.ndarray:
+        return texts.reshape([-1 if name == axis else 1 for name in AXES[field]])
+
+    def along(self, axis: str, field: str, labels: Labels) -> np.ndarray:
+        """Each group's label on one axis, or "" if the groups are not split along it."""
+        texts = self._shaped(np.array(labels.along(axis)), axis, field) if axis in self.axes else np.array("")
+        return np.broadcast_to(texts, self.kept.shape)[self.kept]
+
+    def names(self, select: Select, labels: Labels) -> np.ndarray:
+        """Each group as the text of a selection."""
+        if not self.axes:
+            return np.array([str(select)], dtype=object)
+        others = [
+            (key, wanted)
+            for key, wanted in select.where
+            if find_axis(key, AXES[select.name], "") not in self.axes
         ]
+        text: Any = f"{select.name}[" + "".join(f"{key}={'|'.join(wanted)}," for key, wanted in others)
+        for axis in self.axes:
+            end = "]" if axis == self.axes[-1] else ","
+            parts = np.array([f"{axis}={label}{end}" for label in labels.along(axis)], dtype=object)
+            text = text + self._shaped(parts, axis, select.name)
+        return text[self.kept]
 
 
 def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str, ...]:
@@ -49,7 +67,7 @@ def split(
 ) -> Entries:
     axes = split_axes(select.name, by, structure)
     if select.name not in AXES:
-        return Entries((), np.array(True), np.array(0))
+        return Entries((), np.array(True))
     others = tuple(i for i, axis in enumerate(AXES[select.name]) if axis not in axes)
     kept = (field_mask(select, structure, labels) & within).any(axis=others, keepdims=True)
-    return Entries(axes, kept, np.maximum(np.cumsum(kept) - 1, 0).reshape(kept.shape))
+    return Entries(axes, kept)

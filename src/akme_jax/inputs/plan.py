@@ -114,6 +114,10 @@ def make_plan(
             if target.where:
                 raise InputError(f"{target}: a named shock has its own selector. Drop this one.")
             index = named[target.name]
+            if np.ndim(edits[index].size):
+                raise InputError(
+                    f"{target}: this shock holds an array, so it has no one size. Give it a number."
+                )
             slots[index].append(slot)
             if sets:
                 edits[index] = edits[index]._replace(size=np.zeros(()))

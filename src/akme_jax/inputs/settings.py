@@ -137,7 +137,7 @@ def _parameter(name: str, present: Any, given: Any, structure: Structure, labels
             values = namespace(value, values).where(field_mask(select, structure, labels), value, values)
         return values
     if given is not None:
-        return _broadcast(name, as_numbers(given, name), structure)
+        return fit(name, as_numbers(given, name), structure)
     return None if present is None else _carry_over(name, present, structure)
 
 
@@ -153,7 +153,8 @@ def _carry_over(name: str, present: Any, structure: Structure) -> Any:
     return namespace(present).broadcast_to(present, shape).astype("float64")
 
 
-def _broadcast(name: str, value: Any, structure: Structure) -> Any:
+def fit(name: str, value: Any, structure: Structure) -> Any:
+    """A user's array in the shape of a field."""
     shape, axes = structure.shape(name), structure.axes(name)
     visible = tuple(structure.size(axis) for axis in axes)
     try:
@@ -161,6 +162,6 @@ def _broadcast(name: str, value: Any, structure: Structure) -> Any:
     except ValueError:
         raise InputError(
             f"{name}: an array of shape {value.shape} does not fit its axes ({', '.join(axes)}) "
-            f"of sizes {visible}. Give a number, rules, or an array that broadcasts."
+            f"of sizes {visible}. Give a number, or an array that broadcasts."
         ) from None
     return spread.reshape(shape).copy()

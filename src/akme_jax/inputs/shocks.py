@@ -13,6 +13,7 @@ from ..errors import InputError, suggest
 from .arrays import as_numbers, namespace
 from .fields import AXES, LINK, Policy, Structure
 from .selector import KEYS, Select, field_mask, find_axis, positions
+from .settings import fit
 
 OPERATIONS = ("to", "add", "scale")
 
@@ -21,7 +22,8 @@ OPERATIONS = ("to", "add", "scale")
 class Shock:
     """A change in policy or circumstances: `Shock("tariff", good="i02", source="r01", to=0.0)`.
 
-    Give exactly one of `to`, `add`, `scale` and `file`. Rates are fractions. A `name` lets sweeps and
+    Give exactly one of `to`, `add`, `scale` and `file`. Rates are fractions, and a size is a number or an
+    array that broadcasts to the axes of its kind. A `name` lets sweeps and
     derivatives refer to the shock's size.
     """
 
@@ -58,8 +60,6 @@ class Shock:
             raise InputError(f"{kind}: the name '{name}' belongs to a parameter or rate. Choose another.")
         # The size of a file shock is the fraction of it that is applied.
         value = as_numbers(1.0 if file is not None else sizes[given[0]], f"{kind} `{given[0]}`")
-        if value.ndim:
-            raise InputError(f"{kind}: `{given[0]}` is one number. Use `file`, or one shock for each value.")
         path = None if file is None else os.fspath(file)
         self.__dict__.update(select=select, operation=given[0], value=value, file=path, name=name)
 
@@ -68,7 +68,11 @@ class Shock:
         return self.select.name
 
     def __repr__(self) -> str:
-        size = f"from {os.path.basename(self.file)}" if self.file else f"{self.operation} {self.value}"
+        size = (
+            f"from {os.path.basename(self.file)}"
+            if self.file
+            else f"{self.operation} {'an array' if np.ndim(self.value) else self.value}"
+        )
         return f"{self.name + ': ' if self.name else ''}{self.select} {size}"
 
 
@@ -103,7 +107,8 @@ def as_shocks(shocks: Shock | Iterable[Shock] | None) -> tuple[Shock, ...]:
 def as_edit(shock: Shock, structure: Structure, labels: Labels) -> Edit:
     mask = field_mask(shock.select, structure, labels)
     if shock.file is None:
-        return Edit(shock.kind, shock.operation, mask, shock.value)
+        size = fit(shock.kind, shock.value, structure) if np.ndim(shock.value) else shock.value
+        return Edit(shock.kind, shock.operation, mask, size)
     operation, table, listed = _read_file(shock.file, shock.kind, structure, labels)
     if not (mask & listed).any():
         own = " Links from a region to itself need intra_regional = true." if AXES[shock.kind] == LINK else ""

@@ -80,7 +80,11 @@ def _trade_terms(
             return by_link.sum(axis=(0, 1, 2))
 
         value = link.value
-        producer, fob, cif = links.producer * value, links.fob * value, links.cif * value
+        producer, fob, cif = (
+            links.producer * value,
+            (links.producer + links.export_tax) * value,
+            (1 - links.tariff) * value,
+        )
         if not links.home:
             iceberg, export_tax, margin = (
                 take(x, market.goods) for x in (direction.iceberg, direction.export_tax, direction.margin)

@@ -109,11 +109,9 @@ class Economy(eqx.Module):
         }
         sales = self.merged({name: state.sales for name, state in markets.items()})
         flows = [(self.markets[name].links[0], state.links[0].value) for name, state in markets.items()]
-        tariffs = sum(((1 - links.cif) * value).sum(axis=(0, 1, 2)) for links, value in flows)
-        export_taxes = sum(
-            ((links.fob - links.producer) * value).sum(axis=(0, 2, 3)) for links, value in flows
-        )
-        margins = sum(((links.cif - links.fob) * value).sum() for links, value in flows)
+        tariffs = sum((links.tariff * value).sum(axis=(0, 1, 2)) for links, value in flows)
+        export_taxes = sum((links.export_tax * value).sum(axis=(0, 2, 3)) for links, value in flows)
+        margins = sum((links.margin * value).sum() for links, value in flows)
 
         factor_income, factor_demand = self.endowment * jnp.exp(factor_price), factor_payments.sum(axis=1)
         taxes = tariffs + export_taxes + (output_value - cost).sum(axis=0)

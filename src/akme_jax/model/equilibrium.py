@@ -188,7 +188,7 @@ def outcome(
     # The standard variables are always asked for, so that most calls share one compiled program.
     standard = catalogue.available(model.structure, catalogue.CHANGES)
     wanted = catalogue.with_headline([*standard, *names], model.structure)
-    values, diagnostics = jax.device_get(_search(problem, wanted, np.float64(1)))
+    values, diagnostics = jax.device_get(_search(problem, tuple(sorted(wanted)), np.float64(1)))
     return problem, {name: values[name] for name in names}, diagnostics
 
 
@@ -211,7 +211,9 @@ def solve(
         raise InputError(f"stages: {stages!r} is out of range. Give a whole number from 1 to 10,000.")
     wanted = catalogue.available(model.structure, catalogue.CHANGES) if variables is None else variables
     names = catalogue.with_headline(wanted, model.structure)
-    result = Equilibrium(*_search(problem, names, np.float64(1 / stages)), problem.structure, model.labels)
+    result = Equilibrium(
+        *_search(problem, tuple(sorted(names)), np.float64(1 / stages)), problem.structure, model.labels
+    )
     if not is_traced(*jax.tree.leaves((result, problem))):
         result._origin = model, shocks
         for warning in result.warnings:

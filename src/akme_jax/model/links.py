@@ -26,8 +26,9 @@ class Links(eqx.Module):
     share: ByLink  # of the buyer's benchmark spending
     wedge: ByLink  # log change in the product of the tariff, margin and export tax powers
     iceberg: ByLink  # log change
-    cif: ByLink  # these three are the new values of one unit at market prices
-    fob: ByLink
+    tariff: ByLink  # these four are the new shares of the value at market prices, and sum to 1
+    margin: ByLink
+    export_tax: ByLink
     producer: ByLink
 
     def at_source(self, by_seller: BySeller) -> ByLink:
@@ -53,6 +54,7 @@ def calibrate_links(trade: Trade, home: ByLink | None, before: Policy, change: P
     exists = trade.market > 0
     cif = jnp.exp(-change.tariff) / (1 + before.tariff)
     fob = cif * jnp.exp(-change.margin) / (1 + before.margin)
+    producer = fob * jnp.exp(-change.export_tax) / (1 + before.export_tax)
     abroad = Links(
         home=False,
         market_value=trade.market,
@@ -60,14 +62,15 @@ def calibrate_links(trade: Trade, home: ByLink | None, before: Policy, change: P
         share=ratio(trade.market, spending),
         wedge=jnp.where(exists, change.tariff + change.margin + change.export_tax, 0.0),
         iceberg=jnp.where(exists, change.iceberg, 0.0),
-        cif=cif,
-        fob=fob,
-        producer=fob * jnp.exp(-change.export_tax) / (1 + before.export_tax),
+        tariff=1 - cif,
+        margin=cif - fob,
+        export_tax=fob - producer,
+        producer=producer,
     )
     if home is None:
         return (abroad,)
     zero, one = jnp.zeros((1, 1, 1, 1)), jnp.ones((1, 1, 1, 1))
-    return abroad, Links(True, home, home, ratio(home, spending), zero, zero, one, one, one)
+    return abroad, Links(True, home, home, ratio(home, spending), zero, zero, zero, zero, zero, one)
 
 
 class LinkState(NamedTuple):

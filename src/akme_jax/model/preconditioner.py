@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..inputs.arrays import ratio
+from ..solver.inversion import invert_blocks
 from ..solver.system import AbstractPreconditioner, Vector
 from .economy import Economy, State
 from .layout import CORE, Layout
@@ -27,6 +28,7 @@ _CORE_ROWS = ("wholesale_price", "firm_sales", "factor_price")
 class RegionBlocks(AbstractPreconditioner):
     layout: Layout = eqx.field(static=True)
     inverses: Float[Array, "region row row"]
+    signs: Float[Array, " region"]
     agent_weights: dict[str, Float[Array, "good agent region"]]
 
     def __call__(self, vector: Vector) -> Vector:
@@ -84,6 +86,7 @@ def _trade_slopes(
     }
 
 
+@jax.jit
 def region_blocks(economy: Economy, x: Vector) -> RegionBlocks:
     state, unknowns = economy.evaluate(x), economy.layout.unpack(x)
     by_market = {n: _trade_slopes(m, state.markets[n], unknowns[n]) for n, m in economy.markets.items()}
@@ -95,7 +98,7 @@ def region_blocks(economy: Economy, x: Vector) -> RegionBlocks:
     jacobians = _local_jacobians(economy, state, slopes, [good for m in firms.values() for good in m.goods])
     spending = {name: by_buyer(link.value for link in state.markets[name].links)[:, 0] for name in firms}
     weights = {name: ratio(v, v.sum(axis=1, keepdims=True), 1 / v.shape[1]) for name, v in spending.items()}
-    return RegionBlocks(economy.layout, jnp.linalg.inv(jacobians), weights)
+    return RegionBlocks(economy.layout, *invert_blocks(jacobians), weights)
 
 
 def _local_jacobians(

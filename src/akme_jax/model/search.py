@@ -36,7 +36,7 @@ class Diagnostics(NamedTuple):
     reached: Array  # the fraction of the shock that was solved
     newton_steps: Array
     stages: Array
-    unstable: Array  # the benchmark itself is an unstable equilibrium; known on the dense path only
+    unstable: Array  # the benchmark itself is an unstable equilibrium
     largest_active_share: Array
     worst_equation: Array
     fastest_unknown: Array
@@ -81,7 +81,7 @@ def search(problem: Problem, names: tuple[str, ...], longest: Array) -> tuple[di
     """The variables `names` at the equilibrium on the path from the benchmark, or NaN and the reason."""
     inputs = problem.tables, problem.parameters, problem.policy, problem.blocks
     # The barrier stops XLA from constant-folding large tables when a caller's `jit` closes over them.
-    problem = problem._replace(tables=lax.optimization_barrier(problem.tables))
+    problem = Problem(problem.structure, *lax.optimization_barrier(inputs[:3]), problem.blocks)
     valid = is_valid(problem)
     benchmark = accounts.benchmark_policy(problem.tables, problem.structure)
     problem = problem._replace(
@@ -119,7 +119,7 @@ def search(problem: Problem, names: tuple[str, ...], longest: Array) -> tuple[di
         reached=jnp.where(valid, path.reached, 0.0),
         newton_steps=path.newton_steps,
         stages=path.stages,
-        unstable=path.orientation < 0,
+        unstable=path.unstable,
         largest_active_share=jnp.where(
             failed, jnp.nan, largest_active_share(economy, state, problem.parameters)
         ),

@@ -68,24 +68,3 @@ def broyden(
     history = jnp.zeros((DEPTH + 1, *start.shape)), jnp.zeros((DEPTH + 1, len(ones)))
     first = Iteration(start, ones, ones, ones > 0, jnp.zeros((), int), *history)
     return lax.while_loop(lambda state: state.active.any(), advance, first)
-
-
-def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Array]:
-    """The inverse and the sign of the determinant, by Gauss-Jordan elimination with row pivoting.
-
-    LAPACK would be quicker, but its threads keep spinning afterwards and slow the iteration that follows.
-    """
-    rows = jnp.arange(len(matrix))
-
-    def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        table, sign = state
-        best = jnp.where(rows >= k, jnp.abs(table[:, k]), -1.0).argmax()
-        pivot = table[best, k]
-        pivot_row = table[best] / pivot
-        table = table.at[best].set(table[k])
-        table = jnp.where((rows == k)[:, None], pivot_row[None], table - table[:, k, None] * pivot_row[None])
-        return table, sign * jnp.sign(pivot) * jnp.where(best == k, 1.0, -1.0)
-
-    start = jnp.concatenate([matrix, jnp.eye(len(matrix))], axis=1), jnp.ones(())
-    table, sign = lax.fori_loop(0, len(matrix), eliminate, start)
-    return table[:, len(matrix) :], sign

@@ -1,7 +1,7 @@
-"""Following a root from x = 0 at t = 0 to t = 1."""
+"""Following a root from x = 0 at t = 0 to t = 1, without jumping to another."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +9,12 @@ from jax import lax
 from jaxtyping import Array
 
 from .newton import find_root
-from .system import AbstractSystem, Vector
+from .system import AbstractPreconditioner, AbstractSystem, Vector
 
-_SHORTEST_STAGE = 1e-5
-_MAX_STAGES = 150
+_SHORTEST_STAGE = 1e-5  # relative to the fraction reached, or to 1e-3 if that is more
+_MAX_STAGES = 300
+# A preconditioner's determinants only hint at a singular point, so the path may creep across one.
+_CREEP = 0.05
 
 
 class Path(NamedTuple):
@@ -22,49 +24,63 @@ class Path(NamedTuple):
     x: Vector
     velocity: Vector  # dx/dt over the last stage
     residual: Vector  # of the last attempt
-    orientation: Array  # the sign of the Jacobian's determinant at the start; 1 when not computed
-    turned: Array  # some attempt converged beyond a singular point
+    unstable: Array  # a determinant was negative at the start
+    turned: Array  # the last attempt converged beyond a singular point
     newton_steps: Array
     stages: Array
     stride: Array
 
     @property
     def folded(self) -> Array:
-        """Whether the path ended at a singular point, where the root moves ever faster."""
-        return self.turned | (self.reached * jnp.abs(self.velocity).max() > 5 * jnp.abs(self.x).max())
+        """Whether the path ended at a singular point, near which the root moves ever faster."""
+        fastest = jnp.abs(self.velocity).argmax()
+        return self.turned | (self.reached * jnp.abs(self.velocity[fastest]) > 3 * jnp.abs(self.x[fastest]))
+
+
+def _inspect(system: AbstractSystem, x: Vector, dense: bool) -> tuple[Array, AbstractPreconditioner | None]:
+    """The signs of the Jacobian's determinant, or of its blocks', and the preconditioner if one is used."""
+    if dense:
+        return jnp.linalg.slogdet(jax.jacfwd(system.residual)(x))[0], None
+    preconditioner = system.preconditioner(x)
+    return preconditioner.signs, preconditioner
 
 
 def follow(system_at: Callable[[Array], AbstractSystem], size: int, dense: bool, longest: Array) -> Path:
     """Try stages of length `longest` (1 is the whole way), shortening them where Newton's method fails."""
 
-    def stage(path: Path) -> Path:
+    def stage(state: tuple[Path, Any]) -> tuple[Path, Any]:
+        path, (signs, preconditioner) = state
         t = jnp.minimum(path.reached + path.stride, 1.0)
-        system = system_at(t)
-        attempt = find_root(system, path.x + (t - path.reached) * path.velocity, dense)
-        sign = jnp.linalg.slogdet(jax.jacfwd(system.residual)(attempt.x))[0] if dense else jnp.array(1.0)
-        at_start = t == 0
-        orientation = jnp.where(at_start, sign, path.orientation)
-        turned = attempt.converged & (sign * orientation < 0)
+        system, at_start = system_at(t), path.stages == 0
+        attempt = find_root(system, path.x + (t - path.reached) * path.velocity, preconditioner)
+        seen = lax.cond(attempt.converged, lambda: _inspect(system, attempt.x, dense), lambda: state[1])
+        turned = attempt.converged & ~at_start & (seen[0] != signs).any()
+        if not dense:
+            turned &= jnp.abs(attempt.x - path.x).max() > _CREEP
         accepted = attempt.converged & ~turned & ~at_start
-        stride = (t - path.reached) * jnp.where(accepted, jnp.where(attempt.steps <= 6, 2.0, 1.0), 0.3)
-        return Path(
+        stride = (t - path.reached) * jnp.where(accepted, jnp.where(attempt.steps <= 5, 2.0, 1.2), 0.3)
+        path = Path(
             reached=jnp.where(accepted, t, path.reached),
             x=jnp.where(accepted, attempt.x, path.x),
             velocity=jnp.where(accepted, (attempt.x - path.x) / (t - path.reached), path.velocity),
             residual=attempt.residual,
-            orientation=orientation,
-            turned=path.turned | turned,
+            unstable=path.unstable | (at_start & (seen[0] < 0).any()),
+            turned=turned,
             newton_steps=path.newton_steps + attempt.steps,
             stages=path.stages + 1,
-            stride=jnp.where(at_start, longest, jnp.minimum(stride, longest)),
+            stride=jnp.where(at_start, longest * attempt.converged, jnp.minimum(stride, longest)),
         )
+        return path, lax.cond(turned, lambda: state[1], lambda: seen)
 
-    def unfinished(path: Path) -> Array:
-        has_room = (path.stages == 0) | (path.stride >= _SHORTEST_STAGE)
+    def unfinished(state: tuple[Path, Any]) -> Array:
+        path, _ = state
+        has_room = (path.stages == 0) | (path.stride >= _SHORTEST_STAGE * jnp.maximum(path.reached, 1e-3))
         return (path.reached < 1) & has_room & (path.stages < _MAX_STAGES + 1 / longest)
 
-    zeros, count = jnp.zeros(size), jnp.zeros((), int)
-    # A dense solve begins with a stage of length zero, which records the orientation.
-    stride = jnp.zeros(()) if dense else longest
-    start = Path(jnp.zeros(()), zeros, zeros, zeros, jnp.ones(()), jnp.array(False), count, count, stride)
-    return lax.while_loop(unfinished, stage, start)
+    # The first stage has length zero: it confirms the root at the start and inspects it.
+    zero, zeros, no, count = jnp.zeros(()), jnp.zeros(size), jnp.array(False), jnp.zeros((), int)
+    shapes = jax.eval_shape(lambda: (zero, None) if dense else _inspect(system_at(zero), zeros, dense))
+    unseen = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape), shapes)
+    return lax.while_loop(
+        unfinished, stage, (Path(zero, zeros, zeros, zeros, no, no, count, count, zero), unseen)
+    )[0]

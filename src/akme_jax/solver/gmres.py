@@ -69,9 +69,14 @@ def gmres(
         basis = jnp.zeros((restart + 1, target.size)).at[0].set(remainder / error)
         start = _Cycle(jnp.array(0), basis, jnp.eye(restart), jnp.eye(restart + 1), error)
         end = lax.while_loop(lambda c: (c.steps < restart) & (c.error > tolerance), arnoldi, start)
-        rotated = jnp.where(jnp.arange(restart) < end.steps, error * end.rotation[:restart, 0], 0.0)
-        weights = lax.linalg.triangular_solve(end.triangle, rotated[:, None], left_side=True)[:, 0]
-        left = error * end.rotation[end.steps, 0] * end.rotation[end.steps]
+        rotated = error * end.rotation[:, 0]
+
+        def substitute(back: Array, weights: Array) -> Array:
+            k = end.steps - 1 - back
+            return weights.at[k].set((rotated[k] - end.triangle[k] @ weights) / end.triangle[k, k])
+
+        weights = lax.fori_loop(0, end.steps, substitute, jnp.zeros(restart))
+        left = rotated[end.steps] * end.rotation[end.steps]
         step, remainder = jnp.stack([jnp.append(weights, 0.0), left]) @ end.basis
         return count + 1, total + step, remainder, end.error
 

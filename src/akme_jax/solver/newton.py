@@ -13,6 +13,8 @@ from .system import TOLERANCE, AbstractPreconditioner, AbstractSystem, Vector
 
 _MAX_STEPS = 16
 _LONGEST_STEP = 3.0
+# How far a step may miss. A long step in one unknown must not hide a jump to another root in a second.
+_MOST_SURPRISE = 0.25
 # Steps below this need not shrink: at a kink of a complementarity they may grow at any scale.
 _SHORT_STEP = 0.01
 
@@ -72,7 +74,8 @@ class _GuardedNewton(optx.AbstractRootFinder):
         damping = jnp.minimum(1.0, _LONGEST_STEP / length)
         # The step at a converged point is a free polish, unless the Jacobian is close to singular.
         moves = jnp.where(converged, length < 1e-7, contracts)
-        state = _State(newton, (1 - damping / 2) * length, converged, ~converged & ~contracts)
+        allowed = (1 - damping) * length + jnp.minimum(damping * length / 2, _MOST_SURPRISE)
+        state = _State(newton, allowed, converged, ~converged & ~contracts)
         return jnp.where(moves, y - damping * newton.diff, y), state, aux
 
     def terminate(
@@ -100,9 +103,11 @@ def _residual(x: Vector, system: AbstractSystem) -> Vector:
     return system.residual(x)
 
 
-def find_root(system: AbstractSystem, guess: Vector, dense: bool) -> Attempt:
-    """Newton's method from `guess`, with a dense LU or a matrix-free solve at each step."""
-    linear = lx.LU() if dense else _Krylov(system.preconditioner(guess))
+def find_root(
+    system: AbstractSystem, guess: Vector, preconditioner: AbstractPreconditioner | None
+) -> Attempt:
+    """Newton's method from `guess`, matrix-free if given a preconditioner and by dense LU if not."""
+    linear = lx.LU() if preconditioner is None else _Krylov(preconditioner)
     solver = _GuardedNewton(optx.Newton(rtol=0.0, atol=TOLERANCE, linear_solver=linear))
     solution: Any = optx.root_find(_residual, solver, guess, system, max_steps=_MAX_STEPS, throw=False)
     return Attempt(

@@ -13,6 +13,8 @@ Vector = Float[Array, " unknowns"]
 class AbstractPreconditioner(eqx.Module):
     """A linear map close to the inverse of the Jacobian."""
 
+    signs: eqx.AbstractVar[Array]  # of the determinants of its blocks
+
     @abc.abstractmethod
     def __call__(self, vector: Vector) -> Vector: ...
 
