@@ -56,14 +56,14 @@ class Chapter:
         self.configs[copy.name] = text
         return read_config(copy)
 
-    def record(self, run: str, result: xr.Dataset) -> xr.Dataset:
+    def record(self, run: str, result: xr.Dataset, *, notes: bool = True) -> xr.Dataset:
         """Keep a result's diagnostics for the page."""
         solved = result["converged"]
         self.hashes[result.attrs["data"]] = result.attrs["data_sha256"]
         self.solves += solved.size
         self.failures += int((~solved).sum())
         self.residual = max(self.residual, float(result["residual"].where(solved, 0).max()))
-        for note in tables.notes(result):
+        for note in tables.notes(result) if notes else ():
             if not note.startswith("Converged"):
                 self.notes.setdefault(note, []).append(run)
         return result

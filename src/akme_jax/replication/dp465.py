@@ -39,7 +39,9 @@ def write(chapter: Chapter) -> None:
         for name, words in _CALIBRATIONS.items()
     )
     chapter.table("ev", "EV under each calibration (US$ billion)", rows)
-    chapter.figure("neutrality", "The calibrations coincide only while the elasticity is constant.", [_dots(rows)])
+    chapter.figure(
+        "neutrality", "The calibrations coincide only while the elasticity is constant.", [_dots(rows)]
+    )
     calibrated = pd.DataFrame(
         {"calibration": words}
         | {
@@ -86,7 +88,9 @@ def _findings(chapter: Chapter, runs: dict[str, Audited]) -> None:
     )
     for number, name in enumerate(("firms", "active"), 1):
         one, other = runs["variable-base"].changes, runs[f"variable-{name}"].changes
-        gains = {_CALIBRATIONS[key].lower(): runs[f"variable-{key}"].changes["ev"][0] for key in ("base", name)}
+        gains = {
+            _CALIBRATIONS[key].lower(): runs[f"variable-{key}"].changes["ev"][0] for key in ("base", name)
+        }
         chapter.check(
             f"With nu > 0, which the paper does not cover, Proposition {number} fails.",
             _gap(other, one, HEADLINE) > _SAME,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..analysis.compare import compare
+from ..model.equilibrium import solve
 from ..report import markup, tables
 from ..report.figures import sweeps
 from . import dp525_findings as findings
@@ -30,17 +30,18 @@ def write(chapter: Chapter) -> None:
             "that choice. In r03 it is 0.5 throughout."
         )
     )
-    findings.of_tables(chapter, _tables(chapter))
+    grids = {}
+    for number in range(1, len(AGENTS) * len(_SCENARIOS) + 1):
+        study = chapter.study(f"figure-{number:02}")
+        grids[number] = krugman_and_melitz(chapter, f"figure-{number:02}", study)
+    findings.of_tables(chapter, _tables(chapter, grids))
 
     chapter.say("Beta moves in r01 and r02 together: the diagonal of each 21 by 21 grid.", "Figures 1-18")
-    curves, grids = {}, {}
+    curves = {}
     for group, agents in enumerate(AGENTS):
-        by_scenario = {}
-        for number, scenario in enumerate(_SCENARIOS, 3 * group + 1):
-            study = chapter.study(f"figure-{number:02}")
-            grids[number] = krugman_and_melitz(chapter, f"figure-{number:02}", study)
-            by_scenario[scenario] = _figure(chapter, number, scenario, agents, grids[number])
-        curves[agents] = along("scenario", by_scenario)
+        figures = enumerate(_SCENARIOS, len(_SCENARIOS) * group + 1)
+        drawn = {scenario: _figure(chapter, n, scenario, agents, grids[n]) for n, scenario in figures}
+        curves[agents] = along("scenario", drawn)
     labels = study.model.labels
     use = xr.DataArray(
         np.asarray(study.model.tables.use)[labels.sectors.index("i02")],
@@ -57,15 +58,26 @@ def write(chapter: Chapter) -> None:
     for number, scenario in enumerate(_SCENARIOS, 1):
         for theory, grid in grids[number].items():
             caption = f"Scenario {scenario}, {theory.capitalize()}: welfare and its derivatives."
-            chapter.figure(f"surface-{number:02}-{theory}", caption, sweeps.sweep(grid))
+            first, *rest = sweeps.sweep(grid)
+            first = first._replace(title=f"{first.title}: Scenario {scenario}, {theory.capitalize()}")
+            chapter.figure(f"surface-{number:02}-{theory}", caption, [first, *rest])
 
 
-def _tables(chapter: Chapter) -> xr.DataArray:
+def _tables(chapter: Chapter, grids: dict[int, dict[str, xr.Dataset]]) -> xr.DataArray:
     """Write Tables 1-3 beside the published values, and return EV by scenario."""
     printed, ev, joined = published("dp525"), {}, []
     for number, (scenario, words) in enumerate(_SCENARIOS.items(), 1):
         study = chapter.study(f"table-{number}")
-        result = chapter.record(f"table-{number}", compare(study.model, study.shocks))
+        armington = solve(study.model.replace(trade={"i02": "armington"}), study.shocks).check().to_xarray()
+        # Krugman and Melitz at beta = 0.5 are the centres of the grids, which saves compiling them again.
+        runs = {name: grid.sel(beta_r01=0.5, beta_r02=0.5, drop=True) for name, grid in grids[number].items()}
+        runs["armington"] = chapter.record(f"table-{number}", armington)
+        result = xr.Dataset(
+            {
+                x: along("specification", {name: run[x] for name, run in runs.items()})
+                for x in ("ev", "welfare_pct")
+            }
+        )
         ev[scenario] = result["ev"]
         rows = printed[printed["table"] == number].drop(columns="table")
         rows = rows.merge(tables.frame(result, ["ev", "welfare_pct"]), on=["specification", "region"])

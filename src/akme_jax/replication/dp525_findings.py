@@ -31,7 +31,9 @@ def _under(array: xr.DataArray, theory: str) -> xr.DataArray:
 
 def of_tables(chapter: Chapter, ev: xr.DataArray) -> None:
     members = _cases(ev, _MEMBERS)
-    ratio = members.sel(specification=["krugman", "melitz"]).min("specification") / _under(members, "armington")
+    ratio = members.sel(specification=["krugman", "melitz"]).min("specification") / _under(
+        members, "armington"
+    )
     chapter.check(
         "Imperfect competition enlarges members' gains, more than tenfold for r01.",
         (ratio > 1).all() & (ratio.sel(case=["r01 in I", "r01 in III"]) > 10).all(),
@@ -49,11 +51,14 @@ def of_tables(chapter: Chapter, ev: xr.DataArray) -> None:
 
 def of_figures(chapter: Chapter, welfare: xr.DataArray) -> None:
     members, outsiders = _cases(welfare, _MEMBERS), _cases(welfare, _OUTSIDERS)
-    falling = _where((members.diff("beta") <= 0).any("beta"))
+    falls = (members.diff("beta") <= 0).any("beta")
+    peaks = (
+        members["beta"].where(members == members.max("beta")).min("beta").where(falls).to_series().dropna()
+    )
     chapter.check(
         "Figures 1-3: members' gains rise with love of variety, at every step.",
-        not falling,
-        f"Curves that fall somewhere: {_named(falling)}.",
+        ~falls,
+        f"Curves that fall somewhere, with the beta of their peak: {listed(peaks.to_dict(), 'g') or 'none'}.",
         members,
     )
     gaining = (outsiders > 0).any("specification")
@@ -106,7 +111,10 @@ def of_agents(chapter: Chapter, welfare: xr.DataArray, shares: xr.DataArray) -> 
     rise = melitz.sel(beta=1, drop=True) - melitz.sel(beta=0, drop=True)
     own = {"r01 in I": "r01", "r02 in II": "r02"}
     orders = {
-        case: [[SINGLE_AGENTS[i] for i in np.argsort(-x.values)] for x in (rise.sel(case=case), shares.sel(region=r))]
+        case: [
+            [SINGLE_AGENTS[i] for i in np.argsort(-x.values)]
+            for x in (rise.sel(case=case), shares.sel(region=r))
+        ]
         for case, r in own.items()
     }
     chapter.check(

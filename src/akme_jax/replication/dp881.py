@@ -23,14 +23,18 @@ _MEASURES = {
     "welfare_pct": "Change in welfare (%)",
     "wholesale_price_pct": "Change in the wholesale price of i02 (%)",
 }
-_NAMES_2007 = {"r01": "Asia-Pacific (r01), exporter", "r02": "Americas (r02), importer", "r03": "The rest (r03)"}
+_NAMES_2007 = {
+    "r01": "Asia-Pacific (r01), exporter",
+    "r02": "Americas (r02), importer",
+    "r03": "The rest (r03)",
+}
 _NAMES_GTAP9 = {"r01": "US (r01), importer", "r02": "China (r02), exporter", "r03": "The rest (r03)"}
 
 
 def write(chapter: Chapter, gtap9: Gtap9 | None = None) -> None:
     chapter.opening += _opening(gtap9)
     adapt = partial(_adapted, gtap9)
-    data = "your GTAP 9 data" if gtap9 else "2007 data, not the paper's"
+    data = "your GTAP 9 data" if gtap9 else "bundled 2007 data"
     study = chapter.study("tables", adapt)
     armington = chapter.record("tables", solve(study.model, study.shocks).check().to_xarray()).sel(good="i02")
     flows = _flows(armington)
@@ -48,7 +52,9 @@ def write(chapter: Chapter, gtap9: Gtap9 | None = None) -> None:
             series = {"armington": flat} | {key: run[measure] for key, run in runs.items()}
             by_agents[agents] = along("specification", series).reset_coords(drop=True)
 
-    chapter.say("Nu runs from 0 to 1 in every region for the agents named, and is 0 for others.", "Figures 1-12")
+    chapter.say(
+        "Nu runs from 0 to 1 in every region for the agents named, and is 0 for others.", "Figures 1-12"
+    )
     for number, (measure, agents) in enumerate(((m, a) for m in _MEASURES for a in AGENTS), 1):
         three = curves[measure][agents]
         series = {name: three.sel(specification=name) for name in three["specification"].values}

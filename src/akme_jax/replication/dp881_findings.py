@@ -43,8 +43,15 @@ def of_figures(
     end = welfare.sel(agents="all", nu=1, specification=firms, drop=True)
     krugman, melitz = (end.sel(specification=name, drop=True) for name in firms)
     partners = list(roles[:2])
+    rise = end - welfare.sel(agents="all", nu=0, specification=firms, drop=True)
     chapter.check(
-        "Figure 1: at nu = 1 every region gains, under Krugman and Melitz.",
+        "Figure 1: every region does better at nu = 1 than at 0, under Krugman and Melitz.",
+        rise > 0,
+        f"Differences in percentage points: {listed(rise)}.",
+        rise,
+    )
+    chapter.check(
+        "On a stronger reading of the same claim, at nu = 1 every region gains outright.",
         end > 0,
         f"Welfare in percent: {listed(end)}.",
         end,

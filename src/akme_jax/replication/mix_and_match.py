@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..analysis.sweep import sweep
 from ..report import markup, tables
 from ..report.figures.sweeps import lines
 from .chapter import Chapter, listed
-from .runs import Audited, audited
+from .runs import Audited, audited, point_by_point
 
 TITLE = "Mix and match"
 _LISTING_TOLERANCE, _SAME = 1e-6, 1e-8
@@ -39,7 +38,7 @@ def write(chapter: Chapter) -> None:
     paths, ends = {}, {}
     for name, words in _EXPERIMENTS.items():
         study = chapter.study(name)
-        paths[name] = chapter.record(name, sweep(study.model, study.shocks, study.axes, **study.options["sweep"]))
+        paths[name] = point_by_point(chapter, name, study)
         ends[name] = audited(chapter, name, study)
         _experiment(chapter, name, words, paths[name])
     _findings(chapter, paths, ends)

@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+import jax
+import pandas as pd
 import xarray as xr
 
 from ..analysis.audit import audit
 from ..analysis.levels import levels
 from ..analysis.sweep import sweep
 from ..inputs import variables as catalogue
+from ..inputs.shocks import Shock
 from ..model.equilibrium import solve
 from ..study import Study
 from .chapter import Chapter
@@ -31,13 +34,28 @@ class Audited(NamedTuple):
     residual: float  # the largest in the unreduced equations, before or after
 
 
+def _solved(study: Study, shocks: list[Shock]) -> xr.Dataset:
+    """A solve for the variables that `levels` computes, so that both share a compiled program."""
+    groups, structure = (catalogue.CHANGES, catalogue.LEVELS), study.model.structure
+    wanted = [variable for group in groups for variable in catalogue.available(structure, group)]
+    return solve(study.model, shocks, variables=wanted).check().to_xarray()
+
+
+def point_by_point(chapter: Chapter, name: str, study: Study) -> xr.Dataset:
+    """A sweep over the size of a config's one shock. A few solves cost less than compiling a sweep."""
+    (axis,), (shock,) = study.axes, study.shocks
+    kept = [*catalogue.HEADLINE, *study.options["sweep"]["variables"], "converged"]
+    points = []
+    for size in axis.values:
+        resized = jax.tree.unflatten(jax.tree.structure(shock), [size])
+        points.append(chapter.record(name, _solved(study, [resized]), notes=False)[kept])
+    return xr.concat(points, pd.Index(axis.values, name=axis.name))
+
+
 def audited(chapter: Chapter, name: str, study: Study) -> Audited:
     """A solve, its levels, and how well those satisfy the unreduced equations."""
     model, shocks = study.model, study.shocks
-    # The variables that `levels` computes, so that both share a compiled program.
-    groups = (catalogue.CHANGES, catalogue.LEVELS)
-    wanted = [variable for group in groups for variable in catalogue.available(model.structure, group)]
-    changes = chapter.record(name, solve(model, shocks, variables=wanted).check().to_xarray())
+    changes = chapter.record(name, _solved(study, shocks))
     both = levels(model, shocks)
     checks = audit(model, shocks, both)
     before, after = (both.sel(scenario=scenario, drop=True) for scenario in ("benchmark", "counterfactual"))
@@ -50,7 +68,9 @@ def krugman_and_melitz(chapter: Chapter, name: str, study: Study) -> dict[str, x
     return {
         theory: chapter.record(
             f"{name} ({theory})",
-            sweep(study.model.replace(trade={"i02": theory}), study.shocks, study.axes, **study.options["sweep"]),
+            sweep(
+                study.model.replace(trade={"i02": theory}), study.shocks, study.axes, **study.options["sweep"]
+            ),
         )
         for theory in ("krugman", "melitz")
     }

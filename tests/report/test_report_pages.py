@@ -1,0 +1,74 @@
+import html
+import os
+import re
+import shutil
+import subprocess
+
+import jax
+import numpy as np
+import pytest
+from report_samples import AWKWARD, KINDS, awkward, stored, with_failure
+
+import akme_jax as akme
+
+
+def page(result, folder):
+    return akme.save(result, folder / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_page_is_whole_and_inert(kind, tmp_path):
+    result = awkward(kind)
+    text = page(result, tmp_path)
+    assert result.attrs["data_sha256"] in text and "<dt>sourcing</dt><dd>border</dd>" in text
+    assert "<script" not in text and html.escape(AWKWARD[1]) in text
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', text))
+    assert 'class="alert"' not in text
+
+
+def test_a_large_result_gives_a_small_page_that_says_so(tmp_path):
+    repeats = np.arange(300) % 5
+    large = with_failure(stored("sweep")).drop_dims("parameter").isel(beta_r01=repeats, beta_r02=repeats)
+    text = page(large.assign_coords(beta_r01=np.arange(300.0), beta_r02=np.arange(300.0)), tmp_path)
+    assert len(text) < 1e6 and "of 270,000 rows" in text
+    assert "Not everything converged" in text and "86,400 of 90,000" in text
+
+
+def test_an_equilibrium_is_a_result_also_after_a_transformation(tmp_path):
+    model = akme.Model(akme.load("gtap8-3x3"), numeraire={"good": "i01", "region": "r03"})
+    link = {"good": "i02", "source": "r01", "destination": "r01", "intra_regional": True}
+    result = akme.solve(model, [akme.Shock(kind, to=0.0, **link) for kind in ("tariff", "export_tax")])
+    assert re.search(r"r01</td><td class=n>6\.47[78]", page(result, tmp_path))  # DP 525, Table 1
+
+    batch = jax.tree.map(lambda x: np.stack([x, x]), result)
+    text = page(batch, tmp_path)
+    assert "batch_0" in text and "not recorded" in text
+    assert akme.open(akme.save(batch, tmp_path / "batch.nc")).identical(batch.to_xarray())
+    for suffix in ("csv", "xlsx", "json", "parquet"):
+        assert akme.save(batch, tmp_path / f"batch.{suffix}").exists()
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on PATH")
+def test_a_page_in_a_browser(tmp_path):
+    page(awkward("solve"), tmp_path)
+    # The page allows no script, so a second page frames it and reports what the browser made of it.
+    probe = tmp_path / "probe.html"
+    probe.write_text("""<iframe src="page.html" width="1000" height="900" onload="
+        const page = this.contentDocument, first = page.querySelector('table');
+        document.body.textContent = ['title:' + page.title, 'scripts:' + page.scripts.length,
+            'drawn:' + [...page.images].map(image => image.naturalWidth > 0),
+            'fits:' + (page.documentElement.scrollWidth <= 1000), first.innerText].join('|')"></iframe>""")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [
+        shutil.which("chromium"),
+        *flags.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        probe.as_uri(),
+    ]
+    seen = html.unescape(
+        subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
+    )
+    assert "title:Counterfactual equilibrium|scripts:0|drawn:true|fits:true" in seen
+    assert "Asia-Pacific\t99.58" in seen and f"{AWKWARD[1]}\t25.17" in seen
