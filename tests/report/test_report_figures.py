@@ -45,6 +45,14 @@ def test_one_selected_region_draws(kind):
     assert "r02" in words(drawn(stored(kind).sel(region="r02")))
 
 
+def test_tornadoes_of_many_results():
+    result = stored("sensitivity").isel(parameter=[0, 1])
+    figure = drawn(with_regions(result, 40))
+    assert len(figure.axes) == 2 and len(bars(figure.axes[0])) == 40
+    assert "4 largest of 40 entries" in words(drawn(with_regions(stored("sensitivity"), 40)))
+    assert "good i02, region r01" in words(drawn(result.drop_vars("good").expand_dims(good=["i02"])))
+
+
 def test_bars_are_the_results():
     percent, money = akme.plot(stored("solve")).axes
     assert bars(percent) == pytest.approx({"r01": 0.813, "r02": 0.129, "r03": -0.084}, abs=1e-3)

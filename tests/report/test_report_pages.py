@@ -26,6 +26,20 @@ def test_a_page_is_whole_and_inert(kind, tmp_path):
     assert 'class="alert"' not in text
 
 
+@pytest.mark.parametrize(
+    ("kind", "labels"),
+    [
+        ("solve", {"good": "i02", "region": "r02"}),
+        ("sweep", {"region": "r02", "beta_r01": 0.5, "parameter": "beta[destination=r01]"}),
+        ("compare", {"specification": "melitz", "region": "r02"}),
+        ("uncertainty", {"method": "qmc", "parameter": "beta"}),
+        ("decompose", {"channel": "variety"}),
+    ],
+)
+def test_a_selection_of_a_result_makes_a_page(kind, labels, tmp_path):
+    assert "<td>r02</td>" in page(stored(kind).sel(labels), tmp_path)
+
+
 def test_a_large_result_gives_a_small_page_that_says_so(tmp_path):
     repeats = np.arange(300) % 5
     large = with_failure(stored("sweep")).drop_dims("parameter").isel(beta_r01=repeats, beta_r02=repeats)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -97,7 +98,16 @@ class Chapter:
             self.findings.append(Finding(claim, HOLDS if np.all(holds) else FAILS, evidence))
 
 
-def listed(values: Mapping[str, Any] | xr.DataArray, form: str = ".3g") -> str:
+def to_printed_digits(rows: pd.DataFrame) -> pd.DataFrame:
+    """For the page: published numbers with their three decimals, and ours with one more."""
+    shown = rows.copy()
+    for name, column in rows.select_dtypes("float").items():
+        digits = 3 if str(name).startswith("published") else 4
+        shown[name] = np.array([Decimal(f"{value:.{digits}f}") for value in column])
+    return shown
+
+
+def listed(values: Mapping[Any, Any] | xr.DataArray, form: str = ".3g") -> str:
     """Labelled numbers in words, such as "r01 0.53, r02 -0.001"."""
     pairs = values.to_series().items() if isinstance(values, xr.DataArray) else values.items()
     return ", ".join(

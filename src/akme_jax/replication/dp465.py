@@ -23,10 +23,10 @@ def write(chapter: Chapter) -> None:
     chapter.opening.append(
         markup.paragraph(
             "Oyamada (2014), IDE Discussion Paper 465, proves two propositions and reports no simulation. "
-            "We test them on the bundled 2007 data, with Melitz manufactures: r02 removes its tariff on i02 "
-            "from r01. The other firm numbers are 3, 0.5 and 10 by region, for 1. The other active share and "
-            "extensive margin are 0.2 and 0.3, for 0.6. With nu = 0, beta is 1 as in DP 465; with nu = 0.5 it "
-            "is 0 as in DP 881."
+            "We test them on the bundled 2007 data, with Melitz manufactures: r02 removes its tariff on "
+            "i02 from r01. The other firm numbers are 3, 0.5 and 10 by region, for 1. The other active "
+            "share and extensive margin are 0.2 and 0.3, for 0.6. With nu = 0, beta is 1 as in DP 465; "
+            "with nu = 0.5 it is 0 as in DP 881."
         )
     )
     names = [f"{elasticity}-{calibration}" for elasticity in _ELASTICITIES for calibration in _CALIBRATIONS]
@@ -45,7 +45,7 @@ def write(chapter: Chapter) -> None:
     calibrated = pd.DataFrame(
         {"calibration": words}
         | {
-            variable: runs[f"constant-{name}"].before[variable].sel(good="i02", **where).item()
+            variable: runs[f"constant-{name}"].before[variable].sel({"good": "i02"} | where).item()
             for where, variables in (
                 ({"region": "r01"}, ("entered_firms", "entry_cost", "output")),
                 ({"source": "r01", "destination": "r02"}, ("active_firms", "fixed_cost")),
@@ -70,7 +70,8 @@ def _findings(chapter: Chapter, runs: dict[str, Audited]) -> None:
     outside = _gap(firms.before, base.before, _OUTSIDE)
     moved = _gap(firms.changes, base.changes, responses)
     chapter.check(
-        "Proposition 1: the benchmark number of firms affects no level outside the trade module, and no response.",
+        "Proposition 1: the benchmark number of firms affects no level outside the trade module, and no "
+        "response.",
         max(outside, moved) < _SAME,
         f"Largest relative difference: {outside:.0e} in benchmark levels, {moved:.0e} in responses.",
     )
@@ -112,7 +113,7 @@ def _dots(rows: pd.DataFrame) -> Block:
         for axes, region in zip(panels(strip, len(regions), len(regions), sharey=True), regions, strict=True):
             at = label_rows(axes, list(_ELASTICITIES.values()), region, zero=False)
             for order, (name, part) in enumerate(rows.groupby("calibration", sort=False)):
-                look = {"color": COLOURS[order], "marker": MARKERS[order], "linestyle": ""}
+                look: dict[str, Any] = {"color": COLOURS[order], "marker": MARKERS[order], "linestyle": ""}
                 (key[name],) = axes.plot(part[region], at + 0.2 * (order - 1), **look)
             axes.locator_params(axis="x", nbins=4)
         legend(strip, list(key.items()), 3)

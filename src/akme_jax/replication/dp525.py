@@ -8,7 +8,7 @@ from ..model.equilibrium import solve
 from ..report import markup, tables
 from ..report.figures import sweeps
 from . import dp525_findings as findings
-from .chapter import Chapter, published
+from .chapter import Chapter, published, to_printed_digits
 from .runs import AGENTS, SINGLE_AGENTS, along, krugman_and_melitz
 
 TITLE = "DP 525: love of variety"
@@ -24,10 +24,10 @@ _PRINTED = 1e-3  # one unit in the last digit of the published tables
 def write(chapter: Chapter) -> None:
     chapter.opening.append(
         markup.paragraph(
-            "Oyamada (2015), IDE Discussion Paper 525, on its own data (GTAP 8.1, 2007). Each scenario removes "
-            "tariffs and export taxes on manufactures (i02). For Figures 4-18 the paper does not say where the "
-            "other agents' beta stays. We hold it at 0 in r01 and r02, so findings on those figures depend on "
-            "that choice. In r03 it is 0.5 throughout."
+            "Oyamada (2015), IDE Discussion Paper 525, on its own data (GTAP 8.1, 2007). Each scenario "
+            "removes tariffs and export taxes on manufactures (i02). For Figures 4-18 the paper does not "
+            "say where the other agents' beta stays. We hold it at 0 in r01 and r02, so findings on those "
+            "figures depend on that choice. In r03 it is 0.5 throughout."
         )
     )
     grids = {}
@@ -51,8 +51,9 @@ def write(chapter: Chapter) -> None:
     findings.of_agents(chapter, along("agents", curves), (use / use.sum("agents")).sel(agents=SINGLE_AGENTS))
 
     chapter.say(
-        "The grids behind Figures 1-3, which the paper computed and did not draw, with exact derivatives. A black "
-        "line marks zero. The files surface-01.csv to surface-18.csv hold the grids behind all the figures.",
+        "The grids behind Figures 1-3, which the paper computed and did not draw, with exact derivatives. "
+        "A black line marks zero. The files surface-01.csv to surface-18.csv hold the grids behind all the "
+        "figures.",
         "The full surfaces",
     )
     for number, scenario in enumerate(_SCENARIOS, 1):
@@ -84,7 +85,7 @@ def _tables(chapter: Chapter, grids: dict[int, dict[str, xr.Dataset]]) -> xr.Dat
         rows["ev_difference"] = rows["ev"] - rows["corrected_ev"].fillna(rows["published_ev"])
         rows["pct_difference"] = rows["welfare_pct"] - rows["corrected_pct"].fillna(rows["published_pct"])
         heading = f"Table {number}. Scenario {scenario}, {words} (US$ billion, beta = 0.5)"
-        chapter.table(f"table-{number}", heading, rows, _shown(rows))
+        chapter.table(f"table-{number}", heading, rows, to_printed_digits(_shown(rows)))
         joined.append(rows)
     rows = pd.concat(joined)
     for column, what in (("ev", "equivalent variations"), ("pct", "percentages")):

@@ -18,7 +18,9 @@ def _cases(array: xr.DataArray, cases: list[tuple[str, str]]) -> xr.DataArray:
 
 
 def _where(condition: xr.DataArray) -> list[str]:
-    return [" ".join(key) if isinstance(key, tuple) else key for key, x in condition.to_series().items() if x]
+    return [
+        " ".join(key) if isinstance(key, tuple) else str(key) for key, x in condition.to_series().items() if x
+    ]
 
 
 def _named(cases: list[str]) -> str:
@@ -71,7 +73,8 @@ def of_figures(chapter: Chapter, welfare: xr.DataArray) -> None:
     )
     growth = _under(members.sel(beta=1) / members.sel(beta=0), "melitz").sel(case=["r01 in I", "r02 in II"])
     chapter.check(
-        "From beta = 0 to 1 the gain grows over fifteenfold for r01 in I, and about tenfold (8 to 12) for r02 in II.",
+        "From beta = 0 to 1 the gain grows over fifteenfold for r01 in I, and about tenfold (8 to 12) for "
+        "r02 in II.",
         growth[0] > 15 and 8 <= growth[1] <= 12,
         f"Under Melitz: {listed(growth)}.",
         growth,
@@ -97,8 +100,8 @@ def of_figures(chapter: Chapter, welfare: xr.DataArray) -> None:
     gap = abs(_under(members, "melitz") - _under(members, "krugman"))
     weak, strong = gap.sel(beta=slice(0, 0.5)).max("beta"), gap.sel(beta=1)
     chapter.check(
-        "Firm heterogeneity matters less with weak love of variety: for each member the gap between Melitz and "
-        "Krugman up to beta = 0.5 stays below that at 1.",
+        "Firm heterogeneity matters less with weak love of variety: for each member the gap between Melitz "
+        "and Krugman up to beta = 0.5 stays below that at 1.",
         weak < strong,
         f"Largest gap up to 0.5, in percentage points: {listed(weak, '.2g')}. At 1: {listed(strong, '.2g')}.",
         members,
@@ -118,7 +121,8 @@ def of_agents(chapter: Chapter, welfare: xr.DataArray, shares: xr.DataArray) -> 
         for case, r in own.items()
     }
     chapter.check(
-        "Figures 4-18: an agent's love of variety matters in the order of its share of demand for manufactures.",
+        "Figures 4-18: an agent's love of variety matters in the order of its share of demand for "
+        "manufactures.",
         all(effect == share for effect, share in orders.values()),
         " ".join(
             f"{case}, Melitz: by effect {' > '.join(effect)}; by share {' > '.join(share)}."
@@ -130,15 +134,18 @@ def of_agents(chapter: Chapter, welfare: xr.DataArray, shares: xr.DataArray) -> 
     others = [agent for agent in SINGLE_AGENTS if agent != "i02"]
     leads = [abs(x).sel(agents="i02") / abs(x).sel(agents=others).max("agents") for x in (rise, bend)]
     chapter.check(
-        "The love of variety of manufacturers has the largest and the most curved effect on members under Melitz.",
+        "The love of variety of manufacturers has the largest and the most curved effect on members under "
+        "Melitz.",
         [(lead > 1).all() for lead in leads],
-        f"As a multiple of the next agent's effect: {listed(leads[0])}. Of its curvature: {listed(leads[1])}.",
+        f"As a multiple of the next agent's effect: {listed(leads[0])}. Of its curvature: "
+        f"{listed(leads[1])}.",
         melitz,
     )
     end = welfare.sel(scenario="III", region="r02", beta=1, agents=["final", "producers"])
     gap = _under(end, "melitz") - _under(end, "krugman")
     chapter.check(
-        "For r02 in III at beta = 1, Melitz is below Krugman in Figure 6 (final) and above it in Figure 9 (producers).",
+        "For r02 in III at beta = 1, Melitz is below Krugman in Figure 6 (final) and above it in Figure 9 "
+        "(producers).",
         gap[0] < 0 < gap[1],
         f"Melitz less Krugman, in percentage points: {listed(gap, '.2g')}.",
         gap,

@@ -12,7 +12,7 @@ from ..report import markup, tables
 from ..report.figures.sweeps import lines
 from ..study import Study
 from . import dp881_findings as findings
-from .chapter import Chapter, published
+from .chapter import Chapter, published, to_printed_digits
 from .runs import AGENTS, along, krugman_and_melitz
 from .suitability import Gtap9
 
@@ -69,19 +69,21 @@ def write(chapter: Chapter, gtap9: Gtap9 | None = None) -> None:
 def _opening(gtap9: Gtap9 | None) -> list[str]:
     about = markup.paragraph(
         "Oyamada (2023), IDE Discussion Paper 881, removes the US tariff on Chinese manufactures in an "
-        "aggregation of GTAP 9 that it does not print. The elasticities here are those of DP 525, whatever the "
-        "data holds. With nu > 0, results also depend on the benchmark numbers of firms, which are our defaults."
+        "aggregation of GTAP 9 that it does not print. The elasticities here are those of DP 525, whatever "
+        "the data holds. With nu > 0, results also depend on the benchmark numbers of firms, which are our "
+        "defaults."
     )
     if gtap9 is None:
         caveat = (
-            "These results are on the bundled 2007 data, not the paper's: the Americas (r02) remove their tariff "
-            "on manufactures from the Asia-Pacific (r01). They cannot match its tables, and a finding that does "
-            "not hold here may hold on its data. Give --data to run on GTAP 9."
+            "These results are on the bundled 2007 data, not the paper's: the Americas (r02) remove their "
+            "tariff on manufactures from the Asia-Pacific (r01). They cannot match its tables, and a "
+            "finding that does not hold here may hold on its data. Give --data to run on GTAP 9."
         )
     else:
         caveat = (
-            f"These results are on {gtap9.path.name}, where the US tariff is {gtap9.tariff:.3%}. In the paper it is "
-            f"{_TARIFF:.3%}. The data is not the paper's own, so the tables can agree only roughly."
+            f"These results are on {gtap9.path.name}, where the US tariff is {gtap9.tariff:.3%}. In the "
+            f"paper it is {_TARIFF:.3%}. The data is not the paper's own, so the tables can agree only "
+            "roughly."
         )
     return [about, markup.paragraph(caveat, "alert")]
 
@@ -117,7 +119,7 @@ def _tables(chapter: Chapter, flows: xr.DataArray, data: str, beside: bool) -> N
             paper = rows.pivot(index="source", columns="destination", values="published")
             shown = shown.join(paper.add_prefix("published "))
         heading = f"Table {number}. Change in flows of i02 to {AGENTS[agent]} (%), on {data}"
-        chapter.table(f"table-{number}", heading, rows, shown.reset_index())
+        chapter.table(f"table-{number}", heading, rows, to_printed_digits(shown.reset_index()))
     if beside:
         chapter.check(
             f"Tables 1-4: all {np.size(gaps)} values are reproduced to the printed 0.001.",

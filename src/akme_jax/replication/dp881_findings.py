@@ -18,7 +18,8 @@ class Roles(NamedTuple):
 
 def of_tables(chapter: Chapter, flows: xr.DataArray, price: xr.DataArray, roles: Roles) -> None:
     chapter.check(
-        "Under Armington the price of manufactures rises in the exporter, and falls in the other two regions.",
+        "Under Armington the price of manufactures rises in the exporter, and falls in the other two "
+        "regions.",
         (price > 0) == (price["region"] == roles.exporter),
         f"Changes in percent: {listed(price)}.",
     )
@@ -79,7 +80,8 @@ def of_figures(
     single = price.sel(agents=SINGLE_AGENTS, specification="melitz")
     reach = abs(single.sel(nu=1, drop=True) - single.sel(nu=0, drop=True)).mean("region", skipna=False)
     chapter.check(
-        "Manufacturers are the main engine: of all single agents, their nu moves prices the most under Melitz.",
+        "Manufacturers are the main engine: of all single agents, their nu moves prices the most under "
+        "Melitz.",
         reach.sel(agents="i02") == reach.max(),
         f"Mean absolute change in the price from nu = 0 to 1, in percentage points: {listed(reach)}.",
         reach,
@@ -95,8 +97,10 @@ def of_figures(
     curves = price.sel(specification="krugman")
     fit = abs(xr.corr(curves, curves["nu"], "nu"))
     chapter.check(
-        f"Figures 7-12: under Krugman prices are nearly linear in nu (absolute correlation of {_LINEAR} or more).",
+        f"Figures 7-12: under Krugman prices are nearly linear in nu (absolute correlation of {_LINEAR} or "
+        "more).",
         fit >= _LINEAR,
-        f"{int((fit >= _LINEAR).sum())} of {fit.size} curves are; the lowest correlation is {float(fit.min()):.3f}.",
+        f"{int((fit >= _LINEAR).sum())} of {fit.size} curves are; the lowest correlation is "
+        f"{float(fit.min()):.3f}.",
         curves,
     )

@@ -26,9 +26,9 @@ def write_index(title: str, chapters: Sequence[Chapter], index: Path) -> None:
     ]
     summary = [
         markup.paragraph(
-            "Each finding is a paper's claim in our words, turned into a test on the computed results. "
-            "Where a paper speaks of a tendency, the test is our reading of it. Figures are recomputed "
-            "from the papers' descriptions and are not compared with the printed curves."
+            "Each finding is a paper's claim in our words, or a check of our own, tested on the computed "
+            "results. Where a paper speaks of a tendency, the test is our reading of it. Figures are "
+            "recomputed from the papers' descriptions and are not compared with the printed curves."
         ),
         markup.table(pd.DataFrame(counts)),
     ]

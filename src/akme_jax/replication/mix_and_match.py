@@ -21,9 +21,9 @@ _EXPERIMENTS = {
 def write(chapter: Chapter) -> None:
     chapter.opening.append(
         markup.paragraph(
-            "The GAMS listing of Balistreri and Rutherford (2011) calibrates a model and checks its benchmark. It "
-            "runs no counterfactual, so the experiments are ours and have no published values. They are checked "
-            "in the unreduced equations instead."
+            "The GAMS listing of Balistreri and Rutherford (2011) calibrates a model and checks its "
+            "benchmark. It runs no counterfactual, so the experiments are ours and have no published "
+            "values. They are checked in the unreduced equations instead."
         )
     )
     benchmark = audited(chapter, "benchmark", chapter.study("benchmark"))
@@ -79,9 +79,9 @@ def _calibration(chapter: Chapter, levels: xr.Dataset) -> None:
     )
     chapter.table("calibration", "Calibrated values", rows)
     chapter.say(
-        "The other regions mirror R1. Productivity is in units of the Pareto lower bound, b. The listing puts "
-        "trade frictions into iceberg costs and akme-jax into preference weights, so a firm's price and quantity "
-        "differ while their product agrees."
+        "The other regions mirror R1. Productivity is in units of the Pareto lower bound, b. The listing "
+        "puts trade frictions into iceberg costs and akme-jax into preference weights, so a firm's price "
+        "and quantity differ while their product agrees."
     )
     gap = np.max(abs(rows["computed"] / rows["listing"] - 1).to_numpy())
     chapter.check(
@@ -131,8 +131,9 @@ def _findings(chapter: Chapter, paths: dict[str, xr.Dataset], ends: dict[str, Au
     chapter.check(
         "A high tariff makes the cap bind: every entered firm sells at home, and earns a rent.",
         (abs(share - 1) < _SAME) & (rent > 0),
-        f"First tariff on the grid at which it binds: {listed(binds['tariff_on_G3'].where(binds).min('tariff_on_G3'))}. "
-        f"Rent per firm at 0.5: {listed(rent)}.",
+        "First tariff on the grid at which it binds: "
+        f"{listed(binds['tariff_on_G3'].where(binds).min('tariff_on_G3'))}. Rent per firm at 0.5: "
+        f"{listed(rent)}.",
     )
     gone = paths["exit"]["exited"].sel(good="G2", drop=True) == 1
     factors = gone["iceberg_factor"].where(gone).max("iceberg_factor").dropna("region")

@@ -4,6 +4,7 @@ import base64
 import io
 import math
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from html import escape
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -18,18 +19,34 @@ if TYPE_CHECKING:
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;background:#fff;max-width:60rem;margin:2rem auto;padding:0 1rem}
-h1{font-size:1.7rem;margin-bottom:.2rem}h2{margin-top:2.4rem;border-bottom:1px solid #ccd2d9}h3{margin:1.6rem 0 .4rem}
-h1,h2,h3,p,li,dd{overflow-wrap:anywhere}a{color:#0b5c9c}nav a{margin-right:1rem;display:inline-block}
-.rows{overflow:auto;max-height:42rem;margin:.5rem 0}table{border-collapse:collapse;font-size:.9rem}
+body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;background:#fff;
+  max-width:60rem;margin:2rem auto;padding:0 1rem}
+h1{font-size:1.7rem;margin-bottom:.2rem}
+h2{margin-top:2.4rem;border-bottom:1px solid #ccd2d9}
+h3{margin:1.6rem 0 .4rem}
+h1,h2,h3,p,li,dd{overflow-wrap:anywhere}
+a{color:#0b5c9c}
+nav a{margin-right:1rem;display:inline-block}
+.rows{overflow:auto;max-height:42rem;margin:.5rem 0}
+table{border-collapse:collapse;font-size:.9rem}
 th,td{padding:.2rem .7rem;text-align:left;vertical-align:top;border-bottom:1px solid #e3e7eb}
-th{position:sticky;top:0;background:#f2f4f6}.n{text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums}
-dl{display:grid;grid-template-columns:fit-content(35%) 1fr;gap:.15rem 1.2rem;font-size:.9rem}dt{color:#56606b}dd{margin:0}
-figure{margin:1.2rem 0;break-inside:avoid}img{width:100%;max-width:50rem}figcaption,.aside{color:#56606b;font-size:.9rem}
-.alert{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5rem .8rem}summary{cursor:pointer;margin:.4rem 0}
-.good,.bad{font-weight:600;white-space:nowrap}.good{color:#0b5c9c}.bad{color:#a84300}
-pre{white-space:pre-wrap;background:#f2f4f6;padding:.6rem;font-size:.8rem}details details{margin-left:1rem}
-@media print{.rows{max-height:none;overflow:visible}nav{display:none}}
+th{position:sticky;top:0;background:#f2f4f6}
+.n{text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums}
+dl{display:grid;grid-template-columns:fit-content(35%) 1fr;gap:.15rem 1.2rem;font-size:.9rem}
+dt{color:#56606b}
+dd{margin:0}
+figure{margin:1.2rem 0;break-inside:avoid}
+img{width:100%;max-width:50rem}
+figcaption,.aside{color:#56606b;font-size:.9rem}
+.alert{border-left:4px solid #d55e00;background:#fdf1e7;padding:.5rem .8rem}
+summary{cursor:pointer;margin:.4rem 0}
+.good,.bad{font-weight:600;white-space:nowrap}
+.good{color:#0b5c9c}
+.bad{color:#a84300}
+pre{white-space:pre-wrap;background:#f2f4f6;padding:.6rem;font-size:.8rem}
+details details{margin-left:1rem}
+@media print{.rows{max-height:none;overflow:visible}
+nav{display:none}}
 """
 
 
@@ -94,8 +111,7 @@ def image(svg: bytes, description: str) -> str:
 def table(rows: pd.DataFrame, styles: Mapping[str, str] | None = None, *, scrolls: bool = True) -> str:
     """A table. `styles` gives the class, "good" or "bad", of cells that hold a certain text."""
     header = "".join(
-        f"<th{' class=n' * (dtype.kind in 'fiu')}>{escape(str(name))}</th>"
-        for name, dtype in rows.dtypes.items()
+        f"<th{' class=n' * _is_numeric(column)}>{escape(str(name))}</th>" for name, column in rows.items()
     )
     body = "\n".join(
         f"<tr>{''.join(_cell(value, styles or {}) for value in row)}</tr>"
@@ -105,7 +121,13 @@ def table(rows: pd.DataFrame, styles: Mapping[str, str] | None = None, *, scroll
     return f'<div class="rows">{whole}</div>' if scrolls else whole
 
 
+def _is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "fiu" or any(isinstance(value, Decimal) for value in column.head(1))
+
+
 def _cell(value: Any, styles: Mapping[str, str]) -> str:
+    if isinstance(value, Decimal):  # keeps the digits that it was given
+        return f"<td class=n>{value}</td>"
     if isinstance(value, bool | np.bool_):
         return f"<td>{'yes' if value else 'no'}</td>"
     if isinstance(value, Integral):

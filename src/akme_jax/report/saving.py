@@ -58,7 +58,8 @@ def _write_split(result: xr.Dataset, target: Path) -> None:
     for file in set(files.values()) - earlier:
         if (folder / file).exists():
             raise InputError(
-                f"{folder / file}: is in the way, and akme did not write it. Move it, or save under another name."
+                f"{folder / file}: is in the way, and akme did not write it. Move it, or save under another "
+                "name."
             )
     about = tables.about(result)
     with ExitStack() as pending:

@@ -13,6 +13,8 @@ _MOST_ROWS = 60
 def summaries(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Short tables by title. They leave out what the full tables keep."""
     kind = result.attrs.get("kind")
+    if any(not labels.ndim for labels in result.coords.values()):  # the user has selected single labels
+        return {"Results": table(result)}
     if kind == "solve":
         found = {"Welfare": frame(result, ["ev", "welfare_pct"])}
         found |= {title(result[name]): frame(result, [name]) for name in shown(result)}
@@ -39,7 +41,11 @@ def summaries(result: xr.Dataset) -> dict[str, pd.DataFrame]:
             f"Levels by {', '.join(map(str, result[members[0]].dims[1:]))}": frame(result, members)
             for members in groups.values()
         }
-    return {title(result[members[0]]): frame(result, members) for members in groups.values()}
+    titles = {"sobol_first": "Sobol indices: shares of variance, alone and with interactions"}
+    return {
+        titles.get(name) or title(result[members[0]]): frame(result, members)
+        for name, members in groups.items()
+    }
 
 
 def _wide(array: xr.DataArray) -> pd.DataFrame:

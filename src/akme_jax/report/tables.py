@@ -109,7 +109,7 @@ def frame(result: xr.Dataset, names: Iterable[Hashable], most: int | None = None
     part = _widened(result)[names]
     dims = list(dict.fromkeys(axis for name in names for axis in part[name].dims))
     if not dims:
-        return pd.DataFrame({name: [part[name].item()] for name in names})
+        return pd.DataFrame({name: [part[name].item()] for name in (*part.coords, *names)})
     if most is not None:  # cut before flattening, which is what takes the memory
         for at, axis in enumerate(dims):
             inner = math.prod(part.sizes[later] for later in dims[at + 1 :])

@@ -25,8 +25,8 @@ def write_workbook(result: xr.Dataset, target: Path) -> None:
     for name, members in groups.items():
         if (count := tables.row_count(result, members)) >= _SHEET_ROWS:
             raise InputError(
-                f"{target}: the table '{name}' has {count:,} rows, and a worksheet holds {_SHEET_ROWS - 1:,}. "
-                "Save as .parquet, .nc or .csv."
+                f"{target}: the table '{name}' has {count:,} rows, and a worksheet holds "
+                f"{_SHEET_ROWS - 1:,}. Save as .parquet, .nc or .csv."
             )
     titles = tables.distinct([re.sub(r"[^\w-]+", "_", name) for name in ("about", *groups)], _TITLE_LENGTH)
     with atomic(target) as scratch, scratch.open("wb") as file:

@@ -31,26 +31,35 @@ KINDS = {
     "levels": Kind(outcomes.levels, "Levels", "Output and firms in the benchmark, and their changes."),
     "audit": Kind(outcomes.audit, "Audit", "Residuals of the unreduced equations at the solution."),
 }
-# Axes that a figure needs even when the user has selected one label of them.
-_LISTED = ("region", "good", "parameter", "method", "specification", "channel", "shock", "equation")
+# Axes besides `region` that a figure needs even when the user has selected one label of them.
+_NEEDED = {
+    "sweep": ("parameter",),
+    "sensitivity": ("parameter",),
+    "uncertainty": ("method", "parameter"),
+    "decompose": ("channel", "shock"),
+    "compare": ("specification",),
+    "levels": ("good",),
+    "audit": ("equation",),
+}
 
 
 def draw(result: xr.Dataset) -> Figure:
     kind = result.attrs["kind"]
     if kind not in KINDS:
         raise InputError(f"There is no figure for a result of kind '{kind}'. {suggest(kind, KINDS)}")
-    selected = [axis for axis in _LISTED if axis in result.coords and not result[axis].ndim]
+    needed = ("region", *_NEEDED.get(kind, ()))
+    selected = [axis for axis in needed if axis in result.coords and not result[axis].ndim]
     try:
         return stack(KINDS[kind].blocks(_with_axes(result, selected)))
     except KeyError as error:
         raise InputError(
-            f"The figure of a {kind} result needs a part that was dropped ({str(error.args[0]).split('.')[0]}). "
-            "Plot the whole result, or a selection of its labels."
+            f"The figure of a {kind} result needs a part that was dropped "
+            f"({str(error.args[0]).split('.')[0]}). Plot the whole result, or a selection of its labels."
         ) from None
 
 
 def _with_axes(result: xr.Dataset, axes: list[str]) -> xr.Dataset:
-    """Restore axes of length 1, except on the diagnostics and on levels of the result that lack them."""
+    """Restore axes of length 1, except on `converged`, whose axes tell what was swept."""
     if not axes:
         return result
     kept = {name: array.variable for name, array in result.items() if name == "converged"}

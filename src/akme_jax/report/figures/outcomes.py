@@ -85,7 +85,10 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
         at = label_rows(axes, array["region"].values, title(array))
         gains, losses, key = np.zeros(len(at)), np.zeros(len(at)), []
         for name, values, order in parts:
-            look = {"color": COLOURS[order % len(COLOURS)], "hatch": "////" * int(order >= len(COLOURS))}
+            look: dict[str, Any] = {
+                "color": COLOURS[order % len(COLOURS)],
+                "hatch": "////" * int(order >= len(COLOURS)),
+            }
             start = np.where(values < 0, losses, gains)
             bars = axes.barh(at, values, 0.7, left=start, edgecolor="white", linewidth=0.4, **look)
             key.append((name.replace("_", " ").capitalize() if axis == "channel" else name, bars))
@@ -112,7 +115,7 @@ def levels(result: xr.Dataset) -> list[Block]:
 
 
 def audit(result: xr.Dataset) -> list[Block]:
-    series = [
+    series: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         ("Counterfactual", result["residual"].values, {"marker": "o", "color": BLUE}),
         ("Benchmark", result["benchmark_residual"].values, {"marker": "x", "color": ORANGE}),
     ]

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.colors import Normalize
 
@@ -17,8 +16,7 @@ _METHODS = {"delta": "Delta method", "stroud": "Stroud quadrature", "qmc": "Quas
 
 def sensitivity(result: xr.Dataset) -> list[Block]:
     """A tornado of the inputs for each result or, with many results and few inputs, the other way round."""
-    slopes = next((array for name, array in result.items() if str(name).startswith("d_")), None)
-    slopes = result["d_ev"] if slopes is None else slopes
+    slopes = result[next((name for name in result if str(name).startswith("d_")), "d_ev")]
     array = flat(slopes, [axis for axis in slopes.dims if axis != "parameter"])
     by_input = array.sizes["parameter"] <= _MOST_TORNADOES < array.sizes["entry"]
     each, bars, most = ("parameter", "entry", 40) if by_input else ("entry", "parameter", _MOST_BARS)

@@ -62,7 +62,11 @@ def lines(series: Mapping[str, xr.DataArray], heading: str, names: Mapping[str, 
                 (key[name.capitalize()],) = axes.plot(x, y, linewidth=1.4, markersize=3, **look)
                 if (failed := np.isnan(y)).any():
                     edge = axes.get_xaxis_transform()
-                    marks = {"transform": edge, "color": look["color"] if keyed else RED, "markersize": 4}
+                    marks: dict[str, Any] = {
+                        "transform": edge,
+                        "color": look["color"] if keyed else RED,
+                        "markersize": 4,
+                    }
                     (key["No result"],) = axes.plot(x[failed], np.full(failed.sum(), 0.03), "x", **marks)
                     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
             if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
