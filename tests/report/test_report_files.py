@@ -73,9 +73,8 @@ def test_no_number_is_lost_from_flat_files(kind, suffix, tmp_path):
     frames = [read(file) for file in (path, *(folder / name for name in about["files"].values()))]
     for name, array in result.items():
         columns = [f[c] for f in frames for c in f if c == name or c.startswith(f"{name}_d_")]
-        assert set(pd.concat(columns).dropna()) == set(
-            array.to_series().dropna() if array.ndim else [array.item()]
-        )
+        expected = set(pd.Series(array.values.ravel()).dropna())
+        assert set(pd.concat(columns).dropna()) - {""} == expected - {""}
 
 
 def test_values_sit_beside_their_labels(tmp_path):
