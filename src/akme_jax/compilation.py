@@ -31,10 +31,19 @@ from .inputs.arrays import is_traced
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_ARRAYS = (np.ndarray, np.generic, jax.Array)
 _MAX_BYTES = 1 << 30
-# Wide vectors, and XLA's own loops in place of library calls whose set-up outweighs our short sums.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+# XLA's options for the CPU, as sets to try in turn: versions differ in which they have.
+# Wide vectors, and its own loops in place of library calls whose set-up outweighs our short sums.
+_COMMON: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+# The older code generator compiles a third faster.
+_QUICK_TO_COMPILE = (_COMMON | {"xla_cpu_use_fusion_emitters": False}, _COMMON)
+# A batch's sums are short, and splitting them into trees only adds kernels.
+FOR_BATCHES = (_COMMON | {"xla_disable_hlo_passes": "tree_reduction_rewriter"},)
+
 _folder: Path | None = None
+_programs: dict[tuple, Any] = {}
+_lock = threading.Lock()
 
 
 def keep_on_disk(folder: Path | None) -> None:
@@ -43,60 +52,73 @@ def keep_on_disk(folder: Path | None) -> None:
     _folder = folder
 
 
-def compiled(function: Callable[P, R], *, tuned: bool = False) -> Callable[P, R]:
-    """`jax.jit` for positional arguments, with every leaf that is not an array held static.
-
-    `tuned` adds compiler options, which JAX allows only on a function that is never itself traced.
-    """
+def compiled(function: Callable[P, R], options: tuple[dict, ...] = _QUICK_TO_COMPILE) -> Callable[P, R]:
+    """`jax.jit` for positional arguments, with every leaf that is not an array held static."""
 
     def run(static: tuple[Any, tuple], arrays: list) -> Any:
+        _make_room()
         tree, others = static
         supplied = iter(arrays)
         return function(*tree.unflatten([next(supplied) if leaf is None else leaf for leaf in others]))  # type: ignore[call-arg]
 
     run.__name__ = run.__qualname__ = function.__name__
     jitted = jax.jit(run, static_argnums=0)
-    programs: dict[Any, Any] = {}
-    lock = threading.Lock()
-
-    def build(static: tuple, arrays: list, key: tuple) -> Any:
-        name = (
-            None
-            if _folder is None
-            else hashlib.sha256(repr((_environment(), function.__name__, key)).encode())
-        )
-        path = (
-            _folder / f"{name.hexdigest()}.program"
-            if _folder and name and jax.local_device_count() == 1
-            else None
-        )
-        program = _load(path) if path else None
-        if program is None:
-            lowered = jitted.lower(static, arrays)
-            try:
-                program = lowered.compile(_CPU_OPTIONS if tuned and jax.default_backend() == "cpu" else None)
-            except jax.errors.JaxRuntimeError:  # XLA renames its options from time to time
-                program = lowered.compile()
-            if path:
-                _store(path, program)
-        return program
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         leaves, tree = jax.tree.flatten(args)
-        is_array = [isinstance(leaf, np.ndarray | np.generic | jax.Array) for leaf in leaves]
+        is_array = [isinstance(leaf, _ARRAYS) for leaf in leaves]
         arrays = [leaf for leaf, keep in zip(leaves, is_array, strict=True) if keep]
         static = tree, tuple(None if keep else leaf for leaf, keep in zip(leaves, is_array, strict=True))
-        if not tuned and (_folder is None or is_traced(*arrays)):
+        if is_traced(*arrays):
             return jitted(static, arrays)
-        key = static, tuple((array.shape, array.dtype) for array in arrays), jax.config.jax_default_device  # type: ignore[attr-defined]
-        with lock:
-            if key not in programs:
-                programs[key] = build(static, arrays, key)
-            program = programs[key]
+        device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
+        key = (
+            function.__module__,
+            function.__name__,
+            static,
+            tuple((a.shape, a.dtype) for a in arrays),
+            device,
+        )
+        with _lock:
+            program = _programs.get(key)
+            if program is None:
+                program = _programs[key] = _obtain(
+                    key, lambda: _compile(jitted.lower(static, arrays), options)
+                )
         return program(arrays)
 
     return call  # type: ignore[return-value]
+
+
+def _obtain(key: tuple, make: Callable[[], Any]) -> Any:
+    if _folder is None or jax.local_device_count() > 1:
+        return make()
+    path = _folder / f"{hashlib.sha256(repr((_environment(), key)).encode()).hexdigest()}.program"
+    program = _load(path)
+    if program is None:
+        program = make()
+        _store(path, program)
+    return program
+
+
+def _compile(lowered: Any, choices: tuple[dict, ...]) -> Any:
+    for options in choices if jax.default_backend() == "cpu" else ():
+        with suppress(jax.errors.JaxRuntimeError):  # an option that this version of XLA does not have
+            return lowered.compile(options)
+    return lowered.compile()
+
+
+def _make_room() -> None:
+    """Forget all programs when the process nears Linux's limit on memory mappings.
+
+    A program can take over a thousand, and XLA aborts the process when they run out.
+    """
+    with suppress(OSError):
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        if Path("/proc/self/maps").read_bytes().count(b"\n") > 0.7 * limit:
+            _programs.clear()
+            jax.clear_caches()
 
 
 @functools.cache
@@ -114,6 +136,7 @@ def _environment() -> str:
 
 
 def _load(path: Path) -> Any:
+    _make_room()
     try:
         # A program is code, so one that another user wrote is never run.
         if hasattr(os, "geteuid") and path.stat().st_uid != os.geteuid():
@@ -133,7 +156,7 @@ def _load(path: Path) -> Any:
 
 
 def _store(path: Path, program: Any) -> None:
-    with suppress(OSError, InputError, ValueError, RuntimeError, pickle.PicklingError):
+    with suppress(OSError, InputError, ValueError, RuntimeError, AttributeError, pickle.PicklingError):
         payload = pickle.dumps(serialize_executable.serialize(program))
         with atomic(path) as scratch:
             scratch.write_bytes(hashlib.sha256(path.name.encode() + payload).digest() + payload)

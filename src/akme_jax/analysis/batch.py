@@ -3,15 +3,16 @@
 import functools
 import math
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from ..compilation import compiled
+from ..compilation import FOR_BATCHES, compiled
 from ..errors import InputError
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.settings import BYTES_PER_LINK
@@ -29,8 +30,8 @@ MEMORY_GB = 4.0
 _LANES = (224, 32, 8)
 _STAGES = (1, 4, 16)  # rounds of the fast kernel, each in more stages than the last
 
-_solve_lanes = compiled(kernels.solve_lanes, tuned=True)
-_solve_point = compiled(kernels.solve_point, tuned=True)
+_solve_lanes = compiled(kernels.solve_lanes, FOR_BATCHES)
+_solve_point = compiled(kernels.solve_point)
 
 
 class Job(NamedTuple):
@@ -78,12 +79,25 @@ def _share_out(job: Job, work: Callable[[Any], Outcome], pieces: Sequence[Any]) 
     """Do the pieces on all local devices at once. Compiled code runs without the interpreter's lock."""
     devices = jax.local_devices()
 
-    def on_device(index: int) -> Outcome:
-        with jax.default_device(devices[index % len(devices)]):
-            return work(pieces[index])
+    workers = min(job.workers, len(pieces))
+    outcomes: list[Any] = [None] * len(pieces)
+    waiting = iter(range(workers, len(pieces)))
 
-    spread = _threads(job.workers, os.getpid()).map if job.workers > 1 and len(pieces) > 1 else map
-    return list(spread(on_device, range(len(pieces))))
+    def work_through(worker: int) -> None:
+        with jax.default_device(devices[worker % len(devices)]):
+            try:
+                for index in chain([worker], waiting):
+                    outcomes[index] = work(pieces[index])
+            finally:
+                deque(waiting, maxlen=0)  # after an error or an interrupt, leave the others nothing to start
+
+    helpers = [
+        _threads(job.workers, os.getpid()).submit(work_through, worker) for worker in range(1, workers)
+    ]
+    work_through(0)
+    for helper in helpers:
+        helper.result()
+    return outcomes
 
 
 def _fast(job: Job, stages: int, points: np.ndarray) -> Outcome:

@@ -60,7 +60,7 @@ def _rates(problem: Problem, policies: list[Policy], fraction: Array) -> Array:
     return lax.map(lambda step: welfare_channels(economy_at, root_of, part_way(jnp.ones(())), step), steps)
 
 
-_compiled_rates = compiled(_rates, tuned=True)
+_compiled_rates = compiled(_rates)
 
 
 def decompose(model: Model, shocks: Shock | Iterable[Shock]) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """The compiled programs of a sweep: a fast one for many points at once, and a sure one for a single point."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,13 +14,13 @@ from ..model.economy import Economy
 from ..model.equations import Equations
 from ..model.levels import largest_active_share
 from ..model.search import WALRAS_TOLERANCE, is_valid, report, search
-from ..solver.broyden import Batch, broyden, correction
+from ..solver.broyden import Batch, broyden, updated
 from ..solver.inversion import invert
 from ..solver.lanes import Lanes, across_lanes, gathered
 from ..solver.status import Status
 from ..solver.system import TOLERANCE
 
-_TARGET = 1e-12  # aimed at; a point is accepted at TOLERANCE
+_TARGET = 5e-12  # aimed at; a point is accepted at TOLERANCE
 _SLOPE_TOLERANCE = 1e-10  # relative to the push that a parameter gives the equations
 _LONGEST_STEP = 5.0
 # Halfway along a stage, the root may lie this far from the chord, as a fraction of the chord's length.
@@ -61,7 +62,11 @@ def solve_lanes(
     """
     lanes = points.shape[1]
     jacobian = jax.jacfwd(_residual, argnums=1)(calibrate(plan.at(anchor), stage[0]), anchor_x)
-    inverse, sign = invert(jacobian)
+    matrix, sign = invert(jacobian)
+
+    def inverse(values: Batch) -> Batch:
+        # For a small matrix the library's set-up costs more than the product, and splits the compiled loop.
+        return (matrix[:, :, None] * values[None]).sum(axis=1) if len(matrix) <= 64 else matrix @ values
 
     def economy_at(point: Array, fraction: Array) -> Economy:
         return calibrate(plan.at(point), fraction)
@@ -76,13 +81,13 @@ def solve_lanes(
     found = broyden(
         lambda x: across_lanes(_residual, economy, Lanes(x)).array, inverse, guess, _TARGET, _LONGEST_STEP
     )
-    root = Lanes(found.x)
+    root, refined = Lanes(found.x), partial(updated, found, partial(jnp.matmul, matrix))
     values, (valid, walras, largest) = gathered(across_lanes(results, point, economy, root), lanes)
 
     halfway = across_lanes(
         _residual, across_lanes(economy_at, point, stage.mean()), Lanes((start + found.x) / 2)
     )
-    bend = (correction(found, inverse, halfway.array) ** 2).sum(axis=0)
+    bend = (refined(halfway.array) ** 2).sum(axis=0)
     straight = bend <= _MOST_BEND**2 * ((found.x - start) ** 2).sum(axis=0) + TOLERANCE**2
     good = (found.error <= TOLERANCE) & (abs(walras) <= WALRAS_TOLERANCE) & straight
     good &= (sign > 0) & (found.orientation > 0)
@@ -106,7 +111,7 @@ def solve_lanes(
             pushed = gathered(across_lanes(push, point, root), lanes)
             # A lane that has already failed must not keep the others iterating.
             target = jnp.where(good, _SLOPE_TOLERANCE * jnp.abs(pushed).max(axis=0), jnp.inf)
-            moved = broyden(unbalanced, inverse, jnp.zeros_like(pushed), target, jnp.inf)
+            moved = broyden(unbalanced, refined, jnp.zeros_like(pushed), target, jnp.inf)
             return gathered(across_lanes(slope, point, root, Lanes(moved.x)), lanes), moved.error <= target
 
         slopes, solved = lax.map(along, jnp.eye(len(points))[-directions:])

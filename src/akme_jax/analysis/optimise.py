@@ -40,7 +40,7 @@ def _objective(plan: Plan, entries: Entries, weights: Array, tariffs: Array) -> 
     return jax.value_and_grad(weighted, has_aux=True)(tariffs)
 
 
-_compiled_objective = compiled(_objective, tuned=True)
+_compiled_objective = compiled(_objective)
 
 
 @dataclass(frozen=True)

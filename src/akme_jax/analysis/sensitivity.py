@@ -73,7 +73,7 @@ def _derivatives(
     return value, slopes[:, :inputs], slopes[:, inputs:], curvature, diagnostics
 
 
-_compiled_derivatives = compiled(_derivatives, tuned=True)
+_compiled_derivatives = compiled(_derivatives)
 
 
 def sensitivity(

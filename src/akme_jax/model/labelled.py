@@ -1,5 +1,6 @@
 """Results as xarray datasets that carry their own provenance."""
 
+import functools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -38,8 +39,24 @@ def dataset(
     import xarray as xr
 
     axes = dict.fromkeys(axis for entry in variables.values() for axis in entry[0])
-    filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes}
-    return xr.Dataset(dict(variables), {**filled, **coords}, attrs)
+    filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes} | dict(
+        coords
+    )
+    if all(not isinstance(values, tuple) and len(values) <= 256 for values in filled.values()):
+        plain = tuple(
+            (axis, np.asarray(values).dtype.kind, tuple(np.asarray(values).tolist()))
+            for axis, values in filled.items()
+        )
+        return xr.Dataset(dict(variables), _indexes(plain), attrs)
+    return xr.Dataset(dict(variables), filled, attrs)
+
+
+@functools.lru_cache(maxsize=16)
+def _indexes(plain: tuple[tuple[str, str, tuple], ...]) -> "xr.Coordinates":
+    """Kept, because building them is a tenth of a small sweep's time. A dataset copies what it is given."""
+    import xarray as xr
+
+    return xr.Coordinates({axis: list(values) for axis, _, values in plain})
 
 
 def provenance(

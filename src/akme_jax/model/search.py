@@ -45,7 +45,10 @@ class Diagnostics(NamedTuple):
 
 def is_valid(problem: Problem) -> Array:
     finite = [jnp.isfinite(leaf) for leaf in jax.tree.leaves((problem.parameters, problem.policy))]
-    return jnp.stack([jnp.all(holds) for holds in finite + [c.holds for c in conditions(problem)]]).all()
+    # One reduction over everything compiles much faster than one for each condition.
+    return jnp.concatenate(
+        [jnp.ravel(holds) for holds in finite + [c.holds for c in conditions(problem)]]
+    ).all()
 
 
 def report(

@@ -16,6 +16,7 @@ from ..inputs.arrays import ratio
 
 Batch = Float[Array, "unknowns lanes"]
 ByLane = Float[Array, " lanes"]
+Map = Callable[[Batch], Batch]
 
 DEPTH = 32
 
@@ -30,25 +31,23 @@ class Iteration(NamedTuple):
     scales: Float[Array, "depth lanes"]  # one over each step's squared length
 
 
-def correction(iteration: Iteration, inverse: Array, residual: Batch) -> Batch:
-    """The updated inverse Jacobian applied to minus `residual`."""
+def updated(iteration: Iteration, inverse: Map, residual: Batch) -> Batch:
+    """The inverse Jacobian after the iteration's updates, applied to `residual`."""
 
     def update(j: Array, z: Batch) -> Batch:
         return z + iteration.steps[j + 1] * ((iteration.steps[j] * z).sum(axis=0) * iteration.scales[j])[None]
 
-    return lax.fori_loop(0, iteration.count - 1, update, -(inverse @ residual))
+    return lax.fori_loop(0, iteration.count - 1, update, inverse(residual))
 
 
-def broyden(
-    residual: Callable[[Batch], Batch], inverse: Array, start: Batch, target: Array | float, bound: float
-) -> Iteration:
+def broyden(residual: Map, inverse: Map, start: Batch, target: Array | float, bound: float) -> Iteration:
     """Iterate until each lane's residual is below `target`. A lane gives up at a step longer than `bound`."""
 
     def advance(state: Iteration) -> Iteration:
         # The barrier keeps XLA from fusing the residual into each of its uses.
         values = lax.optimization_barrier(residual(state.x))
         error = jnp.where(jnp.isfinite(values.sum(axis=0)), jnp.abs(values).max(axis=0), jnp.inf)
-        z = correction(state, inverse, values)
+        z = -updated(state, inverse, values)
         last = jnp.maximum(state.count - 1, 0)
         shrink = 1 - (state.steps[last] * z).sum(axis=0) * state.scales[last]
         length = (z * z).sum(axis=0) / shrink**2

@@ -4,6 +4,7 @@
 of length 3, which a CPU cannot vectorise. Mapping one primitive at a time keeps the long axis innermost.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,7 @@ from jax import lax
 from jax.extend import core
 
 _Value = tuple[Any, bool]  # an array, and whether it has the batch axis
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 _CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 _ELEMENTWISE = frozenset(
     "abs add add_any and convert_element_type div eq exp expm1 ge gt integer_pow is_finite le log log1p "
@@ -92,6 +94,19 @@ def _run(program: Any, inputs: Sequence[_Value]) -> list[_Value]:
     return [read(var) for var in jaxpr.outvars]
 
 
+def _log(x: Any) -> Any:
+    """The logarithm to within two units in the last place, in operations that XLA vectorises; its own is not."""
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
+    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)  # within a factor root 2 of 1
+    z = (mantissa - 1) / (mantissa + 1)
+    series: Any = 1 / 21  # of 2 artanh(z)
+    for odd in range(19, 0, -2):
+        series = series * (z * z) + 1 / odd
+    special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
+    return jnp.where((x > 0) & (x < jnp.inf), 2 * z * series + exponent * math.log(2), special)
+
+
 def _apply(equation: Any, operands: list[_Value]) -> list[_Value]:
     primitive, params = equation.primitive, equation.params
     values = [value for value, _ in operands]
@@ -105,6 +120,8 @@ def _apply(equation: Any, operands: list[_Value]) -> list[_Value]:
 
     if lanes is None:
         pass
+    elif primitive.name == "log" and values[0].dtype == jnp.float64:
+        return [(_log(values[0]), True)]
     elif primitive.name in _ELEMENTWISE:
         values = [spread(operand, equation.outvars[0].aval.shape) for operand in operands]
     elif primitive.name in ("concatenate", "stack"):
