@@ -70,7 +70,7 @@ def models(sources: list[str]) -> list[tuple[str, akme.Benchmark, dict, float]]:
         large.append(
             (f"{Path(data.name).name}, {len(trade)} Melitz goods", data, {"trade": trade, "gamma": 10.0})
         )
-    return [(*entry, 0.8 / len(small)) for entry in small] + [(*entry, 0.2 / len(large)) for entry in large]
+    return [(*entry, 0.88 / len(small)) for entry in small] + [(*entry, 0.12 / len(large)) for entry in large]
 
 
 if __name__ == "__main__":

@@ -243,7 +243,7 @@ class System:
 
 
 def grid_runner(config: Config, system: System, method: str, linear: str, threads: int = 1) -> Any:
-    """A function that solves a two-axis grid, snaking through it so that each point starts from a neighbour."""
+    """A function that solves a two-axis grid, snaking so that each point starts from a neighbour."""
     rows, columns = (len(axis.values) for axis in config.axes)
     order = np.arange(rows * columns).reshape(rows, columns)
     order[1::2] = order[1::2, ::-1]

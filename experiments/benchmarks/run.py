@@ -176,7 +176,8 @@ if __name__ == "__main__":
         parser.error(f"unknown part {unknown.pop()}")
     warnings.simplefilter("ignore", akme.ModelWarning)
     print(
-        f"Python {platform.python_version()}, JAX {version('jax')}, CasADi {version('casadi')}, {os.cpu_count()} cores\n"
+        f"Python {platform.python_version()}, JAX {version('jax')}, CasADi "
+        f"{version('casadi')}, {os.cpu_count()} cores\n"
     )
     print("| Work | Measured | Ratio | Target |\n|---|---|---|---|")
     for name in arguments.parts or PARTS:

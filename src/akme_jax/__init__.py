@@ -67,9 +67,9 @@ _HOMES = {
 __all__ = [
     "AbstractHousehold", "AbstractTechnology", "Axis", "Benchmark", "Equilibrium", "InputError", "Model",
     "ModelWarning", "Select", "Shock", "SolveError", "Status", "Study", "Uncertain", "__version__",
-    "aggregate", "audit", "check_data", "compare", "convert", "decompose", "levels", "load", "open", "optimise",
-    "plot", "read_config", "replicate", "save", "sensitivity", "solve", "sweep", "synthetic", "threshold",
-    "uncertainty",
+    "aggregate", "audit", "check_data", "compare", "convert", "decompose", "levels", "load", "open",
+    "optimise", "plot", "read_config", "replicate", "save", "sensitivity", "solve", "sweep", "synthetic",
+    "threshold", "uncertainty",
 ]  # fmt: skip
 
 # Float64 must be on before the user makes an array, whichever of JAX and this package is imported first.

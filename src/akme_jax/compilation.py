@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import equinox
 import jax
@@ -28,7 +28,6 @@ from .errors import InputError
 from .files import atomic
 from .inputs.arrays import is_traced
 
-P = ParamSpec("P")
 R = TypeVar("R")
 
 _ARRAYS = (np.ndarray, np.generic, jax.Array)
@@ -52,14 +51,14 @@ def keep_on_disk(folder: Path | None) -> None:
     _folder = folder
 
 
-def compiled(function: Callable[P, R], options: tuple[dict, ...] = _QUICK_TO_COMPILE) -> Callable[P, R]:
+def compiled(function: Callable[..., R], options: tuple[dict, ...] = _QUICK_TO_COMPILE) -> Callable[..., R]:
     """`jax.jit` for positional arguments, with every leaf that is not an array held static."""
 
     def run(static: tuple[Any, tuple], arrays: list) -> Any:
         _make_room()
         tree, others = static
         supplied = iter(arrays)
-        return function(*tree.unflatten([next(supplied) if leaf is None else leaf for leaf in others]))  # type: ignore[call-arg]
+        return function(*tree.unflatten([next(supplied) if leaf is None else leaf for leaf in others]))
 
     run.__name__ = run.__qualname__ = function.__name__
     jitted = jax.jit(run, static_argnums=0)
@@ -88,7 +87,7 @@ def compiled(function: Callable[P, R], options: tuple[dict, ...] = _QUICK_TO_COM
                 )
         return program(arrays)
 
-    return call  # type: ignore[return-value]
+    return call
 
 
 def _obtain(key: tuple, make: Callable[[], Any]) -> Any:

@@ -58,7 +58,8 @@ def load_config(path: str | os.PathLike[str], data: Any = None) -> Config:
             data = file.data if file.data in BUNDLED else _beside(path, str(file.data))
             if not isinstance(data, str) and not data.exists():
                 raise InputError(
-                    f"data: there is no {data}, and no bundled data of that name. {suggest(file.data, BUNDLED)}"
+                    f"data: there is no {data}, and no bundled data of that name. "
+                    f"{suggest(file.data, BUNDLED)}"
                 )
         benchmark = data if isinstance(data, Benchmark) else load(data)
         labels = benchmark.labels
@@ -113,16 +114,16 @@ def _complaint(error: Any) -> str:
     if error["type"] == "finite_number":
         return f"{place}{key}: NaN and infinity are not allowed. Give a finite number."
     wanted = "Input should be a table" if error["type"] == "model_type" else error["msg"]
-    return f"{place}{key}: {str(error['input'])[:60]!r} does not fit. {wanted}; text takes quotes and numbers none."
+    found = str(error["input"])[:60]
+    return f"{place}{key}: {found!r} does not fit. {wanted}; text takes quotes and numbers none."
 
 
 def _shocks(file: schema.ConfigFile, path: Path, problem: Problem, data: Benchmark) -> tuple[Shock, ...]:
     shocks, last = [], {}
     for number, table in enumerate(file.shock, 1):
         with within(f"[[shock]] {number}"):
-            shocks.append(
-                Shock(**table.given() | ({"file": _beside(path, table.file)} if table.file else {}))
-            )
+            beside: dict[str, Any] = {"file": _beside(path, table.file)} if table.file else {}
+            shocks.append(Shock(**table.given() | beside))
             problem = problem.edited([as_edit(shocks[-1], problem.structure, data.labels)])
             last[shocks[-1].kind] = number
     try:
@@ -194,7 +195,7 @@ def _options(
             check_names(options[name], problem, data, shocks)
     options["sweep"] = options.pop("output")
     shown = {key: value for key, value in options["sweep"].items() if key == "variables"}
-    options["solve"] = shown
+    options |= {"solve": shown, "decompose": {}, "levels": {}}
     options["compare"] |= shown
     uncertainty = options["uncertainty"]
     if "correlation" in uncertainty:

@@ -32,7 +32,7 @@ def test_a_page_is_whole_and_inert(kind, tmp_path):
         ("solve", {"good": "i02", "region": "r02"}),
         ("sweep", {"region": "r02", "beta_r01": 0.5, "parameter": "beta[destination=r01]"}),
         ("compare", {"specification": "melitz", "region": "r02"}),
-        ("uncertainty", {"method": "qmc", "parameter": "beta"}),
+        ("uncertainty", {"estimator": "qmc", "parameter": "beta"}),
         ("decompose", {"channel": "variety"}),
     ],
 )

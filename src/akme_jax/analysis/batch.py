@@ -64,8 +64,10 @@ class Job(NamedTuple):
                 wanted = max(jax.local_device_count(), min(os.cpu_count() or 1, 8))
                 return self._replace(lanes=lanes, workers=int(min(room, wanted)))
         raise InputError(
-            f"{points:,} points need about {(results + lanes * per_lane) / 1e9:.3g} GB, of which {results / 1e9:.3g} GB "
-            f"are results; the budget is {memory_gb:g} GB. Raise memory_gb, or ask for fewer points or variables."
+            f"{points:,} points need about {(results + lanes * per_lane) / 1e9:.3g} GB, "
+            f"of which {results / 1e9:.3g} GB "
+            f"are results; the budget is {memory_gb:g} GB. Raise memory_gb, or ask for "
+            "fewer points or variables."
         )
 
 
@@ -166,11 +168,14 @@ def solve_points(job: Job, points: np.ndarray) -> Outcome:
 
 
 def failures(job: Job, outcome: Outcome, model: Model, names: Sequence[str], point_at: Any) -> list[str]:
-    """Notes on points that failed or deserve distrust. `point_at` gives the values of a point by its number."""
+    """Notes on points that failed or deserve distrust. `point_at` gives a point's values by its number."""
     notes = too_many_firms(np.nan_to_num(outcome.largest_active_share).max())
     if outcome.unstable.any():
         notes.append(f"At {outcome.unstable.sum():,} points: {UNSTABLE}")
-    failed = np.flatnonzero(outcome.status != Status.CONVERGED)
+    solved = outcome.status == Status.CONVERGED
+    if any(np.isnan(slope[..., solved]).any() for slope in outcome.slopes.values()):
+        notes.append("Some points are too close to singular to differentiate. Their derivatives are blank.")
+    failed = np.flatnonzero(~solved)
     if not len(failed):
         return notes
     point = _with_directions(job, point_at(failed[0]))
@@ -187,6 +192,7 @@ def failures(job: Job, outcome: Outcome, model: Model, names: Sequence[str], poi
     )
     where = ", ".join(f"{name} = {value:g}" for name, value in zip(names, point, strict=False))
     return [
-        f"{len(failed):,} of {len(outcome.status):,} points failed ({kinds}). The first, at {where}: {reason}",
+        f"{len(failed):,} of {len(outcome.status):,} points failed ({kinds}). The first, "
+        f"at {where}: {reason}",
         *notes,
     ]

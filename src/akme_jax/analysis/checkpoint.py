@@ -57,7 +57,8 @@ class Checkpoint:
             raise InputError(f"{manifest}: was written by a newer release. Upgrade akme-jax to resume it.")
         if not same:
             raise InputError(
-                f"{self.folder}: is the checkpoint of another sweep; its data, model, shocks, axes or outputs "
+                f"{self.folder}: is the checkpoint of another sweep; its data, model, "
+                "shocks, axes or outputs "
                 "differ. Give a new folder, or run the config that made it."
             )
 

@@ -43,7 +43,8 @@ def on_cluster(
                 yield future.result()
             except distributed.KilledWorker:
                 raise SolveError(
-                    "Workers keep dying on this sweep, most often for lack of memory. Give them more, or lower "
+                    "Workers keep dying on this sweep, most often for lack of memory. "
+                    "Give them more, or lower "
                     "memory_gb. With a checkpoint folder, the finished blocks are kept."
                 ) from None
             submit(1)

@@ -88,7 +88,8 @@ def decompose(model: Model, shocks: Shock | Iterable[Shock]) -> xr.Dataset:
         rates = np.asarray(_compiled_rates(problem, policies, np.float64(fraction)))
         if not np.isfinite(rates).all():
             raise SolveError(
-                f"The path has no derivative at {fraction:.2%} of the shock. Try a smaller shock or a lower beta."
+                f"The path has no derivative at {fraction:.2%} of the shock. Try a "
+                "smaller shock or a lower beta."
             )
         return rates / unit
 
@@ -101,8 +102,10 @@ def decompose(model: Model, shocks: Shock | Iterable[Shock]) -> xr.Dataset:
     if (abs(error) > _ACCURACY * unit).any():
         worst = (abs(error) / unit).argmax()
         raise SolveError(
-            f"The terms for {model.labels.regions[worst]} miss its EV of {ev[worst]:.6g} by {error[worst]:.3g}, so the path "
-            "is close to a fold, or a block of your own does not minimise cost. Try a smaller shock or a lower beta."
+            f"The terms for {model.labels.regions[worst]} miss its EV of {ev[worst]:.6g} "
+            f"by {error[worst]:.3g}, so the path "
+            "is close to a fold, or a block of your own does not minimise cost. Try a "
+            "smaller shock or a lower beta."
         )
 
     def money(meaning: str) -> dict[str, str]:

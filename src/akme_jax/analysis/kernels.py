@@ -62,7 +62,7 @@ def solve_lanes(
     """
     lanes = points.shape[1]
     jacobian = jax.jacfwd(_residual, argnums=1)(calibrate(plan.at(anchor), stage[0]), anchor_x)
-    matrix, sign = invert(jacobian)
+    matrix, determinant = invert(jacobian)
 
     def inverse(values: Batch) -> Batch:
         # For a small matrix the library's set-up costs more than the product, and splits the compiled loop.
@@ -90,7 +90,7 @@ def solve_lanes(
     bend = (refined(halfway.array) ** 2).sum(axis=0)
     straight = bend <= _MOST_BEND**2 * ((found.x - start) ** 2).sum(axis=0) + TOLERANCE**2
     good = (found.error <= TOLERANCE) & (abs(walras) <= WALRAS_TOLERANCE) & straight
-    good &= (sign > 0) & (found.orientation > 0)
+    good &= (determinant.sign > 0) & (found.orientation > 0)
 
     slopes: dict[str, Array] = {}
     if directions:

@@ -154,7 +154,8 @@ def optimise(
     owner = np.nonzero(entries.kept)[-1]
     for index in set(setters) - set(owner):
         raise InputError(
-            f"{labels.regions[index]} imports nothing under {instrument}. Widen the instrument or drop the region."
+            f"{labels.regions[index]} imports nothing under {instrument}. Widen the "
+            "instrument or drop the region."
         )
     unshocked = make_plan(at_benchmark(model), labels, shocks).problem.policy.tariff
     initial = (flows * unshocked).sum(axis=others, keepdims=True)[entries.kept] / imports
@@ -242,7 +243,8 @@ def _settle(players: list[_Player], tariffs: np.ndarray) -> tuple[np.ndarray, np
                 return tariffs, np.array(gains)
             if np.array_equal(tariffs, before):
                 raise SolveError(
-                    "No smooth optimum: the search stops where EV still has a slope, at a kink (exit or the firm "
+                    "No smooth optimum: the search stops where EV still has a slope, at "
+                    "a kink (exit or the firm "
                     "cap) or next to tariffs with no equilibrium. Narrow the bounds, or lower beta."
                 )
     raise SolveError(

@@ -19,7 +19,8 @@ def describe(uncertain: Uncertain) -> str:
     distribution = uncertain.distribution
     family = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
     low, high = distribution.ppf([0, 1])
-    return f"{uncertain.select}, {family} on [{low:g}, {high:g}], mean {distribution.mean():g}, sd {distribution.std():g}"
+    spread = f"mean {distribution.mean():g}, sd {distribution.std():g}"
+    return f"{uncertain.select}, {family} on [{low:g}, {high:g}], {spread}"
 
 
 def correlation_matrix(given: Any, names: Sequence[str]) -> np.ndarray:
@@ -36,7 +37,8 @@ def correlation_matrix(given: Any, names: Sequence[str]) -> np.ndarray:
         or np.linalg.eigvalsh(matrix)[0] < -1e-12
     ):
         raise InputError(
-            f"correlation: not a possible correlation matrix for {len(names)} inputs. It must be symmetric and "
+            f"correlation: not a possible correlation matrix for {len(names)} inputs. It "
+            "must be symmetric and "
             "positive semidefinite with ones on the diagonal, so each value lies between -1 and 1."
         )
     return matrix
@@ -53,7 +55,7 @@ def _quantile(uncertain: Uncertain, normal: np.ndarray) -> np.ndarray:
 
 
 def moments(inputs: Sequence[Uncertain], copula: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inputs' mean and covariance. Gauss-Hermite quadrature turns the copula's correlation into theirs."""
+    """The inputs' mean and covariance. Quadrature turns the copula's correlation into theirs."""
     mean = np.array([each.distribution.mean() for each in inputs])
     covariance = np.diag([each.distribution.std() ** 2 for each in inputs])
     nodes, weights = np.polynomial.hermite_e.hermegauss(64)

@@ -186,7 +186,8 @@ def _as_dataset(
     variables |= {name: (dims, on_grid(getattr(outcome, name))) for name in ("status", "residual", "walras")}
     notes = failures(blocks.job, outcome, model, [axis.name for axis in axes], blocks.points)
     swept = {
-        f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values from {axis.values.min():g} to {axis.values.max():g}"
+        f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
+        f"from {axis.values.min():g} to {axis.values.max():g}"
         for axis in axes
     }
     attrs = labelled.provenance("sweep", model, shocks, notes, [axis.select.name for axis in axes], **swept)

@@ -71,7 +71,8 @@ def uncertainty(
             outcome.status,
         )
 
-    rows, statuses, extras = [], [], {}
+    rows, statuses = [], []
+    extras: dict[str, tuple] = {}
     axes, meaning, units = catalogue.describe(of.name, model.structure)
     about = {"long_name": meaning, "units": units}
     for method in methods:
@@ -90,7 +91,8 @@ def uncertainty(
             rows.append(_as_sample(values[..., solved], level))
             if not solved.all():
                 notes.append(
-                    f"qmc: the statistics describe only the {solved.sum():,} draws that solved. Over all draws, the "
+                    f"qmc: the statistics describe only the {solved.sum():,} draws that "
+                    "solved. Over all draws, the "
                     f"probability of a gain could be up to {1 - solved.mean():.3g} lower or higher."
                 )
             extras["sample"] = ("draw", *axes), np.moveaxis(values, -1, 0), about
@@ -115,20 +117,20 @@ def uncertainty(
 
     variables: dict[str, tuple] = {
         name: (
-            ("method", *axes),
+            ("estimator", *axes),
             np.stack(column),
             {"long_name": "Probability of a gain"} if name == _STATISTICS[-1] else about,
         )
         for name, column in zip(_STATISTICS, zip(*rows, strict=True), strict=True)
     }
-    variables["points"] = ("method",), np.array([len(status) for status in statuses])
-    variables["invalid"] = ("method",), np.array([(status == Status.INVALID).sum() for status in statuses])
-    variables["failed"] = ("method",), np.array([(status > Status.INVALID).sum() for status in statuses])
-    variables["converged"] = ("method",), np.array([not status.any() for status in statuses])
+    variables["points"] = ("estimator",), np.array([len(status) for status in statuses])
+    variables["invalid"] = ("estimator",), np.array([(status == Status.INVALID).sum() for status in statuses])
+    variables["failed"] = ("estimator",), np.array([(status > Status.INVALID).sum() for status in statuses])
+    variables["converged"] = ("estimator",), np.array([not status.any() for status in statuses])
     coords: dict[str, Any] = {
         axis: [model.labels.along(axis)[i] for i in indices] for axis, indices in kept.items()
     }
-    coords |= {"method": methods} | ({"parameter": names, "draw": np.arange(draws)} if extras else {})
+    coords |= {"estimator": methods} | ({"parameter": names, "draw": np.arange(draws)} if extras else {})
     described = {f"uncertain {each.name}": sampling.describe(each) for each in inputs}
     if correlation is not None:
         described["correlation"] = str(copula.tolist())

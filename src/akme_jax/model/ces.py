@@ -35,7 +35,7 @@ def is_near_one(sigma: Array) -> Array:
     return jnp.abs(1 - sigma) < _NEAR
 
 
-def _chain(*pairs: tuple[Any, Any]) -> Array:
+def _chain(*pairs: tuple[Any, Any]) -> Any:
     """Sum slope() * tangent, without so much as tracing the slope of what does not move."""
     return sum(slope() * tangent for slope, tangent in pairs if not isinstance(tangent, SymbolicZero))
 

@@ -67,7 +67,8 @@ def explain(diagnostics: Diagnostics, structure: Structure, labels: Labels) -> s
         )
     if status == Status.UNBALANCED:
         return (
-            f"Walras' law fails by {diagnostics.walras:.1e}: some spending is nobody's income. Check that the "
+            f"Walras' law fails by {diagnostics.walras:.1e}: some spending is nobody's "
+            "income. Check that the "
             "data balances (`akme data check`) and that the shares of any block of your own sum to 1."
         )
     equation, where = layout.locate(int(diagnostics.worst_equation), labels)
@@ -83,7 +84,8 @@ def explain(diagnostics: Diagnostics, structure: Structure, labels: Labels) -> s
     industry = place(("good", "region"), [int(i) for i in index], labels)
     ending = "turns unstable (a fold)" if status == Status.FOLD else "stalls"
     return (
-        f"No equilibrium on the path from the benchmark: it {ending} at {float(diagnostics.reached):.2%} of the "
+        f"No equilibrium on the path from the benchmark: it {ending} at "
+        f"{float(diagnostics.reached):.2%} of the "
         f"shock. The least stable industry is {industry}, and the fastest unknown is {unknown.unknown} for "
         f"{mover}. {worst} {_REMEDIES.get(unknown.unknown, _REMEDY)}"
     )

@@ -1,6 +1,6 @@
 """The world economy: its blocks put together, and the equations that close it (DP 525, section 2)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -109,7 +109,7 @@ class Economy(eqx.Module):
         }
         sales = self.merged({name: state.sales for name, state in markets.items()})
         flows = [(self.markets[name].links[0], state.links[0].value) for name, state in markets.items()]
-        tariffs = sum((links.tariff * value).sum(axis=(0, 1, 2)) for links, value in flows)
+        tariffs: Any = sum((links.tariff * value).sum(axis=(0, 1, 2)) for links, value in flows)
         export_taxes = sum((links.export_tax * value).sum(axis=(0, 2, 3)) for links, value in flows)
         margins = sum((links.margin * value).sum() for links, value in flows)
 

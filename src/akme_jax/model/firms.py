@@ -7,6 +7,7 @@ With a constant elasticity and no cap these cancel out of every log change, so t
 from typing import NamedTuple
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array
 
 from ..inputs.arrays import ratio
@@ -89,7 +90,8 @@ def _active_share(
 def preference_weights(links: tuple[Links, ...], scores: list[ByLink]) -> list[ByLink]:
     """Normalise log weights so that they sum to 1 over the origins that a buyer uses."""
     used = [jnp.where(some.share > 0, score, -1e300) for some, score in zip(links, scores, strict=True)]
-    top = jnp.concatenate(used, axis=1).max(axis=1, keepdims=True)
+    # The shift cancels. Differentiating `max` would compare recomputed floats for equality, and can give NaN.
+    top = lax.stop_gradient(jnp.concatenate(used, axis=1)).max(axis=1, keepdims=True)
     scale = jnp.log(by_buyer(jnp.exp(score - top) for score in used))
     return [
         jnp.where(some.share > 0, score - top - scale, 0.0) for some, score in zip(links, used, strict=True)

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 
 from ..inputs.arrays import ratio
 from ..solver.inversion import invert_blocks
-from ..solver.system import AbstractPreconditioner, Vector
+from ..solver.system import AbstractPreconditioner, Determinant, Vector
 from .economy import Economy, State
 from .layout import CORE, Layout
 from .links import BySeller, by_buyer, by_seller
@@ -28,7 +28,7 @@ _CORE_ROWS = ("wholesale_price", "firm_sales", "factor_price")
 class RegionBlocks(AbstractPreconditioner):
     layout: Layout = eqx.field(static=True)
     inverses: Float[Array, "region row row"]
-    signs: Float[Array, " region"]
+    determinants: Determinant
     agent_weights: dict[str, Float[Array, "good agent region"]]
 
     def __call__(self, vector: Vector) -> Vector:
@@ -98,7 +98,10 @@ def region_blocks(economy: Economy, x: Vector) -> RegionBlocks:
     jacobians = _local_jacobians(economy, state, slopes, [good for m in firms.values() for good in m.goods])
     spending = {name: by_buyer(link.value for link in state.markets[name].links)[:, 0] for name in firms}
     weights = {name: ratio(v, v.sum(axis=1, keepdims=True), 1 / v.shape[1]) for name, v in spending.items()}
-    return RegionBlocks(economy.layout, *invert_blocks(jacobians), weights)
+    inverses, determinants = invert_blocks(jacobians)
+    return RegionBlocks(
+        layout=economy.layout, inverses=inverses, determinants=determinants, agent_weights=weights
+    )
 
 
 def _local_jacobians(
@@ -154,7 +157,7 @@ def _local_jacobians(
     sells, buys = column(economy.sales > 0), column(users.sum(axis=1) > 0)
     sigma_t = column(economy.merged({name: m.sigma[:, 0, 0] for name, m in economy.markets.items()}))
     numeraire = earnings / factor_income.sum()
-    rows = [
+    rows: list[Any] = [
         price - unit_cost,
         jnp.where(sells, supplied - sales, firm_sales),
         wage - factor_demand + column(economy.endowment > 0) * numeraire,

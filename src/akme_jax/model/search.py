@@ -84,7 +84,8 @@ def search(problem: Problem, names: tuple[str, ...], longest: Array) -> tuple[di
     """The variables `names` at the equilibrium on the path from the benchmark, or NaN and the reason."""
     inputs = problem.tables, problem.parameters, problem.policy, problem.blocks
     # The barrier stops XLA from constant-folding large tables when a caller's `jit` closes over them.
-    problem = Problem(problem.structure, *lax.optimization_barrier(inputs[:3]), problem.blocks)
+    tables, parameters, policy = lax.optimization_barrier(inputs[:3])
+    problem = problem._replace(tables=tables, parameters=parameters, policy=policy)
     valid = is_valid(problem)
     benchmark = accounts.benchmark_policy(problem.tables, problem.structure)
     problem = problem._replace(

@@ -26,7 +26,7 @@ class Iteration(NamedTuple):
     error: ByLane  # the largest residual at x
     orientation: ByLane  # the determinant of the updated Jacobian over that of the starting one
     active: Array
-    count: Array
+    taken: Array
     steps: Float[Array, "depth unknowns lanes"]
     scales: Float[Array, "depth lanes"]  # one over each step's squared length
 
@@ -37,7 +37,7 @@ def updated(iteration: Iteration, inverse: Map, residual: Batch) -> Batch:
     def update(j: Array, z: Batch) -> Batch:
         return z + iteration.steps[j + 1] * ((iteration.steps[j] * z).sum(axis=0) * iteration.scales[j])[None]
 
-    return lax.fori_loop(0, iteration.count - 1, update, inverse(residual))
+    return lax.fori_loop(0, iteration.taken - 1, update, inverse(residual))
 
 
 def broyden(residual: Map, inverse: Map, start: Batch, target: Array | float, bound: float) -> Iteration:
@@ -48,19 +48,19 @@ def broyden(residual: Map, inverse: Map, start: Batch, target: Array | float, bo
         values = lax.optimization_barrier(residual(state.x))
         error = jnp.where(jnp.isfinite(values.sum(axis=0)), jnp.abs(values).max(axis=0), jnp.inf)
         z = -updated(state, inverse, values)
-        last = jnp.maximum(state.count - 1, 0)
+        last = jnp.maximum(state.taken - 1, 0)
         shrink = 1 - (state.steps[last] * z).sum(axis=0) * state.scales[last]
         length = (z * z).sum(axis=0) / shrink**2
-        active = state.active & (error > target) & (length < bound**2) & (state.count < DEPTH)
+        active = state.active & (error > target) & (length < bound**2) & (state.taken < DEPTH)
         step = jnp.where(active[None], z * (1 / shrink)[None], 0.0)
         return Iteration(
             x=state.x + step,
             error=error,
             orientation=jnp.where(active, state.orientation * shrink, state.orientation),
             active=active,
-            count=state.count + 1,
-            steps=state.steps.at[state.count].set(step),
-            scales=state.scales.at[state.count].set(jnp.where(active, ratio(1.0, length), 0.0)),
+            taken=state.taken + 1,
+            steps=state.steps.at[state.taken].set(step),
+            scales=state.scales.at[state.taken].set(jnp.where(active, ratio(1.0, length), 0.0)),
         )
 
     ones = jnp.ones(start.shape[1])

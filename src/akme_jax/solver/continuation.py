@@ -9,11 +9,11 @@ from jax import lax
 from jaxtyping import Array
 
 from .newton import find_root
-from .system import AbstractPreconditioner, AbstractSystem, Vector
+from .system import AbstractPreconditioner, AbstractSystem, Determinant, Vector
 
 _SHORTEST_STAGE = 1e-5  # relative to the fraction reached, or to 1e-3 if that is more
 _MAX_STAGES = 300
-# A preconditioner's determinants only hint at a singular point, so the path may creep across one.
+# A determinant jumps at a kink, and a block's only hints at a singular point. Stages this short pass both.
 _CREEP = 0.05
 
 
@@ -37,40 +37,44 @@ class Path(NamedTuple):
         return self.turned | (self.reached * jnp.abs(self.velocity[fastest]) > 3 * jnp.abs(self.x[fastest]))
 
 
-def _inspect(system: AbstractSystem, x: Vector, dense: bool) -> tuple[Array, AbstractPreconditioner | None]:
-    """The signs of the Jacobian's determinant, or of its blocks', and the preconditioner if one is used."""
+def _inspect(
+    system: AbstractSystem, x: Vector, dense: bool
+) -> tuple[Determinant, AbstractPreconditioner | None]:
+    """The Jacobian's determinant, or its blocks', and the preconditioner if one is used."""
     if dense:
-        return jnp.linalg.slogdet(jax.jacfwd(system.residual)(x))[0], None
+        return Determinant(*jnp.linalg.slogdet(jax.jacfwd(system.residual)(x))), None
     preconditioner = system.preconditioner(x)
-    return preconditioner.signs, preconditioner
+    return preconditioner.determinants, preconditioner
 
 
 def follow(system_at: Callable[[Array], AbstractSystem], size: int, dense: bool, longest: Array) -> Path:
     """Try stages of length `longest` (1 is the whole way), shortening them where Newton's method fails."""
 
     def stage(state: tuple[Path, Any]) -> tuple[Path, Any]:
-        path, (signs, preconditioner) = state
+        path, (before, preconditioner) = state
         t = jnp.minimum(path.reached + path.stride, 1.0)
         system, at_start = system_at(t), path.stages == 0
         attempt = find_root(system, path.x + (t - path.reached) * path.velocity, preconditioner)
         seen = lax.cond(attempt.converged, lambda: _inspect(system, attempt.x, dense), lambda: state[1])
-        turned = attempt.converged & ~at_start & (seen[0] != signs).any()
-        if not dense:
-            turned &= jnp.abs(attempt.x - path.x).max() > _CREEP
-        accepted = attempt.converged & ~turned & ~at_start
+        # Far roots betray themselves by a determinant of another sign or size.
+        moved = attempt.converged & ~at_start
+        leapt = jnp.abs(attempt.x - path.x).max() > _CREEP
+        turned = moved & (seen[0].sign != before.sign).any() & (dense | leapt)
+        refused = turned | (moved & leapt & (jnp.abs(seen[0].log - before.log) > 1).any())
+        accepted = moved & ~refused
         stride = (t - path.reached) * jnp.where(accepted, jnp.where(attempt.steps <= 5, 2.0, 1.2), 0.3)
         path = Path(
             reached=jnp.where(accepted, t, path.reached),
             x=jnp.where(accepted, attempt.x, path.x),
             velocity=jnp.where(accepted, (attempt.x - path.x) / (t - path.reached), path.velocity),
             residual=attempt.residual,
-            unstable=path.unstable | (at_start & (seen[0] < 0).any()),
+            unstable=path.unstable | (at_start & (seen[0].sign < 0).any()),
             turned=turned,
             newton_steps=path.newton_steps + attempt.steps,
             stages=path.stages + 1,
             stride=jnp.where(at_start, longest * attempt.converged, jnp.minimum(stride, longest)),
         )
-        return path, lax.cond(turned, lambda: state[1], lambda: seen)
+        return path, lax.cond(refused, lambda: state[1], lambda: seen)
 
     def unfinished(state: tuple[Path, Any]) -> Array:
         path, _ = state
@@ -79,7 +83,9 @@ def follow(system_at: Callable[[Array], AbstractSystem], size: int, dense: bool,
 
     # The first stage has length zero: it confirms the root at the start and inspects it.
     zero, zeros, no, count = jnp.zeros(()), jnp.zeros(size), jnp.array(False), jnp.zeros((), int)
-    shapes = jax.eval_shape(lambda: (zero, None) if dense else _inspect(system_at(zero), zeros, dense))
+    shapes = jax.eval_shape(
+        lambda: (Determinant(zero, zero), None) if dense else _inspect(system_at(zero), zeros, dense)
+    )
     unseen = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape), shapes)
     return lax.while_loop(
         unfinished, stage, (Path(zero, zeros, zeros, zeros, no, no, count, count, zero), unseen)

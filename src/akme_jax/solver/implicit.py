@@ -28,12 +28,14 @@ def _track_root_jvp(dense: bool, primals: Any, tangents: Any) -> tuple[Vector, V
     system, root = primals
     root = track_root(dense, system, root)
     leaves, tree = jax.tree.flatten(system)
-    moving = {i: t for i, t in enumerate(tree.flatten_up_to(tangents[0])) if not isinstance(t, SymbolicZero)}
+    moving = {i: t for i, t in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(t, SymbolicZero)}
     if not moving:
         return root, jnp.zeros_like(root)
 
     def residual(changed: dict[int, Array]) -> Vector:
-        return tree.unflatten([changed.get(i, leaf) for i, leaf in enumerate(leaves)]).residual(root)
+        return jax.tree.unflatten(tree, [changed.get(i, leaf) for i, leaf in enumerate(leaves)]).residual(
+            root
+        )
 
     _, push = jax.jvp(residual, ({i: leaves[i] for i in moving},), (moving,))
     _, jacobian = jax.linearize(system.residual, root)

@@ -9,29 +9,33 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from .system import Determinant
+
 _PANEL = 24
 
 
-def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Array]:
-    """The inverse and the sign of the determinant, by Gauss-Jordan elimination with row pivoting."""
+def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Determinant]:
+    """The inverse and the determinant, by Gauss-Jordan elimination with row pivoting."""
     rows = jnp.arange(len(matrix))
 
-    def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        table, sign = state
+    def eliminate(k: Array, state: tuple[Array, Determinant]) -> tuple[Array, Determinant]:
+        table, (sign, log) = state
         column = table[:, k]
         best = jnp.where(rows >= k, jnp.abs(column), -1.0).argmax()
         pivot_row = table[best] / column[best]
         swapped = jnp.where((rows == best)[:, None], table[k][None], table)
         reduced = swapped - jnp.where(rows == best, column[k], column)[:, None] * pivot_row[None]
         sign *= jnp.sign(column[best]) * jnp.where(best == k, 1.0, -1.0)
-        return jnp.where((rows == k)[:, None], pivot_row[None], reduced), sign
+        return jnp.where((rows == k)[:, None], pivot_row[None], reduced), Determinant(
+            sign, log + jnp.log(jnp.abs(column[best]))
+        )
 
-    start = jnp.concatenate([matrix, jnp.eye(len(matrix))], axis=1), jnp.ones(())
-    table, sign = lax.fori_loop(0, len(matrix), eliminate, start)
-    return table[:, len(matrix) :], sign
+    start = jnp.concatenate([matrix, jnp.eye(len(matrix))], axis=1), Determinant(jnp.ones(()), jnp.zeros(()))
+    table, determinant = lax.fori_loop(0, len(matrix), eliminate, start)
+    return table[:, len(matrix) :], determinant
 
 
-def invert_blocks(blocks: Float[Array, "block n n"]) -> tuple[Float[Array, "block n n"], Array]:
+def invert_blocks(blocks: Float[Array, "block n n"]) -> tuple[Float[Array, "block n n"], Determinant]:
     """The same for many larger matrices, a panel of rows at a time so that the work is matrix products.
 
     Rows are pivoted only within a panel, which suits matrices whose equations are paired with their unknowns.
@@ -41,15 +45,19 @@ def invert_blocks(blocks: Float[Array, "block n n"]) -> tuple[Float[Array, "bloc
     width = -(-size // panels)
     identity = jnp.eye(panels * width)
 
-    def eliminate(panel: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        table, sign = state
+    def eliminate(panel: Array, state: tuple[Array, Determinant]) -> tuple[Array, Determinant]:
+        table, (sign, log) = state
         start = panel * width
         unit = lax.dynamic_slice_in_dim(identity, start, width)[None]
         rows, columns = (lax.dynamic_slice_in_dim(table, start, width, axis) for axis in (1, 2))
-        inverse, panel_sign = jax.vmap(invert)(lax.dynamic_slice_in_dim(rows, start, width, 2))
+        inverse, pivots = jax.vmap(invert)(lax.dynamic_slice_in_dim(rows, start, width, 2))
         # One update of this form both eliminates the panel and leaves the inverse's columns in its place.
-        return table - (columns - unit.mT) @ (inverse @ (rows + unit)), sign * panel_sign
+        return table - (columns - unit.mT) @ (inverse @ (rows + unit)), Determinant(
+            sign * pivots.sign, log + pivots.log
+        )
 
     padded = jnp.broadcast_to(identity, (len(blocks), *identity.shape)).at[:, :size, :size].set(blocks)
-    table, sign = lax.fori_loop(0, panels, eliminate, (padded, jnp.ones(len(blocks))))
-    return table[:, :size, :size], sign
+    table, determinant = lax.fori_loop(
+        0, panels, eliminate, (padded, Determinant(jnp.ones(len(blocks)), jnp.zeros(len(blocks))))
+    )
+    return table[:, :size, :size], determinant

@@ -18,10 +18,12 @@ from jax.extend import core
 _Value = tuple[Any, bool]  # an array, and whether it has the batch axis
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 _CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
-_ELEMENTWISE = frozenset(
-    "abs add add_any and convert_element_type div eq exp expm1 ge gt integer_pow is_finite le log log1p "
-    "logistic lt max min mul ne neg not or select_n stop_gradient sub".split()
-)
+_ELEMENTWISE = {
+    *("add", "add_any", "sub", "mul", "div", "neg", "abs", "max", "min", "integer_pow"),
+    *("exp", "expm1", "log", "log1p", "logistic"),
+    *("eq", "ne", "ge", "gt", "le", "lt", "and", "or", "not", "is_finite"),
+    *("select_n", "convert_element_type", "stop_gradient"),
+}
 # How a primitive's parameters change when its operand gains a last axis of length `lanes`.
 _RESHAPING: dict[str, Callable[[dict, int], dict]] = {
     **dict.fromkeys(
@@ -57,12 +59,17 @@ def across_lanes(function: Callable[..., Any], *args: Any) -> Any:
 
     Custom derivative rules are inlined, so differentiate inside `function`, not around it.
     """
-    leaves, tree = jax.tree.flatten(args)
+    leaves = jax.tree.leaves(args)
     inputs = [(leaf.array, True) if isinstance(leaf, Lanes) else (leaf, False) for leaf in leaves]
     one = [jax.ShapeDtypeStruct(x.shape[:-1], x.dtype) if batched else x for x, batched in inputs]
-    program, shapes = jax.make_jaxpr(lambda *lane: function(*tree.unflatten(lane)), return_shape=True)(*one)
+
+    def on_one(*lane: Any) -> Any:
+        return function(*jax.tree.unflatten(jax.tree.structure(args), lane))
+
+    trace: Any = jax.make_jaxpr
+    program, shapes = trace(on_one, return_shape=True)(*one)
     results = [Lanes(value) if batched else value for value, batched in _run(program, inputs)]
-    return jax.tree.structure(shapes).unflatten(results)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def gathered(tree: Any, lanes: int) -> Any:
@@ -95,7 +102,7 @@ def _run(program: Any, inputs: Sequence[_Value]) -> list[_Value]:
 
 
 def _log(x: Any) -> Any:
-    """The logarithm to within two units in the last place, in operations that XLA vectorises; its own is not."""
+    """The logarithm, good to two units in the last place. XLA vectorises this, and not its own."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)  # within a factor root 2 of 1

@@ -45,7 +45,8 @@ class _Krylov(lx.AbstractLinearSolver):
 
 class _State(eqx.Module):
     newton: Any
-    allowed: Array  # the longest next step that still shows contraction
+    expected: Vector  # the next step, were the system linear
+    allowed: Array  # how far the next step may differ from that
     converged: Array
     diverged: Array
 
@@ -53,16 +54,16 @@ class _State(eqx.Module):
 class _GuardedNewton(optx.AbstractRootFinder):
     """Each step must be shorter than the last, which ties the root found to the starting point."""
 
+    rtol: float
+    atol: float
+    norm: Any
     newton: optx.Newton
-    rtol: float = eqx.field(static=True, default=0.0)
-    atol: float = eqx.field(static=True, default=TOLERANCE)
-    norm: Any = eqx.field(static=True, default=optx.max_norm)
 
     def init(
         self, fn: Any, y: Vector, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any
     ) -> _State:
         newton = self.newton.init(fn, y, args, options, f_struct, aux_struct, tags)
-        return _State(newton, jnp.array(jnp.inf), jnp.array(False), jnp.array(False))
+        return _State(newton, jnp.zeros_like(y), jnp.array(jnp.inf), jnp.array(False), jnp.array(False))
 
     def step(
         self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
@@ -70,12 +71,13 @@ class _GuardedNewton(optx.AbstractRootFinder):
         _, newton, aux = self.newton.step(fn, y, args, options, state.newton, tags)
         length = jnp.abs(newton.diff).max()
         converged = jnp.abs(newton.f).max() <= self.atol
-        contracts = jnp.isfinite(length) & (length <= jnp.maximum(state.allowed, _SHORT_STEP))
+        surprise = jnp.abs(newton.diff - state.expected).max()
+        contracts = jnp.isfinite(length) & (surprise <= jnp.maximum(state.allowed, _SHORT_STEP))
         damping = jnp.minimum(1.0, _LONGEST_STEP / length)
         # The step at a converged point is a free polish, unless the Jacobian is close to singular.
         moves = jnp.where(converged, length < 1e-7, contracts)
-        allowed = (1 - damping) * length + jnp.minimum(damping * length / 2, _MOST_SURPRISE)
-        state = _State(newton, allowed, converged, ~converged & ~contracts)
+        allowed = jnp.minimum(damping * length / 2, _MOST_SURPRISE)
+        state = _State(newton, (1 - damping) * newton.diff, allowed, converged, ~converged & ~contracts)
         return jnp.where(moves, y - damping * newton.diff, y), state, aux
 
     def terminate(
@@ -108,7 +110,8 @@ def find_root(
 ) -> Attempt:
     """Newton's method from `guess`, matrix-free if given a preconditioner and by dense LU if not."""
     linear = lx.LU() if preconditioner is None else _Krylov(preconditioner)
-    solver = _GuardedNewton(optx.Newton(rtol=0.0, atol=TOLERANCE, linear_solver=linear))
+    newton: optx.Newton = optx.Newton(rtol=0.0, atol=TOLERANCE, linear_solver=linear)
+    solver = _GuardedNewton(rtol=newton.rtol, atol=newton.atol, norm=newton.norm, newton=newton)
     solution: Any = optx.root_find(_residual, solver, guess, system, max_steps=_MAX_STEPS, throw=False)
     return Attempt(
         solution.value, solution.state.converged, solution.stats["num_steps"], solution.state.newton.f

@@ -1,6 +1,7 @@
 """What the solver asks of a system of equations."""
 
 import abc
+from typing import NamedTuple
 
 import equinox as eqx
 from jaxtyping import Array, Float
@@ -10,10 +11,15 @@ TOLERANCE = 1e-10  # on the largest residual
 Vector = Float[Array, " unknowns"]
 
 
+class Determinant(NamedTuple):
+    sign: Array
+    log: Array  # of the absolute value
+
+
 class AbstractPreconditioner(eqx.Module):
     """A linear map close to the inverse of the Jacobian."""
 
-    signs: eqx.AbstractVar[Array]  # of the determinants of its blocks
+    determinants: eqx.AbstractVar[Determinant]  # of the blocks that it inverts
 
     @abc.abstractmethod
     def __call__(self, vector: Vector) -> Vector: ...

@@ -35,7 +35,7 @@ KINDS = {
 _NEEDED = {
     "sweep": ("parameter",),
     "sensitivity": ("parameter",),
-    "uncertainty": ("method", "parameter"),
+    "uncertainty": ("estimator", "parameter"),
     "decompose": ("channel", "shock"),
     "compare": ("specification",),
     "levels": ("good",),

@@ -37,21 +37,21 @@ def _tornado(heading: str, ranked: xr.DataArray) -> Block:
 def uncertainty(result: xr.Dataset) -> list[Block]:
     def entries(name: str) -> xr.DataArray:
         array = result[name]
-        return flat(array, [axis for axis in array.dims if axis not in ("method", "parameter")])
+        return flat(array, [axis for axis in array.dims if axis not in ("estimator", "parameter")])
 
     kept, remark = largest(entries("mean"), "entry")
     mean, lower, upper = (entries(name).isel(entry=kept) for name in ("mean", "lower", "upper"))
-    methods = list(result["method"].values)
+    methods = list(result["estimator"].values)
 
     def fill(strip: Any) -> None:
         (axes,) = panels(strip, 1, 1)
         rows, key = label_rows(axes, mean["entry"].values, title(mean)), []
         for order, method in enumerate(methods):
             at = rows + 0.25 * (order - (len(methods) - 1) / 2)
-            centre, low, high = (x.isel(method=order).values.ravel() for x in (mean, lower, upper))
+            centre, low, high = (x.isel(estimator=order).values.ravel() for x in (mean, lower, upper))
             axes.hlines(at, low, high, color=COLOURS[order], linewidth=1.6)
             (dot,) = axes.plot(centre, at, MARKERS[order], color=COLOURS[order], markersize=3.5)
-            lost = int((result["failed"] + result["invalid"]).sel(method=method).max())
+            lost = int((result["failed"] + result["invalid"]).sel(estimator=method).max())
             key.append((_METHODS.get(method, method) + f" ({lost:,} failed)" * bool(lost), dot))
         legend(strip, key, 3)
 
@@ -59,7 +59,7 @@ def uncertainty(result: xr.Dataset) -> list[Block]:
     blocks = [Block(heading, height(len(kept), 2) + 0.3, fill)]
     if "sobol_first" in result:
         shares = [
-            entries(name).isel(entry=kept).isel(method=0, missing_dims="ignore")
+            entries(name).isel(entry=kept).isel(estimator=0, missing_dims="ignore")
             for name in ("sobol_first", "sobol_total")
         ]
         blocks.append(matrices(f"Sobol indices{remark}", shares, {"cmap": "Blues", "norm": Normalize(0, 1)}))

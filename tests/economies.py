@@ -1,0 +1,99 @@
+"""Models and shocks that tests share. Sharing a structure means sharing its compiled program."""
+
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import akme_jax as akme
+from akme_jax.data.benchmark import Labels, Tables
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+MEMBERS = {1: ["r01"], 2: ["r02"], 3: ["r01", "r02"]}
+ONE_WAY = [akme.Shock("tariff", good="i02", source="r01", destination="r02", to=0.0)]
+
+
+@cache
+def bundled(name):
+    return akme.load(name)
+
+
+def paper(specification="melitz", **settings):
+    """The model of DP 525."""
+    numeraire = {"good": "i01", "region": "r03"}
+    return akme.Model(bundled("gtap8-3x3"), trade={"i02": specification}, numeraire=numeraire, **settings)
+
+
+def scenario(number):
+    where = {"good": "i02", "source": MEMBERS[number], "destination": MEMBERS[number], "intra_regional": True}
+    return [akme.Shock(kind, to=0.0, name=f"{kind}_cut", **where) for kind in ("tariff", "export_tax")]
+
+
+def mix(**settings):
+    """The model of Balistreri and Rutherford's listing."""
+    listing = {
+        "beta": 1.0,
+        "gamma": 4.6,
+        "sigma_c": 2.0,
+        "active_share": 0.9,
+        "extensive_margin": 2.0,
+        "firm_cap": True,
+    }
+    return akme.Model(bundled("mix-3x3"), trade={"G2": "krugman", "G3": "melitz"}, **listing | settings)
+
+
+def awkward_data(seed):
+    """Empty industries, unused factors, zero links, home sales apart and wedges by agent."""
+    return akme.synthetic(4, 5, seed=seed, domestic=True, by_agent=True, sparse=True)
+
+
+def awkward(data, sourcing, **settings):
+    """All three specifications, the good that supplies shipping among those with firms."""
+    trade = {"i02": "melitz", "i03": "krugman", "i05": "melitz"}
+    base = {
+        "gamma": 9.0,
+        "beta": 0.3,
+        "firm_cap": sourcing != "border",
+        "nu": 0.2 * (sourcing == "agent-markets"),
+    }
+    return akme.Model(data, trade=trade, sourcing=sourcing, **base | settings)
+
+
+def one_good(flows):
+    trade, income = flows[None, :, None, :], flows.sum(axis=1)
+    zero = np.zeros((1, len(flows)))
+    use = np.stack([zero, income[None]], axis=1)
+    tables = Tables(trade, trade, trade, trade, use, None, income[None, None], zero, zero)
+    labels = Labels(tuple(f"r{i}" for i in range(len(flows))), ("g",), ("labour",))
+    return akme.Benchmark(
+        labels, tables, {name: np.ones(1) for name in ("sigma_z", "sigma_y", "sigma_x", "sigma_t")}
+    )
+
+
+def every_kind(rng):
+    """A seeded shock of each kind."""
+    size = rng.uniform(0.02, 0.1, 8)
+    return [
+        akme.Shock("tariff", destination="r01", add=size[0]),
+        akme.Shock("export_tax", source="r02", add=size[1]),
+        akme.Shock("margin", scale=1 + size[2]),
+        akme.Shock("iceberg", source="r03", scale=1 - size[3]),
+        akme.Shock("output_tax", region="r02", add=size[4]),
+        akme.Shock("endowment", region="r01", scale=1 + size[5]),
+        akme.Shock("productivity", sector="i02", to=1 + size[6]),
+        akme.Shock("foreign_savings", scale=1 - size[7]),
+    ]
+
+
+def quietly(model, shocks, **options):
+    """A solve that may warn of more active firms than entered ones."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", akme.ModelWarning)
+        return akme.solve(model, shocks, **options)
+
+
+def central(function, at, step=1e-5):
+    """A central difference of fourth order."""
+    near, far = (np.asarray(function(at + h)) - np.asarray(function(at - h)) for h in (step, 2 * step))
+    return (8 * near - far) / (12 * step)

@@ -1,0 +1,67 @@
+"""The manual's examples run, its links lead somewhere, and imports follow its map of the code."""
+
+import ast
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import akme_jax as akme
+from akme_jax.cli import app
+from akme_jax.inputs.variables import ALL
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.stem
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":
+            Path("example.toml").write_text(code)
+            akme.read_config("example.toml")
+        else:
+            for arguments in re.findall(r"^(?:\./run )?akme (.*)", code, re.MULTILINE):
+                run = CliRunner().invoke(app, shlex.split(arguments, comments=True), catch_exceptions=False)
+                assert run.exit_code == 0, run.output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_every_public_name_and_result_is_documented():
+    text = (ROOT / "docs/python.md").read_text()
+    assert not [name for name in [*akme.__all__, *ALL] if f"`{name}`" not in text and name != "__version__"]
+
+
+def test_imports_run_one_way():
+    plain = "version errors files data inputs schema config"
+    layers = f"{plain} solver compilation model study analysis report replication cli __main__"
+    rank = {name: index for index, name in enumerate(layers.split())}
+    package = Path(akme.__file__).parent
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts) and parts[0] != "__init__":
+                for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                    assert rank[name.split(".")[0]] <= rank[parts[0]], (path, name)

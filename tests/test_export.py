@@ -1,0 +1,40 @@
+"""The programs lower for CUDA, with nothing that calls back to the host."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from economies import paper, scenario
+
+import akme_jax as akme
+from akme_jax.analysis.kernels import solve_lanes
+from akme_jax.inputs.plan import make_plan
+from akme_jax.model.layout import layout_of
+from akme_jax.model.model import at_benchmark
+
+
+def solve(beta):
+    return akme.solve(paper().replace(beta=beta), scenario(3)).ev[0]
+
+
+def large(beta):
+    model = akme.Model(akme.synthetic(12, 14), trade={"i02": "melitz"}, gamma=10.0, beta=beta)
+    return akme.solve(model, akme.Shock("tariff", add=0.1), variables=()).ev[0]
+
+
+def sweep(beta):
+    model, select = paper(), [akme.Select("beta")]
+    plan = make_plan(at_benchmark(model), model.labels, scenario(3), select, select)
+    points, x = beta * np.ones((2, 8)), np.zeros((layout_of(model.structure).size, 8))
+    return solve_lanes(plan, points, x, x, np.array([0.0, 1.0]), points[:, 0], x[:, 0], ("ev",), 1)[1].slopes
+
+
+@pytest.mark.parametrize(
+    "function", [solve, jax.grad(solve), jax.grad(large), sweep], ids=["solve", "grad", "large", "sweep"]
+)
+def test_lowers_for_cuda(function):
+    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(0.5)
+    calls = set(re.findall(r"custom_call @(\w+)", exported.mlir_module()))
+    assert exported.platforms == ("cuda",)
+    assert not [call for call in calls if "callback" in call or "lapack" in call]

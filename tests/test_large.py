@@ -1,0 +1,84 @@
+"""The matrix-free path, on the smallest economy that takes it."""
+
+import json
+
+import jax
+import jax.extend
+import numpy as np
+import pytest
+from economies import central, quietly
+from numpy.testing import assert_allclose
+
+import akme_jax as akme
+from akme_jax.model.equilibrium import shocked
+from akme_jax.model.layout import layout_of
+from akme_jax.model.search import search
+
+DATA = akme.synthetic(12, 14, domestic=True, sparse=True)
+MODEL = akme.Model(DATA, trade={"i02": "melitz", "i05": "melitz", "i07": "krugman"}, gamma=10.0, beta=0.3)
+
+
+def war(rate=0.25):
+    return [akme.Shock("tariff", source=["r01", "r02"], destination=["r01", "r02"], to=rate, name="war")]
+
+
+def ev(model=MODEL, shocks=None):
+    solved = akme.levels(model, shocks or war())
+    final = DATA.tables.use[:, -1]
+    growth = (solved.final_use[1] / solved.final_use[0]).fillna(1).values
+    return final.sum(axis=0) * (np.prod(growth ** (final / final.sum(axis=0)), axis=0) - 1)
+
+
+@pytest.mark.xdist_group("large")
+class TestMatrixFree:
+    def test_satisfies_the_unreduced_equations(self):
+        assert not layout_of(MODEL.structure).dense
+        assert akme.audit(MODEL, war()).residual.max(skipna=False) < 1e-9
+
+    def test_one_pass_gives_the_derivative_to_every_tariff(self):
+        result = akme.sensitivity(MODEL, war(), "tariff", of="ev[region=r01]", by="all")
+        assert json.loads(result.attrs["settings"])["mode"] == "reverse"
+        assert result.sizes["parameter"] == 14 * 12 * 11
+        top = result.isel(parameter=abs(result.d_ev.values[:, 0]).argmax())
+        where = {axis: top[axis].item() for axis in ("good", "source", "destination")}
+        slope = central(lambda t: ev(shocks=[*war(), akme.Shock("tariff", add=t, **where)])[0], 0.0, 1e-4)
+        assert_allclose(top.d_ev.item(), slope, rtol=1e-5)
+
+    def test_a_sweep_with_derivatives(self):
+        result = akme.sweep(MODEL, war(), {"war": [0.1, 0.25]}, wrt="beta").isel(war=1)
+        assert_allclose(result.ev, ev(), rtol=1e-6)
+        assert_allclose(
+            result.d_ev[0], central(lambda b: ev(MODEL.replace(beta=b)), 0.3, 1e-3), rtol=1e-4, atol=1e-4
+        )
+
+
+def test_no_array_of_jacobian_size_is_formed():
+    data = akme.synthetic(60, 20)
+    problem = shocked(akme.Model(data, trade={"i02": "melitz"}, gamma=10.0), ())
+
+    def first_ev(policy):
+        return search(problem._replace(policy=policy), ("ev",), np.float64(1))[0]["ev"][0]
+
+    def largest(jaxpr):
+        inner = [largest(sub) for sub in jax.extend.core.subjaxprs(jaxpr)]
+        return max(
+            [
+                *inner,
+                *(
+                    var.aval.size * var.aval.dtype.itemsize
+                    for equation in jaxpr.eqns
+                    for var in equation.outvars
+                ),
+            ],
+            default=0,
+        )
+
+    size = layout_of(problem.structure).size
+    assert (
+        largest(jax.make_jaxpr(jax.grad(first_ev))(problem.policy).jaxpr) <= 8 * 100 * size
+    )  # the Krylov basis
+
+
+def test_a_model_past_the_size_limit_is_refused_with_its_estimate():
+    with pytest.raises(akme.InputError, match=r"trade links and would need about \d+ GB"):
+        quietly(akme.Model(akme.synthetic(100, 60), sourcing="agent"), [])
