@@ -12,7 +12,7 @@ import pandas as pd
 import peer
 import pytest
 import xarray as xr
-from economies import CONFIGS, central, mix, paper, quietly, scenario
+from economies import CONFIGS, awkward, awkward_data, central, every_kind, mix, paper, quietly, scenario
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -95,6 +95,23 @@ def test_a_shock_size_through_the_cap_and_exit():
     result = akme.sweep(mix(), shock(1.0), {"cost": sizes}, variables="exited")
     assert result.exited.any() and result.converged.all()
     assert_allclose(result.ev, [akme.solve(mix(), shock(size)).ev for size in sizes], atol=1e-8)
+
+
+@pytest.mark.parametrize("sourcing", ["agent", "agent-markets"])
+def test_levels_and_their_derivatives_on_an_awkward_economy(sourcing, monkeypatch):
+    monkeypatch.setattr("akme_jax.analysis.batch._sure", None)  # the fast kernel must manage alone
+    model, shocks = awkward(awkward_data(0), sourcing), every_kind(np.random.default_rng(0))
+    names = ["active_firms", "domestic_firm_price", "scale_factor", "rent"]
+    axis = akme.Axis("beta", "beta", [0.1, 0.4], agent="final")
+    result = akme.sweep(model, shocks, axis, variables=names, wrt="gamma").sel(beta=0.4, parameter="gamma")
+    model = model.replace(beta=[{"agent": "final", "value": 0.4}])
+    for name in names:
+
+        def level(gamma, name=name):
+            return akme.levels(model.replace(gamma=gamma), shocks)[name].sel(scenario="counterfactual")
+
+        assert_allclose(result[name], level(9.0), rtol=1e-8, atol=1e-9)
+        assert_allclose(result[f"d_{name}"], central(level, 9.0, 1e-3), rtol=1e-6, atol=1e-8)
 
 
 def test_a_sweep_fails_exactly_where_a_solve_does():

@@ -95,7 +95,7 @@ def _parse(text: str) -> schema.ConfigFile:
 
 def _complaint(error: Any) -> str:
     *path, key = error["loc"]
-    if isinstance(key, int) and path[-1] not in schema.TABLES:
+    if isinstance(key, int):
         key = path.pop()
     tables = [part for part in path if isinstance(part, str)]
     place = re.sub(

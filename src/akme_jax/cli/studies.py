@@ -75,7 +75,7 @@ def _audited(result: "xr.Dataset", study: "Study", echo: bool) -> "xr.Dataset":
 def levels(
     config: ConfigPath, data: Data = None, style: Style = Format.table, table: Table = "main", out: Out = None
 ) -> None:
-    """Report fixed costs, firms, productivities and weights, before and after the shocks."""
+    """Fixed costs, firms, productivities and weights in levels."""
     run("levels", _call("levels"), config, data, style, table, out)
 
 
@@ -124,7 +124,7 @@ def sensitivity(
     table: Table = "main",
     out: Out = None,
 ) -> None:
-    """Derivatives and elasticities of results to parameters and policy rates."""
+    """Exact derivatives to parameters and policy rates."""
     required = {
         "wrt": "nothing to differentiate to. Give --wrt, as in --wrt beta, or `wrt` under [sensitivity]."
     }
@@ -156,7 +156,7 @@ def uncertainty(
     table: Table = "main",
     out: Out = None,
 ) -> None:
-    """Means, intervals and the probability of a gain when inputs are uncertain."""
+    """Means, intervals and the probability of a gain."""
     required = {"inputs": "there is no [[uncertain]] table. Add one with a `parameter` and a `distribution`."}
     run(
         "uncertainty",
@@ -192,7 +192,7 @@ def optimise(
     table: Table = "main",
     out: Out = None,
 ) -> None:
-    """Optimal tariffs for a region or a group, or Nash tariffs among several."""
+    """Optimal tariffs for a region or group, or Nash tariffs."""
     required = {"regions": "no region sets tariffs. Give --region, or `regions` under [optimise]."}
     run(
         "optimise",
@@ -221,7 +221,7 @@ def threshold(
     table: Table = "main",
     out: Out = None,
 ) -> None:
-    """The parameter value at which a result hits a target or two specifications agree."""
+    """Where a result hits a target, or two theories agree."""
     required = dict.fromkeys(
         ("parameter", "of"), "give --parameter and --of, or those keys under [threshold]."
     )
