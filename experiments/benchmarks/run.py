@@ -32,7 +32,8 @@ Row = tuple[str, str, str, str]
 
 def at_least(work: str, ours: float, theirs: float, target: float | None, peer_name: str = "CasADi") -> Row:
     verdict = "" if target is None else f"{target:g}: {'met' if theirs / ours >= target else 'MISSED'}"
-    return work, f"{shown(ours)}; {peer_name} {shown(theirs)}", f"{theirs / ours:.1f} times as fast", verdict
+    ratio = f"{theirs / ours:.1f} times as fast" if theirs > ours else f"{ours / theirs:.1f} times as long"
+    return work, f"{shown(ours)}; {peer_name} {shown(theirs)}", ratio, verdict
 
 
 def at_most(work: str, ours: float, unit: float, unit_name: str, target: float) -> Row:

@@ -22,7 +22,7 @@ DEFAULTS = {
     "extensive_margin": 0.6,
 }
 MAX_LINKS = 30_000_000
-BYTES_PER_LINK = 500  # peak memory of a solve, from the 160x65 benchmark
+BYTES_PER_LINK = 700  # peak memory of a solve, from the 160x65 benchmark
 NU_NEEDS_MARKETS = (
     'nu: not defined for sourcing = "agent". Agents there share one set of firms and one markup on each '
     'link, so they cannot each have their own elasticity. Use "agent-markets" or "border", or nu = 0.'
