@@ -71,7 +71,7 @@ def test_firm_numbers_are_neutral_with_a_constant_elasticity(choice):
 def test_neutrality_fails_with_nu_and_the_result_says_so(choice, ev):
     result = akme.solve(paper(beta=0, nu=0.5, **choice), ONE_WAY)
     assert_allclose(result.ev[0], ev, atol=0.05)
-    assert "not neutral" in result.to_xarray().attrs["notes"]
+    assert "not neutral" in repr(result) and "not neutral" in result._repr_html_()
 
 
 def test_calibration_follows_dp465():

@@ -93,12 +93,10 @@ def _share_out(job: Job, work: Callable[[Any], Outcome], pieces: Sequence[Any]) 
             finally:
                 deque(waiting, maxlen=0)  # after an error or an interrupt, leave the others nothing to start
 
-    helpers = [
-        _threads(job.workers, os.getpid()).submit(work_through, worker) for worker in range(1, workers)
-    ]
+    others = [_threads(job.workers, os.getpid()).submit(work_through, worker) for worker in range(1, workers)]
     work_through(0)
-    for helper in helpers:
-        helper.result()
+    for other in others:
+        other.result()
     return outcomes
 
 

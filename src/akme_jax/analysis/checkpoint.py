@@ -4,29 +4,49 @@ import hashlib
 import json
 import os
 import zipfile
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 
+from ..data.benchmark import Labels
 from ..errors import InputError
 from ..files import atomic
+from ..inputs.plan import Axis, Paired
 from ..version import FORMAT_VERSION
+from .batch import Job
 from .kernels import Outcome
 
 _MANIFEST = "manifest.json"
 _CHECKS = Outcome._fields[2:]
 
 
-def fingerprint(parts: Iterable[tuple[str, Any]]) -> str:
-    """A hash of named arrays and texts."""
-    hashed = hashlib.sha256()
-    for name, part in parts:
-        hashed.update(f"{name}{np.shape(part)}".encode())
-        hashed.update(
-            part.encode() if isinstance(part, str) else np.ascontiguousarray(part, dtype="<f8").data
-        )
+def fingerprint(job: Job, axes: tuple[Axis, ...], labels: Labels) -> str:
+    """A hash of all that decides a sweep's results. It is stored, so its recipe is part of the format."""
+    problem, edits, slots = job.plan
+    structure, hashed = problem.structure, hashlib.sha256()
+
+    def add(name: object, values: Any) -> None:
+        if values is not None:
+            hashed.update(f"{name}{np.shape(values)}".encode())
+            hashed.update(np.ascontiguousarray(values, dtype="<f8").data)
+
+    model = structure.trade, structure.sourcing, structure.firm_cap, structure.numeraire
+    outputs = job.names, job.directions, slots, isinstance(axes, Paired)
+    hashed.update(repr((tuple(labels), problem.tables.digest(), model, outputs)).encode())
+    for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():
+        add(name, values)
+    for block in problem.blocks:
+        hashed.update(type(block).__name__.encode())
+        for leaf in jax.tree.leaves(eqx.filter(block, eqx.is_array)):
+            add("block", leaf)
+    for edit in edits:
+        for part in (edit.mask, edit.size, edit.table):
+            add((edit.field, edit.operation), part)
+    for axis in axes:
+        add(axis.name, axis.values)
     return hashed.hexdigest()
 
 

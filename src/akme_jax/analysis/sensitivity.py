@@ -159,7 +159,14 @@ def sensitivity(
     coords |= {axis: [labels.along(axis)[i] for i in indices] for axis, indices in kept.items()}
     if order == 2:
         coords["parameter_2"] = coords["parameter"]
-    attrs = labelled.provenance("sensitivity", model, shocks, notes, mode="forward" if forward else "reverse")
+    attrs = labelled.provenance(
+        "sensitivity",
+        model,
+        shocks,
+        notes,
+        [select.name for select in wrt],
+        mode="forward" if forward else "reverse",
+    )
     return labelled.dataset(first | rest, labels, coords, attrs)
 
 

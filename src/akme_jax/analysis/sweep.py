@@ -80,47 +80,10 @@ def sweep(
     job = Job(plan, names, len(wrt)).fitted(count, memory_gb)
 
     size = _DENSE_BLOCK if job.dense else _LARGE_BLOCK
-    store = None if checkpoint is None else Checkpoint(checkpoint, _identity(model, job, axes), size)
+    store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, model.labels), size)
     blocks = _Blocks(job, axes, store.block_size if store else size)
     outcome = _collect(blocks, count, store, client, progress)
     return _as_dataset(outcome, model, shocks, blocks, wrt)
-
-
-def _identity(model: Model, job: Job, axes: tuple[Axis, ...]) -> str:
-    """A hash of all that decides the results. Checkpoints store it, so its recipe is part of their format."""
-    problem, edits, slots = job.plan
-    s = problem.structure
-    choices = (
-        s.trade,
-        s.sourcing,
-        s.firm_cap,
-        s.numeraire,
-        tuple(model.labels),
-        job.names,
-        job.directions,
-        slots,
-    )
-    parts: list[tuple[str, Any]] = [("choices", repr(choices)), ("data", problem.tables.digest())]
-    parts += [
-        item
-        for item in (problem.parameters._asdict() | problem.policy._asdict()).items()
-        if item[1] is not None
-    ]
-    for block in problem.blocks:
-        parts += [
-            (type(block).__name__, leaf if np.ndim(leaf) or np.isreal(leaf) else "")
-            for leaf in [0, *jax.tree.leaves(block)]
-            if not callable(leaf)
-        ]
-    for edit in edits:
-        parts += [
-            (edit.field + edit.operation, part)
-            for part in (edit.mask, edit.size, edit.table)
-            if part is not None
-        ]
-    return fingerprint(
-        [*parts, ("paired", isinstance(axes, Paired)), *((axis.name, axis.values) for axis in axes)]
-    )
 
 
 def _finished(
@@ -190,5 +153,6 @@ def _as_dataset(
         f"from {axis.values.min():g} to {axis.values.max():g}"
         for axis in axes
     }
-    attrs = labelled.provenance("sweep", model, shocks, notes, [axis.select.name for axis in axes], **swept)
+    moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
+    attrs = labelled.provenance("sweep", model, shocks, notes, moving, **swept)
     return labelled.dataset(variables, model.labels, coords, attrs)

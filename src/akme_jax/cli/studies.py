@@ -1,5 +1,6 @@
 """The commands that take a config. Each loads its machinery only after the config has passed."""
 
+import importlib
 import json
 import sys
 from pathlib import Path
@@ -27,10 +28,11 @@ By = Annotated[
 
 
 def _call(name: str) -> Any:
-    """The package's function of that name, applied to a study."""
+    """The analysis of that name, applied to a study."""
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        return getattr(sys.modules[__name__.partition(".")[0]], name)(study.model, study.shocks, **options)
+        analysis = importlib.import_module(f"..analysis.{name}", __package__)
+        return getattr(analysis, name)(study.model, study.shocks, **options)
 
     return compute
 

@@ -1,6 +1,7 @@
 """`solve`, and the result that it returns."""
 
 import html
+import json
 import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -158,18 +159,24 @@ class Equilibrium:
         leaves = jax.tree.leaves(self)
         return not is_traced(*leaves) and np.asarray(self.status).dtype.kind == "i"
 
+    def _display(self) -> tuple[list["pd.DataFrame"], list[str]]:
+        """The headline table, unless nothing converged, and the notes."""
+        labelled_result = self.to_xarray()
+        table = labelled_result[list(catalogue.HEADLINE)].to_dataframe()
+        return [table] if labelled_result.converged.any() else [], json.loads(labelled_result.attrs["notes"])
+
     def __repr__(self) -> str:
         if not self._printable():
             return f"Equilibrium({', '.join(self._values)})"
-        table = [self.to_pandas().to_string(max_rows=60)] if np.any(self.converged) else []
-        return "\n".join([*table, self.message, *self._bounds(), *self.warnings])
+        tables, notes = self._display()
+        return "\n".join([*(table.to_string(max_rows=60) for table in tables), *notes])
 
     def _repr_html_(self) -> str | None:
         if not self._printable():
             return None
-        table = self.to_pandas().to_html(max_rows=60) if np.any(self.converged) else ""
-        return table + "".join(
-            f"<p>{html.escape(line)}</p>" for line in [self.message, *self._bounds(), *self.warnings]
+        tables, notes = self._display()
+        return "".join(
+            [*(t.to_html(max_rows=60) for t in tables), *(f"<p>{html.escape(n)}</p>" for n in notes)]
         )
 
 
