@@ -91,7 +91,13 @@ class TestUncertainty:
         ]
         assert_allclose(result["mean"].sel(estimator="stroud"), np.mean(rule, axis=0), rtol=1e-7)
         assert_allclose(result["mean"].sel(estimator="delta"), akme.solve(paper(), scenario(1)).ev, rtol=1e-7)
-        assert_allclose(result.sd, np.tile(np.sqrt(variance), (3, 1)), rtol=0.05)
+        slopes = [
+            0.4 * central(lambda b: akme.solve(paper(beta=b), scenario(1)).ev, 0.5, 1e-3),
+            central(lambda s: akme.solve(paper(sigma_t=[5, s, 2]), scenario(1)).ev, 4.0, 1e-3),
+        ]
+        assert_allclose(result.sd.sel(estimator="delta"), np.hypot(*slopes) / np.sqrt(12), rtol=1e-6)
+        assert_allclose(result.sd.sel(estimator="stroud"), np.std(rule, axis=0), rtol=1e-6)
+        assert_allclose(result.sd.sel(estimator="qmc"), np.sqrt(variance), rtol=1e-4)
         assert_allclose(
             result.sobol_first.sel(parameter="beta"),
             weights / 2 @ (given_beta - mean) ** 2 / variance,

@@ -57,7 +57,7 @@ def test_derivatives_to_nu_where_it_is_zero():
     )
     assert_allclose(result.d_ev[0], [239.7547427, 23.86608421, -53.63323292], rtol=1e-7)
     assert_allclose(
-        result.d_ev[1], central(lambda nu: akme.solve(paper(nu=nu), scenario(3)).ev, 0.0), rtol=1e-6
+        result.d_ev[1], central(lambda nu: akme.solve(paper(nu=nu), scenario(3)).ev, 0.0, 1e-4), rtol=1e-6
     )
 
 
