@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from . import schema
 from .data import BUNDLED, Benchmark, load
-from .data.text import read_rows, read_text
+from .data.formats.text import read_rows, read_text
 from .errors import InputError, suggest
 from .inputs import variables as catalogue
 from .inputs.accounts import benchmark_policy

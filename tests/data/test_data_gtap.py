@@ -7,7 +7,7 @@ import pytest
 from data_samples import assert_exact, assert_same, gtap_headers, har_file, har_header
 
 from akme_jax.data import load, synthetic
-from akme_jax.data.har import HarFile
+from akme_jax.data.formats.gtap.har import HarFile
 from akme_jax.errors import InputError
 
 WORLD = synthetic(3, 3, domestic=True, sparse=True)

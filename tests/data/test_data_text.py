@@ -4,7 +4,7 @@ import re
 import pytest
 
 from akme_jax.data import limits
-from akme_jax.data.text import read_rows, read_text
+from akme_jax.data.formats.text import read_rows, read_text
 from akme_jax.errors import InputError
 
 

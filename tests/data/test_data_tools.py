@@ -8,7 +8,8 @@ from scipy.optimize import minimize
 from typer.testing import CliRunner
 
 from akme_jax.cli.data import app
-from akme_jax.data import aggregate, check_data, convert, load, synthetic, writing
+from akme_jax.data import aggregate, check_data, convert, load, synthetic
+from akme_jax.data.formats.tables import writing
 from akme_jax.errors import InputError
 
 UNBALANCED = TABLES["use"].replace("EU,200", "EU,260")

@@ -3,8 +3,8 @@
 from .aggregation import aggregate
 from .benchmark import Benchmark
 from .checking import check_data
+from .formats.tables.writing import convert
 from .generator import synthetic
 from .loading import BUNDLED, load
-from .writing import convert
 
 __all__ = ["BUNDLED", "Benchmark", "aggregate", "check_data", "convert", "load", "synthetic"]

@@ -9,13 +9,13 @@ import numpy as np
 from ..errors import InputError, suggest
 from .accounts import Flows
 from .benchmark import FINAL, Benchmark, Labels, Tables
-from .cells import fold
+from .formats.cells import fold
+from .formats.sheets import Sheet
+from .formats.tables.writing import destination, write
+from .formats.text import Rows, parse_rows, rows_from
 from .loading import load
 from .settling import settle
-from .sheets import Sheet
-from .text import Rows, parse_rows, rows_from
 from .weighting import elasticity_weights, weighted_mean
-from .writing import destination, write
 
 _COLUMNS = ("set", "from", "to")
 _SETS = ("region", "sector", "factor")

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggest
-from .archives import Member, folder_members, zip_members
 from .balancing import rebalance
 from .benchmark import Benchmark
-from .cells import fold
-from .decoding import read_bytes
-from .gtap import is_har, read_gtap
-from .longform import LAYOUTS, read_tables, table_files, table_name
-from .mrio import Mrio, from_mrio
-from .mrio_native import from_system, is_system, read_native, read_wiod
-from .mrio_square import read_square, read_square_text
+from .formats.archives import Member, folder_members, zip_members
+from .formats.cells import fold
+from .formats.decoding import read_bytes
+from .formats.gtap.reading import is_har, read_gtap
+from .formats.mrio.conversion import Mrio, from_mrio
+from .formats.mrio.native import from_system, is_system, read_native, read_wiod
+from .formats.mrio.square import read_square, read_square_text
+from .formats.sheets import is_workbook, read_workbook
+from .formats.tables.reading import LAYOUTS, read_tables, table_files, table_name
 from .settling import screen, settle
-from .sheets import is_workbook, read_workbook
 
 BUNDLED = ("gtap8-3x3", "mix-3x3")
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.benchmark import Labels
-from ..data.text import read_rows
+from ..data.formats.text import read_rows
 from ..errors import InputError, suggest
 from .arrays import as_numbers, namespace
 from .fields import AXES, LINK, Policy, Structure

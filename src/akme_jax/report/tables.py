@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.cells import protect
+from ..data.formats.cells import protect
 from ..errors import InputError, suggest
 
 MAIN = "main"

@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from ..errors import InputError
+from ...errors import InputError
+from ..limits import check_bytes
 from .decoding import read_bytes
-from .limits import check_bytes
 
 _DEPTH = 2  # of archives within archives
 _MAX_NESTED = 16  # archives opened inside any one archive

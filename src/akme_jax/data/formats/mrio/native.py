@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require
-from .archives import Member
-from .cells import clean, fold
-from .limits import check_cells
-from .mrio import Mrio
+from ....errors import InputError, require
+from ...limits import check_cells
+from ..archives import Member
+from ..cells import clean, fold
+from .conversion import Mrio
 
 _EORA = re.compile(r"Eora26_(\d{4})_(bp|pp)_T\.txt")
 _MANIFEST = "file_parameters.json"

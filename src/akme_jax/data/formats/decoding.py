@@ -7,8 +7,8 @@ import re
 import zlib
 from pathlib import Path
 
-from ..errors import InputError
-from .limits import check_bytes
+from ...errors import InputError
+from ..limits import check_bytes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, suggest
-from .benchmark import ELASTICITIES, FINAL, Benchmark, Labels, Tables
-from .cells import fold
-from .limits import check_sizes
-from .sheets import Sheet, from_frame
-from .text import Rows, parse_rows, read_rows
+from ....errors import InputError, suggest
+from ...benchmark import ELASTICITIES, FINAL, Benchmark, Labels, Tables
+from ...limits import check_sizes
+from ..cells import fold
+from ..sheets import Sheet, from_frame
+from ..text import Rows, parse_rows, read_rows
 
 PRICE_LEVELS = ("producer", "fob", "cif", "market")
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .accounts import REGIONAL_NOISE, Flows, costs, sales
-from .archives import Member
-from .benchmark import FINAL, Benchmark, Labels, Tables
+from ....errors import InputError
+from ...accounts import REGIONAL_NOISE, Flows, costs, sales
+from ...benchmark import FINAL, Benchmark, Labels, Tables
+from ...limits import check_cells, check_sizes
+from ...settling import ratio
+from ...weighting import elasticity_weights, weighted_mean
+from ..archives import Member
 from .har import HarFile
-from .limits import check_cells, check_sizes
-from .settling import ratio
-from .weighting import elasticity_weights, weighted_mean
 
 Names = tuple[str, ...]
 

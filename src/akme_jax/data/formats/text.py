@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from ...errors import InputError, suggest
 from .cells import clean, fold, is_number, parse_numbers
 from .decoding import decode, read_bytes, read_text
 from .sheets import Record, Sheet, find_separator, from_frame, is_workbook, lines_of, read_workbook, split

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
-from .accounts import NOISE
-from .cells import clean, fold, is_number, parse_numbers, plain_numbers
-from .decoding import decode
-from .limits import check_cells
-from .mrio import TOTAL, Mrio
-from .sheets import Record, Sheet, find_separator, split
+from ....errors import InputError, suggest
+from ...accounts import NOISE
+from ...limits import check_cells
+from ..cells import clean, fold, is_number, parse_numbers, plain_numbers
+from ..decoding import decode
+from ..sheets import Record, Sheet, find_separator, split
+from .conversion import TOTAL, Mrio
 
 _DISCREPANCY = re.compile(r"disc|discrepancy|statistical[ _]discrepancy", re.I)
 

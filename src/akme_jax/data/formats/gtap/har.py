@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .cells import clean
-from .limits import check_cells
+from ....errors import InputError
+from ...limits import check_cells
+from ..cells import clean
 
 _RANK = 7  # real arrays are stored with seven axes, the unused ones of length 1
 _LABEL = 12  # bytes in the name of a set or an element

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .accounts import NOISE, TRADE_AXES, tally
-from .benchmark import FINAL, Benchmark, Labels, Tables
-from .limits import check_sizes
-from .settling import move_to_final, ratio
+from ....errors import InputError
+from ...accounts import NOISE, TRADE_AXES, tally
+from ...benchmark import FINAL, Benchmark, Labels, Tables
+from ...limits import check_sizes
+from ...settling import move_to_final, ratio
 from .tariffs import read_tariffs
 
 DEFAULT_ELASTICITIES = {"sigma_z": 1.0, "sigma_y": 1.0, "sigma_x": 1.0, "sigma_t": 5.0}

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .accounts import TRADE_AXES
-from .benchmark import Labels
-from .longform import positions, scatter
-from .text import rows_from
+from ....errors import InputError
+from ...accounts import TRADE_AXES
+from ...benchmark import Labels
+from ..tables.reading import positions, scatter
+from ..text import rows_from
 
 
 def read_tariffs(source: Any, labels: Labels, notes: list[str]) -> np.ndarray:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, require
+from ...errors import InputError, require
+from ..limits import check_bytes, check_cells
 from .cells import clean
-from .limits import check_bytes, check_cells
 
 SEPARATORS = ("\t", ",", ";", "|")
 Record = tuple[int, Sequence[Any]]  # a line number and its cells

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require
-from ..files import atomic
-from .benchmark import Benchmark
-from .cells import protect
-from .loading import BUNDLED_FOLDER, load, locate
-from .longform import LAYOUTS, PRICE_LEVELS
+from ....errors import InputError, require
+from ....files import atomic
+from ...benchmark import Benchmark
+from ...loading import BUNDLED_FOLDER, load, locate
+from ..cells import protect
+from .reading import LAYOUTS, PRICE_LEVELS
 
 _SHEET_ROWS = 1_048_576
 

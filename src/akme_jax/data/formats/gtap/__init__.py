@@ -1,0 +1,1 @@
+"""GTAP databases and the other files of GEMPACK and GTAPAgg."""

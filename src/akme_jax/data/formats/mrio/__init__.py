@@ -1,0 +1,1 @@
+"""Multi-region input-output tables."""

@@ -1,0 +1,1 @@
+"""The table format: long tables in CSV files, worksheets or data frames."""
