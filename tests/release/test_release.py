@@ -1,0 +1,32 @@
+"""Programs written against a release keep working, and keep their answers."""
+
+import json
+from pathlib import Path
+
+import pytest
+import surface
+
+RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))}
+
+
+def assert_holds(found, recorded, place):
+    """All that was recorded is still there. More may have been added."""
+    if isinstance(recorded, dict):
+        for key, part in recorded.items():
+            assert key in found, f"{place} has lost '{key}'"
+            assert_holds(found[key], part, f"{place}/{key}")
+    elif isinstance(recorded, list) and recorded and all(isinstance(x, int | float) for x in recorded):
+        assert found == pytest.approx(recorded, rel=1e-6, abs=1e-8), place
+    else:
+        assert found == (pytest.approx(recorded, rel=1e-6) if isinstance(recorded, float) else recorded), (
+            place
+        )
+
+
+@pytest.mark.parametrize("use", surface.USES, ids=lambda use: use.__name__)
+def test_the_released_surface(use, tmp_path):
+    found = surface.found_by(use, tmp_path)
+    recorded = {name: record[use.__name__] for name, record in RECORDS.items() if use.__name__ in record}
+    assert recorded
+    for name, answers in recorded.items():
+        assert_holds(found, answers, name)
