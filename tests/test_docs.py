@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import akme_jax as akme
 from akme_jax.cli import app
-from akme_jax.inputs.variables import ALL
+from akme_jax.results.catalogue import ALL
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

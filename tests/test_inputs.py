@@ -6,7 +6,7 @@ from economies import CONFIGS, bundled, paper
 from numpy.testing import assert_allclose, assert_array_equal
 
 import akme_jax as akme
-from akme_jax.model.equilibrium import shocked
+from akme_jax.equilibrium.solve import shocked
 
 HEAD = 'data = "gtap8-3x3"\n[model]\ntrade = { i02 = "melitz" }\n'
 TARIFF = HEAD + '[[shock]]\nkind = "tariff"\n'

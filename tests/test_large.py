@@ -10,9 +10,9 @@ from economies import central, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.model.equilibrium import shocked
-from akme_jax.model.layout import layout_of
-from akme_jax.model.search import search
+from akme_jax.equilibrium.solve import shocked
+from akme_jax.blocks.layout import layout_of
+from akme_jax.equilibrium.search import search
 
 DATA = akme.synthetic(12, 14, domestic=True, sparse=True)
 MODEL = akme.Model(DATA, trade={"i02": "melitz", "i05": "melitz", "i07": "krugman"}, gamma=10.0, beta=0.3)

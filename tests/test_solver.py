@@ -12,7 +12,7 @@ from akme_jax.solver.broyden import broyden
 from akme_jax.solver.continuation import follow
 from akme_jax.solver.gmres import gmres
 from akme_jax.solver.inversion import invert, invert_blocks
-from akme_jax.solver.lanes import Lanes, across_lanes
+from akme_jax.compiling.lanes import Lanes, across_lanes
 from akme_jax.solver.system import AbstractSystem
 
 

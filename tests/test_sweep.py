@@ -99,7 +99,7 @@ def test_a_shock_size_through_the_cap_and_exit():
 
 @pytest.mark.parametrize("sourcing", ["agent", "agent-markets"])
 def test_levels_and_their_derivatives_on_an_awkward_economy(sourcing, monkeypatch):
-    monkeypatch.setattr("akme_jax.analysis.batch._sure", None)  # the fast kernel must manage alone
+    monkeypatch.setattr("akme_jax.batch.scheduling._sure", None)  # the fast kernel must manage alone
     model, shocks = awkward(awkward_data(0), sourcing), every_kind(np.random.default_rng(0))
     names = ["active_firms", "domestic_firm_price", "scale_factor", "rent"]
     axis = akme.Axis("beta", "beta", [0.1, 0.4], agent="final")

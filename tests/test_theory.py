@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.inputs.fields import SOURCINGS
-from akme_jax.model.ces import ces
+from akme_jax.blocks.nests import ces
 
 
 @pytest.mark.parametrize("sourcing", SOURCINGS)

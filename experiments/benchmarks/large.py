@@ -12,8 +12,8 @@ import numpy as np
 from timing import medians, seconds
 
 import akme_jax as akme
-from akme_jax.model.calibration import calibrate
-from akme_jax.model.equilibrium import shocked
+from akme_jax.blocks.calibration import calibrate
+from akme_jax.equilibrium.solve import shocked
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

@@ -24,7 +24,7 @@ from timing import medians, process, seconds
 
 import akme_jax as akme
 from akme_jax.config import Config, load_config
-from akme_jax.model.model import at_benchmark
+from akme_jax.equilibrium.model import at_benchmark
 
 HERE = Path(__file__).parent
 Row = tuple[str, str, str, str]

@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     from .inputs.plan import Axis
     from .inputs.selector import Select
     from .inputs.shocks import Shock
-    from .model.equilibrium import Equilibrium, solve
-    from .model.household import AbstractHousehold
-    from .model.model import Model
-    from .model.production import AbstractTechnology
+    from .equilibrium.solve import Equilibrium, solve
+    from .blocks.household import AbstractHousehold
+    from .equilibrium.model import Model
+    from .blocks.production import AbstractTechnology
     from .replication import replicate
     from .report import open, plot, save
     from .solver.status import Status
@@ -40,10 +40,11 @@ _HOMES = {
     "inputs.distributions": ("Uncertain",),
     "inputs.plan": ("Axis",),
     "inputs.selector": ("Select",),
-    "model.equilibrium": ("Equilibrium", "solve"),
-    "model.household": ("AbstractHousehold",),
-    "model.model": ("Model", "Shock"),  # which makes `Shock` a JAX tree
-    "model.production": ("AbstractTechnology",),
+    "equilibrium.result": ("Equilibrium",),
+    "equilibrium.solve": ("solve",),
+    "blocks.household": ("AbstractHousehold",),
+    "equilibrium.model": ("Model", "Shock", "Target"),  # which makes the last two JAX trees
+    "blocks.production": ("AbstractTechnology",),
     "solver.status": ("Status",),
     "study": ("Study", "read_config"),
     "report": ("open", "plot", "save"),

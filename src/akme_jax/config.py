@@ -15,7 +15,7 @@ from . import schema
 from .data import BUNDLED, Benchmark, load
 from .data.formats.text import read_rows, read_text
 from .errors import InputError, suggest
-from .inputs import variables as catalogue
+from .results import catalogue
 from .inputs.accounts import benchmark_policy
 from .inputs.distributions import Uncertain, from_family
 from .inputs.plan import MAX_POINTS, Axis, as_axes, grid_shape, make_plan, refuse_bad_axes

@@ -7,7 +7,7 @@ from typing import Any
 from .config import Config, load_config
 from .inputs.plan import Axis
 from .inputs.shocks import Shock
-from .model.model import Model
+from .equilibrium.model import Model
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from ..inputs.accounts import benchmark_policy
 from ..inputs.fields import Policy
 from ..inputs.problem import Problem
 from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled, primal
-from ..model.equilibrium import shocked
-from ..model.household import CESHousehold
-from ..model.model import Model
-from ..model.production import NestedCES
+from ..equilibrium import labelled
+from ..results.audit import primal
+from ..equilibrium.solve import shocked
+from ..blocks.household import CESHousehold
+from ..equilibrium.model import Model
+from ..blocks.production import NestedCES
 from .levels import levels
 
 AUDIT_TOLERANCE = 1e-8

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..inputs import variables as catalogue
+from ..results import catalogue
 from ..inputs.fields import SPECIFICATIONS
 from ..inputs.selector import positions
 from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.diagnosis import cautions, explain
-from ..model.equilibrium import outcome
-from ..model.model import Model
+from ..equilibrium import labelled
+from ..equilibrium.diagnosis import cautions, explain
+from ..equilibrium.solve import outcome
+from ..equilibrium.model import Model
 from ..solver.status import Status
 
 

@@ -12,22 +12,22 @@ from jax import lax
 from jaxtyping import Array
 from scipy.integrate import quad_vec
 
-from ..compilation import compiled
+from ..compiling.store import compiled
 from ..errors import InputError, SolveError
 from ..inputs.accounts import benchmark_policy
 from ..inputs.fields import Policy
 from ..inputs.problem import Problem, refuse_bad_policy
 from ..inputs.shocks import Shock, as_edit, as_shocks
-from ..inputs.variables import HEADLINE, MONEY
-from ..model import labelled
-from ..model.calibration import economy_after, policy_change
-from ..model.channels import CHANNELS, welfare_channels
-from ..model.diagnosis import require_converged
-from ..model.economy import Economy
-from ..model.equations import Equations
-from ..model.equilibrium import outcome
-from ..model.layout import layout_of
-from ..model.model import Model, at_benchmark
+from ..results.catalogue import HEADLINE, MONEY
+from ..equilibrium import labelled
+from ..blocks.calibration import economy_after, policy_change
+from ..results.channels import CHANNELS, welfare_channels
+from ..equilibrium.diagnosis import require_converged
+from ..blocks.economy import Economy
+from ..equilibrium.equations import Equations
+from ..equilibrium.solve import outcome
+from ..blocks.layout import layout_of
+from ..equilibrium.model import Model, at_benchmark
 from ..solver.continuation import follow
 from ..solver.implicit import track_root
 

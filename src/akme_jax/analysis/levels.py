@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ..inputs import variables as catalogue
+from ..results import catalogue
 from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.diagnosis import require_converged
-from ..model.equilibrium import outcome
-from ..model.model import Model
+from ..equilibrium import labelled
+from ..equilibrium.diagnosis import require_converged
+from ..equilibrium.solve import outcome
+from ..equilibrium.model import Model
 
 
 def levels(model: Model, shocks: Shock | Iterable[Shock] | None = None) -> xr.Dataset:

@@ -11,7 +11,7 @@ import xarray as xr
 from jaxtyping import Array
 from scipy.optimize import minimize
 
-from ..compilation import compiled
+from ..compiling.store import compiled
 from ..errors import InputError, SolveError
 from ..inputs.accounts import trade_by_buyer
 from ..inputs.arrays import as_numbers
@@ -20,11 +20,11 @@ from ..inputs.fields import LINK
 from ..inputs.plan import Plan, make_plan, refuse_bad_point
 from ..inputs.selector import Select, as_select, chosen, field_mask, positions
 from ..inputs.shocks import Shock, as_shocks
-from ..inputs.variables import HEADLINE, MONEY
-from ..model import labelled
-from ..model.diagnosis import require_converged
-from ..model.model import Model, at_benchmark
-from ..model.search import search
+from ..results.catalogue import HEADLINE, MONEY
+from ..equilibrium import labelled
+from ..equilibrium.diagnosis import require_converged
+from ..equilibrium.model import Model, at_benchmark
+from ..equilibrium.search import search
 
 _ROUNDS = 60
 _SETTLED = 1e-5  # the largest change in a tariff between the last two rounds of best responses

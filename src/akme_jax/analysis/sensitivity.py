@@ -10,19 +10,19 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..compilation import compiled
+from ..compiling.store import compiled
 from ..errors import InputError
-from ..inputs import variables as catalogue
+from ..results import catalogue
 from ..inputs.arrays import ratio
 from ..inputs.entries import Entries, split, split_axes
 from ..inputs.plan import Plan, make_plan, refuse_bad_point
 from ..inputs.selector import Select, as_selects
 from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.diagnosis import require_converged
-from ..model.layout import layout_of
-from ..model.model import Model, at_benchmark
-from ..model.search import search
+from ..equilibrium import labelled
+from ..equilibrium.diagnosis import require_converged
+from ..blocks.layout import layout_of
+from ..equilibrium.model import Model, at_benchmark
+from ..equilibrium.search import search
 from .derivatives import jacobian
 
 MAX_DERIVATIVES = 50_000_000

@@ -11,18 +11,18 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..inputs import variables as catalogue
+from ..results import catalogue
 from ..inputs.plan import Axis, Paired, as_axes, grid_shape, make_plan
 from ..inputs.problem import refuse_bad_policy
 from ..inputs.selector import Select, as_selects
 from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.model import Model, at_benchmark
+from ..equilibrium import labelled
+from ..equilibrium.model import Model, at_benchmark
 from ..solver.status import Status
-from .batch import MEMORY_GB, Job, failures, solve_points
-from .checkpoint import Checkpoint, fingerprint
-from .cluster import on_cluster
-from .kernels import Outcome
+from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
+from ..batch.checkpoint import Checkpoint, fingerprint
+from ..batch.cluster import on_cluster
+from ..batch.kernels import Outcome
 
 # Points between two checkpoints, and in one task of a cluster.
 _DENSE_BLOCK, _LARGE_BLOCK = 224 * 32, 8

@@ -7,14 +7,14 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from ..errors import InputError, SolveError
-from ..inputs import variables as catalogue
+from ..results import catalogue
 from ..inputs.arrays import as_numbers
 from ..inputs.plan import Axis, make_plan, refuse_bad_axes
 from ..inputs.selector import Select, as_select
 from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.model import Model, at_benchmark
-from .batch import MEMORY_GB, Job, failures, solve_points
+from ..equilibrium import labelled
+from ..equilibrium.model import Model, at_benchmark
+from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
 from .compare import respecified
 
 # Two curves closer than this, relative to their size, are equal within the solver's tolerance.

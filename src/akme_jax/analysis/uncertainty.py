@@ -8,16 +8,16 @@ import xarray as xr
 from scipy import stats
 
 from ..errors import InputError, suggest
-from ..inputs import variables as catalogue
+from ..results import catalogue
 from ..inputs.distributions import Uncertain
 from ..inputs.plan import make_plan, refuse_bad_point
 from ..inputs.selector import Select, as_select
 from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.model import Model, at_benchmark
+from ..equilibrium import labelled
+from ..equilibrium.model import Model, at_benchmark
 from ..solver.status import Status
 from . import sampling
-from .batch import MEMORY_GB, Job, failures, solve_points
+from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
 
 METHODS = ("delta", "stroud", "qmc")
 MAX_DRAWS = 2**20

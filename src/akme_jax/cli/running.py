@@ -44,7 +44,7 @@ def use_cache() -> None:
     """Keep compiled programs in AKME_CACHE, by default the user's cache folder; "off" keeps none."""
     import platformdirs
 
-    from ..compilation import keep_on_disk
+    from ..compiling.store import keep_on_disk
 
     folder = os.environ.get("AKME_CACHE") or platformdirs.user_cache_dir("akme-jax")
     keep_on_disk(None if folder == "off" else Path(folder))

@@ -51,8 +51,8 @@ def solve(
     """Solve one counterfactual."""
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        from ..inputs.variables import CHANGES, available
-        from ..model.equilibrium import solve
+        from ..results.catalogue import CHANGES, available
+        from ..equilibrium.solve import solve
 
         wanted = [*available(study.model.structure, CHANGES), *options.get("variables", ())]
         result = solve(study.model, study.shocks, variables=wanted).check().to_xarray()

@@ -19,8 +19,20 @@ def namespace(*values: Any) -> ModuleType:
     return sys.modules["jax"].numpy if is_traced(*values) else np
 
 
-def as_numbers(value: Any, what: str) -> Any:
-    """`value` as a float64 array, finite unless it is traced."""
+def exp(values: Any) -> Any:
+    return namespace(values).exp(values)
+
+
+def log(values: Any) -> Any:
+    return namespace(values).log(values)
+
+
+def where(condition: Any, values: Any, otherwise: Any) -> Any:
+    return namespace(condition, values, otherwise).where(condition, values, otherwise)
+
+
+def as_numbers(value: Any, what: str, infinite: bool = False) -> Any:
+    """`value` as a float64 array, finite unless it is traced or may be `infinite`."""
     if isinstance(value, list | tuple) and is_traced(*value):
         value = namespace(*value).array(value)
     if is_traced(value):
@@ -31,7 +43,7 @@ def as_numbers(value: Any, what: str) -> Any:
         numbers = np.asarray(None)
     if numbers.dtype.kind not in "fiu":
         raise InputError(f"{what}: {value!r} is not a number. Give one without quotes or units.")
-    if not np.isfinite(numbers).all():
+    if not (np.isfinite(numbers) | (infinite & (numbers == np.inf))).all():
         raise InputError(f"{what}: NaN and infinity are not allowed. Give a finite number.")
     return numbers.astype(np.float64)
 

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.benchmark import Labels
 from ..errors import InputError, suggest
 from .arrays import namespace
-from .fields import AXES, Structure
+from .labels import ModelLabels
+from .quantities import QUANTITIES
+from .structure import Structure
 from .selector import KEYS, Select, field_mask, find_axis
 
 
@@ -16,6 +17,7 @@ class Entries(NamedTuple):
     """Groups of a field's entries. Each group moves as one. There can be millions, so no loop visits them."""
 
     axes: tuple[str, ...]  # that tell the groups apart
+    stored: tuple[str, ...]  # all of the field's
     kept: Any  # which groups hold a selected entry, with length 1 along the field's other axes
 
     def spread(self, inputs: Any) -> Any:
@@ -23,34 +25,35 @@ class Entries(NamedTuple):
         xp = namespace(inputs, self.kept)
         return xp.take(inputs, xp.maximum(xp.cumsum(self.kept) - 1, 0)).reshape(self.kept.shape)
 
-    def _shaped(self, texts: np.ndarray, axis: str, field: str) -> np.ndarray:
-        return texts.reshape([-1 if name == axis else 1 for name in AXES[field]])
+    def _shaped(self, texts: np.ndarray, axis: str) -> np.ndarray:
+        return texts.reshape([-1 if name == axis else 1 for name in self.stored])
 
-    def along(self, axis: str, field: str, labels: Labels) -> np.ndarray:
+    def along(self, axis: str, labels: ModelLabels) -> np.ndarray:
         """Each group's label on one axis, or "" if the groups are not split along it."""
-        texts = self._shaped(np.array(labels.along(axis)), axis, field) if axis in self.axes else np.array("")
+        texts = self._shaped(np.array(labels.along(axis)), axis) if axis in self.axes else np.array("")
         return np.broadcast_to(texts, self.kept.shape)[self.kept]
 
-    def names(self, select: Select, labels: Labels) -> np.ndarray:
+    def names(self, select: Select, labels: ModelLabels) -> np.ndarray:
         """Each group as the text of a selection."""
         if not self.axes:
             return np.array([str(select)], dtype=object)
-        others = [
-            (key, wanted)
-            for key, wanted in select.where
-            if find_axis(key, AXES[select.name], "") not in self.axes
-        ]
+        others = [(key, wanted) for key, wanted in select.where if find_axis(key, self.stored, "") not in self.axes]
         text: Any = f"{select.name}[" + "".join(f"{key}={'|'.join(wanted)}," for key, wanted in others)
         for axis in self.axes:
             end = "]" if axis == self.axes[-1] else ","
             parts = np.array([f"{axis}={label}{end}" for label in labels.along(axis)], dtype=object)
-            text = text + self._shaped(parts, axis, select.name)
+            text = text + self._shaped(parts, axis)
         return text[self.kept]
+
+    def total(self, values: Any) -> np.ndarray:
+        """The sum over each group of an array in the field's shape."""
+        others = tuple(i for i, axis in enumerate(self.stored) if axis not in self.axes)
+        return values.sum(axis=others, keepdims=True)[self.kept]
 
 
 def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str, ...]:
     """The axes of a field among `by`. A named shock has none."""
-    axes = structure.axes(field) if field in AXES else ()
+    axes = structure.axes(field) if field in QUANTITIES else ()
     found = set(axes) if "all" in by else set()
     for key in by:
         if key not in (*KEYS, "all"):
@@ -63,11 +66,12 @@ def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str
 
 
 def split(
-    select: Select, by: Sequence[str], structure: Structure, labels: Labels, within: Any = True
+    select: Select, by: Sequence[str], structure: Structure, labels: ModelLabels, within: Any = True
 ) -> Entries:
     axes = split_axes(select.name, by, structure)
-    if select.name not in AXES:
-        return Entries((), np.array(True))
-    others = tuple(i for i, axis in enumerate(AXES[select.name]) if axis not in axes)
+    if select.name not in QUANTITIES:
+        return Entries((), (), np.array(True))
+    stored = structure.stored_axes(select.name)
+    others = tuple(i for i, axis in enumerate(stored) if axis not in axes)
     kept = (field_mask(select, structure, labels) & within).any(axis=others, keepdims=True)
-    return Entries(axes, kept)
+    return Entries(axes, stored, kept)

@@ -3,42 +3,45 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.benchmark import Labels
 from ..errors import InputError, suggest
-from .arrays import as_numbers
-from .fields import AXES
-from .problem import Problem, refuse_bad_model, refuse_bad_policy
+from .arrays import as_numbers, namespace
+from .edits import Edit
+from .labels import ModelLabels
+from .problem import TARGET, Problem
+from .quantities import QUANTITIES
 from .selector import KEYS, Select, as_select, field_mask
-from .settings import NU_NEEDS_MARKETS
-from .shocks import Edit, Shock, as_edit
-from .variables import ALL, DOMESTIC
+from .settings import absence
+from .shocks import Change, Shock, as_edit, refuse_percent
+from .validity import refuse_bad_model, refuse_bad_policy
 
 MAX_POINTS = 100_000_000
-_RESERVED = (*KEYS, "point", "parameter", "converged", "status", "residual", "walras")
+_RESERVED = (*(key for key in KEYS if key != "origin"), "point", "parameter", "converged", "status", "residual", "walras")
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Axis:
     """Values to try for a parameter, a policy rate or the size of a named shock.
 
-    `Axis("beta_r01", "beta", numpy.linspace(0, 1, 21), destination="r01")`
+    `Axis("beta_r01", "beta", numpy.linspace(0, 1, 21), destination="r01")`. With `percent`, the values
+    are percentages.
     """
 
     name: str
     select: Select
     values: np.ndarray
+    percent: bool
 
-    def __init__(self, name: str, parameter: str | Select, values: Any, **selector: Any) -> None:
+    def __init__(self, name: str, parameter: str | Select, values: Any, *, percent: bool = False, **selector: Any) -> None:
         numbers = as_numbers(list(values) if isinstance(values, range) else values, f"Axis '{name}'")
         if numbers.ndim != 1 or not numbers.size:
             raise InputError(f"Axis '{name}': needs a flat list of at least one value.")
         select = as_select(parameter, **selector)
-        self.__dict__.update(name=name, select=select, values=numbers)
+        self.__dict__.update(name=name, select=select, values=numbers, percent=bool(percent))
 
 
 class Paired(tuple[Axis, ...]):
@@ -59,7 +62,7 @@ def as_axes(axes: Axis | Sequence[Axis] | Mapping[str, Any], paired: bool = Fals
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two axes are named '{name}'. Give each its own name.")
-        if name in _RESERVED or (name not in AXES and name.removeprefix("d_").removeprefix(DOMESTIC) in ALL):
+        if name in _RESERVED:
             raise InputError(f"An axis cannot be named '{name}', which is a column of the result. Rename it.")
     if paired and len({len(axis.values) for axis in listed}) > 1:
         raise InputError(
@@ -94,22 +97,29 @@ class Plan(NamedTuple):
 
 def make_plan(
     benchmark: Problem,
-    labels: Labels,
-    shocks: Sequence[Shock],
-    levels: Sequence[Select] = (),
+    labels: ModelLabels,
+    shocks: Sequence[Change],
+    levels: Sequence[Select | Axis] = (),
     increments: Sequence[Select] = (),
 ) -> Plan:
     """A plan whose point first sets each of `levels`, then adds to each of `increments`.
 
-    A slot that names a shock moves that shock's size. Other slots apply after all shocks, in order.
+    A slot that names a shock moves that shock's size, even if a parameter has the same name. Other slots apply after all shocks, in order.
     """
     structure = benchmark.structure
-    targets = [*levels, *increments]
+    targets = [each.select if isinstance(each, Axis) else each for each in (*levels, *increments)]
     named = {shock.name: index for index, shock in enumerate(shocks) if shock.name is not None}
-    edits = [as_edit(shock, structure, labels) for shock in shocks]
+    ends = pairwise(np.cumsum([0, *(swap.entries for swap in structure.swaps)]))
+    edits = [
+        as_edit(each, structure, labels)
+        if isinstance(each, Shock)
+        else _as_edit(each.value, slice(*next(ends)), structure.size("target"))
+        for each in shocks
+    ]
     slots: list[list[int]] = [[] for _ in edits]
     for slot, target in enumerate(targets):
         sets = slot < len(levels)
+        percent = sets and getattr(levels[slot], "percent", False)
         if target.name in named:
             if target.where:
                 raise InputError(f"{target}: a named shock has its own selector. Drop this one.")
@@ -119,12 +129,16 @@ def make_plan(
                     f"{target}: this shock holds an array, so it has no one size. Give it a number."
                 )
             slots[index].append(slot)
+            if percent:
+                refuse_percent(edits[index].field, shocks[index].operation if edits[index].table is None else "")
             if sets:
-                edits[index] = edits[index]._replace(size=np.zeros(()))
+                edits[index] = edits[index]._replace(size=np.zeros(()), percent=percent or edits[index].percent)
         else:
             _check_field(target.name, benchmark, list(named))
             mask = field_mask(target, structure, labels)
-            edits.append(Edit(target.name, "to" if sets else "add", mask, np.zeros(())))
+            if percent:
+                refuse_percent(target.name, "to")
+            edits.append(Edit(target.name, "to" if sets else "add", mask, np.zeros(()), percent=percent))
             slots.append([slot])
     for shared in slots:
         if sum(slot < len(levels) for slot in shared) > 1:
@@ -143,24 +157,30 @@ def make_plan(
     return Plan(problem, tuple(open_edits), tuple(open_slots))
 
 
+def _as_edit(value: Any, own: slice, count: int) -> Edit:
+    """A target's value, as an edit to its own entries among those of all targets."""
+    mask = np.zeros(count, dtype=bool)
+    mask[own] = True
+    padding = own.start, count - own.stop
+    return Edit(TARGET, "to", mask, namespace(value).pad(value, padding) if np.ndim(value) else value)
+
+
 def _check_field(name: str, problem: Problem, shock_names: list[str]) -> None:
-    if name not in AXES:
+    if name not in QUANTITIES:
         raise InputError(
-            f"Unknown parameter, rate or named shock '{name}'. {suggest(name, [*AXES, *shock_names])}"
+            f"Unknown parameter, rate or named shock '{name}'. {suggest(name, [*QUANTITIES, *shock_names])}"
         )
     if problem.get(name) is None:
-        raise InputError(
-            NU_NEEDS_MARKETS if name == "nu" else f"{name}: set it in the model before varying it."
-        )
+        raise InputError(absence(name, problem.structure) or f"{name}: set it in the model before varying it.")
 
 
-def refuse_bad_point(plan: Plan, point: Any, labels: Labels) -> None:
+def refuse_bad_point(plan: Plan, point: Any, labels: ModelLabels) -> None:
     problem = plan.at(point)
     refuse_bad_model(problem.structure, problem.tables, problem.parameters, labels)
     refuse_bad_policy(problem, labels)
 
 
-def refuse_bad_axes(plan: Plan, axes: Sequence[Axis], labels: Labels) -> None:
+def refuse_bad_axes(plan: Plan, axes: Sequence[Axis], labels: ModelLabels) -> None:
     """Try the extremes of a sweep. A bad point that they miss gets the status `invalid`."""
     if isinstance(axes, Paired):
         rows = {int(pick(axis.values)) for axis in axes for pick in (np.argmin, np.argmax)}

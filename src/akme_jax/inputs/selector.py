@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data.benchmark import Labels
 from ..errors import InputError, suggest
-from .fields import AXES, LINK, Policy, Structure
+from .labels import ModelLabels
+from .quantities import LINK, SHOCKS
+from .structure import Structure
 
-KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent")
+KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent", "origin")
 # What a key stands for in a quantity that has no axis of that name.
 _ALIASES = {
     "good": ("sector",),
@@ -87,6 +88,13 @@ def positions(wanted: Sequence[str], known: Sequence[str], axis: str, what: str)
     return found
 
 
+def locate(wanted: Iterable[str], axis: str, labels: ModelLabels, what: str) -> list[int]:
+    """Where some labels, or the members of some named sets, stand along an axis."""
+    known, groups = labels.along(axis), labels.groups(axis)
+    members = (groups.get(label, (label,)) if label not in known else (label,) for label in wanted)
+    return list(dict.fromkeys(positions([label for group in members for label in group], known, axis, what)))
+
+
 def find_axis(key: str, axes: Sequence[str], what: str) -> str:
     """The axis that a selector key refers to."""
     if key in axes:
@@ -103,7 +111,7 @@ def find_axis(key: str, axes: Sequence[str], what: str) -> str:
     raise InputError(f"{what}: has no axis '{key}'. Its axes are: {', '.join(axes) or 'none'}.")
 
 
-def chosen(select: Select, axes: Sequence[str], labels: Labels) -> dict[str, list[int]]:
+def chosen(select: Select, axes: Sequence[str], labels: ModelLabels) -> dict[str, list[int]]:
     """The positions picked on each axis that the selector names."""
     picked: dict[str, list[int]] = {}
     for key, wanted in select.where:
@@ -112,19 +120,19 @@ def chosen(select: Select, axes: Sequence[str], labels: Labels) -> dict[str, lis
             raise InputError(f"{select.name}: its {axis} is selected twice. Drop `{key}`.")
         if not wanted:
             raise InputError(f"{select.name}: `{key}` is an empty list, which selects nothing. Name a label.")
-        picked[axis] = positions(wanted, labels.along(axis), axis, select.name)
+        picked[axis] = locate(wanted, axis, labels, select.name)
     return picked
 
 
-def field_mask(select: Select, structure: Structure, labels: Labels) -> np.ndarray:
+def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.ndarray:
     """Which entries of a parameter or policy array are selected."""
-    axes, shape = AXES[select.name], structure.shape(select.name)
+    axes, shape = structure.stored_axes(select.name), structure.shape(select.name)
     mask = np.ones((1,) * len(axes), dtype=bool)
     for axis, indices in chosen(select, structure.axes(select.name), labels).items():
         along = np.zeros(structure.size(axis), dtype=bool)
         along[indices] = True
         mask = mask & along.reshape([-1 if name == axis else 1 for name in axes])
-    if axes == LINK and select.name in Policy._fields and not select.intra_regional:
+    if axes == LINK and select.name in SHOCKS and not select.intra_regional:
         mask = mask & ~np.eye(structure.regions, dtype=bool)[None, :, None, :]
         if not mask.any():
             raise InputError(
@@ -134,7 +142,7 @@ def field_mask(select: Select, structure: Structure, labels: Labels) -> np.ndarr
     return np.broadcast_to(mask, shape)
 
 
-def place(axes: Sequence[str], index: Sequence[int], labels: Labels) -> str:
+def place(axes: Sequence[str], index: Sequence[int], labels: ModelLabels) -> str:
     """An entry in words, such as "good i02, region r01"."""
     return ", ".join(f"{axis} {labels.along(axis)[i]}" for axis, i in zip(axes, index, strict=True))
 

@@ -1,144 +1,126 @@
 """The keys of `[model]`, resolved into a structure and parameter arrays."""
 
+import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.benchmark import ELASTICITIES, Benchmark, Labels
+from ..data.benchmark import Benchmark
 from ..errors import InputError, suggest
+from .accounts import Ledger
 from .arrays import as_numbers, is_traced, namespace
-from .fields import SOURCINGS, SPECIFICATIONS, Parameters, Structure
-from .selector import field_mask, positions, split_rule
+from .choices import CHOICES, choose, restructure, starting_point
+from .labels import ModelLabels
+from .quantities import DATA, PARAMETERS, QUANTITIES, Parameters
+from .selector import field_mask, split_rule
+from .structure import Structure
+from .validity import refuse_bad_model, variety_elasticity
 
-STRUCTURAL = ("trade", "sourcing", "firm_cap", "numeraire")
-DEFAULTS = {
-    "beta": 0.5,
-    "nu": 0.0,
-    "gamma": 5.0,
-    "sigma_c": 1.0,
-    "firms": 1.0,
-    "active_share": 0.6,
-    "extensive_margin": 0.6,
-}
-MAX_LINKS = 30_000_000
-BYTES_PER_LINK = 700  # peak memory of a solve, from the 160x65 benchmark
-NU_NEEDS_MARKETS = (
+_NU_NEEDS_MARKETS = (
     'nu: not defined for sourcing = "agent". Agents there share one set of firms and one markup on each '
     'link, so they cannot each have their own elasticity. Use "agent-markets" or "border", or nu = 0.'
 )
+_AUTO_RATIO = 0.6  # (sigma_t - 1) / gamma in DP 525
 
 
-def resolve(data: Benchmark, settings: Mapping[str, Any]) -> tuple[Structure, Parameters]:
-    """The model that `settings` describe, with defaults for what they leave out."""
-    shape = Structure(
-        trade=("armington",) * len(data.sectors),
-        regions=len(data.regions),
-        factors=len(data.factors),
-        sourcing="border",
-        domestic=data.tables.domestic is not None,
-        firm_cap=False,
-        numeraire=None,
-    )
-    start = dict.fromkeys(Parameters._fields) | DEFAULTS
-    start |= {name: data.elasticities.get(name, np.nan) for name in ELASTICITIES}
-    return revise(shape, Parameters(**start), data.labels, settings)
+class Resolved(NamedTuple):
+    structure: Structure
+    tables: Ledger
+    parameters: Parameters
+    labels: ModelLabels
 
 
-def revise(
-    structure: Structure, parameters: Parameters, labels: Labels, settings: Mapping[str, Any]
-) -> tuple[Structure, Parameters]:
+def absence(field: str, structure: Structure) -> str:
+    """Why this model cannot have a parameter or a kind of shock; empty if it can."""
+    (economy, *others) = QUANTITIES[field].economies
+    if not others and economy != structure.economy:
+        instead = " There, trade balances follow `investment` and the shock `saving`." * (field == "foreign_savings")
+        return f'{field}: exists only with economy = "{economy}", and this is "{structure.economy}".{instead}'
+    if field in ("sigma_d", "mobility") and structure.sourcing != "border":
+        return f'{field}: needs sourcing = "border". Use that, or leave {field} out.'
+    return _NU_NEEDS_MARKETS if field == "nu" and structure.sourcing == "agent" else ""
+
+
+def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
+    """The checked model that `settings` describe, with defaults for what they leave out."""
+    structure, tables, labels, supplied = starting_point(data, settings)
+    start = {
+        name: supplied.get(name, np.nan if quantity.default == DATA else quantity.default)
+        for name, quantity in PARAMETERS.items()
+        if structure.economy in quantity.economies
+    }
+    return revise(Resolved(structure, tables, Parameters(**dict.fromkeys(PARAMETERS) | start), labels), settings)
+
+
+def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
     """A model with some settings changed. Rules apply on top of the present values."""
     for key in settings:
-        if key not in STRUCTURAL and key not in Parameters._fields:
-            raise InputError(f"Unknown model key '{key}'. {suggest(key, STRUCTURAL + Parameters._fields)}")
-    structure = _restructure(structure, labels, settings)
-    values = {
-        name: _parameter(name, present, settings.get(name), structure, labels)
-        for name, present in parameters._asdict().items()
-    }
-    if structure.sourcing == "agent":
-        if values["nu"] is not None and (is_traced(values["nu"]) or values["nu"].any()):
-            raise InputError(NU_NEEDS_MARKETS)
-        values["nu"] = None
-    elif values["nu"] is None:
-        values["nu"] = np.zeros(structure.shape("nu"))
-    return structure, Parameters(**values)
-
-
-def _choice(word: Any, choices: tuple[str, ...], what: str) -> str:
-    if str(word).strip().lower() not in choices:
-        raise InputError(f"{what}: unknown value {word!r}. {suggest(word, choices)}")
-    return str(word).strip().lower()
-
-
-def _restructure(old: Structure, labels: Labels, settings: Mapping[str, Any]) -> Structure:
-    firm_cap = settings.get("firm_cap", old.firm_cap)
-    if not isinstance(firm_cap, bool | np.bool_):
-        raise InputError(f"firm_cap: {firm_cap!r} is neither true nor false. Give one of those.")
-    new = Structure(
-        trade=_trade(settings["trade"], labels) if "trade" in settings else old.trade,
-        regions=old.regions,
-        factors=old.factors,
-        sourcing=_choice(settings.get("sourcing", old.sourcing), SOURCINGS, "sourcing"),
-        domestic=old.domestic,
-        firm_cap=bool(firm_cap),
-        numeraire=_numeraire(settings["numeraire"], labels) if "numeraire" in settings else old.numeraire,
+        if key not in CHOICES and key not in PARAMETERS:
+            raise InputError(f"Unknown model key '{key}'. {suggest(key, [*CHOICES, *PARAMETERS])}")
+    structure, labels = restructure(model.structure, model.tables, model.labels, settings)
+    values = model.parameters._asdict()
+    for name in sorted(values, key=lambda name: name == "gamma"):  # which may follow sigma_t
+        given = settings.get(name)
+        if name == "gamma" and isinstance(given, str):
+            choose(given, ("auto",), name)
+            given = _automatic_gamma(Parameters(**values), structure)
+        present = _neutral(name, values, structure) if values[name] is None and given is not None else values[name]
+        if reason := absence(name, structure):
+            if name == "nu":
+                present = _parameter(name, present, given, structure, labels)
+            if present is not None and (name != "nu" or is_traced(present) or present.any()):
+                raise InputError(reason)
+            values[name] = None
+        else:
+            present = 0.0 if name == "nu" and present is None else present
+            values[name] = _parameter(name, present, given, structure, labels)
+    structure = dataclasses.replace(
+        structure,
+        nested=values["sigma_d"] is not None,
+        employers=() if values["mobility"] is None else structure.employers or _employers(model.tables),
     )
-    links = int(np.prod(new.shape("tariff")))
-    if links > MAX_LINKS:
-        raise InputError(
-            f"sourcing: this model has {links:,} trade links and would need about "
-            f"{links * BYTES_PER_LINK / 1e9:.0f} GB; the limit is {MAX_LINKS:,} links. "
-            'Use sourcing = "border", or aggregate the data.'
-        )
-    return new
+    refuse_bad_model(structure, model.tables, Parameters(**values), labels)
+    return Resolved(structure, model.tables, Parameters(**values), labels)
 
 
-def _trade(given: Any, labels: Labels) -> tuple[str, ...]:
-    if isinstance(given, str):
-        given = dict.fromkeys(labels.sectors, given)
-    if not isinstance(given, Mapping | None):
-        raise InputError('trade: give a specification for each good, as in { i02 = "melitz" }.')
-    trade = ["armington"] * len(labels.sectors)
-    for good, specification in (given or {}).items():
-        (index,) = positions([str(good).strip()], labels.sectors, "good", "trade")
-        trade[index] = _choice(specification, SPECIFICATIONS, f"trade.{good}")
-    return tuple(trade)
+def _employers(tables: Ledger) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(np.flatnonzero(used).tolist()) for used in np.asarray(tables.factors).any(axis=2))
 
 
-def _numeraire(given: Any, labels: Labels) -> tuple[int, int] | None:
-    if given is None:
-        return None
-    if not isinstance(given, Mapping) or set(given) != {"good", "region"}:
-        raise InputError(
-            'numeraire: give a good and a region, as in { good = "i01", region = "r03" }, '
-            "or leave it out to hold world factor income fixed."
-        )
-    good, region = (
-        positions([str(given[axis]).strip()], labels.along(axis), axis, "numeraire")[0]
-        for axis in ("good", "region")
-    )
-    return good, region
+def _automatic_gamma(given: Parameters, structure: Structure) -> Any:
+    sigma = variety_elasticity(given)
+    return namespace(sigma).where(sigma > 1, (sigma - 1) / _AUTO_RATIO, PARAMETERS["gamma"].default)
 
 
-def _parameter(name: str, present: Any, given: Any, structure: Structure, labels: Labels) -> Any:
+def _neutral(name: str, values: dict[str, Any], structure: Structure) -> Any:
+    """The value at which an unset parameter changes nothing, for the entries that rules leave out."""
+    if name == "sigma_d":
+        return values["sigma_t"].reshape(len(structure.trade), -1)
+    return np.inf if name == "mobility" else 0.0
+
+
+def _parameter(name: str, present: Any, given: Any, structure: Structure, labels: ModelLabels) -> Any:
+    infinite = PARAMETERS[name].infinite
     if isinstance(given, Mapping):
         given = [given]
     if isinstance(given, list | tuple) and (not given or any(isinstance(rule, Mapping) for rule in given)):
         if not given:
             raise InputError(f"{name}: the list of rules is empty. Give a number or at least one rule.")
-        values = _carry_over(name, 0.0 if present is None else present, structure)
+        values = _carry_over(name, present, structure)
         for rule in given:
             select, value = split_rule(rule, name)
-            value = as_numbers(value, name)
+            value = as_numbers(value, name, infinite)
             if value.ndim:
                 raise InputError(f"{name}: a rule's `value` is one number. Write one rule for each value.")
             values = namespace(value, values).where(field_mask(select, structure, labels), value, values)
         return values
-    if given is not None:
-        return fit(name, as_numbers(given, name), structure)
-    return None if present is None else _carry_over(name, present, structure)
+    if given is None:
+        return None if present is None else _carry_over(name, present, structure)
+    value = as_numbers(given, name, infinite)
+    # A list means the same in both economies, though one of them adds an axis of regions.
+    regional = value.ndim == 1 and structure.stored_axes(name) != PARAMETERS[name].axes
+    return fit(name, value[:, None] if regional else value, structure)
 
 
 def _carry_over(name: str, present: Any, structure: Structure) -> Any:

@@ -1,30 +1,34 @@
-"""Shocks, and the array edits that they come down to."""
+"""Shocks as users state them."""
 
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..data.benchmark import Labels
-from ..data.formats.text import read_rows
 from ..errors import InputError, suggest
-from .arrays import as_numbers, namespace
-from .fields import AXES, LINK, Policy, Structure
-from .selector import KEYS, Select, field_mask, find_axis, positions
-from .settings import fit
+from .arrays import as_numbers
+from .edits import OPERATIONS, Edit
+from .labels import ModelLabels
+from .quantities import AMOUNT, BALANCE, LINK, PARAMETERS, QUANTITIES, RATE, SHOCKS
+from .selector import Select, field_mask
+from .settings import absence, fit
+from .shock_files import ShockFile, read_shock_file
+from .structure import Structure
+from .targets import Target
 
-OPERATIONS = ("to", "add", "scale")
+# The quantities of the first release. Programs may have named their shocks after those that came later.
+_TAKEN = (*list(PARAMETERS)[:13], *list(SHOCKS)[:8])
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Shock:
     """A change in policy or circumstances: `Shock("tariff", good="i02", source="r01", to=0.0)`.
 
-    Give exactly one of `to`, `add`, `scale` and `file`. Rates are fractions, and a size is a number or an
-    array that broadcasts to the axes of its kind. A `name` lets sweeps and
-    derivatives refer to the shock's size.
+    Give exactly one of `to`, `add`, `scale`, `scale_power` and `file`. Rates are fractions unless `percent`
+    is set, and a size is a number or an array that broadcasts to the axes of its kind. A `name` lets sweeps
+    and derivatives refer to the shock's size. In a transition, the shock starts in `period`.
     """
 
     select: Select
@@ -32,6 +36,9 @@ class Shock:
     value: Any
     file: str | None
     name: str | None
+    percent: bool
+    period: int
+    own_links_stated: bool  # so that leaving them alone needs no warning
 
     def __init__(
         self,
@@ -40,28 +47,40 @@ class Shock:
         to: Any = None,
         add: Any = None,
         scale: Any = None,
+        scale_power: Any = None,
         file: str | os.PathLike[str] | None = None,
         name: str | None = None,
-        intra_regional: bool = False,
+        percent: bool = False,
+        period: int = 0,
+        intra_regional: bool | None = None,
         **selector: Any,
     ) -> None:
-        if str(kind).strip().lower() not in Policy._fields:
-            raise InputError(f"Unknown shock kind {kind!r}. {suggest(kind, Policy._fields)}")
+        if str(kind).strip().lower() not in SHOCKS:
+            raise InputError(f"Unknown shock kind {kind!r}. {suggest(kind, SHOCKS)}")
         kind = kind.strip().lower()
-        select = Select(kind, intra_regional=intra_regional, **selector)
-        sizes = {"to": to, "add": add, "scale": scale, "file": file}
+        sizes = {"to": to, "add": add, "scale": scale, "scale_power": scale_power, "file": file}
         given = [key for key, size in sizes.items() if size is not None]
         if len(given) != 1:
             raise InputError(
-                f"{kind}: give exactly one of `to`, `add`, `scale` and `file`; "
+                f"{kind}: give exactly one of `to`, `add`, `scale`, `scale_power` and `file`; "
                 f"found {' and '.join(given) or 'none'}."
             )
-        if name in AXES:
+        if not isinstance(period, int | np.integer) or period < 0:
+            raise InputError(f"{kind}: period is {period!r}. Give a whole number from 0 up.")
+        if name in _TAKEN:
             raise InputError(f"{kind}: the name '{name}' belongs to a parameter or rate. Choose another.")
-        # The size of a file shock is the fraction of it that is applied.
-        value = as_numbers(1.0 if file is not None else sizes[given[0]], f"{kind} `{given[0]}`")
-        path = None if file is None else os.fspath(file)
-        self.__dict__.update(select=select, operation=given[0], value=value, file=path, name=name)
+        _refuse_unfit(kind, given[0], percent)
+        self.__dict__.update(
+            select=Select(kind, intra_regional=bool(intra_regional), **selector),
+            operation=given[0],
+            # The size of a file shock is the fraction of it that is applied.
+            value=as_numbers(1.0 if file is not None else sizes[given[0]], f"{kind} `{given[0]}`"),
+            file=None if file is None else os.fspath(file),
+            name=name,
+            percent=bool(percent),
+            period=int(period),
+            own_links_stated=intra_regional is not None,
+        )
 
     @property
     def kind(self) -> str:
@@ -69,34 +88,39 @@ class Shock:
 
     def __repr__(self) -> str:
         size = (
-            f"from {os.path.basename(self.file)}"
+            f"from {os.path.basename(self.file)}{' in percent' * self.percent}"
             if self.file
-            else f"{self.operation} {'an array' if np.ndim(self.value) else self.value}"
+            else f"{self.operation} {'an array' if np.ndim(self.value) else self.value}{'%' * self.percent}"
         )
-        return f"{self.name + ': ' if self.name else ''}{self.select} {size}"
+        start = f" from period {self.period}" if self.period else ""
+        return f"{self.name + ': ' if self.name else ''}{self.select} {size}{start}"
 
 
-class Edit(NamedTuple):
-    """One change to the masked entries of a parameter or policy array."""
-
-    field: str
-    operation: str
-    mask: Any
-    size: Any
-    table: Any = None  # a file's values; `size` is then the fraction applied
-
-    def __call__(self, level: Any) -> Any:
-        value = self.size if self.table is None else self.table
-        new = value if self.operation == "to" else level + value if self.operation == "add" else level * value
-        if self.table is not None:
-            new = (1 - self.size) * level + self.size * new
-        return namespace(self.mask, new, level).where(self.mask, new, level)
+def _refuse_unfit(kind: str, operation: str, percent: bool) -> None:
+    if operation == "scale_power" and SHOCKS[kind].unit != RATE:
+        raise InputError(f"{kind}: is not a rate, so it has no power to scale. Use `scale`.")
+    if percent:
+        refuse_percent(kind, operation)
 
 
-def as_shocks(shocks: Shock | Iterable[Shock] | None) -> tuple[Shock, ...]:
+def refuse_percent(field: str, operation: str) -> None:
+    """Refuse `percent` for sizes that are not fractions of anything."""
+    if field not in SHOCKS or operation not in (*OPERATIONS, "file"):
+        raise InputError(f"{field}: `percent` goes with the size of a shock or a rate. Leave it out here.")
+    if QUANTITIES[field].unit in (AMOUNT, BALANCE) and operation in ("to", "add"):
+        raise InputError(
+            f"{field}: `{operation}` is a sum of money, and cannot be a percentage. For a rise of 5%, write "
+            "scale = 1.05."
+        )
+
+
+Change = Shock | Target
+
+
+def as_shocks(shocks: Change | Iterable[Change] | None) -> tuple[Change, ...]:
     listed = tuple(shocks) if isinstance(shocks, Iterable) else () if shocks is None else (shocks,)
-    if not all(isinstance(shock, Shock) for shock in listed):
-        raise InputError('Shocks are `akme.Shock` objects, as in [akme.Shock("tariff", to=0.1)].')
+    if not all(isinstance(shock, Change) for shock in listed):
+        raise InputError('Shocks are `akme.Shock` or `akme.Target` objects, as in [akme.Shock("tariff", to=0.1)].')
     names = [shock.name for shock in listed if shock.name is not None]
     for name in names:
         if names.count(name) > 1:
@@ -104,41 +128,31 @@ def as_shocks(shocks: Shock | Iterable[Shock] | None) -> tuple[Shock, ...]:
     return listed
 
 
-def as_edit(shock: Shock, structure: Structure, labels: Labels) -> Edit:
-    mask = field_mask(shock.select, structure, labels)
+def file_of(shock: Shock, structure: Structure, labels: ModelLabels) -> ShockFile:
+    found = read_shock_file(str(shock.file), shock.kind, shock.percent, structure, labels)
+    if found.operation in OPERATIONS:
+        _refuse_unfit(shock.kind, found.operation, shock.percent or found.marked_percent)
+    return found
+
+
+def selection(shock: Shock, structure: Structure, labels: ModelLabels, own_links: bool = False) -> np.ndarray:
+    """The entries within a shock's selector; with `own_links`, as if it said intra_regional = true."""
+    select = shock.select
+    if own_links:
+        select = Select(select.name, intra_regional=True, **dict(select.where))
+    return field_mask(select, structure, labels)
+
+
+def as_edit(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
+    if reason := absence(shock.kind, structure):
+        raise InputError(reason)
     if shock.file is None:
         size = fit(shock.kind, shock.value, structure) if np.ndim(shock.value) else shock.value
-        return Edit(shock.kind, shock.operation, mask, size)
-    operation, table, listed = _read_file(shock.file, shock.kind, structure, labels)
-    if not (mask & listed).any():
-        own = " Links from a region to itself need intra_regional = true." if AXES[shock.kind] == LINK else ""
+        return Edit(shock.kind, shock.operation, selection(shock, structure, labels), size, percent=shock.percent)
+    found = file_of(shock, structure, labels)
+    own_links = found.own_links and not shock.own_links_stated
+    mask = selection(shock, structure, labels, own_links) & (found.lines > 0)
+    if not mask.any():
+        own = " Links from a region to itself need intra_regional = true." * (SHOCKS[shock.kind].axes == LINK)
         raise InputError(f"{shock.file}: no row falls within {shock.select}, so it selects nothing.{own}")
-    return Edit(shock.kind, operation, mask & listed, shock.value, table)
-
-
-def _read_file(
-    path: str, kind: str, structure: Structure, labels: Labels
-) -> tuple[str, np.ndarray, np.ndarray]:
-    rows = read_rows(path, labels=KEYS, numbers=OPERATIONS)
-    if len(rows.numbers) != 1:
-        raise InputError(f"{path}: needs exactly one of the columns `to`, `add` and `scale`.")
-    ((operation, values),) = rows.numbers.items()
-    axes = {key: find_axis(key, structure.axes(kind), f"{path}: {kind}") for key in rows.labels}
-    if len(set(axes.values())) < len(axes):
-        raise InputError(f"{path}: two columns name the same axis of {kind}. Drop one.")
-    known = {key: {label: i for i, label in enumerate(labels.along(axis))} for key, axis in axes.items()}
-    table = np.zeros(structure.shape(kind))
-    line_of = np.zeros(table.shape, dtype=int)
-    for row, line in enumerate(rows.lines):
-        index: dict[str, Any] = dict.fromkeys(AXES[kind], slice(None))
-        for key, axis in axes.items():
-            label = rows.labels[key][row]
-            if label in known[key]:
-                index[axis] = known[key][label]
-            elif label:
-                (index[axis],) = positions([label], labels.along(axis), axis, f"{path}, line {line}")
-        entries = tuple(index.values())
-        if earlier := line_of[entries].max():
-            raise InputError(f"{path}, line {line}: repeats an entry of line {earlier}. Keep one of them.")
-        table[entries], line_of[entries] = values[row], line
-    return operation, table, line_of > 0
+    return Edit(shock.kind, found.operation, mask, shock.value, found.table)

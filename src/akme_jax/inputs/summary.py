@@ -4,46 +4,58 @@ from typing import Any
 
 import numpy as np
 
-from ..data.benchmark import Labels
 from .arrays import is_traced
-from .fields import AXES, Parameters, Structure
+from .labels import ModelLabels
+from .quantities import PARAMETERS, Parameters
 from .selector import place
+from .structure import Structure
 
 _MOST_LISTED = 8
 
 
-def summarise(structure: Structure, parameters: Parameters, labels: Labels) -> dict[str, str]:
+def summarise(structure: Structure, parameters: Parameters, labels: ModelLabels) -> dict[str, str]:
     def names(goods: tuple[int, ...]) -> str:
-        return ", ".join(labels.sectors[good] for good in goods)
+        return ", ".join(labels.goods[good] for good in goods)
 
     groups = [f"{name} ({names(goods)})" for name, goods in structure.goods.items() if name != "armington"]
     if "armington" in structure.goods:
         groups.append("armington (the rest)" if groups else "armington")
     numeraire = structure.numeraire
     return {
+        **({"economy": "gtap", "investment": str(structure.investment)} if structure.economy == "gtap" else {}),
         "trade": "; ".join(groups),
         "sourcing": structure.sourcing,
         **{
-            name: _values(name, value, labels)
+            name: _values(structure.stored_axes(name), value, labels)
             for name, value in parameters._asdict().items()
             if value is not None
         },
         "firm_cap": str(structure.firm_cap).lower(),
-        "numeraire": "world factor income"
+        "numeraire": ("world factor prices" if structure.economy == "gtap" else "world factor income")
         if numeraire is None
         else place(("good", "region"), numeraire, labels),
     }
 
 
-def _values(name: str, value: Any, labels: Labels) -> str:
-    if is_traced(value) or np.ndim(value) != len(AXES[name]):
+def unused(structure: Structure, parameters: Parameters) -> list[str]:
+    """The settings that have no bearing on this model's results."""
+    idle = [name for name, each in PARAMETERS.items() if each.needs and not structure.uses(*each.needs).any()]
+    if not (structure.firm_cap or (parameters.nu is not None and np.any(parameters.nu))):
+        idle += ["firms", "active_share", "extensive_margin"]
+    if not structure.joint:
+        idle += ["sigma_make", "make_differentiation"]
+    return idle + ["firm_cap"] * (not structure.uses("melitz").any())
+
+
+def _values(stored: tuple[str, ...], value: Any, labels: ModelLabels) -> str:
+    if is_traced(value) or np.ndim(value) != len(stored):
         return "varies"
     value = np.asarray(value)
     if (value == value.flat[0]).all():
         return f"{value.flat[0]:.10g}"
-    varying = [i for i in range(value.ndim) if np.ptp(value, axis=i).any()]
+    varying = [i for i in range(value.ndim) if (value != value.take([0], axis=i)).any()]
     distinct = value[tuple(slice(None) if i in varying else 0 for i in range(value.ndim))]
-    axes = [AXES[name][i] for i in varying]
+    axes = [stored[i] for i in varying]
     if distinct.size > _MOST_LISTED:
         return f"{value.min():.4g} to {value.max():.4g}, by {' and '.join(axes)}"
     return ", ".join(

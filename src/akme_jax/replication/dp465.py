@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.variables import CHANGES, HEADLINE
+from ..results.catalogue import CHANGES, HEADLINE
 from ..report import markup
 from ..report.figures.canvas import COLOURS, MARKERS, Block, legend, panels
 from ..report.figures.marks import label_rows

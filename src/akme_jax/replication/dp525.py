@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..model.equilibrium import solve
+from ..equilibrium.solve import solve
 from ..report import markup, tables
 from ..report.figures import sweeps
 from . import dp525_findings as findings

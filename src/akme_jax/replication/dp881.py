@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.sweep import sweep
-from ..model.equilibrium import solve
+from ..equilibrium.solve import solve
 from ..report import markup, tables
 from ..report.figures.sweeps import lines
 from ..study import Study

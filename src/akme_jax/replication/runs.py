@@ -9,9 +9,9 @@ import xarray as xr
 from ..analysis.audit import audit
 from ..analysis.levels import levels
 from ..analysis.sweep import sweep
-from ..inputs import variables as catalogue
+from ..results import catalogue
 from ..inputs.shocks import Shock
-from ..model.equilibrium import solve
+from ..equilibrium.solve import solve
 from ..study import Study
 from .chapter import Chapter
 

@@ -12,8 +12,6 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..inputs.arrays import ratio
-
 Batch = Float[Array, "unknowns lanes"]
 ByLane = Float[Array, " lanes"]
 Map = Callable[[Batch], Batch]
@@ -60,7 +58,7 @@ def broyden(residual: Map, inverse: Map, start: Batch, target: Array | float, bo
             active=active,
             taken=state.taken + 1,
             steps=state.steps.at[state.taken].set(step),
-            scales=state.scales.at[state.taken].set(jnp.where(active, ratio(1.0, length), 0.0)),
+            scales=state.scales.at[state.taken].set(jnp.where(active & (length > 0), 1 / length, 0.0)),
         )
 
     ones = jnp.ones(start.shape[1])

@@ -18,15 +18,18 @@ _PRECISION = 1e-11  # of a matrix-free derivative, relative to its right-hand si
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def track_root(dense: bool, system: AbstractSystem, root: Vector) -> Vector:
-    """`root`, which solves `system`, made to move with the system under differentiation."""
+def track_root(dense: bool, system: AbstractSystem, root: Vector, linearisation: Any) -> Vector:
+    """`root`, which solves `system`, made to move with the system under differentiation.
+
+    `linearisation` is the one that the path ended with; a large system is preconditioned by it.
+    """
     return root
 
 
 @partial(track_root.defjvp, symbolic_zeros=True)
 def _track_root_jvp(dense: bool, primals: Any, tangents: Any) -> tuple[Vector, Vector]:
-    system, root = primals
-    root = track_root(dense, system, root)
+    system, root, linearisation = primals
+    root = track_root(dense, system, root, linearisation)
     leaves, tree = jax.tree.flatten(system)
     moving = {i: t for i, t in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(t, SymbolicZero)}
     if not moving:
@@ -39,8 +42,8 @@ def _track_root_jvp(dense: bool, primals: Any, tangents: Any) -> tuple[Vector, V
 
     _, push = jax.jvp(residual, ({i: leaves[i] for i in moving},), (moving,))
     _, jacobian = jax.linearize(system.residual, root)
-    solvers = _dense_solvers if dense else _krylov_solvers
-    return root, lax.custom_linear_solve(jacobian, -push, *solvers(*lax.stop_gradient((system, root))))
+    solvers = _dense_solvers(*lax.stop_gradient((system, root))) if dense else krylov_solvers(linearisation)
+    return root, lax.custom_linear_solve(jacobian, -push, *solvers)
 
 
 def _dense_solvers(system: AbstractSystem, root: Vector) -> tuple[Callable, Callable]:
@@ -48,14 +51,14 @@ def _dense_solvers(system: AbstractSystem, root: Vector) -> tuple[Callable, Call
     return lambda _, b: lu_solve(factors, b), lambda _, b: lu_solve(factors, b, trans=1)
 
 
-def _krylov_solvers(system: AbstractSystem, root: Vector) -> tuple[Callable, Callable]:
-    preconditioner = system.preconditioner(root)
+def krylov_solvers(preconditioner: Callable[[Vector], Vector], precision: float = _PRECISION) -> tuple[Callable, Callable]:
+    """Solvers for an operator and for its transpose. Each gives NaN if it falls short."""
 
     def transposed(vector: Vector) -> Vector:
-        return jax.linear_transpose(preconditioner, root)(vector)[0]
+        return jax.linear_transpose(preconditioner, vector)(vector)[0]
 
     def solve(precondition: Callable, operator: Callable, target: Vector) -> Vector:
-        tolerance = _PRECISION * jnp.linalg.norm(target)
+        tolerance = precision * jnp.linalg.norm(target)
         solution, error = gmres(operator, precondition, target, tolerance, cycles=12)
         return jnp.where(error <= 100 * tolerance, solution, jnp.nan)
 
@@ -75,7 +78,7 @@ def void(values: Any, failed: Array, inputs: Any) -> Any:
 @partial(void.defjvp, symbolic_zeros=True)
 def _void_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
     values, failed, inputs = primals
-    moved = [t.sum() for t in jax.tree.leaves(tangents[2]) if not isinstance(t, SymbolicZero)]
+    moved = [t.sum() for t in jax.tree.leaves(tangents[2]) if not isinstance(t, SymbolicZero) and t.dtype == jnp.float64]
     link = jnp.where(failed, sum(moved, jnp.zeros(())), 0.0)
 
     def spoil(value: Array, tangent: Any) -> Array:

@@ -7,11 +7,18 @@ after each call, and on a busy machine a batch of inversions has taken thirty ti
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Array, Float
 
 from .system import Determinant
 
 _PANEL = 24
+
+
+def determinant_of(factors: tuple[Array, Array]) -> Determinant:
+    """From the result of `lu_factor`."""
+    diagonal, swapped = jnp.diagonal(factors[0]), factors[1] != jnp.arange(len(factors[1]))
+    return Determinant(jnp.where(swapped, -jnp.sign(diagonal), jnp.sign(diagonal)).prod(), jnp.log(abs(diagonal)).sum())
 
 
 def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Determinant]:
@@ -35,11 +42,15 @@ def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Determinan
     return table[:, len(matrix) :], determinant
 
 
-def invert_blocks(blocks: Float[Array, "block n n"]) -> tuple[Float[Array, "block n n"], Determinant]:
+def invert_blocks(blocks: Float[Array, "block n n"], paired: bool = True) -> tuple[Float[Array, "block n n"], Determinant]:
     """The same for many larger matrices, a panel of rows at a time so that the work is matrix products.
 
-    Rows are pivoted only within a panel, which suits matrices whose equations are paired with their unknowns.
+    Rows are pivoted only within a panel, which suits matrices whose equations are `paired` with their unknowns.
+    Others go to the library.
     """
+    if not paired:
+        factors = lu_factor(blocks)
+        return jax.vmap(lambda *lu: lu_solve(lu, jnp.eye(blocks.shape[1])))(*factors), jax.vmap(determinant_of)(factors)
     size = blocks.shape[1]
     panels = -(-size // _PANEL)
     width = -(-size // panels)

@@ -1,0 +1,105 @@
+"""A folder that keeps the finished blocks of a sweep, so that a killed run can resume."""
+
+import hashlib
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ..data.benchmark import Labels
+from ..errors import InputError
+from ..files import atomic
+from ..inputs.plan import Axis, Paired
+from ..version import FORMAT_VERSION
+from .scheduling import Job
+from .kernels import Outcome
+
+_MANIFEST = "manifest.json"
+_CHECKS = Outcome._fields[2:]
+
+
+def fingerprint(job: Job, axes: tuple[Axis, ...], labels: Labels) -> str:
+    """A hash of all that decides a sweep's results. It is stored, so its recipe is part of the format."""
+    problem, edits, slots = job.plan
+    structure, hashed = problem.structure, hashlib.sha256()
+
+    def add(name: object, values: Any) -> None:
+        if values is not None:
+            hashed.update(f"{name}{np.shape(values)}".encode())
+            hashed.update(np.ascontiguousarray(values, dtype="<f8").data)
+
+    model = structure.trade, structure.sourcing, structure.firm_cap, structure.numeraire
+    outputs = job.names, job.directions, slots, isinstance(axes, Paired)
+    hashed.update(repr((tuple(labels), problem.tables.digest(), model, outputs)).encode())
+    for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():
+        add(name, values)
+    for block in problem.blocks:
+        hashed.update(type(block).__name__.encode())
+        for leaf in jax.tree.leaves(eqx.filter(block, eqx.is_array)):
+            add("block", leaf)
+    for edit in edits:
+        for part in (edit.mask, edit.size, edit.table):
+            add((edit.field, edit.operation), part)
+    for axis in axes:
+        add(axis.name, axis.values)
+    return hashed.hexdigest()
+
+
+class Checkpoint:
+    def __init__(self, folder: str | os.PathLike[str], study: str, block_size: int) -> None:
+        """Open or start the checkpoint of the sweep whose fingerprint is `study`."""
+        self.folder, self.block_size = Path(folder), block_size
+        manifest = self.folder / _MANIFEST
+        if not manifest.exists():
+            if self.folder.is_dir() and any(not f.name.startswith(".") for f in self.folder.iterdir()):
+                raise InputError(
+                    f"{self.folder}: holds other files. Give a new or empty folder for the checkpoint."
+                )
+            with atomic(manifest) as scratch:
+                scratch.write_text(
+                    json.dumps({"format_version": FORMAT_VERSION, "study": study, "block_size": block_size})
+                )
+            return
+        try:
+            stored = json.loads(manifest.read_text())
+            newer, same = stored["format_version"] > FORMAT_VERSION, stored["study"] == study
+            self.block_size = max(1, int(stored["block_size"]))
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{manifest}: is damaged. Give a new folder, or delete this one to start again."
+            ) from None
+        if newer:
+            raise InputError(f"{manifest}: was written by a newer release. Upgrade akme-jax to resume it.")
+        if not same:
+            raise InputError(
+                f"{self.folder}: is the checkpoint of another sweep; its data, model, "
+                "shocks, axes or outputs "
+                "differ. Give a new folder, or run the config that made it."
+            )
+
+    def _path(self, block: int) -> Path:
+        return self.folder / f"block-{block:07d}.npz"
+
+    def load(self, block: int) -> Outcome | None:
+        """A finished block, or None if it is missing or fails its checksum."""
+        try:
+            with self._path(block).open("rb") as file, np.load(file) as stored:
+                values, slopes = (
+                    {key.removeprefix(prefix): stored[key] for key in stored.files if key.startswith(prefix)}
+                    for prefix in ("value.", "slope.")
+                )
+                return Outcome(values, slopes, *(stored[name] for name in _CHECKS))
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None
+
+    def save(self, block: int, outcome: Outcome) -> None:
+        arrays = {name: getattr(outcome, name) for name in _CHECKS}
+        arrays |= {f"value.{name}": value for name, value in outcome.values.items()}
+        arrays |= {f"slope.{name}": slope for name, slope in outcome.slopes.items()}
+        with atomic(self._path(block)) as scratch:
+            np.savez(scratch, **arrays)

@@ -1,0 +1,136 @@
+"""The compiled programs of a sweep: a fast one for many points at once, and a sure one for a single point."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..inputs.plan import Plan
+from ..blocks.calibration import calibrate
+from ..blocks.economy import Economy
+from ..equilibrium.equations import Equations
+from ..results.levels import largest_active_share
+from ..equilibrium.search import WALRAS_TOLERANCE, is_valid, report, search
+from ..solver.broyden import Batch, broyden, updated
+from ..solver.inversion import invert
+from ..compiling.lanes import Lanes, across_lanes, gathered
+from ..solver.status import Status
+from ..solver.system import TOLERANCE
+
+_TARGET = 5e-12  # aimed at; a point is accepted at TOLERANCE
+_SLOPE_TOLERANCE = 1e-10  # relative to the push that a parameter gives the equations
+_LONGEST_STEP = 5.0
+# Halfway along a stage, the root may lie this far from the chord, as a fraction of the chord's length.
+# On a parabolic path the second root always lies more than 1/8 away.
+_MOST_BEND = 0.1
+
+
+class Outcome(NamedTuple):
+    """Results at some points. Every array ends in the axis of points, when there are several."""
+
+    values: dict[str, Any]
+    slopes: dict[str, Any]  # with a first axis of directions
+    status: Any
+    residual: Any
+    walras: Any
+    largest_active_share: Any
+    unstable: Any
+
+
+def _residual(economy: Economy, x: Array) -> Array:
+    return Equations(economy).residual(x)
+
+
+def solve_lanes(
+    plan: Plan,
+    points: Float[Array, "slot lanes"],
+    start: Batch,
+    guess: Batch,
+    stage: Float[Array, "2"],
+    anchor: Float[Array, " slot"],
+    anchor_x: Array,
+    names: tuple[str, ...],
+    directions: int,
+) -> tuple[Batch, Outcome]:
+    """Carry every lane from its root `start`, at fraction `stage[0]` of the shock, to `stage[1]`.
+
+    Slopes are to the last `directions` slots. A lane is marked converged only if its true residual is
+    small and its path from `start` is nearly straight; all others are left to `solve_point`.
+    """
+    lanes = points.shape[1]
+    jacobian = jax.jacfwd(_residual, argnums=1)(calibrate(plan.at(anchor), stage[0]), anchor_x)
+    matrix, determinant = invert(jacobian)
+
+    def inverse(values: Batch) -> Batch:
+        # For a small matrix the library's set-up costs more than the product, and splits the compiled loop.
+        return (matrix[:, :, None] * values[None]).sum(axis=1) if len(matrix) <= 64 else matrix @ values
+
+    def economy_at(point: Array, fraction: Array) -> Economy:
+        return calibrate(plan.at(point), fraction)
+
+    def results(point: Array, economy: Economy, x: Array) -> tuple[dict[str, Array], tuple]:
+        problem, state = plan.at(point), economy.evaluate(x)
+        checks = is_valid(problem), state.walras, largest_active_share(economy, state, problem.parameters)
+        return report(economy, state, problem.parameters, names), checks
+
+    point = Lanes(points)
+    economy = across_lanes(economy_at, point, stage[1])
+    found = broyden(
+        lambda x: across_lanes(_residual, economy, Lanes(x)).array, inverse, guess, _TARGET, _LONGEST_STEP
+    )
+    root, refined = Lanes(found.x), partial(updated, found, partial(jnp.matmul, matrix))
+    values, (valid, walras, largest) = gathered(across_lanes(results, point, economy, root), lanes)
+
+    halfway = across_lanes(
+        _residual, across_lanes(economy_at, point, stage.mean()), Lanes((start + found.x) / 2)
+    )
+    bend = (refined(halfway.array) ** 2).sum(axis=0)
+    straight = bend <= _MOST_BEND**2 * ((found.x - start) ** 2).sum(axis=0) + TOLERANCE**2
+    good = (found.error <= TOLERANCE) & (abs(walras) <= WALRAS_TOLERANCE) & straight
+    good &= (determinant.sign > 0) & (found.orientation > 0)
+
+    slopes: dict[str, Array] = {}
+    if directions:
+        linearised = across_lanes(lambda e, x: jax.linearize(lambda y: _residual(e, y), x)[1], economy, root)
+
+        def along(direction: Array) -> tuple[dict[str, Array], Array]:
+            def push(p: Array, x: Array) -> Array:
+                return jax.jvp(lambda q: _residual(economy_at(q, stage[1]), x), (p,), (direction,))[1]
+
+            def slope(p: Array, x: Array, dx: Array) -> dict[str, Array]:
+                return jax.jvp(
+                    lambda q, y: results(q, economy_at(q, stage[1]), y)[0], (p, x), (direction, dx)
+                )[1]
+
+            def unbalanced(dx: Batch) -> Batch:
+                return pushed + across_lanes(lambda apply, v: apply(v), linearised, Lanes(dx)).array
+
+            pushed = gathered(across_lanes(push, point, root), lanes)
+            # A lane that has already failed must not keep the others iterating.
+            target = jnp.where(good, _SLOPE_TOLERANCE * jnp.abs(pushed).max(axis=0), jnp.inf)
+            moved = broyden(unbalanced, refined, jnp.zeros_like(pushed), target, jnp.inf)
+            return gathered(across_lanes(slope, point, root, Lanes(moved.x)), lanes), moved.error <= target
+
+        slopes, solved = lax.map(along, jnp.eye(len(points))[-directions:])
+        good &= solved.all(axis=0)
+
+    status = jnp.where(
+        valid, jnp.where(good, Status.CONVERGED.value, Status.STALLED.value), Status.INVALID.value
+    )
+    return found.x, Outcome(values, slopes, status, found.error, walras, largest, jnp.zeros(lanes, bool))
+
+
+def solve_point(plan: Plan, point: Array, names: tuple[str, ...], directions: int) -> tuple[Outcome, Any]:
+    """One point by Newton's method and continuation, and its diagnostics."""
+    fixed = len(point) - directions
+
+    def values_at(moving: Array) -> tuple[dict[str, Array], tuple]:
+        values, diagnostics = search(plan.at(jnp.concatenate([point[:fixed], moving])), names, jnp.ones(()))
+        return values, (values, diagnostics)
+
+    slopes, (values, d) = (jax.jacfwd(values_at, has_aux=True) if directions else values_at)(point[fixed:])
+    slopes = {name: jnp.moveaxis(slope, -1, 0) for name, slope in slopes.items() if directions}
+    return Outcome(values, slopes, d.status, d.residual, d.walras, d.largest_active_share, d.unstable), d

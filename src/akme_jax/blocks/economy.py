@@ -1,0 +1,127 @@
+"""The world economy: a list of blocks, and how they meet (DP 525, section 2)."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import equinox as eqx
+from jaxtyping import Array
+
+from ..inputs.structure import Structure
+from .block import AbstractBlock, ByRegion, BySeller, Part, Setting, Tax, Unknowns, World, world_total
+from .entry import Entry, Firms
+from .factors import Employment, Factors
+from .household import AbstractIncome, FinalDemand, RepresentativeHousehold
+from .layout import Layout
+from .numeraire import Numeraire
+from .production import Inputs, Production
+from .purchases import AbstractPurchases, Basket, HomeAndImports, OneComposite
+from .regional_household import RegionalHousehold
+from .saving import AbstractSaving, ForeignSavings, GlobalBank, Investment
+from .shipping import AbstractShipping, ShippingModes, ShippingPool
+from .supply import AbstractSupply, Activities, MakeTable, OneGoodEach
+from .trade.world import Trade, TradeState
+
+INSTRUMENTS = Part("instrument", "target", ("target",))  # outside the blocks, whose policy they set
+
+
+def blocks_of(structure: Structure) -> dict[str, type[AbstractBlock]]:
+    """The block for each job. An economy is no more than this choice."""
+    gtap = structure.economy == "gtap"
+    return {
+        "supply": MakeTable if structure.joint else OneGoodEach,
+        "production": Production,
+        "factors": Factors,
+        "household": RegionalHousehold if gtap else RepresentativeHousehold,
+        "saving": GlobalBank if gtap else ForeignSavings,
+        "shipping": ShippingModes if structure.modes else ShippingPool,
+        "entry": Entry,
+        "purchases": HomeAndImports if structure.nested else OneComposite,
+        "trade": Trade,
+        "numeraire": Numeraire,
+    }
+
+
+@cache
+def layout_of(structure: Structure) -> Layout:
+    parts = [part for block in blocks_of(structure).values() for part in block.parts(structure)]
+    return Layout(structure, (*parts, INSTRUMENTS) if structure.swaps else tuple(parts))
+
+
+class State(NamedTuple):
+    """The economy at some value of the unknowns."""
+
+    residuals: Unknowns
+    wholesale_price: BySeller  # log change
+    freight: Array | None  # log change, by mode
+    shipping: BySeller  # the value supplied
+    output_value: BySeller
+    basket: Basket
+    inputs: Inputs
+    activities: Activities
+    employment: Employment
+    firms: Firms
+    final: FinalDemand
+    investment: Investment
+    trade: TradeState
+    taxes: dict[str, Tax]  # other than those on trade
+    income: ByRegion
+
+    @property
+    def walras(self) -> Array:
+        """World excess demand for factors, as a share of their income. No equation imposes that it is zero."""
+        return self.employment.earnings.sum() / self.employment.income.sum() - 1
+
+
+class Economy(eqx.Module):
+    """A calibrated economy under one policy."""
+
+    structure: Structure = eqx.field(static=True)
+    supply: AbstractSupply
+    production: Production
+    factors: Factors
+    household: AbstractIncome
+    saving: AbstractSaving
+    shipping: AbstractShipping
+    entry: Entry
+    purchases: AbstractPurchases
+    trade: Trade
+    numeraire: Numeraire
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> "Economy":
+        blocks: Any = {job: block.calibrated(setting) for job, block in blocks_of(setting.structure).items()}
+        return cls(setting.structure, **blocks)
+
+    def evaluate(self, unknowns: Unknowns, world: World = world_total) -> State:
+        # Prices, from the wholesale price of each good to what each agent pays for its composite.
+        price, wages = unknowns["wholesale_price"], self.factors.prices(unknowns)
+        entered = self.entry.entered(unknowns)
+        freight, shipping = self.shipping.supply(price, unknowns, world)
+        quotes = self.trade.quote(price, freight, unknowns)
+        basket = self.purchases.basket(quotes.price_index)
+
+        # Industries produce, and every agent spends.
+        sold = self.supply.sold(price, entered, unknowns)
+        recipe = self.production.recipe(basket.to_sectors, wages.paid)
+        activities = self.supply.run(price, sold + shipping, recipe.unit_cost, unknowns)
+        inputs = recipe.costing(activities.cost)
+        investment = self.saving.invest(basket.to_final, wages.index, unknowns)
+        final = self.household.spend(basket.to_final, investment, unknowns, world)
+        demand = self.purchases.demand(basket, [inputs.goods, final.goods, *investment.goods])
+
+        # Trade turns spending into sales, and sales become profits, factor earnings and taxes.
+        trade = self.trade.clear(quotes, price, entered, demand.spending, unknowns)
+        firms = self.entry.settle(price, entered, trade.profit, unknowns)
+        employment = self.factors.employ(wages, inputs.factors)
+        taxes = activities.taxes | employment.taxes | demand.taxes
+        earned = employment.income.sum(axis=0) + firms.income + investment.transfers
+        income = sum((tax.revenue for tax in taxes.values()), earned + trade.tariffs + trade.export_taxes)
+
+        residuals = activities.residuals | trade.residuals | firms.residuals
+        residuals |= self.supply.clear(sold, trade.sales, firms.pure_profit, unknowns)
+        residuals |= self.factors.clear(employment, self.numeraire.gap(price, employment, world), unknowns)
+        residuals |= self.household.balance(final, income)
+        residuals |= self.saving.clear(investment, final.saving, final.outlay, unknowns, world)
+        residuals |= self.shipping.clear(trade.margins, unknowns)
+        parts = basket, inputs, activities, employment, firms, final, investment, trade
+        return State(residuals, price, freight, shipping, sold + shipping, *parts, taxes, income)

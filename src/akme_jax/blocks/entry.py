@@ -1,0 +1,114 @@
+"""Entry (DP 525, equation 14): `(1 - e) N = e r`, for `entry_response` e, log firms N and log profitability r.
+
+Free entry is a complementarity: firms >= 0, losses >= 0, and one of the two is zero.
+One unknown covers both cases. For ordinary changes it is the log change in firms. Below that it bends
+toward their level, so that it reaches zero firms at a finite value, and from there on it is the loss
+that an entrant would make. The bend is a softplus as sharp as love of variety is strong, because with
+`beta` < 1 profit per firm grows without bound as firms vanish, and entry only ever gets small. The bend
+changes the solver's coordinates, never the equilibrium.
+"""
+
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..inputs import accounts
+from ..inputs.arrays import ratio
+from ..inputs.quantities import INDUSTRY
+from ..inputs.structure import Structure
+from .block import AbstractBlock, ByRegion, BySeller, Part, Setting, Unknowns, rows_of, spread, take
+from .trade.firms import entry_spending, of_goods
+
+ByIndustry = Float[Array, "with_firms region"]
+
+EXIT = -100.0  # the log change that stands for no firms: 4e-44 of the benchmark is lost in rounding
+_BEND = -1.0
+
+
+def firms_and_loss(unknown: Array, sharp: Array) -> tuple[Array, Array]:
+    """The log change in entered firms, and the log of an entrant's profit over the cost of entry."""
+    height = jax.nn.softplus(sharp)
+    z = sharp + height / jax.nn.sigmoid(sharp) * (jnp.minimum(unknown, _BEND + 1) - _BEND)
+    deep = z < -40  # where log(softplus(z)) equals z in float64
+    bent = _BEND + jnp.where(deep, z, jnp.log(jax.nn.softplus(jnp.where(deep, 0.0, z)))) - jnp.log(height)
+    firms = jnp.where(unknown >= _BEND, unknown, bent)
+    return jnp.where(firms > EXIT, firms, EXIT), jnp.where(firms > EXIT, 0.0, (firms - EXIT) / sharp)
+
+
+class Firms(NamedTuple):
+    entered: BySeller  # log change
+    profitability: ByIndustry  # the log of an entrant's profit over the cost of entry
+    pure_profit: BySeller | None  # None under free entry
+    income: ByRegion
+    residuals: Unknowns
+
+    @property
+    def alive(self) -> BySeller:
+        """0 for an industry that has exited, else 1."""
+        return jnp.where(self.entered > EXIT, 1.0, 0.0)
+
+
+class Entry(AbstractBlock):
+    """Every entrant buys its entry cost at the wholesale price. What profit is left is its region's income."""
+
+    structure: Structure = eqx.field(static=True)
+    spending: ByIndustry  # on entry, in the benchmark
+    response: ByIndustry
+    sharpness: ByIndustry
+    held: ByIndustry | None
+
+    @classmethod
+    def parts(cls, structure: Structure) -> tuple[Part, ...]:
+        free = structure.with_firms and structure.entry != "held"
+        return (Part("entry", "free_entry", INDUSTRY, rows_of(structure.with_firms)),) if free else ()
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> Self:
+        structure, goods = setting.structure, setting.structure.with_firms
+        if not goods:
+            none = jnp.zeros((0, structure.regions))
+            return cls(structure, none, none, none, None)
+        given, sales = of_goods(setting.parameters, goods), take(accounts.sales(setting.tables), goods)
+        flows, home = accounts.trade_by_buyer(setting.tables, structure.sourcing)
+        indifference = (take(flows.producer, goods) * (1 - given.beta[:, None])).sum(axis=(2, 3))
+        if home is not None:
+            indifference += (take(home, goods)[:, 0] * (1 - given.beta)).sum(axis=1)
+        # How hard profit per firm, and limited entry, push back as firms vanish.
+        resistance = ratio(indifference, sales, 1.0)
+        if structure.entry != "free":
+            resistance = 1 - given.entry_response * (1 - resistance)
+        sharpness = jax.lax.stop_gradient(1 / jnp.clip(resistance, 1e-14, 1.0))
+        spending = entry_spending(sales, given, structure.uses("melitz")[list(goods), None])
+        return cls(structure, spending, given.entry_response, sharpness, setting.firms)
+
+    def entered(self, unknowns: Unknowns) -> BySeller:
+        goods, count = self.structure.with_firms, len(self.structure.trade)
+        if not goods:
+            return jnp.zeros((count, self.structure.regions))
+        firms = firms_and_loss(unknowns["entry"], self.sharpness)[0] if self.held is None else self.held
+        return spread(firms, goods, count)
+
+    def incentive(self, firms: ByIndustry, profitability: ByIndustry) -> ByIndustry:
+        """Zero where no firm wants to enter or leave."""
+        if self.structure.entry == "free":
+            return profitability
+        return self.response * profitability - (1 - self.response) * firms
+
+    def settle(self, price: BySeller, entered: BySeller, profit: BySeller, unknowns: Unknowns) -> Firms:
+        goods, nothing = self.structure.with_firms, jnp.zeros(self.structure.regions)
+        if not goods:
+            return Firms(entered, self.spending, None, nothing, {})
+        firms, profit, exists = take(entered, goods), take(profit, goods), self.spending > 0
+        outlay = firms + take(price, goods)
+        profitability = jnp.where(exists, jnp.log(ratio(profit, self.spending, 1.0)) - outlay, 0.0)
+        residuals = {}
+        if self.held is None:
+            loss = firms_and_loss(unknowns["entry"], self.sharpness)[1]
+            residuals["entry"] = jnp.where(exists, loss - self.incentive(firms, profitability), unknowns["entry"])
+        if self.structure.entry == "free":
+            return Firms(entered, profitability, None, nothing, residuals)
+        pure_profit = spread(profit - self.spending * jnp.exp(outlay), goods, len(entered))
+        return Firms(entered, profitability, pure_profit, pure_profit.sum(axis=0), residuals)

@@ -1,0 +1,121 @@
+"""Factor markets (DP 525, equation 19), with limited mobility and the taxes on factors."""
+
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..inputs import accounts
+from ..inputs.arrays import ratio
+from ..inputs.quantities import EMPLOYMENT
+from ..inputs.structure import Structure
+from .block import AbstractBlock, Part, Setting, Tax, Unknowns, tax_share
+
+ByFactor = Float[Array, "factor region"]
+ByUse = Float[Array, "factor #sector region"]
+Cells = tuple[tuple[int, ...], ...]
+_SCARCITY = "A factor's price may be falling to zero: raise sigma_y, sigma_z or mobility, or shrink the shock."
+
+
+class Wages(NamedTuple):
+    """Log changes in factor prices."""
+
+    index: ByFactor  # what owners get, over all sectors
+    kept: ByUse  # what they get in each sector
+    paid: ByUse  # what a sector pays for a unit of the factor's services
+
+
+class Employment(NamedTuple):
+    wages: Wages
+    income: ByFactor  # from the supply of each factor
+    earnings: ByUse  # from the demand for it, after all taxes
+    market_value: ByUse  # the same before the income tax
+    taxes: dict[str, Tax]
+
+
+class _Taxes(NamedTuple):
+    wedge: ByUse  # log change in the price of services at a given price to owners
+    use: ByUse  # share of what a sector pays
+    income: ByUse  # share of what is left
+
+
+class _Frictions(NamedTuple):
+    """By (cell, region), a cell being a factor that is not fully mobile and a sector that uses it."""
+
+    earnings: Array
+    growth: Array  # of the endowment
+    mobility: Array  # the elasticity over one plus itself, so 1 is fully mobile
+
+
+def _cells(structure: Structure) -> Cells:
+    return tuple((factor, sector) for factor in structure.immobile for sector in structure.employers[factor])
+
+
+class Factors(AbstractBlock):
+    """A factor's supply to a sector is its endowment, plus `mobility` times the premium that it earns there."""
+
+    cells: Cells = eqx.field(static=True)
+    sectors: int = eqx.field(static=True)
+    endowment: ByFactor  # at benchmark prices
+    taxes: _Taxes | None
+    frictions: _Frictions | None
+
+    @classmethod
+    def parts(cls, structure: Structure) -> tuple[Part, ...]:
+        price = Part("factor_price", "factor_market_clearance", ("factor", "region"), remedy=_SCARCITY)
+        premium = Part("factor_premium", "factor_mobility", EMPLOYMENT, _cells(structure), remedy=_SCARCITY)
+        return (price, premium) if premium.rows else (price,)
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> Self:
+        tables, before, change = setting.tables, setting.before, setting.change
+        cells, taxes, frictions = _cells(setting.structure), None, None
+        if change.factor_tax is not None:
+            taxes = _Taxes(
+                wedge=change.factor_tax - change.factor_productivity,
+                use=tax_share(before.factor_tax, change.factor_tax),
+                income=1 - ratio(tables.factors_kept, tables.factors, 1.0),
+            )
+        if cells:
+            factor, sector = np.array(cells).T
+            mobility = setting.parameters.mobility[factor]
+            finite = jnp.where(jnp.isinf(mobility), 0.0, mobility)
+            weight = jnp.where(jnp.isinf(mobility), 1.0, finite / (1 + finite))
+            frictions = _Frictions(accounts.factor_earnings(tables)[factor, sector], change.endowment[factor], weight)
+        return cls(cells, setting.structure.sectors, before.endowment * jnp.exp(change.endowment), taxes, frictions)
+
+    def prices(self, unknowns: Unknowns) -> Wages:
+        index = unknowns["factor_price"]
+        kept = index[:, None]
+        if self.cells:
+            row = np.full((len(index), self.sectors), len(self.cells))
+            row[tuple(np.array(self.cells).T)] = np.arange(len(self.cells))
+            kept = kept + jnp.concatenate([unknowns["factor_premium"], jnp.zeros_like(index[:1])])[row]
+        return Wages(index, kept, kept if self.taxes is None else kept + self.taxes.wedge)
+
+    def employ(self, wages: Wages, payments: Float[Array, "factor sector region"]) -> Employment:
+        income = self.endowment * jnp.exp(wages.index)
+        if self.taxes is None:
+            return Employment(wages, income, payments, payments, {})
+        market_value = payments * (1 - self.taxes.use)
+        taxes = {
+            "factor_tax": Tax(self.taxes.use / (1 - self.taxes.use), market_value, wages.kept),
+            "income_tax": Tax(self.taxes.income, market_value, wages.kept),
+        }
+        return Employment(wages, income, market_value * (1 - self.taxes.income), market_value, taxes)
+
+    def clear(self, employment: Employment, numeraire_gap: Array, unknowns: Unknowns) -> Unknowns:
+        """No market is dropped. The numeraire's gap is added to each, and Walras' law then leaves it at zero."""
+        market = jnp.log(ratio(employment.income, employment.earnings.sum(axis=1), 1.0)) + numeraire_gap[None]
+        residuals = {"factor_price": jnp.where(self.endowment > 0, market, employment.wages.index)}
+        if self.frictions is not None:
+            factor, sector = np.array(self.cells).T
+            before, growth, mobility = self.frictions
+            premium = unknowns["factor_premium"]
+            earned = jnp.log(ratio(employment.earnings[factor, sector], before, 1.0))
+            hired = earned - employment.wages.index[factor] - premium
+            gap = mobility * premium - (1 - mobility) * (hired - growth)
+            residuals["factor_premium"] = jnp.where(before > 0, gap, premium)
+        return residuals

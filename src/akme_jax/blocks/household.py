@@ -1,0 +1,94 @@
+"""How a region spends its income, and its welfare (DP 525, equations 15-18)."""
+
+import abc
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..inputs import accounts
+from ..inputs.structure import Structure
+from .block import AbstractBlock, ByRegion, BySeller, Part, Setting, Unknowns, World
+from .nests import ces, value_shares
+from .saving import Investment
+
+
+class AbstractHousehold(eqx.Module):
+    """Final demand. Subclass it and pass `Model(..., household=...)` to use your own."""
+
+    @abc.abstractmethod
+    def demand(
+        self,
+        shares: Float[Array, "good region"],
+        sigma: Float[Array, " region"],
+        price: Float[Array, "good region"],
+        spending: Float[Array, " region"],
+    ) -> tuple[Float[Array, " region"], Float[Array, "good region"]]:
+        """Welfare and the new budget shares, given the benchmark `shares` and `sigma_c`.
+
+        `price` and `spending` are log changes. Welfare is the log change in the spending that would
+        give the same utility at benchmark prices. At zero the shares must be the benchmark's.
+        """
+
+
+class CESHousehold(AbstractHousehold):
+    """Homothetic CES demand; Cobb-Douglas at `sigma_c` = 1."""
+
+    def demand(self, shares: Array, sigma: Array, price: Array, spending: Array) -> tuple[Array, Array]:
+        cost_of_living, budget_shares = ces(shares, price, sigma)
+        return spending - cost_of_living, budget_shares
+
+
+class FinalDemand(NamedTuple):
+    goods: Float[Array, "good agent region"]  # spending by the household's own agents
+    outlay: ByRegion  # that and saving
+    welfare: ByRegion  # log change in the income that gives the same utility at benchmark prices
+    cost_of_living: ByRegion  # log change
+    residuals: Unknowns
+    saving: ByRegion | None = None
+    saving_price: ByRegion | None = None  # log change
+    worth: ByRegion | None = None  # what a unit more of income adds to EV
+
+
+class AbstractIncome(AbstractBlock):
+    income: eqx.AbstractVar[ByRegion]  # in the benchmark
+
+    @abc.abstractmethod
+    def spend(self, price: Array, investment: Investment, unknowns: Unknowns, world: World) -> FinalDemand:
+        """`price` is by (good, final agent, region)."""
+
+    def balance(self, final: FinalDemand, income: ByRegion) -> Unknowns:
+        return final.residuals | {"spending": 1 - income / final.outlay}
+
+
+class RepresentativeHousehold(AbstractIncome):
+    """One agent does all final spending."""
+
+    preferences: AbstractHousehold
+    income: ByRegion
+    shares: BySeller
+    sigma: ByRegion
+
+    @classmethod
+    def parts(cls, structure: Structure) -> tuple[Part, ...]:
+        remedy = "Income may no longer cover a fixed trade surplus: shock foreign_savings toward 0 as well."
+        return (Part("spending", "income_balance", ("region",), remedy=remedy),)
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> Self:
+        shares = value_shares(accounts.final_demand(setting.tables)[:, 0])
+        return cls(setting.own.household, accounts.income(setting.tables), shares, setting.parameters.sigma_c)
+
+    def spend(self, price: Array, investment: Investment, unknowns: Unknowns, world: World) -> FinalDemand:
+        spending = unknowns["spending"]
+        welfare, budget = self.preferences.demand(self.shares, self.sigma, price[:, 0], spending)
+        outlay = self.income * jnp.exp(spending)
+        return FinalDemand((budget * outlay[None])[:, None], outlay, welfare, spending - welfare, {})
+
+    def worth(self, price: Array, outlay: ByRegion) -> ByRegion:
+        def equivalent(spending: Array) -> Array:
+            return self.income * jnp.exp(self.preferences.demand(self.shares, self.sigma, price[:, 0], spending)[0])
+
+        return jax.jvp(equivalent, (jnp.log(outlay / self.income),), (1 / outlay,))[1]

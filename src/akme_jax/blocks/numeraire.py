@@ -1,0 +1,44 @@
+"""The unit of account: one wholesale price, or the world's factors."""
+
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..inputs.blocs import membership
+from ..inputs.structure import Structure
+from .block import AbstractBlock, BySeller, Setting, World, by_region
+from .factors import Employment
+
+
+class Numeraire(AbstractBlock):
+    """Regions that do not trade share no prices, so each trading bloc holds its own factors' income fixed."""
+
+    structure: Structure = eqx.field(static=True)
+    factors: Array  # benchmark payments
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> Self:
+        return cls(setting.structure, setting.tables.factors)
+
+    def gap(self, price: BySeller, employment: Employment, world: World) -> Array:
+        """How far the numeraire is from 1, in a shape that broadcasts against regions."""
+        structure, member = self.structure, membership(self.structure)
+
+        def total(values: Array) -> Array:
+            """The sum over each region's bloc."""
+            values = by_region(values)
+            return (member * world(member * values[None])).sum(axis=0) if structure.blocs else world(values)
+
+        if structure.economy == "gtap":  # a Tornqvist index of factor prices
+            weights = (self.factors, employment.market_value)
+            gap = sum(total(value * employment.wages.kept) / total(value) for value in weights) / 2
+        else:
+            gap = total(employment.income) / total(self.factors) - 1
+        if structure.numeraire is None:
+            return gap
+        good, region = structure.numeraire
+        chosen = total(price[good] * (np.arange(structure.regions) == region))
+        return jnp.where(member[:, region] @ member > 0, chosen, gap) if structure.blocs else chosen

@@ -1,0 +1,139 @@
+"""Saving and investment between regions, which settle the trade balances."""
+
+import abc
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..inputs import accounts
+from ..inputs.arrays import ratio
+from ..inputs.blocs import bloc_total
+from ..inputs.structure import Structure
+from .block import AbstractBlock, ByRegion, Part, Setting, Unknowns, World
+from .nests import value_shares
+
+_RULE = 'Investment may be turning negative: try investment = "fixed-balance", or shrink the shock.'
+
+
+class Investment(NamedTuple):
+    """In the papers' economy investment is part of final demand, and only `transfers` is given."""
+
+    transfers: ByRegion  # what income gains from abroad, or loses to depreciation
+    goods: tuple[Array, ...] = ()  # spending by (good, 1, region)
+    price: ByRegion | None = None  # log change
+    quantity: ByRegion | None = None  # log change
+    net: ByRegion | None = None  # its value less depreciation
+    rental: ByRegion | None = None  # log change
+
+
+class AbstractSaving(AbstractBlock):
+    @abc.abstractmethod
+    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns) -> Investment:
+        """`price` is by (good, final agent, region)."""
+
+    @abc.abstractmethod
+    def clear(
+        self, investment: Investment, saving: ByRegion | None, income: ByRegion, unknowns: Unknowns, world: World
+    ) -> Unknowns: ...
+
+
+class ForeignSavings(AbstractSaving):
+    """Deficits are fixed in units of the numeraire (DP 525, equation 17)."""
+
+    deficits: ByRegion
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> Self:
+        change, structure = setting.change.foreign_savings, setting.structure
+        # A change in one region alone, as a derivative asks for, is met equally by all in its bloc.
+        offset = bloc_total(change, structure) / bloc_total(jnp.ones_like(change), structure)
+        return cls(setting.before.foreign_savings + change - offset)
+
+    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns) -> Investment:
+        return Investment(self.deficits)
+
+    def clear(
+        self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World
+    ) -> Unknowns:
+        return {}
+
+
+class GlobalBank(AbstractSaving):
+    """The world's saving pays for its net investment, which one of three rules shares out (GTAP)."""
+
+    rule: str = eqx.field(static=True)
+    capital_factor: int = eqx.field(static=True)
+    shares: Float[Array, "good region"]
+    flexibility: ByRegion
+    growth: ByRegion  # log change in the capital stock
+    # Benchmark values.
+    gross: ByRegion
+    depreciation: ByRegion
+    stock: ByRegion
+    earnings: ByRegion  # of capital, after tax
+    balance_share: ByRegion  # the trade balance over world income
+
+    @classmethod
+    def parts(cls, structure: Structure) -> tuple[Part, ...]:
+        return (
+            Part("investment", "investment_rule", ("region",), remedy=_RULE),
+            Part("investment_restraint", "world_saving", (), remedy=_RULE),
+        )
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> Self:
+        tables, capital = setting.tables, setting.structure.capital
+        bought = accounts.purchases(tables)[:, -1]
+        gross = bought.sum(axis=0)
+        return cls(
+            rule=str(setting.structure.investment),
+            capital_factor=capital,
+            shares=value_shares(bought),
+            flexibility=setting.parameters.return_flexibility,
+            growth=setting.change.endowment[capital],
+            gross=gross,
+            depreciation=tables.depreciation,
+            stock=tables.capital,
+            earnings=setting.before.endowment[capital],
+            balance_share=(tables.saving - gross + tables.depreciation) / accounts.income(tables).sum(),
+        )
+
+    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns) -> Investment:
+        costs, quantity = self.shares * jnp.exp(price[:, -1]), unknowns["investment"]
+        unit_cost, volume = costs.sum(axis=0), self.gross * jnp.exp(quantity)
+        depreciation = self.depreciation * jnp.exp(self.growth) * unit_cost
+        return Investment(
+            transfers=-depreciation,
+            goods=((costs * volume[None])[:, None],),
+            price=jnp.log(unit_cost),
+            quantity=quantity,
+            net=volume * unit_cost - depreciation,
+            rental=factor_price[self.capital_factor],
+        )
+
+    def closing_stock(self, quantity: ByRegion) -> ByRegion:
+        """The capital stock at the end of the period, at benchmark prices."""
+        return (self.stock - self.depreciation) * jnp.exp(self.growth) + self.gross * jnp.exp(quantity)
+
+    def clear(
+        self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World
+    ) -> Unknowns:
+        """One number for the world, the restraint, holds investment to saving under each rule."""
+        _, _, price, quantity, net, rental = investment
+        assert price is not None and quantity is not None and net is not None and saving is not None
+        restraint = unknowns["investment_restraint"]
+        if self.rule == "rate-of-return":
+            earned = self.earnings * jnp.exp(rental - price) - self.depreciation
+            current = ratio(earned, self.earnings - self.depreciation, 1.0)
+            closing = ratio(self.closing_stock(quantity), self.stock - self.depreciation + self.gross, 1.0)
+            gap = 1 + restraint - current * jnp.exp(-self.flexibility * (jnp.log(closing) - self.growth))
+        elif self.rule == "fixed-shares":
+            gap = ratio(net * jnp.exp(-price) - (self.gross - self.depreciation) * (1 - restraint), self.gross)
+        else:
+            gap = restraint + (net - saving + self.balance_share * world(income)) / income
+        return {
+            "investment": jnp.where(self.gross > 0, gap, quantity),
+            "investment_restraint": (saving - net).sum() / income.sum(),
+        }

@@ -1,0 +1,1 @@
+"""Trade: links, the three specifications of a market, and the block that joins them."""

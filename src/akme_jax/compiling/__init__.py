@@ -1,0 +1,1 @@
+"""Compiled programs: their store, and ways to batch them."""

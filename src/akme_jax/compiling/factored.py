@@ -1,0 +1,192 @@
+"""`vmap` of a linear map, without forming large arrays for each member of the batch.
+
+In an input-output model a change in prices by good is spread over (good, sector), scaled, and summed
+again. For a batch of directions that is a matrix product, which plain `vmap` does not see. Here a tangent
+stays a sum of terms, each a coefficient shared by the batch times a smaller batched array, until a sum
+contracts it.
+"""
+
+import math
+import string
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from .tracing import bind, or_else, run, trace
+
+_WORTHWHILE = 8  # a tangent stays factored while its array is this many times as large as its factors
+
+
+class _Term(NamedTuple):
+    coefficient: Any  # broadcasts to the array's shape
+    batched: Array
+    shape: tuple[int, ...]  # that the batched array takes after its first axis, to do the same
+
+    @property
+    def factor(self) -> Array:
+        return self.batched.reshape(len(self.batched), *self.shape)
+
+
+class _Tangent(NamedTuple):
+    terms: tuple[_Term, ...]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, batched: Array) -> "_Tangent":
+        return cls((_Term(jnp.ones((1,) * (batched.ndim - 1)), batched, batched.shape[1:]),), batched.shape[1:])
+
+    def array(self) -> Array:
+        first, *rest = (term.coefficient[None] * term.factor for term in self.terms)
+        return jnp.broadcast_to(sum(rest, first), (len(first), *self.shape))
+
+
+def batched_linear(linear: Callable[[Any], Any], tangents: Any) -> Any:
+    """`jax.vmap(linear)(tangents)`."""
+
+    def factored() -> Any:
+        leaves, tree = jax.tree.flatten(tangents)
+        program, results = trace(lambda *one: linear(tree.unflatten(one)), *(leaf[0] for leaf in leaves))
+        found = run(program, [_Tangent.of(leaf) for leaf in leaves], _apply, jnp.asarray)
+        size = len(leaves[0])
+        return results.unflatten(
+            [each.array() if isinstance(each, _Tangent) else jnp.broadcast_to(each, (size, *each.shape)) for each in found]
+        )
+
+    return or_else(factored, lambda: jax.vmap(linear)(tangents))
+
+
+def _apply(equation: Any, operands: list) -> list:
+    moving = [isinstance(operand, _Tangent) for operand in operands]
+    if not any(moving):
+        return bind(equation, *operands)
+    name, shape = equation.primitive.name, equation.outvars[0].aval.shape
+    terms = _RULES[name](operands, shape, equation.params) if name in _RULES else None
+    if terms is None:
+        arrays = [operand.array() if moves else operand for operand, moves in zip(operands, moving, strict=True)]
+        axes = [0 if moves else None for moves in moving]
+        return [_Tangent.of(each) for each in jax.vmap(lambda *values: bind(equation, *values), axes)(*arrays)]
+    merged: dict[tuple, _Term] = {}
+    for term in terms:
+        twin = merged.get(key := (id(term.batched), term.shape))
+        merged[key] = term if twin is None else term._replace(coefficient=twin.coefficient + term.coefficient)
+    tangent = _Tangent(tuple(merged.values()), shape)
+    small = math.prod(shape) < _WORTHWHILE * max(math.prod(term.shape) for term in tangent.terms)
+    return [_Tangent.of(tangent.array()) if small else tangent]
+
+
+def _scaled(operand: Any, shape: tuple[int, ...], scale: Callable[[Any], Any]) -> list[_Term]:
+    """The terms of an operand, which may be a scalar, with new coefficients. In a linear map a constant is zero."""
+    if not isinstance(operand, _Tangent):
+        return []
+    lift = (1,) * (len(shape) - len(operand.shape))
+    return [
+        _Term(scale(term.coefficient.reshape(lift + term.coefficient.shape)), term.batched, lift + term.shape)
+        for term in operand.terms
+    ]
+
+
+def _product(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+    tangent, constant = operands if isinstance(operands[0], _Tangent) else operands[::-1]
+    return _scaled(tangent, shape, lambda coefficient: coefficient * constant)
+
+
+def _select(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+    which, *cases = operands
+    return [
+        term
+        for index, case in enumerate(cases)
+        for term in _scaled(case, shape, lambda c, index=index: jnp.where(which == index, c, 0.0))  # type: ignore[misc]
+    ]
+
+
+def _broadcast(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+    def placed(sizes: tuple[int, ...]) -> tuple[int, ...]:
+        at = dict(zip(params["broadcast_dimensions"], sizes, strict=True))
+        return tuple(at.get(axis, 1) for axis in range(len(shape)))
+
+    return [
+        _Term(term.coefficient.reshape(placed(term.coefficient.shape)), term.batched, placed(term.shape))
+        for term in operands[0].terms
+    ]
+
+
+def _squeeze(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+    def kept(sizes: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(size for axis, size in enumerate(sizes) if axis not in params["dimensions"])
+
+    return [
+        _Term(term.coefficient.reshape(kept(term.coefficient.shape)), term.batched, kept(term.shape))
+        for term in operands[0].terms
+    ]
+
+
+def _slice(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] | None:
+    if params["strides"] and set(params["strides"]) != {1}:
+        return None
+
+    def cut(array: Array, lead: int) -> Array:
+        ends = zip(params["start_indices"], params["limit_indices"], array.shape[lead:], strict=True)
+        return array[(..., *(slice(start, stop) if size > 1 else slice(None) for start, stop, size in ends))]
+
+    factors = [cut(term.factor, 1) for term in operands[0].terms]
+    return [
+        _Term(cut(term.coefficient, 0), term.batched if factor.shape[1:] == term.shape else factor, factor.shape[1:])
+        for term, factor in zip(operands[0].terms, factors, strict=True)
+    ]
+
+
+def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+    axis, start, terms = params["dimension"], 0, []
+    for operand in operands:
+        length = operand.shape[axis]
+        padding = [(start, shape[axis] - start - length) if at == axis else (0, 0) for at in range(len(shape))]
+        start += length
+        for term in operand.terms if isinstance(operand, _Tangent) else ():
+            whole = tuple(length if at == axis else size for at, size in enumerate(term.coefficient.shape))
+            coefficient = jnp.pad(jnp.broadcast_to(term.coefficient, whole), padding)
+            if term.shape[axis] > 1:
+                factor = jnp.pad(term.factor, [(0, 0), *padding])
+                term = _Term(None, factor, factor.shape[1:])
+            terms.append(term._replace(coefficient=coefficient))
+    return terms
+
+
+def _sum(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+    """A term whose batched factor lies along the summed axes becomes a matrix product."""
+    whole, axes, terms = operands[0].shape, tuple(params["axes"]), []
+    letters = string.ascii_lowercase[: len(whole)]
+    for term in operands[0].terms:
+        across = tuple(axis for axis in axes if term.shape[axis] == 1)
+        spread = tuple(whole[axis] if axis in across else size for axis, size in enumerate(term.coefficient.shape))
+        coefficient = jnp.broadcast_to(term.coefficient, spread).sum(axis=across, keepdims=True)
+        if len(across) == len(axes):
+            kept = tuple(size for axis, size in enumerate(term.shape) if axis not in axes)
+            terms.append(_Term(coefficient.squeeze(axes), term.batched, kept))
+        else:
+            left = "".join(letter for axis, letter in enumerate(letters) if axis not in axes)
+            terms += _Tangent.of(jnp.einsum(f"{letters},Z{letters}->Z{left}", coefficient, term.factor)).terms
+    return terms
+
+
+def _same(coefficient: Any) -> Any:
+    return coefficient
+
+
+_RULES: dict[str, Callable[[list, tuple[int, ...], dict], list[_Term] | None]] = {
+    "mul": _product,
+    "div": lambda operands, shape, _: _scaled(operands[0], shape, lambda coefficient: coefficient / operands[1]),
+    "neg": lambda operands, shape, _: _scaled(operands[0], shape, jnp.negative),
+    "sub": lambda operands, shape, _: _scaled(operands[0], shape, _same) + _scaled(operands[1], shape, jnp.negative),
+    **dict.fromkeys(
+        ("add", "add_any"), lambda operands, shape, _: [t for each in operands for t in _scaled(each, shape, _same)]
+    ),
+    "select_n": _select,
+    "broadcast_in_dim": _broadcast,
+    "squeeze": _squeeze,
+    "slice": _slice,
+    "concatenate": _concatenate,
+    "reduce_sum": _sum,
+}

@@ -1,0 +1,59 @@
+"""Running a traced function one primitive at a time, under rules of our own.
+
+This leans on the form of JAX's traces, which changes between versions. Each user of it has a plain `vmap`
+to fall back on, which is slower and gives the same numbers.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+
+R = TypeVar("R")
+Rule = Callable[[Any, list], list]  # from an equation and its operands to its results
+
+_CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
+
+
+def trace(function: Callable[..., Any], *args: Any) -> tuple[Any, Any]:
+    """The function's program, and the tree of its results."""
+    make: Any = jax.make_jaxpr
+    program, shapes = make(function, return_shape=True)(*args)
+    return program, jax.tree.structure(shapes)
+
+
+def run(program: Any, inputs: Sequence[Any], rule: Rule, constant: Callable[[Any], Any]) -> list:
+    """Evaluate a program by `rule`, calls inlined. `constant` wraps each value that no input affects."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        jaxpr = getattr(program, "jaxpr", program)
+    known = dict(zip(jaxpr.invars, inputs, strict=True))
+    known.update(zip(jaxpr.constvars, map(constant, program.consts), strict=True))
+
+    def read(var: Any) -> Any:
+        return constant(var.val) if hasattr(var, "val") else known[var]
+
+    for equation in jaxpr.eqns:
+        operands, name = [read(var) for var in equation.invars], equation.primitive.name
+        if name in _CALLS:
+            results = run(equation.params[_CALLS[name]], operands, rule, constant)
+        else:
+            results = rule(equation, operands)
+        known.update(zip(equation.outvars, results, strict=True))
+    return [read(var) for var in jaxpr.outvars]
+
+
+def bind(equation: Any, *values: Any, **changed: Any) -> list:
+    """The results of an equation's primitive, with any parameters changed."""
+    primitive = equation.primitive
+    results = primitive.bind(*values, **primitive.get_bind_params(equation.params | changed))
+    return list(results) if primitive.multiple_results else [results]
+
+
+def or_else(by_hand: Callable[[], R], plainly: Callable[[], R]) -> R:
+    """A fault of the function itself is raised again by the second attempt."""
+    try:
+        return by_hand()
+    except Exception:
+        return plainly()

@@ -1,0 +1,1 @@
+"""From a model and its shocks to a checked equilibrium."""

@@ -1,0 +1,104 @@
+"""What happened in a solve, in words."""
+
+import numpy as np
+
+from ..blocks.economy import layout_of
+from ..errors import SolveError
+from ..inputs.labels import ModelLabels
+from ..inputs.problem import Problem
+from ..inputs.selector import place
+from ..inputs.structure import Structure
+from ..solver.status import Status
+from . import loops
+from .remedies import way_out
+from .search import Diagnostics
+from .stability import Stability
+
+UNSTABLE = (
+    "This equilibrium is unstable: entry that chases profit would move away from it, so responses can have "
+    "perverse signs and other equilibria exist. `akme stability` names the industries. Set entry_response = 0 "
+    "for fixed firm numbers, follow entry with `akme transition`, or lower beta."
+)
+UNSTABLE_SELECTION = (
+    "Melitz selection is unstable here even with firm numbers fixed: more active firms cheapen inputs enough "
+    "to draw in still more. `akme stability` names the market. Lower beta, or use Krugman for that good."
+)
+_REMEDY = "Try a smaller shock, a lower beta or nu, or Armington trade for that good."
+
+
+def too_many_firms(largest: float) -> list[str]:
+    if not largest > 1 + 1e-9:
+        return []
+    return [
+        f"Active firms exceed entered ones on some link (by a factor of up to {largest:.4g}). Set "
+        "firm_cap = true to enforce the bound, or lower active_share, which with nu = 0 changes no result."
+    ]
+
+
+def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[str]:
+    """Reasons to distrust a result, or a batch of them, that did converge.
+
+    Without its `problem`, a large model's stability is judged by its regional blocks alone.
+    """
+    solved = np.asarray(diagnostics.status) == Status.CONVERGED
+    if not solved.any():
+        return []
+    if problem is None:
+        entry = not (solved & (loops.feedback(diagnostics.loops) > 1 + loops.NEUTRAL)).any()
+        selection = not (solved & (loops.selection_margin(diagnostics.loops) <= 0)).any()
+    else:
+        entry, selection = Stability(problem, diagnostics.x, diagnostics.loops).verdict()
+    unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
+    return unstable + too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
+
+
+def require_converged(
+    diagnostics: Diagnostics, problem: Problem, labels: ModelLabels, slopes: np.ndarray | float = 0.0
+) -> list[str]:
+    """Notes on a solve that a study cannot do without, or a `SolveError`."""
+    message = explain(diagnostics, problem.structure, labels, problem)
+    if diagnostics.status != Status.CONVERGED:
+        raise SolveError(message)
+    if not np.isfinite(slopes).all():
+        raise SolveError("The equilibrium is too close to singular to differentiate. Try a lower beta or nu.")
+    return [message, *cautions(diagnostics, problem)]
+
+
+def explain(diagnostics: Diagnostics, structure: Structure, labels: ModelLabels, problem: Problem | None = None) -> str:
+    """One solve's outcome: for a failure, how far it got, the worst equation and what to try.
+
+    Given the `problem`, the remedy is worked out, which takes a few more solves.
+    """
+    status, layout = Status(int(diagnostics.status)), layout_of(structure)
+    if status == Status.CONVERGED:
+        return f"Converged: largest residual {diagnostics.residual:.1e}, Walras check {diagnostics.walras:.1e}."
+    if status == Status.INVALID:
+        return (
+            "A parameter or policy level is out of range, such as gamma <= sigma_t - 1 or a rate at or "
+            "below -100%. Solve this point on its own, with plain numbers, to have it named."
+        )
+    if status == Status.UNBALANCED:
+        return (
+            f"Walras' law fails by {diagnostics.walras:.1e}: some spending is nobody's income. Check that the "
+            "data balances (`akme data check`) and that the shares of any block of your own sum to 1."
+        )
+    equation, where = layout.locate(int(diagnostics.worst_equation), labels)
+    worst = f"Worst equation: {equation.equation} for {where} (residual {diagnostics.residual:.1e})."
+    unknown, mover = layout.locate(int(diagnostics.fastest_unknown), labels)
+    found = "" if problem is None else way_out(problem, diagnostics, labels)
+    if found.startswith("A target"):
+        return found
+    if diagnostics.reached == 0:
+        return f"No equilibrium found: not even a tiny part of the shock could be solved. {worst} " + (
+            found
+            or "The benchmark may be singular (factors used in fixed proportions, say), or a block of your own "
+            "may not reproduce it. Raise the elasticities involved, or lower beta."
+        )
+    index = np.unravel_index(int(diagnostics.fastest_industry), (len(labels.goods), len(labels.regions)))
+    industry = place(("good", "region"), [int(i) for i in index], labels)
+    ending = "turns unstable (a fold)" if status == Status.FOLD else "stalls"
+    return (
+        f"No equilibrium on the path from the benchmark: it {ending} at {float(diagnostics.reached):.2%} of the "
+        f"shock. The least stable industry is {industry}, and the fastest unknown is {unknown.unknown} for "
+        f"{mover}. {worst} {' '.join(filter(None, [unknown.remedy, found])) or _REMEDY}"
+    )

@@ -1,0 +1,133 @@
+"""Results as xarray datasets that carry their own provenance."""
+
+import functools
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..inputs import accounts, review
+from ..inputs.labels import ModelLabels
+from ..inputs.plan import Axis
+from ..inputs.selector import place
+from ..inputs.structure import Structure
+from ..inputs.summary import summarise, unused
+from ..results.catalogue import describe
+from ..results.declaring import MONEY
+from ..solver.status import Status
+from ..version import FORMAT_VERSION, __version__
+from .case import Case
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+NOT_NEUTRAL = (
+    "With nu > 0 the benchmark firm numbers are not neutral: results depend on `firms`, `active_share` "
+    "and `extensive_margin` (DP 465's Propositions 1 and 2 fail). Report them with your results."
+)
+
+
+def variable(name: str, values: Any, leading: Sequence[str], structure: Structure) -> tuple:
+    """A model variable as xarray takes it, after the axes in `leading`."""
+    axes, meaning, units, *_ = describe(name, structure)
+    return (*leading, *axes), np.asarray(values), {"long_name": meaning, "units": units}
+
+
+def derivative(name: str, values: Any, leading: Sequence[str], structure: Structure) -> tuple:
+    dims, array, about = variable(name, values, leading, structure)
+    units = f"{about['units']} per unit" if about["units"] else ""
+    return dims, array, {"long_name": f"Derivative of {about['long_name'].lower()}", "units": units}
+
+
+def endings(dims: Sequence[str], status: Any, residual: Any, walras: Any) -> dict[str, tuple]:
+    """The variables that say how each solve ended."""
+    found = {"converged": np.asarray(status) == Status.CONVERGED, "status": status, "residual": residual, "walras": walras}
+    return {name: (tuple(dims), np.asarray(values)) for name, values in found.items()}
+
+
+def dataset(variables: Mapping[str, tuple], labels: ModelLabels, coords: Mapping[str, Any], attrs: dict) -> "xr.Dataset":
+    """A dataset whose axes get the model's labels unless `coords` gives others, and money the data's unit."""
+    import xarray as xr
+
+    if unit := attrs.get("unit"):
+        variables = {name: _in_unit(entry, unit) for name, entry in variables.items()}
+    axes = dict.fromkeys(axis for entry in variables.values() for axis in entry[0])
+    filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes} | dict(coords)
+    if all(not isinstance(values, tuple) and len(values) <= 256 for values in filled.values()):
+        plain = tuple(
+            (axis, np.asarray(values).dtype.kind, tuple(np.asarray(values).tolist()))
+            for axis, values in filled.items()
+        )
+        return xr.Dataset(dict(variables), _indexes(plain), attrs)
+    return xr.Dataset(dict(variables), filled, attrs)
+
+
+def _in_unit(entry: tuple, unit: str) -> tuple:
+    if len(entry) < 3 or "units" not in entry[2]:
+        return entry
+    return *entry[:2], entry[2] | {"units": entry[2]["units"].replace(MONEY, unit)}
+
+
+@functools.lru_cache(maxsize=16)
+def _indexes(plain: tuple[tuple[str, str, tuple], ...]) -> "xr.Coordinates":
+    """Kept, because building them is a tenth of a small sweep's time. A dataset copies what it is given."""
+    import xarray as xr
+
+    return xr.Coordinates({axis: list(values) for axis, _, values in plain})
+
+
+def provenance(
+    kind: str,
+    case: Case | None,
+    notes: Iterable[str] = (),
+    moving: Iterable[str] = (),
+    axes: Sequence[Axis] = (),
+    **settings: Any,
+) -> dict[str, Any]:
+    """The attributes of every result. `moving` names the inputs that the study itself varies."""
+    attrs: dict[str, Any] = {"kind": kind, "format_version": FORMAT_VERSION, "akme_version": __version__}
+    listed, described = list(notes), {}
+    if case is not None:
+        model, moving = case.model, list(moving)
+        about = model.about
+        attrs |= {"data": about.name, "data_sha256": model.tables.digest()}
+        attrs |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
+        attrs |= {"long_names": json.dumps(dict(about.long_names))} if about.long_names else {}
+        described = summarise(model.structure, model.parameters, model.labels)
+        attrs["unused"] = " ".join(name for name in unused(model.structure, model.parameters) if name not in moving)
+        for name, block in model.blocks._asdict().items():
+            if not type(block).__module__.startswith("akme_jax."):
+                described[name] = " ".join(repr(block).split())
+        described["shocks"] = "; ".join(map(repr, case.changes)) or "none"
+        effects = review.effects(case.benchmark, case.labels, case.shocks, [axis.select.name for axis in axes])
+        attrs["shocks"] = json.dumps([effect._asdict() for effect in effects])
+        listed += [*map(str, effects), *(f"Warning: {doubt}" for doubt in case.doubts(axes)), *_remarks(case, moving)]
+    described |= {key: str(value) for key, value in settings.items()}
+    return attrs | {"settings": json.dumps(described), "notes": json.dumps(listed)}
+
+
+def _remarks(case: Case, moving: Sequence[str]) -> Iterable[str]:
+    model, structure, labels = case.model, case.structure, case.labels
+    nu, firms = model.parameters.nu, list(structure.with_firms)
+    if nu is not None and firms and ("nu" in moving or np.asarray(nu)[firms].any()):
+        yield NOT_NEUTRAL
+    if np.max(model.parameters.beta) > 1 or (nu is not None and np.max(nu) > 1):
+        yield "beta or nu is above 1, outside the range that the papers define."
+    if structure.numeraire and structure.economy == "akm":
+        shares = abs(accounts.deficits(model.tables)) / accounts.income(model.tables)
+        if shares.max() > 1e-6 or any(shock.kind == "foreign_savings" for shock in case.shocks):
+            yield (
+                f"Trade deficits are fixed in the price of {place(('good', 'region'), structure.numeraire, labels)}, "
+                f"the numeraire, so EV depends on that choice: each 1% that it moves against other prices transfers "
+                f"{shares.max():.2g}% of spending in {labels.regions[shares.argmax()]}. Leave `numeraire` out to fix "
+                "deficits as shares of world factor income."
+            )
+    if structure.blocs:
+        apart = [labels.regions[at] for at, bloc in enumerate(structure.blocs) if bloc == 1]
+        yield (
+            f"The world is {max(structure.blocs) + 1} blocs with no trade between them, such as {', '.join(apart[:6])} "
+            "apart from the first. Each has its own numeraire, so prices and values compare only within a bloc."
+        )
+    for note in model.data_notes:
+        yield f"Warning: in the data, {note.removeprefix('Warning: ')}" if note.startswith("Warning: ") else f"Data: {note}"

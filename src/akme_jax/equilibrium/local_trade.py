@@ -1,0 +1,100 @@
+"""Trade as one region sees it when all others stand still: each market replaced by its own slopes."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from ..blocks.block import BySeller, Unknowns, take
+from ..blocks.nests import value_shares
+from ..blocks.trade.links import EXPORTS, HOME_MARKET, ByBuyer, Links, by_buyer
+from ..blocks.trade.market import AbstractMarket, MarketState
+from ..blocks.trade.world import Trade, desks
+from ..inputs.arrays import ratio
+from ..results.solved import Solved
+
+_SELLERS = ("price", "entered")
+
+
+class _LinearMarket(AbstractMarket):
+    """Right in value at one point, and there each region's outputs move with its own inputs alone."""
+
+    links: tuple[Links, ...]
+    outputs: Any  # the price index, receipts and residuals
+    slopes: dict[str, Any]  # of those, to each input
+    weights: Array  # of the agents, whose inputs move as one
+
+    def with_links(self, links: tuple[Links, ...]) -> "_LinearMarket":
+        return self
+
+    def _moved(self, which: slice, **inputs: Array) -> Any:
+        outputs = self.outputs[which]
+        for name, values in inputs.items():
+            if name in self.slopes:
+                step = values - lax.stop_gradient(values)
+                step = (self.weights * step).sum(axis=1) if step.ndim == 3 else step
+
+                def add(output: Array, slope: Array, step: Array = step) -> Array:
+                    return output + slope * step.reshape(len(step), *[1] * (slope.ndim - 2), -1)
+
+                outputs = jax.tree.map(add, outputs, self.slopes[name][which])
+        return outputs
+
+    def price_index(self, wholesale_price: BySeller, unknowns: Unknowns) -> ByBuyer:
+        return self._moved(slice(1), price=wholesale_price, **unknowns)[0]
+
+    def clear(
+        self, wholesale_price: BySeller, entered: BySeller, price_index: ByBuyer, spending: ByBuyer, unknowns: Unknowns
+    ) -> MarketState:
+        total = spending.sum(axis=(1, 2))
+        growth = ratio(total, lax.stop_gradient(total))
+        receipts, residuals = self._moved(slice(1, 3), price=wholesale_price, entered=entered, growth=growth, **unknowns)
+        zero = jnp.zeros((1, 1, 1, 1))
+        return MarketState((), receipts, zero, zero, zero, residuals)
+
+
+def _linearised(
+    market: AbstractMarket, freight: Array | None, spending: ByBuyer, sellers: Unknowns, own: Unknowns, firms: bool
+) -> _LinearMarket:
+    local = {key: value for key, value in own.items() if not key.endswith("selection")}
+    inputs = sellers | local | {"growth": jnp.zeros_like(sellers["price"])}
+
+    def outputs(view: str, moved: Unknowns) -> Any:
+        at = inputs | moved
+        seen = dataclasses.replace(market, links=tuple(dataclasses.replace(each, view=view) for each in market.links))
+        seen, unknowns = seen.carried(at["price"], freight), own | {key: at[key] for key in local}
+        index = seen.price_index(at["price"], unknowns)
+        state = seen.clear(at["price"], at["entered"], index, spending * (1 + at["growth"][:, None, None]), unknowns)
+        return index, state.receipts, {key: state.residuals[key] for key in local}
+
+    def slopes(view: str, names: list[str]) -> tuple[Any, dict[str, Any]]:
+        def along(sizes: Array) -> Any:
+            tangents = {name: jnp.full_like(inputs[name], size) for name, size in zip(names, sizes, strict=True)}
+            return jax.jvp(lambda moved: outputs(view, moved), ({name: inputs[name] for name in names},), (tangents,))
+
+        values, stacked = jax.vmap(along, out_axes=(None, 0))(np.eye(len(names)))
+        return values, {name: jax.tree.map(lambda x, at=at: x[at], stacked) for at, name in enumerate(names)}
+
+    moving = [name for name in inputs if firms or name != "entered"]
+    values, found = slopes(HOME_MARKET, moving)
+    if not all(links.home for links in market.links):
+        for name, abroad in slopes(EXPORTS, [name for name in moving if name in _SELLERS])[1].items():
+            found[name] = jax.tree.map(jnp.add, found[name], abroad)
+    weights = jnp.moveaxis(value_shares(jnp.moveaxis(spending[:, 0], 1, 0)), 0, 1)
+    return _LinearMarket((), values, found, weights)
+
+
+def local_trade(solved: Solved, unknowns: Unknowns) -> tuple[Trade, dict[str, Array]]:
+    """The trade block with each market linearised, and the weights of each market's agents."""
+    trade, state, markets = solved.economy.trade, solved.state, {}
+    for name, desk in desks(solved.structure).items():
+        market = trade.markets[name]
+        spending = by_buyer(market.links, (link.value for link in state.trade.markets[name].links))
+        sellers = {"price": take(state.wholesale_price, desk.goods), "entered": take(state.firms.entered, desk.goods)}
+        own = trade.own_unknowns(name, unknowns)
+        markets[name] = _linearised(market, state.freight, spending, sellers, own, desk.specification != "armington")
+    return Trade(trade.structure, dict(markets)), {name: market.weights for name, market in markets.items()}

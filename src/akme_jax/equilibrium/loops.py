@@ -1,0 +1,79 @@
+"""A quick look at stability, from the linearisation that a solve ends with anyway.
+
+For a small model that is the whole Jacobian, and the answer is exact. For a large one it is each region's
+block, which is close because unstable modes live mostly in one region. `stability.py` settles close cases.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import lu_solve
+from jaxtyping import Array, Float
+
+from ..blocks.economy import layout_of
+from ..blocks.entry import Entry, firms_and_loss
+from ..solver.system import Vector
+from .preconditioner import regional_parts
+
+NEUTRAL = 1e-9  # feedback within this of 1 is no instability
+
+
+class Loops(NamedTuple):
+    """Parts of the inverse Jacobian, by block. Either is empty if the model lacks that loop."""
+
+    entry: Float[Array, "block firms firms"]  # how firm numbers answer their own conditions
+    selection: Float[Array, "block prices prices"]  # the same for those and the Melitz price indices together
+
+
+def melitz_prices(layout: Any) -> list[str]:
+    return [key for key in layout.shapes if key.endswith("melitz.price_index")]
+
+
+def loops_of(entry: Entry, x: Vector, linearisation: Any) -> Loops:
+    layout = layout_of(entry.structure)
+    keys = [*["entry"] * ("entry" in layout.shapes), *melitz_prices(layout)]
+    if not keys:
+        return Loops(*[jnp.zeros((1, 0, 0))] * 2)
+    if layout.dense:
+        at = np.concatenate([layout.positions[key].ravel() for key in keys])
+        inverse = lu_solve(linearisation, np.eye(layout.size)[:, at])[at][None]
+    else:
+        at = np.r_[tuple(regional_parts(layout)[key] for key in keys)]
+        inverse = linearisation.inverses[:, at][:, :, at]
+    if "entry" not in keys:
+        return Loops(inverse[:, :0, :0], inverse)
+    unknown = layout.unpack(x)["entry"]
+    slope = jax.jvp(lambda u: firms_and_loss(u, entry.sharpness)[0], (unknown,), (jnp.ones_like(unknown),))[1]
+    slope = slope.reshape(1, -1) if layout.dense else slope.T
+    return Loops(inverse[:, : slope.shape[1], : slope.shape[1]] * slope[:, :, None], inverse)
+
+
+def feedback(loops: Loops) -> np.ndarray:
+    """The largest real part among the eigenvalues of the entry loop; -inf where there is no such loop."""
+    return 1 - _least_margin(np.asarray(loops.entry))
+
+
+def selection_margin(loops: Loops) -> np.ndarray:
+    """Positive where selection is stable with firm numbers fixed."""
+    return _least_margin(held_selection(loops))
+
+
+def held_selection(loops: Loops) -> np.ndarray:
+    """The price indices' part of the inverse Jacobian, were firm numbers no unknowns."""
+    whole, firms = np.nan_to_num(np.asarray(loops.selection)), loops.entry.shape[-1]
+    held = whole[..., firms:, firms:]
+    if firms and held.size:
+        own = whole[..., :firms, :firms] + 1e-300 * np.eye(firms)
+        held = held - whole[..., firms:, :firms] @ np.linalg.solve(own, whole[..., :firms, firms:])
+    return held
+
+
+def _least_margin(inverses: np.ndarray) -> np.ndarray:
+    """The least real part of an eigenvalue of the inverted matrices. An industry that has exited has none."""
+    if not inverses.shape[-1]:
+        return np.full(inverses.shape[:-3], np.inf)
+    values = np.linalg.eigvals(np.nan_to_num(inverses))
+    live = abs(values) > 1e-9
+    return np.where(live, (1 / np.where(live, values, 1)).real, np.inf).min(axis=(-2, -1))

@@ -1,0 +1,122 @@
+"""The user's model: a benchmark, a structure and parameters."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ..blocks.household import AbstractHousehold, CESHousehold
+from ..blocks.production import AbstractTechnology, NestedCES
+from ..data.benchmark import Benchmark
+from ..errors import InputError
+from ..inputs.accounts import Ledger
+from ..inputs.labels import ModelLabels
+from ..inputs.policy import benchmark_policy
+from ..inputs.problem import Problem
+from ..inputs.quantities import Parameters
+from ..inputs.settings import Resolved, resolve, revise
+from ..inputs.shocks import Shock
+from ..inputs.structure import Structure
+from ..inputs.summary import summarise
+from ..inputs.targets import Target
+
+
+class Blocks(NamedTuple):
+    """The blocks that a user can replace."""
+
+    technology: AbstractTechnology
+    household: AbstractHousehold
+
+
+class About(NamedTuple):
+    """What is known of the data besides its numbers."""
+
+    name: str
+    notes: tuple[str, ...]
+    unit: str
+    year: int | None
+    long_names: tuple[tuple[str, str], ...]
+
+
+class Model(eqx.Module):
+    """An economy ready to be shocked: `Model(data, trade={"i02": "melitz"}, beta=0.5)`.
+
+    The keywords are the keys of a config's `[model]`, and `household` and `technology` for blocks of
+    your own. A parameter is a number, an array that broadcasts to its axes, or a list of rules. It may
+    be traced by JAX. The model is calibrated anew inside every solve.
+    """
+
+    tables: Ledger
+    parameters: Parameters
+    blocks: Blocks
+    structure: Structure = eqx.field(static=True)
+    labels: ModelLabels = eqx.field(static=True)
+    about: About = eqx.field(static=True)
+
+    def __init__(self, data: "Benchmark | Model", **settings: Any) -> None:
+        if isinstance(data, Benchmark):
+            self.blocks = _with_blocks(Blocks(NestedCES(), CESHousehold()), settings)
+            resolved = resolve(data, settings)
+            self.about = About(data.name, data.notes, data.unit, data.year, tuple(data.long_names.items()))
+        elif isinstance(data, Model):
+            self.blocks, self.about = _with_blocks(data.blocks, settings), data.about
+            resolved = revise(Resolved(data.structure, data.tables, data.parameters, data.labels), settings)
+        else:
+            raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')
+        self.structure, self.tables, self.parameters, self.labels = resolved
+        if self.structure.economy == "gtap" and not isinstance(self.blocks.household, CESHousehold):
+            raise InputError("household: the GTAP economy has its own. Use the papers' economy with yours.")
+
+    @property
+    def data_name(self) -> str:
+        return self.about.name
+
+    @property
+    def data_notes(self) -> tuple[str, ...]:
+        return self.about.notes
+
+    def replace(self, **settings: Any) -> "Model":
+        """A copy with some keys changed. Rules apply on top of the present values."""
+        return Model(self, **settings)
+
+    def __repr__(self) -> str:
+        lines = summarise(self.structure, self.parameters, self.labels).items()
+        return "\n  ".join([f"Model of {self.data_name!r}", *(f"{key}: {text}" for key, text in lines)])
+
+
+def _with_blocks(blocks: Blocks, settings: dict[str, Any]) -> Blocks:
+    """Move the blocks out of `settings`. Their numbers become arrays, so a new value never recompiles."""
+    for name, kind in (("technology", AbstractTechnology), ("household", AbstractHousehold)):
+        if name in settings:
+            block = settings.pop(name)
+            if not isinstance(block, kind):
+                raise InputError(f"{name}: give an instance of a subclass of akme.{kind.__name__}.")
+            block = jax.tree.map(lambda x: np.float64(x) if isinstance(x, int | float) else x, block)
+            blocks = blocks._replace(**{name: block})
+    return blocks
+
+
+def at_benchmark(model: Model) -> Problem:
+    """The model's problem before any shock."""
+    if not isinstance(model, Model):
+        raise InputError("The first argument is a model: akme.Model(data, ...), or a config's `study.model`.")
+    policy = benchmark_policy(model.tables, model.structure)
+    return Problem(model.structure, model.tables, model.parameters, policy, model.blocks)
+
+
+def _register(kind: type) -> None:
+    """Shocks and targets are defined without JAX. As trees they pass through `jit`, `vmap` and `grad`."""
+
+    def from_parts(static: tuple, leaves: Any) -> Any:
+        made: Any = object.__new__(kind)
+        made.__dict__.update(static, value=leaves[0])
+        return made
+
+    jax.tree_util.register_pytree_node(
+        kind, lambda each: ((each.value,), tuple(item for item in vars(each).items() if item[0] != "value")), from_parts
+    )
+
+
+_register(Shock)
+_register(Target)

@@ -1,0 +1,89 @@
+"""An approximate inverse Jacobian for large models: each region alone, the rest of the world held fixed.
+
+A region's block holds its input-output loops, its factor markets and the feedback from entry to prices,
+which is what slows an unpreconditioned solve. The blocks come from the economy's own code by autodiff: with
+every path between regions cut, one derivative gives a column of all of them. They need only be close, since
+they change the speed and never the answer.
+"""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..blocks.block import Part, Unknowns, world_total
+from ..blocks.economy import layout_of
+from ..blocks.layout import Layout
+from ..compiling.factored import batched_linear
+from ..results.solved import Solved
+from ..solver.inversion import invert_blocks
+from ..solver.system import AbstractPreconditioner, Determinant, Vector
+from .local_trade import local_trade
+
+
+def regional_parts(layout: Layout) -> dict[str, slice]:
+    """The unknowns that belong to one region, and their rows in its block. A market's agents share one row."""
+    rows, start = {}, 0
+    for part in filter(_is_regional, layout.parts):
+        shape = layout.shapes[part.key]
+        rows[part.key] = slice(start, start := start + (shape[0] if len(shape) > 1 else 1))
+    return rows
+
+
+def _is_regional(part: Part) -> bool:
+    return part.axes[-1:] in (("region",), ("destination",)) and not part.unknown.endswith("selection")
+
+
+def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
+    return values.reshape(-1, values.shape[-1]) if weights is None else (weights * values).sum(axis=1)
+
+
+class RegionBlocks(AbstractPreconditioner):
+    layout: Layout = eqx.field(static=True)
+    inverses: Float[Array, "region row row"]
+    determinants: Determinant
+    agent_weights: dict[str, Float[Array, "good agent region"]]
+    targets: Array | None  # the inverse of the targets' response to their instruments
+
+    def __call__(self, vector: Vector) -> Vector:
+        parts, rows = self.layout.unpack(vector), regional_parts(self.layout)
+        means = {key: _pooled(parts[key], self.agent_weights.get(key)) for key in rows}
+        solved = jnp.einsum("rij,jr->ir", self.inverses, jnp.concatenate(list(means.values())))
+        for key, own in rows.items():
+            if key in self.agent_weights:
+                parts[key] += (solved[own] - means[key])[:, None]
+            else:
+                parts[key] = solved[own].reshape(parts[key].shape)
+        if self.targets is not None:
+            parts["instrument"] = self.targets @ parts["instrument"]
+        return self.layout.pack(parts)
+
+
+def _own_share(by_region: Array) -> Array:
+    """The world's total, which moves for each region with its own part alone."""
+    return lax.stop_gradient(world_total(by_region) - by_region) + by_region
+
+
+def region_blocks(solved: Solved, unknowns: Unknowns, targets: Array | None) -> RegionBlocks:
+    layout = layout_of(solved.structure)
+    rows, (trade, weights) = regional_parts(layout), local_trade(solved, unknowns)
+    economy = dataclasses.replace(solved.economy, trade=trade)
+    weights = {key: weights[key.rpartition(".")[0]] for key in rows if layout.shapes[key][1:-1] > (1,)}
+
+    def residuals(step: Float[Array, " row"]) -> Any:
+        moved = dict(unknowns)
+        for key, own in rows.items():
+            moved[key] += step[own].reshape(-1, *[1] * (moved[key].ndim - 1))
+        gaps = economy.evaluate(moved, _own_share).residuals
+        return jnp.concatenate([_pooled(gaps[key], weights.get(key)) for key in rows])
+
+    size = max(own.stop for own in rows.values())
+    jacobians = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size)).T
+    # An activity and its zero-profit condition meet only through prices, so that needs pivots across panels.
+    inverses, determinants = invert_blocks(jacobians, paired=not solved.structure.joint)
+    return RegionBlocks(layout=layout, inverses=inverses, determinants=determinants, agent_weights=weights, targets=targets)

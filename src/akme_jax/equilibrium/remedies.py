@@ -1,0 +1,126 @@
+"""After a failed solve: the `beta` at which this model turns unstable, and a setting that has an answer."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ..blocks.economy import layout_of
+from ..errors import SolveError
+from ..inputs.labels import ModelLabels
+from ..inputs.policy import benchmark_policy
+from ..inputs.problem import Problem
+from ..solver.status import Status
+from . import loops
+from .case import outcome
+from .search import Diagnostics
+from .stability import Stability
+
+_SCAN = (1.0, 0.75, 0.5, 0.25, 0.0)
+
+
+def unshocked(problem: Problem) -> Problem:
+    benchmark = problem._replace(policy=benchmark_policy(problem.tables, problem.structure))
+    return benchmark.restructured(swaps=())._replace(goals=None)
+
+
+def _with(problem: Problem, name: str, value: float) -> Problem:
+    return problem.set(name, np.full_like(problem.get(name), value))
+
+
+def _first_crossing(excess: Callable[[float], float], tolerance: float) -> float:
+    """The least `beta` from 0 to 1 at which `excess` turns positive; NaN if it never does."""
+    from scipy.optimize import brentq
+
+    below = 0.0
+    for beta in sorted(_SCAN):
+        if excess(beta) > 0:
+            return brentq(excess, below, beta, xtol=tolerance) if beta else 0.0
+        below = beta
+    return np.nan
+
+
+def critical_beta(problem: Problem, exact: bool = True) -> float:
+    """The common `beta` at which the problem's equilibrium turns unstable, or ceases to exist.
+
+    Unless `exact`, a large model gives the estimate of its regional blocks.
+    """
+
+    @cache
+    def solved(beta: float) -> Stability | None:
+        changed = _with(problem, "beta", beta)
+        diagnostics = outcome(changed)[1]
+        return Stability(changed, diagnostics.x, diagnostics.loops) if diagnostics.status == Status.CONVERGED else None
+
+    def estimated(beta: float) -> float:
+        found = solved(beta)
+        return 1.0 if found is None else min(float(loops.feedback(found.estimate)) - 1 - loops.NEUTRAL, 1.0)
+
+    @cache
+    def measured(beta: float) -> float:
+        found = solved(beta)
+        if found is None or abs(estimated(beta)) > 0.15:
+            return estimated(beta)
+        try:
+            return found.entry(tolerance=1e-4).values[0].real - 1
+        except SolveError:
+            return 1.0
+
+    if layout_of(problem.structure).dense:
+        return _first_crossing(estimated, 1e-6)
+    guess = _first_crossing(estimated, 2e-3)
+    if not exact:
+        return guess
+    if 0 < guess < 1 and measured(low := max(guess - 0.02, 0)) < 0 < measured(high := min(guess + 0.02, 1)):
+        from scipy.optimize import brentq
+
+        return brentq(measured, low, high, xtol=1e-3)
+    return _first_crossing(measured, 1e-3)
+
+
+def _solves(problem: Problem) -> bool:
+    return bool(outcome(problem)[1].status == Status.CONVERGED)
+
+
+def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
+    """What to change, if a cause is found. Each setting that it names has been tried."""
+    structure = problem.structure
+    if structure.entry == "held":
+        return ""
+    if structure.swaps and _solves(problem.restructured(swaps=())._replace(goals=None)):
+        return _out_of_reach(problem, diagnostics, labels)
+    if not structure.with_firms:
+        return ""
+    words, critical = [], critical_beta(unshocked(problem), exact=False)
+    if np.isnan(critical):
+        words.append("The benchmark itself is stable at every beta up to 1.")
+    else:
+        words.append(f"This model's critical beta, from which its benchmark is unstable, is about {critical:.2f}.")
+    fixed = _with(problem, "entry_response", 0.0).restructured(entry="limited")
+    if np.any(np.asarray(problem.parameters.entry_response)[list(structure.with_firms)]) and _solves(fixed):
+        words.append(
+            "With fixed firm numbers this shock has an answer: under [model], set entry_response = 0. "
+            "`akme transition` then follows entry from there, or try a lower beta."
+        )
+    else:
+        top = float(np.asarray(problem.parameters.beta)[list(structure.with_firms)].max())
+        lower = next((beta for beta in _SCAN[2:] if beta < top and _solves(_with(problem, "beta", beta))), None)
+        words.append(
+            "Neither fixed firm numbers nor a lower beta has an answer: shrink the shock."
+            if lower is None
+            else f"With a lower beta this shock has an answer: under [model], set beta = {lower:g}."
+        )
+    return " ".join(words)
+
+
+def _out_of_reach(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
+    goals, reached = problem.goals, float(diagnostics.reached)
+    moves = np.asarray(layout_of(problem.structure).unpack(diagnostics.x)["instrument"])
+    at = int(abs(moves).argmax())
+    kind = [swap.kind for swap in problem.structure.swaps for _ in range(swap.entries)][at]
+    got = goals.start[at] + reached * (goals.value[at] - goals.start[at])
+    return (
+        f"A target is out of reach: the shocks solve without the targets, but with them the path ends at {reached:.2%} "
+        f"of the way. {labels.targets[at]} gets to {got:.6g}, and not to {goals.value[at]:.6g}; by then its {kind} has "
+        f"moved by {moves[at]:+.3g} in logs, and moving it further does not help. Ask for less, or free another instrument."
+    )

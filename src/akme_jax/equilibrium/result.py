@@ -1,0 +1,186 @@
+"""The result that `solve` returns."""
+
+import html
+import json
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from ..data.benchmark import Benchmark
+from ..errors import InputError, SolveError, suggest
+from ..inputs.arrays import is_traced
+from ..inputs.labels import ModelLabels
+from ..inputs.selector import place
+from ..inputs.structure import Structure
+from ..results import catalogue
+from ..solver.status import Status
+from . import labelled
+from .case import Case
+from .diagnosis import cautions, explain
+from .search import Diagnostics
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_BOUNDS = {
+    "binds": "Held by its instrument",
+    "exited": "Exit",
+    "cap_binds": "The firm cap binds",
+    "domestic_cap_binds": "The firm cap binds at home",
+}
+
+
+@jax.tree_util.register_pytree_node_class
+class Equilibrium:
+    """The outcome of `solve`, as a JAX tree. Each variable is an attribute: `result.ev`, `result.trade_pct`.
+
+    Unless `converged`, every variable is NaN and `message` says why.
+    """
+
+    def __init__(
+        self, values: dict[str, Array], diagnostics: Diagnostics, structure: Structure, labels: ModelLabels
+    ) -> None:
+        self._values, self._diagnostics, self._structure, self.labels = values, diagnostics, structure, labels
+        # For reports. It is not part of the tree, so a JAX transformation drops it.
+        self._case: Case | None = None
+
+    def tree_flatten(self) -> tuple[tuple, tuple]:
+        return (self._values, self._diagnostics), (self._structure, self.labels)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple, children: Any) -> "Equilibrium":
+        return cls(*children, *static)
+
+    def __getattr__(self, name: str) -> Array:
+        values = self.__dict__.get("_values", {})
+        if name in values:
+            return values[name]
+        if values and name in catalogue.available(self._structure):
+            raise AttributeError(f"'{name}' was not computed. Ask for it: solve(..., variables=['{name}']).")
+        raise AttributeError(f"A result has no '{name}'. {suggest(name, values)}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._values]
+
+    @property
+    def status(self) -> Array:
+        """A value of `akme.Status`."""
+        return self._diagnostics.status
+
+    @property
+    def converged(self) -> Array:
+        return self.status == Status.CONVERGED.value
+
+    @property
+    def residual(self) -> Array:
+        """The largest residual of any equation."""
+        return self._diagnostics.residual
+
+    @property
+    def walras(self) -> Array:
+        """World excess demand for factors over their income. No equation imposes that it is zero."""
+        return self._diagnostics.walras
+
+    @property
+    def reached(self) -> Array:
+        """The fraction of the shock that was solved."""
+        return self._diagnostics.reached
+
+    @cached_property
+    def message(self) -> str:
+        """How the solve ended. For a batch, how many points failed and why the first did."""
+        diagnostics = jax.device_get(self._diagnostics)
+        if diagnostics.status.ndim == 0:
+            return explain(diagnostics, self._structure, self.labels, self._case and self._case.problem)
+        failed = np.argwhere(diagnostics.status != Status.CONVERGED)
+        if not len(failed):
+            return f"All {diagnostics.status.size} points converged."
+        first = explain(
+            jax.tree.map(lambda x: x[tuple(failed[0])], diagnostics), self._structure, self.labels
+        )
+        return (
+            f"{len(failed)} of {diagnostics.status.size} points failed. Point {failed[0].tolist()}: {first}"
+        )
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        return cautions(self._diagnostics, self._case and self._case.problem)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust a result that did converge, and inputs that may not be what was meant."""
+        if self._case is None:
+            return self._cautions
+        in_data = [note.removeprefix("Warning: ") for note in self._case.model.data_notes if note.startswith("Warning: ")]
+        return [*self._cautions, *self._case.doubts(), *in_data]
+
+    def to_benchmark(self) -> Benchmark:
+        """The counterfactual as new data, from which further shocks can start."""
+        from .updating import updated
+
+        if self.check()._case is None:
+            raise InputError("This result came through a JAX transformation and has lost its data. Solve it plainly.")
+        return updated(self._case, self._diagnostics.x)  # type: ignore[arg-type]
+
+    def check(self) -> "Equilibrium":
+        """This result, or a `SolveError` if it did not converge."""
+        if np.any(np.asarray(self.status) != Status.CONVERGED):
+            raise SolveError(self.message)
+        return self
+
+    def _bounds(self) -> list[str]:
+        lines = []
+        for name, title in _BOUNDS.items():
+            if name in self._values and np.ndim(self.status) == 0:
+                axes = catalogue.describe(name, self._structure).axes
+                found = np.argwhere(np.asarray(self._values[name]) == 1)
+                more = f"; and {len(found) - 6} more (see `{name}`)" if len(found) > 6 else ""
+                if len(found):
+                    lines.append(
+                        f"{title}: {'; '.join(place(axes, at, self.labels) for at in found[:6])}{more}."
+                    )
+        return lines
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Every variable by label. The axes of a `vmap` come first, as `batch_0`, `batch_1` and so on."""
+        batch = {f"batch_{i}": np.arange(size) for i, size in enumerate(np.shape(self.status))}
+        names = [name for name in catalogue.available(self._structure) if name in self._values]
+        variables = {name: labelled.variable(name, self._values[name], list(batch), self._structure) for name in names}
+        later = {name: variables.pop(name) for name in names if name in catalogue.MACRO}
+        variables |= labelled.endings(list(batch), self.status, self.residual, self.walras) | later
+        notes = [self.message, *self._bounds(), *(f"Warning: {caution}" for caution in self._cautions)]
+        return labelled.dataset(variables, self.labels, batch, labelled.provenance("solve", self._case, notes))
+
+    def to_pandas(self, *names: str) -> "pd.DataFrame":
+        """A table of the named variables; by default `ev` and `welfare_pct` by region."""
+        return self.to_xarray()[
+            list(catalogue.known(names or catalogue.HEADLINE, self._structure))
+        ].to_dataframe()
+
+    def _printable(self) -> bool:
+        leaves = jax.tree.leaves(self)
+        return not is_traced(*leaves) and np.asarray(self.status).dtype.kind == "i"
+
+    def _display(self) -> tuple[list["pd.DataFrame"], list[str]]:
+        """The headline table, unless nothing converged, and the notes."""
+        labelled_result = self.to_xarray()
+        table = labelled_result[list(catalogue.HEADLINE)].to_dataframe()
+        return [table] if labelled_result.converged.any() else [], json.loads(labelled_result.attrs["notes"])
+
+    def __repr__(self) -> str:
+        if not self._printable():
+            return f"Equilibrium({', '.join(self._values)})"
+        tables, notes = self._display()
+        return "\n".join([*(table.to_string(max_rows=60) for table in tables), *notes])
+
+    def _repr_html_(self) -> str | None:
+        if not self._printable():
+            return None
+        tables, notes = self._display()
+        return "".join(
+            [*(t.to_html(max_rows=60) for t in tables), *(f"<p>{html.escape(n)}</p>" for n in notes)]
+        )

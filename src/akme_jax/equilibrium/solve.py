@@ -1,0 +1,37 @@
+"""`solve`: one counterfactual."""
+
+import warnings
+from collections.abc import Iterable
+
+import jax
+import numpy as np
+
+from ..errors import InputError, ModelWarning
+from ..inputs.arrays import is_traced
+from ..results import catalogue
+from .case import Case, Changes, compiled_search
+from .model import Model
+from .result import Equilibrium
+
+
+def solve(
+    model: Model, shocks: Changes = None, *, variables: str | Iterable[str] | None = None, stages: int = 1
+) -> Equilibrium:
+    """The equilibrium after `shocks`, on the path from the benchmark. Targets are listed among them.
+
+    Composes with `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. `variables` names the results wanted
+    besides `ev` and `welfare_pct`; the default is all but the levels. `stages` is the fewest steps in
+    which the shock is applied; the solver adds more where it needs them.
+    """
+    case = Case.of(model, shocks)
+    problem = case.problem
+    if not isinstance(stages, int) or not 1 <= stages <= 10_000:
+        raise InputError(f"stages: {stages!r} is out of range. Give a whole number from 1 to 10,000.")
+    wanted = catalogue.available(case.structure, catalogue.STANDARD) if variables is None else variables
+    names = tuple(sorted(catalogue.with_headline(wanted, case.structure)))
+    result = Equilibrium(*compiled_search(problem, names, np.float64(1 / stages)), problem.structure, case.labels)
+    if not is_traced(*jax.tree.leaves((result, problem))):
+        result._case = case
+        for warning in result.warnings:
+            warnings.warn(warning, ModelWarning, stacklevel=2)
+    return result

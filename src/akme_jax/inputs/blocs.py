@@ -1,0 +1,32 @@
+"""Trading blocs: groups of regions with no trade between them. Each needs a numeraire of its own."""
+
+from typing import Any
+
+import numpy as np
+
+from .accounts import Ledger
+from .structure import Structure
+
+
+def find_blocs(tables: Ledger) -> tuple[int, ...] | None:
+    """Each region's bloc, numbered by first appearance; None if the world is one."""
+    trades = tables.market.any(axis=(0, 2))
+    # All who pay for shipping, and all who supply it, meet in one world market.
+    ships = tables.shipping.any(axis=0) | (tables.cif != tables.fob).any(axis=(0, 1, 2))
+    linked = trades | trades.T | np.outer(ships, ships) | np.eye(len(trades), dtype=bool)
+    first = np.arange(len(trades))
+    while not np.array_equal(first, reached := np.where(linked, first, len(first)).min(axis=1)):
+        first = reached
+    return tuple(np.unique(first, return_inverse=True)[1].tolist()) if first.any() else None
+
+
+def membership(structure: Structure) -> np.ndarray:
+    """Ones and zeros by (bloc, region)."""
+    blocs = np.array(structure.blocs or (0,) * structure.regions)
+    return 1.0 * (np.arange(blocs.max() + 1)[:, None] == blocs)
+
+
+def bloc_total(by_region: Any, structure: Structure) -> Any:
+    """For each region, the sum over its bloc."""
+    member = membership(structure)
+    return (member * (member * by_region[None]).sum(axis=1, keepdims=True)).sum(axis=0)

@@ -1,0 +1,164 @@
+"""The keys of `[model]` that choose equations and labels, and hold no number."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..data.benchmark import Benchmark
+from ..data.detail import FINAL_AGENTS
+from ..errors import InputError, suggest
+from .accounts import Ledger
+from .arrays import is_traced
+from .blocs import find_blocs
+from .labels import Groups, ModelLabels
+from .quantities import ECONOMIES
+from .selector import locate
+from .structure import INVESTMENT_RULES, SOURCINGS, SPECIFICATIONS, Structure
+
+# Each key's default and meaning.
+CHOICES = {
+    "economy": ("`akm`", "The papers' economy, or `gtap` for the standard GTAP model"),
+    "trade": ("`armington`", "`armington`, `krugman` or `melitz`: a table by good, or one word for all"),
+    "sourcing": ("`border`", "`border`, `agent` or `agent-markets`: who chooses among origins"),
+    "firm_cap": ("false", "Keep active firms at or below entered ones"),
+    "numeraire": ("the world's factors", 'Or a wholesale price: `{ good = "i01", region = "r03" }`'),
+    "investment": ("the data's", "`rate-of-return`, `fixed-shares` or `fixed-balance`, in the GTAP economy"),
+    "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
+}
+MAX_LINKS = 30_000_000
+BYTES_PER_LINK = 700  # peak memory of a solve, from the 160x65 benchmark
+
+
+def choose(word: Any, choices: tuple[str, ...], what: str) -> str:
+    if str(word).strip().lower() not in choices:
+        raise InputError(f"{what}: unknown value {word!r}. {suggest(word, choices)}")
+    return str(word).strip().lower()
+
+
+def starting_point(
+    data: Benchmark, settings: Mapping[str, Any]
+) -> tuple[Structure, Ledger, ModelLabels, dict[str, np.ndarray]]:
+    """The chosen economy before any other setting, with the parameters that the data supplies."""
+    regions, goods, factors = map(len, data.labels)
+    plain = Structure(("armington",) * goods, goods, regions, factors, domestic=data.tables.domestic is not None)
+    if choose(settings.get("economy", "akm"), ECONOMIES, "economy") == "akm":
+        blocs = None if is_traced(*data.tables) else find_blocs(data.tables)
+        return dataclasses.replace(plain, blocs=blocs), data.tables, ModelLabels.of(data.labels), data.elasticities
+    detail = data.detail
+    if detail is None:
+        raise InputError(
+            f'economy: "gtap" needs more than {data.name or "this data"} holds. {data.lacks} '
+            "Add that, or leave `economy` out to use the papers' economy."
+        )
+    if blocs := find_blocs(detail.accounts):
+        raise InputError(
+            f"economy: {data.regions[blocs.index(1)]} has no trade, even indirectly, with {data.regions[0]}, "
+            "so the GTAP economy's world market for saving cannot join them. Use the papers' economy."
+        )
+    made = detail.accounts.make.any(axis=2)
+    structure = dataclasses.replace(
+        plain,
+        economy="gtap",
+        sectors=len(detail.activities),
+        investment=detail.investment,
+        joint=made.shape != (goods, goods) or bool((made & ~np.eye(goods, dtype=bool)).any()),
+        modes=detail.modes,
+        capital=detail.capital_factor,
+    )
+    labels = ModelLabels.of(data.labels._replace(sectors=detail.activities), data.sectors, FINAL_AGENTS)
+    missing = dict.fromkeys(("sigma_d", "mobility"), np.array(np.nan))
+    supplied = {"make_differentiation" if name == "esbq" else name: x for name, x in detail.parameters.items()}
+    return structure, detail.accounts, labels, missing | supplied
+
+
+def restructure(
+    old: Structure, tables: Ledger, labels: ModelLabels, settings: Mapping[str, Any]
+) -> tuple[Structure, ModelLabels]:
+    if choose(settings.get("economy", old.economy), ECONOMIES, "economy") != old.economy:
+        raise InputError("economy: cannot change in a copy, as its data differs. Make a new Model(data, ...).")
+    if "sets" in settings:
+        labels = ModelLabels.of(labels, labels.goods, labels.finals, _sets(settings["sets"], labels))
+    firm_cap = settings.get("firm_cap", old.firm_cap)
+    if not isinstance(firm_cap, bool | np.bool_):
+        raise InputError(f"firm_cap: {firm_cap!r} is neither true nor false. Give one of those.")
+    investment = settings.get("investment", old.investment)
+    if investment is not None and old.economy != "gtap":
+        raise InputError('investment: the papers\' economy has none. Set economy = "gtap", or leave it out.')
+    new = dataclasses.replace(
+        old,
+        trade=_trade(settings["trade"], labels) if "trade" in settings else old.trade,
+        sourcing=choose(settings.get("sourcing", old.sourcing), SOURCINGS, "sourcing"),
+        firm_cap=bool(firm_cap),
+        numeraire=_numeraire(settings["numeraire"], labels) if "numeraire" in settings else old.numeraire,
+        investment=None if old.investment is None else choose(investment, INVESTMENT_RULES, "investment"),
+    )
+    if new.economy == "gtap" and new.sourcing != "border":
+        raise InputError('sourcing: the GTAP economy has one import composite for all agents. Use "border".')
+    if new.joint and new.trade != old.trade and not is_traced(tables.make):
+        _refuse_joint_firms(new, np.asarray(tables.make).any(axis=2), labels)
+    links = int(np.prod(new.shape("tariff")))
+    if links > MAX_LINKS:
+        raise InputError(
+            f"sourcing: this model has {links:,} trade links and would need about "
+            f"{links * BYTES_PER_LINK / 1e9:.0f} GB; the limit is {MAX_LINKS:,} links. "
+            'Use sourcing = "border", or aggregate the data.'
+        )
+    return new, labels
+
+
+def _refuse_joint_firms(structure: Structure, made: np.ndarray, labels: ModelLabels) -> None:
+    for good in structure.with_firms:
+        makers = np.flatnonzero(made[good])
+        if len(makers) > 1 or made[:, makers].sum() > 1:
+            others = np.flatnonzero(made[:, makers].any(axis=1))
+            raise InputError(
+                f"trade: {labels.goods[good]} cannot be {structure.trade[good]}, which needs one activity that "
+                f"makes only it. Here {' and '.join(labels.sectors[j] for j in makers)} "
+                f"make{'s' * (len(makers) == 1)} {' and '.join(labels.goods[i] for i in others)}. "
+                "Leave it Armington, or aggregate so that the make table is diagonal there."
+            )
+
+
+def _sets(given: Any, labels: ModelLabels) -> Groups:
+    if not isinstance(given, Mapping):
+        raise InputError('sets: give a list of labels for each name, as in manufactures = ["i02", "i03"].')
+    known = {label.casefold(): label for axis in ("region", "good", "agent", "factor") for label in labels.along(axis)}
+    groups = dict(labels.sets)
+    for name, members in given.items():
+        if str(name).casefold() in known or name == "final":
+            raise InputError(f"sets: '{name}' is already a label. Give the set another name.")
+        if isinstance(members, str) or not isinstance(members, list | tuple) or not members:
+            raise InputError(f'sets: {name} needs a list of at least one label, as in {name} = ["i02"].')
+        listed = [label for member in members for label in groups.get(member, (str(member).strip(),))]
+        for label in listed:
+            if label.casefold() not in known:
+                raise InputError(f"sets: {name} lists the unknown label '{label}'. {suggest(label, known.values())}")
+        groups[str(name)] = tuple(dict.fromkeys(listed))
+    return tuple(groups.items())
+
+
+def _trade(given: Any, labels: ModelLabels) -> tuple[str, ...]:
+    if isinstance(given, str):
+        given = dict.fromkeys(labels.goods, given)
+    if not isinstance(given, Mapping | None):
+        raise InputError('trade: give a specification for each good, as in { i02 = "melitz" }.')
+    trade = ["armington"] * len(labels.goods)
+    for good, specification in (given or {}).items():
+        for index in locate([str(good).strip()], "good", labels, "trade"):
+            trade[index] = choose(specification, SPECIFICATIONS, f"trade.{good}")
+    return tuple(trade)
+
+
+def _numeraire(given: Any, labels: ModelLabels) -> tuple[int, int] | None:
+    if given is None:
+        return None
+    if isinstance(given, Mapping) and set(given) == {"good", "region"}:
+        found = [locate([str(given[axis]).strip()], axis, labels, "numeraire") for axis in ("good", "region")]
+        if len(found[0]) == len(found[1]) == 1:
+            return found[0][0], found[1][0]
+    raise InputError(
+        'numeraire: give a good and a region, as in { good = "i01", region = "r03" }, '
+        "or leave it out to hold world factor income fixed."
+    )

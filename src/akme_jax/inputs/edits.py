@@ -1,0 +1,36 @@
+"""The array edits that shocks, sweeps and derivatives all come down to."""
+
+from typing import Any, NamedTuple
+
+from .arrays import namespace
+
+_OPERATIONS = {
+    "to": lambda level, size: size,
+    "add": lambda level, size: level + size,
+    "scale": lambda level, size: level * size,
+    "scale_power": lambda level, size: level + (1 + level) * (size - 1),
+}
+OPERATIONS = tuple(_OPERATIONS)
+MIXED = "mixed"  # a table of slopes and intercepts, for a file whose entries differ in their operation
+
+
+def apply(operation: str, level: Any, size: Any) -> Any:
+    return size[0] * level + size[1] if operation == MIXED else _OPERATIONS[operation](level, size)
+
+
+class Edit(NamedTuple):
+    """One change to the masked entries of a parameter or policy array."""
+
+    field: str
+    operation: str
+    mask: Any
+    size: Any
+    table: Any = None  # a file's values; `size` is then the fraction applied
+    percent: bool = False  # of `size`, so that a swept or differentiated size keeps the user's unit
+
+    def __call__(self, level: Any) -> Any:
+        value = self.size if self.table is None else self.table
+        new = apply(self.operation, level, value / 100 if self.percent else value)
+        if self.table is not None:
+            new = (1 - self.size) * level + self.size * new
+        return namespace(self.mask, new, level).where(self.mask, new, level)

@@ -1,0 +1,62 @@
+"""The levels of policy in the benchmark, and changes from them."""
+
+from typing import Any
+
+import numpy as np
+
+from .accounts import Ledger, trade_by_buyer
+from .arrays import namespace, ratio
+from .quantities import AMOUNT, BALANCE, FACTOR, RATE, SHOCKS, Policy
+from .structure import Structure
+
+
+def _bases(tables: Ledger, structure: Structure) -> dict[str, Any]:
+    flows, _ = trade_by_buyer(tables, structure.sourcing)
+    return {
+        kind: quantity.base(tables, flows)
+        for kind, quantity in SHOCKS.items()
+        if quantity.base and structure.economy in quantity.economies
+    }
+
+
+def benchmark_policy(tables: Ledger, structure: Structure) -> Policy:
+    levels: dict[str, Any] = dict.fromkeys(SHOCKS)
+    for kind, base in _bases(tables, structure).items():
+        unit = SHOCKS[kind].unit
+        if unit == RATE:
+            levels[kind] = ratio(base[1] - base[0], base[0])
+        else:
+            levels[kind] = np.ones(base.shape) if unit == FACTOR else base
+    return Policy(**levels)
+
+
+def covered(kind: str, tables: Ledger, structure: Structure) -> Any:
+    """The benchmark value that each entry of a kind of shock falls on."""
+    base: Any = SHOCKS[kind].base
+    values = base(tables, trade_by_buyer(tables, structure.sourcing)[0])
+    return abs(values[0] if SHOCKS[kind].unit == RATE else values)
+
+
+def change_in(kind: str, before: Any, after: Any) -> Any:
+    """The log change in a power or a level; for a balance, which can be negative, the difference."""
+    log, unit = namespace(before, after).log, SHOCKS[kind].unit
+    if unit == BALANCE:
+        return after - before
+    if unit == RATE:
+        return log((1 + after) / (1 + before))
+    return log(ratio(after, before, 1.0) if unit == AMOUNT else after)
+
+
+def level_after(kind: str, before: Any, change: Any) -> Any:
+    """The inverse of `change_in`."""
+    xp, unit = namespace(before, change), SHOCKS[kind].unit
+    if unit == BALANCE:
+        return before + change
+    return before + ((1 + before) if unit == RATE else before) * xp.expm1(change)
+
+
+def policy_change(before: Policy, after: Policy) -> Policy:
+    return Policy._make(
+        None if old is None else change_in(kind, old, new)
+        for kind, old, new in zip(SHOCKS, before, after, strict=True)
+    )

@@ -1,0 +1,132 @@
+"""Files of shocks: tables of sizes, and the `Shock` statements of a GEMPACK command file."""
+
+import functools
+import hashlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.formats.decoding import read_bytes
+from ..data.formats.gtap.commands import is_command_file, read_commands
+from ..data.formats.text import read_rows
+from ..errors import InputError
+from .edits import MIXED, OPERATIONS, apply
+from .labels import ModelLabels
+from .selector import KEYS, find_axis, locate
+from .structure import Structure
+
+
+class ShockFile(NamedTuple):
+    """One kind of shock from a file, in the shape of its field."""
+
+    operation: str
+    table: np.ndarray  # as fractions
+    lines: np.ndarray  # the line that sets each entry, or 0
+    unmarked: np.ndarray  # the sizes that nothing marks as percentages or as fractions
+    blanks: tuple[tuple[int, str], ...] = ()  # the line and the axis of each label left empty
+    marked_percent: bool = False
+    own_links: bool = False  # the format itself includes a region's trade with itself
+    other_kinds: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def read_shock_file(path: str, kind: str, percent: bool, structure: Structure, labels: ModelLabels) -> ShockFile:
+    content = hashlib.sha256(read_bytes(path)).digest()
+    return _parsed(path, content, kind, percent, structure.stored_axes(kind), structure.shape(kind), structure.axes(kind), structure.domestic, labels)
+
+
+@functools.lru_cache(maxsize=8)
+def _parsed(
+    path: str,
+    content: bytes,
+    kind: str,
+    percent: bool,
+    stored: tuple[str, ...],
+    shape: tuple[int, ...],
+    axes: tuple[str, ...],
+    domestic: bool,
+    labels: ModelLabels,
+) -> ShockFile:
+    """Kept by content, since one study applies its shocks several times."""
+    grid = _Grid(kind, stored, shape, axes, labels)
+    if not is_command_file(path):
+        return _table(path, percent, grid)
+    if percent:
+        raise InputError(f"{path}: a command file states its own units. Leave `percent` out.")
+    # Where the data lists home sales apart, a region's link to itself is trade, as it is to GEMPACK.
+    return _commands(path, grid)._replace(own_links=domestic)
+
+
+class _Grid(NamedTuple):
+    kind: str
+    stored: tuple[str, ...]
+    shape: tuple[int, ...]
+    axes: tuple[str, ...]
+    labels: ModelLabels
+
+    def entries(self, picked: dict[str, Any]) -> tuple:
+        """An index from a position, or a list of them, on some axes."""
+        if all(isinstance(at, int) for at in picked.values()):
+            return tuple(picked.get(axis, slice(None)) for axis in self.stored)
+        pairs = zip(self.stored, self.shape, strict=True)
+        return np.ix_(*(np.atleast_1d(picked.get(axis, np.arange(size))) for axis, size in pairs))
+
+
+def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
+    rows = read_rows(path, labels=KEYS, numbers=OPERATIONS, percent=True)
+    if len(rows.numbers) != 1:
+        raise InputError(f"{path}: needs exactly one of the columns `to`, `add`, `scale` and `scale_power`.")
+    if not rows.lines:
+        raise InputError(f"{path}: has a header but no rows, so it selects nothing. Add the shocks.")
+    ((operation, values),) = rows.numbers.items()
+    marked = rows.in_percent[operation]
+    values = np.where(marked | (not percent), values, values / 100)
+    axes = {key: find_axis(key, grid.axes, f"{path}: {grid.kind}") for key in rows.labels}
+    if len(set(axes.values())) < len(axes):
+        raise InputError(f"{path}: two columns name the same axis of {grid.kind}. Drop one.")
+    known = {key: {label: i for i, label in enumerate(grid.labels.along(axis))} for key, axis in axes.items()}
+    table, lines, blanks = np.zeros(grid.shape), np.zeros(grid.shape, dtype=int), []
+    for row, line in enumerate(rows.lines):
+        picked: dict[str, Any] = {}
+        for key, axis in axes.items():
+            label = rows.labels[key][row]
+            if label in known[key]:
+                picked[axis] = known[key][label]
+            elif label:
+                picked[axis] = locate([label], axis, grid.labels, f"{path}, line {line}")
+            else:
+                blanks.append((line, axis))
+        entries = grid.entries(picked)
+        if earlier := lines[entries].max():
+            raise InputError(f"{path}, line {line}: repeats an entry of line {earlier}. Keep one of them.")
+        table[entries], lines[entries] = values[row], line
+    unmarked = values[~marked & (not percent)]
+    return ShockFile(operation, table, lines, unmarked, tuple(blanks), bool(marked.any()), notes=rows.sheet.notes)
+
+
+def _commands(path: str, grid: _Grid) -> ShockFile:
+    labels = grid.labels
+    commands = read_commands(path, {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")})
+    table, lines = np.stack([np.ones(grid.shape), np.zeros(grid.shape)]), np.zeros(grid.shape, dtype=int)
+    for statement in commands.statements:
+        if statement.kind != grid.kind:
+            continue
+        place, picked = f"{path}, line {statement.line}", {}
+        for key, wanted in statement.where.items():
+            axis = find_axis(key, grid.axes, f"{place}: {grid.kind}")
+            found = locate(wanted, axis, labels, place)
+            # A good and the activity that makes it are one axis in the papers' economy.
+            picked[axis] = [at for at in picked.get(axis, found) if at in found]
+        entries = grid.entries(picked)
+        intercept = apply(statement.operation, 0.0, statement.size)
+        slope = apply(statement.operation, 1.0, statement.size) - intercept
+        table[0][entries] *= slope
+        table[1][entries] = slope * table[1][entries] + intercept
+        lines[entries] = statement.line
+    others = tuple(dict.fromkeys(each.kind for each in commands.statements if each.kind != grid.kind))
+    if not lines.any():
+        raise InputError(
+            f"{path}: has no Shock statement of the kind {grid.kind}. "
+            + (f"Its kinds are: {', '.join(others)}." if others else "Check that it is the right file.")
+        )
+    return ShockFile(MIXED, table, lines, np.zeros(0), other_kinds=others, notes=tuple(commands.notes))

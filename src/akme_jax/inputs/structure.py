@@ -1,0 +1,91 @@
+"""The choices that decide which equations a model has."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.detail import FINAL_AGENTS
+from .quantities import QUANTITIES
+
+SPECIFICATIONS = ("armington", "krugman", "melitz")
+SOURCINGS = ("border", "agent", "agent-markets")
+INVESTMENT_RULES = ("rate-of-return", "fixed-shares", "fixed-balance")
+ORIGINS = ("home", "imported")
+
+
+class Swap(NamedTuple):
+    """The form of one target: some entries of a result are held, and as many of a shock are freed."""
+
+    result: str
+    kind: str
+    entries: int
+    bounded: bool
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Each distinct structure is compiled once, so it holds no value that a study could vary."""
+
+    trade: tuple[str, ...]  # a specification for each good
+    sectors: int
+    regions: int
+    factors: int
+    sourcing: str = "border"
+    domestic: bool = False  # the data lists home sales apart from trade
+    firm_cap: bool = False
+    numeraire: tuple[int, int] | None = None  # good and region; None for the world's factors
+    blocs: tuple[int, ...] | None = None  # each region's trading bloc, if there are several
+    nested: bool = False  # home goods and imports have a nest of their own
+    employers: tuple[tuple[int, ...], ...] = ()  # the sectors that use each factor, once `mobility` is set
+    swaps: tuple[Swap, ...] = ()
+    # The GTAP economy.
+    economy: str = "akm"
+    investment: str | None = None
+    joint: bool = False  # sector j does not make good j alone
+    modes: tuple[int, ...] = ()  # the goods that are modes of transport
+    capital: int = 0  # the factor that investment builds
+    # Set by `Problem.specialised`, so that what a study does not use costs it nothing.
+    variable_sigma: bool = False
+    entry: str = "free"  # or "limited", or "held" at given numbers
+    immobile: tuple[int, ...] = ()  # factors
+
+    @cached_property
+    def goods(self) -> dict[str, tuple[int, ...]]:
+        """The goods of each specification in use."""
+        groups = {name: tuple(np.flatnonzero(self.uses(name)).tolist()) for name in SPECIFICATIONS}
+        return {name: goods for name, goods in groups.items() if goods}
+
+    @cached_property
+    def with_firms(self) -> tuple[int, ...]:
+        """The Krugman and Melitz goods."""
+        return tuple(np.flatnonzero(~self.uses("armington")).tolist())
+
+    def uses(self, *specifications: str) -> np.ndarray:
+        return np.array([name in specifications for name in self.trade])
+
+    def size(self, axis: str) -> int:
+        finals = len(FINAL_AGENTS) if self.economy == "gtap" else 1
+        sizes = {"good": len(self.trade), "sector": self.sectors, "factor": self.factors}
+        sizes |= {"agent": self.sectors + finals, "origin": len(ORIGINS)}
+        return sum(swap.entries for swap in self.swaps) if axis == "target" else sizes.get(axis, self.regions)
+
+    def visible(self, axes: tuple[str, ...]) -> tuple[str, ...]:
+        """With border sourcing all agents buy from abroad as one."""
+        pooled = self.sourcing == "border" and "destination" in axes
+        return tuple(axis for axis in axes if axis != "agent" or not pooled)
+
+    def stored_axes(self, field: str) -> tuple[str, ...]:
+        """The axes of a field's array, among them any of length 1 along which it cannot differ."""
+        quantity = QUANTITIES[field]
+        return quantity.gtap_axes or quantity.axes if self.economy == "gtap" else quantity.axes
+
+    def axes(self, field: str) -> tuple[str, ...]:
+        """The axes along which a field can differ in this model."""
+        shared = field == "fixed_cost" and self.sourcing == "agent"
+        return tuple(axis for axis in self.visible(self.stored_axes(field)) if axis != "agent" or not shared)
+
+    def shape(self, field: str) -> tuple[int, ...]:
+        axes = self.axes(field)
+        return tuple(self.size(axis) if axis in axes else 1 for axis in self.stored_axes(field))

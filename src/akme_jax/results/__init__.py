@@ -1,0 +1,1 @@
+"""What is read from an equilibrium. The catalogue and its declarations load without JAX."""

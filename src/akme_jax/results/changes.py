@@ -1,0 +1,246 @@
+"""Results as changes from the benchmark and as values. A new one is a function here, and nothing else."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..inputs import accounts
+from ..inputs.arrays import exp, namespace, ratio, where
+from ..inputs.quantities import ACTIVITY, BUYER, EMPLOYMENT, INDUSTRY, LINK
+from .declaring import FACTOR, GTAP, MONEY, PERCENT, POINTS, REGION, TARGETS, Variable, declarer
+
+if TYPE_CHECKING:
+    from .solved import Solved
+
+HEADLINE: dict[str, Variable] = {}
+CHANGES: dict[str, Variable] = {}
+MACRO: dict[str, Variable] = {}  # their columns come after those that say how the solve ended
+headline, change, macro = map(declarer, (HEADLINE, CHANGES, MACRO))
+
+
+def _percent(log_change: Any) -> Any:
+    return 100 * namespace(log_change).expm1(log_change)
+
+
+def _growth(after: Any, before: Any, price: Any = 0.0) -> Any:
+    """The percentage change in a value, deflated by a log price; 0 for what did not exist."""
+    return 100 * (ratio(after * exp(-price), before, 1.0) - 1)
+
+
+@headline(REGION, MONEY)
+def ev(s: Solved) -> Any:
+    """Equivalent variation."""
+    return s.economy.household.income * _percent(s.state.final.welfare) / 100
+
+
+@headline(REGION, PERCENT)
+def welfare_pct(s: Solved) -> Any:
+    """Change in welfare."""
+    return _percent(s.state.final.welfare)
+
+
+@change(REGION, MONEY)
+def spending(s: Solved) -> Any:
+    """Final spending."""
+    return s.final_demand.sum(axis=(0, 1))
+
+
+@change(REGION, MONEY)
+def tariff_revenue(s: Solved) -> Any:
+    """Tariff revenue."""
+    return s.state.trade.tariffs
+
+
+@change(REGION, PERCENT)
+def consumer_price_pct(s: Solved) -> Any:
+    """Change in the cost of living."""
+    return _percent(s.state.final.cost_of_living)
+
+
+@change(FACTOR, PERCENT)
+def factor_price_pct(s: Solved) -> Any:
+    """Change in the factor price."""
+    return _percent(s.state.employment.wages.index)
+
+
+@change(FACTOR, PERCENT)
+def real_factor_price_pct(s: Solved) -> Any:
+    """Change in the real factor price."""
+    real = s.state.employment.wages.index - s.state.final.cost_of_living[None]
+    return _percent(real * (s.economy.factors.endowment > 0))
+
+
+@change(INDUSTRY, PERCENT)
+def wholesale_price_pct(s: Solved) -> Any:
+    """Change in the wholesale price."""
+    return _percent(s.state.wholesale_price)
+
+
+@change(BUYER, PERCENT, gtap_axes=("good", "agent", "region"))
+def price_index_pct(s: Solved) -> Any:
+    """Change in the buyer's price index."""
+    return _percent(s.state.basket.price)
+
+
+@change(INDUSTRY, PERCENT)
+def output_pct(s: Solved) -> Any:
+    """Change in output."""
+    return _growth(s.output_value, s.economy.supply.sales + s.tables.shipping, s.state.wholesale_price)
+
+
+@change(INDUSTRY, MONEY)
+def output_value(s: Solved) -> Any:
+    """Output at wholesale prices."""
+    return s.output_value
+
+
+@change(LINK, PERCENT)
+def trade_pct(s: Solved, home: bool) -> Any:
+    """Change in the quantity traded."""
+    return s.on_links(home, lambda on: _percent(on.state.quantity))
+
+
+@change(LINK, MONEY)
+def trade_value(s: Solved, home: bool) -> Any:
+    """Trade at market prices."""
+    return s.on_links(home, lambda on: on.state.value * on.alive)
+
+
+@change(INDUSTRY, PERCENT)
+def firms_pct(s: Solved) -> Any:
+    """Change in entered firms."""
+    return _percent(s.state.firms.entered)
+
+
+@change(LINK, PERCENT)
+def active_firms_pct(s: Solved, home: bool) -> Any:
+    """Change in active firms."""
+    return s.on_links(home, lambda on: _percent(on.state.active_firms))
+
+
+@change(BUYER)
+def sigma(s: Solved, home: bool) -> Any:
+    """Elasticity of substitution between varieties."""
+    return s.on_buyers(home, lambda market: s.state.trade.markets[market].sigma)
+
+
+@change(INDUSTRY)
+def exited(s: Solved) -> Any:
+    """1 where the industry has exited."""
+    return 1 - s.state.firms.alive
+
+
+@change(LINK)
+def cap_binds(s: Solved, home: bool) -> Any:
+    """1 where every entered firm is active and earns a rent."""
+    # A link that sits exactly on the cap can show a rent of rounding error.
+    return s.on_links(home, lambda on: 1.0 * (on.state.rent > 1e-12))
+
+
+@macro(REGION, PERCENT)
+def gdp_pct(s: Solved) -> Any:
+    """Change in real GDP."""
+    return s.gdp.growth
+
+
+@macro(REGION, PERCENT)
+def exports_pct(s: Solved) -> Any:
+    """Change in the volume of exports, shipping included."""
+    return s.exports.growth
+
+
+@macro(REGION, PERCENT)
+def imports_pct(s: Solved) -> Any:
+    """Change in the volume of imports."""
+    return s.imports.growth
+
+
+@macro(REGION, PERCENT)
+def terms_of_trade_pct(s: Solved) -> Any:
+    """Change in the price of exports over that of imports."""
+    return _percent(s.exports.price - s.imports.price)
+
+
+@macro(REGION, MONEY)
+def trade_balance(s: Solved) -> Any:
+    """FOB exports and shipping, less CIF imports."""
+    return s.exports.after - s.imports.after
+
+
+@macro(REGION, POINTS)
+def trade_balance_share(s: Solved) -> Any:
+    """Change in the trade balance as a share of world income."""
+    before = (s.exports.before - s.imports.before) / s.economy.household.income.sum()
+    return 100 * (trade_balance(s) / s.state.final.outlay.sum() - before)
+
+
+@macro(REGION, POINTS)
+def tax_revenue_share(s: Solved) -> Any:
+    """Change in the revenue from all taxes as a share of income."""
+    state, income = s.state, s.economy.household.income
+    after = sum(tax.revenue for tax in state.taxes.values()) + state.trade.tariffs + state.trade.export_taxes
+    return 100 * (after / state.final.outlay - accounts.taxes(s.tables) / income)
+
+
+@macro(REGION, PERCENT, GTAP)
+def investment_pct(s: Solved) -> Any:
+    """Change in real gross investment."""
+    return _percent(s.state.investment.quantity)
+
+
+@macro(ACTIVITY, PERCENT)
+def activity_pct(s: Solved) -> Any:
+    """Change in the sector's level of activity."""
+    level = s.state.activities.level
+    return output_pct(s) if level is None else _percent(level)
+
+
+@macro(EMPLOYMENT, PERCENT)
+def employment_pct(s: Solved) -> Any:
+    """Change in the sector's use of the factor."""
+    employment = s.state.employment
+    return _growth(employment.market_value, s.tables.factors, employment.wages.kept)
+
+
+@macro(INDUSTRY, PERCENT)
+def import_volume_pct(s: Solved) -> Any:
+    """Change in imports of the good, at benchmark CIF prices."""
+    weights = s.flows.cif * s.abroad
+    return ratio((weights * trade_pct(s, False)).sum(axis=(1, 2)), weights.sum(axis=(1, 2)))
+
+
+@macro(INDUSTRY, MONEY)
+def pure_profit(s: Solved) -> Any:
+    """Profit after the cost of entry; zero under free entry."""
+    profit = s.state.firms.pure_profit
+    return 0 * s.state.wholesale_price if profit is None else profit * s.state.firms.alive
+
+
+@macro(INDUSTRY, PERCENT)
+def profitability_pct(s: Solved) -> Any:
+    """An entrant's profit above its cost of entry."""
+    return _percent(s.for_all_goods(s.state.firms.profitability))
+
+
+@macro(("target",), "", TARGETS)
+def instrument(s: Solved) -> Any:
+    """Level of the instrument; for several entries, their weighted mean."""
+    return s.instruments.level
+
+
+@macro(("target",), "", TARGETS)
+def achieved(s: Solved) -> Any:
+    """Value of the result that is targeted."""
+    return s.targeted
+
+
+@macro(("target",), "", TARGETS)
+def binds(s: Solved) -> Any:
+    """1 where the target holds its instrument away from the shocked level."""
+    return where((s.goals.side == 0) | (abs(s.instruments.move) > 1e-9), 1.0, 0.0)
+
+
+@macro(("target",), MONEY, TARGETS)
+def quota_rent(s: Solved) -> Any:
+    """What the instrument collects beyond its shocked rate; zero unless it is a tax."""
+    return s.instruments.rent

@@ -1,0 +1,53 @@
+"""How a result is declared: a function of the solved economy, whose docstring says what it means."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..inputs.structure import Structure
+
+MONEY, PERCENT, POINTS = "currency of the data", "%", "percentage points"
+REGION, FACTOR = ("region",), ("factor", "region")
+DOMESTIC = "domestic_"  # prefix of a trade variable's twin for home sales
+
+Formula = Callable[..., Any]
+
+
+class Needs(NamedTuple):
+    """What a model must have for a result to exist."""
+
+    words: str
+    met: Callable[[Structure], Any]
+
+
+ALWAYS = Needs("", lambda structure: True)
+GTAP = Needs('`economy = "gtap"`', lambda structure: structure.economy == "gtap")
+NESTED = Needs("`sigma_d`", lambda structure: structure.nested)
+FRICTIONS = Needs("`mobility`", lambda structure: structure.employers)
+TARGETS = Needs("a target", lambda structure: structure.swaps)
+
+
+class Variable(NamedTuple):
+    axes: tuple[str, ...]
+    meaning: str
+    units: str
+    formula: Formula
+    needs: Needs
+    gtap_axes: tuple[str, ...] | None
+    twinned: bool  # the formula takes `home`, and gives a twin for home sales
+
+
+def declarer(group: dict[str, Variable]) -> Callable[..., Callable[[Formula], Formula]]:
+    """A decorator that adds results to `group`."""
+
+    def declare(
+        axes: tuple[str, ...], units: str = "", needs: Needs = ALWAYS, gtap_axes: tuple[str, ...] | None = None
+    ) -> Callable[[Formula], Formula]:
+        def add(formula: Formula) -> Formula:
+            meaning = str(formula.__doc__).splitlines()[0].removesuffix(".")
+            twinned = formula.__code__.co_argcount == 2
+            group[formula.__name__] = Variable(axes, meaning, units, formula, needs, gtap_axes, twinned)
+            return formula
+
+        return add
+
+    return declare

@@ -1,0 +1,108 @@
+"""From targets to the arrays that a solve needs, and the mistakes that show without solving."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..inputs.arrays import is_traced, namespace
+from ..inputs.entries import split
+from ..inputs.labels import ModelLabels
+from ..inputs.policy import covered
+from ..inputs.problem import Goals, Problem
+from ..inputs.quantities import BALANCE, SHOCKS
+from ..inputs.selector import Select, chosen, field_mask, place
+from ..inputs.settings import absence
+from ..inputs.structure import Structure, Swap
+from ..inputs.targets import SIDES, Target
+from . import catalogue
+
+MAX_TARGETS = 2_000
+_NOT_SMOOTH = ("exited", "cap_binds", "domestic_cap_binds")
+
+
+def _in_order(select: Select, axes: Sequence[str], structure: Structure, labels: ModelLabels) -> np.ndarray:
+    """The selected entries as rows of positions, with each axis's labels in the order given."""
+    named = chosen(select, axes, labels)
+    grid = np.meshgrid(*(named.get(axis, range(structure.size(axis))) for axis in axes), indexing="ij")
+    return np.stack([each.ravel() for each in grid], axis=1) if axes else np.zeros((1, 0), int)
+
+
+def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple[np.ndarray, list[str]]:
+    """Flat positions in a result, and their names. Links from a region to itself go as they do for shocks."""
+    catalogue.known(select.name, structure)
+    if select.name in _NOT_SMOOTH:
+        raise InputError(f"{select.name}: is 0 or 1, so no instrument can steer it. Target another result.")
+    axes = catalogue.describe(select.name, structure).axes
+    rows = _in_order(select, axes, structure, labels)
+    if "source" in axes and not select.intra_regional:
+        rows = rows[rows[:, axes.index("source")] != rows[:, axes.index("destination")]]
+    if not 0 < len(rows) <= MAX_TARGETS:
+        raise InputError(f"{select}: selects {len(rows):,} entries. Give from 1 to {MAX_TARGETS:,}.")
+    names = [str(Select(select.name, **{a: labels.along(a)[i] for a, i in zip(axes, row, strict=True)})) for row in rows]  # type: ignore[arg-type]
+    return np.ravel_multi_index(tuple(rows.T), tuple(map(structure.size, axes))), names
+
+
+def _groups(target: Target, problem: Problem, labels: ModelLabels) -> np.ndarray:
+    """In the shape of the instrument's kind, the entry that moves each cell, or -1."""
+    structure, select = problem.structure, target.instrument
+    if reason := absence(select.name, structure):
+        raise InputError(reason)
+    entries, mask = split(select, target.by, structure, labels), field_mask(select, structure, labels)
+    named = chosen(select, structure.axes(select.name), labels)
+    order = np.ix_(*(named.get(axis, range(size)) if size > 1 else [0] for axis, size in zip(entries.stored, entries.kept.shape, strict=True)))
+    number = np.full(entries.kept.shape, -1)
+    number[order] = np.where(entries.kept[order], np.cumsum(entries.kept[order]).reshape(number[order].shape) - 1, -1)
+    if SHOCKS[select.name].unit != BALANCE and not is_traced(*problem.tables):
+        empty = entries.total(covered(select.name, problem.tables, structure) * mask) == 0
+        if empty.any():
+            raise InputError(
+                f"{entries.names(select, labels)[empty.argmax()]} cannot move its target: it falls on nothing in "
+                "the benchmark. Leave it out of the instrument, and its entry out of the result."
+            )
+    return np.where(mask, number, -1)
+
+
+def with_goals(problem: Problem, labels: ModelLabels, targets: Sequence[Target]) -> tuple[Problem, ModelLabels]:
+    """The problem with its closure swapped, and labels that name each entry of the targets."""
+    if not targets:
+        return problem, labels
+    structure, swaps, picks, groups, values = problem.structure, [], [], [], []
+    names: list[str] = []
+    for target in targets:
+        own, titles = _results(target.result, structure, labels)
+        moved = _groups(target, problem, labels)
+        if (count := int(moved.max()) + 1) != len(own):
+            raise InputError(
+                f"{target.result} holds {len(own):,} value{'s' * (len(own) > 1)}, but {target.instrument} frees "
+                f"{count:,}. Each needs one of its own: change a selector, or move the instrument's entries "
+                'together with `by`, as in by = ["destination"] or by = [].'
+            )
+        if np.ndim(target.value) and np.shape(target.value) != (count,):
+            raise InputError(f"{target.result}: has {count} entries, so give one value or a list of {count}.")
+        for title in set(titles) & set(names):
+            raise InputError(f"{title} is held by two targets. Drop one.")
+        for swap, other in zip(swaps, groups, strict=True):
+            if swap.kind == target.instrument.name and ((other >= 0) & (moved >= 0)).any():
+                cell = np.argwhere((other >= 0) & (moved >= 0))[0]
+                pairs = [(a, i) for a, i in zip(structure.stored_axes(swap.kind), cell, strict=True) if a in structure.axes(swap.kind)]
+                where = place([a for a, _ in pairs], [i for _, i in pairs], labels)
+                raise InputError(f"{swap.kind} at {where} is the instrument of two targets. Give each its own.")
+        swaps.append(Swap(target.result.name, target.instrument.name, count, target.operation != "to"))
+        picks.append(own)
+        groups.append(moved)
+        values.append(target.value + np.zeros(count))
+        names += titles
+
+    def each(numbers: Any) -> np.ndarray:
+        return np.repeat(np.array(numbers, dtype=float), [swap.entries for swap in swaps])
+
+    goals = Goals(
+        value=namespace(*values).concatenate(values),
+        picks=tuple(picks),
+        groups=tuple(groups),
+        side=each([SIDES[target.operation] for target in targets]),
+        limit=each([np.nan if target.limit is None else target.limit for target in targets]),
+    )
+    return problem.restructured(swaps=tuple(swaps))._replace(goals=goals), labels.with_targets(tuple(names))

@@ -1,0 +1,79 @@
+"""The instruments of targets: how their moves enter policy, and what is reported of them."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from ..blocks.block import Setting
+from ..inputs.arrays import ratio
+from ..inputs.policy import covered, level_after
+from ..inputs.problem import Goals
+from ..inputs.quantities import AMOUNT, BALANCE, RATE, SHOCKS
+from ..inputs.structure import Swap
+
+
+class Instruments(NamedTuple):
+    move: Array
+    level: Array
+    rent: Array
+
+
+def _each(setting: Setting, goals: Goals, moves: Array) -> Iterator[tuple[Swap, Array, Array]]:
+    """Each target's form, its groups of cells, and its instrument's move in the shape of its kind."""
+    start = 0
+    for swap, groups in zip(setting.structure.swaps, goals.groups, strict=True):
+        own = moves[start : (start := start + swap.entries)]
+        # A balance moves in money, so its unknown is a share of the world's factor income.
+        unit = setting.tables.factors.sum() if SHOCKS[swap.kind].unit == BALANCE else 1.0
+        yield swap, groups, jnp.where(groups >= 0, unit * own[jnp.maximum(groups, 0)], 0.0)
+
+
+def moved(setting: Setting, goals: Goals, moves: Array) -> Setting:
+    """The setting with each instrument moved on from its shocked level."""
+    change = setting.change
+    for swap, _, move in _each(setting, goals, moves):
+        change = change._replace(**{swap.kind: getattr(change, swap.kind) + move})
+    return setting._replace(change=change)
+
+
+def _by_group(values: Array, groups: Array, count: int) -> Array:
+    return jnp.zeros(count + 1).at[groups.ravel()].add(jnp.broadcast_to(values, groups.shape).ravel())[:-1]
+
+
+def levels(setting: Setting, goals: Goals) -> Array:
+    """Each instrument's level: a total for sums of money, else a mean weighted by benchmark value."""
+    found = []
+    for swap, groups in zip(setting.structure.swaps, goals.groups, strict=True):
+        level = level_after(swap.kind, *(getattr(each, swap.kind) for each in (setting.before, setting.change)))
+        if SHOCKS[swap.kind].unit in (AMOUNT, BALANCE):
+            found.append(_by_group(level, groups, swap.entries))
+        else:
+            weights = covered(swap.kind, setting.tables, setting.structure)
+            found.append(ratio(*(_by_group(each, groups, swap.entries) for each in (weights * level, weights))))
+    return jnp.concatenate(found)
+
+
+def room(setting: Setting, goals: Goals) -> Array:
+    """The move that takes each instrument from its shocked level to its limit; 0 where it has none."""
+    shocked, found, start = levels(setting, goals), [], 0
+    for swap in setting.structure.swaps:
+        own = slice(start, start := start + swap.entries)
+        limit = jnp.where(jnp.isfinite(goals.limit[own]), goals.limit[own], shocked[own])
+        found.append(
+            (limit - shocked[own]) / setting.tables.factors.sum()
+            if SHOCKS[swap.kind].unit == BALANCE
+            else jnp.log(ratio(*(each + (SHOCKS[swap.kind].unit == RATE) for each in (limit, shocked[own])), 1.0))
+        )
+    return jnp.concatenate(found)
+
+
+def instruments(setting: Setting, goals: Goals, moves: Array, taxed_value: Callable[[str], Array]) -> Instruments:
+    rents = [
+        _by_group(-taxed_value(swap.kind) * jnp.expm1(-move), groups, swap.entries)
+        if SHOCKS[swap.kind].unit == RATE and swap.kind != "margin"
+        else jnp.zeros(swap.entries)
+        for swap, groups, move in _each(setting, goals, moves)
+    ]
+    return Instruments(moves, levels(setting, goals), jnp.concatenate(rents))

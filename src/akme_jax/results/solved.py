@@ -1,0 +1,235 @@
+"""An evaluated economy, as the formulas of results see it. What several of them need is worked out once."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..blocks.block import ByRegion, BySeller, Setting, by_region, spread, take
+from ..blocks.economy import Economy, State
+from ..blocks.trade.firms import of_goods
+from ..blocks.trade.links import ByLink, Links, LinkState
+from ..blocks.trade.market import MarketState
+from ..blocks.trade.world import desks
+from ..inputs import accounts
+from ..inputs.arrays import ratio
+from ..inputs.problem import Goals
+from ..inputs.structure import Structure
+from .calibration import Base, Calibration, calibrate_levels
+from .catalogue import describe
+from .declaring import DOMESTIC
+from .instruments import Instruments, instruments
+
+
+class Aggregate(NamedTuple):
+    """A sum of values by region, before and after, and the same weighted by their log price changes."""
+
+    before: ByRegion
+    after: ByRegion
+    priced_before: ByRegion
+    priced_after: ByRegion
+
+    @classmethod
+    def of(cls, before: Array, after: Array, price: Array, total: Callable = by_region) -> "Aggregate":
+        return cls(total(before), total(after), total(before * price), total(after * price))
+
+    def plus(self, other: "Aggregate", sign: float = 1.0) -> "Aggregate":
+        return Aggregate(*(mine + sign * theirs for mine, theirs in zip(self, other, strict=True)))
+
+    @property
+    def price(self) -> ByRegion:
+        """The Tornqvist index, in logs."""
+        return (ratio(self.priced_before, self.before) + ratio(self.priced_after, self.after)) / 2
+
+    @property
+    def growth(self) -> ByRegion:
+        """The percentage change in volume."""
+        return 100 * (ratio(self.after, self.before, 1.0) * jnp.exp(-self.price) - 1)
+
+
+@dataclass
+class OnLinks:
+    """One set of links in one market."""
+
+    solved: "Solved"
+    name: str
+    which: int
+    goods: tuple[int, ...]
+    links: Links
+    state: LinkState
+    market: MarketState
+
+    @property
+    def base(self) -> Base:
+        return self.solved.calibration(self.name).links[self.which]
+
+    @property
+    def alive(self) -> ByLink:
+        return self.links.at_source(take(self.solved.state.firms.alive, self.goods))
+
+    @property
+    def price(self) -> ByLink:
+        """The log change in the seller's wholesale price."""
+        return self.links.at_source(take(self.solved.state.wholesale_price, self.goods))
+
+
+@dataclass
+class Solved:
+    setting: Setting  # with any instruments at their values
+    economy: Economy
+    state: State
+    goals: Any = None
+    moves: Any = None  # how far each instrument is from its shocked level, as a log change
+    _calibrations: dict[str, Calibration] = field(default_factory=dict)
+
+    @property
+    def structure(self) -> Structure:
+        return self.setting.structure
+
+    @property
+    def tables(self) -> accounts.Ledger:
+        return self.setting.tables
+
+    def result(self, name: str) -> Array:
+        """A result in the shape of its labelled axes."""
+        variable = describe(name, self.structure)
+        value = variable.formula(self, name.startswith(DOMESTIC)) if variable.twinned else variable.formula(self)
+        return value.reshape([self.structure.size(axis) for axis in variable.axes])
+
+    def results(self, names: tuple[str, ...]) -> dict[str, Array]:
+        return {name: self.result(name) for name in names}
+
+    def link_sets(self) -> Iterator[OnLinks]:
+        trade = self.state.trade
+        for name, desk in desks(self.structure).items():
+            pairs = zip(trade.quotes.markets[name].links, trade.markets[name].links, strict=True)
+            for which, (links, state) in enumerate(pairs):
+                yield OnLinks(self, name, which, desk.goods, links, state, trade.markets[name])
+
+    def on_links(self, home: bool, read: Callable[[OnLinks], Any]) -> ByLink:
+        """A link variable over all goods, zero where the benchmark has no flow."""
+
+        def gather(home: bool) -> ByLink:
+            parts = {
+                on.name: jnp.where(on.links.share > 0, read(on), 0.0) for on in self.link_sets() if on.links.home == home
+            }
+            return self.economy.trade.merged(parts, int(self.structure.nested and not home))
+
+        if self.structure.nested and not self.structure.domestic:  # home sales go back on the diagonal
+            return gather(False) + (1 - self.abroad) * gather(True)
+        return gather(home)
+
+    def on_buyers(self, home: bool, read: Callable[[str], Array]) -> Array:
+        """A variable by (good, agent, destination), from one for each market."""
+        buyers, covered = self.structure.shape("beta")[1:], desks(self.structure)
+        return self.economy.trade.merged(
+            lambda name: jnp.broadcast_to(read(name)[:, 0], (len(covered[name].goods), *buyers)),
+            int(self.structure.nested and not home),
+        )
+
+    def calibration(self, market: str) -> Calibration:
+        if market not in self._calibrations:
+            specification, goods, _ = desks(self.structure)[market]
+            markets: Any = self.economy.trade.markets
+            siblings = [name for name, desk in desks(self.structure).items() if desk.goods == goods]
+            self._calibrations[market] = calibrate_levels(
+                specification,
+                markets[market].links,
+                tuple(links for name in reversed(siblings) for links in markets[name].links),
+                of_goods(self.setting.parameters, goods),
+                markets[market].sigma,
+                self.structure.sourcing == "agent",
+                self.state.trade.quotes.indices[market],
+            )
+        return self._calibrations[market]
+
+    def for_all_goods(self, by_industry: Array) -> BySeller:
+        """From the goods that have firms, with zeros for the rest."""
+        if not self.structure.with_firms:
+            return jnp.zeros_like(self.state.wholesale_price)
+        return spread(by_industry, self.structure.with_firms, len(self.structure.trade))
+
+    def by_product(self, values: Array) -> Array:
+        """By (good, sector, region), also where each sector makes its own good alone."""
+        return values if values.ndim == 3 else np.eye(len(values))[:, :, None] * values[:, None]
+
+    @cached_property
+    def output_value(self) -> BySeller:
+        return self.state.output_value * jnp.where(self.tables.shipping > 0, 1.0, self.state.firms.alive)
+
+    @cached_property
+    def final_demand(self) -> Array:
+        """Spending by (good, final agent, region)."""
+        return jnp.concatenate([self.state.final.goods, *self.state.investment.goods], axis=1)
+
+    @cached_property
+    def flows(self) -> accounts.Flows:
+        return accounts.trade_by_buyer(self.tables, self.structure.sourcing)[0]
+
+    @cached_property
+    def abroad(self) -> np.ndarray:
+        """1 on the links that count as trade: a region's own only if the data lists home sales apart."""
+        return 1 - np.eye(self.structure.regions)[None, :, None, :] * (not self.structure.domestic)
+
+    @cached_property
+    def exports(self) -> Aggregate:
+        """Trade is priced for each unit of the wholesale good in it, so gains from variety count as volume."""
+        after = self.on_links(False, lambda on: (on.links.producer + on.links.export_tax) * on.state.value)
+        price = self.state.wholesale_price[:, :, None, None] + self.setting.change.export_tax
+        goods = Aggregate.of(self.flows.fob, after, price, lambda x: (x * self.abroad).sum(axis=(0, 2, 3)))
+        return goods.plus(Aggregate.of(self.tables.shipping, self.state.shipping, self.state.wholesale_price))
+
+    @cached_property
+    def imports(self) -> Aggregate:
+        after = self.on_links(False, lambda on: (1 - on.links.tariff) * on.state.value)
+        price = self.on_links(False, lambda on: on.price + on.links.wedge) - self.setting.change.tariff
+        return Aggregate.of(self.flows.cif, after, price, lambda x: by_region(x * self.abroad))
+
+    @cached_property
+    def gdp(self) -> Aggregate:
+        final = Aggregate.of(accounts.final_demand(self.tables), self.final_demand, self.state.basket.to_final)
+        return final.plus(self.exports).plus(self.imports, -1)
+
+    @cached_property
+    def targeted(self) -> Array:
+        """The entries of results that the targets hold."""
+        goals: Goals = self.goals
+        pairs = zip(self.structure.swaps, goals.picks, strict=True)
+        return jnp.concatenate([self.result(swap.result).ravel()[picks] for swap, picks in pairs])
+
+    def taxed_value(self, kind: str) -> Array:
+        """In the shape of a kind of rate, the values that include it."""
+        if kind in self.state.taxes:
+            tax = self.state.taxes[kind]
+            if kind == "output_tax":
+                return self.by_product(tax.value) if self.structure.economy == "gtap" else tax.value
+            paid = tax.value * (1 + tax.share)
+            return jnp.moveaxis(paid, 0, 2) if kind == "purchase_tax" else paid
+        shares: dict[str, Callable[[Links], Any]] = {
+            "tariff": lambda links: 1.0,
+            "margin": lambda links: 1 - links.tariff,
+            "export_tax": lambda links: links.producer + links.export_tax,
+        }
+        return self.on_links(False, lambda on: shares[kind](on.links) * on.state.value)
+
+    @cached_property
+    def instruments(self) -> Instruments:
+        return instruments(self.setting, self.goals, self.moves, self.taxed_value)
+
+    @cached_property
+    def largest_active_share(self) -> Array:
+        """The most active firms per entered firm on any Melitz link. Above 1 it makes no sense."""
+        largest = [
+            jnp.where(
+                on.links.share * on.alive > 0,
+                on.base.active_share - take(self.setting.parameters.gamma, on.goods)[:, None, None, None] * on.state.cutoff,
+                -jnp.inf,
+            ).max()
+            for on in self.link_sets()
+            if on.name.endswith("melitz")
+        ]
+        return jnp.exp(jnp.stack(largest).max()) if largest else jnp.ones(())
