@@ -117,7 +117,23 @@ def har_header(name, values, sets, sparse=False):
                 blank + _ints(left, *np.ravel(bounds)),
                 blank + _ints(left - 1) + values[..., part].tobytes("F"),
             ]
+    return _framed(*records)
+
+
+def _framed(*records):
     return b"".join(_ints(len(record)) + record + _ints(len(record)) for record in records)
+
+
+def har_integers(name, values):
+    size = len(values)
+    kind = b"    2IFULL" + b" " * 70 + _ints(2, size, 1)
+    return _framed(name.encode().ljust(4), kind, b"    " + _ints(1, size, 1, 1, size, 1, 1, *values))
+
+
+def har_strings(name, lines):
+    kind = b"    1CFULL" + b" " * 70 + _ints(2, len(lines), 60)
+    text = b"".join(line.encode("latin-1").ljust(60) for line in lines)
+    return _framed(name.encode().ljust(4), kind, b"    " + _ints(1, len(lines), len(lines)) + text)
 
 
 def gtap_headers(data, version):

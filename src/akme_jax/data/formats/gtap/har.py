@@ -1,4 +1,4 @@
-"""GEMPACK header array (HAR) files: real arrays with labelled axes, full or sparse.
+"""GEMPACK header array (HAR) files: real arrays, full or sparse, integer matrices and strings.
 
 A file is a run of Fortran records, each with its length before and after it. A record of four
 characters names a header. The next gives its type and shape; then come the names of its sets, their
@@ -8,6 +8,7 @@ elements, and the values in column-major order. Every count is checked against t
 import math
 import struct
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -63,19 +64,20 @@ def _elements(records: Iterator[memoryview], size: int) -> tuple[str, ...]:
 
 
 def _axes(records: Iterator[memoryview], shape: tuple[int, ...]) -> tuple[tuple[str, ...], ...]:
+    """The elements along each axis; none where the file does not name them."""
     record = _take(records)
     used = _integers(record, 12, 1)[0]
     end = 32 + used * _LABEL
     _expect(0 <= used <= _RANK and len(record) >= end + used, "its list of sets is malformed")
-    _expect(bytes(record[end : end + used]) == b"k" * used, "an axis has no element names")
     sets: dict[str, tuple[str, ...]] = {}
-    names = _names(record[32:end])
-    for name, size in zip(names, shape, strict=False):
-        if name not in sets:  # the elements of a set are stored once, however many axes use it
+    axes = []
+    for name, size, status in zip(_names(record[32:end]), shape, record[end : end + used], strict=False):
+        named = status == ord("k")
+        if named and name not in sets:  # the elements of a set are stored once, however many axes use it
             sets[name] = _elements(records, size)
-    axes = tuple(sets[name] for name in names)
-    _expect((*map(len, axes), *[1] * (_RANK - used)) == shape, "its sets do not match its shape")
-    return axes
+        axes.append(sets[name] if named else ())
+        _expect(not named or len(sets[name]) == size, "its sets do not match its shape")
+    return tuple(axes)
 
 
 def _full(records: Iterator[memoryview], shape: tuple[int, ...]) -> np.ndarray:
@@ -112,6 +114,18 @@ def _sparse(records: Iterator[memoryview], shape: tuple[int, ...]) -> np.ndarray
     return values.reshape(shape, order="F")
 
 
+def _matrix(records: Iterator[memoryview], shape: tuple[int, ...], dtype: str) -> np.ndarray:
+    blocks = list(records)
+    _expect(sum(len(b) - 32 for b in blocks) == 4 * math.prod(shape), "its values do not fill its shape")
+    values = np.full(shape, np.nan, np.float32)
+    for block in blocks:
+        top, bottom, left, right = _integers(block, 16, 4)
+        target = values[max(top, 1) - 1 : bottom, max(left, 1) - 1 : right]
+        _expect(len(block) == 32 + 4 * target.size, "a block has the wrong length")
+        target[...] = np.frombuffer(block, dtype, offset=32).reshape(target.shape, order="F")
+    return values
+
+
 class HarFile:
     """The headers of one file. Each is decoded only when asked for."""
 
@@ -144,22 +158,59 @@ class HarFile:
     def __contains__(self, name: str) -> bool:
         return name in self._records
 
-    def read(self, name: str) -> Header:
+    @contextmanager
+    def _open(self, name: str) -> Iterator[tuple[str, tuple[int, ...], Iterator[memoryview]]]:
+        """A header's type, its shape and its other records."""
         place = f"{self.place}, header {name}"
         if name not in self:
             raise InputError(f"{place}: is missing. Use the complete file that GTAPAgg writes.")
         records = iter(self._records[name])
         try:
             record = _take(records)
-            kind = bytes(record[4:10]).decode("latin-1")
-            _expect(kind in ("REFULL", "RESPSE"), f"its type is {kind!r}, not a real array with set labels")
-            rank, *sizes = _integers(record, 80, 1 + _RANK)
-            _expect(rank == _RANK and min(sizes) > 0, "its shape is malformed")
-            shape = tuple(sizes)
-            labels = _axes(records, shape)
-            check_cells(place, math.prod(shape))
-            values = (_full if kind == "REFULL" else _sparse)(records, shape)
-            _expect(np.isfinite(values).all(), "some values are missing or not finite")
+            kind, rank = bytes(record[4:10]).decode("latin-1"), _integers(record, 80, 1)[0]
+            _expect(rank == (_RANK if kind.startswith("R") else 2), "its shape is malformed")
+            yield kind, _integers(record, 84, rank), records
         except _Damaged as error:
             raise InputError(f"{place}: {error}. {_REMEDY}") from None
-        return Header(values.reshape(shape[: len(labels)]), labels)
+
+    def numbers(self, name: str) -> Header:
+        """Any array of numbers. An axis whose elements are not named has no labels."""
+        with self._open(name) as (kind, shape, records):
+            known = kind in ("REFULL", "RESPSE", "RLFULL", "RLSPSE", "2RFULL", "2IFULL")
+            _expect(known, f"its type is {kind!r}, not an array of numbers")
+            _expect(min(shape) > 0, "its shape is malformed")
+            labels = _axes(records, shape) if kind.startswith("RE") else ()
+            check_cells(f"{self.place}, header {name}", math.prod(shape))
+            if kind.startswith("2"):
+                values = _matrix(records, shape, "<i4" if kind == "2IFULL" else "<f4")
+            else:
+                values = (_full if kind.endswith("FULL") else _sparse)(records, shape)
+            _expect(np.isfinite(values).all(), "some values are missing or not finite")
+        rank = max([len(labels), *(axis + 1 for axis, size in enumerate(shape) if size > 1)])
+        return Header(values.reshape(shape[:rank]), (*labels, *[()] * (rank - len(labels))))
+
+    def read(self, name: str) -> Header:
+        """An array with the elements of every axis named."""
+        header = self.numbers(name)
+        if not all(header.labels):
+            raise InputError(
+                f"{self.place}, header {name}: an axis has no element names. "
+                "Save the file with its set labels, as GTAPAgg does."
+            )
+        return header
+
+    def strings(self, name: str) -> tuple[str, ...]:
+        """The elements of a set, or lines of text."""
+        with self._open(name) as (kind, shape, records):
+            _expect(kind == "1CFULL", f"its type is {kind!r}, not a list of strings")
+            count, width = shape
+            text = b"".join(record[16:] for record in records).decode("latin-1")
+            _expect(width > 0 and len(text) == count * width, "its strings do not fill its shape")
+        return tuple(clean(text[at : at + width]) for at in range(0, len(text), width))
+
+    def text(self, name: str) -> tuple[str, ...]:
+        """Strings that nothing depends on: none if the header is missing or holds something else."""
+        try:
+            return self.strings(name)
+        except InputError:
+            return ()

@@ -1,0 +1,102 @@
+"""GTAP's headers as arrays in the order of the database's own sets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from ...accounts import REGIONAL_NOISE
+from .har import HarFile
+
+Names = tuple[str, ...]
+_CAPITAL_GOOD = "cgds"
+
+
+class _Headers(NamedTuple):
+    trade: Names  # at producer, fob, cif and market prices
+    domestic: Names  # firms first, then each kind of final demand
+    imported: Names
+    factors: str
+
+
+VERSIONS = {
+    7: _Headers(
+        ("VXSB", "VFOB", "VCIF", "VMSB"),
+        ("VDFB", "VDPB", "VDGB", "VDIB"),
+        ("VMFB", "VMPB", "VMGB", "VMIB"),
+        "EVFB",
+    ),
+    6: _Headers(("VXMD", "VXWD", "VIWS", "VIMS"), ("VDFM", "VDPM", "VDGM"), ("VIFM", "VIPM", "VIGM"), "VFM"),
+}
+
+
+def model_version(file: HarFile) -> int:
+    """Judged by header names, since the header DVER is not reliable. Zero if the file holds no flows."""
+    return next((n for n, names in VERSIONS.items() if any(name in file for name in names.trade)), 0)
+
+
+def folded(names: Names) -> set[str]:
+    return {name.casefold() for name in names}
+
+
+def read_sets(file: HarFile, name: str, rank: int) -> tuple[Names, ...]:
+    labels = file.read(name).labels
+    if len(labels) != rank:
+        raise InputError(f"{file.place}, header {name}: has {len(labels)} axes, not {rank}. Check the file.")
+    for names in labels:
+        if len({label.casefold() for label in names}) < len(names):
+            raise InputError(
+                f"{file.place}, header {name}: a set repeats an element. Give each its own name."
+            )
+    return labels
+
+
+def _array(file: HarFile, name: str, *axes: Names, subset: bool = False) -> np.ndarray:
+    """A header in the order of `axes`, matched by label. With `subset`, its first axis may list only some."""
+    values, labels = file.read(name)
+    where = []
+    for k, (given, wanted) in enumerate(zip(labels, axes, strict=False)):
+        index = {label.casefold(): at for at, label in enumerate(wanted)}
+        where.append([index.get(label.casefold(), -1) for label in given])
+        whole = len(given) == len(wanted) or (subset and k == 0)
+        if -1 in where[-1] or len(set(where[-1])) < len(given) or not whole:
+            raise InputError(
+                f"{file.place}, header {name}: axis {k + 1} has the elements {', '.join(given[:8])}, which "
+                f"differ from those elsewhere ({', '.join(wanted[:8])}). Use files from one aggregation."
+            )
+    if len(labels) != len(axes):
+        raise InputError(f"{file.place}, header {name}: has {len(labels)} axes, not {len(axes)}. Check it.")
+    array = np.zeros(tuple(map(len, axes)))
+    array[np.ix_(*where)] = values
+    return array
+
+
+def read_flow(file: HarFile, name: str, notes: list[str], *axes: Names, subset: bool = False) -> np.ndarray:
+    array = _array(file, name, *axes, subset=subset)
+    if array.min() < 0:
+        at = np.unravel_index(array.argmin(), array.shape)
+        cell = f"{array[at]:.4g} at ({', '.join(names[k] for names, k in zip(axes, at, strict=True))})"
+        if -array[at] > REGIONAL_NOISE * np.abs(array[..., at[-1]]).sum():
+            raise InputError(f"{file.place}, header {name}: a flow is negative, {cell}. Correct the data.")
+        notes.append(f"Negligible negative values in {name} were set to zero (largest {cell}).")
+    return np.maximum(array, 0)
+
+
+def read_parameter(file: HarFile, name: str, rows: Names, regions: Names) -> np.ndarray:
+    """A parameter by row and region, whose second axis has length 1 if all regions share it.
+
+    The capital good of version 6 may be missing or extra, so either version's parameters serve.
+    """
+    labels = file.read(name).labels
+    given = labels[0] if labels else ()
+    extra = tuple(label for label in given if label.casefold() == _CAPITAL_GOOD)
+    listed = (*(row for row in rows if row.casefold() != _CAPITAL_GOOD), *extra)
+    axes = (listed,) if len(labels) == 1 else (listed, regions)
+    values = _array(file, name, *axes).reshape(len(listed), -1)
+    index = {label.casefold(): at for at, label in enumerate(listed)}
+    return as_typed(values[[index.get(row.casefold(), 0) for row in rows]])
+
+
+def as_typed(values: np.ndarray) -> np.ndarray:
+    """The shortest decimal of a single-precision number is the one that was typed: 3.8, not 3.79999995."""
+    return values.astype(np.float32).astype(str).astype(float)
