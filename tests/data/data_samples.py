@@ -161,3 +161,27 @@ def gtap_headers(data, version):
 
 def har_file(headers, sparse=("MAKB", "VFOB", "VIWS")):
     return b"".join(har_header(name, *content, sparse=name in sparse) for name, content in headers.items())
+
+
+def assert_detail_exact(data, rtol=2e-14):
+    """Every promise that the detail makes to the model."""
+    d = data.detail
+    assert d is not None and data.lacks == "", data.lacks
+    a, modes = d.accounts, list(d.modes)
+    assert all(t.dtype == np.float64 and not t.flags.writeable for t in a)
+    assert all((t >= 0).all() for name, t in a._asdict().items() if name != "saving")
+    assert_allclose(a.imported.sum(1), a.market.sum((1, 2)), rtol)
+    assert_allclose(a.cif[:, :, 0], a.fob[:, :, 0] + a.margins.sum(0), rtol)
+    assert_allclose([mode.sum() for mode in a.margins], a.shipping[modes].sum(1), rtol)
+    assert not np.delete(a.shipping, modes, 0).any() and not (a.margins * (a.fob[:, :, 0] == 0)).any()
+    assert_allclose(a.make.sum(1), a.home.sum(1) + a.producer.sum((2, 3)) + a.shipping, rtol)
+    spent = (a.home_paid + a.imported_paid).sum(0)
+    assert_allclose(a.make_cost.sum(0), spent[:-3] + a.factors_paid.sum(0), rtol)
+    taxes = [a.factors - a.factors_kept, a.factors_paid - a.factors, a.home_paid - a.home]
+    taxes += [a.imported_paid - a.imported, a.make - a.make_cost, (a.market - a.cif)[:, :, 0]]
+    income = sum(t.sum((0, 1)) for t in (a.factors_kept, *taxes)) + (a.fob - a.producer).sum((0, 2, 3))
+    assert_allclose(income - a.depreciation, spent[-3] + spent[-2] + a.saving, rtol)
+    assert abs(a.saving.sum() - (spent[-1] - a.depreciation).sum()) < rtol * income.sum()
+    for group in (a[:4], a[4:6], a[6:8], a[8:11], a[11:13]):
+        assert all(((t > 0) == (group[0] > 0)).all() for t in group)
+    assert_exact(data)

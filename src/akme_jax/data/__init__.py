@@ -3,8 +3,21 @@
 from .aggregation import aggregate
 from .benchmark import Benchmark
 from .checking import check_data
+from .detail import Accounts, Detail
+from .detailed.deriving import with_detail
 from .formats.tables.writing import convert
 from .generator import synthetic
 from .loading import BUNDLED, load
 
-__all__ = ["BUNDLED", "Benchmark", "aggregate", "check_data", "convert", "load", "synthetic"]
+__all__ = [
+    "BUNDLED",
+    "Accounts",
+    "Benchmark",
+    "Detail",
+    "aggregate",
+    "check_data",
+    "convert",
+    "load",
+    "synthetic",
+    "with_detail",
+]

@@ -1,18 +1,30 @@
 """The accounting identities of a benchmark, and how far they may be off by rounding."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .benchmark import Labels, Tables
+from .benchmark import Tables
 
 # A gap is rounding noise up to this share of its own account, plus this share of its region's purchases.
 NOISE = 1e-4
 REGIONAL_NOISE = 1e-7
+EXACT = 1e-14  # relative gaps below this are left alone, so that settling twice changes nothing
+SILENT = 1e-9  # and those below this are not worth a note
+SMALLEST, LARGEST = 1e-100, 1e100  # products and ratios of flows must stay finite
 
 TRADE_AXES = ("good", "source", "agent", "destination")
 Flows = Tables[np.ndarray]
+
+
+class Labelled(Protocol):
+    def along(self, axis: str) -> tuple[str, ...]: ...
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    shape = np.broadcast_shapes(top.shape, bottom.shape)
+    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom != 0)
 
 
 def imported_use(tables: Flows) -> np.ndarray:
@@ -45,7 +57,7 @@ def noise_floor(tables: Flows) -> np.ndarray:
     return REGIONAL_NOISE * tables.use.sum((0, 1))
 
 
-def name_cell(labels: Labels, axes: Sequence[str], shape: Sequence[int], flat: int) -> str:
+def name_cell(labels: Labelled, axes: Sequence[str], shape: Sequence[int], flat: int) -> str:
     """Such as 'good i01, region r02'. An axis that was summed over is left out."""
     named = [
         f"{axis} {labels.along(axis)[at]}"
@@ -55,7 +67,7 @@ def name_cell(labels: Labels, axes: Sequence[str], shape: Sequence[int], flat: i
     return ", ".join(named) or "the world"
 
 
-def tally(labels: Labels, axes: Sequence[str], amounts: np.ndarray) -> str:
+def tally(labels: Labelled, axes: Sequence[str], amounts: np.ndarray) -> str:
     """How many cells a rule touched, by how much, and where most."""
     size = np.abs(amounts)
     count, largest = np.count_nonzero(size), int(np.argmax(size))
@@ -92,7 +104,7 @@ class Identity(NamedTuple):
         severity = self.severity.ravel()
         return [int(at) for at in np.argsort(-severity, kind="stable")[:count] if severity[at] > 0]
 
-    def describe(self, labels: Labels, at: int) -> str:
+    def describe(self, labels: Labelled, at: int) -> str:
         left, right = self.left.flat[at], self.right.flat[at]
         return (
             f"{name_cell(labels, self.axes, self.left.shape, at)}: {self.sides[0]} {left:.8g}, "

@@ -14,6 +14,7 @@ from ..errors import InputError
 from . import accounts
 from .accounts import TRADE_AXES, Flows, tally
 from .benchmark import Benchmark
+from .detailed.balancing import rebalance_detail
 from .settling import ratio, refuse_faults, scale_links
 
 _TOLERANCE = 1e-12
@@ -98,7 +99,7 @@ def rebalance(data: Benchmark, place: str) -> Benchmark:
     refuse_faults(data, place)
     identities = accounts.identities(tables)
     if not any(identity.broken.any() for identity in identities):
-        return data
+        return rebalance_detail(data)
     cells = _cells(tables)
     terms = _terms(tables, cells)
     # An identity whose terms all have one sign could hold only with every one of them zero.
@@ -138,4 +139,4 @@ def rebalance(data: Benchmark, place: str) -> Benchmark:
         if relative.max() > 1e-9:
             change = tally(labels, _AXES[name], (moved[name] - values) * (relative > 1e-9))
             notes.append(f"Balancing moved {name} by up to {100 * relative.max():.3g}% ({change}).")
-    return replace(data, tables=balanced, notes=(*data.notes, *notes))
+    return rebalance_detail(replace(data, tables=balanced, notes=(*data.notes, *notes)))

@@ -1,10 +1,12 @@
 """The benchmark: one year's balanced accounts of a world economy, as labelled arrays."""
 
-import hashlib
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+
+from .detail import Detail
+from .hashing import digest
 
 FINAL = "final"
 ELASTICITIES = ("sigma_z", "sigma_y", "sigma_x", "sigma_t")
@@ -51,12 +53,7 @@ class Tables(NamedTuple, Generic[Values]):
 
     def digest(self) -> str:
         """A SHA-256 hash of the numbers."""
-        hashed = hashlib.sha256()
-        for table in self:
-            hashed.update(repr(np.shape(table)).encode())  # type: ignore[arg-type, call-overload]
-            if table is not None:
-                hashed.update(np.ascontiguousarray(table, dtype="<f8").data)
-        return hashed.hexdigest()
+        return digest(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +65,11 @@ class Benchmark:
     elasticities: dict[str, np.ndarray] = field(default_factory=dict)  # by sector; NaN where not given
     name: str = ""
     notes: tuple[str, ...] = ()  # each rule or repair applied while reading
+    detail: Detail | None = None  # what the GTAP economy needs
+    lacks: str = ""  # once loaded without a detail: a sentence on what is missing or wrong
+    unit: str = ""  # of all values, such as "US$ million"
+    year: int | None = None
+    long_names: dict[str, str] = field(default_factory=dict)  # by label, for those that have one
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -5,48 +5,14 @@ import numpy as np
 from ..errors import InputError
 from . import accounts
 from .benchmark import Benchmark, Labels, Tables
-from .limits import check_sizes
-from .settling import ratio, settle
+from .detailed.generator import JOINT_GOODS, generate
+from .drawing import shares, sourcing, wedges
+from .limits import check_cells, check_sizes
+from .settling import settle
 
 
 def _names(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{k:02d}" for k in range(1, count + 1))
-
-
-def _shares(weights: np.ndarray, axis: int) -> np.ndarray:
-    return ratio(weights, weights.sum(axis, keepdims=True))
-
-
-def _sourcing(rng: np.random.Generator, size: np.ndarray, active: np.ndarray, agents: int) -> np.ndarray:
-    """Gravity shares of sources in purchases: (good, source, agent, destination)."""
-    sectors, regions = active.shape
-    home = np.eye(regions)
-    place = rng.uniform(size=(regions, 2))
-    distance = 0.1 + np.linalg.norm(place[:, None] - place, axis=-1)
-    supply = size * rng.lognormal(0, 0.6, active.shape) * active
-    pull = supply[:, :, None] / distance * rng.lognormal(0, 0.6, (sectors, regions, regions)) * (1 - home)
-    # Only weak links vanish, and none between the first three regions, which examples shock.
-    closed = (rng.uniform(size=pull.shape) < 0.2) & (pull < np.median(pull, 1, keepdims=True))
-    closed[:, :3, :3] = False
-    openness = rng.uniform(0.08, 0.45, (sectors, 1)) * (1 - 0.5 * size) * rng.uniform(0.8, 1.2, active.shape)
-    weights = _shares(pull * ~closed, 1) * openness[:, None] + home * ((1 - openness) * active)[:, None]
-    weights = weights[:, :, None]
-    if agents > 1:
-        weights = weights * rng.lognormal(0, 0.4, (sectors, regions, agents, regions))
-    return _shares(weights, 1)
-
-
-def _wedges(rng: np.random.Generator, shape: tuple[int, ...]) -> list[np.ndarray]:
-    """The powers of export taxes, margins and tariffs. The last sector is a service, which needs no ships."""
-    sectors, regions = shape[:2]
-    abroad = 1 - np.eye(regions)[:, None]
-    shipped = (np.arange(sectors) < max(sectors - 1, 1))[:, None, None, None]
-    levels = (
-        rng.uniform(-0.005, 0.02, (sectors, regions, 1, 1)),
-        rng.uniform(0.02, 0.08, (sectors, 1, 1, 1)) * shipped,
-        np.minimum(rng.lognormal(-3.2, 0.7, (sectors, 1, 1, regions)), 0.5),
-    )
-    return [1 + level * abroad * rng.uniform(0.5, 1.5, shape) for level in levels]
 
 
 def synthetic(
@@ -58,20 +24,34 @@ def synthetic(
     domestic: bool = False,
     by_agent: bool = False,
     sparse: bool = False,
+    gtap: bool = False,
+    joint: bool = False,
 ) -> Benchmark:
     """A made-up world economy with the features of real data. The same arguments give the same numbers.
 
     `domestic` lists home sales apart from trade. `by_agent` gives each buyer its own sources and
     wedges. `sparse` adds empty industries, a factor that the last region lacks, a first sector without
     intermediate inputs, and a good that the last region never buys, as far as the size allows.
+
+    `gtap` makes another economy, with the detail of a GTAP database. Its factor a02 is capital, a03 is
+    sluggish and a04 is fixed. With `joint`, the activity j01 makes i01, i04 and part of i05.
     """
     given = {"regions": (regions, 1), "sectors": (sectors, 1), "factors": (factors, 1), "seed": (seed, 0)}
     for name, (count, least) in given.items():
         if not isinstance(count, int | np.integer) or count < least:
             raise InputError(f"synthetic: {name} is {count!r}. Give a whole number from {least} up.")
     check_sizes("synthetic", regions, sectors, factors, by_agent=by_agent)
+    if gtap and by_agent:
+        raise InputError("synthetic: GTAP data has no trade by agent. Leave out by_agent, or gtap.")
+    if joint and not (gtap and sectors >= JOINT_GOODS):
+        raise InputError(f"synthetic: joint needs gtap=True and at least {JOINT_GOODS} sectors. Give both.")
     rng = np.random.default_rng(seed)
-    size = _shares(rng.lognormal(0, 1.2 if regions > 5 else 0.6, regions), 0)
+    labels = Labels(_names("r", regions), _names("i", sectors), _names("a", factors))
+    name = f"synthetic-{regions}x{sectors}"
+    if gtap:
+        check_cells("synthetic", 3 * sectors * regions**2)  # margins by mode
+        return generate(rng, labels, name, sparse=sparse, joint=joint)
+    size = shares(rng.lognormal(0, 1.2 if regions > 5 else 0.6, regions), 0)
     weight = rng.lognormal(0, 0.8, (sectors, 1))
     grid = (sectors, regions)
 
@@ -86,19 +66,19 @@ def synthetic(
             intensity[-1, :, -1] = 0
         input_share[0] = 0
     recipe = weight[:, None] * rng.lognormal(0, 1, (sectors, sectors, 1))
-    recipe = _shares(recipe * rng.lognormal(0, 0.3, (sectors, *grid)) * bought[:, None], 0)
+    recipe = shares(recipe * rng.lognormal(0, 0.3, (sectors, *grid)) * bought[:, None], 0)
     own = rng.uniform(0.15, 0.45, grid)
-    recipe = _shares((recipe * (1 - own) + np.eye(sectors)[:, :, None] * own) * bought[:, None], 0)
+    recipe = shares((recipe * (1 - own) + np.eye(sectors)[:, :, None] * own) * bought[:, None], 0)
     tax_rate = rng.uniform(-0.01, 0.05, grid)
     inputs = recipe * input_share * (1 - tax_rate)  # per unit of sales
-    basket = _shares(weight * rng.lognormal(0, 0.3, grid) * bought, 0)
+    basket = shares(weight * rng.lognormal(0, 0.3, grid) * bought, 0)
 
-    sourcing = _sourcing(rng, size, active, sectors + 1 if by_agent else 1)
-    export_tax, margin, tariff = _wedges(rng, sourcing.shape)
-    received = sourcing / (export_tax * margin * tariff)  # by the producer, per unit spent
+    sources = sourcing(rng, size, active, sectors + 1 if by_agent else 1)
+    export_tax, margin, tariff = wedges(rng, sources.shape, 1 - np.eye(regions)[:, None])
+    received = sources / (export_tax * margin * tariff)  # by the producer, per unit spent
     freight = (received * export_tax * (margin - 1)).sum(1)
     fleet = np.zeros(grid)
-    fleet[-1] = _shares(size * rng.lognormal(0, 0.3, regions), 0)
+    fleet[-1] = shares(size * rng.lognormal(0, 0.3, regions), 0)
 
     def demand(output: np.ndarray, spending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         use = np.concatenate([inputs * output, (basket * spending)[:, None]], 1)
@@ -114,7 +94,7 @@ def synthetic(
         output = np.einsum("iras,ias->ir", received, purchases) + fleet * (freight * purchases).sum()
         if step < 40:
             income = (output * (1 - inputs.sum(0))).sum(0)
-            spending = world * _shares(income * deficit, 0)
+            spending = world * shares(income * deficit, 0)
         elif (np.abs(output - previous) <= 1e-15 * output).all():
             break
 
@@ -125,9 +105,9 @@ def synthetic(
     levels = [producer, fob, cif, cif * tariff]
     at_home = None
     if domestic:
-        at_home = np.einsum("irar->iar", sourcing) * use
+        at_home = np.einsum("irar->iar", sources) * use
         levels = [level * (1 - np.eye(regions)[:, None]) for level in levels]
-    payments = _shares(intensity, 0) * output * (1 - tax_rate - inputs.sum(0))
+    payments = shares(intensity, 0) * output * (1 - tax_rate - inputs.sum(0))
     tables: accounts.Flows = Tables._make([*levels, use, at_home, payments, tax_rate * output, fleet])
     tables = tables._replace(shipping=fleet * accounts.margins(tables))
     elasticities = {
@@ -139,6 +119,4 @@ def synthetic(
             ("sigma_t", 2.0, 8.0),
         )
     }
-    labels = Labels(_names("r", regions), _names("i", sectors), _names("a", factors))
-    name = f"synthetic-{regions}x{sectors}"
     return settle(Benchmark(labels, tables, elasticities, name), name)

@@ -6,23 +6,15 @@ import numpy as np
 
 from ..errors import InputError
 from . import accounts
-from .accounts import TRADE_AXES, Flows, name_cell, tally
+from .accounts import EXACT, LARGEST, SILENT, SMALLEST, TRADE_AXES, Flows, name_cell, ratio, tally
 from .benchmark import Benchmark, Labels, Tables
-
-_EXACT = 1e-14  # relative gaps below this are left alone, so that settling twice changes nothing
-_SILENT = 1e-9  # and those below this are not worth a note
-_SMALLEST, _LARGEST = 1e-100, 1e100  # products and ratios of flows must stay finite
+from .detailed.settling import settle_beside
 
 
 def scale_links(tables: Flows, factor: np.ndarray) -> Flows:
     """Scale trade at all four price levels, which keeps tax and margin rates."""
     producer, fob, cif, market = (level * factor for level in tables[:4])
     return tables._replace(producer=producer, fob=fob, cif=cif, market=market)
-
-
-def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
-    shape = np.broadcast_shapes(top.shape, bottom.shape)
-    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom != 0)
 
 
 def _partial_links(tables: Flows) -> np.ndarray:
@@ -37,11 +29,11 @@ def screen(tables: Flows, place: str) -> Flows:
     for name, table in tables._asdict().items():
         if table is None:
             continue
-        if not max(table.max(), -table.min()) < _LARGEST:
-            raise InputError(f"{place}: {name} holds NaN or a value beyond {_LARGEST:g}. Correct it.")
+        if not max(table.max(), -table.min()) < LARGEST:
+            raise InputError(f"{place}: {name} holds NaN or a value beyond {LARGEST:g}. Correct it.")
         if name != "output_tax" and table.min() < 0:
             raise InputError(f"{place}: {name} holds a negative value. Only output_tax may; correct it.")
-        if (dust := (table != 0) & (table < _SMALLEST) & (table > -_SMALLEST)).any():
+        if (dust := (table != 0) & (table < SMALLEST) & (table > -SMALLEST)).any():
             tables = tables._replace(**{name: np.where(dust, 0.0, table)})
     return tables
 
@@ -88,7 +80,7 @@ def refuse_faults(data: Benchmark, place: str) -> None:
 def _settle_use(tables: Flows) -> Flows:
     imported, delivered = accounts.imported_use(tables), tables.market.sum(1)
     bought = accounts.like_trade(tables, imported)
-    off = np.abs(bought - delivered) > _EXACT * delivered
+    off = np.abs(bought - delivered) > EXACT * delivered
     if not off.any():
         return tables
     if delivered.shape[1] > 1:
@@ -102,12 +94,12 @@ def _settle_use(tables: Flows) -> Flows:
     tables = tables._replace(use=np.where(off, tables.domestic + wanted, tables.use))
     # Adding a tiny import to a large home purchase loses its last digits, so trade follows what is left.
     kept = ratio(accounts.like_trade(tables, accounts.imported_use(tables)), delivered, 1.0)
-    return scale_links(tables, np.where(np.abs(kept - 1) > _EXACT, kept, 1.0)[:, None])
+    return scale_links(tables, np.where(np.abs(kept - 1) > EXACT, kept, 1.0)[:, None])
 
 
 def _settle_shipping(tables: Flows) -> Flows:
     carried, supplied = accounts.margins(tables), tables.shipping.sum()
-    if abs(carried - supplied) <= _EXACT * supplied:
+    if abs(carried - supplied) <= EXACT * supplied:
         return tables
     if carried > 0 and supplied > 0:
         return tables._replace(shipping=tables.shipping * (carried / supplied))
@@ -142,7 +134,7 @@ def _settle_industries(labels: Labels, tables: Flows, notes: list[str]) -> Flows
         tables = tables._replace(factors=tables.factors + ratio(income, income.sum(0)) * revenue * free)
     revenue = accounts.sales(tables)
     tax = revenue - accounts.costs(tables)
-    off = np.abs(tax - tables.output_tax) > _EXACT * revenue
+    off = np.abs(tax - tables.output_tax) > EXACT * revenue
     return tables._replace(output_tax=np.where(off, tax, tables.output_tax))
 
 
@@ -159,7 +151,7 @@ def settle(data: Benchmark, place: str) -> Benchmark:
                 "Correct the data ('akme data check' lists the gaps), or balance it with "
                 "'akme data convert --balance' or load(..., balance=True)."
             )
-        if (noticed := identity.severity > _SILENT / accounts.NOISE).any():
+        if (noticed := identity.severity > SILENT / accounts.NOISE).any():
             gaps = tally(labels, identity.axes, np.asarray(identity.gap * noticed))
             notes.append(f"Rounding in {identity.name} went into {absorber} ({gaps}).")
     if (partial := _partial_links(tables)).any():
@@ -176,4 +168,4 @@ def settle(data: Benchmark, place: str) -> Benchmark:
     for table in settled.tables:
         if table is not None:
             table.flags.writeable = False  # price levels without a wedge between them share one array
-    return settled
+    return settle_beside(settled)

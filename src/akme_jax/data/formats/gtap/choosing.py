@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ....errors import InputError
 from ..archives import Member
@@ -13,6 +13,9 @@ from .headers import VERSIONS, folded, model_version, read_parameter, read_sets
 _USUAL = {"basedata.har": "default.prm", "gsddat.har": "gsdpar.har", "gsdfdat.har": "gsdfpar.har"}
 _SUFFIXES = (".har", ".prm", ".upd")
 _SHARED_SUFFIXES = (".dat", ".par", ".set")  # which other programs use too
+_SETS = ("REG", "H1")  # the regions, in a file of sets
+
+Value = TypeVar("Value")
 
 
 class _File(NamedTuple):
@@ -28,7 +31,15 @@ class _File(NamedTuple):
 class Database(NamedTuple):
     flows: HarFile
     parameters: HarFile  # the flows, if there is no file of parameters
-    notes: tuple[str, ...]
+    sets: HarFile | None
+    schemes: list[Member]  # the .agg files beside the flows
+    notes: list[str]  # readers add to them
+
+    def credit(self, file: HarFile, what: str, value: Value) -> Value:
+        """Note that `value` came from the file of sets, which is named only if it is used."""
+        if file is self.sets:
+            self.notes.append(f"{PurePath(file.place).name} gave {what}.")
+        return value
 
 
 def is_har(member: Member) -> bool:
@@ -36,7 +47,7 @@ def is_har(member: Member) -> bool:
 
 
 def _open(members: Sequence[Member]) -> tuple[list[_File], list[tuple[Member, InputError]]]:
-    """The files that hold flows or parameters or have a usual name, and those that cannot be read."""
+    """The files that hold flows, parameters or sets or have a usual name, and those that cannot be read."""
     files, damaged = [], []
     for member in members:
         try:
@@ -45,7 +56,11 @@ def _open(members: Sequence[Member]) -> tuple[list[_File], list[tuple[Member, In
         except InputError as error:
             damaged.append((member, error))
             continue
-        if model_version(har) or "ESBM" in har or member.name.lower() in _USUAL.values():
+        if (
+            model_version(har)
+            or any(name in har for name in ("ESBM", *_SETS))
+            or member.name.lower() in _USUAL.values()
+        ):
             files.append(_File(member, content, har))
     return files, damaged
 
@@ -146,6 +161,20 @@ def _parameters(place: str, flows: _File, beside: list[_File]) -> _File | None:
     return best[0] if best else None
 
 
+def _sets(flows: _File, files: list[_File]) -> HarFile | None:
+    names = VERSIONS[model_version(flows.har)]
+    goods, regions, _ = map(folded, read_sets(flows.har, names.trade[0], 3))
+    fitting = [
+        file
+        for file in files
+        if file.member.folder == flows.member.folder
+        and any(folded(file.har.text(name)) == regions for name in _SETS)
+        and any(folded(file.har.text(name)) == goods for name in ("COMM", "H2"))
+    ]
+    best = _prefer(fitting, lambda file: ("ACTS" in file.har) == (model_version(flows.har) == 7))
+    return best[0].har if best else None
+
+
 def choose(place: str, members: Sequence[Member], chosen: Member | None = None) -> Database:
     """The flows, which are `chosen` if given, with their parameters and notes that name every file."""
     others = [m for m in members if m.name.lower().endswith(_SUFFIXES + _SHARED_SUFFIXES)]
@@ -183,11 +212,11 @@ def choose(place: str, members: Sequence[Member], chosen: Member | None = None) 
             f"No parameter file beside {flows.member.name} fits its sets. "
             "Copy the database's default.prm into that folder to use GTAP's elasticities."
         )
-    passed = [
-        file.member for file in (beside if chosen else files) if file is not flows and file is not parameters
-    ]
+    rivals = [file for file in files if file in beside or (model_version(file.har) and not chosen)]
+    passed = [file.member for file in rivals if file is not flows and file is not parameters]
     if passed:
         notes.append(f"Other flows or parameters, not used: {_short(place, *passed)}.")
     if damaged:
         notes.append(f"Not readable as header array files: {_short(place, *(m for m, _ in damaged))}.")
-    return Database(flows.har, parameters.har if parameters else flows.har, tuple(notes))
+    schemes = [m for m in members if m.folder == folder and m.name.lower().endswith(".agg")]
+    return Database(flows.har, (parameters or flows).har, _sets(flows, files), schemes, notes)

@@ -51,7 +51,7 @@ def read_sets(file: HarFile, name: str, rank: int) -> tuple[Names, ...]:
     return labels
 
 
-def _array(file: HarFile, name: str, *axes: Names, subset: bool = False) -> np.ndarray:
+def read_array(file: HarFile, name: str, *axes: Names, subset: bool = False) -> np.ndarray:
     """A header in the order of `axes`, matched by label. With `subset`, its first axis may list only some."""
     values, labels = file.read(name)
     where = []
@@ -72,7 +72,7 @@ def _array(file: HarFile, name: str, *axes: Names, subset: bool = False) -> np.n
 
 
 def read_flow(file: HarFile, name: str, notes: list[str], *axes: Names, subset: bool = False) -> np.ndarray:
-    array = _array(file, name, *axes, subset=subset)
+    array = read_array(file, name, *axes, subset=subset)
     if array.min() < 0:
         at = np.unravel_index(array.argmin(), array.shape)
         cell = f"{array[at]:.4g} at ({', '.join(names[k] for names, k in zip(axes, at, strict=True))})"
@@ -92,7 +92,7 @@ def read_parameter(file: HarFile, name: str, rows: Names, regions: Names) -> np.
     extra = tuple(label for label in given if label.casefold() == _CAPITAL_GOOD)
     listed = (*(row for row in rows if row.casefold() != _CAPITAL_GOOD), *extra)
     axes = (listed,) if len(labels) == 1 else (listed, regions)
-    values = _array(file, name, *axes).reshape(len(listed), -1)
+    values = read_array(file, name, *axes).reshape(len(listed), -1)
     index = {label.casefold(): at for at, label in enumerate(listed)}
     return as_typed(values[[index.get(row.casefold(), 0) for row in rows]])
 

@@ -1,17 +1,22 @@
 """GTAP databases in header array files, with the headers of model version 6 or 7."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ....errors import InputError
 from ...accounts import REGIONAL_NOISE, Flows, costs, sales
 from ...benchmark import FINAL, Benchmark, Labels, Tables
+from ...detailed import deriving
+from ...detailed.settling import without_detail
 from ...limits import check_cells, check_sizes
 from ...settling import ratio
-from ...weighting import elasticity_weights, weighted_mean
+from ...weighting import elasticity_weights
 from ..archives import Member
 from .choosing import choose, is_har
+from .descriptions import UNIT, read_long_names, read_year
+from .detail import read_detail
 from .har import HarFile
 from .headers import VERSIONS, Names, model_version, read_flow, read_parameter, read_sets
 
@@ -24,7 +29,14 @@ _ELASTICITIES = {"sigma_z": ["ESBT"], "sigma_y": ["ESBV"], "sigma_x": ["ESBC", "
 def read_gtap(place: str, members: Sequence[Member], chosen: Member | None = None) -> Benchmark:
     """Find the flows, unless a file is `chosen`, and the parameters beside them."""
     database = choose(place, members, chosen)
-    return _convert(database.flows, database.parameters, list(database.notes))
+    data = _convert(database.flows, database.parameters, database.notes)
+    activities = read_sets(database.flows, VERSIONS[model_version(database.flows)].factors, 3)[1]
+    long_names = read_long_names(database, [*data.labels, activities])
+    data = replace(data, unit=UNIT, year=read_year(database), long_names=long_names)
+    try:
+        return replace(data, detail=read_detail(database, data.labels), notes=tuple(database.notes))
+    except InputError as cause:
+        return without_detail(replace(data, notes=tuple(database.notes)), cause)
 
 
 def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
@@ -62,7 +74,7 @@ def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
                 f"{file.place}, header {name}: {activities[activity]} in {regions[region]} has costs of "
                 f"{lost.max():g} but makes no good. Correct the data."
             )
-        return np.einsum("iar,jar->ijr", inputs, shares)
+        return deriving.by_good(inputs, shares)
 
     def purchases(names: Names) -> np.ndarray:
         firms = read_flow(file, names[0], notes, goods, activities, regions)
@@ -91,11 +103,8 @@ def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
         else:
             values, member = _elasticity(parameters, header, activities, regions), shares
             member = ratio(make, make.sum(1, keepdims=True)) if version == 7 else member
-        values, member, weight = np.broadcast_arrays(values, member, weight[:, None])
-        flat = (len(goods), -1)
-        among = member.reshape(flat) > 0
-        elasticities[name] = weighted_mean(values.reshape(flat), (member * weight).reshape(flat), among)
-        if ((values.reshape(flat) != elasticities[name][:, None]) & among).any():
+        elasticities[name], differs = deriving.sector_means(values, member, weight)
+        if differs:
             varied.append(f"{name} ({header})")
     if "sigma_t" in elasticities:
         notes.append(

@@ -1,0 +1,95 @@
+"""All that a GTAP database holds beyond the plain tables: taxes by agent, activities, margins and capital."""
+
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .hashing import digest
+
+FINAL_AGENTS = ("private", "government", "investment")
+PRIVATE, GOVERNMENT, INVESTMENT = -3, -2, -1  # positions along the axis of agents
+INVESTMENT_RULES = ("rate-of-return", "fixed-shares")
+
+Values = TypeVar("Values")
+
+
+class Accounts(NamedTuple, Generic[Values]):
+    """Values in one currency. A `sector` is an activity, and agents are the activities and `FINAL_AGENTS`.
+
+    The four trade arrays have axes (good, source, 1, destination). They hold imports only, a region's
+    trade with itself included.
+    """
+
+    producer: Values
+    fob: Values
+    cif: Values
+    market: Values
+    home: Values  # (good, agent, region): purchases of the home good, before tax
+    home_paid: Values  # and after it
+    imported: Values
+    imported_paid: Values
+    factors: Values  # (factor, sector, region): before the use tax, EVFB
+    factors_paid: Values  # with the use tax, EVFP
+    factors_kept: Values  # after the income tax, EVOS
+    make: Values  # (good, sector, region): with the output tax, MAKB
+    make_cost: Values  # before it, MAKS
+    margins: Values  # (mode, good, source, destination), VTWR
+    shipping: Values  # (good, region), VST; zero for goods that are not modes
+    saving: Values  # (region,): net of depreciation; the only values that may be negative
+    depreciation: Values
+    capital: Values  # the opening stock
+
+    def digest(self) -> str:
+        """A SHA-256 hash of the numbers."""
+        return digest(self)
+
+
+# Accounts that are one flow at several prices, and so all zero or all positive.
+FLOWS = {
+    ("producer", "fob", "cif", "market"): ("good", "source", "", "destination"),
+    ("home", "home_paid"): ("good", "agent", "region"),
+    ("imported", "imported_paid"): ("good", "agent", "region"),
+    ("factors", "factors_paid", "factors_kept"): ("factor", "sector", "region"),
+    ("make", "make_cost"): ("good", "sector", "region"),
+}
+ACCOUNT_AXES: dict[str, tuple[str, ...]] = {
+    **{name: axes for names, axes in FLOWS.items() for name in names},
+    "margins": ("mode", "good", "source", "destination"),
+    "shipping": ("good", "region"),
+    **dict.fromkeys(("saving", "depreciation", "capital"), ("region",)),
+}
+PARAMETER_AXES: dict[str, tuple[str, ...]] = {
+    "sigma_z": ("sector", "region"),  # ESBT
+    "sigma_x": ("sector", "region"),  # ESBC
+    "sigma_y": ("sector", "region"),  # ESBV
+    "sigma_make": ("sector", "region"),  # -ETRQ
+    "sigma_t": ("good", "region"),  # ESBM
+    "sigma_d": ("good", "region"),  # ESBD
+    "esbq": ("good", "region"),  # the inverse of the elasticity among a good's makers
+    "cde_substitution": ("good", "region"),  # SUBP
+    "cde_expansion": ("good", "region"),  # INCP
+    "sigma_shipping": ("good",),  # ESBS; 1 for goods that are not modes
+    "sigma_g": ("region",),  # ESBG
+    "return_flexibility": ("region",),  # RFLX
+    "mobility": ("factor", "region"),  # -ETRE if sluggish, 0 if fixed, infinite if mobile
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detail:
+    """What the GTAP economy needs. Its goods, regions and factors are those of the benchmark."""
+
+    activities: tuple[str, ...]
+    modes: tuple[int, ...]  # positions among the goods
+    capital_factor: int  # position of the factor whose stock is `accounts.capital`
+    accounts: Accounts[np.ndarray]
+    parameters: dict[str, np.ndarray]  # of full shape; absent, or NaN, where not given
+    investment: str = INVESTMENT_RULES[0]
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        return (*self.activities, *FINAL_AGENTS)
+
+    def __repr__(self) -> str:
+        return f"Detail: {len(self.activities)} activities, {len(self.modes)} modes, {self.investment}"

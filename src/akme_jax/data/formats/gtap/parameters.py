@@ -1,0 +1,105 @@
+"""GTAP's parameters by region, under the names of the detail."""
+
+import numpy as np
+
+from ....errors import InputError
+from ...benchmark import Labels
+from ...detail import INVESTMENT_RULES
+from .choosing import Database
+from .har import HarFile
+from .headers import Names, as_typed, folded, model_version, read_array, read_parameter
+
+_BY_ACTIVITY = {"sigma_z": "ESBT", "sigma_x": "ESBC", "sigma_y": "ESBV", "sigma_make": "ETRQ"}
+_BY_GOOD = {
+    "sigma_t": "ESBM",
+    "sigma_d": "ESBD",
+    "esbq": "ESBQ",
+    "cde_substitution": "SUBP",
+    "cde_expansion": "INCP",
+}
+_BY_REGION = {"sigma_g": "ESBG", "return_flexibility": "RFLX"}
+_KINDS = {"mobile": "ENDM", "sluggish": "ENDS", "fixed": "ENDF"}  # each with the header of its set
+
+
+def _vector(file: HarFile, name: str, labels: Names) -> np.ndarray:
+    """One number for each label. Without labels of its own, a header is in their order or has one for all."""
+    values, given = file.numbers(name)
+    if len(given) == 1 and given[0]:
+        return as_typed(read_array(file, name, labels))
+    if values.ndim > 1 or values.size not in (1, len(labels)):
+        raise InputError(
+            f"{file.place}, header {name}: has {values.size} values, and needs one for each of "
+            f"{', '.join(labels[:8])}. Use files from one aggregation."
+        )
+    return as_typed(values.ravel()) * np.ones(len(labels))
+
+
+def _kinds(database: Database, factors: Names) -> np.ndarray | None:
+    """Flags (factor, kind), in the order of `_KINDS`."""
+    file = database.parameters
+    if "EFLG" in file:
+        values, labels = file.numbers("EFLG")
+        if values.shape == (len(factors), len(_KINDS)) and not any(labels):
+            return values != 0
+        return read_array(file, "EFLG", factors, tuple(_KINDS)) != 0
+    if "SLUG" in file:
+        sluggish = _vector(file, "SLUG", factors) != 0
+        return np.stack([~sluggish, sluggish, np.zeros_like(sluggish)], 1)
+    if database.sets is not None and database.sets.text("ENDM"):
+        members = [folded(database.sets.text(name)) for name in _KINDS.values()]
+        flags = np.array([[factor.casefold() in names for names in members] for factor in factors])
+        return database.credit(database.sets, "the mobility of factors", flags)
+    return None
+
+
+def _mobility(database: Database, labels: Labels) -> dict[str, np.ndarray]:
+    file, (regions, _, factors) = database.parameters, labels
+    if (flags := _kinds(database, factors)) is None:
+        return {}
+    if (unclear := flags.sum(1) != 1).any():
+        raise InputError(
+            f"{file.place}: the factor {factors[int(unclear.argmax())]} must be exactly one of mobile, "
+            "sluggish and fixed. Correct EFLG, or the sets ENDM, ENDS and ENDF."
+        )
+    etre = np.full((len(factors), len(regions)), np.nan)
+    if "ETRE" in file and flags[:, 1].any():
+        listed = folded(next(iter(file.read("ETRE").labels), ()))  # some files list the sluggish ones only
+        rows = [k for k, factor in enumerate(factors) if factor.casefold() in listed]
+        etre[rows] = read_parameter(file, "ETRE", tuple(factors[k] for k in rows), regions)
+    return {"mobility": np.where(flags[:, :1], np.inf, np.where(flags[:, 1:2], 0 - etre, 0.0))}
+
+
+def read_parameters(
+    database: Database, labels: Labels, activities: Names, modes: tuple[int, ...]
+) -> dict[str, np.ndarray]:
+    file, (regions, goods, _) = database.parameters, labels
+    found = {}
+    for headers, rows in ((_BY_ACTIVITY, activities), (_BY_GOOD, goods)):
+        for name, header in headers.items():
+            header = "ESBT" if header == "ESBC" and header not in file else header
+            if header in file:
+                values = read_parameter(file, header, rows, regions) * np.ones(len(regions))
+                found[name] = 0 - values if header == "ETRQ" else values
+    found |= {name: _vector(file, header, regions) for name, header in _BY_REGION.items() if header in file}
+    # Version 6 has no header for what its equations fix, and its parameter files may serve either version.
+    fixed = model_version(database.flows) == 6 or "SLUG" in file
+    if "ESBS" in file or fixed:
+        found["sigma_shipping"] = np.ones(len(goods))
+    if "ESBS" in file:
+        found["sigma_shipping"][list(modes)] = _vector(file, "ESBS", tuple(goods[k] for k in modes))
+    if fixed:
+        found.setdefault("sigma_make", np.zeros((len(activities), len(regions))))
+        found.setdefault("esbq", np.zeros((len(goods), len(regions))))
+        found.setdefault("sigma_g", np.ones(len(regions)))
+    if "ESBI" in file and file.numbers("ESBI").values.any():
+        database.notes.append(
+            "ESBI is not zero, but is not used: investment buys goods in fixed proportions."
+        )
+    return found | _mobility(database, labels)
+
+
+def read_investment(file: HarFile) -> str:
+    flags = file.numbers("RDLT").values.ravel().tolist() if "RDLT" in file else [1]
+    if flags not in ([0], [1]):
+        raise InputError(f"{file.place}, header RDLT: must be a single 0 or 1. Correct the parameters.")
+    return INVESTMENT_RULES[flags == [0]]
