@@ -112,14 +112,14 @@ def test_output_is_replaced_whole_or_not_at_all(tmp_path, monkeypatch):
     convert("gtap8-3x3", tmp_path)
     convert("mix-3x3", tmp_path)
     assert_same(load(tmp_path), load("mix-3x3"))
-    rows = writing._rows
+    rows = writing.Grid.rows
 
-    def full_disk(data, name, **options):
-        if name == "shipping":
+    def full_disk(table, **options):
+        if table.keys == ("good", "region"):
             raise OSError(28, "No space left on device")
-        return rows(data, name, **options)
+        return rows(table, **options)
 
-    monkeypatch.setattr(writing, "_rows", full_disk)
+    monkeypatch.setattr(writing.Grid, "rows", full_disk)
     with pytest.raises(InputError, match="No space left"):
         convert("gtap8-3x3", tmp_path)
     assert_same(load(tmp_path), load("mix-3x3"))

@@ -144,3 +144,10 @@ def resolve(plan: Plan, sets: Sets) -> Merging:
         descriptions |= {new: text for new in groups[name].labels if (text := scheme.descriptions[new])}
         mobility |= scheme.mobility if name == "factor" else {}
     return Merging(groups, frozenset(mapped), descriptions, mobility, tuple(notes))
+
+
+def merge(table: np.ndarray, members: Sequence[np.ndarray]) -> np.ndarray:
+    """Sum an array into new labels, given the matrix of membership for each of its axes."""
+    for member in members:  # each product sums the first axis and appends the new one
+        table = np.tensordot(table, member, (0, 1))
+    return table

@@ -150,8 +150,8 @@ def _parameters(place: str, flows: _File, beside: list[_File]) -> _File | None:
         lambda file: _same_version(file.har, flows.har),
         lambda file: file.name == _USUAL.get(flows.name, "default.prm"),
         lambda file: not model_version(file.har),
-        lambda file: PurePath(file.name).stem == PurePath(flows.name).stem,
         lambda file: not _altertax(file.har),
+        lambda file: PurePath(file.name).stem == PurePath(flows.name).stem,
     )
     if len(best) > 1:
         raise InputError(

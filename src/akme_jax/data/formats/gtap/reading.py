@@ -36,7 +36,9 @@ def read_gtap(place: str, members: Sequence[Member], chosen: Member | None = Non
     try:
         return replace(data, detail=read_detail(database, data.labels), notes=tuple(database.notes))
     except InputError as cause:
-        return without_detail(replace(data, notes=tuple(database.notes)), cause)
+        # Notes go into reports, which have no use for the folder.
+        said = str(cause).removeprefix(f"{database.flows.place.rpartition('/')[0]}/")
+        return without_detail(replace(data, notes=tuple(database.notes)), said)
 
 
 def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:

@@ -1,10 +1,10 @@
-"""The table format: six tables in long form, as CSV files, worksheets or data frames."""
+"""The table format: tables in long form, as CSV files, worksheets or data frames."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +12,24 @@ from ....errors import InputError, suggest
 from ...benchmark import ELASTICITIES, FINAL, Benchmark, Labels, Tables
 from ...limits import check_sizes
 from ..cells import fold
-from ..sheets import Sheet, from_frame
-from ..text import Rows, parse_rows, read_rows
+from ..sheets import Sheet
+from ..text import Rows
+from .about import ABOUT, read_about
+from .detail import DETAIL_TABLES, read_detail
+from .long import Layout, positions, read_table, scatter
+
+__all__ = [
+    "LAYOUTS",
+    "OPTIONAL",
+    "PRICE_LEVELS",
+    "positions",
+    "read_tables",
+    "scatter",
+    "table_files",
+    "table_name",
+]
 
 PRICE_LEVELS = ("producer", "fob", "cif", "market")
-
-
-class Layout(NamedTuple):
-    keys: tuple[str, ...]
-    values: tuple[str, ...]
-    blank: float | None = None
 
 
 LAYOUTS = {
@@ -32,6 +40,7 @@ LAYOUTS = {
     "shipping": Layout(("good", "region"), ("value",)),
     "elasticities": Layout(("sector",), ELASTICITIES, math.nan),
 }
+OPTIONAL = (ABOUT, *DETAIL_TABLES)  # tables that are written only for data that has them
 _REQUIRED = ("trade", "use", "factors")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz")
 
@@ -58,12 +67,12 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
         name = table_name(title)
         if name in found:
             raise InputError(f"{place}: holds the table '{name}' twice. Remove one.")
-        if name in LAYOUTS:
+        if name in LAYOUTS or name in OPTIONAL:
             found[name] = entry
         elif isinstance(entry, Path | Sheet):
             others.append((title, entry))
         else:
-            raise InputError(f"{place}: unknown table '{title}'. {suggest(title, LAYOUTS)}")
+            raise InputError(f"{place}: unknown table '{title}'. {suggest(title, [*LAYOUTS, *OPTIONAL])}")
     for name in _REQUIRED:
         if name not in found:
             present = ", ".join([*found, *(title for title, _ in others)][:12]) or "nothing"
@@ -74,18 +83,15 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
     tables = {name: _read(name, found[name]) for name in LAYOUTS if name in found}
     notes = [note for rows in tables.values() for note in rows.sheet.notes]
     skipped = [title for title, entry in others if not (isinstance(entry, Path) and entry.suffix == ".txt")]
-    if skipped and len(found) < len(LAYOUTS):  # one of them may be a misnamed optional table
+    alike = any(table_name(title).startswith(("gtap", "about")) for title in skipped)
+    if alike or (skipped and len(tables) < len(LAYOUTS)):  # one of them may be a misnamed optional table
         notes.append(f"Not read, as no table has such a name: {', '.join(skipped)}.")
-    return _assemble(place, tables, tuple(notes))
+    data = read_detail(place, found, _assemble(place, tables, tuple(notes)))
+    return read_about(found[ABOUT], data) if ABOUT in found else data
 
 
 def _read(name: str, entry: Any) -> Rows:
-    keys, values, blank = LAYOUTS[name]
-    if isinstance(entry, Path):
-        rows = read_rows(entry, labels=keys, numbers=values, blank=blank)
-    else:
-        sheet = entry if isinstance(entry, Sheet) else from_frame(f"frame '{name}'", entry)
-        rows = parse_rows(sheet, labels=keys, numbers=values, blank=blank)
+    keys, rows = LAYOUTS[name].keys, read_table(name, entry, LAYOUTS[name])
     if name == "trade":
         if "value" in rows.numbers and len(rows.numbers) > 1:
             raise InputError(
@@ -97,14 +103,6 @@ def _read(name: str, entry: Any) -> Rows:
         rows.need(*keys, *([] if name == "elasticities" else ["value"]))
     if name in _REQUIRED and name != "trade" and not rows.lines:
         raise InputError(f"{rows.sheet.name}: has a header but no rows. Add the data.")
-    for column, cells in rows.labels.items():
-        if "" in cells:
-            framed = not isinstance(entry, Path | Sheet)
-            hint = " (pandas reads NA as empty unless keep_default_na=False)" if framed else ""
-            raise InputError(
-                f"{rows.place(cells.index(''))}: the {column} is empty{hint}. "
-                "Give every row its labels, and remove totals."
-            )
     for column, numbers in rows.numbers.items():
         if name != "output_tax" and (numbers < 0).any():
             row = int(np.argmax(numbers < 0))
@@ -145,44 +143,6 @@ def _labels(tables: Mapping[str, Rows]) -> Labels:
         tuple(label for key, label in sectors.items() if met[key] > 1 and key != FINAL),
         tuple(_spellings(tables, ("factors", "factor"))[0].values()),
     )
-
-
-def positions(rows: Rows, column: str, known: Sequence[str]) -> np.ndarray:
-    """Where each label of a column is among the known ones."""
-    index = {label.casefold(): k for k, label in enumerate(known)}
-    cells = rows.labels[column]
-    found = {}
-    for cell in dict.fromkeys(cells):
-        if cell.casefold() not in index:
-            raise InputError(
-                f"{rows.place(cells.index(cell))}: unknown {column} '{cell}'. {suggest(cell, known)}"
-            )
-        found[cell] = index[cell.casefold()]
-    return np.fromiter(map(found.__getitem__, cells), np.intp, len(cells))
-
-
-def scatter(rows: Rows, keys: Sequence[str], labels: Labels, fill: float = 0.0) -> dict[str, np.ndarray]:
-    """One array for each column of numbers. A key that the table lacks gives an axis of length 1."""
-    shape = tuple(len(labels.along(key)) if key in rows.labels else 1 for key in keys)
-    flat = np.zeros(len(rows.lines), np.intp)
-    for key, size in zip(keys, shape, strict=True):
-        if key in rows.labels:
-            flat = flat * size + positions(rows, key, labels.along(key))
-    order = np.argsort(flat, kind="stable")
-    repeats = np.flatnonzero(np.diff(flat[order]) == 0)
-    if repeats.size:
-        at = repeats[np.argmin(order[repeats + 1])]
-        first, second = int(order[at]), int(order[at + 1])
-        cell = ", ".join(f"{key} {cells[second]}" for key, cells in rows.labels.items())
-        raise InputError(
-            f"{rows.place(second)}: duplicate of {'line' if rows.sheet.separator else 'row'} "
-            f"{rows.lines[first]} ({cell}). Remove one, or add them up."
-        )
-    arrays = {}
-    for column, values in rows.numbers.items():
-        arrays[column] = np.full(shape, fill) if fill else np.zeros(shape)
-        arrays[column].reshape(-1)[flat] = values
-    return arrays
 
 
 def _assemble(place: str, tables: Mapping[str, Rows], notes: tuple[str, ...]) -> Benchmark:

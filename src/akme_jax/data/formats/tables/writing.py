@@ -2,8 +2,9 @@
 
 import csv
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ from ....errors import InputError, require
 from ....files import atomic
 from ...benchmark import Benchmark
 from ...loading import BUNDLED_FOLDER, load, locate
-from ..cells import protect
-from .reading import LAYOUTS, PRICE_LEVELS
+from .about import about_table
+from .detail import detail_tables
+from .long import Grid, Listing
+from .reading import LAYOUTS, OPTIONAL, PRICE_LEVELS, table_files, table_name
 
 _SHEET_ROWS = 1_048_576
 
@@ -41,51 +44,70 @@ def _listed(name: str, columns: dict[str, np.ndarray]) -> np.ndarray:
     return listed | (name == "elasticities")
 
 
-def _rows(data: Benchmark, name: str, *, for_text: bool) -> Iterator[Sequence[Any]]:
-    columns = _columns(data, name)
-    listed = _listed(name, columns)
-    keys = {
-        axis: np.array([protect(x) if for_text else x for x in data.labels.along(key)], object)
-        for axis, key in enumerate(LAYOUTS[name].keys)
-        if key != "agent" or listed.shape[axis] > 1
-    }
-    yield [*(LAYOUTS[name].keys[axis] for axis in keys), *columns]
-    cells = np.flatnonzero(listed)
-    for start in range(0, len(cells), 50_000):
-        at = np.unravel_index(cells[start : start + 50_000], listed.shape)
-        numbers = (np.where(np.isnan(values[at]), None, values[at]).tolist() for values in columns.values())  # type: ignore[call-overload]
-        yield from zip(*(names[at[axis]].tolist() for axis, names in keys.items()), *numbers, strict=True)
+def _tables(data: Benchmark) -> dict[str, Grid | Listing]:
+    """All six plain tables, even empty ones, and the optional tables that the data has."""
+    tables: dict[str, Grid | Listing] = {}
+    for name, layout in LAYOUTS.items():
+        columns = _columns(data, name)
+        listed = _listed(name, columns)
+        keys = tuple(
+            "" if key == "agent" and listed.shape[k] == 1 else key for k, key in enumerate(layout.keys)
+        )
+        tables[name] = Grid(data.labels, keys, columns, listed)
+    return tables | about_table(data) | detail_tables(data)
+
+
+def _remove_stale(out: Path, written: Collection[str]) -> None:
+    """Optional tables of an earlier data set would be read as part of this one."""
+    files = [(file, name) for title, file in table_files(out) if (name := table_name(title)) in OPTIONAL]
+    for file, name in files:
+        if not (ours := out / f"{name}.csv").exists() or not file.samefile(ours):
+            raise InputError(
+                f"{file}: would be read as part of the new data. Remove it, or choose another place."
+            )
+    for file, name in files:
+        if name not in written:
+            file.unlink()
 
 
 def _write_folder(data: Benchmark, out: Path) -> None:
-    # Every table is written, even an empty one, so that none is left over from an earlier data set.
+    tables = _tables(data)
+    activities = () if data.detail is None else data.detail.activities
+    # Excel needs the byte-order mark to read anything but ASCII.
+    plain = all(map(str.isascii, chain(*data.labels, activities, data.long_names.values(), [data.unit])))
     with ExitStack() as finished:  # nothing is replaced until all are complete
-        for name in LAYOUTS:
+        for name, table in tables.items():
             scratch = finished.enter_context(atomic(out / f"{name}.csv"))
-            # Excel needs the byte-order mark to read anything but ASCII.
-            plain = all(label.isascii() for names in data.labels for label in names)
             with scratch.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as stream:
-                csv.writer(stream, lineterminator="\n").writerows(_rows(data, name, for_text=True))
+                csv.writer(stream, lineterminator="\n").writerows(table.rows(for_text=True))
+        _remove_stale(out, tables)
 
 
 def _write_workbook(data: Benchmark, out: Path) -> None:
     openpyxl = require("openpyxl", "excel", f"Writing the workbook {out}")
-    for name in LAYOUTS:
-        if (count := np.count_nonzero(_listed(name, _columns(data, name)))) >= _SHEET_ROWS:
-            raise InputError(f"{out}: {name} has {count:,} rows, too many for a worksheet. Write a folder.")
+    tables = _tables(data)
+    for name, table in tables.items():
+        if table.size >= _SHEET_ROWS:
+            raise InputError(
+                f"{out}: {name} has {table.size:,} rows, too many for a worksheet. Write a folder."
+            )
 
     def cell(sheet: Any, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        text = openpyxl.cell.WriteOnlyCell(sheet, value)
-        text.data_type = "s"  # or a label that starts with = becomes a formula
-        return text
+        if isinstance(value, str):
+            made = openpyxl.cell.WriteOnlyCell(sheet, value)
+            made.data_type = "s"  # or a label that starts with = becomes a formula
+        elif isinstance(value, float) and float(f"{value:.16g}") != value:
+            made = openpyxl.cell.WriteOnlyCell(sheet, repr(value))
+            made.data_type = "n"  # given a number, openpyxl would drop its 17th digit
+        else:
+            made = value
+        return made
 
     with atomic(out) as scratch, scratch.open("wb") as stream:
         book = openpyxl.Workbook(write_only=True)
-        for name in LAYOUTS:
+        for name, table in tables.items():
             sheet = book.create_sheet(name)
-            for row in _rows(data, name, for_text=False):
+            for row in table.rows(for_text=False):
                 sheet.append([cell(sheet, value) for value in row])
         book.save(stream)
 
@@ -96,7 +118,7 @@ def destination(out: str | os.PathLike[str], source: Any, *others: Any) -> Path:
     workbook = path.suffix.lower() == ".xlsx"
     if os.path.isdir(path) if workbook else os.path.isfile(path) or path.suffix.lower() in (".csv", ".xls"):
         raise InputError(f"{path}: cannot hold the tables. Name a folder, or a file that ends in .xlsx.")
-    targets = [path] if workbook else [path / f"{name}.csv" for name in LAYOUTS]
+    targets = [path] if workbook else [path / f"{name}.csv" for name in (*LAYOUTS, *OPTIONAL)]
     origin = locate(source)
     inputs = [place for place in (origin, *map(locate, others)) if place is not None]
     if origin is not None and origin.is_dir():
