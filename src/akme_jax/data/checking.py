@@ -9,6 +9,7 @@ import numpy as np
 from . import accounts
 from .accounts import TRADE_AXES, Identity, name_cell
 from .benchmark import ELASTICITIES, Benchmark, Labels
+from .detailed.checking import detail_sections
 from .loading import read
 from .settling import faults, ratio
 
@@ -103,6 +104,7 @@ def check_data(source: Any, *, tariffs: Any = None) -> DataReport:
     sections = {
         place: list(_sizes(data)),
         "Identities, with their worst cells": [x for one in identities for x in _identity(data.labels, one)],
+        **detail_sections(data),
         "Rules applied in reading": list(data.notes),
         "Odd values": oddities or ["none"],
         "Problems": problems or ["none"],
