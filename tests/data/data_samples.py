@@ -185,3 +185,64 @@ def assert_detail_exact(data, rtol=2e-14):
     for group in (a[:4], a[4:6], a[6:8], a[8:11], a[11:13]):
         assert all(((t > 0) == (group[0] > 0)).all() for t in group)
     assert_exact(data)
+
+
+def assert_same_detail(one, other, rtol=0.0):
+    a, b = one.detail, other.detail
+    assert (a.activities, a.modes, a.capital_factor) == (b.activities, b.modes, b.capital_factor)
+    assert a.investment == b.investment and a.parameters.keys() == b.parameters.keys()
+    for name, values in (a.accounts._asdict() | a.parameters).items():
+        assert_allclose(values, (b.accounts._asdict() | b.parameters)[name], rtol, err_msg=name, strict=True)
+
+
+def detailed_headers(data, version):
+    """The flows and the parameters of a benchmark that has a detail, each as {header: (values, sets)}."""
+    d, a, p = data.detail, data.detail.accounts, data.detail.parameters
+    good, region, factor = ("COMM", data.sectors), ("REG", data.regions), ("ENDW", data.factors)
+    mode, old = ("MARG", tuple(data.sectors[m] for m in d.modes)), version == 6
+    activity = ("ACTS", (*d.activities, *["CGDS"] * old))
+
+    def firms(values):
+        return np.pad(values, ((0, 0), (0, old), (0, 0))), [factor, activity, region]
+
+    trade = ("VXMD", "VXWD", "VIWS", "VIMS") if old else ("VXSB", "VFOB", "VCIF", "VMSB")
+    flows = {name: (level[:, :, 0], [good, region, region]) for name, level in zip(trade, a, strict=False)}
+    for (origin, price), values in zip(
+        ("DM", "DA", "IM", "IA") if old else ("DB", "DP", "MB", "MP"), a[4:8], strict=True
+    ):
+        flows[f"V{origin}F{price}"] = (
+            np.delete(values, [-3, -2] if old else [-3, -2, -1], 1),
+            [good, activity, region],
+        )
+        for agent, at in zip("PG" if old else "PGI", (-3, -2, -1), strict=False):
+            flows[f"V{origin}{agent}{price}"] = (values[:, at], [good, region])
+    flows["VTWR"], flows["VST"] = (
+        (a.margins, [mode, good, region, region]),
+        (a.shipping[list(d.modes)], [mode, region]),
+    )
+    flows |= {"SAVE": (a.saving, [region]), "VDEP": (a.depreciation, [region]), "VKB": (a.capital, [region])}
+    by_good = {"ESBM": "sigma_t", "ESBD": "sigma_d", "SUBP": "cde_substitution", "INCP": "cde_expansion"}
+    parameters = {header: (p[name], [good, region]) for header, name in by_good.items()}
+    for header, name in {
+        "ESBT": "sigma_z",
+        "ESBV": "sigma_y",
+        **({} if old else {"ESBC": "sigma_x"}),
+    }.items():
+        parameters[header] = (np.pad(p[name], ((0, old), (0, 0))), [activity, region])
+    parameters["RFLX"] = (p["return_flexibility"], [region])
+    mobile = np.isinf(p["mobility"])
+    parameters["ETRE"] = (-np.where(mobile, 0, p["mobility"]), [factor, region])
+    if old:
+        flows |= {"VFM": firms(a.factors), "EVFA": firms(a.factors_paid)}
+        return flows | {"EVOA": (a.factors_kept.sum(1), [factor, region])}, parameters
+    flows |= {"EVFB": firms(a.factors), "EVFP": firms(a.factors_paid), "EVOS": firms(a.factors_kept)}
+    flows |= {"MAKB": (a.make, [good, activity, region]), "MAKS": (a.make_cost, [good, activity, region])}
+    fixed = p["mobility"][:, 0] == 0
+    kinds = np.stack([fixed, mobile[:, 0], ~fixed & ~mobile[:, 0]], 1)
+    return flows, parameters | {
+        "EFLG": (kinds, [factor, ("ENDWT", ("fixed", "mobile", "sluggish"))]),
+        "ETRQ": (-p["sigma_make"], [activity, region]),
+        "ESBQ": (p["esbq"], [good, region]),
+        "ESBS": (p["sigma_shipping"][list(d.modes)], [mode]),
+        "ESBG": (p["sigma_g"], [region]),
+    }

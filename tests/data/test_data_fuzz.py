@@ -3,9 +3,20 @@
 import io
 import random
 import zipfile
+from dataclasses import replace
 
 import pytest
-from data_samples import MRIO, TABLES, assert_exact, gtap_headers, har_file, write_tables
+from data_samples import (
+    MRIO,
+    TABLES,
+    assert_detail_exact,
+    assert_exact,
+    detailed_headers,
+    gtap_headers,
+    har_file,
+    har_integers,
+    write_tables,
+)
 
 from akme_jax.data import check_data, convert, load, synthetic
 from akme_jax.errors import InputError
@@ -37,7 +48,8 @@ def fuzz(source, file, pieces, rounds=ROUNDS):
         try:
             if turn % 5 == 0:
                 check_data(source)
-            assert_exact(load(source, balance=turn % 10 == 0))
+            data = load(source, balance=turn % 10 == 0)
+            (assert_exact if data.detail is None else assert_detail_exact)(data)
         except InputError:
             refused += 1
     assert refused > rounds / 10
@@ -52,6 +64,21 @@ def test_header_arrays(tmp_path, version):
         (tmp_path / "basedata.har").write_bytes(content[:size])
         with pytest.raises(InputError):
             load(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["basedata.har", "default.prm"])
+def test_header_arrays_with_a_detail(tmp_path, name):
+    data = synthetic(2, 2, gtap=True)
+    flows, parameters = detailed_headers(replace(data, labels=data.labels._replace(factors=tuple("lkn"))), 7)
+    (tmp_path / "basedata.har").write_bytes(har_file(flows))
+    (tmp_path / "default.prm").write_bytes(har_file(parameters) + har_integers("RDLT", [1]))
+    fuzz(tmp_path, tmp_path / name, WORDS)
+
+
+@pytest.mark.parametrize("table", ["gtap_make", "gtap_margins", "gtap_parameters", "gtap_settings"])
+def test_detail_tables(tmp_path, table):
+    convert(synthetic(2, 2, gtap=True), tmp_path)
+    fuzz(tmp_path, tmp_path / f"{table}.csv", TOKENS, ROUNDS // 5)
 
 
 def test_archives(tmp_path):
