@@ -15,6 +15,10 @@ _INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), *map(ord, "\u200b\u200e\u
 _FORMULA = ("=", "+", "-", "@")
 
 
+class Percent(float):
+    """A fraction that its worksheet shows as a percentage."""
+
+
 def _notation(decimal: str, group: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{group} '’])(?:\d{{3}}(?P=gap))*\d{{3}}"
     lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
@@ -52,18 +56,29 @@ def is_number(cell: object) -> bool:
     return any(pattern.fullmatch(clean(cell)) for pattern in _NOTATIONS.values())
 
 
+def without_percent(cell: object) -> str | None:
+    """The number in a text such as `25%` or `12,5 %`. None for any other cell."""
+    if isinstance(cell, str) and (text := clean(cell)).endswith(("%", "％")) and is_number(_minus(text[:-1])):
+        return text[:-1]
+    return None
+
+
+def _minus(text: str) -> str:
+    return text.replace("\u2212", "-")
+
+
 def _not_a_number(place: str, cell: object) -> InputError:
     text = clean(cell)
     if not text:
         return InputError(f"{place}: the number is missing. Write it, or 0 for none.")
-    if text.endswith("%"):
+    if without_percent(text):
         return InputError(f"{place}: '{text}' is a percentage. Write a fraction, such as 0.25 for 25%.")
     return InputError(f"{place}: '{text[:40]}' is not a finite number. Write digits only, such as -1234.5.")
 
 
 def _readings(text: str) -> dict[str, float]:
     """The value of a text under each decimal mark that fits it."""
-    text = clean(text).replace("\u2212", "-")
+    text = _minus(clean(text))
     return {
         mark: float(text.translate(_PLAIN[mark]))
         for mark, pattern in _NOTATIONS.items()

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +12,7 @@ from typing import Any
 
 from ...errors import InputError, require
 from ..limits import check_bytes, check_cells
-from .cells import clean
+from .cells import Percent, clean
 
 SEPARATORS = ("\t", ",", ";", "|")
 Record = tuple[int, Sequence[Any]]  # a line number and its cells
@@ -78,8 +79,21 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def read_workbook(path: Path) -> dict[str, Sheet]:
-    """Every non-empty worksheet by its title. Formulas give the values last saved with them."""
+def _as_shown(cell: Any) -> Any:
+    """A cell's value, marked if its format shows a percent sign."""
+    if type(cell.value) not in (int, float) or "%" not in (style := cell.number_format or ""):
+        return cell.value
+    if "%" in re.sub(r'"[^"]*"|[\\_*].', "", style):
+        return Percent(cell.value)
+    # A quoted sign is decoration: 25 is stored, and shown as 25%.
+    return Percent(cell.value / 100) if re.search(r'" ?%"|\\%', style) else cell.value
+
+
+def read_workbook(path: Path, *, percent: bool = False) -> dict[str, Sheet]:
+    """Every non-empty worksheet by its title. Formulas give the values last saved with them.
+
+    With `percent`, numbers that are shown as percentages are `Percent`.
+    """
     openpyxl = require("openpyxl", "excel", f"Reading the workbook {path}")
     sheets, cells = {}, 0
     try:
@@ -91,11 +105,12 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs record a wrong extent
                 records: list[Record] = []
-                for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                for line, row in enumerate(sheet.iter_rows(values_only=not percent), 1):
                     cells += len(row)
                     check_cells(path, cells)
-                    if _filled(row):
-                        records.append((line, row))
+                    values = [_as_shown(cell) for cell in row] if percent else row
+                    if _filled(values):
+                        records.append((line, values))
                 if records:
                     sheets[sheet.title] = Sheet(f"{path}, sheet '{sheet.title}'", records)
     except InputError:

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, suggest
-from .cells import clean, fold, is_number, parse_numbers
+from .cells import Percent, clean, fold, is_number, parse_numbers, without_percent
 from .decoding import decode, read_bytes, read_text
 from .sheets import Record, Sheet, find_separator, from_frame, is_workbook, lines_of, read_workbook, split
 
@@ -30,6 +30,8 @@ class Rows:
     numbers: dict[str, np.ndarray]
     lines: Sequence[int]
     sheet: Sheet
+    # For each column of numbers, the cells written as percentages. Their values are fractions.
+    in_percent: dict[str, np.ndarray] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         """The file and line of a row, for messages."""
@@ -42,6 +44,10 @@ class Rows:
                     f"{self.sheet.name}: the column '{column}' is missing. "
                     f"The header needs: {', '.join(columns)}."
                 )
+
+    def need_rows(self) -> None:
+        if not self.lines:
+            raise InputError(f"{self.sheet.name}: has only a header. Add the rows below it.")
 
 
 def _matches(cells: Sequence[Any], allowed: Sequence[str]) -> int:
@@ -121,7 +127,12 @@ def _cleaned(cells: Sequence[Any]) -> list[str]:
 
 
 def parse_rows(
-    sheet: Sheet, *, labels: Sequence[str], numbers: Sequence[str], blank: float | None = None
+    sheet: Sheet,
+    *,
+    labels: Sequence[str],
+    numbers: Sequence[str],
+    blank: float | None = None,
+    percent: bool = False,
 ) -> Rows:
     """The columns of a sheet. Title rows above the header are skipped."""
     records = iter(sheet.records)
@@ -136,17 +147,25 @@ def parse_rows(
         return [cells[position] if position < len(cells) else None for _, cells in body]
 
     numeric = [name for name in columns if name in numbers]
+    cells = [cell for name in numeric for cell in column(name)]
+    typed, marked = np.zeros((2, len(cells)), bool)
+    for k, cell in enumerate(cells if percent else ()):
+        if number := without_percent(cell):
+            cells[k], typed[k] = number, True
+        marked[k] = typed[k] or isinstance(cell, Percent)
     values = parse_numbers(
-        [cell for name in numeric for cell in column(name)],
+        cells,
         lambda k: f"{sheet.place(lines[k % len(lines)])}, column '{numeric[k // len(lines)]}'",
         sheet.separator,
         blank=blank,
     )
+    values[typed] /= 100
     return Rows(
         {name: _cleaned(column(name)) for name in columns if name not in numbers},
         dict(zip(numeric, values.reshape(len(numeric), len(lines)), strict=True)),
         lines,
         Sheet(sheet.name, (), sheet.separator, sheet.notes),
+        dict(zip(numeric, marked.reshape(len(numeric), len(lines)), strict=True)),
     )
 
 
@@ -174,31 +193,39 @@ def _parse_regular(text: str, sheet: Sheet, labels: Sequence[str], numbers: Sequ
     if not (values and regular and all(np.isfinite(column).all() for column in values.values())):
         return None
     texts = {name: _cleaned(table[name].tolist()) for name in names if name not in numbers}
-    return Rows(texts, values, range(2, len(table) + 2), Sheet(sheet.name, (), ",", sheet.notes))
+    marked = {name: np.zeros(len(table), bool) for name in values}
+    return Rows(texts, values, range(2, len(table) + 2), Sheet(sheet.name, (), ",", sheet.notes), marked)
 
 
 def read_rows(
-    path: str | os.PathLike[str], *, labels: Sequence[str], numbers: Sequence[str], blank: float | None = None
+    path: str | os.PathLike[str],
+    *,
+    labels: Sequence[str],
+    numbers: Sequence[str],
+    blank: float | None = None,
+    percent: bool = False,
 ) -> Rows:
     """Read a delimited text file, or a workbook with one sheet.
 
     `labels` and `numbers` are the columns allowed; none is required. An empty label is "". An empty
-    number is an error unless `blank` gives its value.
+    number is an error unless `blank` gives its value. With `percent`, a cell such as `25%` is 0.25.
     """
     if Path(path).is_file() and is_workbook(Path(path)):
-        sheets = read_workbook(Path(path))
+        sheets = read_workbook(Path(path), percent=percent)
         if len(sheets) != 1:
             raise InputError(f"{path}: has {len(sheets)} sheets with content. Keep exactly one.")
-        return parse_rows(*sheets.values(), labels=labels, numbers=numbers, blank=blank)
+        return parse_rows(*sheets.values(), labels=labels, numbers=numbers, blank=blank, percent=percent)
     text, notes = decode(read_bytes(path), path)
     separator = find_separator(text, lambda cells: _matches(cells, [*labels, *numbers]))
     sheet = Sheet(str(path), split(text, separator, str(path)), separator, notes)
     rows = _parse_regular(text, sheet, labels, numbers) if len(text) > _LARGE else None
-    return rows or parse_rows(sheet, labels=labels, numbers=numbers, blank=blank)
+    return rows or parse_rows(sheet, labels=labels, numbers=numbers, blank=blank, percent=percent)
 
 
-def rows_from(source: Any, what: str, *, labels: Sequence[str], numbers: Sequence[str]) -> Rows:
+def rows_from(
+    source: Any, what: str, *, labels: Sequence[str], numbers: Sequence[str], percent: bool = False
+) -> Rows:
     """Read a path or a pandas frame; `what` names a frame in messages."""
     if isinstance(source, str | os.PathLike):
-        return read_rows(os.path.expanduser(source), labels=labels, numbers=numbers)
-    return parse_rows(from_frame(what, source), labels=labels, numbers=numbers)
+        return read_rows(os.path.expanduser(source), labels=labels, numbers=numbers, percent=percent)
+    return parse_rows(from_frame(what, source), labels=labels, numbers=numbers, percent=percent)
