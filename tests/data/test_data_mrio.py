@@ -187,7 +187,7 @@ def test_eora_layout(system, tmp_path):
         (folder / f"labels_{name}.txt").write_text("\n".join(lines))
     assert_same(load(folder), load(tmp_path / "mrio.csv"))
     (folder / "labels_T.txt").unlink()
-    with pytest.raises(InputError, match="pymrio cannot read it as Eora26"):
+    with pytest.raises(InputError, match="is Eora26 without labels_T.txt. Download indices.zip"):
         load(folder)
 
 

@@ -19,15 +19,37 @@ Out = Annotated[Path, typer.Option("--out", help="A folder for CSV files, or a w
 Tariffs = Annotated[
     Path | None, typer.Option("--tariffs", help="Rates for an MRIO table: good, source, destination, rate.")
 ]
+Rows = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--row",
+        metavar="NAME=ROLE",
+        help="The role of an MRIO table's row: factor, tax or ignore. Repeatable.",
+    ),
+]
+
+
+def _roles(rows: list[str] | None) -> dict[str, str]:
+    roles: dict[str, str] = {}
+    for row in rows or ():
+        name, _, role = (part.strip() for part in row.rpartition("="))
+        if not name or not role:
+            raise InputError(f"--row {row}: needs a name and a role. Write, for one, --row D1=factor.")
+        if roles.setdefault(name, role) != role:
+            raise InputError(f"--row {row}: the row '{name}' has two roles. Keep one.")
+    return roles
 
 
 @app.command()
-def check(data: Data, tariffs: Tariffs = None) -> None:
+def check(data: Data, tariffs: Tariffs = None, rows: Rows = None) -> None:
     """Report sizes, accounting identities with their worst cells, and odd values."""
     from ..data import check_data
+    from ..data.formats.mrio.doubts import is_doubt
 
-    report = check_data(data, tariffs=tariffs)
+    report = check_data(data, tariffs=tariffs, rows=_roles(rows))
     typer.echo(report)
+    if not report.ok and is_doubt(report.problems[0]):
+        raise InputError(f"{data}: loads only with a repair that is too large to trust. {report.problems[0]}")
     if not report.ok:
         raise InputError(
             f"{data}: cannot be used as it is: {report.problems[0].rstrip('.')}. Correct the data, or close "
@@ -41,11 +63,13 @@ def convert(
     out: Out,
     balance: Annotated[bool, typer.Option("--balance", help="Repair gaps larger than rounding.")] = False,
     tariffs: Tariffs = None,
+    rows: Rows = None,
 ) -> None:
     """Write the data in the table format."""
     from ..data import convert as convert_data
 
-    typer.echo(f"{convert_data(data, out, balance=balance, tariffs=tariffs)}\nWrote {out}")
+    converted = convert_data(data, out, balance=balance, tariffs=tariffs, rows=_roles(rows))
+    typer.echo(f"{converted}\nWrote {out}")
 
 
 @app.command()

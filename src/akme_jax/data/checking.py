@@ -1,6 +1,6 @@
 """A report on a data set: its size, its accounting identities, and values that look wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from . import accounts
 from .accounts import TRADE_AXES, Identity, name_cell
 from .benchmark import ELASTICITIES, Benchmark, Labels
+from .formats.mrio.doubts import problems_among
 from .loading import read
 from .settling import faults, ratio
 
@@ -19,7 +20,7 @@ _SHOWN = 3  # cells for each finding
 class DataReport:
     """What `check_data` found. Print it to read it all."""
 
-    problems: tuple[str, ...]  # each is a reason why `load` refuses the data
+    problems: tuple[str, ...]  # reasons why `load` refuses the data, or repairs too large to trust
     oddities: tuple[str, ...]  # values that are allowed but may be mistakes
     text: str
 
@@ -90,20 +91,22 @@ def _oddities(data: Benchmark) -> Iterator[str]:
             yield f"{name} above 50: {values[at]:g} at sector {labels.sectors[at]}"
 
 
-def check_data(source: Any, *, tariffs: Any = None) -> DataReport:
+def check_data(source: Any, *, tariffs: Any = None, rows: Mapping[str, str] | None = None) -> DataReport:
     """Examine anything that `load` takes, before noise is absorbed. Only unreadable data raises an error."""
-    data, place = read(source, tariffs)
+    data, place = read(source, tariffs, rows)
     identities = accounts.identities(data.tables)
     problems = faults(data) + [
         f"{identity.name} fails at {identity.describe(data.labels, identity.worst(1)[0])}"
         for identity in identities
         if identity.broken.any()
     ]
+    doubts = problems_among(data.notes)
+    problems += doubts.values()
     oddities = list(_oddities(data))
     sections = {
         place: list(_sizes(data)),
         "Identities, with their worst cells": [x for one in identities for x in _identity(data.labels, one)],
-        "Rules applied in reading": list(data.notes),
+        "Rules applied in reading": [note for note in data.notes if note not in doubts],
         "Odd values": oddities or ["none"],
         "Problems": problems or ["none"],
     }

@@ -10,14 +10,18 @@ from typing import Any
 from ..errors import InputError, suggest
 from .balancing import rebalance
 from .benchmark import Benchmark
-from .formats.archives import Member, folder_members, zip_members
-from .formats.cells import fold
+from .formats.archives import Member, folder_members, refuse_foreign_members, zip_members
 from .formats.decoding import read_bytes
+from .formats.foreign import naming_foreign, refuse_binary
 from .formats.gtap.reading import is_har, read_gtap
-from .formats.mrio.conversion import Mrio, from_mrio
-from .formats.mrio.native import from_system, is_system, read_native, read_wiod
+from .formats.mrio.conversion import from_mrio
+from .formats.mrio.eora import TABLE as EORA_TABLE
+from .formats.mrio.eora import read_eora
+from .formats.mrio.native import from_system, is_system, read_native
 from .formats.mrio.square import read_square, read_square_text
-from .formats.sheets import is_workbook, read_workbook
+from .formats.mrio.stacked import is_stacked, read_stacked
+from .formats.mrio.table import Mrio
+from .formats.sheets import is_workbook, opening, read_workbook
 from .formats.tables.reading import LAYOUTS, read_tables, table_files, table_name
 from .settling import screen, settle
 
@@ -46,6 +50,13 @@ def _only_table(place: Path, members: Sequence[Member]) -> Member:
     tables = [m for m in members if m.name.lower().endswith((".csv", ".csv.gz", ".xlsx", ".zip"))]
     if len(tables) == 1:
         return tables[0]
+    if any(member.name.startswith("GLORIA_") or "_120secMother_" in member.name for member in members):
+        raise InputError(
+            f"{place}: holds GLORIA's own files. Read them with pymrio.parse_gloria, and pass the system to "
+            "load() or convert()."
+        )
+    if not tables:
+        refuse_foreign_members(members)
     folders = (
         [f"{entry.name}/" for entry in sorted(place.iterdir()) if entry.is_dir()] if place.is_dir() else []
     )
@@ -61,7 +72,8 @@ def _read_folder(path: Path) -> Benchmark | Mrio:
     members = folder_members(path)
     if any(map(is_har, members)):
         return read_gtap(str(path), members)
-    return read_native(path, members) or _read_file(path / _only_table(path, members).name)
+    native = read_eora(path, members) or read_native(path, members)
+    return native or _read_file(path / _only_table(path, members).name)
 
 
 def _read_workbook(path: Path) -> Benchmark | Mrio:
@@ -69,17 +81,25 @@ def _read_workbook(path: Path) -> Benchmark | Mrio:
     first = next(iter(sheets.values()), None)
     if first is None or any(table_name(title) in LAYOUTS for title in sheets):
         return read_tables(str(path), sheets.items())
-    if any(fold(cell) == "c35" for _, cells in list(first.records)[:8] for cell in cells):
-        return read_wiod(path)
-    if len(sheets) > 1:
-        return read_tables(str(path), sheets.items())
-    return read_square(first, lambda: iter(first.records))
+    if stacked := [title for title, sheet in sheets.items() if is_stacked(sheet)]:
+        table = read_stacked(sheets[stacked[0]])
+        unread = f"Warning: The sheet '{stacked[0]}' was read, and not {', '.join(stacked[1:])}."
+        return replace(table, notes=[*table.notes, unread]) if stacked[1:] else table
+    with naming_foreign(path, lambda: "\n".join(map(opening, sheets.values()))):
+        if len(sheets) > 1:
+            return read_tables(str(path), sheets.items())
+        return read_square(first, lambda: iter(first.records))
 
 
 def _read_file(path: Path) -> Benchmark | Mrio:
-    if is_workbook(path) or path.suffix.lower() in (".xlsx", ".xls", ".xlsb", ".ods"):
+    if is_workbook(path):
         return _read_workbook(path)
+    if EORA_TABLE.fullmatch(path.name) and (eora := read_eora(path, folder_members(path.parent))):
+        return eora
     raw = read_bytes(path)
+    refuse_binary(raw, path)
+    if path.suffix.lower() in (".xlsx", ".xls", ".xlsb", ".ods"):
+        return _read_workbook(path)
     itself = Member(str(path.parent), path.name, partial(read_bytes, path))
     if raw.startswith(b"\4\0\0\0") or is_har(itself):
         return read_gtap(str(path), folder_members(path.parent), itself)
@@ -90,13 +110,13 @@ def _read_file(path: Path) -> Benchmark | Mrio:
         return read_gtap(str(path), members)
     if any(table_name(member.name.partition(".")[0]) in LAYOUTS for member in members):
         raise InputError(f"{path}: holds the table format in an archive. Unpack it, and name the folder.")
-    if native := read_native(path, members):
+    if native := read_eora(path, members) or read_native(path, members):
         return native
     table = _only_table(path, members)
     return read_square_text(table.read(), table.place)
 
 
-def read(source: Any, tariffs: Any = None) -> tuple[Benchmark, str]:
+def read(source: Any, tariffs: Any = None, rows: Any = None) -> tuple[Benchmark, str]:
     """The data with its accounts unchecked, and what to call it in messages."""
     data: Benchmark | Mrio
     if (path := locate(source)) is not None:
@@ -120,22 +140,30 @@ def read(source: Any, tariffs: Any = None) -> tuple[Benchmark, str]:
             "by table name, or a pymrio system."
         )
     if isinstance(data, Mrio):
-        data = from_mrio(data, tariffs)
+        data = from_mrio(data, tariffs, rows)
     elif tariffs is not None:
         raise InputError(
             f"{place}: a table of tariffs goes with MRIO data only, and this data has its own, as market "
             "less cif values. Leave the table out, or apply it as a shock."
         )
+    elif rows:
+        raise InputError(
+            f"{place}: roles of rows go with MRIO data only, and this data names its own factors and taxes. "
+            "Leave them out."
+        )
     return replace(data, tables=screen(data.tables, place), name=name), place
 
 
-def load(source: Any, *, balance: bool = False, tariffs: Any = None) -> Benchmark:
+def load(
+    source: Any, *, balance: bool = False, tariffs: Any = None, rows: Mapping[str, str] | None = None
+) -> Benchmark:
     """Read a benchmark, and make its accounts exact.
 
     `source` is a bundled name; the path of tables, a workbook, GTAP files or an MRIO table; a dict of
     data frames by table name; or a pymrio system. Rounding noise is absorbed. A larger imbalance is an
-    `InputError` unless `balance` is set. `tariffs` is a path or a frame of rates for an MRIO table.
+    `InputError` unless `balance` is set. `tariffs` is a path or a frame of rates for an MRIO table,
+    and `rows` gives the role of any of its rows: `{"D1": "factor", "D21X31": "tax", "X": "ignore"}`.
     Every rule or repair applied is in the result's `notes`.
     """
-    data, place = read(source, tariffs)
+    data, place = read(source, tariffs, rows)
     return settle(rebalance(data, place) if balance else data, place)

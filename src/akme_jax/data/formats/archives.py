@@ -4,7 +4,7 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ...errors import InputError
 from ..limits import check_bytes
 from .decoding import read_bytes
+from .foreign import refuse_by_name, refuse_text
 
 _DEPTH = 2  # of archives within archives
 _MAX_NESTED = 16  # archives opened inside any one archive
@@ -67,6 +68,14 @@ def zip_members(content: bytes, place: str, depth: int = _DEPTH) -> list[Member]
     for member, _ in nested:
         members += zip_members(member.read(), member.place, depth - 1)
     return members
+
+
+def refuse_foreign_members(members: Sequence[Member]) -> None:
+    """Name the first file of a known foreign kind."""
+    for member in members:
+        refuse_by_name(member.place)
+    for member in [member for member in members if member.name.lower().endswith(".csv")][:3]:
+        refuse_text(member.read()[:10_000].decode("latin-1"), member.place)
 
 
 def folder_members(folder: Path) -> list[Member]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..limits import check_bytes
+from .foreign import refuse_binary
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -60,6 +61,11 @@ def _encoding(raw: bytes) -> str:
 
 def decode(raw: bytes, place: object) -> tuple[str, tuple[str, ...]]:
     """Text with `\\n` line ends, and a note if the encoding had to be assumed."""
+    refuse_binary(raw, place)
+    if raw.startswith(b"\4\0\0\0"):
+        raise InputError(
+            f"{place}: is a GEMPACK header array, and text is needed here. Export it as CSV with ViewHAR."
+        )
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{place}: is a workbook or an archive, and text is needed here. {_REMEDY}")
     encoding = _encoding(raw)

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +119,11 @@ def read_workbook(path: Path, *, percent: bool = False) -> dict[str, Sheet]:
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"{path}: is not a readable workbook ({error}). Save it again as .xlsx.") from None
     return sheets
+
+
+def opening(sheet: Sheet) -> str:
+    """The top left corner of a worksheet as text, by which to tell what it is."""
+    return "\n".join(",".join(map(clean, cells[:60])) for _, cells in islice(sheet.records, 12))
 
 
 def from_frame(name: str, frame: Any) -> Sheet:

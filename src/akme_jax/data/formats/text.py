@@ -12,9 +12,21 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, suggest
+from .archives import refuse_foreign_members, zip_members
 from .cells import Percent, clean, fold, is_number, parse_numbers, without_percent
 from .decoding import decode, read_bytes, read_text
-from .sheets import Record, Sheet, find_separator, from_frame, is_workbook, lines_of, read_workbook, split
+from .foreign import naming_foreign, refuse_binary
+from .sheets import (
+    Record,
+    Sheet,
+    find_separator,
+    from_frame,
+    is_workbook,
+    lines_of,
+    opening,
+    read_workbook,
+    split,
+)
 
 __all__ = ["Rows", "parse_rows", "read_rows", "read_text", "rows_from"]
 
@@ -197,6 +209,14 @@ def _parse_regular(text: str, sheet: Sheet, labels: Sequence[str], numbers: Sequ
     return Rows(texts, values, range(2, len(table) + 2), Sheet(sheet.name, (), ",", sheet.notes), marked)
 
 
+def _text_of(path: str | os.PathLike[str]) -> tuple[str, tuple[str, ...]]:
+    raw = read_bytes(path)
+    if raw.startswith(b"PK\3\4"):  # WITS and WIOD deliver their files zipped
+        refuse_binary(raw, path)
+        refuse_foreign_members(zip_members(raw, str(path), depth=0))
+    return decode(raw, path)
+
+
 def read_rows(
     path: str | os.PathLike[str],
     *,
@@ -212,14 +232,16 @@ def read_rows(
     """
     if Path(path).is_file() and is_workbook(Path(path)):
         sheets = read_workbook(Path(path), percent=percent)
-        if len(sheets) != 1:
-            raise InputError(f"{path}: has {len(sheets)} sheets with content. Keep exactly one.")
-        return parse_rows(*sheets.values(), labels=labels, numbers=numbers, blank=blank, percent=percent)
-    text, notes = decode(read_bytes(path), path)
+        with naming_foreign(path, lambda: "\n".join(map(opening, sheets.values()))):
+            if len(sheets) != 1:
+                raise InputError(f"{path}: has {len(sheets)} sheets with content. Keep exactly one.")
+            return parse_rows(*sheets.values(), labels=labels, numbers=numbers, blank=blank, percent=percent)
+    text, notes = _text_of(path)
     separator = find_separator(text, lambda cells: _matches(cells, [*labels, *numbers]))
     sheet = Sheet(str(path), split(text, separator, str(path)), separator, notes)
     rows = _parse_regular(text, sheet, labels, numbers) if len(text) > _LARGE else None
-    return rows or parse_rows(sheet, labels=labels, numbers=numbers, blank=blank, percent=percent)
+    with naming_foreign(path, lambda: text):
+        return rows or parse_rows(sheet, labels=labels, numbers=numbers, blank=blank, percent=percent)
 
 
 def rows_from(

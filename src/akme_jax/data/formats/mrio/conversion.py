@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,30 +11,16 @@ from ...accounts import NOISE, TRADE_AXES, tally
 from ...benchmark import FINAL, Benchmark, Labels, Tables
 from ...limits import check_sizes
 from ...settling import move_to_final, ratio
+from . import doubts
+from .roles import assign_roles
+from .table import Mrio
 from .tariffs import read_tariffs
 
 DEFAULT_ELASTICITIES = {"sigma_z": 1.0, "sigma_y": 1.0, "sigma_x": 1.0, "sigma_t": 5.0}
 LEAST_VALUE_ADDED = 0.01  # share of sales, for industries whose inputs and taxes leave nothing
 
-TOTAL = re.compile(r"(out|output|go|tot|ii|ii_fob|sum)|.*(\b|_)total(\b|_).*|(gross )?output\b.*", re.I)
-_VALUE_ADDED = re.compile(r"(va|gva|valu|va\+taxsub|(total |gross )?value[ _]added.*)", re.I)
-# WIOD's adjustments and margins are costs that pay no factor, so they count as taxes do.
-_TAX = re.compile(r"tls|txsp|exp_adj|purr|purnr|intttm|.*(tax|subsid|cif/ ?fob|purchases|margins).*", re.I)
 _SPLIT_REGIONS = {"CN": "CHN", "MX": "MEX"}  # OECD's CN1, MX2, ...: producers only
 _INDUSTRY = ("sector", "region")
-
-
-@dataclass(frozen=True)
-class Mrio:
-    """A table as its file has it. The columns of `intermediate` are its rows, in the same order."""
-
-    place: str
-    industries: Sequence[tuple[str, str]]  # (region, sector)
-    intermediate: np.ndarray
-    final: np.ndarray
-    buyers: Sequence[str | None]  # the region of each final column; None for a statistical discrepancy
-    primary: Sequence[tuple[str, np.ndarray]]  # the rows below the industries
-    notes: Sequence[str] = ()
 
 
 def _index(names: Sequence[str]) -> tuple[tuple[str, ...], dict[str, int]]:
@@ -59,26 +44,18 @@ def _merged_regions(table: Mrio, notes: list[str]) -> list[str]:
     return [parents.get(region, region) for region in regions]
 
 
-def _primary_rows(table: Mrio, notes: list[str]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The rows that are factors, and those that are taxes."""
-    factors, taxes, sums = {}, {}, {}
-    for name, row in table.primary:
-        if _VALUE_ADDED.fullmatch(name):
-            sums[name] = row
-        elif _TAX.fullmatch(name):
-            taxes[name] = row
-        elif not TOTAL.fullmatch(name):
-            factors[name] = row
-    # Beside its parts, a row of value added is their total. Among several such rows, each is a part.
-    factors = factors or sums
-    if factors:
-        notes.append(f"Rows read as factors: {', '.join(factors)}.")
-    else:
-        notes.append("The table has no rows of value added: one factor, value_added, earns sales less costs.")
-    if taxes:
-        shown = ", ".join(list(taxes)[:6]) + (", ..." if len(taxes) > 6 else "")
-        notes.append(f"Rows read as the output tax: {shown}.")
-    return factors, taxes
+def _compare_output(table: Mrio, notes: list[str]) -> None:
+    if table.output is None:
+        return
+    name, stated = table.output
+    gap = np.abs(stated - table.intermediate.sum(1) - table.final.sum(1))
+    if (off := gap > NOISE * np.abs(stated)).any():
+        note = (
+            f"{doubts.ROW_GAP}, which differs from the column {name} ({np.count_nonzero(off):,} rows; "
+            f"most, by {gap.max():.4g}, in {'_'.join(table.industries[gap.argmax()])})."
+        )
+        remedy = "Check that no column is missing or counted twice."
+        notes.append(doubts.doubted(note, bool(stated.any()) and doubts.is_large(table, gap, stated), remedy))
 
 
 def _flows(
@@ -145,27 +122,30 @@ def _pay_factors(labels: Labels, stated: np.ndarray, earned: np.ndarray, notes: 
     """Split value added among factors as the industry's own rows do, or else as its region's."""
     if len(stated) > 1 and stated.min() < 0:
         negative = tally(labels, ("factor", *_INDUSTRY), np.minimum(stated, 0))
-        notes.append(f"Negative factor payments became zero, and the others were scaled ({negative}).")
+        note = f"{doubts.NEGATIVE_FACTOR} became zero, and the others were scaled ({negative})."
+        notes.append(doubts.doubted(note, bool(((stated < -NOISE * earned) & (earned > 0)).any())))
     weights = np.maximum(stated, 0)
     for fallback in (weights.sum(1, keepdims=True), 1.0):
         weights = np.where(weights.any(0), weights, fallback)
     return ratio(weights, weights.sum(0)) * earned
 
 
-def from_mrio(table: Mrio, tariffs: Any = None) -> Benchmark:
+def from_mrio(table: Mrio, tariffs: Any = None, rows: Any = None) -> Benchmark:
     """Sales are taken as given and value added is what they leave, so the accounts balance."""
     notes = list(table.notes)
+    for block in (table.intermediate, table.final, *(row.values for row in table.primary)):
+        if block.size and not max(block.max(), -block.min()) < 1e100:
+            raise InputError(f"{table.place}: a value is missing or absurdly large. Correct the table.")
+    table, (factor_rows, tax_rows, _, role_notes) = assign_roles(table, rows)
+    _compare_output(table, notes)
     homes = _merged_regions(table, notes)
     regions, region_at = _index(homes)
     sectors, sector_at = _index([sector for _, sector in table.industries])
-    factor_rows, tax_rows = _primary_rows(table, notes)
+    notes += role_notes
     labels = Labels(regions, sectors, tuple(factor_rows) or ("value_added",))
     check_sizes(table.place, len(regions), len(sectors), len(labels.factors), by_agent=True)
     if FINAL in sector_at:
         raise InputError(f"{table.place}: a sector is called '{FINAL}', the name of final demand. Rename it.")
-    for block in (table.intermediate, table.final, *factor_rows.values(), *tax_rows.values()):
-        if block.size and not max(block.max(), -block.min()) < 1e100:
-            raise InputError(f"{table.place}: a value is missing or absurdly large. Correct the table.")
     region = np.array([region_at[home.casefold()] for home in homes])
     sector = np.array([sector_at[name.casefold()] for _, name in table.industries])
 
@@ -182,10 +162,11 @@ def from_mrio(table: Mrio, tariffs: Any = None) -> Benchmark:
         sales = flows.sum((2, 3))
         gap = sales - flows[:, :, :-1].sum((0, 1)) - tax - stated.sum(0)
         if (off := np.abs(gap) > NOISE * np.abs(sales)).any():
-            notes.append(
-                f"Sales and costs differ by {np.abs(gap).sum() / max(np.abs(sales).sum(), 1e-100):.3%} of "
+            note = (
+                f"{doubts.GAP} by {np.abs(gap).sum() / max(np.abs(sales).sum(), 1e-100):.3%} of "
                 f"world output; value added took the gaps ({tally(labels, _INDUSTRY, gap * off)})."
             )
+            notes.append(doubts.doubted(note, doubts.is_large(table, gap, sales)))
     _drop_negatives(labels, flows, notes)
     market = flows = _drop_idle(labels, flows, notes)
     if tariffs is not None:
@@ -205,10 +186,11 @@ def from_mrio(table: Mrio, tariffs: Any = None) -> Benchmark:
     if (losing := (earned <= 1e-12 * sales) & (sales > 0)).any():
         raised = (LEAST_VALUE_ADDED * sales - earned) * losing
         earned = earned + raised
-        notes.append(
-            f"Zero or negative value added became {LEAST_VALUE_ADDED:.0%} of sales, paid for by an output "
+        note = (
+            f"{doubts.NEGATIVE_VALUE_ADDED} became {LEAST_VALUE_ADDED:.0%} of sales, paid for by an output "
             f"subsidy ({tally(labels, _INDUSTRY, raised)})."
         )
+        notes.append(doubts.doubted(note, bool((raised > NOISE * sales.sum(0)).any())))
     payments = _pay_factors(labels, stated, earned, notes)
     tables = Tables(flows, flows, flows, market, use, None, payments, left - earned, np.zeros_like(sales))
     defaults = ", ".join(f"{name} = {value:g}" for name, value in DEFAULT_ELASTICITIES.items())

@@ -1,11 +1,10 @@
-"""MRIO systems held by pymrio, and the publishers' own layouts that it parses."""
+"""MRIO systems held by pymrio, or saved by it as EXIOBASE 3 is."""
 
 import json
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,8 @@ from ....errors import InputError, require
 from ...limits import check_cells
 from ..archives import Member
 from ..cells import clean, fold
-from .conversion import Mrio
+from .table import PURCHASERS_PRICES, Mrio, Primary, price_notes, sum_by_name
 
-_EORA = re.compile(r"Eora26_(\d{4})_(bp|pp)_T\.txt")
 _MANIFEST = "file_parameters.json"
 _FACTOR_ACCOUNTS = ("factor_inputs", "factor inputs", "factor input", "va")
 # EXIOBASE 3 lists value added among its satellite accounts, whose other rows are not in money.
@@ -26,30 +24,33 @@ _SATELLITE_FACTORS = (
     "compensation of employees",
     "operating surplus",
 )
+_MONEY = re.compile(r"usd|eur|gbp|jpy|cny|rmb|dollar|yuan|yen|currency|[$€£¥]", re.I)
+_PHYSICAL = re.compile(
+    r"(?<![a-z])(p|persons?|people|jobs?|fte|workers|employees|hrs?|h|hours?|[kmg]?t|[kg]g|ton(ne)?s?|[tgmp]j"
+    r"|[kmg]wh|[km]?m[23]|ha)(?![a-z])",
+    re.I,
+)
+_LAYOUT = "EXIOBASE 3 or a saved pymrio system"
 
 
 def is_system(source: Any) -> bool:
     return all(hasattr(source, name) for name in ("Z", "A", "Y", "get_extensions"))
 
 
-def _parse(path: Path, layout: str, parser: Callable[[ModuleType], Any]) -> Mrio:
+def _load(path: Path) -> Mrio:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about satellite accounts, which are not used
-        pymrio = require("pymrio", "mrio", f"Reading {path} ({layout})")
+        pymrio = require("pymrio", "mrio", f"Reading {path} ({_LAYOUT})")
         try:
-            system = parser(pymrio)
+            system = pymrio.load_all(path)
         except Exception as error:  # pymrio passes on whatever pandas raises
             raise InputError(
-                f"{path}: pymrio cannot read it as {layout} ({type(error).__name__}: {error}). "
+                f"{path}: pymrio cannot read it as {_LAYOUT} ({type(error).__name__}: {error}). "
                 "Use the publisher's files, whole and unchanged."
             ) from None
     if not is_system(system):
         raise InputError(f"{path}: holds a satellite account only. Name the folder of the whole system.")
     return from_system(system, str(path))
-
-
-def read_wiod(path: Path) -> Mrio:
-    return _parse(path, "WIOD 2013", lambda pymrio: pymrio.parse_wiod(path))
 
 
 def _refuse_pickles(manifest: Member) -> None:
@@ -66,12 +67,7 @@ def _refuse_pickles(manifest: Member) -> None:
 
 
 def read_native(path: Path, members: Sequence[Member]) -> Mrio | None:
-    """Eora26, or a system saved by pymrio as EXIOBASE 3 is. None if the folder or zip is neither."""
-    if tables := [match for member in members if (match := _EORA.fullmatch(member.name))]:
-        if len(tables) > 1:
-            raise InputError(f"{path}: holds {tables[0][0]} and {tables[1][0]}. Keep one table to a folder.")
-        year, price = tables[0].groups()
-        return _parse(path, "Eora26", lambda pymrio: pymrio.parse_eora26(path, year=int(year), price=price))
+    """A system that pymrio saved. None if the folder or zip is not one."""
     if not any(member.name == _MANIFEST for member in members):
         return None
     nested = (
@@ -79,12 +75,13 @@ def read_native(path: Path, members: Sequence[Member]) -> Mrio | None:
     )
     for manifest in (member for member in (*members, *nested) if member.name == _MANIFEST):
         _refuse_pickles(manifest)
-    return _parse(path, "EXIOBASE 3 or a saved pymrio system", lambda pymrio: pymrio.load_all(path))
+    return _load(path)
 
 
 def _values(frame: Any, place: str, name: str, rows: Any = None, columns: Any = None) -> np.ndarray:
     """The numbers of a frame, matched by label to the industries where they are given."""
     try:
+        frame = frame.to_frame() if frame.ndim == 1 else frame
         values = frame.reindex(index=rows, columns=columns).to_numpy(dtype=float)
     except (ValueError, TypeError) as error:
         raise InputError(
@@ -100,19 +97,74 @@ def _values(frame: Any, place: str, name: str, rows: Any = None, columns: Any = 
     return values
 
 
-def _primary(system: Any, place: str, industries: Any) -> list[tuple[str, np.ndarray]]:
-    accounts = [account for account in system.get_extensions(data=True) if account.F is not None]
-    for account in sorted(accounts, key=lambda account: fold(account.name) not in _FACTOR_ACCOUNTS):
-        labels = [row if isinstance(row, tuple) else (row,) for row in account.F.index]
-        names = [clean(label[-1]) for label in labels]
-        if len({name.casefold() for name in names}) < len(names):
-            names = [clean(" ".join(map(str, label))) for label in labels]
+def _units(holder: Any) -> dict[Any, str]:
+    """The unit of each row that has one."""
+    table: Any = getattr(holder, "unit", None)
+    if getattr(table, "ndim", 0) != 2 or not table.shape[1]:
+        return {}
+    return {row: clean(unit) for row, unit in table.iloc[:, 0].items() if isinstance(unit, str)}
+
+
+def _other_units(system: Any, account: Any, rows: Sequence[Any]) -> list[str]:
+    """For each row, its unit if that is not money, and else nothing."""
+    known, own = _units(account), {unit.casefold() for unit in _units(system).values()}
+    units = [known.get(row, "") for row in rows]
+    money = [unit.casefold() in own or bool(_MONEY.search(unit)) for unit in units]
+    # An unknown unit may be a currency, unless other rows show what money is called here.
+    return [
+        unit if not is_money and (any(money) or _PHYSICAL.search(unit)) else ""
+        for unit, is_money in zip(units, money, strict=True)
+    ]
+
+
+def _row_names(index: Any, regions: set[str]) -> list[str]:
+    """The last level of each label, or all levels if it repeats. GLORIA's level of regions does not count."""
+    levels = [[clean(part) for part in index.get_level_values(k)] for k in range(index.nlevels)]
+    levels = [level for level in levels if not set(level) <= regions] or levels
+    labels = list(zip(*levels, strict=True))
+    distinct = len({label[-1].casefold() for label in labels}) == len(set(labels))
+    return [label[-1] if distinct else " ".join(label) for label in labels]
+
+
+def _primary(system: Any, place: str, industries: Any, sales: np.ndarray, notes: list[str]) -> list[Primary]:
+    accounts = sorted(
+        system.get_extensions(data=True), key=lambda one: fold(one.name) not in _FACTOR_ACCOUNTS
+    )
+    for account in accounts:
+        part = "S" if account.F is None else "F"
+        if (frame := getattr(account, part, None)) is None:
+            continue
+        names = _row_names(frame.index, {clean(region) for region, _ in industries})
         whole = fold(account.name) in _FACTOR_ACCOUNTS
         kept = [k for k, name in enumerate(names) if whole or name.casefold().startswith(_SATELLITE_FACTORS)]
-        if kept:
-            values = _values(account.F.iloc[kept], place, f"F of '{account.name}'", columns=industries)
-            return [(names[k], row) for k, row in zip(kept, values, strict=True)]
+        if not kept:
+            continue
+        frame = frame.iloc[kept]
+        units = _other_units(system, account, frame.index)
+        if any(units):
+            frame = frame.copy()
+            frame.iloc[[bool(unit) for unit in units]] = frame.iloc[[bool(unit) for unit in units]].fillna(0)
+        values = _values(frame, place, f"{part} of '{account.name}'", columns=industries)
+        if part == "S":
+            given = getattr(system, "x", None)
+            values = values * (
+                sales if given is None else _values(given, place, "x", rows=industries).ravel()
+            )
+            notes.append(f"The account '{account.name}' was computed from its coefficients S and output.")
+        rows = zip(kept, values, units, strict=True)
+        return sum_by_name(Primary(names[k], row, unit=unit) for k, row, unit in rows)
     return []
+
+
+def _price_notes(system: Any) -> list[str]:
+    """pymrio has no field for the valuation, but its parsers leave a trace in the history."""
+    meta = getattr(system, "meta", None)
+    titles = [getattr(system, "price", None), *(getattr(meta, key, None) for key in ("name", "description"))]
+    traces = " ".join(map(str, getattr(meta, "history", None) or ()))
+    coded = any(re.search(r"(?<![a-z])pp(?![a-z])", fold(title)) for title in titles[:2])
+    return (
+        [PURCHASERS_PRICES] if coded or re.search(r"\d{4}-pp data|Markup005", traces) else price_notes(titles)
+    )
 
 
 def from_system(system: Any, place: str) -> Mrio:
@@ -128,7 +180,7 @@ def from_system(system: Any, place: str) -> Mrio:
         raise InputError(f"{place}: Y has {len(system.Y)} rows for {len(index)} industries. Match them.")
     flows = _values(square, place, "A" if system.Z is None else "Z", columns=index)
     final = _values(system.Y, place, "Y", rows=index)
-    notes = []
+    notes = _price_notes(system)
     if system.Z is None:
         try:
             flows = flows * np.linalg.solve(np.eye(len(index)) - flows, final.sum(1))
@@ -140,4 +192,6 @@ def from_system(system: Any, place: str) -> Mrio:
     # pymrio files the OECD's statistical discrepancy under a region called ALL.
     names = map(clean, system.Y.columns.get_level_values(0))
     buyers = [None if name == "ALL" and name not in regions else name for name in names]
-    return Mrio(place, industries, flows, final, buyers, _primary(system, place, index), notes)
+    kinds = [clean(kind) for kind in system.Y.columns.get_level_values(-1)]
+    primary = _primary(system, place, index, flows.sum(1) + final.sum(1), notes)
+    return Mrio(place, industries, flows, final, buyers, kinds, primary, notes)

@@ -3,18 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from ....errors import InputError, suggest
-from ...accounts import NOISE
 from ...limits import check_cells
 from ..cells import clean, fold, is_number, parse_numbers, plain_numbers
 from ..decoding import decode
+from ..foreign import naming_foreign
 from ..sheets import Record, Sheet, find_separator, split
-from .conversion import TOTAL, Mrio
+from .names import FACTOR, SUM, TAX, TOTAL, meaning
+from .roles import without_kinds
+from .stacked import count_codes, find_codes, read_stacked
+from .table import Mrio, Primary, price_notes, sum_by_name
+from .totals import equal, final_totals
 
 _DISCREPANCY = re.compile(r"disc|discrepancy|statistical[ _]discrepancy", re.I)
 
@@ -25,15 +31,26 @@ def _score(cells: Sequence[Any]) -> int:
 
 def read_square_text(raw: bytes, place: str) -> Mrio:
     text, notes = decode(raw, place)
+    head: list[Record] = []
+    separator = find_separator(text, count_codes)
+    with suppress(InputError):  # under a separator that is not the file's, quotes may not close
+        head = list(islice(split(text, separator, place), 20))
+    if find_codes(head):
+        return read_stacked(Sheet(place, split(text, separator, place), separator, notes))
     separator = find_separator(text, _score)
-    return read_square(Sheet(place, (), separator, notes), lambda: split(text, separator, place))
+    with naming_foreign(place, lambda: text):
+        return read_square(Sheet(place, (), separator, notes), lambda: split(text, separator, place))
 
 
 def _body(sheet: Sheet, records: Iterator[Record]) -> tuple[int, list[str], Iterator[Record]]:
     """The header's line, its labels, and the rows below it, each with a label and a cell for every column."""
     head = list(islice(records, 20))
     at = max(range(len(head)), key=lambda k: _score(head[k][1]), default=None)
-    if at is None or _score(head[at][1]) < 2 or len(head) == at + 1:
+    if at is None:
+        raise InputError(f"{sheet.name}: is empty. Give a file that holds the data.")
+    if len(head) == at + 1 and (_score(head[at][1]) > 1 or (at == 0 and sum(map(bool, head[0][1])) > 1)):
+        raise InputError(f"{sheet.name}: has only a header. Add the rows below it.")
+    if _score(head[at][1]) < 2:
         raise InputError(
             f"{sheet.name}: is not an MRIO table, which has REGION_SECTOR labels along its top and down its "
             "side. For the table format, name the folder that holds trade.csv, use.csv and factors.csv."
@@ -119,7 +136,7 @@ def _industries(place: str, names: Sequence[str]) -> list[tuple[str, str]]:
     )
 
 
-def _buyer(place: str, column: str, regions: Sequence[str]) -> tuple[str, str]:
+def _buyer(column: str, regions: Sequence[str]) -> tuple[str, str] | None:
     """The region and the kind of a column of final demand: REGION_KIND or KIND_REGION."""
     key = column.casefold()
     for region in sorted(regions, key=len, reverse=True):
@@ -128,16 +145,58 @@ def _buyer(place: str, column: str, regions: Sequence[str]) -> tuple[str, str]:
     for region in sorted(regions, key=len, reverse=True):
         if key.endswith(f"_{region.casefold()}"):
             return region, column[: -len(region) - 1]
-    raise InputError(
-        f"{place}: the column '{column}' has no row of its own and is no region's final demand. Label final "
-        f"demand REGION_KIND, and check that the file is whole. {suggest(column.partition('_')[0], regions)}"
+    return None
+
+
+def _with_output(table: Mrio, header: str, loose: dict[str, np.ndarray]) -> Mrio:
+    """Columns of no region must be totals, by name or by arithmetic. One may be each row's output."""
+    output = next((name for name in loose if name.casefold() in ("out", "output", "total")), None)
+    if unnamed := [name for name in loose if not TOTAL.fullmatch(name)]:
+        inputs = table.intermediate.sum(1)
+        demands = [one.final.sum(1) for one in (table, without_kinds(table, final_totals(table)))]
+        kinds = [table.final[:, [kind == one for one in table.kinds]].sum(1) for kind in set(table.kinds)]
+    for name in unnamed:
+        if any(equal(loose[name], inputs + demand) for demand in demands):
+            output = output or name
+        elif not any(equal(loose[name], total) for total in (inputs, *demands, *kinds)):
+            raise _stray_column(header, name, [region for region, _ in table.industries])
+    notes = [f"Columns left out as totals: {', '.join(unnamed)}."] if unnamed else []
+    return replace(table, notes=[*table.notes, *notes], output=(output, loose[output]) if output else None)
+
+
+def _stray_column(header: str, name: str, regions: Sequence[str]) -> InputError:
+    return InputError(
+        f"{header}: the column '{name}' has no row of its own and is no region's final demand. Label final "
+        f"demand REGION_KIND, and check that the file is whole. {suggest(name.partition('_')[0], regions)}"
     )
+
+
+def _primary(sheet: Sheet, rows: Sequence[tuple[int, Primary]], homes: Sequence[str]) -> list[Primary]:
+    """Value added may be listed region by region. Any other row of a region is an industry's."""
+    regions, found = sorted(set(homes), key=len, reverse=True), []
+    for line, row in rows:
+        home = next((region for region in regions if row.name.casefold().startswith(f"{region}_")), None)
+        if home is not None:
+            kind = Primary(row.name[len(home) + 1 :], row.values, (row.name,))
+            if meaning(row) not in (TAX, SUM):
+                everywhere = sum(
+                    other.name.casefold().endswith(f"_{kind.name.casefold()}") for _, other in rows
+                )
+                abroad = row.values[np.array(homes) != home].any()
+                if meaning(kind) == FACTOR and (abroad or everywhere < len(regions) or len(regions) == 1):
+                    raise InputError(
+                        f"{sheet.place(line)}: the row '{row.name}' has no column. Add it, or fix the label."
+                    )
+                row = kind
+        found.append(row)
+    return sum_by_name(found)
 
 
 def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
     """`records` gives the rows afresh at each call."""
     top, columns, rows, values = _numbers(sheet, records)
     header, notes = sheet.place(top), list(sheet.notes)
+    notes += price_notes(cell for line, cells in islice(records(), 20) if line < top for cell in cells)
     empty = np.isnan(values)
     values[empty] = 0
     column_at: dict[str, int] = {}
@@ -165,11 +224,14 @@ def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
     across = [column_at[rows[k][1].casefold()] for k in inner]
 
     final: dict[int, tuple[str | None, str]] = {}
+    loose: dict[str, np.ndarray] = {}
     for at in sorted(set(range(len(columns))) - set(across)):
         if _DISCREPANCY.fullmatch(columns[at]):
             final[at] = (None, columns[at])
-        elif not TOTAL.fullmatch(columns[at]) and (columns[at] or values[:, at].any()):
-            final[at] = _buyer(header, columns[at], regions)
+        elif not TOTAL.fullmatch(columns[at]) and (demand := _buyer(columns[at], regions)):
+            final[at] = demand
+        elif columns[at] or values[:, at].any():
+            loose.setdefault(columns[at], values[inner, at])
     # Final demand may reuse a sector's code (C, I), if it does so in every region and after the industries.
     kinds = Counter(kind.casefold() for _, kind in final.values())
     uses = Counter(columns[at].casefold() for at in final)
@@ -180,6 +242,8 @@ def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
             raise InputError(f"{header}: the column '{columns[at]}' appears twice. Remove or rename one.")
     names = dict.fromkeys(kind for buyer, kind in final.values() if buyer)
     if not names:
+        if stray := [name for name in loose if "_" in name and not TOTAL.fullmatch(name)]:
+            raise _stray_column(header, stray[0], regions)
         raise InputError(f"{header}: there is no final demand. Add columns labelled like {regions[0]}_HFCE.")
     notes.append(f"Columns summed into final demand: {', '.join(names)}.")
 
@@ -191,23 +255,10 @@ def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
             f"Empty cells were read as zero ({np.count_nonzero(gaps):,}, the first in row "
             f"{rows[inner[row]][1]}, column {columns[read[column]]})."
         )
-    for total in (column_at[name] for name in ("out", "output", "total") if name in column_at):
-        gap = np.abs(block[:, total] - block[:, read].sum(1))
-        if (off := gap > NOISE * np.abs(block[:, total])).any():
-            notes.append(
-                f"Output is the sum of each row, which differs from the column {columns[total]} "
-                f"({np.count_nonzero(off):,} rows; most, by {gap.max():.4g}, "
-                f"in {rows[inner[gap.argmax()]][1]})."
-            )
-    for k in outer:
-        line, name = rows[k]
-        regional = any(name.casefold().startswith(f"{region.casefold()}_") for region in regions)
-        if regional and "tax" not in name.casefold() and not TOTAL.fullmatch(name):
-            raise InputError(
-                f"{sheet.place(line)}: the row '{name}' has no column. Add it, or fix the label."
-            )
-    primary = [(rows[k][1], values[k, across]) for k in outer]
+    below = [(rows[k][0], Primary(rows[k][1], values[k, across])) for k in outer]
     if any(values[k, list(final)].any() for k in outer if not TOTAL.fullmatch(rows[k][1])):
         notes.append("Taxes and other primary entries in the columns of final demand were left out.")
-    buyers = [buyer for buyer, _ in final.values()]
-    return Mrio(sheet.name, industries, block[:, across], block[:, list(final)], buyers, primary, notes)
+    buyers, demands = zip(*final.values(), strict=True)
+    table = Mrio(sheet.name, industries, block[:, across], block[:, list(final)], buyers, demands, (), notes)
+    table = _with_output(table, header, loose)
+    return replace(table, primary=_primary(sheet, below, [region.casefold() for region, _ in industries]))

@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -119,10 +119,15 @@ def write(data: Benchmark, out: Path) -> None:
 
 
 def convert(
-    source: Any, out: str | os.PathLike[str], *, balance: bool = False, tariffs: Any = None
+    source: Any,
+    out: str | os.PathLike[str],
+    *,
+    balance: bool = False,
+    tariffs: Any = None,
+    rows: Mapping[str, str] | None = None,
 ) -> Benchmark:
     """Load `source` as `load` does, write it to a folder of CSV files or an .xlsx workbook, and return it."""
     path = destination(out, source, tariffs)
-    data = load(source, balance=balance, tariffs=tariffs)
+    data = load(source, balance=balance, tariffs=tariffs, rows=rows)
     write(data, path)
     return data
