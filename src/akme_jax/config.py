@@ -61,7 +61,9 @@ def load_config(path: str | os.PathLike[str], data: Any = None) -> Config:
                     f"data: there is no {data}, and no bundled data of that name. "
                     f"{suggest(file.data, BUNDLED)}"
                 )
-        benchmark = data if isinstance(data, Benchmark) else load(data)
+        tariffs = None if file.mrio.tariffs is None else _beside(path, file.mrio.tariffs)
+        loaded = isinstance(data, Benchmark) and not file.mrio.given()
+        benchmark = data if loaded else load(data, tariffs=tariffs, rows=file.mrio.rows)
         labels = benchmark.labels
         with within("[model]"):
             structure, parameters = resolve(benchmark, file.model)
@@ -72,7 +74,13 @@ def load_config(path: str | os.PathLike[str], data: Any = None) -> Config:
         shocks = _shocks(file, path, problem, benchmark)
         axes = _axes(file, path, problem, benchmark, shocks)
         options = _options(file, problem, benchmark, shocks)
-    named = [path, data, file.points and _beside(path, file.points), *(shock.file for shock in shocks)]
+    named = [
+        path,
+        data,
+        tariffs,
+        file.points and _beside(path, file.points),
+        *(shock.file for shock in shocks),
+    ]
     files = tuple(Path(name) for name in named if isinstance(name, str | os.PathLike))
     return Config(benchmark, file.model, shocks, axes, options, problem, files)
 

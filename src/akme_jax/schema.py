@@ -115,8 +115,14 @@ class CompareTable(Table):
     goods: Names | None = None
 
 
+class MrioTable(Table):
+    tariffs: str | None = None
+    rows: dict[str, str] = {}
+
+
 class ConfigFile(Table):
     data: str | None = None
+    mrio: MrioTable = MrioTable()
     points: str | None = None
     model: dict[str, Any] = {}  # checked by `inputs.settings`, as Python's keywords are
     shock: list[ShockTable] = []
@@ -131,6 +137,7 @@ class ConfigFile(Table):
 
 
 TABLES: dict[str, type[Table]] = {
+    "mrio": MrioTable,
     "shock": ShockTable,
     "sweep": SweepTable,
     "uncertain": UncertainTable,
