@@ -1,8 +1,14 @@
 """The keys of a config file and their types. docs/config.md explains each."""
 
+import re
+import tomllib
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from .errors import InputError, suggest
+
+_SYNTAX = "Check that line: text takes straight quotes, decimals a point, and paths forward slashes."
 
 
 def _listed(value: Any) -> Any:
@@ -29,6 +35,7 @@ class Selecting(Table):
     source: Names | None = None
     destination: Names | None = None
     agent: Names | None = None
+    origin: Names | None = None
     intra_regional: bool = False
 
     def selector(self) -> dict[str, Any]:
@@ -41,7 +48,33 @@ class ShockTable(Selecting):
     to: float | None = None
     add: float | None = None
     scale: float | None = None
+    scale_power: float | None = None
     file: str | None = None
+    percent: bool = False
+    period: int = 0
+
+
+class TargetTable(Table):
+    result: str
+    instrument: str
+    name: str | None = None
+    to: float | list[float] | None = None
+    at_most: float | list[float] | None = None
+    at_least: float | list[float] | None = None
+    limit: float | None = None
+    by: Names = []
+
+
+class ScenarioTable(Table):
+    name: str
+    shock: list[ShockTable] = []
+    target: list[TargetTable] = []
+
+
+class AboutTable(Table):
+    unit: str = ""
+    year: int | None = None
+    names: dict[str, str] = {}
 
 
 class Varying(Selecting):
@@ -55,6 +88,7 @@ class SweepTable(Varying):
     stop: float | None = None
     points: int | None = None
     values: list[float] | None = None
+    percent: bool = False
 
 
 class UncertainTable(Varying):
@@ -97,9 +131,9 @@ class OptimiseTable(Table):
     regions: Names
     weights: dict[str, float] | None = None
     nash: bool = False
-    instrument: str = "tariff"
+    instrument: Names = ["tariff"]
     by: Names = []
-    bounds: Range | None = None
+    bounds: Range | dict[str, Range] | None = None
 
 
 class ThresholdTable(Table):
@@ -115,11 +149,38 @@ class CompareTable(Table):
     goods: Names | None = None
 
 
+class StabilityTable(Table):
+    modes: int = 60
+
+
+class TransitionTable(Table):
+    periods: int = 20
+    entry_speed: float = 0.25
+    baseline: Names = []
+
+
+class EstimateTable(Table):
+    observed: str
+    parameters: Names
+    by: Names = []
+    level: float = 0.9
+
+
+class MrioTable(Table):
+    tariffs: str | None = None
+    rows: dict[str, str] = {}
+
+
 class ConfigFile(Table):
     data: str | None = None
+    mrio: MrioTable = MrioTable()
     points: str | None = None
     model: dict[str, Any] = {}  # checked by `inputs.settings`, as Python's keywords are
+    about: AboutTable = AboutTable()
+    sets: dict[str, list[str]] = {}
     shock: list[ShockTable] = []
+    target: list[TargetTable] = []
+    scenario: list[ScenarioTable] = []
     sweep: list[SweepTable] = []
     uncertain: list[UncertainTable] = []
     output: OutputTable | None = None
@@ -128,9 +189,13 @@ class ConfigFile(Table):
     optimise: OptimiseTable | None = None
     threshold: ThresholdTable | None = None
     compare: CompareTable | None = None
+    stability: StabilityTable | None = None
+    transition: TransitionTable | None = None
+    estimate: EstimateTable | None = None
 
 
 TABLES: dict[str, type[Table]] = {
+    "mrio": MrioTable,
     "shock": ShockTable,
     "sweep": SweepTable,
     "uncertain": UncertainTable,
@@ -141,4 +206,48 @@ TABLES: dict[str, type[Table]] = {
     "optimise": OptimiseTable,
     "threshold": ThresholdTable,
     "compare": CompareTable,
+    "stability": StabilityTable,
+    "transition": TransitionTable,
+    "estimate": EstimateTable,
+    "target": TargetTable,
+    "scenario": ScenarioTable,
+    "about": AboutTable,
 }
+
+
+def parse(text: str) -> ConfigFile:
+    try:
+        return ConfigFile.model_validate(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}. {_SYNTAX}") from None
+    except ValidationError as error:
+        # A mistyped key also leaves the right one missing; the typo is the cause.
+        raise InputError(
+            _complaint(min(error.errors(), key=lambda e: e["type"] != "extra_forbidden"))
+        ) from None
+
+
+def _complaint(error: Any) -> str:
+    # A key that takes one of several types adds the name of the one that was tried.
+    *path, key = (part for part in error["loc"] if not re.search(r"\[|^float$", str(part)))
+    while isinstance(key, int):
+        key = path.pop()
+    tables = [part for part in path if isinstance(part, str)]
+    place = re.sub(
+        r"\[(\w+)\] (\d+)",
+        r"[[\1]] \2",
+        " ".join(f"[{p}]" if isinstance(p, str) else str(p + 1) for p in path),
+    )
+    place = f"{place}: " if place else ""
+    if error["type"] == "extra_forbidden":
+        keys = (TABLES[tables[-1]] if tables else ConfigFile).model_fields
+        return f"{place}unknown key '{key}'. {suggest(key, keys)}"
+    if error["type"] == "missing":
+        return f"{place}the key '{key}' is missing. Add it."
+    if error["type"] == "list_type" and key in TABLES:
+        return f"[{key}] needs double brackets. Write [[{key}]]."
+    if error["type"] == "finite_number":
+        return f"{place}{key}: NaN and infinity are not allowed. Give a finite number."
+    wanted = "Input should be a table" if error["type"] == "model_type" else error["msg"]
+    found = str(error["input"])[:60]
+    return f"{place}{key}: {found!r} does not fit. {wanted}; text takes quotes and numbers none."

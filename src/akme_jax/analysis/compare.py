@@ -6,25 +6,25 @@ import jax
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from ..results import catalogue
-from ..inputs.fields import SPECIFICATIONS
-from ..inputs.selector import positions
-from ..inputs.shocks import Shock, as_shocks
 from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import cautions, explain
-from ..equilibrium.solve import outcome
 from ..equilibrium.model import Model
+from ..errors import InputError
+from ..inputs.selector import locate
+from ..inputs.shocks import as_shocks
+from ..inputs.structure import SPECIFICATIONS
+from ..results import catalogue
 from ..solver.status import Status
 
 
 def respecified(model: Model, specification: str, goods: str | Iterable[str] | None = None) -> Model:
     """The model with `goods`, by default those that are not Armington, under another specification."""
-    sectors = model.labels.sectors
+    sectors = model.labels.goods
     trade = dict(zip(sectors, model.structure.trade, strict=True))
     if goods is None:
         goods = [good for good in sectors if trade[good] != "armington"] or sectors
-    indices = positions([goods] if isinstance(goods, str) else list(goods), sectors, "good", "goods")
+    indices = locate([goods] if isinstance(goods, str) else goods, "good", model.labels, "goods")
     if not indices:
         raise InputError("goods: the list is empty. Name the goods whose specification should change.")
     return model.replace(trade=trade | {sectors[index]: specification for index in indices})
@@ -32,7 +32,7 @@ def respecified(model: Model, specification: str, goods: str | Iterable[str] | N
 
 def compare(
     model: Model,
-    shocks: Shock | Iterable[Shock] | None,
+    shocks: Changes,
     *,
     goods: str | Iterable[str] | None = None,
     variables: str | Iterable[str] = (),
@@ -41,29 +41,32 @@ def compare(
 
     By default those are the goods that are not Armington in `model`, or all goods if there is none.
     """
-    shocks, names = as_shocks(shocks), catalogue.with_headline(variables, model.structure)
-    goods = goods if goods is None or isinstance(goods, str) else list(goods)
-    models = {name: respecified(model, name, goods) for name in SPECIFICATIONS}
-    solved, notes = [], []
-    for name, each in models.items():
-        problem, values, diagnostics = outcome(each, shocks, names)
-        solved.append((values, diagnostics))
-        failed = (
-            []
-            if diagnostics.status == Status.CONVERGED
-            else [explain(diagnostics, problem.structure, model.labels)]
-        )
-        notes += [f"{name}: {note}" for note in failed + cautions(diagnostics)]
-    values, diagnostics = jax.tree.map(lambda *parts: np.stack(parts), *solved)
-    dims = ["specification"]
-    results = {name: labelled.variable(name, values[name], dims, model.structure) for name in names}
-    results["converged"] = dims, diagnostics.status == Status.CONVERGED
-    results |= {name: (dims, getattr(diagnostics, name)) for name in ("status", "residual", "walras")}
+    shocks, goods = as_shocks(shocks), goods if goods is None or isinstance(goods, str) else list(goods)
+    cases = {name: Case.of(respecified(model, name, goods), shocks) for name in SPECIFICATIONS}
     pairs = zip(
-        model.labels.sectors, models["melitz"].structure.trade, models["krugman"].structure.trade, strict=True
+        model.labels.goods, cases["melitz"].structure.trade, cases["krugman"].structure.trade, strict=True
     )
     compared = ", ".join(good for good, one, other in pairs if one != other)
-    attrs = labelled.provenance(
-        "compare", models["melitz"], shocks, notes, trade=f"each in turn for {compared}"
+    results, notes = side_by_side(
+        cases, "specification", catalogue.with_headline(variables, cases["melitz"].structure)
     )
-    return labelled.dataset(results, model.labels, {"specification": list(SPECIFICATIONS)}, attrs)
+    attrs = labelled.provenance("compare", cases["melitz"], notes, trade=f"each in turn for {compared}")
+    return labelled.dataset(results, cases["melitz"].labels, {"specification": list(SPECIFICATIONS)}, attrs)
+
+
+def side_by_side(
+    cases: dict[str, Case], axis: str, names: tuple[str, ...]
+) -> tuple[dict[str, tuple], list[str]]:
+    """The results of several solves along a new axis, and the notes on each."""
+    solved, notes = [], []
+    for title, case in cases.items():
+        values, diagnostics = case.outcome(names)
+        solved.append((values, diagnostics[:3]))
+        if diagnostics.status != Status.CONVERGED:
+            notes.append(
+                f"{title}: {explain(diagnostics, case.problem.structure, case.labels, case.problem)}"
+            )
+        notes += [f"Warning: {title}: {note}" for note in cautions(diagnostics, case.problem)]
+    values, endings = jax.tree.map(lambda *parts: np.stack(parts), *solved)
+    results = {name: labelled.variable(name, values[name], [axis], case.structure) for name in names}
+    return results | labelled.endings([axis], *endings), notes

@@ -1,31 +1,38 @@
 """`levels`: the calibrated and the counterfactual economy in levels."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import xarray as xr
 
-from ..results import catalogue
-from ..inputs.shocks import Shock, as_shocks
 from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes, outcome
 from ..equilibrium.diagnosis import require_converged
-from ..equilibrium.solve import outcome
 from ..equilibrium.model import Model
+from ..equilibrium.remedies import unshocked
+from ..results import catalogue
 
 
-def levels(model: Model, shocks: Shock | Iterable[Shock] | None = None) -> xr.Dataset:
+def levels(model: Model, shocks: Changes = None) -> xr.Dataset:
     """Fixed costs, firm numbers, productivities, prices, quantities, markups, weights and scale factors.
 
     The `scenario` axis holds the benchmark and the counterfactual. Links with no flow hold zeros.
     """
-    shocks = as_shocks(shocks)
-    names = (*catalogue.available(model.structure, catalogue.LEVELS), "sigma", "spending")
-    problem, after, diagnostics = outcome(model, shocks, names)
-    notes = require_converged(diagnostics, problem.structure, model.labels)
-    _, before, _ = outcome(model, (), names)
+    return levels_of(Case.of(model, shocks))
+
+
+def levels_of(case: Case) -> xr.Dataset:
+    others = ("sigma", "spending", *["ev"] * (case.structure.economy == "gtap"))
+    names = (
+        *catalogue.available(case.structure, catalogue.LEVELS),
+        *catalogue.available(case.structure, others),
+    )
+    after, diagnostics = case.outcome(names)
+    notes = require_converged(diagnostics, case.problem, case.labels)
+    before, _ = outcome(unshocked(case.problem), tuple(name for name in names if name != "instrument_move"))
     variables = {
-        name: labelled.variable(name, np.stack([before[name], after[name]]), ["scenario"], model.structure)
-        for name in names
+        name: labelled.variable(
+            name, np.stack([before.get(name, 0 * values), values]), ["scenario"], case.structure
+        )
+        for name, values in after.items()
     }
-    attrs = labelled.provenance("levels", model, shocks, notes)
-    return labelled.dataset(variables, model.labels, {"scenario": ["benchmark", "counterfactual"]}, attrs)
+    attrs = labelled.provenance("levels", case, notes)
+    return labelled.dataset(variables, case.labels, {"scenario": ["benchmark", "counterfactual"]}, attrs)

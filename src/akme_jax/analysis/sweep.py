@@ -10,22 +10,20 @@ import jax
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from ..results import catalogue
-from ..inputs.plan import Axis, Paired, as_axes, grid_shape, make_plan
-from ..inputs.problem import refuse_bad_policy
-from ..inputs.selector import Select, as_selects
-from ..inputs.shocks import Shock, as_shocks
-from ..equilibrium import labelled
-from ..equilibrium.model import Model, at_benchmark
-from ..solver.status import Status
-from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
 from ..batch.checkpoint import Checkpoint, fingerprint
 from ..batch.cluster import on_cluster
 from ..batch.kernels import Outcome
-
-# Points between two checkpoints, and in one task of a cluster.
-_DENSE_BLOCK, _LARGE_BLOCK = 224 * 32, 8
+from ..batch.scheduling import MEMORY_GB, Job, failures, marked, solve_points
+from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.identity import identified
+from ..equilibrium.model import Model
+from ..errors import InputError
+from ..inputs.plan import Axis, Paired, as_axes, grid_shape
+from ..inputs.selector import Select, as_selects
+from ..inputs.validity import refuse_bad_policy
+from ..results import catalogue
+from ..solver.status import Status
 
 
 @dataclass(frozen=True)
@@ -41,14 +39,17 @@ class _Blocks:
         along = [indices] * len(self.axes) if paired else np.unravel_index(indices, grid_shape(self.axes))
         return np.stack([axis.values[at] for axis, at in zip(self.axes, along, strict=True)])
 
-    def __call__(self, block: int) -> Outcome:
+    def points_of(self, block: int) -> np.ndarray:
         stop = min((block + 1) * self.size, math.prod(grid_shape(self.axes)))
-        return solve_points(self.job, self.points(np.arange(block * self.size, stop)))
+        return self.points(np.arange(block * self.size, stop))
+
+    def __call__(self, block: int) -> Outcome:
+        return solve_points(self.job, self.points_of(block))
 
 
 def sweep(
     model: Model,
-    shocks: Shock | Iterable[Shock] | None,
+    shocks: Changes,
     axes: Axis | Sequence[Axis] | Mapping[str, Any],
     *,
     paired: bool = False,
@@ -66,24 +67,27 @@ def sweep(
     `ev` and `welfare_pct`, and `wrt` adds their derivatives as `d_ev` and so on. `checkpoint` is a folder
     from which a killed run resumes. `client` is a Dask client or a scheduler's address.
     """
-    shocks, axes, wrt = as_shocks(shocks), as_axes(axes, paired), as_selects(wrt)
+    case, axes, wrt = Case.of(model, shocks), as_axes(axes, paired), as_selects(wrt)
     count = math.prod(grid_shape(axes))
-    plan = make_plan(at_benchmark(model), model.labels, shocks, [axis.select for axis in axes], wrt)
+    plan = case.plan(axes, wrt)
+    if checkpoint is not None:
+        plan = plan._replace(problem=identified(plan.problem))
     if all(edit.field not in plan.problem.policy._fields for edit in plan.edits):
-        refuse_bad_policy(plan.problem, model.labels)
-    names = catalogue.with_headline(variables, model.structure)
+        refuse_bad_policy(plan.problem, case.labels)
+    names = catalogue.with_headline(variables, case.structure)
     for axis in axes:
-        if axis.name in names:
+        if axis.name in (*names, *(f"d_{name}" for name in names if wrt)):
             raise InputError(f"The axis '{axis.name}' has the name of a requested result. Rename the axis.")
     if not 0 < memory_gb < math.inf:
         raise InputError(f"memory_gb: {memory_gb} is no budget. Give a positive number of gigabytes.")
     job = Job(plan, names, len(wrt)).fitted(count, memory_gb)
 
-    size = _DENSE_BLOCK if job.dense else _LARGE_BLOCK
-    store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, model.labels), size)
-    blocks = _Blocks(job, axes, store.block_size if store else size)
+    store = (
+        None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, case.labels), job.block)
+    )
+    blocks = _Blocks(job, axes, store.block_size if store else job.block)
     outcome = _collect(blocks, count, store, client, progress)
-    return _as_dataset(outcome, model, shocks, blocks, wrt)
+    return _as_dataset(outcome, case, blocks, wrt)
 
 
 def _finished(
@@ -92,7 +96,10 @@ def _finished(
     missing = []
     for block in range(-(-count // blocks.size)):
         if store and (outcome := store.load(block)):
-            yield block, outcome
+            yield (
+                block,
+                marked(blocks.job, blocks.points_of(block), outcome) if outcome.unstable is None else outcome,
+            )
         else:
             missing.append(block)
     solved = ((b, blocks(b)) for b in missing) if client is None else on_cluster(client, blocks, missing)
@@ -122,10 +129,8 @@ def _collect(blocks: _Blocks, count: int, store: Checkpoint | None, client: Any,
     return whole
 
 
-def _as_dataset(
-    outcome: Outcome, model: Model, shocks: tuple[Shock, ...], blocks: _Blocks, wrt: list[Select]
-) -> xr.Dataset:
-    axes, shape, structure = blocks.axes, grid_shape(blocks.axes), model.structure
+def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]) -> xr.Dataset:
+    axes, shape, structure = blocks.axes, grid_shape(blocks.axes), case.structure
     paired = isinstance(axes, Paired)
     dims = ["point"] if paired else [axis.name for axis in axes]
     coords: dict[str, Any] = {axis.name: ("point", axis.values) if paired else axis.values for axis in axes}
@@ -139,20 +144,28 @@ def _as_dataset(
         name: labelled.variable(name, on_grid(outcome.values[name]), dims, structure)
         for name in blocks.job.names
     }
-    variables["converged"] = dims, on_grid(outcome.status == Status.CONVERGED)
+    endings = labelled.endings(dims, *map(on_grid, (outcome.status, outcome.residual, outcome.walras)))
+    variables["converged"] = endings["converged"]
     if wrt:
         coords["parameter"] = [str(select) for select in wrt]
         for name in blocks.job.names:
             variables[f"d_{name}"] = labelled.derivative(
                 name, on_grid(outcome.slopes[name]), [*dims, "parameter"], structure
             )
-    variables |= {name: (dims, on_grid(getattr(outcome, name))) for name in ("status", "residual", "walras")}
-    notes = failures(blocks.job, outcome, model, [axis.name for axis in axes], blocks.points)
+    variables |= endings
+    if "stable" not in coords:
+        stable = (outcome.status == Status.CONVERGED) & ~outcome.unstable
+        variables["stable"] = (
+            dims,
+            on_grid(stable),
+            {"long_name": "Whether there is an equilibrium, and it is stable"},
+        )
+    notes = failures(blocks.job, outcome, case.labels, [axis.name for axis in axes], blocks.points)
     swept = {
         f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
         f"from {axis.values.min():g} to {axis.values.max():g}"
         for axis in axes
     }
     moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
-    attrs = labelled.provenance("sweep", model, shocks, notes, moving, **swept)
-    return labelled.dataset(variables, model.labels, coords, attrs)
+    attrs = labelled.provenance("sweep", case, notes, moving, axes, **swept)
+    return labelled.dataset(variables, case.labels, coords, attrs)

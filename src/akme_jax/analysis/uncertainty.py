@@ -1,23 +1,23 @@
 """`uncertainty`: the distribution of a result when parameters and shocks are uncertain."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ..errors import InputError, suggest
-from ..results import catalogue
-from ..inputs.distributions import Uncertain
-from ..inputs.plan import make_plan, refuse_bad_point
-from ..inputs.selector import Select, as_select
-from ..inputs.shocks import Shock, as_shocks
+from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
 from ..equilibrium import labelled
-from ..equilibrium.model import Model, at_benchmark
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.model import Model
+from ..errors import InputError, suggest
+from ..inputs.distributions import Uncertain
+from ..inputs.plan import Axis, refuse_bad_point
+from ..inputs.selector import Select, as_select
+from ..results import catalogue
 from ..solver.status import Status
 from . import sampling
-from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
 
 METHODS = ("delta", "stroud", "qmc")
 MAX_DRAWS = 2**20
@@ -26,7 +26,7 @@ _STATISTICS = ("mean", "sd", "lower", "upper", "probability_positive")
 
 def uncertainty(
     model: Model,
-    shocks: Shock | Iterable[Shock] | None,
+    shocks: Changes,
     inputs: Uncertain | Sequence[Uncertain],
     *,
     of: str | Select = "ev",
@@ -44,7 +44,7 @@ def uncertainty(
     rounded up to a power of two, and with `sobol` adds variance shares. `correlation`, a matrix or a
     mapping from pairs of names, is that of a Gaussian copula. Failed and invalid draws are counted.
     """
-    shocks, of = as_shocks(shocks), as_select(of)
+    case, of = Case.of(model, shocks), as_select(of)
     inputs = [inputs] if isinstance(inputs, Uncertain) else list(inputs)
     methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
     _refuse_bad_options(inputs, methods, draws, level, seed)
@@ -52,17 +52,17 @@ def uncertainty(
     copula = sampling.correlation_matrix(correlation, names)
     mean, covariance = sampling.moments(inputs, copula)
     draws = 1 << (draws - 1).bit_length()
-    kept = catalogue.picked([of], model.structure, model.labels)
+    kept = catalogue.picked([of], case.structure, case.labels)
     notes: list[str] = []
 
     def evaluate(title: str, points: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, Any, np.ndarray]:
-        plan = make_plan(at_benchmark(model), model.labels, shocks, selects, selects if slopes else ())
-        refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), model.labels)
-        job = Job(plan, catalogue.with_headline(of.name, model.structure), len(inputs) * slopes)
+        plan = case.plan(selects, selects if slopes else ())
+        refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), case.labels)
+        job = Job(plan, catalogue.with_headline(of.name, case.structure), len(inputs) * slopes)
         job = job.fitted(points.shape[1], MEMORY_GB)
         outcome = solve_points(job, points)
         notes.extend(
-            f"{title}: {note}" for note in failures(job, outcome, model, names, lambda i: points[:, i])
+            f"{title}: {note}" for note in failures(job, outcome, case.labels, names, lambda i: points[:, i])
         )
         index = np.ix_(*kept.values())
         return (
@@ -73,7 +73,7 @@ def uncertainty(
 
     rows, statuses = [], []
     extras: dict[str, tuple] = {}
-    axes, meaning, units = catalogue.describe(of.name, model.structure)
+    axes, meaning, units = catalogue.describe(of.name, case.structure)
     about = {"long_name": meaning, "units": units}
     for method in methods:
         if method == "delta":
@@ -128,7 +128,7 @@ def uncertainty(
     variables["failed"] = ("estimator",), np.array([(status > Status.INVALID).sum() for status in statuses])
     variables["converged"] = ("estimator",), np.array([not status.any() for status in statuses])
     coords: dict[str, Any] = {
-        axis: [model.labels.along(axis)[i] for i in indices] for axis, indices in kept.items()
+        axis: [case.labels.along(axis)[i] for i in indices] for axis, indices in kept.items()
     }
     coords |= {"estimator": methods} | ({"parameter": names, "draw": np.arange(draws)} if extras else {})
     described = {f"uncertain {each.name}": sampling.describe(each) for each in inputs}
@@ -136,17 +136,17 @@ def uncertainty(
         described["correlation"] = str(copula.tolist())
     attrs = labelled.provenance(
         "uncertainty",
-        model,
-        shocks,
+        case,
         notes,
         [s.name for s in selects],
+        [Axis(name, select, [centre]) for name, select, centre in zip(names, selects, mean, strict=True)],
         **described,
         of=of,
         level=level,
         draws=draws,
         seed=seed,
     )
-    return labelled.dataset(variables | extras, model.labels, coords, attrs | {"level": level})
+    return labelled.dataset(variables | extras, case.labels, coords, attrs | {"level": level})
 
 
 def _refuse_bad_options(

@@ -11,19 +11,20 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ..data.benchmark import Labels
 from ..errors import InputError
 from ..files import atomic
+from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Paired
 from ..version import FORMAT_VERSION
-from .scheduling import Job
 from .kernels import Outcome
+from .scheduling import Job
 
 _MANIFEST = "manifest.json"
 _CHECKS = Outcome._fields[2:]
+_MARKED = "marked"  # absent from blocks of release 0.1, whose `unstable` missed an even number of modes
 
 
-def fingerprint(job: Job, axes: tuple[Axis, ...], labels: Labels) -> str:
+def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     """A hash of all that decides a sweep's results. It is stored, so its recipe is part of the format."""
     problem, edits, slots = job.plan
     structure, hashed = problem.structure, hashlib.sha256()
@@ -36,8 +37,21 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: Labels) -> str:
     model = structure.trade, structure.sourcing, structure.firm_cap, structure.numeraire
     outputs = job.names, job.directions, slots, isinstance(axes, Paired)
     hashed.update(repr((tuple(labels), problem.tables.digest(), model, outputs)).encode())
+    # What later releases added counts only where it is in use, so that earlier checkpoints still resume.
+    later = {
+        "economy": structure.investment
+        and (structure.investment, structure.modes, structure.capital, labels.goods),
+        "blocs": structure.blocs,
+        "targets": structure.swaps,
+        "blocks": structure.own_blocks,
+        "percent": [index for index, edit in enumerate(edits) if edit.percent],
+    }
+    hashed.update("".join(f"{name}{value!r}" for name, value in later.items() if value).encode())
     for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():
-        add(name, values)
+        if name != "entry_response" or np.any(np.asarray(values) != 1):
+            add(name, values)
+    for values in jax.tree.leaves(problem.goals and problem.goals[:5]):
+        add("goal", values)
     for block in problem.blocks:
         hashed.update(type(block).__name__.encode())
         for leaf in jax.tree.leaves(eqx.filter(block, eqx.is_array)):
@@ -78,8 +92,7 @@ class Checkpoint:
         if not same:
             raise InputError(
                 f"{self.folder}: is the checkpoint of another sweep; its data, model, "
-                "shocks, axes or outputs "
-                "differ. Give a new folder, or run the config that made it."
+                "blocks, shocks, axes or outputs differ. Give a new folder, or run the config that made it."
             )
 
     def _path(self, block: int) -> Path:
@@ -93,12 +106,13 @@ class Checkpoint:
                     {key.removeprefix(prefix): stored[key] for key in stored.files if key.startswith(prefix)}
                     for prefix in ("value.", "slope.")
                 )
-                return Outcome(values, slopes, *(stored[name] for name in _CHECKS))
+                outcome = Outcome(values, slopes, *(stored[name] for name in _CHECKS))
+                return outcome if _MARKED in stored else outcome._replace(unstable=None)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
     def save(self, block: int, outcome: Outcome) -> None:
-        arrays = {name: getattr(outcome, name) for name in _CHECKS}
+        arrays = {name: getattr(outcome, name) for name in _CHECKS} | {_MARKED: True}
         arrays |= {f"value.{name}": value for name, value in outcome.values.items()}
         arrays |= {f"slope.{name}": slope for name, slope in outcome.slopes.items()}
         with atomic(self._path(block)) as scratch:

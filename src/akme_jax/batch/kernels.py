@@ -8,15 +8,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..inputs.plan import Plan
-from ..blocks.calibration import calibrate
-from ..blocks.economy import Economy
+from ..blocks.block import take
+from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..equilibrium.equations import Equations
-from ..results.levels import largest_active_share
-from ..equilibrium.search import WALRAS_TOLERANCE, is_valid, report, search
+from ..equilibrium.search import WALRAS_TOLERANCE, Diagnostics, is_valid, search
+from ..inputs.plan import Plan
 from ..solver.broyden import Batch, broyden, updated
 from ..solver.inversion import invert
-from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..solver.status import Status
 from ..solver.system import TOLERANCE
 
@@ -37,11 +35,11 @@ class Outcome(NamedTuple):
     residual: Any
     walras: Any
     largest_active_share: Any
-    unstable: Any
+    unstable: Any  # filled in afterwards, by `marking`
 
 
-def _residual(economy: Economy, x: Array) -> Array:
-    return Equations(economy).residual(x)
+def _residual(equations: Equations, x: Array) -> Array:
+    return equations.residual(x)
 
 
 def solve_lanes(
@@ -61,20 +59,23 @@ def solve_lanes(
     small and its path from `start` is nearly straight; all others are left to `solve_point`.
     """
     lanes = points.shape[1]
-    jacobian = jax.jacfwd(_residual, argnums=1)(calibrate(plan.at(anchor), stage[0]), anchor_x)
+    jacobian = jax.jacfwd(_residual, argnums=1)(Equations.of(plan.at(anchor), stage[0]), anchor_x)
     matrix, determinant = invert(jacobian)
 
     def inverse(values: Batch) -> Batch:
         # For a small matrix the library's set-up costs more than the product, and splits the compiled loop.
         return (matrix[:, :, None] * values[None]).sum(axis=1) if len(matrix) <= 64 else matrix @ values
 
-    def economy_at(point: Array, fraction: Array) -> Economy:
-        return calibrate(plan.at(point), fraction)
+    def economy_at(point: Array, fraction: Array) -> Equations:
+        return Equations.of(plan.at(point), fraction)
 
-    def results(point: Array, economy: Economy, x: Array) -> tuple[dict[str, Array], tuple]:
-        problem, state = plan.at(point), economy.evaluate(x)
-        checks = is_valid(problem), state.walras, largest_active_share(economy, state, problem.parameters)
-        return report(economy, state, problem.parameters, names), checks
+    def results(point: Array, economy: Equations, x: Array) -> tuple[dict[str, Array], tuple]:
+        solved = economy.solved(x)
+        return solved.results(names), (
+            is_valid(plan.at(point)),
+            solved.state.walras,
+            solved.largest_active_share,
+        )
 
     point = Lanes(points)
     economy = across_lanes(economy_at, point, stage[1])
@@ -123,7 +124,28 @@ def solve_lanes(
     return found.x, Outcome(values, slopes, status, found.error, walras, largest, jnp.zeros(lanes, bool))
 
 
-def solve_point(plan: Plan, point: Array, names: tuple[str, ...], directions: int) -> tuple[Outcome, Any]:
+def slopes_on_lanes(
+    plan: Plan, points: Float[Array, "slot lanes"], x: Batch, direction: Batch
+) -> tuple[Batch, Array]:
+    """How the residuals, and the numbers of firms, move in each lane's direction."""
+
+    def along(point: Array, root: Array, step: Array) -> tuple[Array, Array]:
+        equations = Equations.of(plan.at(point))
+
+        def outputs(at: Array) -> tuple[Array, Array]:
+            solved = equations.solved(at)
+            return equations.residual_of(solved), take(
+                solved.state.firms.entered, solved.structure.with_firms
+            ).ravel()
+
+        return jax.jvp(outputs, (root,), (step,))[1]
+
+    return gathered(across_lanes(along, Lanes(points), Lanes(x), Lanes(direction)), points.shape[1])
+
+
+def solve_point(
+    plan: Plan, point: Array, names: tuple[str, ...], directions: int
+) -> tuple[Outcome, Diagnostics]:
     """One point by Newton's method and continuation, and its diagnostics."""
     fixed = len(point) - directions
 
@@ -133,4 +155,6 @@ def solve_point(plan: Plan, point: Array, names: tuple[str, ...], directions: in
 
     slopes, (values, d) = (jax.jacfwd(values_at, has_aux=True) if directions else values_at)(point[fixed:])
     slopes = {name: jnp.moveaxis(slope, -1, 0) for name, slope in slopes.items() if directions}
-    return Outcome(values, slopes, d.status, d.residual, d.walras, d.largest_active_share, d.unstable), d
+    return Outcome(
+        values, slopes, d.status, d.residual, d.walras, d.largest_active_share, jnp.array(False)
+    ), d

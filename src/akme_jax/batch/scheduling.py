@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..compiling.store import FOR_BATCHES, compiled
+from ..blocks.economy import layout_of
+from ..compiling.programs import FOR_BATCHES, compiled
+from ..equilibrium.diagnosis import explain, too_many_firms
 from ..errors import InputError
+from ..inputs.choices import BYTES_PER_LINK
+from ..inputs.labels import ModelLabels
 from ..inputs.plan import Plan, refuse_bad_point
-from ..inputs.settings import BYTES_PER_LINK
 from ..results.catalogue import describe
-from ..equilibrium.diagnosis import UNSTABLE, explain, too_many_firms
-from ..blocks.layout import layout_of
-from ..equilibrium.model import Model
 from ..solver.broyden import DEPTH
 from ..solver.status import Status
-from . import kernels
+from . import kernels, marking
 from .kernels import Outcome
 
 MEMORY_GB = 4.0
@@ -30,8 +30,13 @@ MEMORY_GB = 4.0
 _LANES = (224, 32, 8)
 _STAGES = (1, 4, 16)  # rounds of the fast kernel, each in more stages than the last
 
-_solve_lanes = compiled(kernels.solve_lanes, FOR_BATCHES)
-_solve_point = compiled(kernels.solve_point)
+_UNSTABLE = (
+    "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse signs. "
+    "`akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower beta."
+)
+
+_solve_lanes = compiled(kernels.solve_lanes, "the sweep", FOR_BATCHES)
+_solve_point = compiled(kernels.solve_point, "the solver for single points of a sweep")
 
 
 class Job(NamedTuple):
@@ -46,6 +51,11 @@ class Job(NamedTuple):
     @property
     def dense(self) -> bool:
         return layout_of(self.plan.problem.structure).dense
+
+    @property
+    def block(self) -> int:
+        """The points between two checkpoints, and in one task of a cluster."""
+        return _LANES[0] * 32 if self.dense else 8
 
     def bytes_per_result(self) -> int:
         structure = self.plan.problem.structure
@@ -77,7 +87,7 @@ def _threads(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, thread_name_prefix="akme")
 
 
-def _share_out(job: Job, work: Callable[[Any], Outcome], pieces: Sequence[Any]) -> list[Outcome]:
+def _share_out(job: Job, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
     """Do the pieces on all local devices at once. Compiled code runs without the interpreter's lock."""
     devices = jax.local_devices()
 
@@ -100,7 +110,7 @@ def _share_out(job: Job, work: Callable[[Any], Outcome], pieces: Sequence[Any]) 
     return outcomes
 
 
-def _fast(job: Job, stages: int, points: np.ndarray) -> Outcome:
+def _fast(job: Job, stages: int, points: np.ndarray) -> tuple[np.ndarray, Outcome]:
     """One chunk of points through the fast kernel."""
     count = points.shape[1]
     points = points[:, np.minimum(np.arange(job.lanes), count - 1)]
@@ -123,16 +133,16 @@ def _fast(job: Job, stages: int, points: np.ndarray) -> Outcome:
         x = np.where(alive, x, np.nan)
     lost = ~alive & (outcome.status == Status.CONVERGED)
     outcome = outcome._replace(status=np.where(lost, Status.STALLED, outcome.status))
-    return jax.tree.map(lambda array: array[..., :count], outcome)
+    return jax.tree.map(lambda array: array[..., :count], (x, outcome))
 
 
-def _sure(job: Job, point: np.ndarray) -> Outcome:
-    outcome, _ = _solve_point(job.plan, point, job.names, job.directions)
-    return jax.tree.map(lambda array: np.asarray(array)[..., None], outcome)
+def _sure(job: Job, point: np.ndarray) -> tuple[np.ndarray, Outcome]:
+    outcome, diagnostics = _solve_point(job.plan, point, job.names, job.directions)
+    return jax.tree.map(lambda array: np.asarray(array)[..., None], (diagnostics.x, outcome))
 
 
-def _joined(outcomes: list[Outcome]) -> Outcome:
-    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *outcomes)
+def _joined(parts: list[Any]) -> Any:
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
 
 
 def _with_directions(job: Job, points: np.ndarray) -> np.ndarray:
@@ -141,8 +151,12 @@ def _with_directions(job: Job, points: np.ndarray) -> np.ndarray:
 
 def solve_points(job: Job, points: np.ndarray) -> Outcome:
     """The outcome at each column of `points`. A failed point is NaN, with its status."""
+    if points.shape[1] > job.block:
+        return _joined(
+            [solve_points(job, points[:, i : i + job.block]) for i in range(0, points.shape[1], job.block)]
+        )
     points = _with_directions(job, points)
-    outcome: Any = None
+    whole: Any = None
     left = np.arange(points.shape[1])
     for stages in (*_STAGES, None) if job.dense else (None,):
         if stages is None:
@@ -150,14 +164,16 @@ def solve_points(job: Job, points: np.ndarray) -> Outcome:
         else:
             chunks = [points[:, left[i : i + job.lanes]] for i in range(0, len(left), job.lanes)]
             found = _joined(_share_out(job, functools.partial(_fast, job, stages), chunks))
-        if outcome is None:
-            outcome = found
+        if whole is None:
+            whole = found
         else:
-            for whole, part in zip(jax.tree.leaves(outcome), jax.tree.leaves(found), strict=True):
-                whole[..., left] = part
-        left = left[found.status > Status.INVALID]
+            for array, part in zip(jax.tree.leaves(whole), jax.tree.leaves(found), strict=True):
+                array[..., left] = part
+        left = left[found[1].status > Status.INVALID]
         if not len(left):
             break
+    roots, outcome = whole
+    outcome = marked(job, points, outcome, roots)
     invalid = outcome.status == Status.INVALID
     for array in jax.tree.leaves(outcome) if invalid.any() else ():
         if array.dtype.kind == "f":
@@ -165,11 +181,28 @@ def solve_points(job: Job, points: np.ndarray) -> Outcome:
     return outcome
 
 
-def failures(job: Job, outcome: Outcome, model: Model, names: Sequence[str], point_at: Any) -> list[str]:
+def marked(job: Job, points: np.ndarray, outcome: Outcome, roots: np.ndarray | None = None) -> Outcome:
+    """The outcome with its unstable points marked. Without `roots`, the points that are examined are solved."""
+    solved, unstable = np.flatnonzero(outcome.status == Status.CONVERGED), np.zeros(points.shape[1], bool)
+    points = _with_directions(job, points) if roots is None else points
+
+    def margins(chosen: np.ndarray) -> np.ndarray:
+        at = solved[chosen]
+        x = _joined([_sure(job, points[:, i])[0] for i in at]) if roots is None else roots[:, at]
+        return marking.margins(job.plan, points[:, at], x)
+
+    if job.plan.problem.structure.with_firms:
+        unstable[solved] = ~marking.positive(points[:, solved], margins)
+    return outcome._replace(unstable=unstable)
+
+
+def failures(
+    job: Job, outcome: Outcome, labels: ModelLabels, names: Sequence[str], point_at: Any
+) -> list[str]:
     """Notes on points that failed or deserve distrust. `point_at` gives a point's values by its number."""
-    notes = too_many_firms(np.nan_to_num(outcome.largest_active_share).max())
+    notes = [f"Warning: {note}" for note in too_many_firms(np.nan_to_num(outcome.largest_active_share).max())]
     if outcome.unstable.any():
-        notes.append(f"At {outcome.unstable.sum():,} points: {UNSTABLE}")
+        notes.append(_UNSTABLE.format(outcome.unstable.sum(), len(outcome.unstable)))
     solved = outcome.status == Status.CONVERGED
     if any(np.isnan(slope[..., solved]).any() for slope in outcome.slopes.values()):
         notes.append("Some points are too close to singular to differentiate. Their derivatives are blank.")
@@ -178,9 +211,9 @@ def failures(job: Job, outcome: Outcome, model: Model, names: Sequence[str], poi
         return notes
     point = _with_directions(job, point_at(failed[0]))
     try:
-        refuse_bad_point(job.plan, point, model.labels)
+        refuse_bad_point(job.plan, point, labels)
         diagnostics = jax.device_get(_solve_point(job.plan, point, job.names, job.directions)[1])
-        reason = explain(diagnostics, job.plan.problem.structure, model.labels)
+        reason = explain(diagnostics, job.plan.problem.structure, labels, job.plan.at(point))
     except InputError as error:
         reason = str(error)
     kinds = ", ".join(

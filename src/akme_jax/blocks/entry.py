@@ -38,6 +38,11 @@ def firms_and_loss(unknown: Array, sharp: Array) -> tuple[Array, Array]:
     return jnp.where(firms > EXIT, firms, EXIT), jnp.where(firms > EXIT, 0.0, (firms - EXIT) / sharp)
 
 
+def incentive(response: ByIndustry, firms: ByIndustry, profitability: ByIndustry) -> ByIndustry:
+    """Zero where no firm wants to enter or leave."""
+    return response * profitability - (1 - response) * firms
+
+
 class Firms(NamedTuple):
     entered: BySeller  # log change
     profitability: ByIndustry  # the log of an entrant's profit over the cost of entry
@@ -91,12 +96,6 @@ class Entry(AbstractBlock):
         firms = firms_and_loss(unknowns["entry"], self.sharpness)[0] if self.held is None else self.held
         return spread(firms, goods, count)
 
-    def incentive(self, firms: ByIndustry, profitability: ByIndustry) -> ByIndustry:
-        """Zero where no firm wants to enter or leave."""
-        if self.structure.entry == "free":
-            return profitability
-        return self.response * profitability - (1 - self.response) * firms
-
     def settle(self, price: BySeller, entered: BySeller, profit: BySeller, unknowns: Unknowns) -> Firms:
         goods, nothing = self.structure.with_firms, jnp.zeros(self.structure.regions)
         if not goods:
@@ -107,7 +106,12 @@ class Entry(AbstractBlock):
         residuals = {}
         if self.held is None:
             loss = firms_and_loss(unknowns["entry"], self.sharpness)[1]
-            residuals["entry"] = jnp.where(exists, loss - self.incentive(firms, profitability), unknowns["entry"])
+            pull = (
+                profitability
+                if self.structure.entry == "free"
+                else incentive(self.response, firms, profitability)
+            )
+            residuals["entry"] = jnp.where(exists, loss - pull, unknowns["entry"])
         if self.structure.entry == "free":
             return Firms(entered, profitability, None, nothing, residuals)
         pure_profit = spread(profit - self.spending * jnp.exp(outlay), goods, len(entered))

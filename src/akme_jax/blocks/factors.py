@@ -16,7 +16,9 @@ from .block import AbstractBlock, Part, Setting, Tax, Unknowns, tax_share
 ByFactor = Float[Array, "factor region"]
 ByUse = Float[Array, "factor #sector region"]
 Cells = tuple[tuple[int, ...], ...]
-_SCARCITY = "A factor's price may be falling to zero: raise sigma_y, sigma_z or mobility, or shrink the shock."
+_SCARCITY = (
+    "A factor's price may be falling to zero: raise sigma_y, sigma_z or mobility, or shrink the shock."
+)
 
 
 class Wages(NamedTuple):
@@ -83,8 +85,12 @@ class Factors(AbstractBlock):
             mobility = setting.parameters.mobility[factor]
             finite = jnp.where(jnp.isinf(mobility), 0.0, mobility)
             weight = jnp.where(jnp.isinf(mobility), 1.0, finite / (1 + finite))
-            frictions = _Frictions(accounts.factor_earnings(tables)[factor, sector], change.endowment[factor], weight)
-        return cls(cells, setting.structure.sectors, before.endowment * jnp.exp(change.endowment), taxes, frictions)
+            frictions = _Frictions(
+                accounts.factor_earnings(tables)[factor, sector], change.endowment[factor], weight
+            )
+        return cls(
+            cells, setting.structure.sectors, before.endowment * jnp.exp(change.endowment), taxes, frictions
+        )
 
     def prices(self, unknowns: Unknowns) -> Wages:
         index = unknowns["factor_price"]

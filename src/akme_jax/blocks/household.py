@@ -89,6 +89,8 @@ class RepresentativeHousehold(AbstractIncome):
 
     def worth(self, price: Array, outlay: ByRegion) -> ByRegion:
         def equivalent(spending: Array) -> Array:
-            return self.income * jnp.exp(self.preferences.demand(self.shares, self.sigma, price[:, 0], spending)[0])
+            return self.income * jnp.exp(
+                self.preferences.demand(self.shares, self.sigma, price[:, 0], spending)[0]
+            )
 
         return jax.jvp(equivalent, (jnp.log(outlay / self.income),), (1 / outlay,))[1]

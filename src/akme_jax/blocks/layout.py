@@ -61,5 +61,9 @@ class Layout:
         index = np.argwhere(self.positions[part.key] == position)[0].tolist()
         if part.rows is not None:
             index[:1] = part.rows[index[0]]
-        named = {axis: at for axis, at in zip(part.axes, index, strict=True) if axis in self.structure.visible(part.axes)}
+        named = {
+            axis: at
+            for axis, at in zip(part.axes, index, strict=True)
+            if axis in self.structure.visible(part.axes)
+        }
         return part, place(list(named), list(named.values()), labels) or "the world"

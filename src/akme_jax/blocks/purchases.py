@@ -36,7 +36,9 @@ class AbstractPurchases(AbstractBlock):
     sectors: eqx.AbstractVar[int]
 
     def _basket(self, price: ByAgent, shares: ByOrigin | None, origin_price: ByOrigin) -> Basket:
-        split = (price, price) if price.shape[1] == 1 else (price[:, : self.sectors], price[:, self.sectors :])
+        split = (
+            (price, price) if price.shape[1] == 1 else (price[:, : self.sectors], price[:, self.sectors :])
+        )
         return Basket(price, *split, shares, origin_price)
 
     def _spending(self, basket: Basket, by_agents: Sequence[Array]) -> ByAgent:
@@ -86,9 +88,13 @@ class HomeAndImports(AbstractPurchases):
             values = jnp.stack([home.market[:, 0], flows.market.sum(axis=1)])
         else:
             values = jnp.stack([tables.home_paid, tables.imported_paid])
-            rate, change = (jnp.moveaxis(each.purchase_tax, 2, 0) for each in (setting.before, setting.change))
+            rate, change = (
+                jnp.moveaxis(each.purchase_tax, 2, 0) for each in (setting.before, setting.change)
+            )
             tax = tax_share(rate, change)
-        return cls(setting.structure.sectors, value_shares(values), setting.parameters.sigma_d[:, None], tax, change)
+        return cls(
+            setting.structure.sectors, value_shares(values), setting.parameters.sigma_d[:, None], tax, change
+        )
 
     def basket(self, price_index: Array) -> Basket:
         paid = price_index if self.tax_change is None else price_index + self.tax_change

@@ -76,7 +76,9 @@ class RegionalHousehold(AbstractIncome):
         relative, sigma = self.expansion * utility[None] + price - spending[None], 1 - self.substitution
         # The sum of z, less 1, with z0 = share / substitution. It keeps its limit where that is zero.
         near, term = nests.is_near_one(sigma), nests.term(relative, sigma)
-        gap = self.private_shares * jnp.where(near, term, (term - 1) / jnp.where(near, 1.0, self.substitution))
+        gap = self.private_shares * jnp.where(
+            near, term, (term - 1) / jnp.where(near, 1.0, self.substitution)
+        )
         budget = nests.value_shares(self.private_shares * jnp.exp(self.substitution * relative))
         elasticity, weights = (budget * self.expansion).sum(axis=0), self.weights
         private = self.spending[0] * jnp.exp(spending)
@@ -85,7 +87,10 @@ class RegionalHousehold(AbstractIncome):
 
     def spend(self, price: Array, investment: Investment, unknowns: Unknowns, world: World) -> FinalDemand:
         spending, utility = unknowns["spending"], unknowns["private_utility"]
-        equivalent_spending, equivalent_utility = unknowns["equivalent_spending"], unknowns["equivalent_utility"]
+        equivalent_spending, equivalent_utility = (
+            unknowns["equivalent_spending"],
+            unknowns["equivalent_utility"],
+        )
         now = self._choose(price[:, 0], spending, utility)
         then = self._choose(0.0, equivalent_spending, equivalent_utility)
         government_price, government = nests.ces(self.government_shares, price[:, 1], self.sigma_g)

@@ -35,7 +35,12 @@ class AbstractSaving(AbstractBlock):
 
     @abc.abstractmethod
     def clear(
-        self, investment: Investment, saving: ByRegion | None, income: ByRegion, unknowns: Unknowns, world: World
+        self,
+        investment: Investment,
+        saving: ByRegion | None,
+        income: ByRegion,
+        unknowns: Unknowns,
+        world: World,
     ) -> Unknowns: ...
 
 
@@ -117,6 +122,10 @@ class GlobalBank(AbstractSaving):
         """The capital stock at the end of the period, at benchmark prices."""
         return (self.stock - self.depreciation) * jnp.exp(self.growth) + self.gross * jnp.exp(quantity)
 
+    def accumulation(self, quantity: ByRegion) -> ByRegion:
+        """The log growth of that stock over the period."""
+        return jnp.log(ratio(self.closing_stock(quantity), self.stock * jnp.exp(self.growth), 1.0))
+
     def clear(
         self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World
     ) -> Unknowns:
@@ -130,7 +139,9 @@ class GlobalBank(AbstractSaving):
             closing = ratio(self.closing_stock(quantity), self.stock - self.depreciation + self.gross, 1.0)
             gap = 1 + restraint - current * jnp.exp(-self.flexibility * (jnp.log(closing) - self.growth))
         elif self.rule == "fixed-shares":
-            gap = ratio(net * jnp.exp(-price) - (self.gross - self.depreciation) * (1 - restraint), self.gross)
+            gap = ratio(
+                net * jnp.exp(-price) - (self.gross - self.depreciation) * (1 - restraint), self.gross
+            )
         else:
             gap = restraint + (net - saving + self.balance_share * world(income)) / income
         return {

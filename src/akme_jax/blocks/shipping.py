@@ -24,7 +24,11 @@ class AbstractShipping(AbstractBlock):
 
     def clear(self, margins: Array, unknowns: Unknowns) -> Unknowns:
         growth = unknowns["shipping"]
-        return {"shipping": growth + 1 - ratio(margins, self.supplied.reshape(*growth.shape, -1).sum(axis=-1), 1.0)}
+        return {
+            "shipping": growth
+            + 1
+            - ratio(margins, self.supplied.reshape(*growth.shape, -1).sum(axis=-1), 1.0)
+        }
 
 
 class ShippingPool(AbstractShipping):
@@ -58,10 +62,18 @@ class ShippingModes(AbstractShipping):
     @classmethod
     def calibrated(cls, setting: Setting) -> Self:
         modes = setting.structure.modes
-        return cls(modes, take(setting.tables.shipping, modes), take(setting.parameters.sigma_shipping, modes)[:, None])
+        return cls(
+            modes,
+            take(setting.tables.shipping, modes),
+            take(setting.parameters.sigma_shipping, modes)[:, None],
+        )
 
     def supply(self, price: Array, unknowns: Unknowns, world: World) -> tuple[Array, Array]:
         own = take(price, self.modes)
-        freight = nests.index(world(nests.value_shares(self.supplied.T).T * nests.term(own, self.sigma)), self.sigma)
-        value = self.supplied * (1 + unknowns["shipping"][:, None]) * jnp.exp((1 - self.sigma) * (own - freight))
+        freight = nests.index(
+            world(nests.value_shares(self.supplied.T).T * nests.term(own, self.sigma)), self.sigma
+        )
+        value = (
+            self.supplied * (1 + unknowns["shipping"][:, None]) * jnp.exp((1 - self.sigma) * (own - freight))
+        )
         return freight[:, 0], spread(value, self.modes, len(price))

@@ -33,13 +33,17 @@ class AbstractSupply(AbstractBlock):
         """The output that goes to trade. The unknown is per firm, so it stays finite when an industry exits."""
         return self.sales * jnp.exp(unknowns["firm_sales"] + firms + price)
 
-    def clear(self, sold: BySeller, revenue: BySeller, pure_profit: BySeller | None, unknowns: Unknowns) -> Unknowns:
+    def clear(
+        self, sold: BySeller, revenue: BySeller, pure_profit: BySeller | None, unknowns: Unknowns
+    ) -> Unknowns:
         """All revenue but pure profit buys output: for what is delivered, for fixed costs and for entry."""
         gap = jnp.log(ratio(sold, revenue if pure_profit is None else revenue - pure_profit, 1.0))
         return {"firm_sales": jnp.where(self.sales > 0, gap, unknowns["firm_sales"])}
 
     @abc.abstractmethod
-    def run(self, price: BySeller, output_value: BySeller, unit_cost: BySector, unknowns: Unknowns) -> Activities:
+    def run(
+        self, price: BySeller, output_value: BySeller, unit_cost: BySector, unknowns: Unknowns
+    ) -> Activities:
         """What the sectors spend to supply this output."""
 
 
@@ -60,7 +64,12 @@ class OneGoodEach(AbstractSupply):
         rate, change = setting.before.output_tax, setting.change.output_tax
         if rate.ndim > 2:
             rate, change = (jnp.diagonal(by_product, axis1=0, axis2=1).T for by_product in (rate, change))
-        return cls(accounts.sales(setting.tables), accounts.costs(setting.tables) > 0, tax_share(rate, change), change)
+        return cls(
+            accounts.sales(setting.tables),
+            accounts.costs(setting.tables) > 0,
+            tax_share(rate, change),
+            change,
+        )
 
     def run(self, price: Array, output_value: Array, unit_cost: Array, unknowns: Unknowns) -> Activities:
         return Activities(

@@ -11,7 +11,7 @@ from ..errors import InputError, SolveError
 from ..files import atomic
 from ..version import __version__
 from . import data, studies
-from .running import use_cache
+from .running import study_command
 
 app = typer.Typer(
     help="General equilibrium effects of trade policy under Armington, Krugman and Melitz.",
@@ -49,7 +49,7 @@ def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path
 
 
 for command in studies.COMMANDS:
-    app.command()(command)
+    app.command()(study_command(command))
 
 
 @app.command()
@@ -63,7 +63,6 @@ def replicate(
     """Reproduce the papers' tables, figures and findings."""
     from ..replication import replicate as run
 
-    use_cache()
     print(f"Wrote {run(papers or (), out=out, data=data, progress=True)}")
 
 

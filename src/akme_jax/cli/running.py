@@ -1,21 +1,26 @@
-"""What every study command shares: read the config, run, and deliver the result."""
+"""What every study command shares: its common options, reading the config, running, and delivering."""
 
-import os
+import functools
+import inspect
 import sys
 import warnings
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from ..errors import InputError, ModelWarning, SolveError
+from ..errors import InputError, ModelWarning, SolveError, within
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..config import Config
     from ..study import Study
+
+Compute = Callable[["Study", dict[str, Any]], "xr.Dataset"]
+_FORMATS = "Also write .html, .csv, .xlsx, .json, .parquet, .nc, .png, .svg or .pdf. Repeatable."
 
 
 class Format(StrEnum):
@@ -24,66 +29,73 @@ class Format(StrEnum):
     json = "json"
 
 
-ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML config; `akme init` writes one.")]
-Data = Annotated[str | None, typer.Option("--data", help="Use this data instead of the config's.")]
-Style = Annotated[
-    Format, typer.Option("--format", help="csv and json print full precision and nothing else.")
-]
-Table = Annotated[
-    str, typer.Option("--table", help="With --format csv, print the table that holds this variable.")
-]
-Out = Annotated[
-    list[Path] | None,
-    typer.Option(
-        "--out", help="Also write .html, .csv, .xlsx, .json, .parquet, .nc, .png, .svg or .pdf. Repeatable."
-    ),
-]
+class Request(NamedTuple):
+    """The arguments that every study takes."""
+
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML config; `akme init` writes one.")]
+    data: Annotated[str | None, typer.Option("--data", help="Use this data instead of the config's.")] = None
+    scenario: Annotated[
+        str | None, typer.Option("--scenario", help="Take this one of the config's scenarios.")
+    ] = None
+    style: Annotated[
+        Format, typer.Option("--format", help="csv and json print full precision and nothing else.")
+    ] = Format.table
+    table: Annotated[
+        str, typer.Option("--table", help="With --format csv, print the table that holds this variable.")
+    ] = "main"
+    out: Annotated[list[Path] | None, typer.Option("--out", help=_FORMATS)] = None
 
 
-def use_cache() -> None:
-    """Keep compiled programs in AKME_CACHE, by default the user's cache folder; "off" keeps none."""
-    import platformdirs
+def study_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread a command's first argument, a `Request`, into the options that typer reads from its signature."""
+    config, *shared = inspect.signature(Request).parameters.values()
+    own = list(inspect.signature(command).parameters.values())[1:]
 
-    from ..compiling.store import keep_on_disk
+    @functools.wraps(command)
+    def spread(**given: Any) -> None:
+        command(Request(**{name: given.pop(name) for name in Request._fields}), **given)
 
-    folder = os.environ.get("AKME_CACHE") or platformdirs.user_cache_dir("akme-jax")
-    keep_on_disk(None if folder == "off" else Path(folder))
+    spread.__signature__ = inspect.Signature([config, *own, *shared])  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in (config, *own, *shared)}
+    return spread
 
 
 def run(
     name: str,
-    compute: Callable[["Study", dict[str, Any]], "xr.Dataset"],
-    path: Path,
-    data: str | None,
-    style: Format,
-    table: str,
-    out: list[Path] | None,
+    compute: Compute,
+    request: Request,
     required: dict[str, str] | None = None,
+    check: Callable[["Config"], None] | None = None,
     **flags: Any,
 ) -> None:
     """Run the study `name`. Flags that were given override the config's options for it."""
-    from ..config import check_names, load_config, within
+    from ..config import check_names, load_config
 
-    config = load_config(path, data)
+    config = load_config(request.config, request.data, request.scenario)
     options = config.options.get(name, {}) | {
         key: value for key, value in flags.items() if value not in (None, [])
     }
-    with within(path):
+    with within(request.config):
         for key, remedy in (required or {}).items():
             if not (config.axes if key == "axes" else options.get(key)):
                 raise InputError(remedy)
-    check_names(options, config.benchmark, config.data, config.shocks)
-    for target in out or ():
+        if check:
+            check(config)
+        elif config.scenarios:
+            raise InputError(
+                f"has scenarios, and {name} takes one. Give --scenario: {', '.join(config.scenarios)}."
+            )
+    check_names(options, config.scope)
+    for target in request.out or ():
         _refuse_bad_target(target, config.files)
 
     from ..study import as_study
 
-    use_cache()
-    with warnings.catch_warnings(), within(path):
+    with warnings.catch_warnings(), within(request.config):
         warnings.simplefilter("ignore", ModelWarning)  # the result's notes say the same
         result = compute(as_study(config), options)
     result.attrs["shown"] = " ".join(options.get("variables", ()))
-    _deliver(result, style, table, out or [])
+    _deliver(result, request.style, request.table, request.out or [])
 
 
 def _refuse_bad_target(target: Path, inputs: tuple[Path, ...]) -> None:

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .running import ConfigPath, Data, Format, Out, Style, Table, run
+from ..errors import InputError
+from .running import Compute, Format, Request, run
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..config import Config
     from ..study import Study
 
 Variables = Annotated[
@@ -27,45 +29,67 @@ By = Annotated[
 ]
 
 
-def _call(name: str) -> Any:
+def _analysis(name: str) -> Any:
+    return getattr(importlib.import_module(f"..analysis.{name}", __package__), name)
+
+
+def _call(name: str, **more: Any) -> Compute:
     """The analysis of that name, applied to a study."""
-
-    def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        analysis = importlib.import_module(f"..analysis.{name}", __package__)
-        return getattr(analysis, name)(study.model, study.shocks, **options)
-
-    return compute
+    return lambda study, options: _analysis(name)(study.model, study.shocks, **options, **more)
 
 
 def solve(
-    config: ConfigPath,
+    request: Request,
     variable: Variables = None,
     audit: Annotated[
-        bool, typer.Option("--audit", help="Check the solution in the papers' own equations.")
+        bool, typer.Option("--audit", help="Check the solution in the unreduced equations.")
     ] = False,
-    data: Data = None,
-    style: Style = Format.table,
-    table: Table = "main",
-    out: Out = None,
+    updated: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the counterfactual here, as a new benchmark.")
+    ] = None,
 ) -> None:
-    """Solve one counterfactual."""
+    """Solve one counterfactual, or the config's scenarios side by side."""
+
+    def check(config: "Config") -> None:
+        from ..data.formats.tables.writing import destination
+
+        if config.scenarios and (audit or updated):
+            raise InputError(
+                f"--audit and --updated take one scenario. Give --scenario: {', '.join(config.scenarios)}."
+            )
+        for source in config.files if updated else ():
+            destination(updated, source if source.exists() else str(source))  # type: ignore[arg-type]
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        from ..results.catalogue import CHANGES, available
-        from ..equilibrium.solve import solve
+        from ..data.formats.tables.writing import write
+        from ..equilibrium.case import Case
+        from ..equilibrium.solve import solve_case
 
-        wanted = [*available(study.model.structure, CHANGES), *options.get("variables", ())]
-        result = solve(study.model, study.shocks, variables=wanted).check().to_xarray()
-        return _audited(result, study, echo=style is Format.csv) if audit else result
+        if study.scenarios:
+            return _analysis("scenarios")(study.model, study.scenarios, **options)
+        result = solve_case(
+            Case.of(study.model, study.shocks), options.get("variables", ()), standard=True
+        ).check()
+        found = result.to_xarray()
+        found = _audited(found, study, echo=request.style is Format.csv) if audit else found
+        if updated and found.attrs.get("audit") != "fails":
+            data = result.to_benchmark()
+            write(data, updated.expanduser())
+            print(
+                *(note for note in data.notes if note.startswith("Warning")),
+                f"Wrote {updated}",
+                sep="\n",
+                file=sys.stderr,
+            )
+        return found
 
-    run("solve", compute, config, data, style, table, out, variables=variable)
+    run("solve", compute, request, check=check, variables=variable)
 
 
 def _audited(result: "xr.Dataset", study: "Study", echo: bool) -> "xr.Dataset":
-    from ..analysis.audit import audit
     from ..report import tables
 
-    checks = audit(study.model, study.shocks)
+    checks = _analysis("audit")(study.model, study.shocks)
     if echo:
         print(tables.table(checks).to_string(index=False), file=sys.stderr)
     result = result.merge(checks.rename(residual="audit_residual"), combine_attrs="override")
@@ -74,15 +98,13 @@ def _audited(result: "xr.Dataset", study: "Study", echo: bool) -> "xr.Dataset":
     )
 
 
-def levels(
-    config: ConfigPath, data: Data = None, style: Style = Format.table, table: Table = "main", out: Out = None
-) -> None:
+def levels(request: Request) -> None:
     """Fixed costs, firms, productivities and weights in levels."""
-    run("levels", _call("levels"), config, data, style, table, out)
+    run("levels", _call("levels"), request)
 
 
 def sweep(
-    config: ConfigPath,
+    request: Request,
     variable: Variables = None,
     wrt: Wrt = None,
     checkpoint: Annotated[
@@ -92,158 +114,187 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     memory_gb: Annotated[float | None, typer.Option(help="The memory budget; 4 by default.")] = None,
-    data: Data = None,
-    style: Style = Format.table,
-    table: Table = "main",
-    out: Out = None,
 ) -> None:
     """Solve at every point of the config's grid or table."""
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        return _call("sweep")(study, options | {"axes": study.axes, "progress": True})
+        return _call("sweep", axes=study.axes, progress=True)(study, options)
 
     required = {"axes": "there is no [[sweep]] table. Add one for each axis; `akme init` shows how."}
-    flags = {
-        "variables": variable,
-        "wrt": wrt,
-        "checkpoint": checkpoint,
-        "client": scheduler,
-        "memory_gb": memory_gb,
-    }
-    run("sweep", compute, config, data, style, table, out, required, **flags)
+    flags: dict[str, Any] = {"checkpoint": checkpoint, "client": scheduler, "memory_gb": memory_gb}
+    run("sweep", compute, request, required, variables=variable, wrt=wrt, **flags)
+
+
+def stability(
+    request: Request,
+    shocked: Annotated[
+        bool, typer.Option("--shocked", help="Examine the equilibrium after the shocks, not the benchmark.")
+    ] = False,
+    modes: Annotated[int | None, typer.Option(help="The most unstable modes to find; 60 by default.")] = None,
+) -> None:
+    """Whether entry is stable, up to which beta, and which industries are not."""
+
+    def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
+        return _analysis("stability")(study.model, study.shocks if shocked else None, **options)
+
+    run("stability", compute, request, check=None if shocked else lambda config: None, modes=modes)
+
+
+def transition(
+    request: Request,
+    periods: Annotated[
+        int | None, typer.Option(help="How many, counted from period 0; 20 by default.")
+    ] = None,
+    entry_speed: Annotated[
+        float | None, typer.Option(help="How fast firms follow profit; 0.25 by default.")
+    ] = None,
+    variable: Variables = None,
+    wrt: Wrt = None,
+) -> None:
+    """The path from the short run to the long run."""
+    run(
+        "transition",
+        _call("transition"),
+        request,
+        periods=periods,
+        entry_speed=entry_speed,
+        variables=variable,
+        wrt=wrt,
+    )
 
 
 def sensitivity(
-    config: ConfigPath,
+    request: Request,
     wrt: Wrt = None,
     of: Annotated[
         list[str] | None, typer.Option("--of", help="A result, such as 'ev[region=r01]'. Repeatable.")
     ] = None,
     by: By = None,
     order: Annotated[int | None, typer.Option(help="2 adds second derivatives.")] = None,
-    data: Data = None,
-    style: Style = Format.table,
-    table: Table = "main",
-    out: Out = None,
 ) -> None:
     """Exact derivatives to parameters and policy rates."""
     required = {
         "wrt": "nothing to differentiate to. Give --wrt, as in --wrt beta, or `wrt` under [sensitivity]."
     }
-    run(
-        "sensitivity",
-        _call("sensitivity"),
-        config,
-        data,
-        style,
-        table,
-        out,
-        required,
-        wrt=wrt,
-        of=of,
-        by=by,
-        order=order,
-    )
+    run("sensitivity", _call("sensitivity"), request, required, wrt=wrt, of=of, by=by, order=order)
 
 
 def uncertainty(
-    config: ConfigPath,
+    request: Request,
     method: Annotated[
         list[str] | None, typer.Option(help="delta, stroud or qmc; all by default. Repeatable.")
     ] = None,
     draws: Annotated[int | None, typer.Option(help="For qmc; rounded up to a power of two.")] = None,
     seed: int | None = None,
-    data: Data = None,
-    style: Style = Format.table,
-    table: Table = "main",
-    out: Out = None,
+    estimates: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take the inputs from a saved result of `akme estimate`."),
+    ] = None,
 ) -> None:
     """Means, intervals and the probability of a gain."""
+
+    def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
+        from ..report import open as open_result
+
+        return _call("uncertainty")(
+            study, options | ({"inputs": open_result(estimates)} if estimates else {})
+        )
+
     required = {"inputs": "there is no [[uncertain]] table. Add one with a `parameter` and a `distribution`."}
     run(
         "uncertainty",
-        _call("uncertainty"),
-        config,
-        data,
-        style,
-        table,
-        out,
-        required,
+        compute,
+        request,
+        None if estimates else required,
         methods=method,
         draws=draws,
         seed=seed,
     )
 
 
-def decompose(
-    config: ConfigPath, data: Data = None, style: Style = Format.table, table: Table = "main", out: Out = None
-) -> None:
+def decompose(request: Request) -> None:
     """Split each region's EV by shock and by channel."""
-    run("decompose", _call("decompose"), config, data, style, table, out)
+    run("decompose", _call("decompose"), request)
 
 
 def optimise(
-    config: ConfigPath,
-    region: Annotated[list[str] | None, typer.Option(help="A region that sets tariffs. Repeatable.")] = None,
+    request: Request,
+    region: Annotated[list[str] | None, typer.Option(help="A region that sets policy. Repeatable.")] = None,
     nash: Annotated[
         bool | None, typer.Option("--nash/--joint", help="Each for itself, or all together.")
     ] = None,
+    instrument: Annotated[
+        list[str] | None,
+        typer.Option(help="A tax to set, such as export_tax; tariff by default. Repeatable."),
+    ] = None,
     by: By = None,
-    data: Data = None,
-    style: Style = Format.table,
-    table: Table = "main",
-    out: Out = None,
 ) -> None:
-    """Optimal tariffs for a region or group, or Nash tariffs."""
-    required = {"regions": "no region sets tariffs. Give --region, or `regions` under [optimise]."}
+    """Optimal taxes and subsidies for a region or group, or their Nash equilibrium."""
+    required = {"regions": "no region sets policy. Give --region, or `regions` under [optimise]."}
     run(
         "optimise",
-        _call("optimise"),
-        config,
-        data,
-        style,
-        table,
-        out,
+        _call("optimise", progress=True),
+        request,
         required,
         regions=region,
         nash=nash,
+        instrument=instrument,
         by=by,
     )
 
 
+def estimate(
+    request: Request,
+    observed: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of observed changes.")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, typer.Option(help="What to fit, such as beta. Repeatable.")
+    ] = None,
+    by: By = None,
+) -> None:
+    """Fit parameters or unobserved shocks to observed changes."""
+    required = dict.fromkeys(
+        ("observed", "parameters"),
+        "give --observed and --parameter, or `observed` and `parameters` under [estimate].",
+    )
+    run("estimate", _call("estimate"), request, required, observed=observed, parameters=parameter, by=by)
+
+
 def threshold(
-    config: ConfigPath,
+    request: Request,
     parameter: Annotated[str | None, typer.Option(help="What to vary, such as beta.")] = None,
     of: Annotated[str | None, typer.Option("--of", help="One result, such as 'ev[region=r02]'.")] = None,
     target: Annotated[float | None, typer.Option(help="The value to hit; 0 by default.")] = None,
     versus: Annotated[str | None, typer.Option(help="Find where this specification agrees.")] = None,
     between: Annotated[tuple[float, float] | None, typer.Option(help="The range; 0 1 by default.")] = None,
-    data: Data = None,
-    style: Style = Format.table,
-    table: Table = "main",
-    out: Out = None,
 ) -> None:
     """Where a result hits a target, or two theories agree."""
     required = dict.fromkeys(
         ("parameter", "of"), "give --parameter and --of, or those keys under [threshold]."
     )
-    flags = {"parameter": parameter, "of": of, "target": target, "versus": versus, "between": between}
-    run("threshold", _call("threshold"), config, data, style, table, out, required, **flags)
+    flags: dict[str, Any] = {
+        "parameter": parameter,
+        "of": of,
+        "target": target,
+        "versus": versus,
+        "between": between,
+    }
+    run("threshold", _call("threshold"), request, required, **flags)
 
 
 def compare(
-    config: ConfigPath,
+    request: Request,
     good: Annotated[
         list[str] | None, typer.Option(help="A good whose specification changes. Repeatable.")
     ] = None,
     variable: Variables = None,
-    data: Data = None,
-    style: Style = Format.table,
-    table: Table = "main",
-    out: Out = None,
 ) -> None:
     """One shock under Armington, Krugman and Melitz, side by side."""
-    run("compare", _call("compare"), config, data, style, table, out, goods=good, variables=variable)
+    run("compare", _call("compare"), request, goods=good, variables=variable)
 
 
-COMMANDS = (solve, sweep, sensitivity, uncertainty, decompose, optimise, threshold, compare, levels)
+COMMANDS = (
+    *(solve, sweep, stability, transition, sensitivity, uncertainty, decompose),
+    *(optimise, estimate, threshold, compare, levels),
+)

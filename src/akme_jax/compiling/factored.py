@@ -36,7 +36,9 @@ class _Tangent(NamedTuple):
 
     @classmethod
     def of(cls, batched: Array) -> "_Tangent":
-        return cls((_Term(jnp.ones((1,) * (batched.ndim - 1)), batched, batched.shape[1:]),), batched.shape[1:])
+        return cls(
+            (_Term(jnp.ones((1,) * (batched.ndim - 1)), batched, batched.shape[1:]),), batched.shape[1:]
+        )
 
     def array(self) -> Array:
         first, *rest = (term.coefficient[None] * term.factor for term in self.terms)
@@ -52,7 +54,10 @@ def batched_linear(linear: Callable[[Any], Any], tangents: Any) -> Any:
         found = run(program, [_Tangent.of(leaf) for leaf in leaves], _apply, jnp.asarray)
         size = len(leaves[0])
         return results.unflatten(
-            [each.array() if isinstance(each, _Tangent) else jnp.broadcast_to(each, (size, *each.shape)) for each in found]
+            [
+                each.array() if isinstance(each, _Tangent) else jnp.broadcast_to(each, (size, *each.shape))
+                for each in found
+            ]
         )
 
     return or_else(factored, lambda: jax.vmap(linear)(tangents))
@@ -65,9 +70,13 @@ def _apply(equation: Any, operands: list) -> list:
     name, shape = equation.primitive.name, equation.outvars[0].aval.shape
     terms = _RULES[name](operands, shape, equation.params) if name in _RULES else None
     if terms is None:
-        arrays = [operand.array() if moves else operand for operand, moves in zip(operands, moving, strict=True)]
+        arrays = [
+            operand.array() if moves else operand for operand, moves in zip(operands, moving, strict=True)
+        ]
         axes = [0 if moves else None for moves in moving]
-        return [_Tangent.of(each) for each in jax.vmap(lambda *values: bind(equation, *values), axes)(*arrays)]
+        return [
+            _Tangent.of(each) for each in jax.vmap(lambda *values: bind(equation, *values), axes)(*arrays)
+        ]
     merged: dict[tuple, _Term] = {}
     for term in terms:
         twin = merged.get(key := (id(term.batched), term.shape))
@@ -133,7 +142,11 @@ def _slice(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] 
 
     factors = [cut(term.factor, 1) for term in operands[0].terms]
     return [
-        _Term(cut(term.coefficient, 0), term.batched if factor.shape[1:] == term.shape else factor, factor.shape[1:])
+        _Term(
+            cut(term.coefficient, 0),
+            term.batched if factor.shape[1:] == term.shape else factor,
+            factor.shape[1:],
+        )
         for term, factor in zip(operands[0].terms, factors, strict=True)
     ]
 
@@ -142,7 +155,9 @@ def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_
     axis, start, terms = params["dimension"], 0, []
     for operand in operands:
         length = operand.shape[axis]
-        padding = [(start, shape[axis] - start - length) if at == axis else (0, 0) for at in range(len(shape))]
+        padding = [
+            (start, shape[axis] - start - length) if at == axis else (0, 0) for at in range(len(shape))
+        ]
         start += length
         for term in operand.terms if isinstance(operand, _Tangent) else ():
             whole = tuple(length if at == axis else size for at, size in enumerate(term.coefficient.shape))
@@ -160,7 +175,9 @@ def _sum(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
     letters = string.ascii_lowercase[: len(whole)]
     for term in operands[0].terms:
         across = tuple(axis for axis in axes if term.shape[axis] == 1)
-        spread = tuple(whole[axis] if axis in across else size for axis, size in enumerate(term.coefficient.shape))
+        spread = tuple(
+            whole[axis] if axis in across else size for axis, size in enumerate(term.coefficient.shape)
+        )
         coefficient = jnp.broadcast_to(term.coefficient, spread).sum(axis=across, keepdims=True)
         if len(across) == len(axes):
             kept = tuple(size for axis, size in enumerate(term.shape) if axis not in axes)
@@ -177,11 +194,16 @@ def _same(coefficient: Any) -> Any:
 
 _RULES: dict[str, Callable[[list, tuple[int, ...], dict], list[_Term] | None]] = {
     "mul": _product,
-    "div": lambda operands, shape, _: _scaled(operands[0], shape, lambda coefficient: coefficient / operands[1]),
+    "div": lambda operands, shape, _: _scaled(
+        operands[0], shape, lambda coefficient: coefficient / operands[1]
+    ),
     "neg": lambda operands, shape, _: _scaled(operands[0], shape, jnp.negative),
-    "sub": lambda operands, shape, _: _scaled(operands[0], shape, _same) + _scaled(operands[1], shape, jnp.negative),
+    "sub": lambda operands, shape, _: (
+        _scaled(operands[0], shape, _same) + _scaled(operands[1], shape, jnp.negative)
+    ),
     **dict.fromkeys(
-        ("add", "add_any"), lambda operands, shape, _: [t for each in operands for t in _scaled(each, shape, _same)]
+        ("add", "add_any"),
+        lambda operands, shape, _: [t for each in operands for t in _scaled(each, shape, _same)],
     ),
     "select_n": _select,
     "broadcast_in_dim": _broadcast,

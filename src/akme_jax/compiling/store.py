@@ -1,7 +1,7 @@
-"""Compiled programs: kept in memory always, and on disk between runs of the command.
+"""Compiled programs on disk, so that a later process skips tracing, lowering and compilation.
 
-A stored program skips tracing, lowering and compilation. Its key covers the package's source, the
-libraries, the hardware and the call's structure. Any fault in the store only costs a compilation.
+A program's name covers the package's source, the libraries, the hardware and the call's structure. Any fault
+in the store only costs a compilation.
 """
 
 import functools
@@ -9,138 +9,73 @@ import hashlib
 import os
 import pickle
 import platform
+import stat
 import sys
-import threading
-from collections.abc import Callable
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import equinox
 import jax
-import jaxlib
-import lineax
 import numpy as np
-import optimistix
 from jax.experimental import serialize_executable
 
 from ..errors import InputError
 from ..files import atomic
-from ..inputs.arrays import is_traced
 
-R = TypeVar("R")
-
-_ARRAYS = (np.ndarray, np.generic, jax.Array)
 _MAX_BYTES = 1 << 30
-# XLA's options for the CPU, as sets to try in turn: versions differ in which they have.
-# Wide vectors, and its own loops in place of library calls whose set-up outweighs our short sums.
-_COMMON: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
-# The older code generator compiles a third faster.
-_QUICK_TO_COMPILE = (_COMMON | {"xla_cpu_use_fusion_emitters": False}, _COMMON)
-# A batch's sums are short, and splitting them into trees only adds kernels.
-FOR_BATCHES = (_COMMON | {"xla_disable_hlo_passes": "tree_reduction_rewriter"},)
-
-_folder: Path | None = None
-_programs: dict[tuple, Any] = {}
-_lock = threading.Lock()
+# Settings of JAX that change what a program computes or accepts.
+_SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_debug_nans", "jax_debug_infs")
 
 
-def keep_on_disk(folder: Path | None) -> None:
-    """Store programs in `folder` from now on; None turns that off."""
-    global _folder
-    _folder = folder
+def folder() -> Path | None:
+    """AKME_CACHE, by default the user's cache folder; None if it is "off"."""
+    import platformdirs
+
+    chosen = os.environ.get("AKME_CACHE") or platformdirs.user_cache_dir("akme-jax")
+    return None if chosen == "off" else Path(chosen).expanduser()
 
 
-def compiled(function: Callable[..., R], options: tuple[dict, ...] = _QUICK_TO_COMPILE) -> Callable[..., R]:
-    """`jax.jit` for positional arguments, with every leaf that is not an array held static."""
-
-    def run(static: tuple[Any, tuple], arrays: list) -> Any:
-        _make_room()
-        tree, others = static
-        supplied = iter(arrays)
-        return function(*tree.unflatten([next(supplied) if leaf is None else leaf for leaf in others]))
-
-    run.__name__ = run.__qualname__ = function.__name__
-    jitted = jax.jit(run, static_argnums=0)
-
-    @functools.wraps(function)
-    def call(*args: Any) -> Any:
-        leaves, tree = jax.tree.flatten(args)
-        is_array = [isinstance(leaf, _ARRAYS) for leaf in leaves]
-        arrays = [leaf for leaf, keep in zip(leaves, is_array, strict=True) if keep]
-        static = tree, tuple(None if keep else leaf for leaf, keep in zip(leaves, is_array, strict=True))
-        if is_traced(*arrays):
-            return jitted(static, arrays)
-        device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
-        key = (
-            function.__module__,
-            function.__name__,
-            static,
-            tuple((a.shape, a.dtype) for a in arrays),
-            device,
-        )
-        with _lock:
-            program = _programs.get(key)
-            if program is None:
-                program = _programs[key] = _obtain(
-                    key, lambda: _compile(jitted.lower(static, arrays), options)
-                )
-        return program(arrays)
-
-    return call
-
-
-def _obtain(key: tuple, make: Callable[[], Any]) -> Any:
-    if _folder is None or jax.local_device_count() > 1:
-        return make()
-    path = _folder / f"{hashlib.sha256(repr((_environment(), key)).encode()).hexdigest()}.program"
-    program = _load(path)
-    if program is None:
-        program = make()
-        _store(path, program)
-    return program
-
-
-def _compile(lowered: Any, choices: tuple[dict, ...]) -> Any:
-    for options in choices if jax.default_backend() == "cpu" else ():
-        with suppress(jax.errors.JaxRuntimeError):  # an option that this version of XLA does not have
-            return lowered.compile(options)
-    return lowered.compile()
-
-
-def _make_room() -> None:
-    """Forget all programs when the process nears Linux's limit on memory mappings.
-
-    A program can take over a thousand, and XLA aborts the process when they run out.
-    """
-    with suppress(OSError):
-        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
-        if Path("/proc/self/maps").read_bytes().count(b"\n") > 0.7 * limit:
-            _programs.clear()
-            jax.clear_caches()
+def path_of(key: tuple) -> Path | None:
+    place = folder()
+    if place is None or jax.local_device_count() > 1:
+        return None
+    settings = [getattr(jax.config, name, None) for name in _SETTINGS]
+    return place / f"{hashlib.sha256(repr((_environment(), settings, key)).encode()).hexdigest()}.program"
 
 
 @functools.cache
 def _environment() -> str:
     hashed = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         hashed.update(source.read_bytes())
     processor = platform.machine() + platform.node()
     with suppress(OSError), open("/proc/cpuinfo") as info:
         processor = next((line for line in info if line.startswith(("flags", "Features"))), processor)
-    versions = [library.__version__ for library in (jax, jaxlib, equinox, lineax, optimistix)]
-    flags = sorted(item for item in os.environ.items() if item[0].startswith(("XLA_", "JAX_")))
+    versions = [version(library) for library in ("jax", "jaxlib", "equinox", "lineax", "optimistix")]
+    flags = sorted(
+        item
+        for item in os.environ.items()
+        if item[0].startswith(("XLA_", "JAX_")) and item[0] != "JAX_ENABLE_X64"
+    )
     hashed.update(repr((sys.version, versions, processor, jax.devices()[0].device_kind, flags)).encode())
     return hashed.hexdigest()
 
 
-def _load(path: Path) -> Any:
-    _make_room()
+def _is_private(status: os.stat_result) -> bool:
+    """A program is code, so it is run only if nobody else could have written it."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def load(path: Path) -> Any:
+    """The stored program, or None."""
     try:
-        # A program is code, so one that another user wrote is never run.
-        if hasattr(os, "geteuid") and path.stat().st_uid != os.geteuid():
-            return None
-        stored = path.read_bytes()
+        with path.open("rb") as file:
+            if not (_is_private(os.fstat(file.fileno())) and _is_private(path.parent.stat())):
+                return None
+            stored = file.read()
         if hashlib.sha256(path.name.encode() + stored[32:]).digest() != stored[:32]:
             return None
         if b"lapack_" in stored:
@@ -154,11 +89,22 @@ def _load(path: Path) -> Any:
     return program
 
 
-def _store(path: Path, program: Any) -> None:
-    with suppress(OSError, InputError, ValueError, RuntimeError, AttributeError, pickle.PicklingError):
+def save(path: Path, program: Any) -> None:
+    with suppress(
+        OSError, InputError, ValueError, RuntimeError, AttributeError, TypeError, pickle.PicklingError
+    ):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not _is_private(path.parent.stat()):
+            return
         payload = pickle.dumps(serialize_executable.serialize(program))
-        with atomic(path) as scratch:
-            scratch.write_bytes(hashlib.sha256(path.name.encode() + payload).digest() + payload)
+        with (
+            atomic(path) as scratch,
+            open(
+                os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o600),
+                "wb",
+            ) as file,
+        ):
+            file.write(hashlib.sha256(path.name.encode() + payload).digest() + payload)
         total = 0
         for kept in sorted(path.parent.glob("*.program"), key=lambda file: -file.stat().st_mtime):
             total += kept.stat().st_size

@@ -1,13 +1,13 @@
 """A model with its shocks and targets: where every study starts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import jax
 import numpy as np
 
-from ..compiling.store import compiled
+from ..compiling.programs import compiled
 from ..inputs import review
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Plan, make_plan
@@ -24,7 +24,7 @@ from .search import Diagnostics, search
 from .steering import steered
 
 Changes = Change | Iterable[Change] | None
-compiled_search = compiled(search)
+compiled_search = compiled(search, "the solver")
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,9 @@ class Case:
     @classmethod
     def of(cls, model: Model, changes: Changes) -> "Case":
         benchmark, listed = at_benchmark(model), as_shocks(changes)
-        benchmark, labels = with_goals(benchmark, model.labels, [each for each in listed if isinstance(each, Target)])
+        benchmark, labels = with_goals(
+            benchmark, model.labels, [each for each in listed if isinstance(each, Target)]
+        )
         return cls(model, listed, steered(benchmark, labels), labels)
 
     @property
@@ -48,8 +50,13 @@ class Case:
     def shocks(self) -> list[Shock]:
         return [each for each in self.changes if isinstance(each, Shock)]
 
-    def plan(self, levels: Sequence[Select | Axis] = (), increments: Sequence[Select] = ()) -> Plan:
-        return make_plan(self.benchmark, self.labels, self.changes, levels, increments)
+    def plan(
+        self,
+        levels: Sequence[Select | Axis] = (),
+        increments: Sequence[Select] = (),
+        active: Callable[[Shock], bool] | None = None,
+    ) -> Plan:
+        return make_plan(self.benchmark, self.labels, self.changes, levels, increments, active)
 
     @cached_property
     def problem(self) -> Problem:

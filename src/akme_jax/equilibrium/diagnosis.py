@@ -47,7 +47,9 @@ def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[s
         entry = not (solved & (loops.feedback(diagnostics.loops) > 1 + loops.NEUTRAL)).any()
         selection = not (solved & (loops.selection_margin(diagnostics.loops) <= 0)).any()
     else:
-        entry, selection = Stability(problem, diagnostics.x, diagnostics.loops).verdict()
+        entry, selection = (
+            margin > 0 for margin in Stability(problem, diagnostics.x, diagnostics.loops).margins()
+        )
     unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
     return unstable + too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
 
@@ -61,17 +63,21 @@ def require_converged(
         raise SolveError(message)
     if not np.isfinite(slopes).all():
         raise SolveError("The equilibrium is too close to singular to differentiate. Try a lower beta or nu.")
-    return [message, *cautions(diagnostics, problem)]
+    return [message, *(f"Warning: {caution}" for caution in cautions(diagnostics, problem))]
 
 
-def explain(diagnostics: Diagnostics, structure: Structure, labels: ModelLabels, problem: Problem | None = None) -> str:
+def explain(
+    diagnostics: Diagnostics, structure: Structure, labels: ModelLabels, problem: Problem | None = None
+) -> str:
     """One solve's outcome: for a failure, how far it got, the worst equation and what to try.
 
     Given the `problem`, the remedy is worked out, which takes a few more solves.
     """
     status, layout = Status(int(diagnostics.status)), layout_of(structure)
     if status == Status.CONVERGED:
-        return f"Converged: largest residual {diagnostics.residual:.1e}, Walras check {diagnostics.walras:.1e}."
+        return (
+            f"Converged: largest residual {diagnostics.residual:.1e}, Walras check {diagnostics.walras:.1e}."
+        )
     if status == Status.INVALID:
         return (
             "A parameter or policy level is out of range, such as gamma <= sigma_t - 1 or a rate at or "

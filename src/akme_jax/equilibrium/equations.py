@@ -37,7 +37,9 @@ def destination(problem: Problem) -> Position:
 def part_way(problem: Problem, whole: Position, fraction: Array | float) -> Position:
     """`fraction` of the way from the benchmark to `whole`."""
     scaled = jax.tree.map(lambda x: fraction * x, whole)
-    return scaled._replace(goal=scaled.goal + (1 - fraction) * problem.goals.start) if problem.goals else scaled
+    return (
+        scaled._replace(goal=scaled.goal + (1 - fraction) * problem.goals.start) if problem.goals else scaled
+    )
 
 
 class Equations(AbstractSystem):
@@ -77,8 +79,12 @@ class Equations(AbstractSystem):
     def _target_gaps(self, solved: Solved) -> Array:
         """A bound is a complementarity: the instrument rests, or the bound holds, or the instrument is spent."""
         goals: Any = self.goals
-        gap = (solved.targeted - goals.value) / goals.slope  # how far the instrument has overshot, at first order
-        forward = -goals.side * jnp.sign(goals.slope)  # the way in which it brings the result within its bound
+        gap = (
+            solved.targeted - goals.value
+        ) / goals.slope  # how far the instrument has overshot, at first order
+        forward = -goals.side * jnp.sign(
+            goals.slope
+        )  # the way in which it brings the result within its bound
         move, room = solved.moves, instruments.room(self.setting, goals)
         limited = jnp.isfinite(goals.limit)
         spent = move - forward * jnp.maximum(forward * room, 0.0)
@@ -102,4 +108,6 @@ def _residual(equations: Equations, x: Vector) -> Vector:
 @jax.jit
 def _preconditioner(equations: Equations, x: Vector) -> AbstractPreconditioner:
     goals = equations.goals
-    return region_blocks(equations.solved(x), equations.layout.unpack(x), None if goals is None else goals.inverse)
+    return region_blocks(
+        equations.solved(x), equations.layout.unpack(x), None if goals is None else goals.inverse
+    )

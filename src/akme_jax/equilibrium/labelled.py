@@ -42,18 +42,27 @@ def derivative(name: str, values: Any, leading: Sequence[str], structure: Struct
 
 def endings(dims: Sequence[str], status: Any, residual: Any, walras: Any) -> dict[str, tuple]:
     """The variables that say how each solve ended."""
-    found = {"converged": np.asarray(status) == Status.CONVERGED, "status": status, "residual": residual, "walras": walras}
+    found = {
+        "converged": np.asarray(status) == Status.CONVERGED,
+        "status": status,
+        "residual": residual,
+        "walras": walras,
+    }
     return {name: (tuple(dims), np.asarray(values)) for name, values in found.items()}
 
 
-def dataset(variables: Mapping[str, tuple], labels: ModelLabels, coords: Mapping[str, Any], attrs: dict) -> "xr.Dataset":
+def dataset(
+    variables: Mapping[str, tuple], labels: ModelLabels, coords: Mapping[str, Any], attrs: dict
+) -> "xr.Dataset":
     """A dataset whose axes get the model's labels unless `coords` gives others, and money the data's unit."""
     import xarray as xr
 
     if unit := attrs.get("unit"):
         variables = {name: _in_unit(entry, unit) for name, entry in variables.items()}
     axes = dict.fromkeys(axis for entry in variables.values() for axis in entry[0])
-    filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes} | dict(coords)
+    filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes} | dict(
+        coords
+    )
     if all(not isinstance(values, tuple) and len(values) <= 256 for values in filled.values()):
         plain = tuple(
             (axis, np.asarray(values).dtype.kind, tuple(np.asarray(values).tolist()))
@@ -95,14 +104,22 @@ def provenance(
         attrs |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
         attrs |= {"long_names": json.dumps(dict(about.long_names))} if about.long_names else {}
         described = summarise(model.structure, model.parameters, model.labels)
-        attrs["unused"] = " ".join(name for name in unused(model.structure, model.parameters) if name not in moving)
+        attrs["unused"] = " ".join(
+            name for name in unused(model.structure, model.parameters) if name not in moving
+        )
         for name, block in model.blocks._asdict().items():
             if not type(block).__module__.startswith("akme_jax."):
                 described[name] = " ".join(repr(block).split())
         described["shocks"] = "; ".join(map(repr, case.changes)) or "none"
-        effects = review.effects(case.benchmark, case.labels, case.shocks, [axis.select.name for axis in axes])
+        effects = review.effects(
+            case.benchmark, case.labels, case.shocks, [axis.select.name for axis in axes]
+        )
         attrs["shocks"] = json.dumps([effect._asdict() for effect in effects])
-        listed += [*map(str, effects), *(f"Warning: {doubt}" for doubt in case.doubts(axes)), *_remarks(case, moving)]
+        listed += [
+            *map(str, effects),
+            *(f"Warning: {doubt}" for doubt in case.doubts(axes)),
+            *_remarks(case, moving),
+        ]
     described |= {key: str(value) for key, value in settings.items()}
     return attrs | {"settings": json.dumps(described), "notes": json.dumps(listed)}
 
@@ -130,4 +147,8 @@ def _remarks(case: Case, moving: Sequence[str]) -> Iterable[str]:
             "apart from the first. Each has its own numeraire, so prices and values compare only within a bloc."
         )
     for note in model.data_notes:
-        yield f"Warning: in the data, {note.removeprefix('Warning: ')}" if note.startswith("Warning: ") else f"Data: {note}"
+        yield (
+            f"Warning: in the data, {note.removeprefix('Warning: ')}"
+            if note.startswith("Warning: ")
+            else f"Data: {note}"
+        )

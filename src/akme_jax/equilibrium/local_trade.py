@@ -48,33 +48,53 @@ class _LinearMarket(AbstractMarket):
         return self._moved(slice(1), price=wholesale_price, **unknowns)[0]
 
     def clear(
-        self, wholesale_price: BySeller, entered: BySeller, price_index: ByBuyer, spending: ByBuyer, unknowns: Unknowns
+        self,
+        wholesale_price: BySeller,
+        entered: BySeller,
+        price_index: ByBuyer,
+        spending: ByBuyer,
+        unknowns: Unknowns,
     ) -> MarketState:
         total = spending.sum(axis=(1, 2))
         growth = ratio(total, lax.stop_gradient(total))
-        receipts, residuals = self._moved(slice(1, 3), price=wholesale_price, entered=entered, growth=growth, **unknowns)
+        receipts, residuals = self._moved(
+            slice(1, 3), price=wholesale_price, entered=entered, growth=growth, **unknowns
+        )
         zero = jnp.zeros((1, 1, 1, 1))
         return MarketState((), receipts, zero, zero, zero, residuals)
 
 
 def _linearised(
-    market: AbstractMarket, freight: Array | None, spending: ByBuyer, sellers: Unknowns, own: Unknowns, firms: bool
+    market: AbstractMarket,
+    freight: Array | None,
+    spending: ByBuyer,
+    sellers: Unknowns,
+    own: Unknowns,
+    firms: bool,
 ) -> _LinearMarket:
     local = {key: value for key, value in own.items() if not key.endswith("selection")}
     inputs = sellers | local | {"growth": jnp.zeros_like(sellers["price"])}
 
     def outputs(view: str, moved: Unknowns) -> Any:
         at = inputs | moved
-        seen = dataclasses.replace(market, links=tuple(dataclasses.replace(each, view=view) for each in market.links))
+        seen = dataclasses.replace(
+            market, links=tuple(dataclasses.replace(each, view=view) for each in market.links)
+        )
         seen, unknowns = seen.carried(at["price"], freight), own | {key: at[key] for key in local}
         index = seen.price_index(at["price"], unknowns)
-        state = seen.clear(at["price"], at["entered"], index, spending * (1 + at["growth"][:, None, None]), unknowns)
+        state = seen.clear(
+            at["price"], at["entered"], index, spending * (1 + at["growth"][:, None, None]), unknowns
+        )
         return index, state.receipts, {key: state.residuals[key] for key in local}
 
     def slopes(view: str, names: list[str]) -> tuple[Any, dict[str, Any]]:
         def along(sizes: Array) -> Any:
-            tangents = {name: jnp.full_like(inputs[name], size) for name, size in zip(names, sizes, strict=True)}
-            return jax.jvp(lambda moved: outputs(view, moved), ({name: inputs[name] for name in names},), (tangents,))
+            tangents = {
+                name: jnp.full_like(inputs[name], size) for name, size in zip(names, sizes, strict=True)
+            }
+            return jax.jvp(
+                lambda moved: outputs(view, moved), ({name: inputs[name] for name in names},), (tangents,)
+            )
 
         values, stacked = jax.vmap(along, out_axes=(None, 0))(np.eye(len(names)))
         return values, {name: jax.tree.map(lambda x, at=at: x[at], stacked) for at, name in enumerate(names)}
@@ -94,7 +114,12 @@ def local_trade(solved: Solved, unknowns: Unknowns) -> tuple[Trade, dict[str, Ar
     for name, desk in desks(solved.structure).items():
         market = trade.markets[name]
         spending = by_buyer(market.links, (link.value for link in state.trade.markets[name].links))
-        sellers = {"price": take(state.wholesale_price, desk.goods), "entered": take(state.firms.entered, desk.goods)}
+        sellers = {
+            "price": take(state.wholesale_price, desk.goods),
+            "entered": take(state.firms.entered, desk.goods),
+        }
         own = trade.own_unknowns(name, unknowns)
-        markets[name] = _linearised(market, state.freight, spending, sellers, own, desk.specification != "armington")
+        markets[name] = _linearised(
+            market, state.freight, spending, sellers, own, desk.specification != "armington"
+        )
     return Trade(trade.structure, dict(markets)), {name: market.weights for name, market in markets.items()}

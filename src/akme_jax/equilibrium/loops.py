@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 from ..blocks.economy import layout_of
 from ..blocks.entry import Entry, firms_and_loss
+from ..blocks.layout import Layout
 from ..solver.system import Vector
 from .preconditioner import regional_parts
 
@@ -27,17 +28,25 @@ class Loops(NamedTuple):
     selection: Float[Array, "block prices prices"]  # the same for those and the Melitz price indices together
 
 
-def melitz_prices(layout: Any) -> list[str]:
+def melitz_prices(layout: Layout) -> list[str]:
     return [key for key in layout.shapes if key.endswith("melitz.price_index")]
+
+
+def _keys(layout: Layout) -> list[str]:
+    return [*["entry"] * ("entry" in layout.shapes), *melitz_prices(layout)]
+
+
+def watched(layout: Layout) -> np.ndarray:
+    """The positions of the unknowns of entry, then of the Melitz price indices."""
+    return np.concatenate([layout.positions[key].ravel() for key in _keys(layout)])
 
 
 def loops_of(entry: Entry, x: Vector, linearisation: Any) -> Loops:
     layout = layout_of(entry.structure)
-    keys = [*["entry"] * ("entry" in layout.shapes), *melitz_prices(layout)]
-    if not keys:
+    if not (keys := _keys(layout)):
         return Loops(*[jnp.zeros((1, 0, 0))] * 2)
     if layout.dense:
-        at = np.concatenate([layout.positions[key].ravel() for key in keys])
+        at = watched(layout)
         inverse = lu_solve(linearisation, np.eye(layout.size)[:, at])[at][None]
     else:
         at = np.r_[tuple(regional_parts(layout)[key] for key in keys)]
@@ -70,10 +79,16 @@ def held_selection(loops: Loops) -> np.ndarray:
     return held
 
 
-def _least_margin(inverses: np.ndarray) -> np.ndarray:
-    """The least real part of an eigenvalue of the inverted matrices. An industry that has exited has none."""
-    if not inverses.shape[-1]:
-        return np.full(inverses.shape[:-3], np.inf)
+def unstable_modes(loops: Loops) -> int:
+    return int((_margins(np.asarray(loops.entry)) < 0).sum())
+
+
+def _margins(inverses: np.ndarray) -> np.ndarray:
+    """The real parts of the eigenvalues of the inverted matrices. An industry that has exited has none."""
     values = np.linalg.eigvals(np.nan_to_num(inverses))
     live = abs(values) > 1e-9
-    return np.where(live, (1 / np.where(live, values, 1)).real, np.inf).min(axis=(-2, -1))
+    return np.where(live, (1 / np.where(live, values, 1)).real, np.inf)
+
+
+def _least_margin(inverses: np.ndarray) -> np.ndarray:
+    return _margins(inverses).min(axis=(-2, -1), initial=np.inf)

@@ -114,7 +114,9 @@ def _register(kind: type) -> None:
         return made
 
     jax.tree_util.register_pytree_node(
-        kind, lambda each: ((each.value,), tuple(item for item in vars(each).items() if item[0] != "value")), from_parts
+        kind,
+        lambda each: ((each.value,), tuple(item for item in vars(each).items() if item[0] != "value")),
+        from_parts,
     )
 
 

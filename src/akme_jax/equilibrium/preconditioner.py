@@ -86,4 +86,6 @@ def region_blocks(solved: Solved, unknowns: Unknowns, targets: Array | None) -> 
     jacobians = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size)).T
     # An activity and its zero-profit condition meet only through prices, so that needs pivots across panels.
     inverses, determinants = invert_blocks(jacobians, paired=not solved.structure.joint)
-    return RegionBlocks(layout=layout, inverses=inverses, determinants=determinants, agent_weights=weights, targets=targets)
+    return RegionBlocks(
+        layout=layout, inverses=inverses, determinants=determinants, agent_weights=weights, targets=targets
+    )

@@ -21,7 +21,7 @@ _SCAN = (1.0, 0.75, 0.5, 0.25, 0.0)
 
 def unshocked(problem: Problem) -> Problem:
     benchmark = problem._replace(policy=benchmark_policy(problem.tables, problem.structure))
-    return benchmark.restructured(swaps=())._replace(goals=None)
+    return benchmark.without_targets()
 
 
 def _with(problem: Problem, name: str, value: float) -> Problem:
@@ -50,7 +50,11 @@ def critical_beta(problem: Problem, exact: bool = True) -> float:
     def solved(beta: float) -> Stability | None:
         changed = _with(problem, "beta", beta)
         diagnostics = outcome(changed)[1]
-        return Stability(changed, diagnostics.x, diagnostics.loops) if diagnostics.status == Status.CONVERGED else None
+        return (
+            Stability(changed, diagnostics.x, diagnostics.loops)
+            if diagnostics.status == Status.CONVERGED
+            else None
+        )
 
     def estimated(beta: float) -> float:
         found = solved(beta)
@@ -87,7 +91,7 @@ def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> 
     structure = problem.structure
     if structure.entry == "held":
         return ""
-    if structure.swaps and _solves(problem.restructured(swaps=())._replace(goals=None)):
+    if structure.swaps and _solves(problem.without_targets()):
         return _out_of_reach(problem, diagnostics, labels)
     if not structure.with_firms:
         return ""
@@ -95,7 +99,9 @@ def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> 
     if np.isnan(critical):
         words.append("The benchmark itself is stable at every beta up to 1.")
     else:
-        words.append(f"This model's critical beta, from which its benchmark is unstable, is about {critical:.2f}.")
+        words.append(
+            f"This model's critical beta, from which its benchmark is unstable, is about {critical:.2f}."
+        )
     fixed = _with(problem, "entry_response", 0.0).restructured(entry="limited")
     if np.any(np.asarray(problem.parameters.entry_response)[list(structure.with_firms)]) and _solves(fixed):
         words.append(
@@ -104,7 +110,9 @@ def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> 
         )
     else:
         top = float(np.asarray(problem.parameters.beta)[list(structure.with_firms)].max())
-        lower = next((beta for beta in _SCAN[2:] if beta < top and _solves(_with(problem, "beta", beta))), None)
+        lower = next(
+            (beta for beta in _SCAN[2:] if beta < top and _solves(_with(problem, "beta", beta))), None
+        )
         words.append(
             "Neither fixed firm numbers nor a lower beta has an answer: shrink the shock."
             if lower is None

@@ -115,7 +115,11 @@ class Equilibrium:
         """Reasons to distrust a result that did converge, and inputs that may not be what was meant."""
         if self._case is None:
             return self._cautions
-        in_data = [note.removeprefix("Warning: ") for note in self._case.model.data_notes if note.startswith("Warning: ")]
+        in_data = [
+            note.removeprefix("Warning: ")
+            for note in self._case.model.data_notes
+            if note.startswith("Warning: ")
+        ]
         return [*self._cautions, *self._case.doubts(), *in_data]
 
     def to_benchmark(self) -> Benchmark:
@@ -123,7 +127,9 @@ class Equilibrium:
         from .updating import updated
 
         if self.check()._case is None:
-            raise InputError("This result came through a JAX transformation and has lost its data. Solve it plainly.")
+            raise InputError(
+                "This result came through a JAX transformation and has lost its data. Solve it plainly."
+            )
         return updated(self._case, self._diagnostics.x)  # type: ignore[arg-type]
 
     def check(self) -> "Equilibrium":
@@ -149,11 +155,15 @@ class Equilibrium:
         """Every variable by label. The axes of a `vmap` come first, as `batch_0`, `batch_1` and so on."""
         batch = {f"batch_{i}": np.arange(size) for i, size in enumerate(np.shape(self.status))}
         names = [name for name in catalogue.available(self._structure) if name in self._values]
-        variables = {name: labelled.variable(name, self._values[name], list(batch), self._structure) for name in names}
+        variables = {
+            name: labelled.variable(name, self._values[name], list(batch), self._structure) for name in names
+        }
         later = {name: variables.pop(name) for name in names if name in catalogue.MACRO}
         variables |= labelled.endings(list(batch), self.status, self.residual, self.walras) | later
         notes = [self.message, *self._bounds(), *(f"Warning: {caution}" for caution in self._cautions)]
-        return labelled.dataset(variables, self.labels, batch, labelled.provenance("solve", self._case, notes))
+        return labelled.dataset(
+            variables, self.labels, batch, labelled.provenance("solve", self._case, notes)
+        )
 
     def to_pandas(self, *names: str) -> "pd.DataFrame":
         """A table of the named variables; by default `ev` and `welfare_pct` by region."""

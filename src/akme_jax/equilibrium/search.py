@@ -63,10 +63,14 @@ def is_valid(problem: Problem) -> Array:
         if values is not None
     ]
     # One reduction over everything compiles much faster than one for each condition.
-    return jnp.concatenate([jnp.ravel(holds) for holds in finite + [c.holds for c in conditions(problem)]]).all()
+    return jnp.concatenate(
+        [jnp.ravel(holds) for holds in finite + [c.holds for c in conditions(problem)]]
+    ).all()
 
 
-def find_path(problem: Problem, longest: Array, start: Start | None = None, end: Position | None = None) -> Path:
+def find_path(
+    problem: Problem, longest: Array, start: Start | None = None, end: Position | None = None
+) -> Path:
     """Follow the equilibrium from the benchmark, or from `start`, to the problem's policy, or to `end`."""
     problem, start, end = lax.stop_gradient((problem, start, destination(problem) if end is None else end))
     layout = layout_of(problem.structure)
@@ -101,7 +105,12 @@ def find(problem: Problem, longest: Array, start: Start | None = None) -> Found:
     errors = jnp.abs(jnp.where(arrived, lax.stop_gradient(equations.residual_of(solved)), path.residual))
     walras = solved.state.walras
     status = jnp.select(
-        [~valid, ~arrived & path.folded, ~arrived | ~(errors.max() <= TOLERANCE), abs(walras) > WALRAS_TOLERANCE],
+        [
+            ~valid,
+            ~arrived & path.folded,
+            ~arrived | ~(errors.max() <= TOLERANCE),
+            abs(walras) > WALRAS_TOLERANCE,
+        ],
         [Status.INVALID.value, Status.FOLD.value, Status.STALLED.value, Status.UNBALANCED.value],
         Status.CONVERGED.value,
     )

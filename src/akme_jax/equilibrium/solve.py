@@ -23,15 +23,25 @@ def solve(
     besides `ev` and `welfare_pct`; the default is all but the levels. `stages` is the fewest steps in
     which the shock is applied; the solver adds more where it needs them.
     """
-    case = Case.of(model, shocks)
+    return solve_case(
+        Case.of(model, shocks), () if variables is None else variables, variables is None, stages
+    )
+
+
+def solve_case(case: Case, variables: str | Iterable[str], standard: bool, stages: int = 1) -> Equilibrium:
     problem = case.problem
     if not isinstance(stages, int) or not 1 <= stages <= 10_000:
         raise InputError(f"stages: {stages!r} is out of range. Give a whole number from 1 to 10,000.")
-    wanted = catalogue.available(case.structure, catalogue.STANDARD) if variables is None else variables
+    wanted = [
+        *catalogue.known(variables, case.structure),
+        *catalogue.available(case.structure, catalogue.STANDARD if standard else ()),
+    ]
     names = tuple(sorted(catalogue.with_headline(wanted, case.structure)))
-    result = Equilibrium(*compiled_search(problem, names, np.float64(1 / stages)), problem.structure, case.labels)
+    result = Equilibrium(
+        *compiled_search(problem, names, np.float64(1 / stages)), problem.structure, case.labels
+    )
     if not is_traced(*jax.tree.leaves((result, problem))):
         result._case = case
         for warning in result.warnings:
-            warnings.warn(warning, ModelWarning, stacklevel=2)
+            warnings.warn(warning, ModelWarning, stacklevel=3)
     return result

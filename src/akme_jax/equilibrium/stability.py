@@ -15,7 +15,7 @@ from jaxtyping import Array
 
 from ..blocks.block import take
 from ..blocks.economy import layout_of
-from ..compiling.store import compiled
+from ..compiling.programs import compiled
 from ..errors import SolveError
 from ..inputs.problem import Problem
 from ..solver.continuation import inspect
@@ -53,7 +53,9 @@ def short_run(problem: Problem, x: Vector) -> tuple[Problem, Vector, Array]:
 
 def _prepare(problem: Problem, x: Vector) -> _ShortRun:
     held, root, alive = short_run(problem, x)
-    return _ShortRun(held.firms, alive, root, tuple(jax.tree.leaves(inspect(Equations.of(held), root, False)[1])))
+    return _ShortRun(
+        held.firms, alive, root, tuple(jax.tree.leaves(inspect(Equations.of(held), root, False)[1]))
+    )
 
 
 def _product(problem: Problem, short: _ShortRun, firms: Array, prices: Array) -> tuple[Array, Array]:
@@ -69,7 +71,9 @@ def _product(problem: Problem, short: _ShortRun, firms: Array, prices: Array) ->
     _, linear = jax.linearize(gaps, short.firms, short.x)
     form = jax.tree.structure(jax.eval_shape(Equations.of(held).preconditioner, short.x))
     solve, _ = krylov_solvers(form.unflatten(short.inverse), _PRECISION)
-    at = np.concatenate([np.zeros(0, int), *(layout.positions[key].ravel() for key in loops.melitz_prices(layout))])
+    at = np.concatenate(
+        [np.zeros(0, int), *(layout.positions[key].ravel() for key in loops.melitz_prices(layout))]
+    )
     firms, none = firms * short.alive, jnp.zeros_like(short.firms)
     push = (-linear(firms, jnp.zeros_like(short.x))[0]).at[at].add(prices)
     step = solve(lambda v: linear(none, v)[0], push)
@@ -77,7 +81,9 @@ def _product(problem: Problem, short: _ShortRun, firms: Array, prices: Array) ->
     return response * short.alive * linear(firms, step)[1], step[at]
 
 
-_compiled_prepare, _compiled_product = compiled(_prepare), compiled(_product)
+_compiled_prepare, _compiled_product = (
+    compiled(each, "the test of stability") for each in (_prepare, _product)
+)
 
 
 class Stability:
@@ -98,7 +104,9 @@ class Stability:
         prices = vector.ravel() if selection else np.zeros(self._prices)
         image = np.asarray(_compiled_product(self.problem, self._short, firms, prices)[selection]).ravel()
         if not np.isfinite(image).all():
-            raise SolveError("With firm numbers fixed the economy is too close to singular to analyse. Lower beta.")
+            raise SolveError(
+                "With firm numbers fixed the economy is too close to singular to analyse. Lower beta."
+            )
         return image
 
     def _largest(self, selection: bool, count: int, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -108,10 +116,14 @@ class Stability:
         if size <= max(_FORMED, 2 * count + 2):
             return np.linalg.eig(np.stack([self._apply(selection, unit) for unit in np.eye(size)], axis=1))
         # ARPACK's tolerance is relative, so the eigenvalues that matter are moved away from zero.
-        operator = LinearOperator((size, size), lambda v: sign * self._apply(selection, v) + 2 * v.ravel(), dtype=float)
+        operator = LinearOperator(
+            (size, size), lambda v: sign * self._apply(selection, v) + 2 * v.ravel(), dtype=float
+        )
         start = np.random.default_rng(0).normal(size=size)
         try:
-            values, vectors = eigs(operator, count, which="LR", v0=start, ncv=min(size, max(2 * count + 10, 30)), tol=tolerance)
+            values, vectors = eigs(
+                operator, count, which="LR", v0=start, ncv=min(size, max(2 * count + 10, 30)), tol=tolerance
+            )
         except ArpackError as error:
             raise SolveError(f"The eigenvalues were not found ({error}). Ask for fewer modes.") from None
         return sign * (values - 2), vectors
@@ -135,18 +147,21 @@ class Stability:
         worst = _ranked(-inverses, vectors)
         return worst.weights[0] if worst.values[0].real > 0 else None
 
-    def verdict(self) -> tuple[bool, bool]:
-        """Whether entry is stable, and selection. Only a close case needs the eigensolver."""
-        entry, selection = 1 - float(loops.feedback(self.estimate)), float(loops.selection_margin(self.estimate))
+    def margins(self) -> tuple[float, float]:
+        """For entry and for selection, positive if it is stable. Only a close case needs the eigensolver."""
+        entry, selection = (
+            1 - float(loops.feedback(self.estimate)),
+            float(loops.selection_margin(self.estimate)),
+        )
         if not self.layout.dense:
             try:
                 if abs(entry) < CLOSE:
                     entry = 1 - self.entry(tolerance=1e-3).values[0].real
                 if abs(selection) < CLOSE:
-                    selection = 1.0 if self.selection() is None else -1.0
+                    selection = abs(selection) if self.selection() is None else -abs(selection)
             except SolveError:
-                return entry > 0, False
-        return entry > -loops.NEUTRAL, selection > 0
+                selection = -CLOSE
+        return entry + loops.NEUTRAL, selection
 
 
 def _ranked(values: np.ndarray, vectors: np.ndarray) -> Modes:

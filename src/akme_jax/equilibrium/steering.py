@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array
 
 from ..blocks.economy import Economy
-from ..compiling.store import compiled
+from ..compiling.programs import compiled
 from ..errors import InputError
 from ..inputs.arrays import is_traced, namespace
 from ..inputs.labels import ModelLabels
@@ -27,7 +27,7 @@ _DEPENDENT = 1e-7  # the least singular value of the responses, each row scaled 
 
 def _responses(problem: Problem) -> tuple[Array, Array]:
     """The targeted results, and their derivatives by (result, instrument), under the usual closure."""
-    usual = Equations.of(problem.restructured(swaps=())._replace(goals=None), 0.0)
+    usual = Equations.of(problem.without_targets(), 0.0)
     setting, layout = usual.setting._replace(structure=problem.structure), usual.layout
     root = jnp.zeros(layout.size)
     linearisation = inspect(usual, root, layout.dense)[1]
@@ -44,7 +44,7 @@ def _responses(problem: Problem) -> tuple[Array, Array]:
     return start, lax.map(slopes, jnp.eye(count)).T
 
 
-_compiled_responses = compiled(_responses)
+_compiled_responses = compiled(_responses, "the response of the targets")
 
 
 def steered(benchmark: Problem, labels: ModelLabels) -> Problem:
@@ -77,9 +77,13 @@ def _refuse_powerless(problem: Problem, labels: ModelLabels, start: Any, matrix:
     structure, held = problem.structure, problem.goals.side == 0
     swaps = [swap for swap in structure.swaps for _ in range(swap.entries)]
     if not np.isfinite(matrix).all():
-        raise InputError("The benchmark is too close to singular to steer. Lower beta, or set entry_response = 0.")
+        raise InputError(
+            "The benchmark is too close to singular to steer. Lower beta, or set entry_response = 0."
+        )
     units = np.array([catalogue.describe(swap.result, structure).units for swap in swaps])
-    usual = np.where(units == MONEY, 1e-3 * problem.tables.factors.sum() * (start == 0), np.where(units == "", 1, 100))
+    usual = np.where(
+        units == MONEY, 1e-3 * problem.tables.factors.sum() * (start == 0), np.where(units == "", 1, 100)
+    )
     power = np.where(held, abs(matrix * held[None]).max(axis=1), abs(matrix.diagonal()))
     if (idle := power <= _NEGLIGIBLE * np.maximum(abs(start), usual)).any():
         at = int(idle.argmax())

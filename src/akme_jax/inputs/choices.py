@@ -42,10 +42,17 @@ def starting_point(
 ) -> tuple[Structure, Ledger, ModelLabels, dict[str, np.ndarray]]:
     """The chosen economy before any other setting, with the parameters that the data supplies."""
     regions, goods, factors = map(len, data.labels)
-    plain = Structure(("armington",) * goods, goods, regions, factors, domestic=data.tables.domestic is not None)
+    plain = Structure(
+        ("armington",) * goods, goods, regions, factors, domestic=data.tables.domestic is not None
+    )
     if choose(settings.get("economy", "akm"), ECONOMIES, "economy") == "akm":
         blocs = None if is_traced(*data.tables) else find_blocs(data.tables)
-        return dataclasses.replace(plain, blocs=blocs), data.tables, ModelLabels.of(data.labels), data.elasticities
+        return (
+            dataclasses.replace(plain, blocs=blocs),
+            data.tables,
+            ModelLabels.of(data.labels),
+            data.elasticities,
+        )
     detail = data.detail
     if detail is None:
         raise InputError(
@@ -69,7 +76,9 @@ def starting_point(
     )
     labels = ModelLabels.of(data.labels._replace(sectors=detail.activities), data.sectors, FINAL_AGENTS)
     missing = dict.fromkeys(("sigma_d", "mobility"), np.array(np.nan))
-    supplied = {"make_differentiation" if name == "esbq" else name: x for name, x in detail.parameters.items()}
+    supplied = {
+        "make_differentiation" if name == "esbq" else name: x for name, x in detail.parameters.items()
+    }
     return structure, detail.accounts, labels, missing | supplied
 
 
@@ -77,7 +86,9 @@ def restructure(
     old: Structure, tables: Ledger, labels: ModelLabels, settings: Mapping[str, Any]
 ) -> tuple[Structure, ModelLabels]:
     if choose(settings.get("economy", old.economy), ECONOMIES, "economy") != old.economy:
-        raise InputError("economy: cannot change in a copy, as its data differs. Make a new Model(data, ...).")
+        raise InputError(
+            "economy: cannot change in a copy, as its data differs. Make a new Model(data, ...)."
+        )
     if "sets" in settings:
         labels = ModelLabels.of(labels, labels.goods, labels.finals, _sets(settings["sets"], labels))
     firm_cap = settings.get("firm_cap", old.firm_cap)
@@ -124,7 +135,11 @@ def _refuse_joint_firms(structure: Structure, made: np.ndarray, labels: ModelLab
 def _sets(given: Any, labels: ModelLabels) -> Groups:
     if not isinstance(given, Mapping):
         raise InputError('sets: give a list of labels for each name, as in manufactures = ["i02", "i03"].')
-    known = {label.casefold(): label for axis in ("region", "good", "agent", "factor") for label in labels.along(axis)}
+    known = {
+        label.casefold(): label
+        for axis in ("region", "good", "agent", "factor")
+        for label in labels.along(axis)
+    }
     groups = dict(labels.sets)
     for name, members in given.items():
         if str(name).casefold() in known or name == "final":
@@ -134,7 +149,9 @@ def _sets(given: Any, labels: ModelLabels) -> Groups:
         listed = [label for member in members for label in groups.get(member, (str(member).strip(),))]
         for label in listed:
             if label.casefold() not in known:
-                raise InputError(f"sets: {name} lists the unknown label '{label}'. {suggest(label, known.values())}")
+                raise InputError(
+                    f"sets: {name} lists the unknown label '{label}'. {suggest(label, known.values())}"
+                )
         groups[str(name)] = tuple(dict.fromkeys(listed))
     return tuple(groups.items())
 

@@ -9,8 +9,8 @@ from ..errors import InputError, suggest
 from .arrays import namespace
 from .labels import ModelLabels
 from .quantities import QUANTITIES
-from .structure import Structure
 from .selector import KEYS, Select, field_mask, find_axis
+from .structure import Structure
 
 
 class Entries(NamedTuple):
@@ -37,7 +37,9 @@ class Entries(NamedTuple):
         """Each group as the text of a selection."""
         if not self.axes:
             return np.array([str(select)], dtype=object)
-        others = [(key, wanted) for key, wanted in select.where if find_axis(key, self.stored, "") not in self.axes]
+        others = [
+            (key, wanted) for key, wanted in select.where if find_axis(key, self.stored, "") not in self.axes
+        ]
         text: Any = f"{select.name}[" + "".join(f"{key}={'|'.join(wanted)}," for key, wanted in others)
         for axis in self.axes:
             end = "]" if axis == self.axes[-1] else ","

@@ -35,7 +35,9 @@ class ModelLabels(Labels):
         return (*self.sectors, *self.finals)
 
     def along(self, axis: str) -> tuple[str, ...]:
-        return {"good": self.goods, "origin": ORIGINS, "target": self.targets}.get(axis) or super().along(axis)
+        return {"good": self.goods, "origin": ORIGINS, "target": self.targets}.get(axis) or super().along(
+            axis
+        )
 
     def groups(self, axis: str) -> Mapping[str, tuple[str, ...]]:
         """The names that stand for several labels of an axis."""

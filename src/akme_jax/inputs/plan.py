@@ -1,7 +1,7 @@
 """A problem with some of its numbers left open, to be filled in at each point of a study."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any, NamedTuple
@@ -20,7 +20,15 @@ from .shocks import Change, Shock, as_edit, refuse_percent
 from .validity import refuse_bad_model, refuse_bad_policy
 
 MAX_POINTS = 100_000_000
-_RESERVED = (*(key for key in KEYS if key != "origin"), "point", "parameter", "converged", "status", "residual", "walras")
+_RESERVED = (
+    *(key for key in KEYS if key != "origin"),
+    "point",
+    "parameter",
+    "converged",
+    "status",
+    "residual",
+    "walras",
+)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -36,7 +44,9 @@ class Axis:
     values: np.ndarray
     percent: bool
 
-    def __init__(self, name: str, parameter: str | Select, values: Any, *, percent: bool = False, **selector: Any) -> None:
+    def __init__(
+        self, name: str, parameter: str | Select, values: Any, *, percent: bool = False, **selector: Any
+    ) -> None:
         numbers = as_numbers(list(values) if isinstance(values, range) else values, f"Axis '{name}'")
         if numbers.ndim != 1 or not numbers.size:
             raise InputError(f"Axis '{name}': needs a flat list of at least one value.")
@@ -101,6 +111,7 @@ def make_plan(
     shocks: Sequence[Change],
     levels: Sequence[Select | Axis] = (),
     increments: Sequence[Select] = (),
+    active: Callable[[Shock], bool] | None = None,
 ) -> Plan:
     """A plan whose point first sets each of `levels`, then adds to each of `increments`.
 
@@ -116,6 +127,9 @@ def make_plan(
         else _as_edit(each.value, slice(*next(ends)), structure.size("target"))
         for each in shocks
     ]
+    for index, shock in enumerate(shocks):
+        if active and isinstance(shock, Shock):  # the plan keeps its form, and so its compiled program
+            edits[index] = edits[index]._replace(mask=edits[index].mask & active(shock))
     slots: list[list[int]] = [[] for _ in edits]
     for slot, target in enumerate(targets):
         sets = slot < len(levels)
@@ -130,9 +144,13 @@ def make_plan(
                 )
             slots[index].append(slot)
             if percent:
-                refuse_percent(edits[index].field, shocks[index].operation if edits[index].table is None else "")
+                refuse_percent(
+                    edits[index].field, shocks[index].operation if edits[index].table is None else ""
+                )
             if sets:
-                edits[index] = edits[index]._replace(size=np.zeros(()), percent=percent or edits[index].percent)
+                edits[index] = edits[index]._replace(
+                    size=np.zeros(()), percent=percent or edits[index].percent
+                )
         else:
             _check_field(target.name, benchmark, list(named))
             mask = field_mask(target, structure, labels)
@@ -171,7 +189,9 @@ def _check_field(name: str, problem: Problem, shock_names: list[str]) -> None:
             f"Unknown parameter, rate or named shock '{name}'. {suggest(name, [*QUANTITIES, *shock_names])}"
         )
     if problem.get(name) is None:
-        raise InputError(absence(name, problem.structure) or f"{name}: set it in the model before varying it.")
+        raise InputError(
+            absence(name, problem.structure) or f"{name}: set it in the model before varying it."
+        )
 
 
 def refuse_bad_point(plan: Plan, point: Any, labels: ModelLabels) -> None:

@@ -12,7 +12,6 @@ from .edits import Edit
 from .quantities import SHOCKS, Parameters, Policy
 from .structure import Structure
 
-
 TARGET = "target"  # the field that holds the targets' values, as a kind of shock does its levels
 
 
@@ -76,6 +75,9 @@ class Problem(NamedTuple):
             entry="limited" if departs("entry_response", 1.0, firms) else "free",
             immobile=tuple(factor for factor in factors if departs("mobility", np.inf, [factor])),
         )
+
+    def without_targets(self) -> "Problem":
+        return self.restructured(swaps=())._replace(goals=None)
 
     def holding(self, firms: Any) -> "Problem":
         """The short run, in which the numbers of entered firms are given."""

@@ -102,7 +102,10 @@ class Parameters(NamedTuple):
         Any, _firms(INDUSTRY, "Cost of entry; where positive, it replaces `firms`", NOT_NEGATIVE, None)
     ]
     fixed_cost: Annotated[
-        Any, _melitz(LINK, "Cost of serving a link; where positive, it replaces `active_share`", NOT_NEGATIVE, None)
+        Any,
+        _melitz(
+            LINK, "Cost of serving a link; where positive, it replaces `active_share`", NOT_NEGATIVE, None
+        ),
     ]
     entry_response: Annotated[
         Any, _firms(INDUSTRY, "From fixed firm numbers (0) to free entry (1)", FRACTION, 1.0)
@@ -118,8 +121,12 @@ class Parameters(NamedTuple):
         ),
     ]
     sigma_make: Annotated[Any, _of_gtap(ACTIVITY, "Transformation among an activity's goods")]
-    make_differentiation: Annotated[Any, _of_gtap(INDUSTRY, "One over the substitution among a good's makers")]
-    sigma_shipping: Annotated[Any, _of_gtap(("good",), "Substitution among the suppliers of a mode of transport")]
+    make_differentiation: Annotated[
+        Any, _of_gtap(INDUSTRY, "One over the substitution among a good's makers")
+    ]
+    sigma_shipping: Annotated[
+        Any, _of_gtap(("good",), "Substitution among the suppliers of a mode of transport")
+    ]
     sigma_g: Annotated[Any, _of_gtap(("region",), "Substitution in government demand")]
     cde_substitution: Annotated[Any, _of_gtap(INDUSTRY, "Substitution parameter of private demand", ANY)]
     cde_expansion: Annotated[Any, _of_gtap(INDUSTRY, "Expansion parameter of private demand")]
@@ -140,7 +147,9 @@ class Policy(NamedTuple):
     """The level of everything that a shock can move. None stands for a kind that the economy lacks."""
 
     tariff: Annotated[Any, _rate(LINK, "Tariff on the CIF value", lambda _, f: (f.cif, f.market))]
-    export_tax: Annotated[Any, _rate(LINK, "Export tax on the producer value", lambda _, f: (f.producer, f.fob))]
+    export_tax: Annotated[
+        Any, _rate(LINK, "Export tax on the producer value", lambda _, f: (f.producer, f.fob))
+    ]
     margin: Annotated[Any, _rate(LINK, "Transport margin on the FOB value", lambda _, f: (f.fob, f.cif))]
     iceberg: Annotated[Any, _factor(LINK, "Units shipped for each that arrives", lambda _, f: f.cif)]
     output_tax: Annotated[
@@ -197,7 +206,10 @@ class Policy(NamedTuple):
     factor_productivity: Annotated[
         Any,
         _factor(
-            EMPLOYMENT, "Services per unit of the factor", lambda tables, _: tables.factors_paid, economies=GTAP
+            EMPLOYMENT,
+            "Services per unit of the factor",
+            lambda tables, _: tables.factors_paid,
+            economies=GTAP,
         ),
     ]
     saving: Annotated[

@@ -78,7 +78,9 @@ def effects(
         ]
         name = f"'{shock.name}' ({shock.kind})" if shock.name else f"{number} ({shock.kind})"
         share = total / whole if whole else 0.0
-        found.append(Effect(name, shock.kind, len(weights), total, share, means[0], None if varied else means[1]))
+        found.append(
+            Effect(name, shock.kind, len(weights), total, share, means[0], None if varied else means[1])
+        )
     return found
 
 
@@ -119,7 +121,9 @@ def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]
         return []
     typical, largest, limit = np.median(abs(sizes)), sizes[abs(sizes).argmax()], _LARGE[unit][operation]
     multiplies = operation != "add" and (unit in (FACTOR, AMOUNT) or operation == "scale_power")
-    if multiplies and (typical < _SMALL or (not percent and (typical >= limit or abs(largest) >= 2.5 * limit))):
+    if multiplies and (
+        typical < _SMALL or (not percent and (typical >= limit or abs(largest) >= 2.5 * limit))
+    ):
         size = sizes.min() if typical < _SMALL else largest
         return [
             f"`{operation}` multiplies by {size:g}, a change of {100 * (size - 1):+,.6g}%. If a rise of 5% is "
@@ -161,7 +165,9 @@ def _of_own_links(shock: Shock, varied: bool, benchmark: Problem, labels: ModelL
 
 def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: ModelLabels) -> Iterator[str]:
     found, name = file_of(shock, benchmark.structure, labels), os.path.basename(str(shock.file))
-    yield from (f"in {name}, {remark}" for remark in _of_sizes(shock.kind, found.operation, found.unmarked, False))
+    yield from (
+        f"in {name}, {remark}" for remark in _of_sizes(shock.kind, found.operation, found.unmarked, False)
+    )
     if shock.percent or found.marked_percent:
         sizes = 100 * found.table[found.lines > 0]
         yield from (f"in {name}, {remark}" for remark in _of_sizes(shock.kind, found.operation, sizes, True))
@@ -195,7 +201,9 @@ def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: 
 
 
 def _some(names: Sequence[Any], most: int = 5) -> str:
-    return ", ".join(map(str, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    return ", ".join(map(str, names[:most])) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )
 
 
 def _lines(numbers: Any) -> str:

@@ -35,7 +35,9 @@ def absence(field: str, structure: Structure) -> str:
     """Why this model cannot have a parameter or a kind of shock; empty if it can."""
     (economy, *others) = QUANTITIES[field].economies
     if not others and economy != structure.economy:
-        instead = " There, trade balances follow `investment` and the shock `saving`." * (field == "foreign_savings")
+        instead = " There, trade balances follow `investment` and the shock `saving`." * (
+            field == "foreign_savings"
+        )
         return f'{field}: exists only with economy = "{economy}", and this is "{structure.economy}".{instead}'
     if field in ("sigma_d", "mobility") and structure.sourcing != "border":
         return f'{field}: needs sourcing = "border". Use that, or leave {field} out.'
@@ -50,7 +52,9 @@ def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
         for name, quantity in PARAMETERS.items()
         if structure.economy in quantity.economies
     }
-    return revise(Resolved(structure, tables, Parameters(**dict.fromkeys(PARAMETERS) | start), labels), settings)
+    return revise(
+        Resolved(structure, tables, Parameters(**dict.fromkeys(PARAMETERS) | start), labels), settings
+    )
 
 
 def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
@@ -65,7 +69,9 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
         if name == "gamma" and isinstance(given, str):
             choose(given, ("auto",), name)
             given = _automatic_gamma(Parameters(**values), structure)
-        present = _neutral(name, values, structure) if values[name] is None and given is not None else values[name]
+        present = (
+            _neutral(name, values, structure) if values[name] is None and given is not None else values[name]
+        )
         if reason := absence(name, structure):
             if name == "nu":
                 present = _parameter(name, present, given, structure, labels)

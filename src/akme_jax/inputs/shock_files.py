@@ -30,9 +30,21 @@ class ShockFile(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def read_shock_file(path: str, kind: str, percent: bool, structure: Structure, labels: ModelLabels) -> ShockFile:
+def read_shock_file(
+    path: str, kind: str, percent: bool, structure: Structure, labels: ModelLabels
+) -> ShockFile:
     content = hashlib.sha256(read_bytes(path)).digest()
-    return _parsed(path, content, kind, percent, structure.stored_axes(kind), structure.shape(kind), structure.axes(kind), structure.domestic, labels)
+    return _parsed(
+        path,
+        content,
+        kind,
+        percent,
+        structure.stored_axes(kind),
+        structure.shape(kind),
+        structure.axes(kind),
+        structure.domestic,
+        labels,
+    )
 
 
 @functools.lru_cache(maxsize=8)
@@ -101,12 +113,16 @@ def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
             raise InputError(f"{path}, line {line}: repeats an entry of line {earlier}. Keep one of them.")
         table[entries], lines[entries] = values[row], line
     unmarked = values[~marked & (not percent)]
-    return ShockFile(operation, table, lines, unmarked, tuple(blanks), bool(marked.any()), notes=rows.sheet.notes)
+    return ShockFile(
+        operation, table, lines, unmarked, tuple(blanks), bool(marked.any()), notes=rows.sheet.notes
+    )
 
 
 def _commands(path: str, grid: _Grid) -> ShockFile:
     labels = grid.labels
-    commands = read_commands(path, {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")})
+    commands = read_commands(
+        path, {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")}
+    )
     table, lines = np.stack([np.ones(grid.shape), np.zeros(grid.shape)]), np.zeros(grid.shape, dtype=int)
     for statement in commands.statements:
         if statement.kind != grid.kind:

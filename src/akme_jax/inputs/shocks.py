@@ -120,7 +120,9 @@ Change = Shock | Target
 def as_shocks(shocks: Change | Iterable[Change] | None) -> tuple[Change, ...]:
     listed = tuple(shocks) if isinstance(shocks, Iterable) else () if shocks is None else (shocks,)
     if not all(isinstance(shock, Change) for shock in listed):
-        raise InputError('Shocks are `akme.Shock` or `akme.Target` objects, as in [akme.Shock("tariff", to=0.1)].')
+        raise InputError(
+            'Shocks are `akme.Shock` or `akme.Target` objects, as in [akme.Shock("tariff", to=0.1)].'
+        )
     names = [shock.name for shock in listed if shock.name is not None]
     for name in names:
         if names.count(name) > 1:
@@ -148,7 +150,9 @@ def as_edit(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
         raise InputError(reason)
     if shock.file is None:
         size = fit(shock.kind, shock.value, structure) if np.ndim(shock.value) else shock.value
-        return Edit(shock.kind, shock.operation, selection(shock, structure, labels), size, percent=shock.percent)
+        return Edit(
+            shock.kind, shock.operation, selection(shock, structure, labels), size, percent=shock.percent
+        )
     found = file_of(shock, structure, labels)
     own_links = found.own_links and not shock.own_links_stated
     mask = selection(shock, structure, labels, own_links) & (found.lines > 0)

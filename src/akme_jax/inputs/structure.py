@@ -50,6 +50,7 @@ class Structure:
     variable_sigma: bool = False
     entry: str = "free"  # or "limited", or "held" at given numbers
     immobile: tuple[int, ...] = ()  # factors
+    own_blocks: str = ""  # a hash of what the user's blocks compute, where a result is tied to it
 
     @cached_property
     def goods(self) -> dict[str, tuple[int, ...]]:

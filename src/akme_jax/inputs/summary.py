@@ -22,7 +22,11 @@ def summarise(structure: Structure, parameters: Parameters, labels: ModelLabels)
         groups.append("armington (the rest)" if groups else "armington")
     numeraire = structure.numeraire
     return {
-        **({"economy": "gtap", "investment": str(structure.investment)} if structure.economy == "gtap" else {}),
+        **(
+            {"economy": "gtap", "investment": str(structure.investment)}
+            if structure.economy == "gtap"
+            else {}
+        ),
         "trade": "; ".join(groups),
         "sourcing": structure.sourcing,
         **{

@@ -52,11 +52,17 @@ class Target:
                 f"{result}: give exactly one of `to`, `at_most` and `at_least`; found {' and '.join(values) or 'none'}."
             )
         if instrument.name not in SHOCKS:
-            raise InputError(f"instrument: '{instrument.name}' is not a kind of shock. {suggest(instrument.name, SHOCKS)}")
+            raise InputError(
+                f"instrument: '{instrument.name}' is not a kind of shock. {suggest(instrument.name, SHOCKS)}"
+            )
         if limit is not None and to is not None:
-            raise InputError(f"{result}: `limit` goes with `at_most` or `at_least`. Use one of those, or drop it.")
+            raise InputError(
+                f"{result}: `limit` goes with `at_most` or `at_least`. Use one of those, or drop it."
+            )
         if limit is not None and not SHOCKS[instrument.name].range.holds(float(as_numbers(limit, "limit"))):
-            raise InputError(f"limit: {instrument.name} cannot be {limit:g}. {SHOCKS[instrument.name].range.complaint}")
+            raise InputError(
+                f"limit: {instrument.name} cannot be {limit:g}. {SHOCKS[instrument.name].range.complaint}"
+            )
         if name in QUANTITIES:
             raise InputError(f"{result}: the name '{name}' belongs to a parameter or rate. Choose another.")
         ((operation, value),) = values.items()

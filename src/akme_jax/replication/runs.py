@@ -9,9 +9,9 @@ import xarray as xr
 from ..analysis.audit import audit
 from ..analysis.levels import levels
 from ..analysis.sweep import sweep
-from ..results import catalogue
-from ..inputs.shocks import Shock
 from ..equilibrium.solve import solve
+from ..inputs.shocks import Shock
+from ..results import catalogue
 from ..study import Study
 from .chapter import Chapter
 
@@ -36,7 +36,7 @@ class Audited(NamedTuple):
 
 def _solved(study: Study, shocks: list[Shock]) -> xr.Dataset:
     """A solve for the variables that `levels` computes, so that both share a compiled program."""
-    groups, structure = (catalogue.CHANGES, catalogue.LEVELS), study.model.structure
+    groups, structure = (catalogue.STANDARD, catalogue.LEVELS), study.model.structure
     wanted = [variable for group in groups for variable in catalogue.available(structure, group)]
     return solve(study.model, shocks, variables=wanted).check().to_xarray()
 

@@ -43,7 +43,9 @@ def _armington_levels(links: tuple[Links, ...], sigma: ByBuyer) -> tuple[firms.L
         quantity = firms.log_or_zero(some.producer_value)
         score = firms.benchmark_wedge(some) + quantity / jnp.where(leontief, 1.0, sigma)
         scores.append(jnp.where(leontief, quantity, score))
-    return tuple(firms.LinkLevels(zero, zero, zero, weight) for weight in firms.preference_weights(links, scores))
+    return tuple(
+        firms.LinkLevels(zero, zero, zero, weight) for weight in firms.preference_weights(links, scores)
+    )
 
 
 def calibrate_levels(
@@ -57,7 +59,11 @@ def calibrate_levels(
 ) -> Calibration:
     has_firms, melitz = specification != "armington", specification == "melitz"
     pooled, zero, gamma = pooled and melitz, jnp.zeros((1, 1, 1, 1)), given.gamma[:, None, None, None]
-    levels = firms.calibrate_firms(links, every, given, melitz, pooled) if has_firms else _armington_levels(links, sigma)
+    levels = (
+        firms.calibrate_firms(links, every, given, melitz, pooled)
+        if has_firms
+        else _armington_levels(links, sigma)
+    )
     pairs = list(zip(links, levels, strict=True))
 
     def base(some: Links, level: firms.LinkLevels) -> Base:
@@ -74,7 +80,9 @@ def calibrate_levels(
     inverse_sigma = 1 / jnp.where(sigma < _LEONTIEF, 1.0, sigma)
 
     def term(some: Links, level: firms.LinkLevels, quantity: Array) -> Array:
-        effective = jnp.where(some.share > 0, firms.log_or_zero(ratio(quantity, bought)) + love * level.active_firms, 0.0)
+        effective = jnp.where(
+            some.share > 0, firms.log_or_zero(ratio(quantity, bought)) + love * level.active_firms, 0.0
+        )
         return jnp.where(some.share > 0, jnp.exp(level.weight) * nests.term(effective, inverse_sigma), 0.0)
 
     mean = by_buyer(links, map(term, links, levels, quantities))
@@ -82,5 +90,6 @@ def calibrate_levels(
         links=tuple(base(*pair) for pair in pairs),
         entered=firms.entered_firms(every, given, melitz) if has_firms else jnp.ones_like(given.firms),
         scale_factor=jnp.where(plain, 1.0, jnp.exp(-nests.index(jnp.where(plain, 1.0, mean), inverse_sigma))),
-        composite_price=ratio(by_buyer(links, (some.market_value for some in links)), bought, 1.0) * jnp.exp(price_index),
+        composite_price=ratio(by_buyer(links, (some.market_value for some in links)), bought, 1.0)
+        * jnp.exp(price_index),
     )

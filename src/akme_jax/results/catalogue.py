@@ -30,7 +30,9 @@ def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
     offered = available(structure) if set(listed) - set(HEADLINE) else HEADLINE
     for name in listed:
         if name in ALL and name not in offered:
-            raise InputError(f"The result '{name}' exists only with {ALL[name].needs.words}. Ask for another.")
+            raise InputError(
+                f"The result '{name}' exists only with {ALL[name].needs.words}. Ask for another."
+            )
         if name not in offered:
             raise InputError(f"Unknown result '{name}'. {suggest(name, offered)}")
     return listed

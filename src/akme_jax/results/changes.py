@@ -188,6 +188,12 @@ def investment_pct(s: Solved) -> Any:
     return _percent(s.state.investment.quantity)
 
 
+@macro(REGION, PERCENT, GTAP)
+def capital_pct(s: Solved) -> Any:
+    """Change in the capital stock in use."""
+    return _percent(s.setting.change.endowment[s.structure.capital])
+
+
 @macro(ACTIVITY, PERCENT)
 def activity_pct(s: Solved) -> Any:
     """Change in the sector's level of activity."""

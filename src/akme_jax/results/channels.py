@@ -30,7 +30,10 @@ def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "chann
     """Each channel's part in the change in EV, as the state moves by `d` and the log of policy by `policy`."""
     household: Any = s.economy.household
     final, terms = s.state.final, dict.fromkeys(channels(s.structure), jnp.zeros(s.structure.regions))
-    for channel, term in (*_domestic(s, d, policy), *(pair for on in s.link_sets() for pair in _trade(on, d, policy))):
+    for channel, term in (
+        *_domestic(s, d, policy),
+        *(pair for on in s.link_sets() for pair in _trade(on, d, policy)),
+    ):
         terms[channel] += term
     worth = household.worth(s.state.basket.to_final, final.outlay) if final.worth is None else final.worth
     terms = {channel: term * worth for channel, term in terms.items()}
@@ -42,7 +45,10 @@ def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "chann
 def _domestic(s: Solved, d: State, policy: Policy) -> Terms:
     state = s.state
     for name, tax in state.taxes.items():
-        yield "allocative_efficiency", by_region(tax.share * (d.taxes[name].value - tax.value * d.taxes[name].price))
+        yield (
+            "allocative_efficiency",
+            by_region(tax.share * (d.taxes[name].value - tax.value * d.taxes[name].price)),
+        )
     yield "terms_of_trade", by_region(state.shipping * d.wholesale_price)
     yield "technology", by_region(state.activities.cost * policy.productivity)
     yield "endowment", by_region(state.employment.income * policy.endowment)
@@ -61,7 +67,11 @@ def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:
     links, link, now = on.links, on.state, on.market
     moved, market = d.trade.markets[on.name], on.solved.economy.trade.markets[on.name]
     d_link, value = moved.links[on.which], link.value
-    producer, fob, cif = links.producer * value, (links.producer + links.export_tax) * value, (1 - links.tariff) * value
+    producer, fob, cif = (
+        links.producer * value,
+        (links.producer + links.export_tax) * value,
+        (1 - links.tariff) * value,
+    )
 
     def to_seller(by_link: Array) -> Array:
         return links.by_source(by_link).sum(axis=0)
@@ -76,12 +86,20 @@ def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:
         loss = iceberg - d_link.cutoff - moved.premium
         shipped, price = d_link.quantity + loss, d_link.firm_price - loss
         if links.modes is not None:  # the shock is to the margin at benchmark prices, and freight has its own
-            before, change = (take(each.margin, on.goods) for each in (on.solved.setting.before, on.solved.setting.change))
+            before, change = (
+                take(each.margin, on.goods) for each in (on.solved.setting.before, on.solved.setting.change)
+            )
             power = (1 + before) * jnp.exp(change)
             margin = margin * _margin_weight(links, power)
         wedge = d.trade.quotes.markets[on.name].links[on.which].wedge
-        yield "allocative_efficiency", to_seller((fob - producer) * shipped) + by_region((value - cif) * shipped)
-        yield "terms_of_trade", to_seller(fob * (price + export_tax)) - by_region(cif * (price + wedge - tariff - margin))
+        yield (
+            "allocative_efficiency",
+            to_seller((fob - producer) * shipped) + by_region((value - cif) * shipped),
+        )
+        yield (
+            "terms_of_trade",
+            to_seller(fob * (price + export_tax)) - by_region(cif * (price + wedge - tariff - margin)),
+        )
         yield "iceberg", -by_region(value * iceberg)
         yield "transport_margin", -by_region(cif * margin)
     if isinstance(market, Monopolistic):
@@ -91,10 +109,15 @@ def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:
         if market.response is not None:
             index = on.solved.state.trade.quotes.indices[on.name]
             appeal = market.response.tilt[on.which] + index - links.wedge - link.firm_price
-            yield "elasticity_change", by_region(value * (appeal / (now.sigma - 1) * moved.sigma + moved.premium))
+            yield (
+                "elasticity_change",
+                by_region(value * (appeal / (now.sigma - 1) * moved.sigma + moved.premium)),
+            )
 
 
 def _margin_weight(links: Any, power: Array) -> Array:
     """The log change in the CIF price for one in the margin's power, when the margin is per unit."""
     share = links.margin / (1 - links.tariff)
-    return jnp.where(abs(power - 1) > 1e-12, share * power / jnp.where(abs(power - 1) > 1e-12, power - 1, 1.0), 1.0)
+    return jnp.where(
+        abs(power - 1) > 1e-12, share * power / jnp.where(abs(power - 1) > 1e-12, power - 1, 1.0), 1.0
+    )

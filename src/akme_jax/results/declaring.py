@@ -40,7 +40,10 @@ def declarer(group: dict[str, Variable]) -> Callable[..., Callable[[Formula], Fo
     """A decorator that adds results to `group`."""
 
     def declare(
-        axes: tuple[str, ...], units: str = "", needs: Needs = ALWAYS, gtap_axes: tuple[str, ...] | None = None
+        axes: tuple[str, ...],
+        units: str = "",
+        needs: Needs = ALWAYS,
+        gtap_axes: tuple[str, ...] | None = None,
     ) -> Callable[[Formula], Formula]:
         def add(formula: Formula) -> Formula:
             meaning = str(formula.__doc__).splitlines()[0].removesuffix(".")

@@ -40,7 +40,10 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
         rows = rows[rows[:, axes.index("source")] != rows[:, axes.index("destination")]]
     if not 0 < len(rows) <= MAX_TARGETS:
         raise InputError(f"{select}: selects {len(rows):,} entries. Give from 1 to {MAX_TARGETS:,}.")
-    names = [str(Select(select.name, **{a: labels.along(a)[i] for a, i in zip(axes, row, strict=True)})) for row in rows]  # type: ignore[arg-type]
+    names = [
+        str(Select(select.name, **{a: labels.along(a)[i] for a, i in zip(axes, row, strict=True)}))
+        for row in rows
+    ]  # type: ignore[arg-type]
     return np.ravel_multi_index(tuple(rows.T), tuple(map(structure.size, axes))), names
 
 
@@ -51,9 +54,16 @@ def _groups(target: Target, problem: Problem, labels: ModelLabels) -> np.ndarray
         raise InputError(reason)
     entries, mask = split(select, target.by, structure, labels), field_mask(select, structure, labels)
     named = chosen(select, structure.axes(select.name), labels)
-    order = np.ix_(*(named.get(axis, range(size)) if size > 1 else [0] for axis, size in zip(entries.stored, entries.kept.shape, strict=True)))
+    order = np.ix_(
+        *(
+            named.get(axis, range(size)) if size > 1 else [0]
+            for axis, size in zip(entries.stored, entries.kept.shape, strict=True)
+        )
+    )
     number = np.full(entries.kept.shape, -1)
-    number[order] = np.where(entries.kept[order], np.cumsum(entries.kept[order]).reshape(number[order].shape) - 1, -1)
+    number[order] = np.where(
+        entries.kept[order], np.cumsum(entries.kept[order]).reshape(number[order].shape) - 1, -1
+    )
     if SHOCKS[select.name].unit != BALANCE and not is_traced(*problem.tables):
         empty = entries.total(covered(select.name, problem.tables, structure) * mask) == 0
         if empty.any():
@@ -64,7 +74,9 @@ def _groups(target: Target, problem: Problem, labels: ModelLabels) -> np.ndarray
     return np.where(mask, number, -1)
 
 
-def with_goals(problem: Problem, labels: ModelLabels, targets: Sequence[Target]) -> tuple[Problem, ModelLabels]:
+def with_goals(
+    problem: Problem, labels: ModelLabels, targets: Sequence[Target]
+) -> tuple[Problem, ModelLabels]:
     """The problem with its closure swapped, and labels that name each entry of the targets."""
     if not targets:
         return problem, labels
@@ -86,9 +98,15 @@ def with_goals(problem: Problem, labels: ModelLabels, targets: Sequence[Target])
         for swap, other in zip(swaps, groups, strict=True):
             if swap.kind == target.instrument.name and ((other >= 0) & (moved >= 0)).any():
                 cell = np.argwhere((other >= 0) & (moved >= 0))[0]
-                pairs = [(a, i) for a, i in zip(structure.stored_axes(swap.kind), cell, strict=True) if a in structure.axes(swap.kind)]
+                pairs = [
+                    (a, i)
+                    for a, i in zip(structure.stored_axes(swap.kind), cell, strict=True)
+                    if a in structure.axes(swap.kind)
+                ]
                 where = place([a for a, _ in pairs], [i for _, i in pairs], labels)
-                raise InputError(f"{swap.kind} at {where} is the instrument of two targets. Give each its own.")
+                raise InputError(
+                    f"{swap.kind} at {where} is the instrument of two targets. Give each its own."
+                )
         swaps.append(Swap(target.result.name, target.instrument.name, count, target.operation != "to"))
         picks.append(own)
         groups.append(moved)

@@ -46,12 +46,16 @@ def levels(setting: Setting, goals: Goals) -> Array:
     """Each instrument's level: a total for sums of money, else a mean weighted by benchmark value."""
     found = []
     for swap, groups in zip(setting.structure.swaps, goals.groups, strict=True):
-        level = level_after(swap.kind, *(getattr(each, swap.kind) for each in (setting.before, setting.change)))
+        level = level_after(
+            swap.kind, *(getattr(each, swap.kind) for each in (setting.before, setting.change))
+        )
         if SHOCKS[swap.kind].unit in (AMOUNT, BALANCE):
             found.append(_by_group(level, groups, swap.entries))
         else:
             weights = covered(swap.kind, setting.tables, setting.structure)
-            found.append(ratio(*(_by_group(each, groups, swap.entries) for each in (weights * level, weights))))
+            found.append(
+                ratio(*(_by_group(each, groups, swap.entries) for each in (weights * level, weights)))
+            )
     return jnp.concatenate(found)
 
 
@@ -64,12 +68,16 @@ def room(setting: Setting, goals: Goals) -> Array:
         found.append(
             (limit - shocked[own]) / setting.tables.factors.sum()
             if SHOCKS[swap.kind].unit == BALANCE
-            else jnp.log(ratio(*(each + (SHOCKS[swap.kind].unit == RATE) for each in (limit, shocked[own])), 1.0))
+            else jnp.log(
+                ratio(*(each + (SHOCKS[swap.kind].unit == RATE) for each in (limit, shocked[own])), 1.0)
+            )
         )
     return jnp.concatenate(found)
 
 
-def instruments(setting: Setting, goals: Goals, moves: Array, taxed_value: Callable[[str], Array]) -> Instruments:
+def instruments(
+    setting: Setting, goals: Goals, moves: Array, taxed_value: Callable[[str], Array]
+) -> Instruments:
     rents = [
         _by_group(-taxed_value(swap.kind) * jnp.expm1(-move), groups, swap.entries)
         if SHOCKS[swap.kind].unit == RATE and swap.kind != "margin"

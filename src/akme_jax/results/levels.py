@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..inputs.arrays import exp, ratio, where
 from ..inputs.quantities import BUYER, EMPLOYMENT, INDUSTRY, LINK
-from .declaring import FACTOR, FRICTIONS, GTAP, MONEY, NESTED, REGION, Variable, declarer
+from .declaring import FACTOR, FRICTIONS, GTAP, MONEY, NESTED, REGION, TARGETS, Variable, declarer
 
 if TYPE_CHECKING:
     from .solved import Solved
@@ -130,7 +130,9 @@ def cutoff_productivity(s: Solved, home: bool) -> Any:
 @level(LINK)
 def average_productivity(s: Solved, home: bool) -> Any:
     """Productivity of the average active firm."""
-    return s.on_links(home, lambda on: exp(on.base.cutoff + on.state.cutoff + on.base.premium + on.market.premium))
+    return s.on_links(
+        home, lambda on: exp(on.base.cutoff + on.state.cutoff + on.base.premium + on.market.premium)
+    )
 
 
 @level(LINK)
@@ -179,6 +181,12 @@ def make(s: Solved) -> Any:
 def make_price(s: Solved) -> Any:
     """Its price, with the output tax."""
     return s.by_product(exp(s.state.taxes["output_tax"].price)) * (s.tables.make > 0)
+
+
+@level(("target",), "", TARGETS)
+def instrument_move(s: Solved) -> Any:
+    """How far the instrument is from its shocked level, in logs; for a rate, of one plus the rate."""
+    return s.moves
 
 
 @level(REGION, MONEY, GTAP)

@@ -97,7 +97,9 @@ class Solved:
     def result(self, name: str) -> Array:
         """A result in the shape of its labelled axes."""
         variable = describe(name, self.structure)
-        value = variable.formula(self, name.startswith(DOMESTIC)) if variable.twinned else variable.formula(self)
+        value = (
+            variable.formula(self, name.startswith(DOMESTIC)) if variable.twinned else variable.formula(self)
+        )
         return value.reshape([self.structure.size(axis) for axis in variable.axes])
 
     def results(self, names: tuple[str, ...]) -> dict[str, Array]:
@@ -115,7 +117,9 @@ class Solved:
 
         def gather(home: bool) -> ByLink:
             parts = {
-                on.name: jnp.where(on.links.share > 0, read(on), 0.0) for on in self.link_sets() if on.links.home == home
+                on.name: jnp.where(on.links.share > 0, read(on), 0.0)
+                for on in self.link_sets()
+                if on.links.home == home
             }
             return self.economy.trade.merged(parts, int(self.structure.nested and not home))
 
@@ -191,7 +195,9 @@ class Solved:
 
     @cached_property
     def gdp(self) -> Aggregate:
-        final = Aggregate.of(accounts.final_demand(self.tables), self.final_demand, self.state.basket.to_final)
+        final = Aggregate.of(
+            accounts.final_demand(self.tables), self.final_demand, self.state.basket.to_final
+        )
         return final.plus(self.exports).plus(self.imports, -1)
 
     @cached_property
@@ -226,7 +232,8 @@ class Solved:
         largest = [
             jnp.where(
                 on.links.share * on.alive > 0,
-                on.base.active_share - take(self.setting.parameters.gamma, on.goods)[:, None, None, None] * on.state.cutoff,
+                on.base.active_share
+                - take(self.setting.parameters.gamma, on.goods)[:, None, None, None] * on.state.cutoff,
                 -jnp.inf,
             ).max()
             for on in self.link_sets()

@@ -38,7 +38,9 @@ class Path(NamedTuple):
     def folded(self) -> Array:
         """Whether the path ended at a singular point, near which the root moves ever faster."""
         fastest = jnp.abs(self.velocity).argmax()
-        return self.turned | (self.reached * jnp.abs(self.velocity[fastest]) > 3 * jnp.abs(self.moved[fastest]))
+        return self.turned | (
+            self.reached * jnp.abs(self.velocity[fastest]) > 3 * jnp.abs(self.moved[fastest])
+        )
 
 
 def inspect(system: AbstractSystem, x: Vector, dense: bool) -> tuple[Determinant, Any]:
@@ -90,5 +92,7 @@ def follow(system_at: Callable[[Array], AbstractSystem], start: Vector, dense: b
     shapes = jax.eval_shape(lambda: inspect(system_at(zero), start, dense))
     unseen = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
     return lax.while_loop(
-        unfinished, stage, Path(zero, start, zeros, zeros, zeros, jnp.array(False), count, count, zero, *unseen)
+        unfinished,
+        stage,
+        Path(zero, start, zeros, zeros, zeros, jnp.array(False), count, count, zero, *unseen),
     )

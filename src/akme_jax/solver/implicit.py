@@ -51,7 +51,9 @@ def _dense_solvers(system: AbstractSystem, root: Vector) -> tuple[Callable, Call
     return lambda _, b: lu_solve(factors, b), lambda _, b: lu_solve(factors, b, trans=1)
 
 
-def krylov_solvers(preconditioner: Callable[[Vector], Vector], precision: float = _PRECISION) -> tuple[Callable, Callable]:
+def krylov_solvers(
+    preconditioner: Callable[[Vector], Vector], precision: float = _PRECISION
+) -> tuple[Callable, Callable]:
     """Solvers for an operator and for its transpose. Each gives NaN if it falls short."""
 
     def transposed(vector: Vector) -> Vector:
@@ -78,7 +80,11 @@ def void(values: Any, failed: Array, inputs: Any) -> Any:
 @partial(void.defjvp, symbolic_zeros=True)
 def _void_jvp(primals: Any, tangents: Any) -> tuple[Any, Any]:
     values, failed, inputs = primals
-    moved = [t.sum() for t in jax.tree.leaves(tangents[2]) if not isinstance(t, SymbolicZero) and t.dtype == jnp.float64]
+    moved = [
+        t.sum()
+        for t in jax.tree.leaves(tangents[2])
+        if not isinstance(t, SymbolicZero) and t.dtype == jnp.float64
+    ]
     link = jnp.where(failed, sum(moved, jnp.zeros(())), 0.0)
 
     def spoil(value: Array, tangent: Any) -> Array:

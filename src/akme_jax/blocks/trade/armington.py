@@ -29,10 +29,17 @@ class Armington(AbstractMarket):
         return nests.index(self._mean_term(wholesale_price), self.sigma)
 
     def clear(
-        self, wholesale_price: BySeller, entered: BySeller, price_index: ByBuyer, spending: ByBuyer, unknowns: Unknowns
+        self,
+        wholesale_price: BySeller,
+        entered: BySeller,
+        price_index: ByBuyer,
+        spending: ByBuyer,
+        unknowns: Unknowns,
     ) -> MarketState:
         buyer_term = spending / nests.total(self._mean_term(wholesale_price), self.sigma)
-        growth = jnp.log(ratio(spending, by_buyer(self.links, (links.market_value for links in self.links)), 1.0))
+        growth = jnp.log(
+            ratio(spending, by_buyer(self.links, (links.market_value for links in self.links)), 1.0)
+        )
         zero = jnp.zeros((1, 1, 1, 1))
         states = []
         for links, weight in zip(self.links, self.weights, strict=True):

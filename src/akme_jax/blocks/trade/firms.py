@@ -28,7 +28,9 @@ class LinkLevels(NamedTuple):
 
 def of_goods(given: Parameters, goods: tuple[int, ...]) -> Parameters:
     """The parameters of some Krugman or Melitz goods."""
-    own = {name: value for name, value in given._asdict().items() if PARAMETERS[name].needs and value is not None}
+    own = {
+        name: value for name, value in given._asdict().items() if PARAMETERS[name].needs and value is not None
+    }
     own["sigma_t"] = variety_elasticity(given)
     return given._replace(**{name: take(value, goods) for name, value in own.items()})
 

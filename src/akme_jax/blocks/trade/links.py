@@ -51,7 +51,9 @@ class Links(eqx.Module):
 
     def at_source(self, by_seller: BySeller) -> ByLink:
         values = by_seller[:, None, None, :] if self.home else by_seller[:, :, None, None]
-        return self._on_own_link(values, by_seller.shape[1], self.view == HOME_MARKET) if self.view else values
+        return (
+            self._on_own_link(values, by_seller.shape[1], self.view == HOME_MARKET) if self.view else values
+        )
 
     def by_source(self, by_link: ByLink) -> BySeller:
         if self.view == HOME_MARKET:
@@ -105,7 +107,9 @@ def home_apart(flows: Flows, home: Array | None) -> tuple[Flows, Flows]:
     return Flows(*(flow * abroad for flow in flows)), Flows(*map(own_link, flows))
 
 
-def taxed_links(flows: Flows, spending: ByBuyer, before: Policy, change: Policy, margins: Any, home: bool) -> Links:
+def taxed_links(
+    flows: Flows, spending: ByBuyer, before: Policy, change: Policy, margins: Any, home: bool
+) -> Links:
     """`change` holds log changes in the powers. `margins` are by mode where they are per unit, else None."""
     exists = flows.market > 0
     cif = jnp.exp(-change.tariff) / (1 + before.tariff)

@@ -47,7 +47,12 @@ class AbstractMarket(eqx.Module):
 
     @abc.abstractmethod
     def clear(
-        self, wholesale_price: BySeller, entered: BySeller, price_index: ByBuyer, spending: ByBuyer, unknowns: Unknowns
+        self,
+        wholesale_price: BySeller,
+        entered: BySeller,
+        price_index: ByBuyer,
+        spending: ByBuyer,
+        unknowns: Unknowns,
     ) -> MarketState:
         """Spread each buyer's spending over its sources. `entered` is the log change in firms."""
 

@@ -49,7 +49,12 @@ class Monopolistic(AbstractMarket):
         return dataclasses.replace(self, links=links)
 
     def clear(
-        self, wholesale_price: BySeller, entered: BySeller, price_index: ByBuyer, spending: ByBuyer, unknowns: Unknowns
+        self,
+        wholesale_price: BySeller,
+        entered: BySeller,
+        price_index: ByBuyer,
+        spending: ByBuyer,
+        unknowns: Unknowns,
     ) -> MarketState:
         growth = jnp.log(ratio(spending, self.benchmark_spending, 1.0))
         sigma, markup, premium, fixed_share = self._elasticity_effects(unknowns)
@@ -84,7 +89,9 @@ class Monopolistic(AbstractMarket):
         residuals["price_index"] = jnp.where(buys, jnp.log(total) / (self.sigma - 1), price_index)[:, 0]
         if self.response is not None:
             pairs = zip(self.response.varieties, states, strict=True)
-            varieties = jnp.where(buys, by_buyer(self.links, (n * jnp.exp(state.active_firms) for n, state in pairs)), 1.0)
+            varieties = jnp.where(
+                buys, by_buyer(self.links, (n * jnp.exp(state.active_firms) for n, state in pairs)), 1.0
+            )
             residuals["elasticity"] = unknowns["elasticity"] - (self.response.nu * jnp.log(varieties))[:, 0]
         received = receipts(self.links, states, [self._margin(sigma, state.rent) for state in states])
         return MarketState(tuple(states), received, sigma, markup, premium, residuals)
@@ -143,7 +150,11 @@ def calibrate_monopolistic(
     sigma, beta = given.sigma_t[:, None, None, None], given.beta[:, None]
     pooled = melitz and structure.sourcing == "agent"
     capped = melitz and structure.firm_cap
-    levels = firms.calibrate_firms(links, every, given, melitz, pooled) if capped or structure.variable_sigma else ()
+    levels = (
+        firms.calibrate_firms(links, every, given, melitz, pooled)
+        if capped or structure.variable_sigma
+        else ()
+    )
     response = None
     if structure.variable_sigma:
         pairs = list(zip(links, levels, strict=True))

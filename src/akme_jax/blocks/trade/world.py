@@ -69,7 +69,9 @@ class Trade(AbstractBlock):
                 listed.append(("elasticity", "variable_elasticity", BUYER, _SIGMA))
             if specification == "melitz" and structure.sourcing == "agent":
                 listed.append(("selection", "zero_cutoff_profit", ("good", "source", "destination"), ""))
-                listed += [("home_selection", "zero_cutoff_profit", ("good", "region"), "")] * structure.domestic
+                listed += [
+                    ("home_selection", "zero_cutoff_profit", ("good", "region"), "")
+                ] * structure.domestic
             parts += [Part(*entry[:3], rows_of(goods), name, entry[3]) for entry in listed]
         return tuple(parts)
 
@@ -85,11 +87,15 @@ class Trade(AbstractBlock):
                 markets[name] = calibrate_armington(own, sigma)
             else:
                 given = of_goods(setting.parameters, goods)
-                markets[name] = calibrate_monopolistic(own, every, given, structure, specification == "melitz")
+                markets[name] = calibrate_monopolistic(
+                    own, every, given, structure, specification == "melitz"
+                )
         return cls(structure, markets)
 
     def own_unknowns(self, market: str, unknowns: Unknowns) -> Unknowns:
-        return {key.removeprefix(f"{market}."): x for key, x in unknowns.items() if key.startswith(f"{market}.")}
+        return {
+            key.removeprefix(f"{market}."): x for key, x in unknowns.items() if key.startswith(f"{market}.")
+        }
 
     def merged(self, by_market: Mapping[str, Array] | Callable[[str], Array], origin: int = 0) -> Array:
         """One array over all goods, from one for each market of an origin."""
@@ -107,7 +113,9 @@ class Trade(AbstractBlock):
         by_origin = [self.merged(indices, origin)[:, 0] for origin in range(1 + self.structure.nested)]
         return Quotes(markets, indices, jnp.stack(by_origin))
 
-    def clear(self, quotes: Quotes, price: BySeller, entered: BySeller, spending: Array, unknowns: Unknowns) -> TradeState:
+    def clear(
+        self, quotes: Quotes, price: BySeller, entered: BySeller, spending: Array, unknowns: Unknowns
+    ) -> TradeState:
         states, residuals = {}, {}
         margins: Any = jnp.zeros((len(self.structure.modes),) if self.structure.modes else ())
         for name, (_, goods, origin) in desks(self.structure).items():
@@ -118,14 +126,20 @@ class Trade(AbstractBlock):
             for links, link in zip(market.links, states[name].links, strict=True):
                 if links.taxed:
                     paid = links.margin * link.value
-                    margins += paid.sum() if links.modes is None else (links.modes * paid[None]).sum(axis=(1, 2, 3, 4))
+                    margins += (
+                        paid.sum()
+                        if links.modes is None
+                        else (links.modes * paid[None]).sum(axis=(1, 2, 3, 4))
+                    )
 
         def total(field: str, origin: int = int(self.structure.nested)) -> BySeller:
             merged = self.merged(lambda name: getattr(states[name].receipts, field), origin)
             return merged + total(field, 0) if origin else merged
 
         sales, profit, tariffs, export_taxes = map(total, Receipts._fields)
-        return TradeState(quotes, states, sales, profit, tariffs.sum(axis=0), export_taxes.sum(axis=0), margins, residuals)
+        return TradeState(
+            quotes, states, sales, profit, tariffs.sum(axis=0), export_taxes.sum(axis=0), margins, residuals
+        )
 
 
 def _links(setting: Setting, goods: tuple[int, ...]) -> tuple[Links, ...]:
@@ -135,14 +149,20 @@ def _links(setting: Setting, goods: tuple[int, ...]) -> tuple[Links, ...]:
     def on_links(policy: Policy) -> Policy:
         return policy._replace(**{kind: None for kind, quantity in SHOCKS.items() if quantity.axes != LINK})
 
-    whole = *accounts.trade_by_buyer(setting.tables, structure.sourcing), on_links(setting.before), on_links(setting.change)
+    whole = (
+        *accounts.trade_by_buyer(setting.tables, structure.sourcing),
+        on_links(setting.before),
+        on_links(setting.change),
+    )
     flows, home, before, change = jax.tree.map(lambda values: take(values, goods), whole)
     margins = None
     if structure.modes:
         by_mode = jnp.moveaxis(take(jnp.moveaxis(setting.tables.margins, 1, 0), goods), 0, 1)[:, :, :, None]
         # A margin that a shock puts on a link with none takes the world's mix of modes.
         world = take(setting.tables.shipping, structure.modes).sum(axis=1).reshape(-1, 1, 1, 1, 1)
-        margins = ratio(by_mode, by_mode.sum(axis=0, keepdims=True), ratio(world, world.sum(), 1 / len(world)))
+        margins = ratio(
+            by_mode, by_mode.sum(axis=0, keepdims=True), ratio(world, world.sum(), 1 / len(world))
+        )
     if structure.nested and home is None:
         flows, at_home = home_apart(flows, None)
         policies = jax.tree.map(own_link, (before, change))
@@ -154,4 +174,6 @@ def _links(setting: Setting, goods: tuple[int, ...]) -> tuple[Links, ...]:
     if home is None:
         return (taxed_links(flows, imports, before, change, margins, home=False),)
     spending = (imports, home) if structure.nested else (imports + home,) * 2
-    return taxed_links(flows, spending[0], before, change, margins, home=False), untaxed_home_sales(home, spending[1])
+    return taxed_links(flows, spending[0], before, change, margins, home=False), untaxed_home_sales(
+        home, spending[1]
+    )

@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
@@ -141,10 +141,15 @@ def write(data: Benchmark, out: Path) -> None:
 
 
 def convert(
-    source: Any, out: str | os.PathLike[str], *, balance: bool = False, tariffs: Any = None
+    source: Any,
+    out: str | os.PathLike[str],
+    *,
+    balance: bool = False,
+    tariffs: Any = None,
+    rows: Mapping[str, str] | None = None,
 ) -> Benchmark:
     """Load `source` as `load` does, write it to a folder of CSV files or an .xlsx workbook, and return it."""
     path = destination(out, source, tariffs)
-    data = load(source, balance=balance, tariffs=tariffs)
+    data = load(source, balance=balance, tariffs=tariffs, rows=rows)
     write(data, path)
     return data

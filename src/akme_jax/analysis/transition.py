@@ -1,0 +1,229 @@
+"""`transition`: from the short run to the long run, as entry follows profit and investment builds capital."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jaxtyping import Array
+
+from ..blocks.block import take
+from ..blocks.economy import layout_of
+from ..blocks.entry import EXIT, incentive
+from ..compiling.programs import compiled
+from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.equations import destination, part_way
+from ..equilibrium.model import Model
+from ..equilibrium.search import Start, find
+from ..errors import InputError, suggest
+from ..inputs.arrays import as_numbers, is_traced, namespace
+from ..inputs.plan import Plan, refuse_bad_point
+from ..inputs.problem import Problem
+from ..inputs.selector import Select, as_selects
+from ..inputs.shocks import Shock
+from ..results import catalogue
+from ..results.declaring import PERCENT, POINTS
+from ..solver.implicit import void
+from ..solver.status import Status
+from .tipping import Run, commentary, fates
+
+MAX_PERIODS = 10_000
+
+
+class Stocks(NamedTuple):
+    """What one period hands to the next, as log changes from the benchmark."""
+
+    firms: Any  # by (good with firms, region)
+    capital: Any  # by region
+
+
+@jax.tree_util.register_pytree_node_class
+class Trajectory:
+    """What `transition` returns under a JAX transformation: each result as an array, periods first."""
+
+    def __init__(self, **arrays: Any) -> None:
+        self.__dict__.update(arrays)
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def tree_flatten(self) -> tuple[tuple, tuple]:
+        return tuple(vars(self).values()), tuple(vars(self))
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple, arrays: Any) -> "Trajectory":
+        return cls(**dict(zip(names, arrays, strict=True)))
+
+
+def _short_run(problem: Problem, stocks: Stocks) -> Problem:
+    if problem.structure.economy == "gtap":
+        built = np.arange(problem.structure.factors)[:, None] == problem.structure.capital
+        growth = namespace(stocks.capital).exp(built * stocks.capital[None])
+        problem = problem.set("endowment", problem.policy.endowment * growth)
+    return problem.holding(stocks.firms) if problem.structure.with_firms else problem
+
+
+def _period(
+    plan: Plan, speed: Array, stocks: Stocks, slopes: Stocks, start: Start, names: tuple[str, ...]
+) -> tuple[Any, ...]:
+    """One period's results and the next one's stocks, with their slopes to the plan's slots."""
+
+    def advance(point: Array, stocks: Stocks) -> tuple[Any, Any]:
+        problem = _short_run(plan.at(point), stocks)
+        found = find(problem, jnp.ones(()), start)
+        solved, (firms, capital), goods = found.solved, stocks, problem.structure.with_firms
+        pull = firms
+        if goods:
+            pull = incentive(
+                take(problem.parameters.entry_response, goods), firms, solved.state.firms.profitability
+            )
+            firms = jnp.maximum(firms + speed * pull, EXIT)
+        if problem.structure.economy == "gtap":
+            capital = capital + solved.economy.saving.accumulation(solved.state.investment.quantity)  # type: ignore[attr-defined]
+        outputs = void((solved.results(names), Stocks(firms, capital)), found.failed, problem)
+        return outputs, (found.diagnostics, pull, Start(destination(problem), found.diagnostics.x))
+
+    count = len(slopes.capital)
+    if not count:
+        outputs, extras = advance(jnp.zeros(0), stocks)
+        return outputs, ({}, slopes), *extras
+    outputs, linear, extras = jax.linearize(advance, jnp.zeros(count), stocks, has_aux=True)
+    return outputs, jax.lax.map(lambda pair: linear(*pair), (jnp.eye(count), slopes)), *extras
+
+
+_compiled_period = compiled(_period, "a period of the transition")
+
+
+def _run(
+    case: Case, wrt: list[Select], chosen: Callable[[Shock], bool], periods: int, speed: Any, names: tuple
+) -> Run:
+    structure, count = case.structure, len(wrt)
+    stocks = Stocks(np.zeros((len(structure.with_firms), structure.regions)), np.zeros(structure.regions))
+    slopes = jax.tree.map(lambda stock: np.zeros((count, *stock.shape)), stocks)
+    records, start = [], None
+    for period in range(periods):
+        if not period or any(shock.period == period for shock in case.shocks):
+            plan = case.plan(
+                increments=wrt, active=lambda shock, now=period: shock.period <= now and chosen(shock)
+            )  # type: ignore[misc]
+            refuse_bad_point(plan, np.zeros(count), case.labels)
+        if start is None:
+            first = _short_run(plan.at(np.zeros(count)), stocks)
+            start = Start(part_way(first, destination(first), 0.0), np.zeros(layout_of(first.structure).size))
+        (values, stocks), (moves, slopes), diagnostics, pull, start = _compiled_period(
+            plan, speed, stocks, slopes, start, names
+        )
+        records.append((values, moves, diagnostics._replace(x=None), pull))
+        if not is_traced(diagnostics.status, *values.values()) and diagnostics.status != Status.CONVERGED:
+            break
+    xp = namespace(*jax.tree.leaves(records))
+    # Every period after a failed one is lost with it, and its values are NaN already.
+    records += records[-1:] * (periods - len(records))
+    return Run(*jax.tree.map(lambda *parts: xp.stack(parts), *records), first.structure)
+
+
+def transition(
+    model: Model,
+    shocks: Changes,
+    *,
+    periods: int = 20,
+    entry_speed: float = 0.25,
+    baseline: str | Sequence[str] = (),
+    variables: str | Iterable[str] = (),
+    wrt: str | Select | Iterable[str | Select] = (),
+) -> xr.Dataset:
+    """The equilibria of `periods` periods, each with its firms and its capital given.
+
+    Period 0 has the benchmark's. Firms then move by `entry_speed` times their incentive to enter, and in
+    the GTAP economy capital grows by net investment. A shock starts in its `period`. Changes are measured
+    against the baseline, which has only the shocks named in `baseline`. `wrt` adds derivatives, as in a sweep.
+    Under `jax.grad` and its kin the result has the same names, holding plain arrays.
+    """
+    case, wrt, speed = Case.of(model, shocks), as_selects(wrt), as_numbers(entry_speed, "entry_speed")
+    structure, baseline = case.structure, [baseline] if isinstance(baseline, str) else list(baseline)
+    _refuse_bad_options(case, periods, speed, baseline)
+    own = ["firms_pct", "profitability_pct"] * bool(structure.with_firms)
+    own += ["gdp_pct", "investment_pct", "capital_pct"] * (structure.economy == "gtap")
+    names = catalogue.with_headline([*catalogue.known(variables, structure), *own], structure)
+    run = _run(case, wrt, lambda shock: True, periods, speed, names)
+    base, values, slopes = None, run.values, run.slopes
+    if baseline or structure.economy == "gtap":
+        base = _run(case, wrt, lambda shock: shock.name in baseline, periods, speed, names)
+        values, slopes = _against(run, base, case)
+    status = run.diagnostics.status
+    if base is not None:
+        status = namespace(status, base.diagnostics.status).maximum(status, base.diagnostics.status)
+    if is_traced(*jax.tree.leaves((values, status))):
+        return Trajectory(**values, converged=status == Status.CONVERGED.value, status=status)  # type: ignore[return-value]
+
+    found = {name: labelled.variable(name, values[name], ["period"], structure) for name in names}
+    found |= labelled.endings(["period"], status, run.diagnostics.residual, run.diagnostics.walras)
+    coords: dict[str, Any] = {"period": np.arange(periods)}
+    if wrt:
+        coords["parameter"] = [str(select) for select in wrt]
+        found |= {
+            f"d_{name}": labelled.derivative(name, slopes[name], ["period", "parameter"], structure)
+            for name in names
+        }
+    for name in names if base else ():
+        dims, array, about = labelled.variable(name, base.values[name], ["period"], structure)  # type: ignore[union-attr]
+        found[f"baseline_{name}"] = (
+            dims,
+            array,
+            about | {"long_name": f"{about['long_name']} in the baseline"},
+        )
+    notes, dominated = commentary(case, run, base, float(speed))
+    if structure.with_firms:
+        found["fate"] = (
+            ("good", "region"),
+            fates(run),
+            {"long_name": "Whether the industry exits, tips or settles"},
+        )
+        found["dominated"] = (
+            ("period",),
+            coords["period"] >= dominated,
+            {"long_name": "Unstable industries drive this period"},
+        )
+    settings = {
+        "periods": periods,
+        "entry_speed": float(speed),
+        "baseline": ", ".join(baseline) or "no shocks",
+    }
+    attrs = labelled.provenance("transition", case, notes, [select.name for select in wrt], **settings)
+    return labelled.dataset(found, case.labels, coords, attrs)
+
+
+def _refuse_bad_options(case: Case, periods: int, speed: Any, baseline: list[str]) -> None:
+    if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_PERIODS:
+        raise InputError(
+            f"periods: {periods!r} is out of range. Give a whole number from 1 to {MAX_PERIODS:,}."
+        )
+    if np.ndim(speed) or not (is_traced(speed) or speed >= 0):
+        raise InputError("entry_speed: give one number from 0 up, such as 0.25.")
+    named = [shock.name for shock in case.shocks if shock.name]
+    for name in set(baseline) - set(named):
+        raise InputError(f"baseline: no shock is named '{name}'. {suggest(name, named)}")
+    for shock in case.shocks:
+        if shock.period >= periods:
+            raise InputError(f"{shock!r}: starts after the last period, {periods - 1}. Raise `periods`.")
+
+
+def _against(run: Run, base: Run, case: Case) -> tuple[dict, dict]:
+    """Changes as deviations from the baseline's, and their slopes. Levels stay the policy's own."""
+    values, slopes = dict(run.values), dict(run.slopes)
+    for name, policy in run.values.items():
+        units, usual = catalogue.describe(name, case.structure).units, base.values[name]
+        if units == PERCENT:
+            values[name] = 100 * (policy - usual) / (100 + usual)
+            if slopes:
+                slopes[name] = (100 * slopes[name] - (100 + values[name][:, None]) * base.slopes[name]) / (
+                    100 + usual[:, None]
+                )
+        elif units == POINTS or name == "ev":
+            values[name] = policy - usual
+            if slopes:
+                slopes[name] = slopes[name] - base.slopes[name]
+    return values, slopes
