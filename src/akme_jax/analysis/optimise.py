@@ -1,111 +1,77 @@
-"""`optimise`: optimal and Nash tariffs, by gradient."""
+"""`optimise`: optimal taxes and subsidies, and their Nash equilibrium."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jaxtyping import Array
-from scipy.optimize import minimize
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from ..compiling.programs import compiled
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
-from ..equilibrium.search import search
-from ..errors import InputError, SolveError
-from ..inputs.accounts import trade_by_buyer
+from ..errors import InputError, suggest
 from ..inputs.arrays import as_numbers
-from ..inputs.entries import Entries, split
-from ..inputs.plan import Plan, refuse_bad_point
-from ..inputs.quantities import LINK
-from ..inputs.selector import Select, as_select, chosen, field_mask, positions
+from ..inputs.entries import split
+from ..inputs.labels import ModelLabels
+from ..inputs.plan import refuse_bad_point
+from ..inputs.policy import covered
+from ..inputs.quantities import RATE, SHOCKS
+from ..inputs.selector import Select, as_select, as_selects, chosen, field_mask, locate
+from ..inputs.settings import absence
 from ..results.catalogue import HEADLINE
 from ..results.declaring import MONEY
+from .best_responses import settle
+from .game import Game, Levers, point_of
 
-_ROUNDS = 60
-_SETTLED = 1e-5  # the largest change in a tariff between the last two rounds of best responses
-_STATIONARY = 1e-5  # the slope left at an optimum, as a share of the imports that a tariff falls on
-_DEVIATION = 1e-8  # the gain, as a share of those imports, that counts as profitable
-
-
-def _objective(plan: Plan, entries: Entries, weights: Array, tariffs: Array) -> Any:
-    def weighted(rates: Array) -> tuple[Array, Any]:
-        values, diagnostics = search(plan.at([entries.spread(rates)]), tuple(HEADLINE), jnp.ones(()))
-        return weights @ values["ev"], (values, diagnostics)
-
-    return jax.value_and_grad(weighted, has_aux=True)(tariffs)
+TAXES = tuple(kind for kind, quantity in SHOCKS.items() if quantity.unit == RATE and kind != "margin")
+_SETTER = {"tariff": "destination", "export_tax": "source"}  # else the region
+_BOUNDS, _TARIFF_BOUNDS = (-0.5, 1.0), (0.0, 1.0)
 
 
-_compiled_objective = compiled(_objective, "the objective")
+class _Rates(NamedTuple):
+    """One instrument, split into the rates that are set apart."""
 
-
-@dataclass(frozen=True)
-class _Player:
-    """Maximises `weights` times EV over the tariffs in `own`."""
-
-    plan: Plan
-    entries: Entries
-    weights: np.ndarray
-    own: np.ndarray
-    imports: np.ndarray  # under each of its tariffs, in the benchmark
+    select: Select
+    levers: Levers
+    region: np.ndarray
+    base: np.ndarray
+    initial: np.ndarray
     bounds: np.ndarray
 
-    def evaluate(self, tariffs: np.ndarray) -> tuple[float, np.ndarray, Any]:
-        (value, extras), gradient = jax.device_get(
-            _compiled_objective(self.plan, self.entries, self.weights, tariffs)
-        )
-        return float(value), gradient[self.own], extras
 
-    def respond(self, tariffs: np.ndarray) -> tuple[np.ndarray, float]:
-        """The best own tariffs uphill from `tariffs`, and the objective there; NaN if the start fails."""
-        best = tariffs, self.evaluate(tariffs)[0]
-        if np.isnan(best[1]):
-            return best
-        # A tariff's curvature goes with the imports it falls on, so this scaling evens the problem out.
-        total, origin = self.imports.sum(), best[1]
-        scale = 10 * np.sqrt(self.imports / total)
+def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bounds: Any) -> _Rates:
+    structure, labels, kind = case.structure, case.labels, select.name
+    if kind not in TAXES:
+        raise InputError(f"instrument: {select} cannot be set. {suggest(kind, TAXES)}")
+    if reason := absence(kind, structure):
+        raise InputError(f"instrument: {reason}")
+    axis = _SETTER.get(kind, "region")
+    if axis in chosen(select, structure.axes(kind), labels):
+        raise InputError(f"instrument: {select} cannot be set, as `regions` gives its {axis}. Narrow it by another axis.")
+    bounds = bounds.get(kind) if isinstance(bounds, Mapping) else bounds
+    limits = as_numbers((_TARIFF_BOUNDS if kind == "tariff" else _BOUNDS) if bounds is None else bounds, "bounds")
+    if limits.shape != (2,) or not -1 < limits[0] < limits[1]:
+        raise InputError("bounds: give a lowest and a higher rate, as fractions above -1, such as [0, 1].")
+    select = as_select(select, **{axis: setters})
+    mask = field_mask(select, structure, labels)
+    values = covered(kind, case.model.tables, structure) * mask
+    entries = split(select, [*by, axis], structure, labels, values > 0)
+    base, region = entries.total(values), np.nonzero(entries.kept)[entries.stored.index(axis)]
+    initial = entries.total(values * case.problem.get(kind)) / base
+    return _Rates(select, Levers(kind, entries, mask, len(base)), region, base, initial, limits[:, None] + 0 * base)
 
-        def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
-            nonlocal best
-            trial = tariffs.copy()
-            trial[self.own] = np.clip(z / scale, *self.bounds)
-            value, gradient, _ = self.evaluate(trial)
-            if not np.isfinite(gradient).all():
-                return 1.0, np.zeros_like(z)  # worse than the start, so the line search backs off
-            if value >= best[1] - 1e-13 * total:
-                best = trial, value
-            return 100 * (origin - value) / total, -100 * gradient / total / scale
 
-        options = {"ftol": 1e-15, "gtol": 1e-8, "maxiter": 500, "maxls": 12}
-        minimize(
-            loss,
-            tariffs[self.own] * scale,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.outer(scale, self.bounds),
-            options=options,
-        )
-        return best
-
-    def best_of_starts(self, tariffs: np.ndarray) -> tuple[np.ndarray, float]:
-        """The best response from the present tariffs, from each bound and from halfway between."""
-        starts = [np.where(self.own, level, tariffs) for level in (*self.bounds, self.bounds.mean())]
-        found = [self.respond(start) for start in (tariffs, *starts)]
-        margin = _DEVIATION * self.imports.sum()
-        top = np.nanmax([value for _, value in found])
-        return next(pair for pair in found if pair[1] >= top - margin)
-
-    def is_stationary(self, tariffs: np.ndarray) -> bool:
-        rates, slope = (
-            tariffs[self.own],
-            self.evaluate(tariffs)[1] / np.sqrt(self.imports * self.imports.sum()),
-        )
-        return bool(abs(np.clip(rates + slope, *self.bounds) - rates).max() <= _STATIONARY)
+def _refuse_overlaps(case: Case, instruments: list[_Rates]) -> None:
+    goals = case.problem.goals
+    taken = [(swap.kind, goals.groups[at] >= 0, "a target") for at, swap in enumerate(case.structure.swaps)]
+    for each in instruments:
+        for kind, mask, holder in taken:
+            if kind == each.levers.kind and (mask & each.levers.mask).any():
+                raise InputError(f"instrument: {each.select} shares entries with {holder}. Give each its own.")
+        taken.append((each.levers.kind, each.levers.mask, str(each.select)))
 
 
 def optimise(
@@ -115,139 +81,105 @@ def optimise(
     regions: str | Sequence[str],
     weights: Mapping[str, float] | None = None,
     nash: bool = False,
-    instrument: str | Select = "tariff",
+    instrument: str | Select | Iterable[str | Select] = "tariff",
     by: str | Sequence[str] = (),
-    bounds: tuple[float, float] = (0.0, 1.0),
+    bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
+    progress: bool = False,
 ) -> xr.Dataset:
-    """The import tariffs of `regions` that maximise their EV, on top of `shocks`.
+    """The taxes of `regions` that maximise their EV, on top of `shocks` and under any targets among those.
 
     Together they maximise the sum of `weights` times EV, by default 1 for each of them. With `nash`, each
-    maximises its own EV given the others' tariffs. `instrument` narrows the tariffs, as in
-    "tariff[good=i02]". Each region sets one rate, or one for each label of the axes in `by`. The search
-    is local; it is repeated from both bounds and their middle.
+    maximises its own EV given the others' rates. `instrument` names one or more taxes, narrowed as in
+    "tariff[good=i02]". Each region sets one rate of each, or one for each label of the axes in `by`.
+    `bounds`, for all kinds or by kind, are 0 and 1 for tariffs and -0.5 and 1 for the rest. The search is
+    local; it is repeated from both bounds and their middle.
     """
     case = Case.of(model, shocks)
-    labels, structure = case.labels, case.structure
-    setters = list(
-        dict.fromkeys(
-            positions([regions] if isinstance(regions, str) else regions, labels.regions, "region", "regions")
-        )
-    )
-    select, limits = as_select(instrument), as_numbers(bounds, "bounds")
-    if select.name != "tariff" or "destination" in chosen(select, structure.axes("tariff"), labels):
-        raise InputError(
-            f"instrument: {select} cannot be set. Give tariff, narrowed by good, source or agent."
-        )
-    if limits.shape != (2,) or not -1 < limits[0] < limits[1]:
-        raise InputError("bounds: give a lowest and a higher tariff, as fractions above -1, such as [0, 1].")
+    labels, by = case.labels, [by] if isinstance(by, str) else list(by)
+    setters = locate([regions] if isinstance(regions, str) else regions, "region", labels, "regions")
     if len(setters) < 1 + nash or (nash and weights is not None):
-        raise InputError("Name at least one region. For Nash tariffs name two or more, and give no weights.")
-    names = [labels.regions[index] for index in setters]
-    select = as_select(select, destination=names)
-    plan = case.plan([select])
-    refuse_bad_point(plan, limits[:1], labels)
-
-    flows = trade_by_buyer(model.tables, structure.sourcing)[0].cif * field_mask(select, structure, labels)
-    entries = split(
-        select, [*([by] if isinstance(by, str) else by), "destination"], structure, labels, flows > 0
-    )
-    others = tuple(i for i, axis in enumerate(LINK) if axis not in entries.axes)
-    imports = flows.sum(axis=others, keepdims=True)[entries.kept]
-    owner = np.nonzero(entries.kept)[-1]
-    for index in set(setters) - set(owner):
+        raise InputError("Name at least one region. For Nash rates name two or more, and give no weights.")
+    names, selects = [labels.regions[index] for index in setters], as_selects(instrument)
+    kinds = list(dict.fromkeys(select.name for select in selects))
+    for kind in set(bounds) - set(kinds) if isinstance(bounds, Mapping) else ():
+        raise InputError(f"bounds: '{kind}' is not among the instruments. {suggest(kind, kinds)}")
+    if not selects:
+        raise InputError("instrument: the list is empty. Name a tax, such as tariff.")
+    instruments = [_rates(case, select, names, by, bounds) for select in selects]
+    _refuse_overlaps(case, instruments)
+    region, base, initial, limits = (np.concatenate(parts, axis=-1) for parts in list(zip(*instruments, strict=True))[2:])
+    for index in set(setters) - set(region):
         raise InputError(
-            f"{labels.regions[index]} imports nothing under {instrument}. Widen the "
-            "instrument or drop the region."
+            f"{labels.regions[index]} has nothing that {', '.join(map(str, selects))} falls on, so it imports nothing "
+            "or taxes nothing there. Widen the instrument or drop the region."
         )
-    unshocked = case.problem.policy.tariff
-    initial = (flows * unshocked).sum(axis=others, keepdims=True)[entries.kept] / imports
-
-    def player(objective: np.ndarray, own: np.ndarray) -> _Player:
-        return _Player(plan, entries, objective, own, imports[own], limits)
-
-    unit = np.eye(len(labels.regions))
+    plan = case.plan([each.select for each in instruments])
+    refuse_bad_point(plan, [each.bounds.min() for each in instruments], labels)
     if nash:
-        players = [player(unit[index], owner == index) for index in setters]
+        objectives, owner = np.eye(len(labels.regions))[setters], np.array([setters.index(each) for each in region])
     else:
-        players = [player(_weights(weights or dict.fromkeys(names, 1.0), labels.regions), owner >= 0)]
-    tariffs = np.clip(initial, *limits)
-    require_converged(players[0].evaluate(tariffs)[2][1], plan.at([entries.spread(tariffs)]), labels)
-    tariffs, gains = _settle(players, tariffs)
+        objectives, owner = _weights(weights or dict.fromkeys(names, 1.0), labels)[None], np.zeros_like(region)
+    levers, results = tuple(each.levers for each in instruments), (*HEADLINE, *["instrument"] * bool(case.structure.swaps))
 
-    values, diagnostics = players[0].evaluate(tariffs)[2]
-    notes = require_converged(diagnostics, plan.at([entries.spread(tariffs)]), labels)
-    at_bound = np.isclose(tariffs[:, None], limits, rtol=0, atol=1e-9).any(axis=1)
+    columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[solves]} solves"), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not progress) as bar:
+        task = bar.add_task("Starting", total=1 + len(objectives), solves=0)
+
+        def tick() -> None:
+            bar.update(task, solves=bar.tasks[0].fields["solves"] + 1)
+
+        game = Game(plan, levers, objectives, owner, base, np.log1p(limits), results, tick)
+        powers = np.log1p(np.clip(initial, *limits))
+        require_converged(game.at(powers).diagnostics, plan.at(point_of(levers, powers)), labels)
+        powers, gains = settle(game, powers, lambda stage, done: bar.update(task, description=stage, completed=done))
+        standing, rates = game.at(powers), np.clip(np.expm1(powers), *limits)
+
+    notes = require_converged(standing.diagnostics, plan.at(point_of(levers, powers)), labels)
+    at_bound, word = np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0), "tariff" if kinds == ["tariff"] else "rate"
     if at_bound.any():
-        notes.append(f"{at_bound.sum()} of {len(tariffs)} tariffs are at a bound.")
+        notes.append(f"{at_bound.sum()} of {len(rates)} {word}s are at a bound.")
+    if len(kinds) > 1:
+        notes.append("Taxes of several kinds can stand in for each other, so other rates may give the same welfare.")
+    before = "Import-weighted tariff before" if word == "tariff" else "Value-weighted rate before"
     variables = {
-        "tariff": (
-            ("instrument",),
-            tariffs,
-            {"long_name": "Nash tariff" if nash else "Optimal tariff", "units": "fraction"},
-        ),
-        "initial_tariff": (
-            ("instrument",),
-            initial,
-            {"long_name": "Import-weighted tariff before", "units": "fraction"},
-        ),
+        word: (("instrument",), rates, {"long_name": f"{'Nash' if nash else 'Optimal'} {word}", "units": "fraction"}),
+        f"initial_{word}": (("instrument",), initial, {"long_name": before, "units": "fraction"}),
         "at_bound": (("instrument",), at_bound),
-        **{name: labelled.variable(name, values[name], [], structure) for name in HEADLINE},
+        **{
+            "target_instrument" if name == "instrument" else name: labelled.variable(name, standing.results[name], [], case.structure)
+            for name in results
+        },
     }
-    coords: dict[str, Any] = {axis: ("instrument", entries.along(axis, labels)) for axis in entries.axes}
-    coords["instrument"] = [
-        name.removeprefix("tariff[")[:-1] for name in entries.names(Select("tariff"), labels)
-    ]
+    coords = _names(instruments, labels, word == "rate")
     if nash:
-        variables["deviation_gain"] = (
-            ("player",),
-            gains,
-            {"long_name": "Best gain in EV found by deviating", "units": MONEY},
-        )
-        coords["player"] = names
-    goal = "Nash equilibrium" if nash else f"weighted EV of {dict(weights or dict.fromkeys(names, 1.0))}"
-    attrs = labelled.provenance(
-        "optimise", case, notes, objective=goal, instrument=select, bounds=limits.tolist()
-    )
-    return labelled.dataset(variables, labels, coords, attrs)
+        about = {"long_name": "Best gain in EV found by deviating", "units": MONEY}
+        variables["deviation_gain"], coords["player"] = (("player",), gains, about), names
+    settings: dict[str, Any] = {
+        "objective": "Nash equilibrium" if nash else f"weighted EV of {dict(weights or dict.fromkeys(names, 1.0))}",
+        "instrument": "; ".join(str(each.select) for each in instruments),
+        "bounds": "; ".join(str([each.bounds.min().item(), each.bounds.max().item()]) for each in instruments),
+    }
+    return labelled.dataset(variables, labels, coords, labelled.provenance("optimise", case, notes, **settings))
 
 
-def _weights(given: Mapping[str, float], regions: Sequence[str]) -> np.ndarray:
-    weights = np.zeros(len(regions))
-    weights[positions(list(given), regions, "region", "weights")] = as_numbers(
-        list(given.values()), "weights"
-    )
+def _names(instruments: list[_Rates], labels: ModelLabels, mixed: bool) -> dict[str, Any]:
+    """A name for each rate, and its labels as further coordinates."""
+    groups = [each.levers for each in instruments]
+    coords: dict[str, Any] = {}
+    if mixed:
+        coords["kind"] = "instrument", np.repeat([each.kind for each in groups], [each.count for each in groups])
+    for axis in dict.fromkeys(axis for each in groups for axis in each.entries.axes):
+        name = "taxed_region" if axis == "region" else axis  # `region` is an axis of the results
+        coords[name] = "instrument", np.concatenate([each.entries.along(axis, labels) for each in groups])
+    if len(groups) == 1 and not mixed:
+        return coords | {"instrument": [x.removeprefix("tariff[")[:-1] for x in groups[0].entries.names(Select("tariff"), labels)]}
+    return coords | {"instrument": [x for each in instruments for x in each.levers.entries.names(each.select, labels)]}
+
+
+def _weights(given: Mapping[str, float], labels: ModelLabels) -> np.ndarray:
+    weights = np.zeros(len(labels.regions))
+    for name, weight in given.items():
+        weights[locate([name], "region", labels, "weights")] = as_numbers(weight, "weights")
     if not weights.any():
-        raise InputError(
-            "weights: all are zero, so there is nothing to maximise. Give one a positive weight."
-        )
+        raise InputError("weights: all are zero, so there is nothing to maximise. Give one a positive weight.")
     return weights / abs(weights).max()
-
-
-def _settle(players: list[_Player], tariffs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Best responses in turn until none moves, and then each player's best gain from any other start."""
-    for _ in range(_ROUNDS):
-        before = tariffs
-        for player in players:
-            tariffs, _ = player.respond(tariffs)
-        if len(players) > 1 and abs(tariffs - before).max() > _SETTLED:
-            continue
-        gains = []
-        for player in players:
-            deviation, value = player.best_of_starts(tariffs)
-            gains.append(max(value - player.evaluate(tariffs)[0], 0.0))
-            if gains[-1] > _DEVIATION * player.imports.sum():
-                tariffs = deviation
-                break
-        else:
-            if all(player.is_stationary(tariffs) for player in players):
-                return tariffs, np.array(gains)
-            if np.array_equal(tariffs, before):
-                raise SolveError(
-                    "No smooth optimum: the search stops where EV still has a slope, at "
-                    "a kink (exit or the firm "
-                    "cap) or next to tariffs with no equilibrium. Narrow the bounds, or lower beta."
-                )
-    raise SolveError(
-        f"The tariffs did not settle in {_ROUNDS} rounds of best responses; there may be no equilibrium in "
-        "pure strategies. Narrow the bounds, or use fewer instruments."
-    )

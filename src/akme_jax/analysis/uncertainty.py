@@ -18,6 +18,7 @@ from ..inputs.selector import Select, as_select
 from ..results import catalogue
 from ..solver.status import Status
 from . import sampling
+from .estimate import as_uncertain
 
 METHODS = ("delta", "stroud", "qmc")
 MAX_DRAWS = 2**20
@@ -27,7 +28,7 @@ _STATISTICS = ("mean", "sd", "lower", "upper", "probability_positive")
 def uncertainty(
     model: Model,
     shocks: Changes,
-    inputs: Uncertain | Sequence[Uncertain],
+    inputs: Uncertain | Sequence[Uncertain] | xr.Dataset,
     *,
     of: str | Select = "ev",
     correlation: Mapping[tuple[str, str], float] | Any = None,
@@ -43,8 +44,12 @@ def uncertainty(
     covariance, and both then take the result as normal. "qmc" solves at `draws` scrambled Sobol points,
     rounded up to a power of two, and with `sobol` adds variance shares. `correlation`, a matrix or a
     mapping from pairs of names, is that of a Gaussian copula. Failed and invalid draws are counted.
+    A result of `estimate` can stand for `inputs`, and brings its correlation.
     """
     case, of = Case.of(model, shocks), as_select(of)
+    if isinstance(inputs, xr.Dataset):
+        inputs, estimated = as_uncertain(inputs)
+        correlation = estimated if correlation is None else correlation
     inputs = [inputs] if isinstance(inputs, Uncertain) else list(inputs)
     methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
     _refuse_bad_options(inputs, methods, draws, level, seed)
@@ -73,7 +78,7 @@ def uncertainty(
 
     rows, statuses = [], []
     extras: dict[str, tuple] = {}
-    axes, meaning, units = catalogue.describe(of.name, case.structure)
+    axes, meaning, units, *_ = catalogue.describe(of.name, case.structure)
     about = {"long_name": meaning, "units": units}
     for method in methods:
         if method == "delta":

@@ -47,10 +47,11 @@ class Entries(NamedTuple):
             text = text + self._shaped(parts, axis)
         return text[self.kept]
 
-    def total(self, values: Any) -> np.ndarray:
-        """The sum over each group of an array in the field's shape."""
+    def total(self, values: Any, count: int | None = None) -> Any:
+        """The sum over each group of an array in the field's shape. Under a trace, give the groups' `count`."""
         others = tuple(i for i, axis in enumerate(self.stored) if axis not in self.axes)
-        return values.sum(axis=others, keepdims=True)[self.kept]
+        sums = values.sum(axis=others, keepdims=True)
+        return sums[self.kept] if count is None else sums[namespace(sums).nonzero(self.kept, size=count)]
 
 
 def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str, ...]:

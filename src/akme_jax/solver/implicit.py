@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
-from jax.scipy.linalg import lu_factor, lu_solve
+from jax.scipy.linalg import lu_solve
 from jaxtyping import Array
 
 from .gmres import gmres
@@ -21,7 +21,7 @@ _PRECISION = 1e-11  # of a matrix-free derivative, relative to its right-hand si
 def track_root(dense: bool, system: AbstractSystem, root: Vector, linearisation: Any) -> Vector:
     """`root`, which solves `system`, made to move with the system under differentiation.
 
-    `linearisation` is the one that the path ended with; a large system is preconditioned by it.
+    `linearisation` is the Jacobian's LU factors at the root if `dense`, and otherwise a preconditioner.
     """
     return root
 
@@ -42,12 +42,11 @@ def _track_root_jvp(dense: bool, primals: Any, tangents: Any) -> tuple[Vector, V
 
     _, push = jax.jvp(residual, ({i: leaves[i] for i in moving},), (moving,))
     _, jacobian = jax.linearize(system.residual, root)
-    solvers = _dense_solvers(*lax.stop_gradient((system, root))) if dense else krylov_solvers(linearisation)
-    return root, lax.custom_linear_solve(jacobian, -push, *solvers)
+    solvers = _dense_solvers if dense else krylov_solvers
+    return root, lax.custom_linear_solve(jacobian, -push, *solvers(lax.stop_gradient(linearisation)))
 
 
-def _dense_solvers(system: AbstractSystem, root: Vector) -> tuple[Callable, Callable]:
-    factors = lu_factor(jax.jacfwd(system.residual)(root))
+def _dense_solvers(factors: tuple[Array, Array]) -> tuple[Callable, Callable]:
     return lambda _, b: lu_solve(factors, b), lambda _, b: lu_solve(factors, b, trans=1)
 
 

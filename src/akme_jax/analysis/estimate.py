@@ -1,0 +1,234 @@
+"""`estimate`: parameters and unobserved shocks from observed changes, by least squares through the equilibrium."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optimistix as optx
+import xarray as xr
+from jaxtyping import Array
+
+from ..compiling.programs import compiled
+from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.diagnosis import require_converged
+from ..equilibrium.model import Model
+from ..equilibrium.search import search
+from ..errors import InputError, SolveError
+from ..inputs.arrays import namespace
+from ..inputs.distributions import Uncertain
+from ..inputs.entries import Entries, split
+from ..inputs.plan import Plan, refuse_bad_point
+from ..inputs.quantities import QUANTITIES
+from ..inputs.selector import Select, as_select, as_selects, field_mask
+from .derivatives import jacobian
+from .observations import Observations, read_observations
+
+MAX_PARAMETERS = 500
+_STEPS, _RESTARTS = 100, 6
+_FAILED = 1e8  # the weighted gap at a point with no equilibrium, from which the search backs off
+_BLIND = 1e-6  # a direction is unidentified if it moves the fit this much less than the best does
+_STATIONARY = 1e-4  # what a further step may still move an estimate by, in standard errors
+
+
+class _Fit(NamedTuple):
+    plan: Plan
+    groups: tuple[Entries, ...]
+    counts: tuple[int, ...]
+    seen: Observations  # without its names
+    bounds: Any
+
+    def point(self, values: Any) -> list:
+        parts = namespace(values).split(values, np.cumsum(self.counts)[:-1])
+        return [group.spread(part) for group, part in zip(self.groups, parts, strict=True)]
+
+    def fitted(self, values: Array) -> tuple[Array, Any]:
+        results, diagnostics = search(self.plan.at(self.point(values)), tuple(self.seen.picks), jnp.ones(()))
+        joined = jnp.concatenate([results[name].ravel()[self.seen.picks[name]] for name in sorted(results)])
+        return joined[self.seen.order], diagnostics
+
+
+def _least_squares(fit: _Fit, start: Array, scale: Array) -> Array:
+    """Levenberg-Marquardt in units of `scale`. Past a bound the model sees the bound, and a penalty pulls back."""
+
+    def gaps(steps: Array, _: Any) -> Array:
+        wanted = start + scale * steps
+        values = jnp.where(wanted < fit.bounds[0], fit.bounds[0], jnp.where(wanted > fit.bounds[1], fit.bounds[1], wanted))
+        fitted = fit.fitted(values)[0]
+        misses = jnp.where(jnp.isfinite(fitted), (fitted - fit.seen.values) * fit.seen.weights, _FAILED)
+        return jnp.concatenate([misses, (wanted - values) / scale])
+
+    solver: Any = optx.LevenbergMarquardt(rtol=1e-9, atol=1e-7)
+    solution = optx.least_squares(gaps, solver, jnp.zeros_like(start), max_steps=_STEPS, throw=False)
+    return jnp.clip(start + scale * solution.value, *fit.bounds)
+
+
+def _linearised(fit: _Fit, values: Array) -> Any:
+    return jacobian(fit.fitted, values, jnp.arange(len(values)), True, False)
+
+
+_compiled_least_squares = compiled(_least_squares, "the least-squares search")
+_compiled_linearised = compiled(_linearised, "the fit's derivatives")
+
+
+def _start(case: Case, select: Select, group: Entries) -> tuple[np.ndarray, tuple[float, float]]:
+    """The present value of each of an input's groups, and the ends of its range."""
+    for change in case.changes:
+        if change.name == select.name:
+            return np.array([change.value]), (-np.inf, np.inf)
+    mask, present = field_mask(select, case.structure, case.labels), case.problem.get(select.name)
+    start = group.total(np.where(mask, present, 0.0)) / group.total(1.0 * mask)
+    if not np.isfinite(start).all():
+        raise InputError(f"{select}: is infinite, so the search has nowhere to start. Give it a finite value first.")
+    return start, QUANTITIES[select.name].range.ends
+
+
+def estimate(
+    model: Model,
+    shocks: Changes,
+    observed: Any,
+    parameters: str | Select | Iterable[str | Select],
+    *,
+    by: str | Sequence[str] = (),
+    level: float = 0.9,
+) -> xr.Dataset:
+    """The values of `parameters` under which the model, after `shocks`, best matches `observed`.
+
+    `observed` is a file or frame with the columns `result`, its labels, `value`, and `sd` or `weight`. A
+    parameter is a key of the model, a kind of shock or a named shock. Its selected entries take one value,
+    or one for each label of the axes in `by`, starting from the present ones. Pass the result to
+    `uncertainty` as its inputs.
+    """
+    case, selects = Case.of(model, shocks), as_selects(parameters)
+    if not selects:
+        raise InputError("parameters: nothing to estimate. Name one, such as beta.")
+    if not 0 < level < 1:
+        raise InputError(f"level: {level:g} is not a probability. Give a fraction, such as 0.9.")
+    seen, plan = read_observations(observed, case.structure, case.labels), case.plan(selects)
+    groups = tuple(split(select, [by] if isinstance(by, str) else by, case.structure, case.labels) for select in selects)
+    starts, ends = zip(*(_start(case, *pair) for pair in zip(selects, groups, strict=True)), strict=True)
+    counts, names = tuple(map(len, starts)), [x for select, group in zip(selects, groups, strict=True) for x in group.names(select, case.labels)]
+    if len(names) > MAX_PARAMETERS:
+        raise InputError(f"parameters: {len(names):,} are too many; the limit is {MAX_PARAMETERS}. Use fewer axes in `by`.")
+    fit = _Fit(plan, groups, counts, seen._replace(names=[]), np.repeat(np.array(ends).T, counts, axis=1))
+    values = np.clip(np.concatenate(starts), *fit.bounds)
+    refuse_bad_point(plan, fit.point(values), case.labels)
+
+    for attempt in range(_RESTARTS + 1):
+        fitted, slopes, diagnostics = jax.device_get(_compiled_linearised(fit, values))
+        notes = require_converged(diagnostics, plan.at(fit.point(values)), case.labels, slopes)
+        inference = _infer(fit, values, (fitted - seen.values) * seen.weights, slopes * seen.weights[:, None])
+        if inference.settled:
+            break
+        if attempt == _RESTARTS:
+            raise SolveError(
+                "The fit did not settle: it still improves toward values with no equilibrium, or ones out of range "
+                f"such as gamma <= sigma_t - 1. It stopped at {_listed(names, values)}. Start elsewhere, or fit fewer parameters."
+            )
+        values = np.asarray(_compiled_least_squares(fit, values, inference.scale))
+    return _as_dataset(case, seen, names, values, fitted, inference, level, notes)
+
+
+class _Inference(NamedTuple):
+    covariance: np.ndarray  # NaN for what the data cannot identify
+    blind: np.ndarray  # by (direction, parameter): the directions that leave the fit as it is
+    at_bound: np.ndarray
+    freedom: int
+    chi_squared: float
+    settled: bool
+    scale: np.ndarray  # steps that move the fit alike
+
+
+def _infer(fit: _Fit, values: np.ndarray, gaps: np.ndarray, slopes: np.ndarray) -> _Inference:
+    size = np.linalg.norm(fit.seen.values * fit.seen.weights) + np.linalg.norm(gaps)
+    lengths = np.linalg.norm(slopes, axis=0)
+    moves = lengths * np.maximum(abs(values), 1) > 1e-8 * size
+    lengths = np.where(moves, lengths, np.inf)
+    _, singular, directions = np.linalg.svd(np.concatenate([slopes / lengths, np.zeros((len(values),) * 2)]), full_matrices=False)
+    seen = singular > _BLIND * max(singular[0], 1)
+    freedom, chi_squared = len(gaps) - int(seen.sum()), float(gaps @ gaps)
+    variance = 1.0 if fit.seen.known_errors else chi_squared / freedom if freedom else np.nan
+    root = directions[seen].T / singular[seen] / lengths[:, None]
+    lost = (abs(directions[~seen]) > 1e-3).any(axis=0)
+    covariance = np.where(lost[:, None] | lost, np.nan, variance * root @ root.T)
+    downhill = -gaps @ slopes
+    at_bound = (values <= fit.bounds[0]) & (downhill < 0) | (values >= fit.bounds[1]) & (downhill > 0)
+    free = (slopes / lengths)[:, ~at_bound]
+    reducible = np.linalg.norm(free @ np.linalg.lstsq(free, gaps, rcond=_BLIND)[0])
+    settled = bool(reducible <= _STATIONARY * np.sqrt(chi_squared / max(freedom, 1)) + 1e-8 * size)
+    return _Inference(covariance, directions[~seen], at_bound, freedom, chi_squared, settled, np.where(moves, size / lengths, 1e-9))
+
+
+def _listed(names: Sequence[str], values: Any) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in zip(names[:6], values, strict=False)) + ", ..." * (len(names) > 6)
+
+
+def _as_dataset(
+    case: Case, seen: Observations, names: list[str], values: Any, fitted: Any, found: _Inference, level: float, notes: list[str]
+) -> xr.Dataset:
+    from scipy import stats
+
+    errors = np.sqrt(found.covariance.diagonal())
+    half = errors * (stats.norm if seen.known_errors else stats.t(max(found.freedom, 1))).ppf((1 + level) / 2)
+    centred = (seen.values - np.average(seen.values, weights=seen.weights**2)) * seen.weights
+    explained = 1 - found.chi_squared / (centred @ centred) if centred.any() else np.nan
+    notes.append(f"The fit explains {explained:.1%} of the weighted variance of {len(fitted):,} observations." if centred.any() else "")
+    blind = (abs(found.blind) > 1e-3).any(axis=0)
+    if blind.any():
+        listed = ", ".join(np.array(names)[blind][:8]) + ", ..." * (blind.sum() > 8)
+        notes.append(
+            f"Warning: the data cannot identify {listed}: in {len(found.blind)} direction{'s' * (len(found.blind) > 1)} "
+            "they can move with no change in the fit. Their values are arbitrary and have no standard error. Fix some of "
+            "them, or observe results that tell them apart."
+        )
+    if found.at_bound.any():
+        at = found.at_bound
+        notes.append(f"Warning: {_listed(np.array(names)[at].tolist(), values[at])} is at the end of its range, where intervals do not hold.")
+    if seen.known_errors and found.freedom and stats.chi2.sf(found.chi_squared, found.freedom) < 0.01:
+        notes.append(
+            f"Warning: the gaps are too large for the stated sd (chi-squared {found.chi_squared:.4g} on {found.freedom} "
+            "degrees of freedom), so the standard errors are too small. Give `weight` in place of `sd` to rescale them."
+        )
+    if not (found.freedom or seen.known_errors):
+        notes.append("Warning: the fit is exact, so it says nothing of the errors. Give an `sd` column, or more observations.")
+
+    def about(dims: tuple[str, ...], array: Any, meaning: str) -> tuple:
+        return dims, array, {"long_name": meaning}
+
+    each, rows, both = ("parameter",), ("observation",), ("parameter", "parameter_2")
+    variables = {
+        "estimate": about(each, values, "Estimate"),
+        "standard_error": about(each, errors, "Standard error"),
+        "lower": about(each, values - half, f"Lower end of the {level:.0%} interval"),
+        "upper": about(each, values + half, f"Upper end of the {level:.0%} interval"),
+        "identified": about(each, ~blind, "Whether the data identifies it"),
+        "chi_squared": about((), found.chi_squared, "Sum of squared weighted gaps"),
+        "degrees_of_freedom": about((), found.freedom, "Observations less identified directions"),
+        "r_squared": about((), explained, "Share of the weighted variance explained"),
+        "observed": about(rows, seen.values, "Observed"),
+        "fitted": about(rows, fitted, "Fitted"),
+        "weighted_gap": about(rows, (seen.values - fitted) * seen.weights, "Observed less fitted, weighted"),
+        "covariance": about(both, found.covariance, "Covariance of the estimates"),
+    }
+    coords = {"parameter": names, "parameter_2": names, "observation": np.arange(1, len(fitted) + 1), "of": ("observation", seen.names)}
+    moving = [as_select(name).name for name in names]
+    attrs = labelled.provenance("estimate", case, filter(None, notes), moving, estimated=", ".join(dict.fromkeys(moving)), level=level)
+    return labelled.dataset(variables, case.labels, coords, attrs | {"level": level})
+
+
+def as_uncertain(fit: xr.Dataset) -> tuple[list[Uncertain], np.ndarray]:
+    """The estimates as normal inputs, cut off at the ends of their ranges, and their correlation."""
+    from scipy import stats
+
+    if fit.attrs.get("kind") != "estimate":
+        raise InputError("inputs: this result is not from `estimate`. Give one that is, or `akme.Uncertain` objects.")
+    inputs, errors = [], fit["standard_error"].values
+    for name, mean, error in zip(fit["parameter"].values.tolist(), fit["estimate"].values, errors, strict=True):
+        if not error > 0:
+            raise InputError(f"{name}: has no standard error, so it has no distribution. See the notes of the estimate.")
+        field = as_select(name).name
+        low, high = (np.array(QUANTITIES[field].range.ends if field in QUANTITIES else (-np.inf, np.inf)) - mean) / error
+        inputs.append(Uncertain(name, stats.truncnorm(low, high, mean, error)))
+    return inputs, fit["covariance"].values / np.outer(errors, errors)
