@@ -1,16 +1,25 @@
 """Blocks of a sweep on a Dask cluster."""
 
+import queue
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
 from ..errors import InputError, SolveError, require
+from ..version import __version__
 
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
+_LOOK_SECONDS = 1.0  # at most, between two looks at the workers
+_REMIND_SECONDS = 60
 _IN_FLIGHT_PER_THREAD = 4
+_CLOSED = ("CommClosedError", "FatalCommClosedError", "ClosedClientError")
+_KEPT = "With a checkpoint folder, the finished blocks are kept."
 
 
 def on_cluster(
@@ -18,36 +27,138 @@ def on_cluster(
 ) -> Iterator[tuple[int, Result]]:
     """Yield each block's result as it arrives. `client` is a Dask client or a scheduler's address."""
     distributed = require("distributed", "dask", "A sweep on a cluster")
+    if not blocks:
+        return
     with ExitStack() as stack:
-        if isinstance(client, str):
-            try:
-                client = stack.enter_context(
-                    distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
-                )
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"No Dask scheduler answers at {client} ({error}). Start one, or check the address."
-                ) from None
+        client = _connect(distributed, client, stack)
+        address = client.scheduler.address
+        stack.enter_context(_own_errors(distributed, address))
+        _check_release(f"The Dask scheduler at {address}", client.run_on_scheduler(_release_finder()))
+        workers = _Workers(client, address)
+        workers.look()
         # As a task, the data is sent once and the scheduler can remake it after a worker dies.
         shared = client.submit(_unwrap, _Sealed(work), pure=False)
-        waiting, running = iter(blocks), distributed.as_completed(loop=client.loop)
+        waiting = iter(blocks)
+        running: set[Any] = set()
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        try:
+            while True:
+                # Tasks go out even with no workers, since an adaptive cluster starts them only for tasks.
+                room = _IN_FLIGHT_PER_THREAD * max(workers.threads, 8) - len(running)
+                for block in islice(waiting, max(room, 0)):
+                    running.add(future := client.submit(_do, shared, block, pure=False, retries=2))
+                    future.add_done_callback(finished.put)
+                if not running:
+                    return
+                future = None
+                with suppress(queue.Empty):
+                    running.remove(future := finished.get(timeout=_LOOK_SECONDS))
+                workers.look()  # before the result, which may come from a worker that has just joined
+                if future is not None:
+                    yield future.result()
+        finally:
+            for future in (shared, *running):
+                future.release()  # or a client that outlives the sweep would go on with it
 
-        def submit(count: int) -> None:
-            running.update(
-                [client.submit(_do, shared, b, pure=False, retries=2) for b in islice(waiting, count)]
+
+def _connect(distributed: Any, client: Any, stack: ExitStack) -> Any:
+    if isinstance(client, str):
+        try:
+            return stack.enter_context(
+                distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {client} ({error}). Start one, or check the address."
+            ) from None
+    if not isinstance(client, distributed.Client):
+        raise InputError(
+            f"client: is a {type(client).__name__}. Give a Dask client, or a scheduler's address."
+        )
+    if client.status != "running":
+        raise InputError(f"client: the Dask client is {client.status}. Connect a new one.")
+    return client
+
+
+class _Workers:
+    """Checks each worker's release once, and says so while there is none."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.address, self.threads = client, address, 0
+        self.checked: set[str] = set()
+        self.reminded: float | None = None
+
+    def look(self) -> None:
+        if self.client.status != "running":
+            raise ConnectionError(f"the client is {self.client.status}")
+        try:
+            threads = self.client.nthreads()
+        except (OSError, RuntimeError, AttributeError) as error:  # how a client fails while it closes
+            raise ConnectionError(error) from None
+        self.threads = sum(threads.values())
+        if new := [worker for worker in threads if worker not in self.checked]:
+            # A worker that dies meanwhile gives no answer, and its blocks are solved elsewhere.
+            for worker, release in self.client.run(_release_finder(), workers=new, on_error="ignore").items():
+                _check_release(f"The Dask worker at {worker}", release)
+                self.checked.add(worker)
+        if threads:
+            self.reminded = None
+        elif self.reminded is None or time.monotonic() - self.reminded > _REMIND_SECONDS:
+            self.reminded = time.monotonic()
+            print(
+                f"Waiting for workers: the Dask scheduler at {self.address} has none. "
+                f"Start one with 'dask worker {self.address}', or press Ctrl-C.",
+                file=sys.stderr,
+                flush=True,
             )
 
-        submit(_IN_FLIGHT_PER_THREAD * max(sum(client.nthreads().values()), 8))
-        for future in running:
-            try:
-                yield future.result()
-            except distributed.KilledWorker:
-                raise SolveError(
-                    "Workers keep dying on this sweep, most often for lack of memory. "
-                    "Give them more, or lower "
-                    "memory_gb. With a checkpoint folder, the finished blocks are kept."
-                ) from None
-            submit(1)
+
+def _release_finder() -> Callable[[], str | None]:
+    """A local function travels as code, so it also runs where akme-jax is not installed."""
+
+    def release() -> str | None:
+        import importlib
+
+        try:
+            return str(importlib.import_module("akme_jax.version").__version__)
+        except ImportError:
+            return None
+
+    return release
+
+
+def _check_release(who: str, release: str | None) -> None:
+    if release != __version__:
+        has = "no akme-jax" if release is None else f"akme-jax {release}"
+        raise InputError(f"{who} has {has}, and this is {__version__}. Install the same release there.")
+
+
+@contextmanager
+def _own_errors(distributed: Any, address: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolveError):
+        raise
+    except distributed.KilledWorker:
+        raise SolveError(
+            "Workers keep dying on this sweep, most often for lack of memory. "
+            f"Give them more, or lower memory_gb. {_KEPT}"
+        ) from None
+    except Exception as error:  # Dask passes on whatever a worker or the scheduler raises
+        name = type(error).__name__  # Dask's own classes move between its releases
+        if isinstance(error, ConnectionError | TimeoutError | CancelledError) or name in _CLOSED:
+            raise SolveError(
+                f"The Dask scheduler at {address} went away or cancelled the sweep. Start it again. {_KEPT}"
+            ) from None
+        if name in ("NoWorkerError", "NoValidWorkerError"):
+            raise SolveError(
+                f"The Dask scheduler at {address} gave up waiting for workers. "
+                f"Start one with 'dask worker {address}', and run again. {_KEPT}"
+            ) from None
+        raise SolveError(
+            f"The sweep failed on the Dask cluster at {address} ({name}: {error}). "
+            f"Check that the cluster has the same packages as this machine, and your own blocks. {_KEPT}"
+        ) from error
 
 
 class _Sealed:
