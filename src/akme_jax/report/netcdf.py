@@ -15,14 +15,16 @@ from .formats import require_extra
 
 # netCDF forbids some characters in names. This attribute maps the stand-ins back to the user's names.
 _RENAMED = "renamed"
+_PLAIN = re.compile(r"[A-Za-z]\w*", re.ASCII)
+# xarray's names for the axes along the characters of texts, and our own stand-ins.
+_TAKEN = re.compile(r"string\d+|renamed_\d+_\w*")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FOREIGN = "is not a result that akme saved as netCDF. Give a file written by --out result.nc or `save`."
 
 
 def write_netcdf(result: xr.Dataset, target: Path) -> None:
-    odd = [
-        str(name) for name in result.variables if not re.fullmatch(r"[A-Za-z]\w*", str(name), flags=re.ASCII)
-    ]
+    every = map(str, dict.fromkeys([*result.variables, *result.dims]))
+    odd = [name for name in every if not _PLAIN.fullmatch(name) or _TAKEN.fullmatch(name)]
     names = {f"renamed_{i}_" + re.sub(r"\W", "_", name, flags=re.ASCII): name for i, name in enumerate(odd)}
     stored = result.drop_encoding().rename({name: stand_in for stand_in, name in names.items()})
     if names:

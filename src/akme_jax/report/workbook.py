@@ -18,6 +18,7 @@ from ..files import atomic
 from . import tables
 
 _SHEET_ROWS, _CELL_LENGTH, _TITLE_LENGTH = 1_048_576, 32_767, 31
+_CONTINUED, _CUT = " [continued in the next cell]", " [cut: too long for a cell]"
 
 
 def write_workbook(result: xr.Dataset, target: Path) -> None:
@@ -43,10 +44,17 @@ def _about(result: xr.Dataset) -> Iterator[list[Any]]:
     about = tables.about(result)
     settings, notes, variables = (about.pop(key) for key in ("settings", "notes", "variables"))
     yield from (["result", key, value] for key, value in about.items())
-    for key, text in settings.items():
-        yield ["setting", key, *(text[at : at + _CELL_LENGTH] for at in range(0, len(text), _CELL_LENGTH))]
-    yield from (["note", number, note] for number, note in enumerate(notes, 1))
+    yield from (["setting", key, *_pieces(text, "")] for key, text in settings.items())
+    yield from (["note", number, *_pieces(note, _CONTINUED)] for number, note in enumerate(notes, 1))
     yield from (["variable", name, meaning] for name, meaning in variables.items())
+
+
+def _pieces(text: str, mark: str) -> Iterator[str]:
+    """A text in as many cells as it takes, with the mark at the end of all but the last."""
+    while len(text) > _CELL_LENGTH:
+        yield text[: _CELL_LENGTH - len(mark)] + mark
+        text = text[_CELL_LENGTH - len(mark) :]
+    yield text
 
 
 def _add_sheet(book: Workbook, title: str, header: list, rows: Iterator[Any], widths: list[int]) -> None:
@@ -67,6 +75,6 @@ def _cell(sheet: Any, value: Any) -> Any:
         return None if math.isnan(value) else _cell(sheet, str(value))
     if value is None or isinstance(value, int | float):
         return value
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+    cell = WriteOnlyCell(sheet, next(_pieces(ILLEGAL_CHARACTERS_RE.sub(" ", str(value)), _CUT)))
     cell.data_type = "s"  # or a leading "=" would make it a formula
     return cell
