@@ -48,10 +48,14 @@ class Chapter:
     residual: float = 0.0
 
     def study(self, name: str, adapt: Callable[[str], str] = str) -> Study:
-        """Copy a config to the output folder and read it there, so that the copy is what ran."""
+        """The study of a config that ships as a file."""
+        text = (_HERE / "configs" / self.name / f"{name}.toml").read_text(encoding="utf-8")
+        return self.study_of(name, adapt(text))
+
+    def study_of(self, name: str, text: str) -> Study:
+        """Write a config to the output folder and read it there, so that the copy is what ran."""
         if self.progress:
             print(f"{self.name}: {name}", file=sys.stderr, flush=True)
-        text = adapt((_HERE / "configs" / self.name / f"{name}.toml").read_text(encoding="utf-8"))
         copy = self.folder / "configs" / f"{name}.toml"
         write_text(text, copy)
         self.configs[copy.name] = text

@@ -9,14 +9,11 @@ from ..report import markup, tables
 from ..report.figures import sweeps
 from . import dp525_findings as findings
 from .chapter import Chapter, published, to_printed_digits
+from .dp525_configs import SCENARIOS, figure_configs
 from .runs import AGENTS, SINGLE_AGENTS, along, krugman_and_melitz
 
 TITLE = "DP 525: love of variety"
-_SCENARIOS = {
-    "I": "free trade within r01",
-    "II": "free trade within r02",
-    "III": "free trade within and between r01 and r02",
-}
+_SCENARIOS = {name: f"free trade {words}" for name, (words, _) in SCENARIOS.items()}
 _REGIONS = {"r01": "Asia-Pacific (r01)", "r02": "Americas (r02)", "r03": "EU and the rest (r03)"}
 _PRINTED = 1e-3  # one unit in the last digit of the published tables
 
@@ -31,8 +28,8 @@ def write(chapter: Chapter) -> None:
         )
     )
     grids = {}
-    for number in range(1, len(AGENTS) * len(_SCENARIOS) + 1):
-        study = chapter.study(f"figure-{number:02}")
+    for number, text in figure_configs().items():
+        study = chapter.study_of(f"figure-{number:02}", text)
         grids[number] = krugman_and_melitz(chapter, f"figure-{number:02}", study)
     findings.of_tables(chapter, _tables(chapter, grids))
 
