@@ -156,7 +156,11 @@ def _axes(
             raise InputError("points: needs a [[sweep]] table for each of the file's columns. Add them.")
         return ()
     names = [table.name or table.parameter or table.shock or "" for table in file.sweep]
-    columns = read_rows(_beside(path, file.points), labels=(), numbers=names).numbers if file.points else None
+    columns = None
+    if file.points:
+        rows = read_rows(_beside(path, file.points), labels=(), numbers=names)
+        rows.need_rows()
+        columns = rows.numbers
     axes = []
     for number, (name, table) in enumerate(zip(names, file.sweep, strict=True), 1):
         with within(f"[[sweep]] {number}"):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from data_samples import MRIO
+from data_samples import MRIO, TABLES, write_tables
 
 from akme_jax.config import load_config
 from akme_jax.data import aggregate, load
@@ -109,6 +109,15 @@ def test_our_own_formats_in_the_wrong_place(folder, tmp_path):
 def test_text_is_read_whatever_its_name(tmp_path):
     (tmp_path / "world.mat").write_text(MRIO)
     assert load(tmp_path / "world.mat").regions == ("NA", "EU")
+
+
+def test_trade_or_points_with_only_a_header(tmp_path):
+    with pytest.raises(InputError, match="the table of trade has only a header"):
+        load(write_tables(tmp_path, trade=TABLES["trade"].split("\n")[0]))
+    (tmp_path / "points.csv").write_text("beta\n")
+    (tmp_path / "a.toml").write_text('data = "mix-3x3"\npoints = "points.csv"\n[[sweep]]\nparameter = "beta"')
+    with pytest.raises(InputError, match="points.csv: has only a header"):
+        load_config(tmp_path / "a.toml")
 
 
 def test_only_a_header(folder, tmp_path):

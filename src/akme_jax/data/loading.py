@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggest
+from .accounts import NOISE, imported_use
 from .balancing import rebalance
 from .benchmark import Benchmark
 from .formats.archives import Member, folder_members, refuse_foreign_members, zip_members
@@ -151,7 +152,10 @@ def read(source: Any, tariffs: Any = None, rows: Any = None) -> tuple[Benchmark,
             f"{place}: roles of rows go with MRIO data only, and this data names its own factors and taxes. "
             "Leave them out."
         )
-    return replace(data, tables=screen(data.tables, place), name=name), place
+    tables = screen(data.tables, place)
+    if not tables.market.any() and imported_use(tables).sum() > NOISE * tables.use.sum():
+        raise InputError(f"{place}: the table of trade has only a header, or only zeros. Add its rows.")
+    return replace(data, tables=tables, name=name), place
 
 
 def load(
