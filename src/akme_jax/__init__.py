@@ -15,21 +15,27 @@ if TYPE_CHECKING:
     from .analysis.audit import audit
     from .analysis.compare import compare
     from .analysis.decompose import decompose
+    from .analysis.estimate import estimate
     from .analysis.levels import levels
     from .analysis.optimise import optimise
+    from .analysis.scenarios import scenarios
     from .analysis.sensitivity import sensitivity
+    from .analysis.stability import stability
     from .analysis.sweep import sweep
     from .analysis.threshold import threshold
+    from .analysis.transition import transition
     from .analysis.uncertainty import uncertainty
+    from .blocks.household import AbstractHousehold
+    from .blocks.production import AbstractTechnology
     from .data import Benchmark, aggregate, check_data, convert, load, synthetic
+    from .equilibrium.model import Model
+    from .equilibrium.result import Equilibrium
+    from .equilibrium.solve import solve
     from .inputs.distributions import Uncertain
     from .inputs.plan import Axis
     from .inputs.selector import Select
     from .inputs.shocks import Shock
-    from .model.equilibrium import Equilibrium, solve
-    from .model.household import AbstractHousehold
-    from .model.model import Model
-    from .model.production import AbstractTechnology
+    from .inputs.targets import Target
     from .replication import replicate
     from .report import open, plot, save
     from .solver.status import Status
@@ -40,10 +46,11 @@ _HOMES = {
     "inputs.distributions": ("Uncertain",),
     "inputs.plan": ("Axis",),
     "inputs.selector": ("Select",),
-    "model.equilibrium": ("Equilibrium", "solve"),
-    "model.household": ("AbstractHousehold",),
-    "model.model": ("Model", "Shock"),  # which makes `Shock` a JAX tree
-    "model.production": ("AbstractTechnology",),
+    "equilibrium.result": ("Equilibrium",),
+    "equilibrium.solve": ("solve",),
+    "blocks.household": ("AbstractHousehold",),
+    "equilibrium.model": ("Model", "Shock", "Target"),  # which makes the last two JAX trees
+    "blocks.production": ("AbstractTechnology",),
     "solver.status": ("Status",),
     "study": ("Study", "read_config"),
     "report": ("open", "plot", "save"),
@@ -56,7 +63,11 @@ _HOMES = {
             "decompose",
             "levels",
             "optimise",
+            "scenarios",
             "sensitivity",
+            "stability",
+            "transition",
+            "estimate",
             "sweep",
             "threshold",
             "uncertainty",
@@ -66,10 +77,10 @@ _HOMES = {
 
 __all__ = [
     "AbstractHousehold", "AbstractTechnology", "Axis", "Benchmark", "Equilibrium", "InputError", "Model",
-    "ModelWarning", "Select", "Shock", "SolveError", "Status", "Study", "Uncertain", "__version__",
-    "aggregate", "audit", "check_data", "compare", "convert", "decompose", "levels", "load", "open",
-    "optimise", "plot", "read_config", "replicate", "save", "sensitivity", "solve", "sweep", "synthetic",
-    "threshold", "uncertainty",
+    "ModelWarning", "Select", "Shock", "SolveError", "Status", "Study", "Target", "Uncertain", "__version__",
+    "aggregate", "audit", "check_data", "compare", "convert", "decompose", "estimate", "levels", "load", "open",
+    "optimise", "plot", "read_config", "replicate", "save", "scenarios", "sensitivity", "solve", "stability",
+    "sweep", "synthetic", "threshold", "transition", "uncertainty",
 ]  # fmt: skip
 
 # Float64 must be on before the user makes an array, whichever of JAX and this package is imported first.

@@ -1,145 +1,165 @@
 """Reading a config and checking it against its data, all without JAX."""
 
+import dataclasses
 import os
-import re
-import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
 
 from . import schema
 from .data import BUNDLED, Benchmark, load
 from .data.formats.text import read_rows, read_text
-from .errors import InputError, suggest
-from .inputs import variables as catalogue
-from .inputs.accounts import benchmark_policy
+from .errors import InputError, suggest, within
 from .inputs.distributions import Uncertain, from_family
-from .inputs.plan import MAX_POINTS, Axis, as_axes, grid_shape, make_plan, refuse_bad_axes
-from .inputs.problem import Problem, refuse_bad_model, refuse_bad_policy
-from .inputs.selector import as_select, as_selects, positions
+from .inputs.labels import ModelLabels
+from .inputs.plan import MAX_POINTS, Axis, Plan, as_axes, grid_shape, make_plan, refuse_bad_axes
+from .inputs.policy import benchmark_policy
+from .inputs.problem import Problem
+from .inputs.selector import as_selects, locate, positions
 from .inputs.settings import resolve
-from .inputs.shocks import Shock, as_edit, as_shocks
+from .inputs.shocks import Change, Shock, as_edit, as_shocks
+from .inputs.targets import Target
+from .inputs.validity import refuse_bad_policy
+from .results import catalogue
+from .results.goals import with_goals
 
-_SYNTAX = "Check that line: text takes straight quotes, decimals a point, and paths forward slashes."
+_STUDIES = (
+    "output",
+    "sensitivity",
+    "uncertainty",
+    "optimise",
+    "threshold",
+    "compare",
+    "stability",
+    "transition",
+    "estimate",
+)
+
+
+class Scope(NamedTuple):
+    """What names in a config can refer to."""
+
+    benchmark: Problem  # with the closure that the targets choose
+    labels: ModelLabels
+    shocks: tuple[Change, ...]
+
+    def plan(self, levels: Any = (), increments: Any = ()) -> Plan:
+        return make_plan(self.benchmark, self.labels, self.shocks, levels, increments)
 
 
 class Config(NamedTuple):
     data: Benchmark
     settings: dict[str, Any]
-    shocks: tuple[Shock, ...]
+    scope: Scope
     axes: tuple[Axis, ...]
     options: dict[str, dict[str, Any]]  # keyword arguments, by the name of the function that takes them
-    benchmark: Problem
+    scenarios: dict[str, tuple[Change, ...]]  # each with the shocks that all share
     files: tuple[Path, ...]  # all that was read
 
 
-@contextmanager
-def within(place: object) -> Iterator[None]:
-    """Put a place in front of any complaint about input."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+def load_config(path: str | os.PathLike[str], data: Any = None, scenario: str | None = None) -> Config:
+    """A checked config. `data`, a benchmark or anything that `load` takes, replaces the one it names.
 
-
-def load_config(path: str | os.PathLike[str], data: Any = None) -> Config:
-    """A checked config. `data`, a benchmark or anything that `load` takes, replaces the one it names."""
+    With `scenario`, that one's shocks are the config's.
+    """
     path = Path(path)
     text = read_text(path)
     with within(path):
-        file = _parse(text)
-        if data is None and file.data is None:
-            raise InputError('no data is named. Start the file with a line such as data = "gtap8-3x3".')
-        if data is None:
-            data = file.data if file.data in BUNDLED else _beside(path, str(file.data))
-            if not isinstance(data, str) and not data.exists():
-                raise InputError(
-                    f"data: there is no {data}, and no bundled data of that name. "
-                    f"{suggest(file.data, BUNDLED)}"
-                )
+        file = schema.parse(text)
+        data = _source(file, path) if data is None else data
         tariffs = None if file.mrio.tariffs is None else _beside(path, file.mrio.tariffs)
         loaded = isinstance(data, Benchmark) and not file.mrio.given()
         benchmark = data if loaded else load(data, tariffs=tariffs, rows=file.mrio.rows)
-        labels = benchmark.labels
+        settings = file.model | ({"sets": file.sets} if file.sets else {})
         with within("[model]"):
-            structure, parameters = resolve(benchmark, file.model)
-            refuse_bad_model(structure, benchmark.tables, parameters, labels)
-        problem = Problem(
-            structure, benchmark.tables, parameters, benchmark_policy(benchmark.tables, structure)
-        )
-        shocks = _shocks(file, path, problem, benchmark)
-        axes = _axes(file, path, problem, benchmark, shocks)
-        options = _options(file, problem, benchmark, shocks)
+            structure, tables, parameters, labels = resolve(benchmark, settings)
+        with within("[about]"):
+            benchmark = _described(benchmark, file.about, labels)
+        plain = Scope(Problem(structure, tables, parameters, benchmark_policy(tables, structure)), labels, ())
+        scopes = _scenarios(file, path, plain)
+        if scenario is not None and scenario not in scopes:
+            raise InputError(f"there is no scenario '{scenario}'. {suggest(scenario, scopes)}")
+        scope = scopes[scenario] if scenario is not None else _scope([file], path, plain)
+        # Until a scenario is chosen, studies are checked against the first.
+        checked = next(iter(scopes.values())) if scopes and scenario is None else scope
+        axes, options = _axes(file, path, checked), _options(file, path, checked)
+    shocks = [
+        shock for each in (scope, *scopes.values()) for shock in each.shocks if isinstance(shock, Shock)
+    ]
     named = [
         path,
         data,
         tariffs,
         file.points and _beside(path, file.points),
-        *(shock.file for shock in shocks),
+        options["estimate"].get("observed"),
     ]
-    files = tuple(Path(name) for name in named if isinstance(name, str | os.PathLike))
-    return Config(benchmark, file.model, shocks, axes, options, problem, files)
+    files = tuple(
+        Path(name)
+        for name in (*named, *(shock.file for shock in shocks))
+        if isinstance(name, str | os.PathLike)
+    )
+    scenarios = {name: each.shocks for name, each in scopes.items() if scenario is None}
+    return Config(benchmark, settings, scope, axes, options, scenarios, files)
 
 
 def _beside(config: Path, name: str) -> Path:
     return config.parent / os.path.expanduser(name.strip().replace("\\", "/"))
 
 
-def _parse(text: str) -> schema.ConfigFile:
-    try:
-        return schema.ConfigFile.model_validate(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}. {_SYNTAX}") from None
-    except ValidationError as error:
-        # A mistyped key also leaves the right one missing; the typo is the cause.
+def _source(file: schema.ConfigFile, path: Path) -> str | Path:
+    if file.data is None:
+        raise InputError('no data is named. Start the file with a line such as data = "gtap8-3x3".')
+    if file.data in BUNDLED:
+        return file.data
+    if not (data := _beside(path, file.data)).exists():
         raise InputError(
-            _complaint(min(error.errors(), key=lambda e: e["type"] != "extra_forbidden"))
-        ) from None
+            f"data: there is no {data}, and no bundled data of that name. {suggest(file.data, BUNDLED)}"
+        )
+    return data
 
 
-def _complaint(error: Any) -> str:
-    *path, key = error["loc"]
-    if isinstance(key, int):
-        key = path.pop()
-    tables = [part for part in path if isinstance(part, str)]
-    place = re.sub(
-        r"\[(\w+)\] (\d+)",
-        r"[[\1]] \2",
-        " ".join(f"[{p}]" if isinstance(p, str) else str(p + 1) for p in path),
+def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -> Benchmark:
+    known = list(
+        dict.fromkeys(label for axis in ("region", "good", "agent", "factor") for label in labels.along(axis))
     )
-    place = f"{place}: " if place else ""
-    if error["type"] == "extra_forbidden":
-        keys = (schema.TABLES[tables[-1]] if tables else schema.ConfigFile).model_fields
-        return f"{place}unknown key '{key}'. {suggest(key, keys)}"
-    if error["type"] == "missing":
-        return f"{place}the key '{key}' is missing. Add it."
-    if error["type"] == "list_type" and key in schema.TABLES:
-        return f"[{key}] needs double brackets. Write [[{key}]]."
-    if error["type"] == "finite_number":
-        return f"{place}{key}: NaN and infinity are not allowed. Give a finite number."
-    wanted = "Input should be a table" if error["type"] == "model_type" else error["msg"]
-    found = str(error["input"])[:60]
-    return f"{place}{key}: {found!r} does not fit. {wanted}; text takes quotes and numbers none."
+    names = zip(positions(list(about.names), known, "label", "names"), about.names.values(), strict=True)
+    long_names = data.long_names | {known[at]: name for at, name in names}
+    return dataclasses.replace(data, **about.given("names"), long_names=long_names) if about.given() else data
 
 
-def _shocks(file: schema.ConfigFile, path: Path, problem: Problem, data: Benchmark) -> tuple[Shock, ...]:
-    shocks, last = [], {}
-    for number, table in enumerate(file.shock, 1):
-        with within(f"[[shock]] {number}"):
-            beside: dict[str, Any] = {"file": _beside(path, table.file)} if table.file else {}
-            shocks.append(Shock(**table.given() | beside))
-            problem = problem.edited([as_edit(shocks[-1], problem.structure, data.labels)])
-            last[shocks[-1].kind] = number
+def _scenarios(file: schema.ConfigFile, path: Path, plain: Scope) -> dict[str, Scope]:
+    scopes: dict[str, Scope] = {}
+    for table in file.scenario:
+        if table.name in scopes:
+            raise InputError(f"two scenarios are named '{table.name}'. Give each its own name.")
+        _scope([file], path, plain, whole=False)
+        with within(f"scenario '{table.name}'"):
+            scopes[table.name] = _scope([file, table], path, plain)
+    return scopes
+
+
+def _scope(holders: list[Any], path: Path, plain: Scope, whole: bool = True) -> Scope:
+    """The shocks and targets of the file, and then of any scenario. Unless `whole`, more may follow."""
+    problem, labels = plain.benchmark, plain.labels
+    shocks, targets, last, number = [], [], {}, 0
+    for holder in holders:
+        for number, table in enumerate(holder.shock, 1):
+            with within(f"[[shock]] {number}"):
+                beside: dict[str, Any] = {"file": _beside(path, table.file)} if table.file else {}
+                shocks.append(Shock(**table.given() | beside))
+                problem = problem.edited([as_edit(shocks[-1], problem.structure, labels)])
+                last[shocks[-1].kind] = number
+        for count, table in enumerate(holder.target, 1):
+            with within(f"[[target]] {count}"):
+                targets.append(Target(**table.given()))
+                with_goals(plain.benchmark, labels, targets)
     try:
-        refuse_bad_policy(problem, data.labels)
+        if whole:
+            refuse_bad_policy(problem, labels)
     except InputError as error:
-        kind = str(error).split()[0]
-        raise InputError(f"after [[shock]] {last.get(kind, len(shocks))}: {error}") from None
-    return as_shocks(shocks)
+        raise InputError(f"after [[shock]] {last.get(str(error).split()[0], number)}: {error}") from None
+    return Scope(*with_goals(plain.benchmark, labels, targets), as_shocks([*shocks, *targets]))
 
 
 def _target(table: schema.Varying) -> str:
@@ -148,9 +168,7 @@ def _target(table: schema.Varying) -> str:
     return str(table.parameter or table.shock)
 
 
-def _axes(
-    file: schema.ConfigFile, path: Path, problem: Problem, data: Benchmark, shocks: tuple[Shock, ...]
-) -> tuple[Axis, ...]:
+def _axes(file: schema.ConfigFile, path: Path, scope: Scope) -> tuple[Axis, ...]:
     if not file.sweep:
         if file.points:
             raise InputError("points: needs a [[sweep]] table for each of the file's columns. Add them.")
@@ -164,14 +182,13 @@ def _axes(
     axes = []
     for number, (name, table) in enumerate(zip(names, file.sweep, strict=True), 1):
         with within(f"[[sweep]] {number}"):
-            axes.append(Axis(name, _target(table), _values(table, name, columns), **table.selector()))
-            make_plan(problem, data.labels, shocks, [axes[-1].select])
+            values = _values(table, name, columns)
+            axes.append(Axis(name, _target(table), values, percent=table.percent, **table.selector()))
+            scope.plan(axes[-1:])
     with within("[[sweep]]"):
         checked = as_axes(axes, paired=columns is not None)
         grid_shape(checked)
-        refuse_bad_axes(
-            make_plan(problem, data.labels, shocks, [a.select for a in axes]), checked, data.labels
-        )
+        refuse_bad_axes(scope.plan(axes), checked, scope.labels)
     return checked
 
 
@@ -196,19 +213,21 @@ def _values(table: schema.SweepTable, name: str, columns: dict[str, np.ndarray] 
     return np.linspace(table.start, table.stop, table.points).round(14 - int(np.floor(np.log10(span))))
 
 
-def _options(
-    file: schema.ConfigFile, problem: Problem, data: Benchmark, shocks: tuple[Shock, ...]
-) -> dict[str, dict[str, Any]]:
+def _options(file: schema.ConfigFile, path: Path, scope: Scope) -> dict[str, dict[str, Any]]:
     options: dict[str, dict[str, Any]] = {}
-    for name in ("output", "sensitivity", "uncertainty", "optimise", "threshold", "compare"):
+    for name in _STUDIES:
         table = getattr(file, name)
         options[name] = {} if table is None else table.given()
         with within(f"[{name}]"):
-            check_names(options[name], problem, data, shocks)
+            check_names(options[name], scope)
     options["sweep"] = options.pop("output")
     shown = {key: value for key, value in options["sweep"].items() if key == "variables"}
     options |= {"solve": shown, "decompose": {}, "levels": {}}
     options["compare"] |= shown
+    options["transition"] |= options["sweep"]
+    options["scenarios"] = shown
+    if file.estimate:
+        options["estimate"]["observed"] = _beside(path, file.estimate.observed)
     uncertainty = options["uncertainty"]
     if "correlation" in uncertainty:
         uncertainty["correlation"] = {tuple(pair.between): pair.value for pair in uncertainty["correlation"]}
@@ -221,18 +240,20 @@ def _options(
             uncertainty["inputs"].append(
                 Uncertain(_target(table), distribution, name=table.name, **table.selector())
             )
-            make_plan(problem, data.labels, shocks, [uncertainty["inputs"][-1].select])
+            scope.plan([uncertainty["inputs"][-1].select])
     return options
 
 
-def check_names(
-    options: dict[str, Any], problem: Problem, data: Benchmark, shocks: tuple[Shock, ...]
-) -> None:
+def check_names(options: dict[str, Any], scope: Scope) -> None:
     """Refuse unknown inputs, results and labels among a study's keyword arguments."""
-    catalogue.known(options.get("variables", ()), problem.structure)
-    catalogue.picked(as_selects(options.get("of", ())), problem.structure, data.labels)
-    inputs = [as_select(options[key]) for key in ("parameter", "instrument") if key in options]
-    if inputs := inputs + as_selects(options.get("wrt", ())):
-        make_plan(problem, data.labels, shocks, increments=inputs)
+    structure, labels = scope.benchmark.structure, scope.labels
+    catalogue.known(options.get("variables", ()), structure)
+    catalogue.picked(as_selects(options.get("of", ())), structure, labels)
+    if inputs := [
+        each
+        for key in ("parameter", "parameters", "instrument", "wrt")
+        for each in as_selects(options.get(key, ()))
+    ]:
+        scope.plan(increments=inputs)
     for key, axis in (("regions", "region"), ("weights", "region"), ("goods", "good")):
-        positions(list(options.get(key, ())), data.labels.along(axis), axis, key)
+        locate(options.get(key, ()), axis, labels, key)

@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -16,6 +17,15 @@ class SolveError(RuntimeError):
 
 class ModelWarning(UserWarning):
     """A result stands, but something about it needs the user's attention."""
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put a place in front of any complaint about input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -1,13 +1,13 @@
 """A config as Python objects."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .config import Config, load_config
+from .equilibrium.model import Model
 from .inputs.plan import Axis
-from .inputs.shocks import Shock
-from .model.model import Model
+from .inputs.shocks import Change
 
 
 @dataclass(frozen=True)
@@ -15,13 +15,16 @@ class Study:
     """What a config describes. `options["threshold"]` holds the keywords for `threshold`, and so on."""
 
     model: Model
-    shocks: list[Shock]
+    shocks: list[Change]
     axes: tuple[Axis, ...]
     options: dict[str, dict[str, Any]]
+    scenarios: dict[str, list[Change]] = field(default_factory=dict)  # each with `shocks` in it
 
 
 def as_study(config: Config) -> Study:
-    return Study(Model(config.data, **config.settings), list(config.shocks), config.axes, config.options)
+    scenarios = {name: list(shocks) for name, shocks in config.scenarios.items()}
+    model = Model(config.data, **config.settings)
+    return Study(model, list(config.scope.shocks), config.axes, config.options, scenarios)
 
 
 def read_config(path: str | os.PathLike[str], *, data: Any = None) -> Study:

@@ -1,51 +1,52 @@
 """`audit`: a solution's levels put into the papers' unreduced equations."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import xarray as xr
 
-from ..data.benchmark import Labels
-from ..inputs.accounts import benchmark_policy
-from ..inputs.fields import Policy
-from ..inputs.problem import Problem
-from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled, primal
-from ..model.equilibrium import shocked
-from ..model.household import CESHousehold
-from ..model.model import Model
-from ..model.production import NestedCES
-from .levels import levels
+from ..blocks.household import CESHousehold
+from ..blocks.production import NestedCES
+from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.model import Model
+from ..inputs.blocs import bloc_total
+from ..inputs.labels import ModelLabels
+from ..inputs.policy import level_after
+from ..inputs.quantities import BALANCE, INDUSTRY, SHOCKS, Policy
+from ..results.audit import closures, industries
+from ..results.audit.algebra import Books, Check, gap
+from ..results.audit.trade import trade
+from .levels import levels_of
 
 AUDIT_TOLERANCE = 1e-8
 
 
-def audit(
-    model: Model, shocks: Shock | Iterable[Shock] | None = None, solution: xr.Dataset | None = None
-) -> xr.Dataset:
+def audit(model: Model, shocks: Changes = None, solution: xr.Dataset | None = None) -> xr.Dataset:
     """Each equation's largest relative residual and where it is, for the solution and for the benchmark.
 
     `solution` is a result of `levels`; by default the model is solved. A block of your own has no
     equations here and is skipped.
     """
-    shocks = as_shocks(shocks)
-    problem = shocked(model, shocks)
-    solution = levels(model, shocks) if solution is None else solution
+    case = Case.of(model, shocks)
+    solution = levels_of(case) if solution is None else solution
     then, now = (_arrays(solution.sel(scenario=scenario)) for scenario in ("benchmark", "counterfactual"))
-    checks = _checks(problem, problem.policy, now, then)
-    calibration = _checks(problem, benchmark_policy(problem.tables, problem.structure), then, then)
+    before = case.benchmark.policy
+    checks = _checks(Books(case.problem, before, _in_force(case, now), now, then))
+    calibration = _checks(Books(case.problem, before, before, then, then))
+    if case.structure.swaps:
+        checks.append(_targets(case, now))
+        calibration.append(checks[-1]._replace(residual=np.zeros(1)))
     residuals = np.array([[abs(check.residual).max() for check in some] for some in (checks, calibration)])
     variables = {
         "residual": (("equation",), residuals[0], {"long_name": "Largest relative residual"}),
         "benchmark_residual": (("equation",), residuals[1], {"long_name": "The same in the benchmark"}),
-        "worst_entry": (("equation",), [_worst(check, model.labels) for check in checks]),
+        "worst_entry": (("equation",), [_worst(check, case.labels) for check in checks]),
         "reference": (("equation",), [check.source for check in checks]),
     }
     verdict = "passes" if residuals.max() <= AUDIT_TOLERANCE else "fails"
     note = f"The audit {verdict}: its largest residual is {residuals.max():.1e}, against {AUDIT_TOLERANCE:g}."
     coords = {"equation": [check.equation for check in checks]}
-    attrs = labelled.provenance("audit", model, shocks, [note]) | {"audit": verdict}
-    return labelled.dataset(variables, model.labels, coords, attrs)
+    attrs = labelled.provenance("audit", case, [note]) | {"audit": verdict}
+    return labelled.dataset(variables, case.labels, coords, attrs)
 
 
 def _arrays(scenario: xr.Dataset) -> dict[str, np.ndarray]:
@@ -58,19 +59,56 @@ def _arrays(scenario: xr.Dataset) -> dict[str, np.ndarray]:
     }
 
 
-def _checks(problem: Problem, policy: Policy, now: primal.Levels, then: primal.Levels) -> list[primal.Check]:
+def _in_force(case: Case, now: dict[str, np.ndarray]) -> Policy:
+    """The shocked policy, with each target's instrument where the solution has it."""
+    policy, structure, start = case.problem.policy, case.structure, 0
+    for swap, groups in zip(
+        structure.swaps, case.problem.goals.groups if structure.swaps else (), strict=True
+    ):
+        move = np.where(groups >= 0, now["instrument_move"][start + groups], 0.0)
+        if SHOCKS[swap.kind].unit == BALANCE:
+            move = move * case.model.tables.factors.sum()
+            move = move - bloc_total(move, structure) / bloc_total(np.ones_like(move), structure)
+        policy = policy._replace(**{swap.kind: level_after(swap.kind, getattr(policy, swap.kind), move)})
+        start += swap.entries
+    return policy
+
+
+def _targets(case: Case, now: dict[str, np.ndarray]) -> Check:
+    """Each result meets its value; or it is within its bound and the instrument rests, or that is spent."""
+    goals, found = case.problem.goals, case.outcome(["achieved", "instrument"])[0]
+    miss = (found["achieved"] - goals.value) / np.maximum(abs(goals.value), abs(goals.slope))
+    rests = (abs(now["instrument_move"]) < 1e-12) & (goals.side * miss < 0)
+    spent = (goals.side * miss > 0) & (
+        np.isclose(found["instrument"], goals.limit, rtol=1e-9)
+        | np.isfinite(goals.limit) & (abs(now["instrument_move"]) < 1e-12)
+    )
+    return Check("target", "The closure swap", ("target",), np.where(rests | spent, 0.0, miss))
+
+
+def _checks(books: Books) -> list[Check]:
+    structure, blocks = books.problem.structure, books.problem.blocks
     with np.errstate(all="ignore"):  # entries where an equation does not apply are masked afterwards
-        checks = list(primal.markets(problem, policy, now, then))
-        if isinstance(problem.blocks.technology, NestedCES):
-            checks += primal.production(problem, policy, now, then)
-        if isinstance(problem.blocks.household, CESHousehold):
-            checks += primal.household(problem, now, then)
-    return checks
+        takings, bought = trade(books), industries.composites(books)
+        cleared = Check(
+            "market_clearance", "DP 525 (11), (27)", INDUSTRY, gap(books.now["output"], takings.output_used)
+        )
+        checks = [*takings.checks, cleared, *industries.factor_markets(books)]
+        checks += (closures.gtap if structure.economy == "gtap" else closures.papers)(books, takings, bought)
+        if isinstance(blocks.technology, NestedCES):
+            checks += industries.production(books, bought.price)
+        if structure.economy == "gtap":
+            checks += industries.makers(books)
+        elif isinstance(blocks.household, CESHousehold):
+            checks += closures.ces_household(books, bought)
+    return checks + bought.checks
 
 
-def _worst(check: primal.Check, labels: Labels) -> str:
+def _worst(check: Check, labels: ModelLabels) -> str:
     index = np.unravel_index(abs(check.residual).argmax(), check.residual.shape)
     named = zip(check.axes, index, check.residual.shape, strict=True)
     return ", ".join(
-        f"{axis} {(*labels.along(axis), 'home')[i]}" for axis, i, size in named if size > 1 or axis != "agent"
+        f"{axis} {(*labels.along(axis), 'home')[i]}"
+        for axis, i, size in named
+        if axis != "agent" or size == len(labels.agents)
     )

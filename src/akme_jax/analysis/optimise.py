@@ -1,6 +1,6 @@
 """`optimise`: optimal and Nash tariffs, by gradient."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,20 +11,21 @@ import xarray as xr
 from jaxtyping import Array
 from scipy.optimize import minimize
 
-from ..compilation import compiled
+from ..compiling.programs import compiled
+from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.diagnosis import require_converged
+from ..equilibrium.model import Model
+from ..equilibrium.search import search
 from ..errors import InputError, SolveError
 from ..inputs.accounts import trade_by_buyer
 from ..inputs.arrays import as_numbers
 from ..inputs.entries import Entries, split
-from ..inputs.fields import LINK
-from ..inputs.plan import Plan, make_plan, refuse_bad_point
+from ..inputs.plan import Plan, refuse_bad_point
+from ..inputs.quantities import LINK
 from ..inputs.selector import Select, as_select, chosen, field_mask, positions
-from ..inputs.shocks import Shock, as_shocks
-from ..inputs.variables import HEADLINE, MONEY
-from ..model import labelled
-from ..model.diagnosis import require_converged
-from ..model.model import Model, at_benchmark
-from ..model.search import search
+from ..results.catalogue import HEADLINE
+from ..results.declaring import MONEY
 
 _ROUNDS = 60
 _SETTLED = 1e-5  # the largest change in a tariff between the last two rounds of best responses
@@ -40,7 +41,7 @@ def _objective(plan: Plan, entries: Entries, weights: Array, tariffs: Array) -> 
     return jax.value_and_grad(weighted, has_aux=True)(tariffs)
 
 
-_compiled_objective = compiled(_objective)
+_compiled_objective = compiled(_objective, "the objective")
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ class _Player:
 
 def optimise(
     model: Model,
-    shocks: Shock | Iterable[Shock] | None = None,
+    shocks: Changes = None,
     *,
     regions: str | Sequence[str],
     weights: Mapping[str, float] | None = None,
@@ -125,7 +126,8 @@ def optimise(
     "tariff[good=i02]". Each region sets one rate, or one for each label of the axes in `by`. The search
     is local; it is repeated from both bounds and their middle.
     """
-    shocks, labels, structure = as_shocks(shocks), model.labels, model.structure
+    case = Case.of(model, shocks)
+    labels, structure = case.labels, case.structure
     setters = list(
         dict.fromkeys(
             positions([regions] if isinstance(regions, str) else regions, labels.regions, "region", "regions")
@@ -142,10 +144,10 @@ def optimise(
         raise InputError("Name at least one region. For Nash tariffs name two or more, and give no weights.")
     names = [labels.regions[index] for index in setters]
     select = as_select(select, destination=names)
-    plan = make_plan(at_benchmark(model), labels, shocks, [select])
+    plan = case.plan([select])
     refuse_bad_point(plan, limits[:1], labels)
 
-    flows = trade_by_buyer(model.tables, structure)[0].cif * field_mask(select, structure, labels)
+    flows = trade_by_buyer(model.tables, structure.sourcing)[0].cif * field_mask(select, structure, labels)
     entries = split(
         select, [*([by] if isinstance(by, str) else by), "destination"], structure, labels, flows > 0
     )
@@ -157,7 +159,7 @@ def optimise(
             f"{labels.regions[index]} imports nothing under {instrument}. Widen the "
             "instrument or drop the region."
         )
-    unshocked = make_plan(at_benchmark(model), labels, shocks).problem.policy.tariff
+    unshocked = case.problem.policy.tariff
     initial = (flows * unshocked).sum(axis=others, keepdims=True)[entries.kept] / imports
 
     def player(objective: np.ndarray, own: np.ndarray) -> _Player:
@@ -169,11 +171,11 @@ def optimise(
     else:
         players = [player(_weights(weights or dict.fromkeys(names, 1.0), labels.regions), owner >= 0)]
     tariffs = np.clip(initial, *limits)
-    require_converged(players[0].evaluate(tariffs)[2][1], plan.problem.structure, labels)
+    require_converged(players[0].evaluate(tariffs)[2][1], plan.at([entries.spread(tariffs)]), labels)
     tariffs, gains = _settle(players, tariffs)
 
     values, diagnostics = players[0].evaluate(tariffs)[2]
-    notes = require_converged(diagnostics, plan.problem.structure, labels)
+    notes = require_converged(diagnostics, plan.at([entries.spread(tariffs)]), labels)
     at_bound = np.isclose(tariffs[:, None], limits, rtol=0, atol=1e-9).any(axis=1)
     if at_bound.any():
         notes.append(f"{at_bound.sum()} of {len(tariffs)} tariffs are at a bound.")
@@ -191,9 +193,7 @@ def optimise(
         "at_bound": (("instrument",), at_bound),
         **{name: labelled.variable(name, values[name], [], structure) for name in HEADLINE},
     }
-    coords: dict[str, Any] = {
-        axis: ("instrument", entries.along(axis, "tariff", labels)) for axis in entries.axes
-    }
+    coords: dict[str, Any] = {axis: ("instrument", entries.along(axis, labels)) for axis in entries.axes}
     coords["instrument"] = [
         name.removeprefix("tariff[")[:-1] for name in entries.names(Select("tariff"), labels)
     ]
@@ -206,7 +206,7 @@ def optimise(
         coords["player"] = names
     goal = "Nash equilibrium" if nash else f"weighted EV of {dict(weights or dict.fromkeys(names, 1.0))}"
     attrs = labelled.provenance(
-        "optimise", model, shocks, notes, objective=goal, instrument=select, bounds=limits.tolist()
+        "optimise", case, notes, objective=goal, instrument=select, bounds=limits.tolist()
     )
     return labelled.dataset(variables, labels, coords, attrs)
 

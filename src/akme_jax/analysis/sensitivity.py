@@ -10,19 +10,19 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..compilation import compiled
+from ..blocks.economy import layout_of
+from ..compiling.programs import compiled
+from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.diagnosis import require_converged
+from ..equilibrium.model import Model
+from ..equilibrium.search import search
 from ..errors import InputError
-from ..inputs import variables as catalogue
 from ..inputs.arrays import ratio
 from ..inputs.entries import Entries, split, split_axes
-from ..inputs.plan import Plan, make_plan, refuse_bad_point
+from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.selector import Select, as_selects
-from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.diagnosis import require_converged
-from ..model.layout import layout_of
-from ..model.model import Model, at_benchmark
-from ..model.search import search
+from ..results import catalogue
 from .derivatives import jacobian
 
 MAX_DERIVATIVES = 50_000_000
@@ -45,7 +45,7 @@ def _derivatives(
     present = plan.at([0.0] * len(shapes))
     # What a proportional rise is a proportion of: a field's level, or a named shock's size.
     levels = {
-        slot: present.get(edit.field) if shapes[slot] else edit.size
+        slot: jnp.nan_to_num(present.get(edit.field), posinf=0.0) if shapes[slot] else edit.size
         for edit, slots in zip(plan.edits, plan.slots, strict=True)
         for slot in slots
     }
@@ -73,12 +73,12 @@ def _derivatives(
     return value, slopes[:, :inputs], slopes[:, inputs:], curvature, diagnostics
 
 
-_compiled_derivatives = compiled(_derivatives)
+_compiled_derivatives = compiled(_derivatives, "the derivatives")
 
 
 def sensitivity(
     model: Model,
-    shocks: Shock | Iterable[Shock] | None,
+    shocks: Changes,
     wrt: str | Select | Iterable[str | Select],
     *,
     of: str | Select | Iterable[str | Select] = tuple(catalogue.HEADLINE),
@@ -91,16 +91,16 @@ def sensitivity(
     For `ev` the result holds `d_ev`, `elasticity_ev` and, with `order=2`, `d2_ev`. Reverse mode is used
     when there are more inputs than results, so one region's EV to every tariff takes one pass.
     """
-    shocks, wrt, of = as_shocks(shocks), as_selects(wrt), as_selects(of)
+    case, wrt, of = Case.of(model, shocks), as_selects(wrt), as_selects(of)
     by = (by,) if isinstance(by, str) else tuple(by)
-    structure, labels = model.structure, model.labels
+    structure, labels = case.structure, case.labels
     if not wrt or not of:
         raise InputError(
             "Nothing to differentiate. Name an input, as in --wrt beta, and at least one result."
         )
     if order not in (1, 2):
         raise InputError(f"order: {order!r} is not offered. Give 1 or 2.")
-    plan = make_plan(at_benchmark(model), labels, shocks, increments=wrt)
+    plan = case.plan(increments=wrt)
     refuse_bad_point(plan, np.zeros(len(wrt)), labels)
     for key in by:
         if key != "all" and not any(split_axes(select.name, [key], structure) for select in wrt):
@@ -129,7 +129,7 @@ def sensitivity(
     *arrays, diagnostics = jax.device_get(
         _compiled_derivatives(plan, [group.kept.shape for group in entries], columns, picks, forward, order)
     )
-    notes = require_converged(diagnostics, plan.problem.structure, labels, arrays[1])
+    notes = require_converged(diagnostics, plan.at(np.zeros(len(wrt))), labels, arrays[1])
 
     offsets = dict(
         zip(sorted(picks), np.cumsum([0, *(len(picks[name]) for name in sorted(picks))]), strict=False)
@@ -161,8 +161,7 @@ def sensitivity(
         coords["parameter_2"] = coords["parameter"]
     attrs = labelled.provenance(
         "sensitivity",
-        model,
-        shocks,
+        case,
         notes,
         [select.name for select in wrt],
         mode="forward" if forward else "reverse",
@@ -180,6 +179,6 @@ def _input_labels(
     if split_along := dict.fromkeys(axis for group in entries for axis in group.axes):
         coords["input"] = "parameter", np.repeat([str(select) for select in wrt], list(map(len, names)))
     for axis in split_along:
-        parts = [group.along(axis, select.name, model.labels) for select, group in groups]
+        parts = [group.along(axis, model.labels) for group in entries]
         coords[f"wrt_{axis}" if axis in taken else axis] = "parameter", np.concatenate(parts)
     return coords

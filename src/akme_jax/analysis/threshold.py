@@ -1,42 +1,43 @@
 """`threshold`: where a result hits a target, or two models agree."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
+from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
+from ..equilibrium import labelled
+from ..equilibrium.case import Case, Changes
+from ..equilibrium.model import Model
 from ..errors import InputError, SolveError
-from ..inputs import variables as catalogue
 from ..inputs.arrays import as_numbers
-from ..inputs.plan import Axis, make_plan, refuse_bad_axes
+from ..inputs.plan import Axis, refuse_bad_axes
 from ..inputs.selector import Select, as_select
-from ..inputs.shocks import Shock, as_shocks
-from ..model import labelled
-from ..model.model import Model, at_benchmark
-from .batch import MEMORY_GB, Job, failures, solve_points
+from ..inputs.shocks import as_shocks
+from ..results import catalogue
 from .compare import respecified
 
 # Two curves closer than this, relative to their size, are equal within the solver's tolerance.
 _NOISE = 1e-9
 
 
-def _curve(model: Model, shocks: tuple[Shock, ...], axis: Axis, of: Select, notes: list[str]) -> Callable:
+def _curve(case: Case, axis: Axis, of: Select, notes: list[str]) -> Callable:
     """The selected result as a function of an array of parameter values."""
-    kept = catalogue.picked([of], model.structure, model.labels)
+    kept = catalogue.picked([of], case.structure, case.labels)
     if open_axes := [name for name, indices in kept.items() if len(indices) > 1]:
-        example = ",".join(f"{name}={model.labels.along(name)[0]}" for name in kept)
+        example = ",".join(f"{name}={case.labels.along(name)[0]}" for name in kept)
         raise InputError(
             f"of: {of} is not one number. Choose its {' and '.join(open_axes)}, as in {of.name}[{example}]."
         )
-    plan = make_plan(at_benchmark(model), model.labels, shocks, [axis.select])
-    refuse_bad_axes(plan, [axis], model.labels)
-    job = Job(plan, catalogue.with_headline(of.name, model.structure)).fitted(len(axis.values), MEMORY_GB)
+    plan = case.plan([axis])
+    refuse_bad_axes(plan, [axis], case.labels)
+    job = Job(plan, catalogue.with_headline(of.name, case.structure)).fitted(len(axis.values), MEMORY_GB)
 
     def values(at: np.ndarray) -> np.ndarray:
         outcome = solve_points(job, at[None])
         if len(at) > 1:
-            notes.extend(failures(job, outcome, model, [axis.name], lambda i: at[None, i]))
+            notes.extend(failures(job, outcome, case.labels, [axis.name], lambda i: at[None, i]))
         return outcome.values[of.name][tuple(indices[0] for indices in kept.values())]
 
     return values
@@ -44,7 +45,7 @@ def _curve(model: Model, shocks: tuple[Shock, ...], axis: Axis, of: Select, note
 
 def threshold(
     model: Model,
-    shocks: Shock | Iterable[Shock] | None,
+    shocks: Changes,
     parameter: str | Select,
     *,
     of: str | Select,
@@ -70,7 +71,8 @@ def threshold(
         if versus is None
         else [model, versus if isinstance(versus, Model) else respecified(model, versus)]
     )
-    curves = [_curve(each, shocks, axis, of, notes) for each in models]
+    cases = [Case.of(each, shocks) for each in models]
+    case, curves = cases[0], [_curve(each, axis, of, notes) for each in cases]
 
     def gap(values: list[np.ndarray]) -> np.ndarray:
         return values[0] - sum(values[1:]) - target
@@ -106,7 +108,7 @@ def threshold(
         )
 
     roots = np.sort(found)
-    about = {"long_name": str(of), "units": catalogue.describe(of.name, model.structure).units}
+    about = {"long_name": str(of), "units": catalogue.describe(of.name, case.structure).units}
     variables = {
         "threshold": (["crossing"], roots, {"long_name": str(select)}),
         "result": (["crossing"], curves[0](roots), about),
@@ -121,13 +123,13 @@ def threshold(
     }
     attrs = labelled.provenance(
         "threshold",
-        model,
-        shocks,
+        case,
         dict.fromkeys(notes),
         [select.name],
+        [axis],
         parameter=select,
         of=of,
         versus=names[-1] if versus is not None else "none",
         target=target,
     )
-    return labelled.dataset(variables, model.labels, coords, attrs | {"target": target})
+    return labelled.dataset(variables, case.labels, coords, attrs | {"target": target})

@@ -9,6 +9,7 @@ import numpy as np
 from . import accounts
 from .accounts import TRADE_AXES, Identity, name_cell
 from .benchmark import ELASTICITIES, Benchmark, Labels
+from .detailed.checking import detail_sections
 from .formats.mrio.doubts import problems_among
 from .loading import read
 from .settling import faults, ratio
@@ -106,6 +107,7 @@ def check_data(source: Any, *, tariffs: Any = None, rows: Mapping[str, str] | No
     sections = {
         place: list(_sizes(data)),
         "Identities, with their worst cells": [x for one in identities for x in _identity(data.labels, one)],
+        **detail_sections(data),
         "Rules applied in reading": [note for note in data.notes if note not in doubts],
         "Odd values": oddities or ["none"],
         "Problems": problems or ["none"],

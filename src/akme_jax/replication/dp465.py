@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.variables import CHANGES, HEADLINE
 from ..report import markup
 from ..report.figures.canvas import COLOURS, MARKERS, Block, legend, panels
 from ..report.figures.marks import label_rows
+from ..results.catalogue import CHANGES, HEADLINE
 from .chapter import Chapter, listed
 from .runs import Audited, audited
 

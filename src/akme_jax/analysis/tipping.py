@@ -1,0 +1,119 @@
+"""Reading a transition: which industries tip or exit, and from when an unstable start drives the result."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ..equilibrium import loops
+from ..equilibrium.case import Case, outcome
+from ..equilibrium.diagnosis import UNSTABLE_SELECTION, explain, too_many_firms
+from ..equilibrium.remedies import unshocked
+from ..equilibrium.stability import Stability
+from ..inputs import accounts
+from ..inputs.structure import Structure
+from ..solver.status import Status
+
+_GONE = -95.0  # percent of firms
+_FAR = 10.0  # an industry tips if it has moved this many percent, and is still speeding up
+_SETTLED = 1e-9  # an incentive to enter
+
+
+class Run(NamedTuple):
+    """One path. Every array has periods first."""
+
+    values: dict[str, Any]
+    slopes: dict[str, Any]
+    diagnostics: Any
+    pull: Any  # the incentive to enter, by (period, good with firms, region)
+    structure: Structure
+
+    @property
+    def solved(self) -> int:
+        return int((self.diagnostics.status == Status.CONVERGED).sum())
+
+
+def fates(run: Run) -> np.ndarray:
+    """By (good, region), as of the last period that solved; empty for a good without firms."""
+    goods, last = list(run.structure.with_firms), run.solved - 1
+    found = np.full(run.values["firms_pct"].shape[1:], "", dtype=object)
+    if last >= 0:
+        firms, pull = run.values["firms_pct"][last, goods], run.pull[last]
+        faster = (abs(pull) > abs(run.pull[max(last - 1, 0)])) & (pull * firms > 0) & (abs(firms) > _FAR)
+        cases = [(firms <= _GONE) & (pull <= _SETTLED), faster & (firms > 0), faster]
+        found[goods] = np.select(cases, ["exits", "tips up", "tips down"], "settles")
+    return found.astype(str)
+
+
+def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:
+    """Notes on a transition, and the first period that unstable industries dominate; inf if none."""
+    notes = []
+    for title, each in (("Period", run), ("In the baseline, period", base)):
+        if each is not None and each.solved < len(each.pull):
+            diagnostics = jax.tree.map(lambda array, at=each.solved: array[at], each.diagnostics)
+            notes.append(
+                f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period before. "
+                f"{explain(diagnostics, each.structure, case.labels)}"
+                + " A lower entry_speed may help."
+                * bool(each.solved)
+            )
+    notes += [
+        f"Warning: {note}"
+        for note in too_many_firms(np.nan_to_num(run.diagnostics.largest_active_share).max())
+    ]
+    if not case.structure.with_firms or not run.solved:
+        return notes, np.inf
+    if (selecting := loops.selection_margin(run.diagnostics.loops)[: run.solved] <= 0).any():
+        notes.append(f"Warning: from period {selecting.argmax()}: {UNSTABLE_SELECTION}")
+    said, dominated = _dominance(case, run, speed)
+    fate, size = fates(run), accounts.sales(case.model.tables)
+    for kind, title in (("exits", "Exiting"), ("tips down", "Tipping down"), ("tips up", "Tipping up")):
+        at = sorted(zip(*np.nonzero(fate == kind), strict=True), key=lambda industry: -size[industry])
+        if at:
+            listed = ", ".join(
+                f"{case.labels.goods[good]} in {case.labels.regions[region]}" for good, region in at[:6]
+            )
+            share = size[fate == kind].sum() / size.sum()
+            said.append(
+                f"{title} by period {run.solved - 1}: {listed}{f' and {len(at) - 6:,} more' * (len(at) > 6)}, "
+                f"with {share:.2%} of world output in the benchmark."
+            )
+    return notes + said, dominated
+
+
+def _dominance(case: Case, run: Run, speed: float) -> tuple[list[str], float]:
+    """Stable modes die out and unstable ones grow, so the latter lead once the whole pull on entry grows."""
+    benchmark = unshocked(case.problem)
+    diagnostics = outcome(benchmark)[1]
+    loop = Stability(benchmark, diagnostics.x, diagnostics.loops)
+    weights = accounts.sales(case.model.tables)[list(case.structure.with_firms)]
+    first = min(max((shock.period for shock in case.shocks), default=0), run.solved - 1)
+    pull = run.pull[first : run.solved] * np.sqrt(weights / weights.sum())
+    alive = 1 + run.values["firms_pct"][first : run.solved, list(case.structure.with_firms)] / 100 > 1e-6
+    sizes = np.sqrt((pull**2 * alive).sum(axis=(1, 2)))
+    grows = (np.diff(sizes) > 0) & (sizes[1:] > _SETTLED)
+    if (grows & ((pull[1:] * pull[:-1]).sum(axis=(1, 2)) < 0)).any():
+        return [f"Warning: entry overshoots by more each period. Lower entry_speed from {speed:g}."], np.inf
+    if loop.margins()[0] > 0:
+        ending = (
+            f"The incentive to enter has fallen to {sizes[-1] / sizes[0]:.1%} of its first size."
+            if sizes[0] > _SETTLED
+            else ""
+        )
+        if grows[-1:].any() and case.structure.economy == "akm":
+            return [
+                "Warning: the benchmark is stable, but entry is still speeding up, as it does past a fold."
+            ], np.inf
+        return [
+            f"The benchmark is stable, so the path leads to the long run unless that has folded away. {ending}".strip()
+        ], np.inf
+    if not grows.any():
+        return [
+            f"Warning: the benchmark is unstable. Up to period {run.solved - 1} the incentive to enter still shrinks, "
+            "so these periods are informative; later ones will belong to the unstable industries."
+        ], np.inf
+    period = first + int(grows.argmax()) + 1
+    return [
+        f"Warning: the benchmark is unstable, and that dominates from period {period}, when the incentive to enter "
+        "starts to grow. Earlier periods are informative; later ones show the unstable industries more than the shock."
+    ], period

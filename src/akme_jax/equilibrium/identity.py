@@ -1,0 +1,43 @@
+"""What a user's own blocks compute, as a hash. Their names and numbers alone do not tell."""
+
+import hashlib
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from ..blocks.economy import layout_of
+from ..blocks.household import CESHousehold
+from ..blocks.production import NestedCES
+from ..inputs.problem import Problem
+from .equations import Equations
+
+
+def identified(problem: Problem) -> Problem:
+    """The problem, with a hash of the traces of any own blocks. That covers code, static fields and constants."""
+    if (type(problem.blocks.technology), type(problem.blocks.household)) == (NestedCES, CESHousehold):
+        return problem
+    usual = problem.without_targets()
+
+    def inputs(given: Problem) -> Any:
+        solved = Equations.of(given).solved(jnp.zeros(layout_of(given.structure).size))
+        state = solved.state
+        household: Any = solved.economy.household
+        to_technology = (
+            solved.economy.production.industries,
+            state.basket.to_sectors,
+            state.employment.wages.paid,
+        )
+        if given.structure.economy == "gtap":
+            return to_technology, None
+        return to_technology, (household.shares, household.sigma, state.basket.to_final[:, 0], state.income)
+
+    def outputs(given: Any) -> Any:
+        return problem.blocks.technology.cost(*given[0]), given[1] and problem.blocks.household.demand(
+            *given[1]
+        )
+
+    shapes = jax.eval_shape(inputs, usual)
+    # The derivative is traced too, since a block may have rules of its own for that.
+    text = jax.jit(lambda given, moved: jax.jvp(outputs, (given,), (moved,))).lower(shapes, shapes).as_text()
+    return problem.restructured(own_blocks=hashlib.sha256(text.encode()).hexdigest())

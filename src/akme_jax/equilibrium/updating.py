@@ -1,0 +1,132 @@
+"""A counterfactual as a new benchmark."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..compiling.programs import compiled
+from ..data import Accounts, Benchmark, Detail, with_detail
+from ..data.benchmark import ELASTICITIES, Labels, Tables
+from ..data.detail import INVESTMENT_RULES, PARAMETER_AXES
+from ..data.settling import settle
+from ..inputs import accounts
+from ..inputs.arrays import ratio
+from ..inputs.problem import Problem
+from ..results.solved import Solved
+from ..solver.system import Vector
+from .case import Case
+from .equations import Equations
+
+
+def _trade(s: Solved) -> list[Any]:
+    """Trade at producer, FOB, CIF and market prices."""
+    shares = (
+        lambda links: links.producer,
+        lambda links: links.producer + links.export_tax,
+        lambda links: 1 - links.tariff,
+        lambda links: 1.0,
+    )
+    return [
+        s.on_links(False, lambda on, share=share: share(on.links) * on.state.value * on.alive)
+        for share in shares
+    ]  # type: ignore[misc]
+
+
+def _tables(s: Solved) -> Tables:
+    state, alive = s.state, s.output_value > 0
+    use = jnp.concatenate([state.inputs.goods * alive[None], s.final_demand], axis=1)
+    home = None
+    if s.structure.domestic:
+        home = s.on_links(True, lambda on: on.state.value * on.alive)[:, 0]
+        if s.structure.sourcing == "border":  # all agents bought as one
+            home = use * ratio(home, use.sum(axis=1, keepdims=True))
+        home = jnp.minimum(home, use)
+    tables = Tables(
+        *_trade(s), use, home, state.inputs.factors * alive[None], 0 * state.shipping, state.shipping
+    )
+    return tables._replace(output_tax=accounts.sales(tables) + tables.shipping - accounts.costs(tables))
+
+
+def _accounts(s: Solved) -> Accounts:
+    state, trade = s.state, _trade(s)
+    tax, purchases, employment = state.taxes["output_tax"], state.taxes["purchase_tax"], state.employment
+    make = s.by_product(tax.value) * (s.output_value > 0)[:, None]
+    working = make.sum(axis=0) > 0
+    buying = jnp.concatenate([working, jnp.ones_like(working[:1]).repeat(3, axis=0)])[None, None]
+    home, imported = bought = (
+        purchases.value * buying * jnp.stack([state.firms.alive, 1 + 0 * state.firms.alive])[:, :, None]
+    )
+    home_paid, imported_paid = bought * (1 + purchases.share)
+    profit = 0.0 if state.firms.pure_profit is None else state.firms.pure_profit[:, None]
+    modes = [s.on_links(False, lambda on, at=at: on.links.modes[at]) for at in range(len(s.structure.modes))]  # type: ignore[index, misc]
+    price = jnp.exp(state.investment.price + s.setting.change.endowment[s.structure.capital])
+    return Accounts(
+        *trade,
+        home=home,
+        home_paid=home_paid,
+        imported=imported,
+        imported_paid=imported_paid,
+        factors=employment.market_value * working[None],
+        factors_paid=state.inputs.factors * working[None],
+        factors_kept=employment.earnings * working[None],
+        make=make + profit * ratio(make, make.sum(axis=1, keepdims=True)),
+        make_cost=make * (1 - s.by_product(tax.share)),
+        margins=jnp.stack([mode * (trade[2] - trade[1]) for mode in modes])[:, :, :, 0]
+        if modes
+        else s.tables.margins,
+        shipping=state.shipping,
+        saving=state.final.saving,
+        depreciation=-state.investment.transfers,
+        capital=s.tables.capital * price,
+    )
+
+
+def _ledger(problem: Problem, x: Vector) -> tuple[Any, Any]:
+    solved = Equations.of(problem).solved(x)
+    capped = jnp.stack([(on.state.rent > 1e-12).any() for on in solved.link_sets()]).any()
+    return (_accounts if problem.structure.economy == "gtap" else _tables)(solved), capped
+
+
+_compiled_ledger = compiled(_ledger, "the updated accounts")
+
+
+def updated(case: Case, x: Vector) -> Benchmark:
+    structure, given, labels, about = (
+        case.problem.structure,
+        case.problem.parameters,
+        case.labels,
+        case.model.about,
+    )
+    ledger, capped = jax.tree.map(np.array, _compiled_ledger(case.problem, x))
+    notes = [
+        f"This is {about.name or 'a benchmark'} after: {'; '.join(map(repr, case.changes)) or 'no shock'}."
+    ]
+    lost = {
+        "pure profit is now part of the output tax": structure.entry != "free",
+        "the elasticities that moved with variety are back at the benchmark's": structure.variable_sigma,
+        "the firm cap's rents are not kept": capped,
+    }
+    if reasons := [reason for reason, applies in lost.items() if applies]:
+        notes.append(
+            f"Warning: {', and '.join(reasons)}, so further shocks will not end where one joint shock does."
+        )
+    plain, name = Labels(labels.regions, labels.goods, labels.factors), f"{about.name}, updated"
+    if structure.economy == "gtap":
+        parameters = {
+            key: np.asarray(getattr(given, key.replace("esbq", "make_differentiation")))
+            for key in PARAMETER_AXES
+        }
+        rule = structure.investment if structure.investment in INVESTMENT_RULES else INVESTMENT_RULES[0]
+        data = with_detail(
+            plain,
+            Detail(labels.sectors, structure.modes, structure.capital, ledger, parameters, rule),
+            name,
+            notes,
+        )
+    else:
+        elasticities = {key: np.asarray(getattr(given, key)) for key in ELASTICITIES}
+        data = settle(Benchmark(plain, ledger, elasticities, name, tuple(notes)), name)
+    return dataclasses.replace(data, unit=about.unit, year=about.year, long_names=dict(about.long_names))
