@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 from akme_jax import version
-from akme_jax.analysis.cluster import on_cluster
+from akme_jax.batch.cluster import on_cluster
 from akme_jax.errors import InputError, SolveError
 
 distributed = pytest.importorskip("distributed")
