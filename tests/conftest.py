@@ -5,8 +5,6 @@ import shutil
 import tempfile
 from importlib.metadata import version
 
-import pytest
-
 _OWNS_CACHE = "AKME_TEST_CACHE" not in os.environ
 _CACHE = os.environ.setdefault(
     "AKME_TEST_CACHE", tempfile.mkdtemp(prefix="akme-tests-") if _OWNS_CACHE else ""
@@ -19,13 +17,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the workers already fill every core
 os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 if version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
-
-
-@pytest.fixture(scope="session", autouse=True)
-def shared_programs():
-    from akme_jax.cli.running import use_cache
-
-    use_cache()
 
 
 def pytest_unconfigure():

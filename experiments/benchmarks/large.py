@@ -12,8 +12,6 @@ import numpy as np
 from timing import medians, seconds
 
 import akme_jax as akme
-from akme_jax.blocks.calibration import calibrate
-from akme_jax.equilibrium.solve import shocked
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -42,12 +40,9 @@ def world(regions: int, sectors: int, gradient: int) -> dict[str, float]:
 
     found = {"first": seconds(solve), "solve": medians(solve, rounds=5)[0], "solve_gb": _peak_gb()}
     if gradient:
-        problem = shocked(model, tuple(shocks))
-        economy = jax.jit(lambda rest: calibrate(rest._replace(structure=problem.structure)))(
-            problem._replace(structure=None)
-        )
-        residual, x = jax.jit(lambda e, y: e.evaluate(y).residual), np.zeros(economy.layout.size)
-        (found["residual"],) = medians(lambda: residual(economy, x).block_until_ready(), repeats=10)
+        equations = jax.jit(Equations.of)(Case.of(model, shocks).problem)
+        residual, x = jax.jit(lambda e, y: e.residual(y)), np.zeros(equations.layout.size)
+        (found["residual"],) = medians(lambda: residual(equations, x).block_until_ready(), repeats=10)
         slope = jax.jit(jax.grad(lambda t: akme.solve(model, [*shocks, akme.Shock("tariff", add=t)]).ev[0]))
         zeros = np.zeros((sectors, regions, regions))
         found["solve_again"], found["gradient"], found["labelled"] = medians(

@@ -16,7 +16,7 @@ import numpy as np
 
 from akme_jax.config import Config, load_config
 from akme_jax.inputs import accounts
-from akme_jax.inputs.plan import make_plan
+from akme_jax.inputs.policy import benchmark_policy
 
 SOLVERS = [("newton", "qr"), ("newton", "csparse"), ("newton", "lapacklu"), ("fast_newton", "qr")]
 
@@ -38,7 +38,7 @@ class System:
 
     def __init__(self, config: Config, compact: bool) -> None:
         selects = [axis.select for axis in config.axes]
-        plan = make_plan(config.benchmark, config.data.labels, config.shocks, selects)
+        plan = config.scope.plan(selects)
         self.problem, self.compact = plan.problem, compact
         self.point = ca.SX.sym("point", len(selects))
         self.swept = {name: getattr(plan.problem.parameters, name).astype(object) for name in ("beta", "nu")}
@@ -55,12 +55,12 @@ class System:
         return self.unknowns[key]
 
     def _build(self) -> Any:
-        structure, tables, given, policy, _ = self.problem
+        structure, tables, given, policy = self.problem[:4]
         goods, regions = range(len(structure.trade)), range(structure.regions)
         border, x = structure.sourcing == "border", self.unknown
-        trade, home = accounts.trade_by_buyer(tables, structure)
+        trade, home = accounts.trade_by_buyer(tables, structure.sourcing)
         sales, costs = accounts.sales(tables), accounts.costs(tables)
-        before = accounts.benchmark_policy(tables, structure)
+        before = benchmark_policy(tables, structure)
         output = sales + tables.shipping
         bought = trade.market.sum(axis=1) + (0 if home is None else home[:, 0])
         wedge = np.log(
@@ -176,9 +176,9 @@ class System:
         self.equations["Z", *dropped] = x("p", *dropped) if structure.numeraire else ca.log(world)
         return ca.vertcat(*ev)
 
-    def _melitz(self, key: tuple, origins: list, growth: Any, trade: accounts.Trade) -> tuple[list[Any], Any]:
+    def _melitz(self, key: tuple, origins: list, growth: Any, trade: accounts.Flows) -> tuple[list[Any], Any]:
         i, a, s = key
-        structure, _, given, _, _ = self.problem
+        structure, _, given = self.problem[:3]
         x, beta, gamma, sigma0 = self.unknown, self.swept["beta"][key], given.gamma[i], given.sigma_t[i]
         moving, sigma, markup, fixed = structure.variable_sigma, sigma0, 0, 0
         tilts = [0] * len(origins)

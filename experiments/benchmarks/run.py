@@ -23,7 +23,7 @@ from large import CONFIGS, trade_war
 from timing import medians, process, seconds
 
 import akme_jax as akme
-from akme_jax.config import Config, load_config
+from akme_jax.config import Config, Scope, load_config
 from akme_jax.equilibrium.model import at_benchmark
 
 HERE = Path(__file__).parent
@@ -111,7 +111,7 @@ def medium(source: str | None) -> Iterator[Row]:
     data = akme.load(source) if source else akme.synthetic(19, 56, factors=4, domestic=True)
     settings, shocks = trade_war(data)
     model = akme.Model(data, **settings)
-    config = Config(data, settings, tuple(shocks), (), {}, at_benchmark(model), ())
+    config = Config(data, settings, Scope(at_benchmark(model), model.labels, tuple(shocks)), (), {}, {}, ())
     system, times = peer.System(config, compact=False), {}
 
     def ours() -> Any:

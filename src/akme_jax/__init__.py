@@ -78,9 +78,9 @@ _HOMES = {
 __all__ = [
     "AbstractHousehold", "AbstractTechnology", "Axis", "Benchmark", "Equilibrium", "InputError", "Model",
     "ModelWarning", "Select", "Shock", "SolveError", "Status", "Study", "Target", "Uncertain", "__version__",
-    "aggregate", "audit", "check_data", "compare", "convert", "decompose", "estimate", "levels", "load", "open",
-    "optimise", "plot", "read_config", "replicate", "save", "scenarios", "sensitivity", "solve", "stability",
-    "sweep", "synthetic", "threshold", "transition", "uncertainty",
+    "aggregate", "audit", "check_data", "compare", "convert", "decompose", "estimate", "levels", "load",
+    "open", "optimise", "plot", "read_config", "replicate", "save", "scenarios", "sensitivity", "solve",
+    "stability", "sweep", "synthetic", "threshold", "transition", "uncertainty",
 ]  # fmt: skip
 
 # Float64 must be on before the user makes an array, whichever of JAX and this package is imported first.

@@ -26,11 +26,15 @@ def _unrest(game: Game, powers: np.ndarray, standing: Standing) -> np.ndarray:
     return np.clip(powers + standing.conditions, *game.bounds) - powers
 
 
-def _step(game: Game, powers: np.ndarray, standing: Standing, jacobian: np.ndarray, damping: float, own: Any) -> np.ndarray:
-    """Newton's step for the rates `own`. Damping turns it uphill, and holds it still where rates are redundant."""
+def _step(
+    game: Game, powers: np.ndarray, standing: Standing, jacobian: np.ndarray, damping: float, own: Any
+) -> np.ndarray:
+    """Newton's step for the rates `own`. Damping turns it uphill, and stills it along redundant rates."""
     free = np.flatnonzero(_free(game, powers, standing.conditions) & own)
     step = np.zeros_like(powers)
-    step[free] = np.linalg.solve(damping * np.eye(len(free)) - jacobian[np.ix_(free, free)], standing.conditions[free])
+    step[free] = np.linalg.solve(
+        damping * np.eye(len(free)) - jacobian[np.ix_(free, free)], standing.conditions[free]
+    )
     return np.clip(powers + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), *game.bounds)
 
 
@@ -53,7 +57,11 @@ def _newton(game: Game, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray | No
         elif fresh:
             damping = max(10 * damping, 0.1)
         # A Jacobian is kept for as long as it gives quick progress.
-        jacobian, fresh = (jacobian, fresh and not progress < 1) if progress < 0.4 or (fresh and not progress < 1) else (None, False)
+        jacobian, fresh = (
+            (jacobian, fresh and not progress < 1)
+            if progress < 0.4 or (fresh and not progress < 1)
+            else (None, False)
+        )
     return start, None
 
 
@@ -81,12 +89,16 @@ def _respond(game: Game, player: int, powers: np.ndarray) -> tuple[np.ndarray, f
         return 100 * (origin - payoff) / total, -100 * slopes / total / scale
 
     options = {"ftol": 1e-15, "gtol": 1e-8, "maxiter": 500, "maxls": 12}
-    minimize(loss, powers[own] * scale, jac=True, method="L-BFGS-B", bounds=(bounds * scale).T, options=options)
+    minimize(
+        loss, powers[own] * scale, jac=True, method="L-BFGS-B", bounds=(bounds * scale).T, options=options
+    )
     return best
 
 
-def _climb(game: Game, player: int, start: np.ndarray, candidate: Standing, powers: np.ndarray, jacobian: Any) -> tuple[np.ndarray, float]:
-    """A player's best response from `start`. Most lead back to the candidate, and a few Newton steps show that."""
+def _climb(
+    game: Game, player: int, start: np.ndarray, candidate: Standing, powers: np.ndarray, jacobian: Any
+) -> tuple[np.ndarray, float]:
+    """A player's best response from `start`. Most lead back to the candidate, as a few steps show."""
     own, at = game.owner == player, start
     best = powers, candidate.payoffs[player]
     for _ in range(_CLIMBS if jacobian is not None else 0):
@@ -107,13 +119,20 @@ def _is_peak(game: Game, player: int, powers: np.ndarray, standing: Standing, ja
     return bool(np.linalg.eigvalsh(curvature + curvature.T).max(initial=0) < 1e-2)
 
 
-def _deviation(game: Game, player: int, powers: np.ndarray, standing: Standing, jacobian: Any) -> tuple[np.ndarray, float]:
+def _deviation(
+    game: Game, player: int, powers: np.ndarray, standing: Standing, jacobian: Any
+) -> tuple[np.ndarray, float]:
     """The player's best rates, and gain, from the present rates, from each bound and from halfway between."""
     own, middle = game.owner == player, np.log(np.exp(game.bounds).mean(axis=0))
-    found = [_climb(game, player, np.where(own, level, powers), standing, powers, jacobian) for level in (*game.bounds, middle)]
+    found = [
+        _climb(game, player, np.where(own, level, powers), standing, powers, jacobian)
+        for level in (*game.bounds, middle)
+    ]
     if jacobian is None or not _is_peak(game, player, powers, standing, jacobian):
         found.append(_respond(game, player, powers))
-    rates, payoff = max([(powers, standing.payoffs[player]), *found], key=lambda pair: np.nan_to_num(pair[1], nan=-np.inf))
+    rates, payoff = max(
+        [(powers, standing.payoffs[player]), *found], key=lambda pair: np.nan_to_num(pair[1], nan=-np.inf)
+    )
     return rates, payoff - standing.payoffs[player]
 
 
@@ -125,7 +144,7 @@ def _is_stationary(game: Game, powers: np.ndarray, standing: Standing) -> bool:
 def settle(game: Game, powers: np.ndarray, say: Callable[[str, int], Any]) -> tuple[np.ndarray, np.ndarray]:
     """The rates, and each player's best gain from any other start. `say` hears each stage and its number.
 
-    Newton's method on the joint conditions comes first. Where it fails, as at a kink, players respond in turn.
+    Newton's method on the joint conditions comes first. Where it fails, players respond in turn.
     """
     players, smooth = range(len(game.weights)), True
     for _ in range(_ROUNDS):
@@ -152,8 +171,9 @@ def settle(game: Game, powers: np.ndarray, say: Callable[[str, int], Any]) -> tu
                 return powers, np.array(gains)
             if np.array_equal(powers, before):
                 raise SolveError(
-                    "No smooth optimum: the search stops where EV still has a slope, at a kink (exit, the firm cap "
-                    "or a bounded target) or next to rates with no equilibrium. Narrow the bounds, or lower beta."
+                    "No smooth optimum: the search stops where EV still has a slope, at a kink (exit, the "
+                    "firm cap or a bounded target) or next to rates with no equilibrium. Narrow the "
+                    "bounds, or lower beta."
                 )
     raise SolveError(
         f"The rates did not settle in {_ROUNDS} rounds of best responses; there may be no equilibrium in "

@@ -49,8 +49,8 @@ def _rates(
         found = equations.solved(track_root(equations.layout.dense, equations, root, path.linearisation))
         return (found.state, found.setting.change), (found.setting, found.economy)
 
-    (state, _), slopes, rest = jax.linearize(solved, position, has_aux=True)
-    return lax.map(lambda step: welfare_channels(Solved(*rest, state), *slopes(step)), steps), root
+    (state, _), slopes, (setting, economy) = jax.linearize(solved, position, has_aux=True)
+    return lax.map(lambda step: welfare_channels(Solved(setting, economy, state), *slopes(step)), steps), root
 
 
 _compiled_rates = compiled(_rates, "the decomposition")
@@ -98,7 +98,8 @@ def decompose(model: Model, shocks: Changes) -> xr.Dataset:
         rates, roots[fraction] = jax.device_get(_compiled_rates(case.problem, steps, *arguments))
         if not np.isfinite(rates).all():
             raise SolveError(
-                f"The path has no derivative at {fraction:.2%} of the shock. Try a smaller shock or a lower beta."
+                f"The path has no derivative at {fraction:.2%} of the shock. Try a smaller shock or a lower "
+                "beta."
             )
         return rates / unit
 
@@ -111,8 +112,9 @@ def decompose(model: Model, shocks: Changes) -> xr.Dataset:
     if (abs(error) > _ACCURACY * unit).any():
         worst = (abs(error) / unit).argmax()
         raise SolveError(
-            f"The terms for {case.labels.regions[worst]} miss its EV of {ev[worst]:.6g} by {error[worst]:.3g}, so the "
-            "path is close to a fold, or a block of your own does not minimise cost. Try a smaller shock or a lower beta."
+            f"The terms for {case.labels.regions[worst]} miss its EV of {ev[worst]:.6g} by "
+            f"{error[worst]:.3g}, so the path is close to a fold, or a block of your own does not minimise "
+            "cost. Try a smaller shock or a lower beta."
         )
 
     def money(meaning: str) -> dict[str, str]:

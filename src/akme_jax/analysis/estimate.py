@@ -1,4 +1,4 @@
-"""`estimate`: parameters and unobserved shocks from observed changes, by least squares through the equilibrium."""
+"""`estimate`: parameters and unobserved shocks from observed changes, by least squares."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -51,17 +51,19 @@ class _Fit(NamedTuple):
 
 
 def _least_squares(fit: _Fit, start: Array, scale: Array) -> Array:
-    """Levenberg-Marquardt in units of `scale`. Past a bound the model sees the bound, and a penalty pulls back."""
+    """Levenberg-Marquardt in units of `scale`. Past a bound the model sees it, and a penalty pulls back."""
 
     def gaps(steps: Array, _: Any) -> Array:
         wanted = start + scale * steps
-        values = jnp.where(wanted < fit.bounds[0], fit.bounds[0], jnp.where(wanted > fit.bounds[1], fit.bounds[1], wanted))
+        values = jnp.where(
+            wanted < fit.bounds[0], fit.bounds[0], jnp.where(wanted > fit.bounds[1], fit.bounds[1], wanted)
+        )
         fitted = fit.fitted(values)[0]
         misses = jnp.where(jnp.isfinite(fitted), (fitted - fit.seen.values) * fit.seen.weights, _FAILED)
         return jnp.concatenate([misses, (wanted - values) / scale])
 
     solver: Any = optx.LevenbergMarquardt(rtol=1e-9, atol=1e-7)
-    solution = optx.least_squares(gaps, solver, jnp.zeros_like(start), max_steps=_STEPS, throw=False)
+    solution: Any = optx.least_squares(gaps, solver, jnp.zeros_like(start), max_steps=_STEPS, throw=False)
     return jnp.clip(start + scale * solution.value, *fit.bounds)
 
 
@@ -81,7 +83,9 @@ def _start(case: Case, select: Select, group: Entries) -> tuple[np.ndarray, tupl
     mask, present = field_mask(select, case.structure, case.labels), case.problem.get(select.name)
     start = group.total(np.where(mask, present, 0.0)) / group.total(1.0 * mask)
     if not np.isfinite(start).all():
-        raise InputError(f"{select}: is infinite, so the search has nowhere to start. Give it a finite value first.")
+        raise InputError(
+            f"{select}: is infinite, so the search has nowhere to start. Give it a finite value first."
+        )
     return start, QUANTITIES[select.name].range.ends
 
 
@@ -107,11 +111,18 @@ def estimate(
     if not 0 < level < 1:
         raise InputError(f"level: {level:g} is not a probability. Give a fraction, such as 0.9.")
     seen, plan = read_observations(observed, case.structure, case.labels), case.plan(selects)
-    groups = tuple(split(select, [by] if isinstance(by, str) else by, case.structure, case.labels) for select in selects)
+    groups = tuple(
+        split(select, [by] if isinstance(by, str) else by, case.structure, case.labels) for select in selects
+    )
     starts, ends = zip(*(_start(case, *pair) for pair in zip(selects, groups, strict=True)), strict=True)
-    counts, names = tuple(map(len, starts)), [x for select, group in zip(selects, groups, strict=True) for x in group.names(select, case.labels)]
+    counts, names = (
+        tuple(map(len, starts)),
+        [x for select, group in zip(selects, groups, strict=True) for x in group.names(select, case.labels)],
+    )
     if len(names) > MAX_PARAMETERS:
-        raise InputError(f"parameters: {len(names):,} are too many; the limit is {MAX_PARAMETERS}. Use fewer axes in `by`.")
+        raise InputError(
+            f"parameters: {len(names):,} are too many; the limit is {MAX_PARAMETERS}. Use fewer axes in `by`."
+        )
     fit = _Fit(plan, groups, counts, seen._replace(names=[]), np.repeat(np.array(ends).T, counts, axis=1))
     values = np.clip(np.concatenate(starts), *fit.bounds)
     refuse_bad_point(plan, fit.point(values), case.labels)
@@ -124,8 +135,9 @@ def estimate(
             break
         if attempt == _RESTARTS:
             raise SolveError(
-                "The fit did not settle: it still improves toward values with no equilibrium, or ones out of range "
-                f"such as gamma <= sigma_t - 1. It stopped at {_listed(names, values)}. Start elsewhere, or fit fewer parameters."
+                "The fit did not settle: it still improves toward values with no equilibrium, or ones out "
+                f"of range such as gamma <= sigma_t - 1. It stopped at {_listed(names, values)}. Start "
+                "elsewhere, or fit fewer parameters."
             )
         values = np.asarray(_compiled_least_squares(fit, values, inference.scale))
     return _as_dataset(case, seen, names, values, fitted, inference, level, notes)
@@ -146,27 +158,46 @@ def _infer(fit: _Fit, values: np.ndarray, gaps: np.ndarray, slopes: np.ndarray) 
     lengths = np.linalg.norm(slopes, axis=0)
     moves = lengths * np.maximum(abs(values), 1) > 1e-8 * size
     lengths = np.where(moves, lengths, np.inf)
-    _, singular, directions = np.linalg.svd(np.concatenate([slopes / lengths, np.zeros((len(values),) * 2)]), full_matrices=False)
+    _, singular, directions = np.linalg.svd(
+        np.concatenate([slopes / lengths, np.zeros((len(values),) * 2)]), full_matrices=False
+    )
     seen = singular > _BLIND * max(singular[0], 1)
     freedom, chi_squared = len(gaps) - int(seen.sum()), float(gaps @ gaps)
     variance = 1.0 if fit.seen.known_errors else chi_squared / freedom if freedom else np.nan
     root = directions[seen].T / singular[seen] / lengths[:, None]
-    lost = (abs(directions[~seen]) > 1e-3).any(axis=0)
+    lost: Any = (abs(directions[~seen]) > 1e-3).any(axis=0)
     covariance = np.where(lost[:, None] | lost, np.nan, variance * root @ root.T)
     downhill = -gaps @ slopes
     at_bound = (values <= fit.bounds[0]) & (downhill < 0) | (values >= fit.bounds[1]) & (downhill > 0)
     free = (slopes / lengths)[:, ~at_bound]
     reducible = np.linalg.norm(free @ np.linalg.lstsq(free, gaps, rcond=_BLIND)[0])
     settled = bool(reducible <= _STATIONARY * np.sqrt(chi_squared / max(freedom, 1)) + 1e-8 * size)
-    return _Inference(covariance, directions[~seen], at_bound, freedom, chi_squared, settled, np.where(moves, size / lengths, 1e-9))
+    return _Inference(
+        covariance,
+        directions[~seen],
+        at_bound,
+        freedom,
+        chi_squared,
+        settled,
+        np.where(moves, size / lengths, 1e-9),
+    )
 
 
 def _listed(names: Sequence[str], values: Any) -> str:
-    return ", ".join(f"{name} = {value:.4g}" for name, value in zip(names[:6], values, strict=False)) + ", ..." * (len(names) > 6)
+    return ", ".join(
+        f"{name} = {value:.4g}" for name, value in zip(names[:6], values, strict=False)
+    ) + ", ..." * (len(names) > 6)
 
 
 def _as_dataset(
-    case: Case, seen: Observations, names: list[str], values: Any, fitted: Any, found: _Inference, level: float, notes: list[str]
+    case: Case,
+    seen: Observations,
+    names: list[str],
+    values: Any,
+    fitted: Any,
+    found: _Inference,
+    level: float,
+    notes: list[str],
 ) -> xr.Dataset:
     from scipy import stats
 
@@ -174,25 +205,37 @@ def _as_dataset(
     half = errors * (stats.norm if seen.known_errors else stats.t(max(found.freedom, 1))).ppf((1 + level) / 2)
     centred = (seen.values - np.average(seen.values, weights=seen.weights**2)) * seen.weights
     explained = 1 - found.chi_squared / (centred @ centred) if centred.any() else np.nan
-    notes.append(f"The fit explains {explained:.1%} of the weighted variance of {len(fitted):,} observations." if centred.any() else "")
-    blind = (abs(found.blind) > 1e-3).any(axis=0)
+    notes.append(
+        f"The fit explains {explained:.1%} of the weighted variance of {len(fitted):,} observations."
+        if centred.any()
+        else ""
+    )
+    blind: Any = (abs(found.blind) > 1e-3).any(axis=0)
     if blind.any():
         listed = ", ".join(np.array(names)[blind][:8]) + ", ..." * (blind.sum() > 8)
         notes.append(
-            f"Warning: the data cannot identify {listed}: in {len(found.blind)} direction{'s' * (len(found.blind) > 1)} "
-            "they can move with no change in the fit. Their values are arbitrary and have no standard error. Fix some of "
-            "them, or observe results that tell them apart."
+            f"Warning: the data cannot identify {listed}: in {len(found.blind)} "
+            f"direction{'s' * (len(found.blind) > 1)} they can move with no change in the fit. Their values "
+            "are arbitrary and have no standard error. Fix some of them, or observe results that tell them "
+            "apart."
         )
     if found.at_bound.any():
         at = found.at_bound
-        notes.append(f"Warning: {_listed(np.array(names)[at].tolist(), values[at])} is at the end of its range, where intervals do not hold.")
+        notes.append(
+            f"Warning: {_listed(np.array(names)[at].tolist(), values[at])} is at the end of its range, "
+            "where intervals do not hold."
+        )
     if seen.known_errors and found.freedom and stats.chi2.sf(found.chi_squared, found.freedom) < 0.01:
         notes.append(
-            f"Warning: the gaps are too large for the stated sd (chi-squared {found.chi_squared:.4g} on {found.freedom} "
-            "degrees of freedom), so the standard errors are too small. Give `weight` in place of `sd` to rescale them."
+            f"Warning: the gaps are too large for the stated sd (chi-squared {found.chi_squared:.4g} on "
+            f"{found.freedom} degrees of freedom), so the standard errors are too small. Give `weight` in "
+            "place of `sd` to rescale them."
         )
     if not (found.freedom or seen.known_errors):
-        notes.append("Warning: the fit is exact, so it says nothing of the errors. Give an `sd` column, or more observations.")
+        notes.append(
+            "Warning: the fit is exact, so it says nothing of the errors. Give an `sd` column, or more "
+            "observations."
+        )
 
     def about(dims: tuple[str, ...], array: Any, meaning: str) -> tuple:
         return dims, array, {"long_name": meaning}
@@ -212,9 +255,16 @@ def _as_dataset(
         "weighted_gap": about(rows, (seen.values - fitted) * seen.weights, "Observed less fitted, weighted"),
         "covariance": about(both, found.covariance, "Covariance of the estimates"),
     }
-    coords = {"parameter": names, "parameter_2": names, "observation": np.arange(1, len(fitted) + 1), "of": ("observation", seen.names)}
+    coords = {
+        "parameter": names,
+        "parameter_2": names,
+        "observation": np.arange(1, len(fitted) + 1),
+        "of": ("observation", seen.names),
+    }
     moving = [as_select(name).name for name in names]
-    attrs = labelled.provenance("estimate", case, filter(None, notes), moving, estimated=", ".join(dict.fromkeys(moving)), level=level)
+    attrs = labelled.provenance(
+        "estimate", case, filter(None, notes), moving, estimated=", ".join(dict.fromkeys(moving)), level=level
+    )
     return labelled.dataset(variables, case.labels, coords, attrs | {"level": level})
 
 
@@ -223,12 +273,20 @@ def as_uncertain(fit: xr.Dataset) -> tuple[list[Uncertain], np.ndarray]:
     from scipy import stats
 
     if fit.attrs.get("kind") != "estimate":
-        raise InputError("inputs: this result is not from `estimate`. Give one that is, or `akme.Uncertain` objects.")
+        raise InputError(
+            "inputs: this result is not from `estimate`. Give one that is, or `akme.Uncertain` objects."
+        )
     inputs, errors = [], fit["standard_error"].values
-    for name, mean, error in zip(fit["parameter"].values.tolist(), fit["estimate"].values, errors, strict=True):
+    for name, mean, error in zip(
+        fit["parameter"].values.tolist(), fit["estimate"].values, errors, strict=True
+    ):
         if not error > 0:
-            raise InputError(f"{name}: has no standard error, so it has no distribution. See the notes of the estimate.")
+            raise InputError(
+                f"{name}: has no standard error, so it has no distribution. See the notes of the estimate."
+            )
         field = as_select(name).name
-        low, high = (np.array(QUANTITIES[field].range.ends if field in QUANTITIES else (-np.inf, np.inf)) - mean) / error
+        low, high = (
+            np.array(QUANTITIES[field].range.ends if field in QUANTITIES else (-np.inf, np.inf)) - mean
+        ) / error
         inputs.append(Uncertain(name, stats.truncnorm(low, high, mean, error)))
     return inputs, fit["covariance"].values / np.outer(errors, errors)

@@ -46,7 +46,7 @@ class Standing(NamedTuple):
 
     @property
     def conditions(self) -> np.ndarray:
-        """The slopes per unit taxed. They are nearly linear in the rates, where the slopes fade with trade."""
+        """The slopes per unit taxed. These are nearly linear, where the slopes fade with trade."""
         return self.slopes / self.taxed
 
 
@@ -61,7 +61,9 @@ def _taxed(solved: Solved, levers: tuple[Levers, ...]) -> Array:
     return jnp.concatenate(totals) + 1e-30 * solved.tables.factors.sum()
 
 
-def _standing(plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: Array, names: tuple[str, ...]) -> tuple:
+def _standing(
+    plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: Array, names: tuple[str, ...]
+) -> tuple:
     def payoffs(at: Array) -> tuple[Array, Any]:
         problem = plan.at(point_of(levers, at))
         found = find(problem, jnp.ones(()))
@@ -72,11 +74,15 @@ def _standing(plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: Ar
     return weights @ ev, lax.map(lambda own: pull(own)[0], weights), *extras
 
 
-def _curvature(plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: Array, x: Vector, factored: bool) -> Any:
+def _curvature(
+    plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: Array, x: Vector, factored: bool
+) -> Any:
     """For each rate: the slopes, to all rates, of its owner's slope to it; and of all taxed values to it."""
     equations = Equations.of(plan.at(point_of(levers, powers)))
     if factored:
-        columns = lax.map(jax.linearize(equations.residual, x)[1], jnp.eye(len(x)), batch_size=_divisor(len(x)))
+        columns = lax.map(
+            jax.linearize(equations.residual, x)[1], jnp.eye(len(x)), batch_size=_divisor(len(x))
+        )
         linearisation: Any = lu_factor(columns.T)
     else:
         linearisation = equations.preconditioner(x)
@@ -91,7 +97,9 @@ def _curvature(plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: A
         return jax.jvp(lambda at: jax.grad(payoff, has_aux=True)(at, pair[1]), (powers,), (direction,))[1]
 
     batch = min(_AT_ONCE, len(powers)) if factored else 1
-    rates = np.arange(-(-len(powers) // batch) * batch) % len(powers)  # whole batches, so that one trace serves
+    rates = np.arange(-(-len(powers) // batch) * batch) % len(
+        powers
+    )  # whole batches, so that one trace serves
     rows = lax.map(row, (rates, weights[rates]), batch_size=batch if factored else None)
     return jax.tree.map(lambda array: array[: len(powers)], rows)
 
@@ -120,7 +128,9 @@ class Game:
     def at(self, powers: np.ndarray, player: int | None = None) -> Standing:
         """With a `player`, only its payoff and slopes are worked out."""
         weights = self.weights * (True if player is None else np.arange(len(self.weights))[:, None] == player)
-        payoffs, slopes, *rest = jax.device_get(_compiled_standing(self.plan, self.levers, weights, powers, self.names))
+        payoffs, slopes, *rest = jax.device_get(
+            _compiled_standing(self.plan, self.levers, weights, powers, self.names)
+        )
         self.tick()
         return Standing(payoffs, slopes[self.owner, np.arange(len(powers))], *rest)
 

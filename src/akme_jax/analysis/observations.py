@@ -31,7 +31,10 @@ def read_observations(source: Any, structure: Structure, labels: ModelLabels) ->
         raise InputError(f"{rows.sheet.name}: has both 'sd' and 'weight'. Keep one.")
     spread = rows.numbers.get("sd", rows.numbers.get("weight", np.ones(len(rows.lines))))
     if (spread <= 0).any():
-        raise InputError(f"{rows.place(int(spread.argmin()))}: an sd or a weight must be positive. Correct it, or drop the row.")
+        raise InputError(
+            f"{rows.place(int(spread.argmin()))}: an sd or a weight must be positive. Correct it, or drop "
+            "the row."
+        )
     names, results, places = [], [], []
     for row, text in enumerate(rows.labels["result"]):
         with within(rows.place(row)):
@@ -43,11 +46,15 @@ def read_observations(source: Any, structure: Structure, labels: ModelLabels) ->
             if loose := [axis for axis in axes if len(at.get(axis, range(structure.size(axis)))) != 1]:
                 raise InputError(f"{select} is not one number. Give one label for its {' and '.join(loose)}.")
         index = [at.get(axis, [0])[0] for axis in axes]
-        where: dict[str, Any] = {axis: labels.along(axis)[i] for axis, i in zip(axes, index, strict=True) if axis in KEYS}
+        where: dict[str, Any] = {
+            axis: labels.along(axis)[i] for axis, i in zip(axes, index, strict=True) if axis in KEYS
+        }
         names.append(str(Select(select.name, **where)))
         results.append(select.name)
         places.append(np.ravel_multi_index(index, tuple(map(structure.size, axes))))
     picks = {name: np.array(places)[np.array(results) == name] for name in sorted(set(results))}
     order = np.argsort(np.argsort(results, kind="stable"))
     known = "sd" in rows.numbers
-    return Observations(names, picks, order, rows.numbers["value"], 1 / spread if known else np.sqrt(spread), known)
+    return Observations(
+        names, picks, order, rows.numbers["value"], 1 / spread if known else np.sqrt(spread), known
+    )

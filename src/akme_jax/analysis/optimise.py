@@ -50,9 +50,13 @@ def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bo
         raise InputError(f"instrument: {reason}")
     axis = _SETTER.get(kind, "region")
     if axis in chosen(select, structure.axes(kind), labels):
-        raise InputError(f"instrument: {select} cannot be set, as `regions` gives its {axis}. Narrow it by another axis.")
+        raise InputError(
+            f"instrument: {select} cannot be set, as `regions` gives its {axis}. Narrow it by another axis."
+        )
     bounds = bounds.get(kind) if isinstance(bounds, Mapping) else bounds
-    limits = as_numbers((_TARIFF_BOUNDS if kind == "tariff" else _BOUNDS) if bounds is None else bounds, "bounds")
+    limits = as_numbers(
+        (_TARIFF_BOUNDS if kind == "tariff" else _BOUNDS) if bounds is None else bounds, "bounds"
+    )
     if limits.shape != (2,) or not -1 < limits[0] < limits[1]:
         raise InputError("bounds: give a lowest and a higher rate, as fractions above -1, such as [0, 1].")
     select = as_select(select, **{axis: setters})
@@ -61,7 +65,9 @@ def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bo
     entries = split(select, [*by, axis], structure, labels, values > 0)
     base, region = entries.total(values), np.nonzero(entries.kept)[entries.stored.index(axis)]
     initial = entries.total(values * case.problem.get(kind)) / base
-    return _Rates(select, Levers(kind, entries, mask, len(base)), region, base, initial, limits[:, None] + 0 * base)
+    return _Rates(
+        select, Levers(kind, entries, mask, len(base)), region, base, initial, limits[:, None] + 0 * base
+    )
 
 
 def _refuse_overlaps(case: Case, instruments: list[_Rates]) -> None:
@@ -70,7 +76,9 @@ def _refuse_overlaps(case: Case, instruments: list[_Rates]) -> None:
     for each in instruments:
         for kind, mask, holder in taken:
             if kind == each.levers.kind and (mask & each.levers.mask).any():
-                raise InputError(f"instrument: {each.select} shares entries with {holder}. Give each its own.")
+                raise InputError(
+                    f"instrument: {each.select} shares entries with {holder}. Give each its own."
+                )
         taken.append((each.levers.kind, each.levers.mask, str(each.select)))
 
 
@@ -107,21 +115,37 @@ def optimise(
         raise InputError("instrument: the list is empty. Name a tax, such as tariff.")
     instruments = [_rates(case, select, names, by, bounds) for select in selects]
     _refuse_overlaps(case, instruments)
-    region, base, initial, limits = (np.concatenate(parts, axis=-1) for parts in list(zip(*instruments, strict=True))[2:])
+    region, base, initial, limits = (
+        np.concatenate(parts, axis=-1) for parts in list(zip(*instruments, strict=True))[2:]
+    )
     for index in set(setters) - set(region):
         raise InputError(
-            f"{labels.regions[index]} has nothing that {', '.join(map(str, selects))} falls on, so it imports nothing "
-            "or taxes nothing there. Widen the instrument or drop the region."
+            f"{labels.regions[index]} has nothing that {', '.join(map(str, selects))} falls on, so it "
+            "imports nothing or taxes nothing there. Widen the instrument or drop the region."
         )
     plan = case.plan([each.select for each in instruments])
     refuse_bad_point(plan, [each.bounds.min() for each in instruments], labels)
     if nash:
-        objectives, owner = np.eye(len(labels.regions))[setters], np.array([setters.index(each) for each in region])
+        objectives, owner = (
+            np.eye(len(labels.regions))[setters],
+            np.array([setters.index(each) for each in region]),
+        )
     else:
-        objectives, owner = _weights(weights or dict.fromkeys(names, 1.0), labels)[None], np.zeros_like(region)
-    levers, results = tuple(each.levers for each in instruments), (*HEADLINE, *["instrument"] * bool(case.structure.swaps))
+        objectives, owner = (
+            _weights(weights or dict.fromkeys(names, 1.0), labels)[None],
+            np.zeros_like(region),
+        )
+    levers, results = (
+        tuple(each.levers for each in instruments),
+        (*HEADLINE, *["instrument"] * bool(case.structure.swaps)),
+    )
 
-    columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[solves]} solves"), TimeElapsedColumn()
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TextColumn("{task.fields[solves]} solves"),
+        TimeElapsedColumn(),
+    )
     with Progress(*columns, console=Console(stderr=True), transient=True, disable=not progress) as bar:
         task = bar.add_task("Starting", total=1 + len(objectives), solves=0)
 
@@ -131,22 +155,35 @@ def optimise(
         game = Game(plan, levers, objectives, owner, base, np.log1p(limits), results, tick)
         powers = np.log1p(np.clip(initial, *limits))
         require_converged(game.at(powers).diagnostics, plan.at(point_of(levers, powers)), labels)
-        powers, gains = settle(game, powers, lambda stage, done: bar.update(task, description=stage, completed=done))
+        powers, gains = settle(
+            game, powers, lambda stage, done: bar.update(task, description=stage, completed=done)
+        )
         standing, rates = game.at(powers), np.clip(np.expm1(powers), *limits)
 
     notes = require_converged(standing.diagnostics, plan.at(point_of(levers, powers)), labels)
-    at_bound, word = np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0), "tariff" if kinds == ["tariff"] else "rate"
+    at_bound, word = (
+        np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0),
+        "tariff" if kinds == ["tariff"] else "rate",
+    )
     if at_bound.any():
         notes.append(f"{at_bound.sum()} of {len(rates)} {word}s are at a bound.")
     if len(kinds) > 1:
-        notes.append("Taxes of several kinds can stand in for each other, so other rates may give the same welfare.")
+        notes.append(
+            "Taxes of several kinds can stand in for each other, so other rates may give the same welfare."
+        )
     before = "Import-weighted tariff before" if word == "tariff" else "Value-weighted rate before"
     variables = {
-        word: (("instrument",), rates, {"long_name": f"{'Nash' if nash else 'Optimal'} {word}", "units": "fraction"}),
+        word: (
+            ("instrument",),
+            rates,
+            {"long_name": f"{'Nash' if nash else 'Optimal'} {word}", "units": "fraction"},
+        ),
         f"initial_{word}": (("instrument",), initial, {"long_name": before, "units": "fraction"}),
         "at_bound": (("instrument",), at_bound),
         **{
-            "target_instrument" if name == "instrument" else name: labelled.variable(name, standing.results[name], [], case.structure)
+            "target_instrument" if name == "instrument" else name: labelled.variable(
+                name, standing.results[name], [], case.structure
+            )
             for name in results
         },
     }
@@ -155,11 +192,17 @@ def optimise(
         about = {"long_name": "Best gain in EV found by deviating", "units": MONEY}
         variables["deviation_gain"], coords["player"] = (("player",), gains, about), names
     settings: dict[str, Any] = {
-        "objective": "Nash equilibrium" if nash else f"weighted EV of {dict(weights or dict.fromkeys(names, 1.0))}",
+        "objective": "Nash equilibrium"
+        if nash
+        else f"weighted EV of {dict(weights or dict.fromkeys(names, 1.0))}",
         "instrument": "; ".join(str(each.select) for each in instruments),
-        "bounds": "; ".join(str([each.bounds.min().item(), each.bounds.max().item()]) for each in instruments),
+        "bounds": "; ".join(
+            str([each.bounds.min().item(), each.bounds.max().item()]) for each in instruments
+        ),
     }
-    return labelled.dataset(variables, labels, coords, labelled.provenance("optimise", case, notes, **settings))
+    return labelled.dataset(
+        variables, labels, coords, labelled.provenance("optimise", case, notes, **settings)
+    )
 
 
 def _names(instruments: list[_Rates], labels: ModelLabels, mixed: bool) -> dict[str, Any]:
@@ -167,13 +210,22 @@ def _names(instruments: list[_Rates], labels: ModelLabels, mixed: bool) -> dict[
     groups = [each.levers for each in instruments]
     coords: dict[str, Any] = {}
     if mixed:
-        coords["kind"] = "instrument", np.repeat([each.kind for each in groups], [each.count for each in groups])
+        coords["kind"] = (
+            "instrument",
+            np.repeat([each.kind for each in groups], [each.count for each in groups]),
+        )
     for axis in dict.fromkeys(axis for each in groups for axis in each.entries.axes):
         name = "taxed_region" if axis == "region" else axis  # `region` is an axis of the results
         coords[name] = "instrument", np.concatenate([each.entries.along(axis, labels) for each in groups])
     if len(groups) == 1 and not mixed:
-        return coords | {"instrument": [x.removeprefix("tariff[")[:-1] for x in groups[0].entries.names(Select("tariff"), labels)]}
-    return coords | {"instrument": [x for each in instruments for x in each.levers.entries.names(each.select, labels)]}
+        return coords | {
+            "instrument": [
+                x.removeprefix("tariff[")[:-1] for x in groups[0].entries.names(Select("tariff"), labels)
+            ]
+        }
+    return coords | {
+        "instrument": [x for each in instruments for x in each.levers.entries.names(each.select, labels)]
+    }
 
 
 def _weights(given: Mapping[str, float], labels: ModelLabels) -> np.ndarray:
@@ -181,5 +233,7 @@ def _weights(given: Mapping[str, float], labels: ModelLabels) -> np.ndarray:
     for name, weight in given.items():
         weights[locate([name], "region", labels, "weights")] = as_numbers(weight, "weights")
     if not weights.any():
-        raise InputError("weights: all are zero, so there is nothing to maximise. Give one a positive weight.")
+        raise InputError(
+            "weights: all are zero, so there is nothing to maximise. Give one a positive weight."
+        )
     return weights / abs(weights).max()

@@ -52,8 +52,8 @@ def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
         if each is not None and each.solved < len(each.pull):
             diagnostics = jax.tree.map(lambda array, at=each.solved: array[at], each.diagnostics)
             notes.append(
-                f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period before. "
-                f"{explain(diagnostics, each.structure, case.labels)}"
+                f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period "
+                f"before. {explain(diagnostics, each.structure, case.labels)}"
                 + " A lower entry_speed may help."
                 * bool(each.solved)
             )
@@ -75,8 +75,9 @@ def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
             )
             share = size[fate == kind].sum() / size.sum()
             said.append(
-                f"{title} by period {run.solved - 1}: {listed}{f' and {len(at) - 6:,} more' * (len(at) > 6)}, "
-                f"with {share:.2%} of world output in the benchmark."
+                f"{title} by period {run.solved - 1}: "
+                f"{listed}{f' and {len(at) - 6:,} more' * (len(at) > 6)}, with {share:.2%} of world output "
+                "in the benchmark."
             )
     return notes + said, dominated
 
@@ -96,7 +97,7 @@ def _dominance(case: Case, run: Run, speed: float) -> tuple[list[str], float]:
         return [f"Warning: entry overshoots by more each period. Lower entry_speed from {speed:g}."], np.inf
     if loop.margins()[0] > 0:
         ending = (
-            f"The incentive to enter has fallen to {sizes[-1] / sizes[0]:.1%} of its first size."
+            f" The incentive to enter has fallen to {sizes[-1] / sizes[0]:.1%} of its first size."
             if sizes[0] > _SETTLED
             else ""
         )
@@ -105,15 +106,17 @@ def _dominance(case: Case, run: Run, speed: float) -> tuple[list[str], float]:
                 "Warning: the benchmark is stable, but entry is still speeding up, as it does past a fold."
             ], np.inf
         return [
-            f"The benchmark is stable, so the path leads to the long run unless that has folded away. {ending}".strip()
+            f"The benchmark is stable, so the path leads to the long run unless that has folded.{ending}"
         ], np.inf
     if not grows.any():
         return [
-            f"Warning: the benchmark is unstable. Up to period {run.solved - 1} the incentive to enter still shrinks, "
-            "so these periods are informative; later ones will belong to the unstable industries."
+            f"Warning: the benchmark is unstable. Up to period {run.solved - 1} the incentive to enter "
+            "still shrinks, so these periods are informative; later ones will belong to the unstable "
+            "industries."
         ], np.inf
     period = first + int(grows.argmax()) + 1
     return [
-        f"Warning: the benchmark is unstable, and that dominates from period {period}, when the incentive to enter "
-        "starts to grow. Earlier periods are informative; later ones show the unstable industries more than the shock."
+        f"Warning: the benchmark is unstable, and that dominates from period {period}, when the incentive "
+        "to enter starts to grow. Earlier periods are informative; later ones show the unstable industries "
+        "more than the shock."
     ], period

@@ -1,6 +1,7 @@
 """`transition`: from the short run to the long run, as entry follows profit and investment builds capital."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -97,6 +98,10 @@ def _period(
 _compiled_period = compiled(_period, "a period of the transition")
 
 
+def _applies(chosen: Callable[[Shock], bool], period: int, shock: Shock) -> bool:
+    return shock.period <= period and chosen(shock)
+
+
 def _run(
     case: Case, wrt: list[Select], chosen: Callable[[Shock], bool], periods: int, speed: Any, names: tuple
 ) -> Run:
@@ -106,13 +111,12 @@ def _run(
     records, start = [], None
     for period in range(periods):
         if not period or any(shock.period == period for shock in case.shocks):
-            plan = case.plan(
-                increments=wrt, active=lambda shock, now=period: shock.period <= now and chosen(shock)
-            )  # type: ignore[misc]
+            plan = case.plan(increments=wrt, active=partial(_applies, chosen, period))
             refuse_bad_point(plan, np.zeros(count), case.labels)
         if start is None:
             first = _short_run(plan.at(np.zeros(count)), stocks)
-            start = Start(part_way(first, destination(first), 0.0), np.zeros(layout_of(first.structure).size))
+            root: Any = np.zeros(layout_of(first.structure).size)
+            start = Start(part_way(first, destination(first), 0.0), root)
         (values, stocks), (moves, slopes), diagnostics, pull, start = _compiled_period(
             plan, speed, stocks, slopes, start, names
         )
@@ -122,7 +126,7 @@ def _run(
     xp = namespace(*jax.tree.leaves(records))
     # Every period after a failed one is lost with it, and its values are NaN already.
     records += records[-1:] * (periods - len(records))
-    return Run(*jax.tree.map(lambda *parts: xp.stack(parts), *records), first.structure)
+    return Run._make([*jax.tree.map(lambda *parts: xp.stack(parts), *records), first.structure])
 
 
 def transition(
@@ -139,7 +143,7 @@ def transition(
 
     Period 0 has the benchmark's. Firms then move by `entry_speed` times their incentive to enter, and in
     the GTAP economy capital grows by net investment. A shock starts in its `period`. Changes are measured
-    against the baseline, which has only the shocks named in `baseline`. `wrt` adds derivatives, as in a sweep.
+    against the baseline, which has only the shocks named in `baseline`. `wrt` adds derivatives.
     Under `jax.grad` and its kin the result has the same names, holding plain arrays.
     """
     case, wrt, speed = Case.of(model, shocks), as_selects(wrt), as_numbers(entry_speed, "entry_speed")
@@ -187,7 +191,7 @@ def transition(
             coords["period"] >= dominated,
             {"long_name": "Unstable industries drive this period"},
         )
-    settings = {
+    settings: dict[str, Any] = {
         "periods": periods,
         "entry_speed": float(speed),
         "baseline": ", ".join(baseline) or "no shocks",

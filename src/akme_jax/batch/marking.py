@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import jax
 import numpy as np
@@ -100,6 +101,6 @@ def margins(plan: Plan, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
         for arrays in zip(*jax.device_get(parts), strict=True)
     )
     at = loops.watched(layout)
-    inverse = np.linalg.solve(jacobians, np.eye(size)[None, :, at])
+    inverse: Any = np.linalg.solve(jacobians, np.eye(size)[None, :, at])
     found = loops.Loops((firms @ inverse[:, :, : firms.shape[1]])[:, None], inverse[:, None, at])
     return np.minimum(1 + loops.NEUTRAL - loops.feedback(found), loops.selection_margin(found))

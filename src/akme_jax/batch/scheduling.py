@@ -31,8 +31,9 @@ _LANES = (224, 32, 8)
 _STAGES = (1, 4, 16)  # rounds of the fast kernel, each in more stages than the last
 
 _UNSTABLE = (
-    "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse signs. "
-    "`akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower beta."
+    "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
+    "signs. `akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower "
+    "beta."
 )
 
 _solve_lanes = compiled(kernels.solve_lanes, "the sweep", FOR_BATCHES)
@@ -182,7 +183,7 @@ def solve_points(job: Job, points: np.ndarray) -> Outcome:
 
 
 def marked(job: Job, points: np.ndarray, outcome: Outcome, roots: np.ndarray | None = None) -> Outcome:
-    """The outcome with its unstable points marked. Without `roots`, the points that are examined are solved."""
+    """The outcome with its unstable points marked. Without `roots`, those examined are solved again."""
     solved, unstable = np.flatnonzero(outcome.status == Status.CONVERGED), np.zeros(points.shape[1], bool)
     points = _with_directions(job, points) if roots is None else points
 

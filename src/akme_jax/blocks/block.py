@@ -91,7 +91,7 @@ def by_region(values: Array) -> ByRegion:
 
 
 def tax_share(before: Array, change: Array) -> Array:
-    """The tax as a share of the value that includes it, from the benchmark rate and the change in its power."""
+    """A tax over the value that includes it, from the benchmark rate and the change in its power."""
     return 1 - jnp.exp(-change) / (1 + before)
 
 

@@ -68,7 +68,7 @@ class State(NamedTuple):
 
     @property
     def walras(self) -> Array:
-        """World excess demand for factors, as a share of their income. No equation imposes that it is zero."""
+        """World excess demand for factors, over their income. No equation imposes that it is zero."""
         return self.employment.earnings.sum() / self.employment.income.sum() - 1
 
 
@@ -105,7 +105,7 @@ class Economy(eqx.Module):
         recipe = self.production.recipe(basket.to_sectors, wages.paid)
         activities = self.supply.run(price, sold + shipping, recipe.unit_cost, unknowns)
         inputs = recipe.costing(activities.cost)
-        investment = self.saving.invest(basket.to_final, wages.index, unknowns)
+        investment = self.saving.invest(basket.to_final, wages.mean, unknowns)
         final = self.household.spend(basket.to_final, investment, unknowns, world)
         demand = self.purchases.demand(basket, [inputs.goods, final.goods, *investment.goods])
 

@@ -1,5 +1,6 @@
-"""Entry (DP 525, equation 14): `(1 - e) N = e r`, for `entry_response` e, log firms N and log profitability r.
+"""Entry (DP 525, equation 14): `(1 - e) N = e r`.
 
+There e is `entry_response`, N the log of firms and r that of an entrant's profit over its entry cost.
 Free entry is a complementarity: firms >= 0, losses >= 0, and one of the two is zero.
 One unknown covers both cases. For ordinary changes it is the log change in firms. Below that it bends
 toward their level, so that it reaches zero firms at a finite value, and from there on it is the loss
@@ -57,7 +58,7 @@ class Firms(NamedTuple):
 
 
 class Entry(AbstractBlock):
-    """Every entrant buys its entry cost at the wholesale price. What profit is left is its region's income."""
+    """Every entrant buys its entry cost at the wholesale price. Any profit left is its region's income."""
 
     structure: Structure = eqx.field(static=True)
     spending: ByIndustry  # on entry, in the benchmark

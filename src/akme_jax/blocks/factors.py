@@ -24,7 +24,7 @@ _SCARCITY = (
 class Wages(NamedTuple):
     """Log changes in factor prices."""
 
-    index: ByFactor  # what owners get, over all sectors
+    mean: ByFactor  # what owners get, over all sectors
     kept: ByUse  # what they get in each sector
     paid: ByUse  # what a sector pays for a unit of the factor's services
 
@@ -56,7 +56,7 @@ def _cells(structure: Structure) -> Cells:
 
 
 class Factors(AbstractBlock):
-    """A factor's supply to a sector is its endowment, plus `mobility` times the premium that it earns there."""
+    """A factor's supply to a sector is its endowment, plus `mobility` times its premium there."""
 
     cells: Cells = eqx.field(static=True)
     sectors: int = eqx.field(static=True)
@@ -102,7 +102,7 @@ class Factors(AbstractBlock):
         return Wages(index, kept, kept if self.taxes is None else kept + self.taxes.wedge)
 
     def employ(self, wages: Wages, payments: Float[Array, "factor sector region"]) -> Employment:
-        income = self.endowment * jnp.exp(wages.index)
+        income = self.endowment * jnp.exp(wages.mean)
         if self.taxes is None:
             return Employment(wages, income, payments, payments, {})
         market_value = payments * (1 - self.taxes.use)
@@ -113,15 +113,15 @@ class Factors(AbstractBlock):
         return Employment(wages, income, market_value * (1 - self.taxes.income), market_value, taxes)
 
     def clear(self, employment: Employment, numeraire_gap: Array, unknowns: Unknowns) -> Unknowns:
-        """No market is dropped. The numeraire's gap is added to each, and Walras' law then leaves it at zero."""
+        """No market is dropped. The numeraire's gap is added to each, and Walras' law leaves it at zero."""
         market = jnp.log(ratio(employment.income, employment.earnings.sum(axis=1), 1.0)) + numeraire_gap[None]
-        residuals = {"factor_price": jnp.where(self.endowment > 0, market, employment.wages.index)}
+        residuals = {"factor_price": jnp.where(self.endowment > 0, market, employment.wages.mean)}
         if self.frictions is not None:
             factor, sector = np.array(self.cells).T
             before, growth, mobility = self.frictions
             premium = unknowns["factor_premium"]
             earned = jnp.log(ratio(employment.earnings[factor, sector], before, 1.0))
-            hired = earned - employment.wages.index[factor] - premium
+            hired = earned - employment.wages.mean[factor] - premium
             gap = mobility * premium - (1 - mobility) * (hired - growth)
             residuals["factor_premium"] = jnp.where(before > 0, gap, premium)
         return residuals

@@ -33,8 +33,10 @@ class Numeraire(AbstractBlock):
             return (member * world(member * values[None])).sum(axis=0) if structure.blocs else world(values)
 
         if structure.economy == "gtap":  # a Tornqvist index of factor prices
-            weights = (self.factors, employment.market_value)
-            gap = sum(total(value * employment.wages.kept) / total(value) for value in weights) / 2
+            before, after = (
+                total(x * employment.wages.kept) / total(x) for x in (self.factors, employment.market_value)
+            )
+            gap = (before + after) / 2
         else:
             gap = total(employment.income) / total(self.factors) - 1
         if structure.numeraire is None:

@@ -130,8 +130,9 @@ class GlobalBank(AbstractSaving):
         self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World
     ) -> Unknowns:
         """One number for the world, the restraint, holds investment to saving under each rule."""
-        _, _, price, quantity, net, rental = investment
-        assert price is not None and quantity is not None and net is not None and saving is not None
+        price, quantity, net, rental = investment[2:]
+        assert price is not None and quantity is not None and rental is not None
+        assert net is not None and saving is not None
         restraint = unknowns["investment_restraint"]
         if self.rule == "rate-of-return":
             earned = self.earnings * jnp.exp(rental - price) - self.depreciation

@@ -62,11 +62,8 @@ class ShippingModes(AbstractShipping):
     @classmethod
     def calibrated(cls, setting: Setting) -> Self:
         modes = setting.structure.modes
-        return cls(
-            modes,
-            take(setting.tables.shipping, modes),
-            take(setting.parameters.sigma_shipping, modes)[:, None],
-        )
+        sigma = take(setting.parameters.sigma_shipping, modes)[:, None]
+        return cls(modes=modes, supplied=take(setting.tables.shipping, modes), sigma=sigma)
 
     def supply(self, price: Array, unknowns: Unknowns, world: World) -> tuple[Array, Array]:
         own = take(price, self.modes)

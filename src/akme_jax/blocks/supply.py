@@ -30,7 +30,7 @@ class AbstractSupply(AbstractBlock):
     sales: eqx.AbstractVar[BySeller]  # in the benchmark, shipping left out
 
     def sold(self, price: BySeller, firms: BySeller, unknowns: Unknowns) -> BySeller:
-        """The output that goes to trade. The unknown is per firm, so it stays finite when an industry exits."""
+        """The output that goes to trade. The unknown is per firm, so it stays finite after exit."""
         return self.sales * jnp.exp(unknowns["firm_sales"] + firms + price)
 
     def clear(
@@ -117,7 +117,7 @@ class MakeTable(AbstractSupply):
         output = jnp.log(ratio(output_value, supplied, 1.0)) - price
         # Measured from the mean output of its goods, an activity follows an industry that exits.
         level = unknowns["activity"] + (self.products * output[:, None]).sum(axis=0)
-        # Each product's quantity, relative to its good's, where the activity's supply meets the good's demand.
+        # Each product's quantity, relative to its good's, where supply meets demand.
         slope, taste = self.transformation[None], self.differentiation[:, None]
         offer = level[None] - output[:, None] + slope * (price[:, None] - self.tax_change - unit_cost[None])
         relative = jnp.where(made, offer / (1 + slope * taste), 0.0)

@@ -47,7 +47,7 @@ class Request(NamedTuple):
 
 
 def study_command(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread a command's first argument, a `Request`, into the options that typer reads from its signature."""
+    """Spread a command's first argument, a `Request`, into options that typer can read."""
     config, *shared = inspect.signature(Request).parameters.values()
     own = list(inspect.signature(command).parameters.values())[1:]
 

@@ -50,7 +50,9 @@ def batched_linear(linear: Callable[[Any], Any], tangents: Any) -> Any:
 
     def factored() -> Any:
         leaves, tree = jax.tree.flatten(tangents)
-        program, results = trace(lambda *one: linear(tree.unflatten(one)), *(leaf[0] for leaf in leaves))
+        program, results = trace(
+            lambda *one: linear(jax.tree.unflatten(tree, one)), *(leaf[0] for leaf in leaves)
+        )
         found = run(program, [_Tangent.of(leaf) for leaf in leaves], _apply, jnp.asarray)
         size = len(leaves[0])
         return results.unflatten(
@@ -87,7 +89,7 @@ def _apply(equation: Any, operands: list) -> list:
 
 
 def _scaled(operand: Any, shape: tuple[int, ...], scale: Callable[[Any], Any]) -> list[_Term]:
-    """The terms of an operand, which may be a scalar, with new coefficients. In a linear map a constant is zero."""
+    """An operand's terms with new coefficients. In a linear map, a constant operand is zero."""
     if not isinstance(operand, _Tangent):
         return []
     lift = (1,) * (len(shape) - len(operand.shape))

@@ -16,8 +16,8 @@ from .stability import Stability
 
 UNSTABLE = (
     "This equilibrium is unstable: entry that chases profit would move away from it, so responses can have "
-    "perverse signs and other equilibria exist. `akme stability` names the industries. Set entry_response = 0 "
-    "for fixed firm numbers, follow entry with `akme transition`, or lower beta."
+    "perverse signs and other equilibria exist. `akme stability` names the industries. Set entry_response "
+    "= 0 for fixed firm numbers, follow entry with `akme transition`, or lower beta."
 )
 UNSTABLE_SELECTION = (
     "Melitz selection is unstable here even with firm numbers fixed: more active firms cheapen inputs enough "
@@ -85,8 +85,8 @@ def explain(
         )
     if status == Status.UNBALANCED:
         return (
-            f"Walras' law fails by {diagnostics.walras:.1e}: some spending is nobody's income. Check that the "
-            "data balances (`akme data check`) and that the shares of any block of your own sum to 1."
+            f"Walras' law fails by {diagnostics.walras:.1e}: some spending is nobody's income. Check that "
+            "the data balances (`akme data check`) and that the shares of any block of your own sum to 1."
         )
     equation, where = layout.locate(int(diagnostics.worst_equation), labels)
     worst = f"Worst equation: {equation.equation} for {where} (residual {diagnostics.residual:.1e})."
@@ -97,14 +97,14 @@ def explain(
     if diagnostics.reached == 0:
         return f"No equilibrium found: not even a tiny part of the shock could be solved. {worst} " + (
             found
-            or "The benchmark may be singular (factors used in fixed proportions, say), or a block of your own "
+            or "The benchmark may be singular (as with factors in fixed proportions), or a block of your own "
             "may not reproduce it. Raise the elasticities involved, or lower beta."
         )
     index = np.unravel_index(int(diagnostics.fastest_industry), (len(labels.goods), len(labels.regions)))
     industry = place(("good", "region"), [int(i) for i in index], labels)
     ending = "turns unstable (a fold)" if status == Status.FOLD else "stalls"
     return (
-        f"No equilibrium on the path from the benchmark: it {ending} at {float(diagnostics.reached):.2%} of the "
-        f"shock. The least stable industry is {industry}, and the fastest unknown is {unknown.unknown} for "
-        f"{mover}. {worst} {' '.join(filter(None, [unknown.remedy, found])) or _REMEDY}"
+        f"No equilibrium on the path from the benchmark: it {ending} at {float(diagnostics.reached):.2%} of "
+        f"the shock. The least stable industry is {industry}, and the fastest unknown is {unknown.unknown} "
+        f"for {mover}. {worst} {' '.join(filter(None, [unknown.remedy, found])) or _REMEDY}"
     )

@@ -77,7 +77,7 @@ class Equations(AbstractSystem):
         return self.layout.pack(solved.state.residuals | gaps)
 
     def _target_gaps(self, solved: Solved) -> Array:
-        """A bound is a complementarity: the instrument rests, or the bound holds, or the instrument is spent."""
+        """A bound is a complementarity: it holds exactly, or its instrument rests or is spent."""
         goals: Any = self.goals
         gap = (
             solved.targeted - goals.value

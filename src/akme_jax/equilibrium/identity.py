@@ -14,7 +14,7 @@ from .equations import Equations
 
 
 def identified(problem: Problem) -> Problem:
-    """The problem, with a hash of the traces of any own blocks. That covers code, static fields and constants."""
+    """The problem, with a hash of the traces of any own blocks. That covers code and static fields."""
     if (type(problem.blocks.technology), type(problem.blocks.household)) == (NestedCES, CESHousehold):
         return problem
     usual = problem.without_targets()

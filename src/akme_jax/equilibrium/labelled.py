@@ -135,16 +135,18 @@ def _remarks(case: Case, moving: Sequence[str]) -> Iterable[str]:
         shares = abs(accounts.deficits(model.tables)) / accounts.income(model.tables)
         if shares.max() > 1e-6 or any(shock.kind == "foreign_savings" for shock in case.shocks):
             yield (
-                f"Trade deficits are fixed in the price of {place(('good', 'region'), structure.numeraire, labels)}, "
-                f"the numeraire, so EV depends on that choice: each 1% that it moves against other prices transfers "
-                f"{shares.max():.2g}% of spending in {labels.regions[shares.argmax()]}. Leave `numeraire` out to fix "
-                "deficits as shares of world factor income."
+                "Trade deficits are fixed in the price of "
+                f"{place(('good', 'region'), structure.numeraire, labels)}, the numeraire, so EV depends on "
+                f"that choice: each 1% that it moves against other prices transfers {shares.max():.2g}% of "
+                f"spending in {labels.regions[shares.argmax()]}. Leave `numeraire` out to fix deficits as "
+                "shares of world factor income."
             )
     if structure.blocs:
         apart = [labels.regions[at] for at, bloc in enumerate(structure.blocs) if bloc == 1]
         yield (
-            f"The world is {max(structure.blocs) + 1} blocs with no trade between them, such as {', '.join(apart[:6])} "
-            "apart from the first. Each has its own numeraire, so prices and values compare only within a bloc."
+            f"The world is {max(structure.blocs) + 1} blocs with no trade between them, such as "
+            f"{', '.join(apart[:6])} apart from the first. Each has its own numeraire, so prices and values "
+            "compare only within a bloc."
         )
     for note in model.data_notes:
         yield (

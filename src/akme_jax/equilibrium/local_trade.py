@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jaxtyping import Array
 
@@ -96,7 +95,7 @@ def _linearised(
                 lambda moved: outputs(view, moved), ({name: inputs[name] for name in names},), (tangents,)
             )
 
-        values, stacked = jax.vmap(along, out_axes=(None, 0))(np.eye(len(names)))
+        values, stacked = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(names)))
         return values, {name: jax.tree.map(lambda x, at=at: x[at], stacked) for at, name in enumerate(names)}
 
     moving = [name for name in inputs if firms or name != "entered"]

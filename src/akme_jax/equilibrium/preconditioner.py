@@ -27,7 +27,7 @@ from .local_trade import local_trade
 
 
 def regional_parts(layout: Layout) -> dict[str, slice]:
-    """The unknowns that belong to one region, and their rows in its block. A market's agents share one row."""
+    """A region's unknowns, and their rows in its block. A market's agents share one row."""
     rows, start = {}, 0
     for part in filter(_is_regional, layout.parts):
         shape = layout.shapes[part.key]

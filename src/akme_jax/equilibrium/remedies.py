@@ -128,7 +128,8 @@ def _out_of_reach(problem: Problem, diagnostics: Diagnostics, labels: ModelLabel
     kind = [swap.kind for swap in problem.structure.swaps for _ in range(swap.entries)][at]
     got = goals.start[at] + reached * (goals.value[at] - goals.start[at])
     return (
-        f"A target is out of reach: the shocks solve without the targets, but with them the path ends at {reached:.2%} "
-        f"of the way. {labels.targets[at]} gets to {got:.6g}, and not to {goals.value[at]:.6g}; by then its {kind} has "
-        f"moved by {moves[at]:+.3g} in logs, and moving it further does not help. Ask for less, or free another instrument."
+        "A target is out of reach: the shocks solve without the targets, but with them the path ends at "
+        f"{reached:.2%} of the way. {labels.targets[at]} gets to {got:.6g}, and not to "
+        f"{goals.value[at]:.6g}; by then its {kind} has moved by {moves[at]:+.3g} in logs, and moving it "
+        "further does not help. Ask for less, or free another instrument."
     )

@@ -13,6 +13,7 @@ from ..data.benchmark import Benchmark
 from ..errors import InputError, SolveError, suggest
 from ..inputs.arrays import is_traced
 from ..inputs.labels import ModelLabels
+from ..inputs.problem import Problem
 from ..inputs.selector import place
 from ..inputs.structure import Structure
 from ..results import catalogue
@@ -95,7 +96,7 @@ class Equilibrium:
         """How the solve ended. For a batch, how many points failed and why the first did."""
         diagnostics = jax.device_get(self._diagnostics)
         if diagnostics.status.ndim == 0:
-            return explain(diagnostics, self._structure, self.labels, self._case and self._case.problem)
+            return explain(diagnostics, self._structure, self.labels, self._problem)
         failed = np.argwhere(diagnostics.status != Status.CONVERGED)
         if not len(failed):
             return f"All {diagnostics.status.size} points converged."
@@ -106,9 +107,13 @@ class Equilibrium:
             f"{len(failed)} of {diagnostics.status.size} points failed. Point {failed[0].tolist()}: {first}"
         )
 
+    @property
+    def _problem(self) -> Problem | None:
+        return None if self._case is None else self._case.problem
+
     @cached_property
     def _cautions(self) -> list[str]:
-        return cautions(self._diagnostics, self._case and self._case.problem)
+        return cautions(self._diagnostics, self._problem)
 
     @cached_property
     def warnings(self) -> list[str]:

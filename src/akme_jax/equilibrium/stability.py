@@ -43,7 +43,7 @@ class _ShortRun(NamedTuple):
 
 
 def short_run(problem: Problem, x: Vector) -> tuple[Problem, Vector, Array]:
-    """The problem with firm numbers held where they are at `x`, the same root in its layout, and who is alive."""
+    """The problem with firm numbers held as at `x`, the same root in its layout, and who is alive."""
     equations, goods = Equations.of(problem), problem.structure.with_firms
     solved = equations.solved(x)
     held = problem.holding(take(solved.state.firms.entered, goods))
@@ -70,7 +70,7 @@ def _product(problem: Problem, short: _ShortRun, firms: Array, prices: Array) ->
 
     _, linear = jax.linearize(gaps, short.firms, short.x)
     form = jax.tree.structure(jax.eval_shape(Equations.of(held).preconditioner, short.x))
-    solve, _ = krylov_solvers(form.unflatten(short.inverse), _PRECISION)
+    solve, _ = krylov_solvers(jax.tree.unflatten(form, short.inverse), _PRECISION)
     at = np.concatenate(
         [np.zeros(0, int), *(layout.positions[key].ravel() for key in loops.melitz_prices(layout))]
     )
@@ -96,7 +96,7 @@ class Stability:
         self._prices = sum(self.layout.positions[key].size for key in loops.melitz_prices(self.layout))
 
     @cached_property
-    def _short(self) -> _ShortRun:
+    def _short(self) -> Any:
         return _compiled_prepare(self.problem, self.x)
 
     def _apply(self, selection: bool, vector: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""How the targets respond to their instruments in the benchmark: their scales, and whether they can be met."""
+"""How the targets respond to their instruments in the benchmark, and whether they can be met."""
 
 import dataclasses
 from typing import Any
@@ -89,7 +89,8 @@ def _refuse_powerless(problem: Problem, labels: ModelLabels, start: Any, matrix:
         at = int(idle.argmax())
         raise InputError(
             f"{swaps[at].kind} cannot move its target: {labels.targets[at]} does not respond to it in the "
-            "benchmark. Choose another instrument, or check that the entry exists and that the closure leaves it free."
+            "benchmark. Choose another instrument, or check that the entry exists and that the closure "
+            "leaves it free."
         )
     if held.any():
         left, sizes, _ = np.linalg.svd((matrix / power[:, None])[np.ix_(held, held)])
@@ -97,6 +98,7 @@ def _refuse_powerless(problem: Problem, labels: ModelLabels, start: Any, matrix:
             tied = np.flatnonzero(held)[abs(left[:, -1]) > 1e-3]
             listed = ", ".join(labels.targets[at] for at in tied[:4]) + ", ..." * (len(tied) > 4)
             raise InputError(
-                f"The instruments cannot move these targets apart from each other: {listed}. The results may be "
-                "tied by an identity, as trade balances sum to zero, or two instruments may act alike. Leave one out."
+                f"The instruments cannot move these targets apart from each other: {listed}. The results "
+                "may be tied by an identity, as trade balances sum to zero, or two instruments may act "
+                "alike. Leave one out."
             )

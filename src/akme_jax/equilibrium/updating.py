@@ -13,26 +13,27 @@ from ..data.benchmark import ELASTICITIES, Labels, Tables
 from ..data.detail import INVESTMENT_RULES, PARAMETER_AXES
 from ..data.settling import settle
 from ..inputs import accounts
+from ..inputs.accounts import Flows
 from ..inputs.arrays import ratio
 from ..inputs.problem import Problem
-from ..results.solved import Solved
+from ..results.solved import OnLinks, Solved
 from ..solver.system import Vector
 from .case import Case
 from .equations import Equations
 
 
-def _trade(s: Solved) -> list[Any]:
+def _trade(s: Solved) -> Flows:
     """Trade at producer, FOB, CIF and market prices."""
-    shares = (
-        lambda links: links.producer,
-        lambda links: links.producer + links.export_tax,
-        lambda links: 1 - links.tariff,
-        lambda links: 1.0,
-    )
-    return [
-        s.on_links(False, lambda on, share=share: share(on.links) * on.state.value * on.alive)
-        for share in shares
-    ]  # type: ignore[misc]
+
+    def at_level(level: int) -> Any:
+        def value(on: OnLinks) -> Any:
+            links = on.links
+            shares = links.producer, links.producer + links.export_tax, 1 - links.tariff, 1.0
+            return shares[level] * on.state.value * on.alive
+
+        return s.on_links(False, value)
+
+    return Flows._make(map(at_level, range(4)))
 
 
 def _tables(s: Solved) -> Tables:

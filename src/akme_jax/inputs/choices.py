@@ -119,16 +119,16 @@ def restructure(
     return new, labels
 
 
-def _refuse_joint_firms(structure: Structure, made: np.ndarray, labels: ModelLabels) -> None:
+def _refuse_joint_firms(structure: Structure, made: Any, labels: ModelLabels) -> None:
     for good in structure.with_firms:
         makers = np.flatnonzero(made[good])
         if len(makers) > 1 or made[:, makers].sum() > 1:
             others = np.flatnonzero(made[:, makers].any(axis=1))
             raise InputError(
-                f"trade: {labels.goods[good]} cannot be {structure.trade[good]}, which needs one activity that "
-                f"makes only it. Here {' and '.join(labels.sectors[j] for j in makers)} "
-                f"make{'s' * (len(makers) == 1)} {' and '.join(labels.goods[i] for i in others)}. "
-                "Leave it Armington, or aggregate so that the make table is diagonal there."
+                f"trade: {labels.goods[good]} cannot be {structure.trade[good]}, which needs one activity "
+                f"that makes only it. Here {' and '.join(labels.sectors[j] for j in makers)} "
+                f"make{'s' * (len(makers) == 1)} {' and '.join(labels.goods[i] for i in others)}. Leave it "
+                "Armington, or aggregate so that the make table is diagonal there."
             )
 
 

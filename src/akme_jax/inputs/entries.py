@@ -48,7 +48,7 @@ class Entries(NamedTuple):
         return text[self.kept]
 
     def total(self, values: Any, count: int | None = None) -> Any:
-        """The sum over each group of an array in the field's shape. Under a trace, give the groups' `count`."""
+        """The sum over each group of an array in the field's shape. Under a trace, give their `count`."""
         others = tuple(i for i, axis in enumerate(self.stored) if axis not in self.axes)
         sums = values.sum(axis=others, keepdims=True)
         return sums[self.kept] if count is None else sums[namespace(sums).nonzero(self.kept, size=count)]

@@ -16,6 +16,9 @@ class ModelLabels(Labels):
     finals: tuple[str, ...]
     sets: Groups
     targets: tuple[str, ...] = ()
+    gtap_version: int | None = (
+        None  # of the files that the data came from; the signs in a command file follow it
+    )
 
     @classmethod
     def of(
@@ -23,6 +26,7 @@ class ModelLabels(Labels):
     ) -> "ModelLabels":
         labels = cls(*plain)
         labels.goods, labels.finals, labels.sets = goods or plain.sectors, finals, sets
+        labels.gtap_version = getattr(plain, "gtap_version", None)
         return labels
 
     def with_targets(self, targets: tuple[str, ...]) -> "ModelLabels":

@@ -115,7 +115,8 @@ def make_plan(
 ) -> Plan:
     """A plan whose point first sets each of `levels`, then adds to each of `increments`.
 
-    A slot that names a shock moves that shock's size, even if a parameter has the same name. Other slots apply after all shocks, in order.
+    A slot that names a shock moves that shock's size, even if a parameter has the same name.
+    Other slots apply after all shocks, in order.
     """
     structure = benchmark.structure
     targets = [each.select if isinstance(each, Axis) else each for each in (*levels, *increments)]

@@ -60,7 +60,7 @@ class Problem(NamedTuple):
         return self._replace(structure=dataclasses.replace(self.structure, **changes))
 
     def specialised(self, moving: Iterable[str] = ()) -> "Problem":
-        """Drop the terms of a parameter that is constant at its neutral value. Its derivative there needs them."""
+        """Drop the terms of a parameter that is constant at its neutral value. Its derivative needs them."""
         moving, firms = set(moving), list(self.structure.with_firms)
 
         def departs(name: str, neutral: float, rows: list[int]) -> bool:

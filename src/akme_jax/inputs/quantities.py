@@ -32,7 +32,9 @@ class Range(NamedTuple):
 ANY = Range("any", lambda x: x > -math.inf, "")
 NOT_NEGATIVE = Range("0 or more", lambda x: x >= 0, "It cannot be negative.", (0, math.inf))
 POSITIVE = Range("above 0", lambda x: x > 0, "It must be positive.", (1e-9, math.inf))
-SHARE = Range("above 0, up to 1", lambda x: (x > 0) & (x <= 1), "It must be above 0 and at most 1.", (1e-9, 1))
+SHARE = Range(
+    "above 0, up to 1", lambda x: (x > 0) & (x <= 1), "It must be above 0 and at most 1.", (1e-9, 1)
+)
 # The ends of these two give a little, so that a finite difference can straddle them.
 STRENGTH = Range("0 to 1", lambda x: x >= -0.01, "It cannot be negative: choose it between 0 and 1.", (0, 1))
 FRACTION = Range("0 to 1", lambda x: (x >= -0.01) & (x <= 1.01), "Choose it between 0 and 1.", (0, 1))
@@ -42,7 +44,9 @@ ABOVE_MINUS_ONE = Range(
     "A rate at or below -100% leaves no positive price. Rates are fractions: 0.25 is 25%.",
     (-0.999, math.inf),
 )
-MULTIPLE = Range("above 0", lambda x: x > 0, "It is a factor, 1 in the benchmark: keep it positive.", (1e-3, math.inf))
+MULTIPLE = Range(
+    "above 0", lambda x: x > 0, "It is a factor, 1 in the benchmark: keep it positive.", (1e-3, math.inf)
+)
 
 # What the level of a shock is. The first three move in logs, of one plus the rate for the first.
 RATE, FACTOR, AMOUNT, BALANCE = "rate", "factor", "amount", "balance"

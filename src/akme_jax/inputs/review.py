@@ -48,8 +48,9 @@ class Effect(NamedTuple):
         level = {RATE: "mean rate", FACTOR: "mean factor"}.get(unit, "total")
         move = "before it is varied" if self.after is None else f"before, {shown(self.after)} after"
         return (
-            f"Shock {self.shock} changed {self.entries:,} entr{'y' if self.entries == 1 else 'ies'}, covering "
-            f"{what} of {self.covered:,.6g} ({self.share:.1%} of all); {level} {shown(self.before)} {move}."
+            f"Shock {self.shock} changed {self.entries:,} entr{'y' if self.entries == 1 else 'ies'}, "
+            f"covering {what} of {self.covered:,.6g} ({self.share:.1%} of all); {level} "
+            f"{shown(self.before)} {move}."
         )
 
 
@@ -105,7 +106,8 @@ def doubts(
             remarks = _of_sizes(shock.kind, shock.operation, axis.values, shock.percent or axis.percent)
         elif axis.select.name in SHOCKS:
             own = axis.select.intra_regional or None
-            shock = Shock(axis.select.name, to=0.0, intra_regional=own, **dict(axis.select.where))
+            where: dict[str, Any] = dict(axis.select.where)
+            shock = Shock(axis.select.name, to=0.0, intra_regional=own, **where)
             remarks = _of_sizes(shock.kind, "to", axis.values, axis.percent)
             remarks += _of_own_links(shock, True, benchmark, labels)
         else:
@@ -126,13 +128,13 @@ def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]
     ):
         size = sizes.min() if typical < _SMALL else largest
         return [
-            f"`{operation}` multiplies by {size:g}, a change of {100 * (size - 1):+,.6g}%. If a rise of 5% is "
-            "meant, for example, write 1.05, or 105 with percent = true."
+            f"`{operation}` multiplies by {size:g}, a change of {100 * (size - 1):+,.6g}%. If a rise of 5% "
+            "is meant, for example, write 1.05, or 105 with percent = true."
         ]
     if not percent and not multiplies and (typical >= limit or abs(largest) >= 10 * limit):
         return [
-            f"`{operation}` = {largest:g} is read as a fraction, so it means {100 * largest:,.6g}%. If the sizes "
-            "are percentages, set percent = true."
+            f"`{operation}` = {largest:g} is read as a fraction, so it means {100 * largest:,.6g}%. If the "
+            "sizes are percentages, set percent = true."
         ]
     return []
 
@@ -158,8 +160,9 @@ def _of_own_links(shock: Shock, varied: bool, benchmark: Problem, labels: ModelL
     regions = [labels.regions[index] for index in np.flatnonzero(left.any(axis=(0, 1)))]
     return [
         f"it leaves alone {left.sum():,} taxed links from a region to itself, in {_some(regions)}: trade of "
-        f"{values.sum():,.6g} at a mean rate of {values @ rates[left] / values.sum():.2%}. In an aggregated region "
-        "that is trade between its countries. Set intra_regional = true to include it, or false to confirm."
+        f"{values.sum():,.6g} at a mean rate of {values @ rates[left] / values.sum():.2%}. In an aggregated "
+        "region that is trade between its countries. Set intra_regional = true to include it, or false to "
+        "confirm."
     ]
 
 
@@ -191,12 +194,12 @@ def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: 
         blank = [line for line, each in found.blanks if each == axis]
         if count := np.count_nonzero(np.isin(found.lines, blank) & applied):
             yield (
-                f"{_lines(blank)} of {name} leave the {axis} blank, which means every {axis}: {count:,} entries. "
-                "If the label of the row above is meant, as in a pivot table, fill it in."
+                f"{_lines(blank)} of {name} leave the {axis} blank, which means every {axis}: {count:,} "
+                "entries. If the label of the row above is meant, as in a pivot table, fill it in."
             )
     taken = {other.kind for other in shocks if other.file == shock.file}
     if left_out := [kind for kind in found.other_kinds if kind not in taken]:
-        yield f"{name} also shocks {_some(left_out)}, which was skipped. Add a shock of each kind with this file."
+        yield f"{name} also shocks {_some(left_out)}, which was skipped. Add a shock of each kind."
     yield from found.notes
 
 

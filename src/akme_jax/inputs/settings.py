@@ -1,6 +1,7 @@
 """The keys of `[model]`, resolved into a structure and parameter arrays."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -47,6 +48,8 @@ def absence(field: str, structure: Structure) -> str:
 def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
     """The checked model that `settings` describe, with defaults for what they leave out."""
     structure, tables, labels, supplied = starting_point(data, settings)
+    read = (re.match(r"GTAP model version (\d)", note) for note in data.notes)
+    labels.gtap_version = next((int(match[1]) for match in read if match), None)
     start = {
         name: supplied.get(name, np.nan if quantity.default == DATA else quantity.default)
         for name, quantity in PARAMETERS.items()
@@ -91,7 +94,7 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
 
 
 def _employers(tables: Ledger) -> tuple[tuple[int, ...], ...]:
-    return tuple(tuple(np.flatnonzero(used).tolist()) for used in np.asarray(tables.factors).any(axis=2))
+    return tuple(tuple(np.flatnonzero(used).tolist()) for used in np.sum(tables.factors, axis=2))
 
 
 def _automatic_gamma(given: Parameters, structure: Structure) -> Any:

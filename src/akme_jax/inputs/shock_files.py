@@ -34,33 +34,20 @@ def read_shock_file(
     path: str, kind: str, percent: bool, structure: Structure, labels: ModelLabels
 ) -> ShockFile:
     content = hashlib.sha256(read_bytes(path)).digest()
-    return _parsed(
-        path,
-        content,
+    grid = _Grid(
         kind,
-        percent,
         structure.stored_axes(kind),
         structure.shape(kind),
         structure.axes(kind),
-        structure.domestic,
+        structure.modes,
         labels,
     )
+    return _parsed(path, content, percent, structure.domestic, grid)
 
 
 @functools.lru_cache(maxsize=8)
-def _parsed(
-    path: str,
-    content: bytes,
-    kind: str,
-    percent: bool,
-    stored: tuple[str, ...],
-    shape: tuple[int, ...],
-    axes: tuple[str, ...],
-    domestic: bool,
-    labels: ModelLabels,
-) -> ShockFile:
+def _parsed(path: str, content: bytes, percent: bool, domestic: bool, grid: "_Grid") -> ShockFile:
     """Kept by content, since one study applies its shocks several times."""
-    grid = _Grid(kind, stored, shape, axes, labels)
     if not is_command_file(path):
         return _table(path, percent, grid)
     if percent:
@@ -74,6 +61,7 @@ class _Grid(NamedTuple):
     stored: tuple[str, ...]
     shape: tuple[int, ...]
     axes: tuple[str, ...]
+    modes: tuple[int, ...]
     labels: ModelLabels
 
     def entries(self, picked: dict[str, Any]) -> tuple:
@@ -120,14 +108,15 @@ def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
 
 def _commands(path: str, grid: _Grid) -> ShockFile:
     labels = grid.labels
-    commands = read_commands(
-        path, {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")}
-    )
+    sets = {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")}
+    modes = {"MARG": [labels.goods[mode] for mode in grid.modes]} if grid.modes else {}
+    commands = read_commands(path, sets | modes, version=labels.gtap_version)
     table, lines = np.stack([np.ones(grid.shape), np.zeros(grid.shape)]), np.zeros(grid.shape, dtype=int)
     for statement in commands.statements:
         if statement.kind != grid.kind:
             continue
-        place, picked = f"{path}, line {statement.line}", {}
+        place = f"{path}, line {statement.line}"
+        picked: dict[str, list[int]] = {}
         for key, wanted in statement.where.items():
             axis = find_axis(key, grid.axes, f"{place}: {grid.kind}")
             found = locate(wanted, axis, labels, place)

@@ -49,7 +49,8 @@ class Target:
         values = {key: x for key, x in zip(SIDES, (to, at_most, at_least), strict=True) if x is not None}
         if len(values) != 1:
             raise InputError(
-                f"{result}: give exactly one of `to`, `at_most` and `at_least`; found {' and '.join(values) or 'none'}."
+                f"{result}: give exactly one of `to`, `at_most` and `at_least`; found "
+                f"{' and '.join(values) or 'none'}."
             )
         if instrument.name not in SHOCKS:
             raise InputError(

@@ -10,7 +10,7 @@ from ..analysis.audit import audit
 from ..analysis.levels import levels
 from ..analysis.sweep import sweep
 from ..equilibrium.solve import solve
-from ..inputs.shocks import Shock
+from ..inputs.shocks import Change
 from ..results import catalogue
 from ..study import Study
 from .chapter import Chapter
@@ -34,7 +34,7 @@ class Audited(NamedTuple):
     residual: float  # the largest in the unreduced equations, before or after
 
 
-def _solved(study: Study, shocks: list[Shock]) -> xr.Dataset:
+def _solved(study: Study, shocks: list[Change]) -> xr.Dataset:
     """A solve for the variables that `levels` computes, so that both share a compiled program."""
     groups, structure = (catalogue.STANDARD, catalogue.LEVELS), study.model.structure
     wanted = [variable for group in groups for variable in catalogue.available(structure, group)]

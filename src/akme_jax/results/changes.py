@@ -60,13 +60,13 @@ def consumer_price_pct(s: Solved) -> Any:
 @change(FACTOR, PERCENT)
 def factor_price_pct(s: Solved) -> Any:
     """Change in the factor price."""
-    return _percent(s.state.employment.wages.index)
+    return _percent(s.state.employment.wages.mean)
 
 
 @change(FACTOR, PERCENT)
 def real_factor_price_pct(s: Solved) -> Any:
     """Change in the real factor price."""
-    real = s.state.employment.wages.index - s.state.final.cost_of_living[None]
+    real = s.state.employment.wages.mean - s.state.final.cost_of_living[None]
     return _percent(real * (s.economy.factors.endowment > 0))
 
 

@@ -27,7 +27,7 @@ def channels(structure: Structure) -> tuple[str, ...]:
 
 
 def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "channel region"]:
-    """Each channel's part in the change in EV, as the state moves by `d` and the log of policy by `policy`."""
+    """Each channel's part in the change in EV, as the state moves by `d` and log policy by `policy`."""
     household: Any = s.economy.household
     final, terms = s.state.final, dict.fromkeys(channels(s.structure), jnp.zeros(s.structure.regions))
     for channel, term in (
@@ -42,7 +42,7 @@ def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "chann
     return jnp.stack(list(terms.values()))
 
 
-def _domestic(s: Solved, d: State, policy: Policy) -> Terms:
+def _domestic(s: Solved, d: Any, policy: Policy) -> Terms:
     state = s.state
     for name, tax in state.taxes.items():
         yield (

@@ -68,8 +68,8 @@ def _groups(target: Target, problem: Problem, labels: ModelLabels) -> np.ndarray
         empty = entries.total(covered(select.name, problem.tables, structure) * mask) == 0
         if empty.any():
             raise InputError(
-                f"{entries.names(select, labels)[empty.argmax()]} cannot move its target: it falls on nothing in "
-                "the benchmark. Leave it out of the instrument, and its entry out of the result."
+                f"{entries.names(select, labels)[empty.argmax()]} cannot move its target: it falls on "
+                "nothing in the benchmark. Leave it out of the instrument, and its entry out of the result."
             )
     return np.where(mask, number, -1)
 
@@ -80,15 +80,18 @@ def with_goals(
     """The problem with its closure swapped, and labels that name each entry of the targets."""
     if not targets:
         return problem, labels
-    structure, swaps, picks, groups, values = problem.structure, [], [], [], []
+    structure, picks, values = problem.structure, [], []
+    swaps: list[Swap] = []
+    groups: list[np.ndarray] = []
     names: list[str] = []
     for target in targets:
         own, titles = _results(target.result, structure, labels)
         moved = _groups(target, problem, labels)
         if (count := int(moved.max()) + 1) != len(own):
             raise InputError(
-                f"{target.result} holds {len(own):,} value{'s' * (len(own) > 1)}, but {target.instrument} frees "
-                f"{count:,}. Each needs one of its own: change a selector, or move the instrument's entries "
+                f"{target.result} holds {len(own):,} value{'s' * (len(own) > 1)}, but {target.instrument} "
+                f"frees {count:,}. Each needs one of its own: change a selector, or move the instrument's "
+                "entries "
                 'together with `by`, as in by = ["destination"] or by = [].'
             )
         if np.ndim(target.value) and np.shape(target.value) != (count,):

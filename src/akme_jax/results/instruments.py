@@ -64,13 +64,12 @@ def room(setting: Setting, goals: Goals) -> Array:
     shocked, found, start = levels(setting, goals), [], 0
     for swap in setting.structure.swaps:
         own = slice(start, start := start + swap.entries)
+        is_rate = SHOCKS[swap.kind].unit == RATE
         limit = jnp.where(jnp.isfinite(goals.limit[own]), goals.limit[own], shocked[own])
         found.append(
             (limit - shocked[own]) / setting.tables.factors.sum()
             if SHOCKS[swap.kind].unit == BALANCE
-            else jnp.log(
-                ratio(*(each + (SHOCKS[swap.kind].unit == RATE) for each in (limit, shocked[own])), 1.0)
-            )
+            else jnp.log(ratio(limit + is_rate, shocked[own] + is_rate, 1.0))
         )
     return jnp.concatenate(found)
 

@@ -37,7 +37,7 @@ def wholesale_price(s: Solved) -> Any:
 @level(FACTOR)
 def factor_price(s: Solved) -> Any:
     """Factor price."""
-    return exp(s.state.employment.wages.index)
+    return exp(s.state.employment.wages.mean)
 
 
 @level(INDUSTRY)

@@ -159,7 +159,7 @@ class Solved:
 
     def by_product(self, values: Array) -> Array:
         """By (good, sector, region), also where each sector makes its own good alone."""
-        return values if values.ndim == 3 else np.eye(len(values))[:, :, None] * values[:, None]
+        return values if values.ndim == 3 else values[:, None] * np.eye(len(values))[:, :, None]
 
     @cached_property
     def output_value(self) -> BySeller:
@@ -181,7 +181,7 @@ class Solved:
 
     @cached_property
     def exports(self) -> Aggregate:
-        """Trade is priced for each unit of the wholesale good in it, so gains from variety count as volume."""
+        """Trade is priced per unit of the wholesale good in it, so gains from variety count as volume."""
         after = self.on_links(False, lambda on: (on.links.producer + on.links.export_tax) * on.state.value)
         price = self.state.wholesale_price[:, :, None, None] + self.setting.change.export_tax
         goods = Aggregate.of(self.flows.fob, after, price, lambda x: (x * self.abroad).sum(axis=(0, 2, 3)))

@@ -49,7 +49,7 @@ def invert_blocks(
 ) -> tuple[Float[Array, "block n n"], Determinant]:
     """The same for many larger matrices, a panel of rows at a time so that the work is matrix products.
 
-    Rows are pivoted only within a panel, which suits matrices whose equations are `paired` with their unknowns.
+    Rows are pivoted only within a panel, which suits equations that are `paired` with their unknowns.
     Others go to the library.
     """
     if not paired:

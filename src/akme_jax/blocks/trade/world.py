@@ -64,7 +64,7 @@ class Trade(AbstractBlock):
     def parts(cls, structure: Structure) -> tuple[Part, ...]:
         parts = []
         for name, (specification, goods, _) in desks(structure).items():
-            listed = [("price_index", "price_index", BUYER, "")] * (specification != "armington")
+            listed: list[Any] = [("price_index", "price_index", BUYER, "")] * (specification != "armington")
             if listed and structure.variable_sigma:
                 listed.append(("elasticity", "variable_elasticity", BUYER, _SIGMA))
             if specification == "melitz" and structure.sourcing == "agent":
@@ -72,12 +72,16 @@ class Trade(AbstractBlock):
                 listed += [
                     ("home_selection", "zero_cutoff_profit", ("good", "region"), "")
                 ] * structure.domestic
-            parts += [Part(*entry[:3], rows_of(goods), name, entry[3]) for entry in listed]
+            parts += [
+                Part(unknown, equation, axes, rows_of(goods), name, remedy)
+                for unknown, equation, axes, remedy in listed
+            ]
         return tuple(parts)
 
     @classmethod
     def calibrated(cls, setting: Setting) -> Self:
-        structure, markets = setting.structure, {}
+        structure = setting.structure
+        markets: dict[str, AbstractMarket] = {}
         links = {name: _links(setting, goods) for name, goods in structure.goods.items()}
         for name, (specification, goods, origin) in desks(structure).items():
             every = links[specification]
@@ -116,7 +120,8 @@ class Trade(AbstractBlock):
     def clear(
         self, quotes: Quotes, price: BySeller, entered: BySeller, spending: Array, unknowns: Unknowns
     ) -> TradeState:
-        states, residuals = {}, {}
+        states: dict[str, MarketState] = {}
+        residuals: Unknowns = {}
         margins: Any = jnp.zeros((len(self.structure.modes),) if self.structure.modes else ())
         for name, (_, goods, origin) in desks(self.structure).items():
             market, spent = quotes.markets[name], take(spending[origin], goods)[:, None]
@@ -168,7 +173,7 @@ def _links(setting: Setting, goods: tuple[int, ...]) -> tuple[Links, ...]:
         policies = jax.tree.map(own_link, (before, change))
         return (
             taxed_links(flows, flows.market.sum(axis=1, keepdims=True), before, change, margins, home=False),
-            taxed_links(at_home, at_home.market, *policies, None, home=True),
+            taxed_links(at_home, at_home.market, policies[0], policies[1], None, home=True),
         )
     imports = flows.market.sum(axis=1, keepdims=True)
     if home is None:

@@ -1,4 +1,4 @@
-"""What the audit's equations are written with. Each gives relative residuals, zero where it does not apply."""
+"""The audit's tools. Each equation gives relative residuals, zero where it does not apply."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple

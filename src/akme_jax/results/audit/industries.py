@@ -87,7 +87,7 @@ def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
     if structure.economy == "gtap":
         supply_price = now["make_price"] / books.power("output_tax")
         price = power_mean(tables.make_cost, supply_price, 1 + given.sigma_make)
-        # The level of activity is revenue over its price, which stays exact when proportions are nearly fixed.
+        # Activity is revenue over its price, which stays exact when proportions are nearly fixed.
         revenue = np.nansum(tables.make_cost / tables.make * now["make"] * supply_price, axis=0)
         level = revenue / tables.make_cost.sum(axis=0) / price
         offered = level * (supply_price / price) ** given.sigma_make

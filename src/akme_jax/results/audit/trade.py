@@ -66,7 +66,7 @@ class _Links:
 
 
 def _freight(books: Books) -> tuple[np.ndarray, np.ndarray]:
-    """Per-unit margins: each mode's price, and its rate on the FOB value by (mode, good, source, 1, destination)."""
+    """Per-unit margins: each mode's price, and its rate on the FOB value of each link."""
     tables, modes = books.problem.tables, list(books.problem.structure.modes)
     sigma, price = books.problem.parameters.sigma_shipping[modes], books.now["wholesale_price"]
     freight = np.nan_to_num(power_mean(tables.shipping[modes].T, price[modes].T, 1 - sigma), nan=1.0)
@@ -124,7 +124,7 @@ def trade(books: Books) -> Takings:
     terms = np.where(alive, old["weight"] * count ** ((beta + sigma - 1) / sigma) * quantity**rho, 0.0)
     supplied = (old["scale_factor"] * terms.sum(axis=1, keepdims=True) ** (1 / rho))[:, 0]
     supplied = np.where(firms[:, 0], supplied, armington.quantity * old.demand())
-    served = alive.any(axis=1)
+    served: Any = alive.any(axis=1)
     check(
         "aggregator",
         "DP 525 (22)-(24), DP 881 (5), (6)",

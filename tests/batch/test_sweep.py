@@ -156,7 +156,7 @@ def test_a_killed_sweep_resumes_to_the_same_result(tmp_path):
 
 
 def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
-    for stored in (CONFIGS.parent / "tests/stored/checkpoint-1").iterdir():
+    for stored in (CONFIGS.parent / "tests/batch/stored/checkpoint-1").iterdir():
         (tmp_path / stored.name).write_bytes(stored.read_bytes())
     before = (tmp_path / "block-0000000.npz").stat().st_mtime_ns
     result = akme.sweep(GRID.model, GRID.shocks, grid(2, 2), checkpoint=tmp_path)
@@ -166,7 +166,7 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
 
 SHARDED = """
 import json, sys, akme_jax as akme
-from akme_jax.analysis import batch
+from akme_jax.batch import scheduling as batch
 used, kernel = set(), batch._solve_lanes
 def watched(*args):
     result = kernel(*args)
@@ -196,13 +196,10 @@ def test_a_cluster_survives_a_killed_worker(tmp_path):
 
     from distributed import Client, LocalCluster
 
-    from akme_jax.cli.running import use_cache
-
     axes = grid(400, 400)
     expected = akme.sweep(GRID.model, GRID.shocks, axes)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as pool:
-        client.run(use_cache)
         victim = min(client.run(os.getpid).values())
         running = pool.submit(
             akme.sweep, GRID.model, GRID.shocks, axes, client=cluster.scheduler_address, checkpoint=tmp_path

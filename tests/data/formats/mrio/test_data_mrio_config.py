@@ -39,6 +39,6 @@ def test_refusals(tmp_path, text, data, message):
 
 
 def test_figaros_taxes_give_the_right_welfare():
-    study = akme.read_config(Path(__file__).parents[1] / "samples" / "figaro" / "study.toml")
+    study = akme.read_config(Path(__file__).parents[3] / "samples" / "figaro" / "study.toml")
     ev = akme.solve(study.model, study.shocks).to_xarray()["ev"]
     assert float(ev.sel(region="DE")) == pytest.approx(-5.30, abs=0.005)

@@ -14,7 +14,7 @@ from akme_jax.cli import app
 from akme_jax.data import check_data, convert, load
 from akme_jax.errors import InputError
 
-FIGARO = Path(__file__).parents[1] / "samples" / "figaro"
+FIGARO = Path(__file__).parents[3] / "samples" / "figaro"
 FRAME = pd.read_csv(io.StringIO(MRIO), index_col=0).astype(float)
 INDUSTRIES = FRAME.iloc[:4, :8]
 TLS, LAB, CAP = FRAME.iloc[4:7, :4].to_numpy()

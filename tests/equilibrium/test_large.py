@@ -10,8 +10,8 @@ from economies import central, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.equilibrium.solve import shocked
-from akme_jax.blocks.layout import layout_of
+from akme_jax.blocks.economy import layout_of
+from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.search import search
 
 DATA = akme.synthetic(12, 14, domestic=True, sparse=True)
@@ -54,7 +54,7 @@ class TestMatrixFree:
 
 def test_no_array_of_jacobian_size_is_formed():
     data = akme.synthetic(60, 20)
-    problem = shocked(akme.Model(data, trade={"i02": "melitz"}, gamma=10.0), ())
+    problem = Case.of(akme.Model(data, trade={"i02": "melitz"}, gamma=10.0), ()).problem
 
     def first_ev(policy):
         return search(problem._replace(policy=policy), ("ev",), np.float64(1))[0]["ev"][0]

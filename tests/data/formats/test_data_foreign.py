@@ -14,7 +14,7 @@ from akme_jax.data import aggregate, load
 from akme_jax.data.formats.text import read_rows
 from akme_jax.errors import InputError
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[2] / "samples"
 NAMED = {
     "tiny.gdx": "is a GAMS GDX file.*gdxdump",
     "gdx-in-disguise.csv": "is a GAMS GDX file",

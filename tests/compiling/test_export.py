@@ -9,9 +9,9 @@ from economies import paper, scenario
 
 import akme_jax as akme
 from akme_jax.batch.kernels import solve_lanes
-from akme_jax.inputs.plan import make_plan
-from akme_jax.blocks.layout import layout_of
+from akme_jax.blocks.economy import layout_of
 from akme_jax.equilibrium.model import at_benchmark
+from akme_jax.inputs.plan import make_plan
 
 
 def solve(beta):

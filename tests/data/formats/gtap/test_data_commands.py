@@ -9,7 +9,7 @@ import pytest
 from akme_jax.data.formats.gtap.commands import Statement, is_command_file, read_commands
 from akme_jax.errors import InputError
 
-SAMPLES = Path(__file__).parents[1] / "samples" / "foreign"
+SAMPLES = Path(__file__).parents[3] / "samples" / "foreign"
 SETS = {
     "good": ("agr", "mfg"),
     "sector": ("agr", "mfg"),

@@ -9,8 +9,8 @@ from economies import ONE_WAY, awkward, awkward_data, bundled, every_kind, one_g
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.inputs.fields import SOURCINGS
 from akme_jax.blocks.nests import ces
+from akme_jax.inputs.structure import SOURCINGS
 
 
 @pytest.mark.parametrize("sourcing", SOURCINGS)

@@ -13,7 +13,7 @@ import akme_jax as akme
 from akme_jax.cli import app
 from akme_jax.results.catalogue import ALL
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -55,8 +55,8 @@ def test_every_public_name_and_result_is_documented():
 
 
 def test_imports_run_one_way():
-    plain = "version errors files data inputs schema config"
-    layers = f"{plain} solver compilation model study analysis report replication cli __main__"
+    plain = "version errors files data inputs schema solver compiling"
+    layers = f"{plain} blocks results config equilibrium study batch analysis report replication cli __main__"
     rank = {name: index for index, name in enumerate(layers.split())}
     package = Path(akme.__file__).parent
     for path in package.rglob("*.py"):
@@ -65,3 +65,4 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and parts[0] != "__init__":
                 for name in [node.module] if node.module else [alias.name for alias in node.names]:
                     assert rank[name.split(".")[0]] <= rank[parts[0]], (path, name)
+                    assert parts[0] != "solver", (path, name)

@@ -10,7 +10,7 @@ from akme_jax.data import aggregate, load, synthetic
 from akme_jax.data.formats.gtap.har import HarFile
 from akme_jax.errors import InputError
 
-SAMPLES = Path(__file__).parents[1] / "samples"
+SAMPLES = Path(__file__).parents[3] / "samples"
 WORLD = synthetic(3, 3, domestic=True)
 V6, V7 = (har_file(gtap_headers(WORLD, version)) for version in (6, 7))
 UPDATED = har_strings("XXHS", ["This updated data file was created at noon"]) + V7

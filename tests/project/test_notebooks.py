@@ -10,7 +10,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
-FOLDER = Path(__file__).parents[1] / "experiments"
+FOLDER = Path(__file__).parents[2] / "experiments"
 # Run in each notebook's kernel after its last cell.
 CHECKS = {
     "1-first-counterfactual": "assert abs(result.ev - np.array([65.150, -0.188, -7.855])).max() < 1e-3",
@@ -20,8 +20,6 @@ CHECKS = {
 }
 SETUP = """
 import warnings
-from akme_jax.cli.running import use_cache
-use_cache()
 warnings.simplefilter("error", UserWarning)
 warnings.simplefilter("error", RuntimeWarning)
 """

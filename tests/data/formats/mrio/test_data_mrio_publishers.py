@@ -14,7 +14,7 @@ from data_samples import MRIO, assert_exact, assert_same
 from akme_jax.data import check_data, load
 from akme_jax.errors import InputError
 
-ADB = Path(__file__).parents[1] / "samples" / "adb.xlsx"
+ADB = Path(__file__).parents[3] / "samples" / "adb.xlsx"
 TEXT = MRIO.replace("NA_", "USA_").replace("EU_", "DEU_")
 FRAME = pd.read_csv(io.StringIO(TEXT), index_col=0).astype(float)
 COLUMNS = pd.MultiIndex.from_tuples([tuple(x.split("_")) for x in FRAME][:8], names=["region", "sector"])

@@ -8,11 +8,11 @@ from economies import paper, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
+from akme_jax.compiling.lanes import Lanes, across_lanes
 from akme_jax.solver.broyden import broyden
 from akme_jax.solver.continuation import follow
 from akme_jax.solver.gmres import gmres
 from akme_jax.solver.inversion import invert, invert_blocks
-from akme_jax.compiling.lanes import Lanes, across_lanes
 from akme_jax.solver.system import AbstractSystem
 
 
@@ -30,7 +30,7 @@ class Cubic(AbstractSystem):
 
 def test_the_path_stops_at_a_fold_and_never_jumps_to_the_far_branch():
     pushes, fold = np.array([-500, 0.3, 0.384, 0.39, 6.0, *np.geomspace(0.4, 100, 200)]), 2 / np.sqrt(27)
-    path = jax.vmap(lambda push: follow(lambda t: Cubic(t * push), 1, True, jnp.ones(())))(pushes)
+    path = jax.vmap(lambda push: follow(lambda t: Cubic(t * push), jnp.zeros(1), True, jnp.ones(())))(pushes)
     assert (path.reached[:3] == 1).all() and (path.x < 1).all()
     assert_allclose(Cubic(pushes[:3]).residual(path.x[:3, 0]), 0, atol=1e-10)
     assert_allclose(path.reached[3:] * pushes[3:], fold, rtol=1e-3)
