@@ -13,23 +13,25 @@ from .system import TOLERANCE, AbstractPreconditioner, AbstractSystem, Vector
 
 _MAX_STEPS = 16
 _LONGEST_STEP = 3.0
+_HOPELESS = 12.0  # a step so long that shorter stages get there sooner
 # How far a step may miss. A long step in one unknown must not hide a jump to another root in a second.
 _MOST_SURPRISE = 0.25
-# Steps below this need not shrink: at a kink of a complementarity they may grow at any scale.
-_SHORT_STEP = 0.01
+# Steps below this may fail to shrink a few times: at a kink of a complementarity they grow at any scale.
+_SHORT_STEP, _EXCUSES = 0.01, 2
 
 
 class _Krylov(lx.AbstractLinearSolver):
     """An inexact linear solve, tightened as the residual falls so that Newton stays quadratic."""
 
     preconditioner: AbstractPreconditioner
+    enough: Array  # the residual that Newton's method stops at
 
     def init(self, operator: lx.AbstractLinearOperator, options: dict[str, Any]) -> Any:
         return operator
 
     def compute(self, state: Any, vector: Vector, options: dict[str, Any]) -> tuple[Vector, Any, dict]:
         forcing = jnp.clip(jnp.abs(vector).max(), 1e-5, 1e-2)
-        tolerance = jnp.maximum(forcing * jnp.linalg.norm(vector), 0.1 * TOLERANCE)
+        tolerance = jnp.maximum(forcing * jnp.linalg.norm(vector), 0.1 * self.enough)
         solution, error = gmres(state.mv, self.preconditioner, vector, tolerance, cycles=3)
         # A solve that fell short can pass for a short, converging step.
         return jnp.where(error <= 10 * tolerance, solution, jnp.nan), lx.RESULTS.successful, {}
@@ -47,6 +49,7 @@ class _State(eqx.Module):
     newton: Any
     expected: Vector  # the next step, were the system linear
     allowed: Array  # how far the next step may differ from that
+    excused: Array
     converged: Array
     diverged: Array
 
@@ -55,7 +58,7 @@ class _GuardedNewton(optx.AbstractRootFinder):
     """Each step must be shorter than the last, which ties the root found to the starting point."""
 
     rtol: float
-    atol: float
+    atol: Any
     norm: Any
     newton: optx.Newton
 
@@ -63,7 +66,9 @@ class _GuardedNewton(optx.AbstractRootFinder):
         self, fn: Any, y: Vector, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any
     ) -> _State:
         newton = self.newton.init(fn, y, args, options, f_struct, aux_struct, tags)
-        return _State(newton, jnp.zeros_like(y), jnp.array(jnp.inf), jnp.array(False), jnp.array(False))
+        return _State(
+            newton, jnp.zeros_like(y), jnp.array(jnp.inf), jnp.array(0), jnp.array(False), jnp.array(False)
+        )
 
     def step(
         self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
@@ -72,12 +77,17 @@ class _GuardedNewton(optx.AbstractRootFinder):
         length = jnp.abs(newton.diff).max()
         converged = jnp.abs(newton.f).max() <= self.atol
         surprise = jnp.abs(newton.diff - state.expected).max()
-        contracts = jnp.isfinite(length) & (surprise <= jnp.maximum(state.allowed, _SHORT_STEP))
+        excused = state.excused + (surprise > state.allowed)
+        contracts = (length < _HOPELESS) & (
+            surprise <= jnp.maximum(state.allowed, _SHORT_STEP * (excused <= _EXCUSES))
+        )
         damping = jnp.minimum(1.0, _LONGEST_STEP / length)
         # The step at a converged point is a free polish, unless the Jacobian is close to singular.
-        moves = jnp.where(converged, length < 1e-7, contracts)
+        moves = jnp.where(converged, length < 1e3 * self.atol, contracts)
         allowed = jnp.minimum(damping * length / 2, _MOST_SURPRISE)
-        state = _State(newton, (1 - damping) * newton.diff, allowed, converged, ~converged & ~contracts)
+        state = _State(
+            newton, (1 - damping) * newton.diff, allowed, excused, converged, ~converged & ~contracts
+        )
         return jnp.where(moves, y - damping * newton.diff, y), state, aux
 
     def terminate(
@@ -99,6 +109,7 @@ class Attempt(NamedTuple):
     converged: Array
     steps: Array
     residual: Vector  # at the last point tried
+    last_step: Array  # its length
 
 
 def _residual(x: Vector, system: AbstractSystem) -> Vector:
@@ -106,13 +117,13 @@ def _residual(x: Vector, system: AbstractSystem) -> Vector:
 
 
 def find_root(
-    system: AbstractSystem, guess: Vector, preconditioner: AbstractPreconditioner | None
+    system: AbstractSystem, guess: Vector, preconditioner: AbstractPreconditioner | None, tolerance: Array
 ) -> Attempt:
     """Newton's method from `guess`, matrix-free if given a preconditioner and by dense LU if not."""
-    linear = lx.LU() if preconditioner is None else _Krylov(preconditioner)
+    linear = lx.LU() if preconditioner is None else _Krylov(preconditioner, tolerance)
     newton: optx.Newton = optx.Newton(rtol=0.0, atol=TOLERANCE, linear_solver=linear)
-    solver = _GuardedNewton(rtol=newton.rtol, atol=newton.atol, norm=newton.norm, newton=newton)
+    solver = _GuardedNewton(rtol=newton.rtol, atol=tolerance, norm=newton.norm, newton=newton)
     solution: Any = optx.root_find(_residual, solver, guess, system, max_steps=_MAX_STEPS, throw=False)
-    return Attempt(
-        solution.value, solution.state.converged, solution.stats["num_steps"], solution.state.newton.f
-    )
+    last = solution.state.newton
+    steps = solution.stats["num_steps"]
+    return Attempt(solution.value, solution.state.converged, steps, last.f, jnp.abs(last.diff).max())
