@@ -1,5 +1,6 @@
 """Models and shocks that tests share. Sharing a structure means sharing its compiled program."""
 
+import json
 import warnings
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import akme_jax as akme
 from akme_jax.data.benchmark import Labels, Tables
 
+SAMPLES = Path(__file__).with_name("samples")
 CONFIGS = Path(__file__).parents[1] / "configs"
 MEMBERS = {1: ["r01"], 2: ["r02"], 3: ["r01", "r02"]}
 ONE_WAY = [akme.Shock("tariff", good="i02", source="r01", destination="r02", to=0.0)]
@@ -49,15 +51,55 @@ def awkward_data(seed):
 
 
 def awkward(data, sourcing, **settings):
-    """All three specifications, the good that supplies shipping among those with firms."""
+    """All three specifications, the good that supplies shipping among those with firms, and limited entry."""
     trade = {"i02": "melitz", "i03": "krugman", "i05": "melitz"}
     base = {
         "gamma": 9.0,
         "beta": 0.3,
+        "entry_response": [1.0, 0.6, 0.0, 0.8],
         "firm_cap": sourcing != "border",
         "nu": 0.2 * (sourcing == "agent-markets"),
     }
     return akme.Model(data, trade=trade, sourcing=sourcing, **base | settings)
+
+
+@cache
+def gtap_data(seed=0, joint=True):
+    """Zero flows, empty industries, several margin modes, negative saving, and land."""
+    return akme.synthetic(3, 5, factors=4, seed=seed, gtap=True, joint=joint, sparse=True)
+
+
+def gtap(data=None, **settings):
+    """The GTAP economy with all that it can hold."""
+    rules = {"trade": {"i02": "melitz", "i03": "krugman"}, "gamma": 9.0, "beta": 0.4, "entry_response": 0.7}
+    return akme.Model(data or gtap_data(), economy="gtap", **rules | settings)
+
+
+def every_gtap_kind(rng):
+    size = rng.uniform(0.02, 0.1, 4)
+    return [
+        *every_kind(rng)[:-1],
+        akme.Shock("purchase_tax", origin="imported", agent="final", region="r02", add=size[0]),
+        akme.Shock("factor_tax", factor="a01", region="r01", scale_power=1 + size[1]),
+        akme.Shock("factor_productivity", factor="a03", to=1 + size[2]),
+        akme.Shock("saving", region="r01", scale=1 + size[3]),
+    ]
+
+
+@cache
+def large(**settings):
+    """The smallest economy that takes the matrix-free path."""
+    data = akme.synthetic(12, 14, domestic=True, sparse=True)
+    trade = {"i02": "melitz", "i05": "melitz", "i07": "krugman"}
+    return akme.Model(data, trade=trade, **{"gamma": 10.0, "beta": 0.3} | settings)
+
+
+def war(rate=0.25):
+    return [akme.Shock("tariff", source=["r01", "r02"], destination=["r01", "r02"], to=rate, name="war")]
+
+
+def notes(result):
+    return " ".join(json.loads(result.attrs["notes"]))
 
 
 def one_good(flows):

@@ -6,25 +6,23 @@ import jax
 import jax.extend
 import numpy as np
 import pytest
-from economies import central, quietly
+from economies import central, large, quietly, war
 from numpy.testing import assert_allclose
+from surface import Needs
 
 import akme_jax as akme
 from akme_jax.blocks.economy import layout_of
+from akme_jax.data.benchmark import Labels
 from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.equations import Equations
 from akme_jax.equilibrium.search import search
 
-DATA = akme.synthetic(12, 14, domestic=True, sparse=True)
-MODEL = akme.Model(DATA, trade={"i02": "melitz", "i05": "melitz", "i07": "krugman"}, gamma=10.0, beta=0.3)
-
-
-def war(rate=0.25):
-    return [akme.Shock("tariff", source=["r01", "r02"], destination=["r01", "r02"], to=rate, name="war")]
+MODEL = large()
 
 
 def ev(model=MODEL, shocks=None):
     solved = akme.levels(model, shocks or war())
-    final = DATA.tables.use[:, -1]
+    final = MODEL.tables.use[:, -1]
     growth = (solved.final_use[1] / solved.final_use[0]).fillna(1).values
     return final.sum(axis=0) * (np.prod(growth ** (final / final.sum(axis=0)), axis=0) - 1)
 
@@ -50,6 +48,28 @@ class TestMatrixFree:
         assert_allclose(
             result.d_ev[0], central(lambda b: ev(MODEL.replace(beta=b)), 0.3, 1e-3), rtol=1e-4, atol=1e-4
         )
+
+
+def test_the_regional_blocks_are_the_jacobian_where_regions_do_not_trade():
+    """The blocks come from a user's own household as from any other."""
+    one = akme.synthetic(1, 9, seed=1).tables
+    closed = jax.tree.map(
+        lambda t: np.repeat(t, 2, -1) * np.eye(2)[:, None] if t.ndim == 4 else np.repeat(t, 2, -1), one
+    )
+    labels = Labels(("a", "b"), tuple("pqrstuvwx"), ("f", "g", "h"))
+    data = akme.Benchmark(labels, closed, akme.synthetic(1, 9, seed=1).elasticities)
+    model = akme.Model(
+        data, trade={"q": "melitz", "r": "krugman"}, gamma=10.0, entry_response=0.5, household=Needs(0.5)
+    )
+
+    @jax.jit
+    def product(problem):
+        equations = Equations.of(problem)
+        x = 0.01 * np.random.default_rng(0).normal(size=equations.layout.size)
+        return jax.vmap(equations.preconditioner(x), 1, 1)(jax.jacfwd(equations.residual)(x))
+
+    found = product(Case.of(model, ()).problem)
+    assert_allclose(found, np.eye(len(found)), atol=1e-9)
 
 
 def test_no_array_of_jacobian_size_is_formed():

@@ -1,0 +1,81 @@
+"""The program store, and the hand-run traces with their fallback."""
+
+import os
+import stat
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from akme_jax.blocks.nests import ces
+from akme_jax.compiling import factored, lanes, programs
+
+
+@pytest.fixture
+def traced(tmp_path, monkeypatch):
+    """Calls a stored function as a new process would, and tells whether it had to be traced."""
+    monkeypatch.setenv("AKME_CACHE", str(tmp_path / "cache"))
+
+    def call(*extra):
+        seen = []
+
+        def doubled(x, *_):
+            seen.append(x)
+            return 2 * x
+
+        monkeypatch.setattr(programs, "_programs", {})
+        assert programs.compiled(doubled, "a test")(np.ones(2), *extra).tolist() == [2, 2]
+        return bool(seen)
+
+    return call
+
+
+def test_a_program_is_stored_for_its_owner_alone(traced, tmp_path, capsys):
+    assert traced() and "Compiling a test" in capsys.readouterr().err
+    assert not traced() and not capsys.readouterr().err
+    (program,) = (tmp_path / "cache").iterdir()
+    assert stat.S_IMODE(program.stat().st_mode) == 0o600
+
+
+@pytest.mark.parametrize("mode", [stat.S_IWGRP, stat.S_IWOTH])
+@pytest.mark.parametrize("target", ["file", "folder"])
+def test_what_others_can_write_is_not_run(traced, tmp_path, target, mode):
+    traced()
+    path = next((tmp_path / "cache").iterdir()) if target == "file" else tmp_path / "cache"
+    os.chmod(path, path.stat().st_mode | mode)
+    assert traced()
+
+
+def test_a_program_with_code_of_the_user_is_never_stored(traced, tmp_path):
+    from surface import Needs
+
+    assert traced(Needs(np.float64(0.5))) and not (tmp_path / "cache").exists()
+
+
+def demand(price):
+    rng = np.random.default_rng(0)
+    shares, sigma = rng.dirichlet(np.ones(12), (10, 3)).transpose(2, 0, 1), rng.choice([0, 1, 2.5], (10, 1))
+    index, spent = ces(jnp.asarray(shares), price[:, None], jnp.asarray(sigma))
+    joined = jnp.concatenate([spent * jnp.exp(index)[None], jnp.exp(price)[:, None]], axis=1)
+    return joined.sum(axis=1), joined[:, -1] / joined[:, :-1].sum(), jnp.cumsum(index, axis=0)
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_hand_run_traces_and_their_fallback_match_vmap(broken, monkeypatch):
+    for module in (factored, lanes):
+        if broken:
+            monkeypatch.setattr(module, "run", lambda program, *_: program.no_such_attribute)
+        else:
+            monkeypatch.setattr(module, "or_else", lambda by_hand, plainly: by_hand())
+    prices = 0.1 * np.random.default_rng(1).normal(size=(5, 12, 3))
+    linear = jax.linearize(demand, jnp.asarray(prices[0]))[1]
+    on_lanes = lanes.gathered(lanes.across_lanes(demand, lanes.Lanes(np.moveaxis(prices, 0, -1))), 5)
+    pairs = zip(
+        (*factored.batched_linear(linear, jnp.asarray(prices)), *(np.moveaxis(x, -1, 0) for x in on_lanes)),
+        (*jax.vmap(linear)(prices), *jax.vmap(demand)(prices)),
+        strict=True,
+    )
+    for found, expected in pairs:
+        assert_allclose(found, expected, atol=1e-13)
