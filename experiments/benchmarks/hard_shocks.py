@@ -38,7 +38,7 @@ def trial(model: akme.Model, shocks: list[akme.Shock]) -> list[str]:
     result = akme.solve(model, shocks)
     careful = akme.solve(model, shocks, stages=_STAGES)
     if not result.converged:
-        named = "% of the shock" in result.message and np.isnan(result.ev).all()
+        named = "of the shock" in result.message and np.isnan(result.ev).all()
         kind = akme.Status(int(result.status)).name.lower() if named else "undiagnosed"
         return [kind] + ["missed"] * bool(careful.converged)
     same = np.allclose(result.welfare_pct, careful.welfare_pct, rtol=1e-5, atol=1e-6)
@@ -70,12 +70,17 @@ def models(sources: list[str]) -> list[tuple[str, akme.Benchmark, dict, float]]:
         large.append(
             (f"{Path(data.name).name}, {len(trade)} Melitz goods", data, {"trade": trade, "gamma": 10.0})
         )
-    return [(*entry, 0.88 / len(small)) for entry in small] + [(*entry, 0.12 / len(large)) for entry in large]
+    free = [(*entry, 0.88 / len(small)) for entry in small] + [(*entry, 0.12 / len(large)) for entry in large]
+    return free + [
+        (f"{title}, fixed entry", data, settings | {"entry_response": 0.0}, share)
+        for title, data, settings, share in free
+    ]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--count", type=int, default=1000, help="shocks under each rule of entry")
+    parser.add_argument("--only", default="", help="run the economies with this in their title")
     parser.add_argument(
         "--data", nargs="*", default=[], help="large data; a synthetic 19x56 economy by default"
     )
@@ -88,7 +93,12 @@ if __name__ == "__main__":
         np.round(np.cumsum([0, *(share for *_, share in economies)]) * arguments.count).astype(int)
     )
     for seed, ((title, data, settings, _), count) in enumerate(zip(economies, counts, strict=True)):
-        rng, tally = np.random.default_rng(seed), Counter[str]()
+        if arguments.only not in title:
+            continue
+        rng, tally = (
+            np.random.default_rng(seed % (len(economies) // 2)),
+            Counter[str](),
+        )  # the same shocks for both rules
         for _ in range(count):
             beta = rng.choice([rng.uniform(0, 1), rng.uniform(0.9, 1), 1.0], p=[0.5, 0.25, 0.25])
             tally.update(

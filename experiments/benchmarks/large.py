@@ -72,6 +72,22 @@ def grid(points: int) -> dict[str, float]:
     return {"tenth": tenth, "whole": whole, "gb": _peak_gb()}
 
 
+def economies(regions: int, sectors: int) -> dict[str, float]:
+    data = akme.synthetic(regions, sectors, factors=5, gtap=True)
+    settings, shocks = trade_war(data)
+    models = [akme.Model(data, economy=economy, **settings) for economy in ("akm", "gtap")]
+    papers, gtap = medians(
+        *(lambda model=model: akme.solve(model, shocks).check() for model in models), rounds=3
+    )
+    return {"akm": papers, "gtap": gtap, "gb": _peak_gb()}
+
+
+def stability(regions: int, sectors: int) -> dict[str, float]:
+    data = akme.synthetic(regions, sectors, factors=5)
+    model = akme.Model(data, **trade_war(data)[0])
+    return {"time": seconds(lambda: akme.stability(model)), "gb": _peak_gb()}
+
+
 def _peak_gb() -> float:
     # The kernel's own high-water mark starts afresh at exec; getrusage's would include the parent's.
     status = Path("/proc/self/status")
@@ -86,4 +102,10 @@ def _peak_gb() -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", akme.ModelWarning)
-    print(json.dumps({"world": world, "grid": grid}[sys.argv[1]](*map(int, sys.argv[2:]))))
+    print(
+        json.dumps(
+            {part.__name__: part for part in (world, grid, economies, stability)}[sys.argv[1]](
+                *map(int, sys.argv[2:])
+            )
+        )
+    )

@@ -5,7 +5,9 @@ tariff or export tax shocks. Shares and wedges are folded into constants, common
 merged, and nothing of JAX is imported, so that its start-up can be timed too.
 """
 
+import subprocess
 import sys
+import tempfile
 from collections import defaultdict
 from itertools import product
 from math import log
@@ -242,7 +244,19 @@ class System:
         return ca.Function("solve", [guess, point], [root, welfare(root, point)])
 
 
-def grid_runner(config: Config, system: System, method: str, linear: str, threads: int = 1) -> Any:
+def in_c(function: ca.Function) -> ca.Function:
+    """The function as CasADi's generated C, built with `gcc -O2`."""
+    with tempfile.TemporaryDirectory() as folder:
+        generator = ca.CodeGenerator("peer.c")
+        generator.add(function)
+        source, library = generator.generate(f"{folder}/"), f"{folder}/peer.so"
+        subprocess.run(["gcc", "-O2", "-fPIC", "-shared", source, "-o", library, "-lm"], check=True)
+        return ca.external(function.name(), library)
+
+
+def grid_runner(
+    config: Config, system: System, method: str, linear: str, threads: int = 1, compiled: bool = False
+) -> Any:
     """A function that solves a two-axis grid, snaking so that each point starts from a neighbour."""
     rows, columns = (len(axis.values) for axis in config.axes)
     order = np.arange(rows * columns).reshape(rows, columns)
@@ -252,6 +266,7 @@ def grid_runner(config: Config, system: System, method: str, linear: str, thread
         np.stack([config.axes[0].values[order // columns], config.axes[1].values[order % columns]])
     )
     walk = system.solver(method, linear).mapaccum(len(order) // threads)
+    walk = in_c(walk) if compiled else walk
     walk = walk.map(threads, "thread", threads) if threads > 1 else walk
     start = ca.DM.zeros(len(system.unknowns), threads)
 

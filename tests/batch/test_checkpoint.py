@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.batch.checkpoint import fingerprint
-from akme_jax.batch.scheduling import Job
+from akme_jax.batch.jobs import Job
 from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.identity import identified
 

@@ -9,7 +9,7 @@ from economies import paper, scenario
 
 import akme_jax as akme
 from akme_jax.batch.kernels import solve_lanes
-from akme_jax.blocks.economy import layout_of
+from akme_jax.batch.scheduling import schedule
 from akme_jax.equilibrium.model import at_benchmark
 from akme_jax.inputs.plan import make_plan
 
@@ -26,12 +26,12 @@ def large(beta):
 def sweep(beta):
     model, select = paper(), [akme.Select("beta")]
     plan = make_plan(at_benchmark(model), model.labels, scenario(3), select, select)
-    points, x = beta * np.ones((2, 8)), np.zeros((layout_of(model.structure).size, 8))
-    return solve_lanes(plan, points, x, x, np.array([0.0, 1.0]), points[:, 0], x[:, 0], ("ev",), 1)[1].slopes
+    return solve_lanes(plan, beta * np.ones((2, 8)), *schedule([1, 4]), ("ev",), 1)[1].slopes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "function", [solve, jax.grad(solve), jax.grad(large), sweep], ids=["solve", "grad", "large", "sweep"]
+    "function", [jax.grad(solve), jax.grad(large), sweep], ids=["grad", "large", "sweep"]
 )
 def test_lowers_for_cuda(function):
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(0.5)

@@ -72,7 +72,8 @@ def test_ordinary_sizes_raise_no_doubt():
 
 
 def test_a_file_in_percent(from_file):
-    rows = "good,source,destination,to\ni01,r01,r02,12.5{0}\ni02,r01,r02,25{0}\ni01,r03,r02,10{0}\ni02,r03,r02,10{0}\n"
+    rows = "good,source,destination,to\ni01,r01,r02,12.5{0}\ni02,r01,r02,25{0}\n"
+    rows += "i01,r03,r02,10{0}\ni02,r03,r02,10{0}\n"
     with pytest.warns(akme.ModelWarning, match="in rates.csv.*percent = true"):
         assert_allclose(akme.solve(MODEL, from_file(rows.format(""))).ev[1], -643.7, atol=0.05)
     for shock in (from_file(rows.format(""), percent=True), from_file(rows.format("%"), name="marked.csv")):

@@ -18,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.stem
 )
@@ -50,7 +51,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_and_result_is_documented():
-    text = (ROOT / "docs/python.md").read_text()
+    text = (ROOT / "docs/python.md").read_text() + (ROOT / "docs/reference.md").read_text()
     assert not [name for name in [*akme.__all__, *ALL] if f"`{name}`" not in text and name != "__version__"]
 
 

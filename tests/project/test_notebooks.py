@@ -17,6 +17,7 @@ CHECKS = {
     "2-beta-and-nu": "assert np.allclose(grid.ev.sel(beta=0, nu=0.5), [59.427638, -3.083545, 2.267099])",
     "3-your-own-data": "assert result.ev[0] < 0 < result.ev[1:].sum()",
     "4-your-own-block": "assert np.sign(output.diff(axis=1)['Stone-Geary']).tolist() == [-1, -1, 1]",
+    "5-estimation": "assert (abs(fit.estimate - [0.7, 0.3]) < 4 * fit.standard_error).all()",
 }
 SETUP = """
 import warnings
@@ -42,6 +43,7 @@ def test_every_notebook_is_checked():
     assert {path.stem for path in FOLDER.glob("*.ipynb")} == set(CHECKS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_notebook(name, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))

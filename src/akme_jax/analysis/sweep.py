@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,8 +13,9 @@ import xarray as xr
 
 from ..batch.checkpoint import Checkpoint, fingerprint
 from ..batch.cluster import on_cluster
+from ..batch.jobs import MEMORY_GB, Job
 from ..batch.kernels import Outcome
-from ..batch.scheduling import MEMORY_GB, Job, failures, marked, solve_points
+from ..batch.scheduling import failures, marked, solve_points
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.identity import identified
@@ -24,6 +26,8 @@ from ..inputs.selector import Select, as_selects
 from ..inputs.validity import refuse_bad_policy
 from ..results import catalogue
 from ..solver.status import Status
+
+_TASKS = 16  # that a large model's sweep is cut into at the least, so that a cluster can share it
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,8 @@ class _Blocks:
         stop = min((block + 1) * self.size, math.prod(grid_shape(self.axes)))
         return self.points(np.arange(block * self.size, stop))
 
-    def __call__(self, block: int) -> Outcome:
-        return solve_points(self.job, self.points_of(block))
+    def __call__(self, block: int, tick: Callable[[int], Any] = int) -> Outcome:
+        return solve_points(self.job, self.points_of(block), tick)
 
 
 def sweep(
@@ -82,44 +86,50 @@ def sweep(
         raise InputError(f"memory_gb: {memory_gb} is no budget. Give a positive number of gigabytes.")
     job = Job(plan, names, len(wrt)).fitted(count, memory_gb)
 
-    store = (
-        None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, case.labels), job.block)
-    )
-    blocks = _Blocks(job, axes, store.block_size if store else job.block)
+    size = job.block(count, 1 if client is None else _TASKS)
+    store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, case.labels), size)
+    blocks = _Blocks(job, axes, store.block_size if store else size)
     outcome = _collect(blocks, count, store, client, progress)
     return _as_dataset(outcome, case, blocks, wrt)
 
 
 def _finished(
-    blocks: _Blocks, count: int, store: Checkpoint | None, client: Any
+    blocks: _Blocks, count: int, store: Checkpoint | None, client: Any, tick: Callable[[int], Any]
 ) -> Iterator[tuple[int, Outcome]]:
     missing = []
     for block in range(-(-count // blocks.size)):
         if store and (outcome := store.load(block)):
+            tick(len(outcome.status))
             yield (
                 block,
                 marked(blocks.job, blocks.points_of(block), outcome) if outcome.unstable is None else outcome,
             )
         else:
             missing.append(block)
-    solved = ((b, blocks(b)) for b in missing) if client is None else on_cluster(client, blocks, missing)
+    solved = (
+        ((b, blocks(b, tick)) for b in missing) if client is None else on_cluster(client, blocks, missing)
+    )
     for block, outcome in solved:
         if store:
             store.save(block, outcome)
+        tick(0 if client is None else len(outcome.status))
         yield block, outcome
 
 
 def _collect(blocks: _Blocks, count: int, store: Checkpoint | None, client: Any, progress: bool) -> Outcome:
-    finished: Iterable[tuple[int, Outcome]] = _finished(blocks, count, store, client)
+    if not progress or (blocks.job.dense and count <= blocks.size):
+        return _gathered(_finished(blocks, count, store, client, int), blocks, count)
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+        tick = partial(bar.advance, bar.add_task(f"{count:,} points", total=count))
+        return _gathered(_finished(blocks, count, store, client, tick), blocks, count)
+
+
+def _gathered(finished: Iterable[tuple[int, Outcome]], blocks: _Blocks, count: int) -> Outcome:
     if count <= blocks.size:
         return dict(finished)[0]
-    if progress:
-        from rich.console import Console
-        from rich.progress import track
-
-        finished = track(
-            finished, f"{count:,} points", -(-count // blocks.size), console=Console(stderr=True)
-        )
     whole: Any = None
     for block, outcome in finished:
         if whole is None:

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ..batch.scheduling import MEMORY_GB, Job, failures, solve_points
+from ..batch.jobs import MEMORY_GB, Job
+from ..batch.scheduling import failures, solve_points
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model

@@ -16,8 +16,8 @@ from ..files import atomic
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Paired
 from ..version import FORMAT_VERSION
+from .jobs import Job
 from .kernels import Outcome
-from .scheduling import Job
 
 _MANIFEST = "manifest.json"
 _CHECKS = Outcome._fields[2:]

@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..blocks.block import take
+from ..blocks.economy import layout_of
 from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..equilibrium.equations import Equations
 from ..equilibrium.search import WALRAS_TOLERANCE, Diagnostics, is_valid, search
@@ -42,7 +43,7 @@ def _residual(equations: Equations, x: Array) -> Array:
     return equations.residual(x)
 
 
-def solve_lanes(
+def _stage(
     plan: Plan,
     points: Float[Array, "slot lanes"],
     start: Batch,
@@ -122,6 +123,68 @@ def solve_lanes(
         valid, jnp.where(good, Status.CONVERGED.value, Status.STALLED.value), Status.INVALID.value
     )
     return found.x, Outcome(values, slopes, status, found.error, walras, largest, jnp.zeros(lanes, bool))
+
+
+def solve_lanes(
+    plan: Plan,
+    points: Float[Array, "slot lanes"],
+    stages: Float[Array, "stage 2"],
+    count: Array,
+    names: tuple[str, ...],
+    directions: int,
+) -> tuple[Batch, Outcome]:
+    """Take the lanes through the first `count` stages, which are rounds that each run from 0 to 1.
+
+    A lane keeps the outcome of the first round that it gets through, and is then left alone.
+    """
+    lanes, size = points.shape[1], layout_of(plan.problem.structure).size
+    spans = jnp.ptp(points, axis=1, keepdims=True)
+    remoteness = (((points - points.mean(axis=1, keepdims=True)) / jnp.where(spans > 0, spans, 1)) ** 2).sum(
+        axis=0
+    )
+
+    @jax.jit
+    def stage(ends: Array, start: Batch, guess: Batch, anchor: Array) -> tuple[Batch, Outcome]:
+        return _stage(
+            plan, points, start, guess, ends, points[:, anchor], start[:, anchor], names, directions
+        )
+
+    def advance(state: tuple) -> tuple:
+        at, x, previous, alive, kept = state
+        fresh, unsolved = stages[at, 0] == 0, kept[1].status > Status.INVALID.value
+        alive = jnp.where(fresh, unsolved, alive)
+        # A lane that is out is NaN, and so costs the iteration nothing.
+        x, previous = (jnp.where(alive[None], jnp.where(fresh, 0.0, each), jnp.nan) for each in (x, previous))
+        root, outcome = stage(stages[at], x, 2 * x - previous, jnp.where(alive, remoteness, jnp.inf).argmin())
+        alive &= outcome.status == Status.CONVERGED.value
+        done = unsolved & (alive & (stages[at, 1] == 1) | (outcome.status == Status.INVALID.value))
+        kept = jax.tree.map(
+            lambda new, old: lax.select(jnp.broadcast_to(done, new.shape), new, old), (root, outcome), kept
+        )
+        # Once no lane is left in a round, go on to the next.
+        later = (jnp.arange(len(stages)) > at) & (stages[:, 0] == 0)
+        return (
+            jnp.where(alive.any(), at + 1, jnp.where(later.any(), later.argmax(), count)),
+            root,
+            x,
+            alive,
+            kept,
+        )
+
+    zeros, first = jnp.zeros((size, lanes)), jnp.zeros((), int)
+    x, blank = jax.tree.map(
+        lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(stage, stages[0], zeros, zeros, first)
+    )
+    state = (
+        first,
+        zeros,
+        zeros,
+        jnp.ones(lanes, bool),
+        (x, blank._replace(status=blank.status + Status.STALLED.value)),
+    )
+    return lax.while_loop(
+        lambda s: (s[0] < count) & (s[4][1].status > Status.INVALID.value).any(), advance, state
+    )[4]
 
 
 def slopes_on_lanes(

@@ -1,6 +1,7 @@
 """Which points of a sweep are stable. The margin of stability is smooth, so few points need examining."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor, Future
 from itertools import product
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..inputs.problem import Problem
 from ..solver.continuation import inspect
 from ..solver.system import Vector
 from . import kernels
+from .jobs import Job, share_out
 
 _MOST_AXES = 3  # with more, every point is examined
 _FEW = 9  # and so it is in a box with no more than this many
@@ -66,29 +68,47 @@ def _probes(points: np.ndarray) -> np.ndarray:
     return ((scaled[None] - marks[:, :, None]) ** 2).sum(axis=1).argmin(axis=1)
 
 
-def _regional_loops(problem: Problem, x: Vector) -> loops.Loops:
+def _regional_loops(problem: Problem, x: Vector) -> tuple[loops.Loops, Any]:
     equations = Equations.of(problem)
-    return loops.loops_of(equations.solved(x).economy.entry, x, inspect(equations, x, False)[1])
+    blocks = inspect(equations, x, False)[1]
+    return loops.loops_of(equations.solved(x).economy.entry, x, blocks), blocks
 
 
 _compiled_loops = compiled(_regional_loops, "the test of stability")
 
 
-def margins(plan: Plan, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
+def examine(plan: Plan, point: np.ndarray, x: np.ndarray) -> tuple[float, Any]:
+    """A large model's margin of stability at one point, and its preconditioner there."""
+    problem = plan.at(point)
+    estimate, blocks = _compiled_loops(problem, x)
+    return min(Stability(problem, x, estimate).margins()), blocks
+
+
+_warmed: set = set()
+
+
+def warm(plan: Plan, points: np.ndarray, pool: Executor) -> Future | None:
+    """Have a small model's test compiled on another core, while the sweep itself is."""
+    structure = plan.problem.structure
+    key = structure, plan.slots, tuple(edit.field for edit in plan.edits)
+    if not structure.with_firms or key in _warmed:
+        return None
+    _warmed.add(key)
+    zeros = np.zeros((layout_of(structure).size, _LANES))
+    return pool.submit(_slopes_on_lanes, plan, points[:, [0] * _LANES], zeros, zeros)
+
+
+def margins(job: Job, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
     """At each point, the lesser of the margins by which entry and selection are stable."""
-    layout = layout_of(plan.problem.structure)
+    plan, layout = job.plan, layout_of(job.plan.problem.structure)
     if not layout.dense:
-        problems = [plan.at(point) for point in points.T]
         return np.array(
-            [
-                min(Stability(each, x, _compiled_loops(each, x)).margins())
-                for each, x in zip(problems, roots.T, strict=True)
-            ]
+            share_out(job, lambda i: examine(plan, points[:, i], roots[:, i])[0], range(roots.shape[1]))
         )
     size, count = roots.shape
     if count > 256:
         return np.concatenate(
-            [margins(plan, points[:, i : i + 256], roots[:, i : i + 256]) for i in range(0, count, 256)]
+            [margins(job, points[:, i : i + 256], roots[:, i : i + 256]) for i in range(0, count, 256)]
         )
     # One lane for each column of each point's Jacobian.
     point, column = np.divmod(np.arange(-(-size * count // _LANES) * _LANES) % (size * count), size)

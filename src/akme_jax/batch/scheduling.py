@@ -1,35 +1,26 @@
-"""Solving a list of points: the fast kernel first, then Newton's method for whatever it leaves."""
+"""Solving a list of points: a quick way first, then Newton's method for whatever it leaves."""
 
-import functools
-import math
 import os
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import jax
 import numpy as np
 
-from ..blocks.economy import layout_of
 from ..compiling.programs import FOR_BATCHES, compiled
 from ..equilibrium.diagnosis import explain, too_many_firms
 from ..errors import InputError
-from ..inputs.choices import BYTES_PER_LINK
 from ..inputs.labels import ModelLabels
-from ..inputs.plan import Plan, refuse_bad_point
-from ..results.catalogue import describe
-from ..solver.broyden import DEPTH
+from ..inputs.plan import refuse_bad_point
 from ..solver.status import Status
-from . import kernels, marking
+from . import correcting, kernels, marking
+from .jobs import FEWEST_PREDICTED, Job, joined, share_out, threads
 from .kernels import Outcome
+from .predicting import Predictor
 
-MEMORY_GB = 4.0
-# The number of lanes is fixed, so that grids of any size share one program. Two chunks hold 441 points.
-_LANES = (224, 32, 8)
 _STAGES = (1, 4, 16)  # rounds of the fast kernel, each in more stages than the last
-
 _UNSTABLE = (
     "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
     "signs. `akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower "
@@ -38,159 +29,157 @@ _UNSTABLE = (
 
 _solve_lanes = compiled(kernels.solve_lanes, "the sweep", FOR_BATCHES)
 _solve_point = compiled(kernels.solve_point, "the solver for single points of a sweep")
+_correct = compiled(correcting.correct, "the correction of predicted points")
+
+Solutions = tuple[np.ndarray, Outcome]  # the roots, and what was read from them
 
 
-class Job(NamedTuple):
-    """What to compute at each point. The plan's last `directions` slots are for derivatives."""
-
-    plan: Plan
-    names: tuple[str, ...]
-    directions: int = 0
-    lanes: int = _LANES[0]
-    workers: int = 1
-
-    @property
-    def dense(self) -> bool:
-        return layout_of(self.plan.problem.structure).dense
-
-    @property
-    def block(self) -> int:
-        """The points between two checkpoints, and in one task of a cluster."""
-        return _LANES[0] * 32 if self.dense else 8
-
-    def bytes_per_result(self) -> int:
-        structure = self.plan.problem.structure
-        cells = sum(math.prod(map(structure.size, describe(name, structure).axes)) for name in self.names)
-        return 8 * (cells * (1 + self.directions) + 5)
-
-    def fitted(self, points: int, memory_gb: float) -> "Job":
-        """This job with as many lanes and threads as fit beside its results."""
-        structure = self.plan.problem.structure
-        results = points * self.bytes_per_result()
-        per_lane = BYTES_PER_LINK * math.prod(structure.shape("tariff")) * (1 + self.directions)
-        per_lane += 8 * 4 * DEPTH * layout_of(structure).size + self.bytes_per_result()
-        for lanes in _LANES if self.dense else (1,):
-            room = (memory_gb * 1e9 - results) // (lanes * per_lane)
-            if room >= 1:
-                wanted = max(jax.local_device_count(), min(os.cpu_count() or 1, 8))
-                return self._replace(lanes=lanes, workers=int(min(room, wanted)))
-        raise InputError(
-            f"{points:,} points need about {(results + lanes * per_lane) / 1e9:.3g} GB, "
-            f"of which {results / 1e9:.3g} GB "
-            f"are results; the budget is {memory_gb:g} GB. Raise memory_gb, or ask for "
-            "fewer points or variables."
-        )
+def schedule(rounds: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The start and end of each stage of some rounds, padded to one length for all, and their number."""
+    stages = [stage for count in rounds for stage in pairwise(np.arange(count + 1) / count)]
+    return np.array(stages + stages[-1:] * (sum(_STAGES) - len(stages))), np.array(len(stages))
 
 
-@functools.cache
-def _threads(count: int, process: int) -> ThreadPoolExecutor:
-    """A pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(count, thread_name_prefix="akme")
+_SCHEDULES = {rounds: schedule(rounds) for rounds in (_STAGES, *((count,) for count in _STAGES))}
 
 
-def _share_out(job: Job, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
-    """Do the pieces on all local devices at once. Compiled code runs without the interpreter's lock."""
-    devices = jax.local_devices()
-
-    workers = min(job.workers, len(pieces))
-    outcomes: list[Any] = [None] * len(pieces)
-    waiting = iter(range(workers, len(pieces)))
-
-    def work_through(worker: int) -> None:
-        with jax.default_device(devices[worker % len(devices)]):
-            try:
-                for index in chain([worker], waiting):
-                    outcomes[index] = work(pieces[index])
-            finally:
-                deque(waiting, maxlen=0)  # after an error or an interrupt, leave the others nothing to start
-
-    others = [_threads(job.workers, os.getpid()).submit(work_through, worker) for worker in range(1, workers)]
-    work_through(0)
-    for other in others:
-        other.result()
-    return outcomes
-
-
-def _fast(job: Job, stages: int, points: np.ndarray) -> tuple[np.ndarray, Outcome]:
+def _fast(job: Job, rounds: tuple[int, ...], points: np.ndarray) -> Solutions:
     """One chunk of points through the fast kernel."""
     count = points.shape[1]
     points = points[:, np.minimum(np.arange(job.lanes), count - 1)]
-    spans = np.ptp(points, axis=1, keepdims=True)
-    remoteness = (((points - points.mean(axis=1, keepdims=True)) / np.where(spans > 0, spans, 1)) ** 2).sum(
-        axis=0
-    )
-    x = previous = np.zeros((layout_of(job.plan.problem.structure).size, job.lanes))
-    alive = np.ones(job.lanes, dtype=bool)
-    for stage in pairwise(np.linspace(0, 1, stages + 1)):
-        anchor = np.where(alive, remoteness, np.inf).argmin()
-        arguments = x, 2 * x - previous, np.array(stage), points[:, anchor], x[:, anchor]
-        previous = x
-        x, outcome = jax.tree.map(
-            np.asarray, _solve_lanes(job.plan, points, *arguments, job.names, job.directions)
-        )
-        alive &= outcome.status == Status.CONVERGED
-        if not alive.any():
-            break
-        x = np.where(alive, x, np.nan)
-    lost = ~alive & (outcome.status == Status.CONVERGED)
-    outcome = outcome._replace(status=np.where(lost, Status.STALLED, outcome.status))
-    return jax.tree.map(lambda array: array[..., :count], (x, outcome))
+    found = _solve_lanes(job.plan, points, *_SCHEDULES[rounds], job.names, job.directions)
+    return jax.tree.map(lambda array: np.asarray(array)[..., :count], found)
 
 
-def _sure(job: Job, point: np.ndarray) -> tuple[np.ndarray, Outcome]:
+def _sure(job: Job, point: np.ndarray) -> Solutions:
     outcome, diagnostics = _solve_point(job.plan, point, job.names, job.directions)
     return jax.tree.map(lambda array: np.asarray(array)[..., None], (diagnostics.x, outcome))
 
 
-def _joined(parts: list[Any]) -> Any:
-    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
+class _Progress:
+    """The solutions of some points, filled in by one way after another."""
 
+    def __init__(self, job: Job, points: np.ndarray, tick: Callable[[int], Any]) -> None:
+        self.job, self.points, self.tick = job, points, tick
+        self.open = np.ones(points.shape[1], dtype=bool)
+        self.whole: Any = None
 
-def _with_directions(job: Job, points: np.ndarray) -> np.ndarray:
-    return np.concatenate([points, np.zeros((job.directions, *points.shape[1:]))])
+    def record(self, at: np.ndarray, found: Solutions, final: bool = False) -> None:
+        if self.whole is None:
+            self.whole = jax.tree.map(
+                lambda part: np.zeros((*part.shape[:-1], len(self.open)), part.dtype), found
+            )
+        for array, part in zip(jax.tree.leaves(self.whole), jax.tree.leaves(found), strict=True):
+            array[..., at] = part
+        self.open[at] = (found[1].status > Status.INVALID) & (not final)
 
+    def surely(self, at: np.ndarray) -> None:
+        def solve(index: int) -> Solutions:
+            found = _sure(self.job, self.points[:, index])
+            self.tick(1)
+            return found
 
-def solve_points(job: Job, points: np.ndarray) -> Outcome:
-    """The outcome at each column of `points`. A failed point is NaN, with its status."""
-    if points.shape[1] > job.block:
-        return _joined(
-            [solve_points(job, points[:, i : i + job.block]) for i in range(0, points.shape[1], job.block)]
+        if len(at := at[self.open[at]]):
+            self.record(at, joined(share_out(self.job, solve, at.tolist())), final=True)
+
+    def on_lanes(self) -> None:
+        job = self.job
+        for rounds in [_STAGES] if job.on_device else [(count,) for count in _STAGES]:
+            if len(left := np.flatnonzero(self.open)):
+                chunks = [self.points[:, left[i : i + job.lanes]] for i in range(0, len(left), job.lanes)]
+                self.record(left, joined(share_out(job, partial(_fast, job, rounds), chunks)))
+                self.tick(len(left) - int(self.open.sum()))
+
+    def by_prediction(self, box: np.ndarray) -> None:
+        """Solve a few points from the benchmark, and predict and correct the rest. A rough box is halved."""
+        points, predictor = self.points[:, box], Predictor(self.points[:, box])
+        if len(box) < FEWEST_PREDICTED or not predictor.levels:
+            return
+        if not self._predicted(box, predictor):
+            widest = (np.ptp(points, axis=1) / np.maximum(np.ptp(self.points, axis=1), 1e-300)).argmax()
+            for half in np.array_split(box[np.argsort(points[widest], kind="stable")], 2):
+                self.by_prediction(half[self.open[half]])
+
+    def _predicted(self, box: np.ndarray, predictor: Predictor) -> bool:
+        job, first = self.job, box[predictor.levels[0]]
+        self.surely(first)
+        roots, outcome = self.whole
+        if outcome.status[first].any():
+            return False
+        # An unstable region has poles and several branches, so it is left to the guarded solver.
+        examined = share_out(
+            job, lambda i: marking.examine(job.plan, self.points[:, i], roots[:, i]), first.tolist()
         )
-    points = _with_directions(job, points)
-    whole: Any = None
-    left = np.arange(points.shape[1])
-    for stages in (*_STAGES, None) if job.dense else (None,):
-        if stages is None:
-            found = _joined(_share_out(job, functools.partial(_sure, job), [points[:, i] for i in left]))
-        else:
-            chunks = [points[:, left[i : i + job.lanes]] for i in range(0, len(left), job.lanes)]
-            found = _joined(_share_out(job, functools.partial(_fast, job, stages), chunks))
-        if whole is None:
-            whole = found
-        else:
-            for array, part in zip(jax.tree.leaves(whole), jax.tree.leaves(found), strict=True):
-                array[..., left] = part
-        left = left[found[1].status > Status.INVALID]
-        if not len(left):
-            break
-    roots, outcome = whole
-    outcome = marked(job, points, outcome, roots)
+        if min(margin for margin, _ in examined) <= 0:
+            return False
+        spans = np.maximum(np.ptp(self.points[:, box], axis=1), 1e-300)[:, None, None]
+        nearest = (
+            (((self.points[:, box, None] - self.points[:, None, first]) / spans) ** 2)
+            .sum(axis=0)
+            .argmin(axis=1)
+        )
+        states = np.zeros((1 + job.directions, len(roots), len(box)))  # each root, then its slopes
+        states[0, :, predictor.levels[0]] = roots[:, first].T
+
+        def corrected(chunk: np.ndarray) -> tuple[np.ndarray, Outcome]:
+            padded = chunk[np.minimum(np.arange(job.lanes), len(chunk) - 1)]
+            shared = examined[nearest[chunk[0]]][1]
+            arguments = self.points[:, box[padded]], states[..., padded], shared, job.names, job.directions
+            return jax.tree.map(
+                lambda array: np.asarray(array)[..., : len(chunk)], _correct(job.plan, *arguments)
+            )
+
+        for level, members in enumerate(predictor.levels):
+            if level:
+                states[..., members] = predictor.predict(level, states)
+            elif not job.directions:
+                continue
+            chunks = [members[i : i + job.lanes] for i in range(0, len(members), job.lanes)]
+            states[..., members], found = joined(share_out(job, corrected, chunks))
+            fresh = self.open[box[members]] & (found.status == Status.CONVERGED)
+            self.record(
+                box[members[fresh]],
+                jax.tree.map(lambda a, fresh=fresh: a[..., fresh], (states[0][:, members], found)),
+            )
+            self.tick(int(fresh.sum()))
+            if level < len(predictor.levels) - 1 and found.status.any():
+                self.surely(box[members])
+                if outcome.status[box[members]].any():
+                    return False
+                states[0, :, members], states[1:] = roots[:, box[members]].T, np.nan_to_num(states[1:])
+        return True
+
+
+def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], Any] = int) -> Outcome:
+    """The outcome at each column of `points`. A failed point is NaN. `tick` counts points done."""
+    if (size := job.block(count := points.shape[1])) < count:
+        return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])
+    progress, everything = _Progress(job, job.with_directions(points), tick), np.arange(count)
+    if job.dense:
+        warming = marking.warm(job.plan, progress.points, threads(max(job.workers, 2), os.getpid()))
+        progress.on_lanes()
+        if warming:
+            warming.result()
+    else:
+        progress.by_prediction(everything)
+    progress.surely(everything)
+    roots, outcome = progress.whole
     invalid = outcome.status == Status.INVALID
     for array in jax.tree.leaves(outcome) if invalid.any() else ():
         if array.dtype.kind == "f":
             array[..., invalid] = np.nan
-    return outcome
+    return marked(job, points, outcome, roots)
 
 
 def marked(job: Job, points: np.ndarray, outcome: Outcome, roots: np.ndarray | None = None) -> Outcome:
     """The outcome with its unstable points marked. Without `roots`, those examined are solved again."""
     solved, unstable = np.flatnonzero(outcome.status == Status.CONVERGED), np.zeros(points.shape[1], bool)
-    points = _with_directions(job, points) if roots is None else points
+    points = job.with_directions(points)
 
     def margins(chosen: np.ndarray) -> np.ndarray:
         at = solved[chosen]
-        x = _joined([_sure(job, points[:, i])[0] for i in at]) if roots is None else roots[:, at]
-        return marking.margins(job.plan, points[:, at], x)
+        x = joined([_sure(job, points[:, i])[0] for i in at]) if roots is None else roots[:, at]
+        return marking.margins(job, points[:, at], x)
 
     if job.plan.problem.structure.with_firms:
         unstable[solved] = ~marking.positive(points[:, solved], margins)
@@ -210,7 +199,7 @@ def failures(
     failed = np.flatnonzero(~solved)
     if not len(failed):
         return notes
-    point = _with_directions(job, point_at(failed[0]))
+    point = job.with_directions(point_at(failed[0]))
     try:
         refuse_bad_point(job.plan, point, labels)
         diagnostics = jax.device_get(_solve_point(job.plan, point, job.names, job.directions)[1])

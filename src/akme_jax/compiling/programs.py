@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 from . import store
+from .transforming import Call, transformable
 
 R = TypeVar("R")
 
@@ -56,26 +57,39 @@ def compiled(
         is_array = [isinstance(leaf, _ARRAYS) for leaf in leaves]
         arrays = [leaf for leaf, keep in zip(leaves, is_array, strict=True) if keep]
         static = tree, tuple(None if keep else leaf for leaf, keep in zip(leaves, is_array, strict=True))
-        if any(isinstance(array, jax.core.Tracer) for array in arrays):
+        traced = any(isinstance(array, jax.core.Tracer) for array in arrays)
+        if traced and _is_staging():
             return jitted(static, arrays)
-        device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
-        key = (
-            function.__module__,
-            function.__name__,
-            static,
-            tuple((a.shape, a.dtype) for a in arrays),
-            device,
-        )
-        if (program := _programs.get(key)) is None:
-            with _locks[key]:
-                if (program := _programs.get(key)) is None:
-                    path = store.path_of(key) if _is_ours(tree) else None
-                    program = _programs[key] = _obtain(
-                        path, purpose, lambda: jitted.lower(static, arrays), options
-                    )
-        return program(arrays)
+
+        def as_program(steps: tuple, flat: Callable[[list], Any], given: list) -> Any:
+            device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
+            key = (
+                function.__module__,
+                function.__name__,
+                static,
+                steps,
+                tuple((a.shape, a.dtype) for a in given),
+                device,
+            )
+            if (program := _programs.get(key)) is None:
+                with _locks[key]:
+                    if (program := _programs.get(key)) is None:
+                        path = store.path_of(key) if _is_ours(tree) else None
+                        what = f"a transformation of {purpose}" if steps else purpose
+                        program = _programs[key] = _obtain(
+                            path, what, lambda: jax.jit(flat).lower(given), options
+                        )
+            return program(given)
+
+        flat = functools.partial(jitted, static)
+        return transformable(Call(flat, as_program), arrays) if traced else as_program((), flat, arrays)
 
     return call
+
+
+def _is_staging() -> bool:
+    """Whether a caller's `jit` or `scan` is tracing, and will compile this call itself."""
+    return isinstance(jax.lax.iota(np.int32, 1), jax.core.Tracer)
 
 
 def _is_ours(tree: Any) -> bool:

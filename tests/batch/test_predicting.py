@@ -1,0 +1,102 @@
+"""Large sweeps, whose points are predicted and corrected, against single solves."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from economies import CONFIGS, central, large, quietly, war
+from numpy.testing import assert_allclose
+
+import akme_jax as akme
+from akme_jax.batch import scheduling
+from akme_jax.batch.predicting import Predictor
+
+
+@pytest.mark.parametrize("shape", [(1, 60), (2, 441), (3, 500)])
+def test_each_level_is_predicted_better_than_the_last(shape):
+    points = np.random.default_rng(0).uniform(size=shape)
+    values, predictor = np.exp(points.sum(axis=0) / 2)[None], Predictor(points)
+    assert sorted(np.concatenate(predictor.levels)) == list(range(shape[1]))
+    errors = [
+        abs(predictor.predict(k, values) - values[:, at]).max() for k, at in enumerate(predictor.levels) if k
+    ]
+    assert errors == sorted(errors, reverse=True) and errors[-1] < 1e-6
+
+
+def test_axes_with_few_values_and_points_that_coincide():
+    points = np.stack(np.meshgrid([0.0, 1.0], np.linspace(0, 1, 40), [3.0])).reshape(3, -1)
+    predictor, values = Predictor(points), (points[0] * points[1] ** 2)[None]
+    assert_allclose(
+        predictor.predict(len(predictor.levels) - 1, values), values[:, predictor.levels[-1]], atol=1e-10
+    )
+    assert not Predictor(np.ones((2, 50))).levels
+
+
+@pytest.fixture
+def guarded(monkeypatch):
+    """The points that went to the guarded solver."""
+    seen, sure = [], scheduling._sure
+    monkeypatch.setattr(scheduling, "_sure", lambda job, point: (seen.append(point), sure(job, point))[1])
+    return seen
+
+
+@pytest.mark.xdist_group("large")
+class TestLarge:
+    def test_a_grid_with_derivatives_needs_few_solves_from_the_benchmark(self, guarded):
+        def ev(beta, rate=0.25):
+            return quietly(large().replace(beta=beta), war(rate)).ev
+
+        result = akme.sweep(
+            large(), war(), {"war": np.linspace(0.05, 0.25, 9), "beta": np.linspace(0, 0.4, 9)}, wrt="beta"
+        )
+        assert result.converged.all() and result.residual.max() <= 1e-10 and len(guarded) <= 12
+        for rate, beta in ((1, 7), (4, 3), (7, 1)):
+            at = result.isel(war=rate, beta=beta)
+            assert_allclose(at.ev, ev(at.beta.item(), at.war.item()), rtol=1e-6, atol=1e-6)
+        assert_allclose(result.d_ev[8, 5, 0], central(ev, 0.25, 1e-3), rtol=1e-5, atol=1e-5)
+
+    @pytest.mark.slow
+    @pytest.mark.parametrize("kind", ["fold", "exit", "cap"])
+    def test_a_sweep_across_a_kink_or_a_fold_agrees_with_single_solves(self, kind):
+        model = {
+            "fold": large().replace(sigma_t=[{"good": "i07", "value": 1.5}], sigma_x=2.0, beta=0.55),
+            "exit": large().replace(
+                beta=[{"good": "i07", "value": 1.0}], sigma_t=[{"good": "i07", "value": 12}]
+            ),
+            "cap": large().replace(firm_cap=True, active_share=0.95),
+        }[kind]
+
+        def shock(size):
+            return akme.Shock("productivity", sector=["i02", "i07"], region="r02", scale=size, name="size")
+
+        sizes = np.linspace(0.6, 1.6, 40)
+        result = akme.sweep(model, shock(1.0), {"size": sizes}, variables=["exited", "domestic_cap_binds"])
+        crossed = {
+            "fold": result.converged,
+            "exit": result.exited.sum(["good", "region"]),
+            "cap": result.domestic_cap_binds.sum(["good", "destination"]),
+        }
+        assert len(np.unique(crossed[kind])) > 1
+        assert_allclose(result.ev, [quietly(model, shock(size)).ev for size in sizes], rtol=1e-6, atol=1e-5)
+
+    @pytest.mark.slow
+    def test_the_order_of_points_and_the_batching_do_not_matter(self, monkeypatch):
+        table = pd.DataFrame(np.random.default_rng(0).uniform(0, 0.4, (40, 2)), columns=["war", "beta"])
+        forward = akme.sweep(large(), war(), table)
+        monkeypatch.setenv("AKME_BATCHING", "accelerator")
+        assert_allclose(akme.sweep(large(), war(), table[::-1]).ev[::-1], forward.ev, rtol=1e-6, atol=1e-6)
+
+
+def test_all_rounds_of_a_small_model_in_one_call(monkeypatch, guarded):
+    study = akme.read_config(CONFIGS / "lov-grid.toml")
+    shock, axes = (
+        akme.Shock("iceberg", scale=1.0, name="cost"),
+        {"cost": np.geomspace(0.5, 3, 40), "beta": [0.2, 1.0]},
+    )
+    expected, calls, kernel = akme.sweep(study.model, shock, axes), [], scheduling._solve_lanes
+    left = len(guarded)
+    monkeypatch.setenv("AKME_BATCHING", "accelerator")
+    monkeypatch.setattr(scheduling, "_solve_lanes", lambda *given: (calls.append(given), kernel(*given))[1])
+    assert_allclose(akme.sweep(study.model, shock, axes).ev, expected.ev, rtol=1e-7)
+    assert [(given[1].shape[1], given[3]) for given in calls] == [(64, 21)] * 2 and len(
+        guarded
+    ) <= 2 * left + 2
