@@ -65,7 +65,9 @@ def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
         return notes, np.inf
     if (selecting := loops.selection_margin(run.diagnostics.loops)[: run.solved] <= 0).any():
         notes.append(f"Warning: from period {selecting.argmax()}: {UNSTABLE_SELECTION}")
-    said, dominated = _dominance(case, run, speed)
+    said, dominated = _dominance(
+        case, run, run.values["ev"] - (0.0 if base is None else base.values["ev"]), speed
+    )
     fate, size = fates(run), accounts.sales(case.model.tables)
     for kind, title in (("exits", "Exiting"), ("tips down", "Tipping down"), ("tips up", "Tipping up")):
         at = sorted(zip(*np.nonzero(fate == kind), strict=True), key=lambda industry: -size[industry])
@@ -82,8 +84,11 @@ def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
     return notes + said, dominated
 
 
-def _dominance(case: Case, run: Run, speed: float) -> tuple[list[str], float]:
-    """Stable modes die out and unstable ones grow, so the latter lead once the whole pull on entry grows."""
+def _dominance(case: Case, run: Run, ev: np.ndarray, speed: float) -> tuple[list[str], float]:
+    """Stable modes die out and unstable ones grow, so the latter lead once the whole pull on entry grows.
+
+    They dominate once EV has moved further since then than the shock had moved it until then.
+    """
     benchmark = unshocked(case.problem)
     diagnostics = outcome(benchmark)[1]
     loop = Stability(benchmark, diagnostics.x, diagnostics.loops)
@@ -108,15 +113,16 @@ def _dominance(case: Case, run: Run, speed: float) -> tuple[list[str], float]:
         return [
             f"The benchmark is stable, so the path leads to the long run unless that has folded.{ending}"
         ], np.inf
-    if not grows.any():
+    turn = first + int(grows.argmax()) if grows.any() else run.solved - 1
+    taken_over = np.linalg.norm(ev[turn : run.solved] - ev[turn], axis=1) > np.linalg.norm(ev[turn])
+    growing = f"The incentive to enter grows from period {turn + 1}. " * bool(grows.any())
+    if not taken_over.any():
         return [
-            f"Warning: the benchmark is unstable. Up to period {run.solved - 1} the incentive to enter "
-            "still shrinks, so these periods are informative; later ones will belong to the unstable "
-            "industries."
+            f"Warning: the benchmark is unstable. {growing}Up to period {run.solved - 1} the shock still "
+            "explains most of the result; later periods will belong to the unstable industries."
         ], np.inf
-    period = first + int(grows.argmax()) + 1
+    period = turn + int(taken_over.argmax())
     return [
-        f"Warning: the benchmark is unstable, and that dominates from period {period}, when the incentive "
-        "to enter starts to grow. Earlier periods are informative; later ones show the unstable industries "
-        "more than the shock."
+        f"Warning: the benchmark is unstable, and that dominates from period {period}. {growing}Early "
+        "periods are informative; later ones show the unstable industries more than the shock."
     ], period

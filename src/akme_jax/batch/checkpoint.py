@@ -21,7 +21,6 @@ from .kernels import Outcome
 
 _MANIFEST = "manifest.json"
 _CHECKS = Outcome._fields[2:]
-_MARKED = "marked"  # absent from blocks of release 0.1, whose `unstable` missed an even number of modes
 
 
 def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
@@ -106,13 +105,16 @@ class Checkpoint:
                     {key.removeprefix(prefix): stored[key] for key in stored.files if key.startswith(prefix)}
                     for prefix in ("value.", "slope.")
                 )
-                outcome = Outcome(values, slopes, *(stored[name] for name in _CHECKS))
-                return outcome if _MARKED in stored else outcome._replace(unstable=None)
+                if "detoured" in stored:
+                    return Outcome(values, slopes, *(stored[name] for name in _CHECKS))
+                # A block of release 0.1, whose `unstable` missed an even number of modes.
+                checks = [stored[name] for name in _CHECKS[:-2]]
+                return Outcome._make([values, slopes, *checks, None, np.zeros_like(stored["unstable"])])
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
     def save(self, block: int, outcome: Outcome) -> None:
-        arrays = {name: getattr(outcome, name) for name in _CHECKS} | {_MARKED: True}
+        arrays = {name: getattr(outcome, name) for name in _CHECKS}
         arrays |= {f"value.{name}": value for name, value in outcome.values.items()}
         arrays |= {f"slope.{name}": slope for name, slope in outcome.slopes.items()}
         with atomic(self._path(block)) as scratch:

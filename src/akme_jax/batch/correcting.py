@@ -78,7 +78,7 @@ def correct(
             steps, slopes, exact = lax.map(along, (jnp.eye(len(point))[-directions:], guess[1:]))
             states, good = jnp.concatenate([states, steps]), good & exact.all()
         status = jnp.where(good, Status.CONVERGED.value, Status.STALLED.value)
-        checks = error, solved.state.walras, solved.largest_active_share, jnp.array(False)
+        checks = error, solved.state.walras, solved.largest_active_share, jnp.array(False), jnp.array(False)
         return states, Outcome(solved.results(names), slopes, status, *checks)
 
     if points.shape[1] == 1:

@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     walras: Any
     largest_active_share: Any
     unstable: Any  # filled in afterwards, by `marking`
+    detoured: Any
 
 
 def _residual(equations: Equations, x: Array) -> Array:
@@ -122,7 +123,9 @@ def _stage(
     status = jnp.where(
         valid, jnp.where(good, Status.CONVERGED.value, Status.STALLED.value), Status.INVALID.value
     )
-    return found.x, Outcome(values, slopes, status, found.error, walras, largest, jnp.zeros(lanes, bool))
+    return found.x, Outcome(
+        values, slopes, status, found.error, walras, largest, *[jnp.zeros(lanes, bool)] * 2
+    )
 
 
 def solve_lanes(
@@ -219,5 +222,5 @@ def solve_point(
     slopes, (values, d) = (jax.jacfwd(values_at, has_aux=True) if directions else values_at)(point[fixed:])
     slopes = {name: jnp.moveaxis(slope, -1, 0) for name, slope in slopes.items() if directions}
     return Outcome(
-        values, slopes, d.status, d.residual, d.walras, d.largest_active_share, jnp.array(False)
+        values, slopes, d.status, d.residual, d.walras, d.largest_active_share, jnp.array(False), d.detoured
     ), d

@@ -74,14 +74,11 @@ def _regional_loops(problem: Problem, x: Vector) -> tuple[loops.Loops, Any]:
     return loops.loops_of(equations.solved(x).economy.entry, x, blocks), blocks
 
 
-_compiled_loops = compiled(_regional_loops, "the test of stability")
+blocks_at = compiled(_regional_loops, "the regional blocks")  # a large model's loops, and its preconditioner
 
 
-def examine(plan: Plan, point: np.ndarray, x: np.ndarray) -> tuple[float, Any]:
-    """A large model's margin of stability at one point, and its preconditioner there."""
-    problem = plan.at(point)
-    estimate, blocks = _compiled_loops(problem, x)
-    return min(Stability(problem, x, estimate).margins()), blocks
+def _examine(problem: Problem, x: np.ndarray) -> float:
+    return min(Stability(problem, x, blocks_at(problem, x)[0]).margins())
 
 
 _warmed: set = set()
@@ -103,7 +100,7 @@ def margins(job: Job, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
     plan, layout = job.plan, layout_of(job.plan.problem.structure)
     if not layout.dense:
         return np.array(
-            share_out(job, lambda i: examine(plan, points[:, i], roots[:, i])[0], range(roots.shape[1]))
+            share_out(job, lambda i: _examine(plan.at(points[:, i]), roots[:, i]), range(roots.shape[1]))
         )
     size, count = roots.shape
     if count > 256:

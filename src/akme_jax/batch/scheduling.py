@@ -10,7 +10,8 @@ import jax
 import numpy as np
 
 from ..compiling.programs import FOR_BATCHES, compiled
-from ..equilibrium.diagnosis import explain, too_many_firms
+from ..equilibrium.diagnosis import DETOURED, explain, too_many_firms
+from ..equilibrium.stability import Stability
 from ..errors import InputError
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
@@ -51,9 +52,13 @@ def _fast(job: Job, rounds: tuple[int, ...], points: np.ndarray) -> Solutions:
     return jax.tree.map(lambda array: np.asarray(array)[..., :count], found)
 
 
-def _sure(job: Job, point: np.ndarray) -> Solutions:
-    outcome, diagnostics = _solve_point(job.plan, point, job.names, job.directions)
-    return jax.tree.map(lambda array: np.asarray(array)[..., None], (diagnostics.x, outcome))
+def _sure(job: Job, point: np.ndarray) -> tuple[Solutions, float]:
+    """One point from the benchmark, and its margin of stability."""
+    outcome, diagnostics = jax.device_get(_solve_point(job.plan, point, job.names, job.directions))
+    margin = np.nan
+    if outcome.status == Status.CONVERGED:
+        margin = min(Stability(job.plan.at(point), diagnostics.x, diagnostics.loops).margins())
+    return jax.tree.map(lambda array: np.asarray(array)[..., None], (diagnostics.x, outcome)), margin
 
 
 class _Progress:
@@ -62,6 +67,7 @@ class _Progress:
     def __init__(self, job: Job, points: np.ndarray, tick: Callable[[int], Any]) -> None:
         self.job, self.points, self.tick = job, points, tick
         self.open = np.ones(points.shape[1], dtype=bool)
+        self.margins = np.full(points.shape[1], np.nan)  # of stability, where a solve gave them
         self.whole: Any = None
 
     def record(self, at: np.ndarray, found: Solutions, final: bool = False) -> None:
@@ -75,7 +81,7 @@ class _Progress:
 
     def surely(self, at: np.ndarray) -> None:
         def solve(index: int) -> Solutions:
-            found = _sure(self.job, self.points[:, index])
+            found, self.margins[index] = _sure(self.job, self.points[:, index])
             self.tick(1)
             return found
 
@@ -104,14 +110,12 @@ class _Progress:
         job, first = self.job, box[predictor.levels[0]]
         self.surely(first)
         roots, outcome = self.whole
-        if outcome.status[first].any():
-            return False
         # An unstable region has poles and several branches, so it is left to the guarded solver.
-        examined = share_out(
-            job, lambda i: marking.examine(job.plan, self.points[:, i], roots[:, i]), first.tolist()
-        )
-        if min(margin for margin, _ in examined) <= 0:
+        if not (self.margins[first] > 0).all() or outcome.detoured[first].any():
             return False
+        examined = share_out(
+            job, lambda i: marking.blocks_at(job.plan.at(self.points[:, i]), roots[:, i]), first.tolist()
+        )
         spans = np.maximum(np.ptp(self.points[:, box], axis=1), 1e-300)[:, None, None]
         nearest = (
             (((self.points[:, box, None] - self.points[:, None, first]) / spans) ** 2)
@@ -168,22 +172,38 @@ def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], Any] = int)
     for array in jax.tree.leaves(outcome) if invalid.any() else ():
         if array.dtype.kind == "f":
             array[..., invalid] = np.nan
-    return marked(job, points, outcome, roots)
+    return _marked(
+        job,
+        progress.points,
+        outcome,
+        progress.margins,
+        lambda at: marking.margins(job, progress.points[:, at], roots[:, at]),
+    )
 
 
-def marked(job: Job, points: np.ndarray, outcome: Outcome, roots: np.ndarray | None = None) -> Outcome:
-    """The outcome with its unstable points marked. Without `roots`, those examined are solved again."""
-    solved, unstable = np.flatnonzero(outcome.status == Status.CONVERGED), np.zeros(points.shape[1], bool)
+def marked(job: Job, points: np.ndarray, outcome: Outcome) -> Outcome:
+    """A stored outcome with its unstable points marked. The few that are examined are solved again."""
     points = job.with_directions(points)
+    return _marked(
+        job,
+        points,
+        outcome,
+        np.full(points.shape[1], np.nan),
+        lambda at: [_sure(job, points[:, i])[1] for i in at],
+    )
+
+
+def _marked(job: Job, points: np.ndarray, outcome: Outcome, known: np.ndarray, examine: Callable) -> Outcome:
+    solved, unstable = np.flatnonzero(outcome.status == Status.CONVERGED), np.zeros(points.shape[1], bool)
 
     def margins(chosen: np.ndarray) -> np.ndarray:
-        at = solved[chosen]
-        x = joined([_sure(job, points[:, i])[0] for i in at]) if roots is None else roots[:, at]
-        return marking.margins(job, points[:, at], x)
+        if len(needed := solved[chosen][np.isnan(known[solved[chosen]])]):
+            known[needed] = examine(needed)
+        return np.nan_to_num(known[solved[chosen]])
 
     if job.plan.problem.structure.with_firms:
         unstable[solved] = ~marking.positive(points[:, solved], margins)
-    return outcome._replace(unstable=unstable)
+    return outcome._replace(unstable=np.where(np.isnan(known), unstable, known <= 0))
 
 
 def failures(
@@ -193,6 +213,10 @@ def failures(
     notes = [f"Warning: {note}" for note in too_many_firms(np.nan_to_num(outcome.largest_active_share).max())]
     if outcome.unstable.any():
         notes.append(_UNSTABLE.format(outcome.unstable.sum(), len(outcome.unstable)))
+    if outcome.detoured.any():
+        notes.append(
+            f"Warning: at {outcome.detoured.sum():,} of {len(outcome.detoured):,} points: {DETOURED}"
+        )
     solved = outcome.status == Status.CONVERGED
     if any(np.isnan(slope[..., solved]).any() for slope in outcome.slopes.values()):
         notes.append("Some points are too close to singular to differentiate. Their derivatives are blank.")

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -68,7 +68,7 @@ class AbstractBlock(eqx.Module):
 
     @classmethod
     @abc.abstractmethod
-    def calibrated(cls, setting: Setting) -> Self: ...
+    def calibrated(cls, setting: Setting) -> "AbstractBlock": ...
 
 
 class Tax(NamedTuple):

@@ -9,7 +9,7 @@ that an entrant would make. The bend is a softplus as sharp as love of variety i
 changes the solver's coordinates, never the equilibrium.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -72,7 +72,7 @@ class Entry(AbstractBlock):
         return (Part("entry", "free_entry", INDUSTRY, rows_of(structure.with_firms)),) if free else ()
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "Entry":
         structure, goods = setting.structure, setting.structure.with_firms
         if not goods:
             none = jnp.zeros((0, structure.regions))

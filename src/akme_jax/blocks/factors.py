@@ -1,6 +1,6 @@
 """Factor markets (DP 525, equation 19), with limited mobility and the taxes on factors."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -71,7 +71,7 @@ class Factors(AbstractBlock):
         return (price, premium) if premium.rows else (price,)
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "Factors":
         tables, before, change = setting.tables, setting.before, setting.change
         cells, taxes, frictions = _cells(setting.structure), None, None
         if change.factor_tax is not None:

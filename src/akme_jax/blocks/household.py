@@ -1,7 +1,7 @@
 """How a region spends its income, and its welfare (DP 525, equations 15-18)."""
 
 import abc
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -77,7 +77,7 @@ class RepresentativeHousehold(AbstractIncome):
         return (Part("spending", "income_balance", ("region",), remedy=remedy),)
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "RepresentativeHousehold":
         shares = value_shares(accounts.final_demand(setting.tables)[:, 0])
         return cls(setting.own.household, accounts.income(setting.tables), shares, setting.parameters.sigma_c)
 

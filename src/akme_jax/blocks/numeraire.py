@@ -1,7 +1,5 @@
 """The unit of account: one wholesale price, or the world's factors."""
 
-from typing import Self
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +18,7 @@ class Numeraire(AbstractBlock):
     factors: Array  # benchmark payments
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "Numeraire":
         return cls(setting.structure, setting.tables.factors)
 
     def gap(self, price: BySeller, employment: Employment, world: World) -> Array:

@@ -1,7 +1,7 @@
 """Industries: unit cost and input demands (DP 525, equations 1-7)."""
 
 import abc
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -73,7 +73,7 @@ class Production(AbstractBlock):
     productivity: Float[Array, "sector region"]  # log change
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "Production":
         goods, factors = accounts.intermediates(setting.tables), accounts.factor_costs(setting.tables)
         given = setting.parameters
         industries = Industries(

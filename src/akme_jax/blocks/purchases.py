@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -61,7 +61,7 @@ class OneComposite(AbstractPurchases):
     sectors: int = eqx.field(static=True)
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "OneComposite":
         return cls(setting.structure.sectors)
 
     def basket(self, price_index: Array) -> Basket:
@@ -81,7 +81,7 @@ class HomeAndImports(AbstractPurchases):
     tax_change: ByOrigin | None
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "HomeAndImports":
         tables, tax, change = setting.tables, None, None
         if setting.change.purchase_tax is None:
             flows, home = home_apart(*accounts.trade_by_buyer(tables, "border"))

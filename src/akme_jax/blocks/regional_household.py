@@ -1,6 +1,6 @@
 """GTAP's regional household: private demand, government and saving (Corong et al. 2017)."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -50,7 +50,7 @@ class RegionalHousehold(AbstractIncome):
         )
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "RegionalHousehold":
         tables, given = setting.tables, setting.parameters
         private, government, investment = jnp.moveaxis(accounts.final_demand(tables), 1, 0)
         net = investment.sum(axis=0) - tables.depreciation

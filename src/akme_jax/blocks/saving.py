@@ -1,7 +1,7 @@
 """Saving and investment between regions, which settle the trade balances."""
 
 import abc
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -50,7 +50,7 @@ class ForeignSavings(AbstractSaving):
     deficits: ByRegion
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "ForeignSavings":
         change, structure = setting.change.foreign_savings, setting.structure
         # A change in one region alone, as a derivative asks for, is met equally by all in its bloc.
         offset = bloc_total(change, structure) / bloc_total(jnp.ones_like(change), structure)
@@ -88,7 +88,7 @@ class GlobalBank(AbstractSaving):
         )
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "GlobalBank":
         tables, capital = setting.tables, setting.structure.capital
         bought = accounts.purchases(tables)[:, -1]
         gross = bought.sum(axis=0)

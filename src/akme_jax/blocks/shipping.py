@@ -1,7 +1,6 @@
 """International transport: who supplies it, and at what price."""
 
 import abc
-from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -41,7 +40,7 @@ class ShippingPool(AbstractShipping):
         return (Part("shipping", "shipping_clearance", ()),)
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "ShippingPool":
         return cls(setting.tables.shipping)
 
     def supply(self, price: Array, unknowns: Unknowns, world: World) -> tuple[None, Array]:
@@ -60,7 +59,7 @@ class ShippingModes(AbstractShipping):
         return (Part("shipping", "shipping_clearance", ("good",), rows_of(structure.modes)),)
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "ShippingModes":
         modes = setting.structure.modes
         sigma = take(setting.parameters.sigma_shipping, modes)[:, None]
         return cls(modes=modes, supplied=take(setting.tables.shipping, modes), sigma=sigma)

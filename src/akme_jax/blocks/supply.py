@@ -1,7 +1,7 @@
 """Which sectors make which goods, at zero profit, and the markets for those goods (DP 525, 11 and 20)."""
 
 import abc
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -60,7 +60,7 @@ class OneGoodEach(AbstractSupply):
         return Part("wholesale_price", "zero_profit", INDUSTRY), _SALES
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "OneGoodEach":
         rate, change = setting.before.output_tax, setting.change.output_tax
         if rate.ndim > 2:
             rate, change = (jnp.diagonal(by_product, axis1=0, axis2=1).T for by_product in (rate, change))
@@ -98,7 +98,7 @@ class MakeTable(AbstractSupply):
         return Part("wholesale_price", "supply", INDUSTRY), _SALES, Part("activity", "zero_profit", ACTIVITY)
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "MakeTable":
         tables, change = setting.tables, setting.change.output_tax
         return cls(
             sales=accounts.sales(tables),

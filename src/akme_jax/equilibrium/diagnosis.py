@@ -23,6 +23,11 @@ UNSTABLE_SELECTION = (
     "Melitz selection is unstable here even with firm numbers fixed: more active firms cheapen inputs enough "
     "to draw in still more. `akme stability` names the market. Lower beta, or use Krugman for that good."
 )
+DETOURED = (
+    "On the straight path from the benchmark, selection tips in some market and the equilibrium jumps. "
+    "This is the one that is reached smoothly by applying the shock at a lower beta and then raising beta. "
+    "It cannot be decomposed, and a smaller shock may have two stable equilibria."
+)
 _REMEDY = "Try a smaller shock, a lower beta or nu, or Armington trade for that good."
 
 
@@ -51,6 +56,7 @@ def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[s
             margin > 0 for margin in Stability(problem, diagnostics.x, diagnostics.loops).margins()
         )
     unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
+    unstable += [DETOURED] * bool(np.any(diagnostics.detoured))
     return unstable + too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
 
 

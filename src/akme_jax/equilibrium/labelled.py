@@ -104,9 +104,8 @@ def provenance(
         attrs |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
         attrs |= {"long_names": json.dumps(dict(about.long_names))} if about.long_names else {}
         described = summarise(model.structure, model.parameters, model.labels)
-        attrs["unused"] = " ".join(
-            name for name in unused(model.structure, model.parameters) if name not in moving
-        )
+        idle = unused(model.structure, model.parameters, "nu" in moving)
+        attrs["unused"] = " ".join(name for name in idle if name not in moving)
         for name, block in model.blocks._asdict().items():
             if not type(block).__module__.startswith("akme_jax."):
                 described[name] = " ".join(repr(block).split())
@@ -117,6 +116,7 @@ def provenance(
         attrs["shocks"] = json.dumps([effect._asdict() for effect in effects])
         listed += [
             *map(str, effects),
+            *review.file_notes(case.benchmark, case.labels, case.shocks),
             *(f"Warning: {doubt}" for doubt in case.doubts(axes)),
             *_remarks(case, moving),
         ]

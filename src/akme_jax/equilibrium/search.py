@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from ..blocks.block import take
 from ..blocks.economy import layout_of
 from ..inputs.policy import benchmark_policy
 from ..inputs.problem import Problem
@@ -45,6 +46,7 @@ class Diagnostics(NamedTuple):
     worst_equation: Array
     fastest_unknown: Array
     fastest_industry: Array  # a position in the flattened (good, region) array
+    detoured: Array  # the straight path failed, and this is the end of one that starts at a lower beta
     loops: Loops
     x: Vector  # where the path ended
 
@@ -69,17 +71,57 @@ def is_valid(problem: Problem) -> Array:
 
 
 def find_path(
-    problem: Problem, longest: Array, start: Start | None = None, end: Position | None = None
+    problem: Problem,
+    longest: Array,
+    start: Start | None = None,
+    end: Position | None = None,
+    detour: Array | None = None,
 ) -> Path:
     """Follow the equilibrium from the benchmark, or from `start`, to the problem's policy, or to `end`."""
     problem, start, end = lax.stop_gradient((problem, start, destination(problem) if end is None else end))
     layout = layout_of(problem.structure)
 
     def equations_at(fraction: Array) -> Equations:
+        on_the_way = problem
+        if detour is not None:
+            on_the_way = problem.set(
+                "beta", problem.parameters.beta * jnp.where(detour, (1 + fraction**2) / 2, 1.0)
+            )
+            fraction = jnp.where(detour, 1 - (1 - fraction) ** 2, fraction)
         position = part_way(problem, end, fraction) if start is None else start.position.toward(end, fraction)
-        return Equations.at(problem, position)
+        return Equations.at(on_the_way, position)
 
     return follow(equations_at, jnp.zeros(layout.size) if start is None else start.x, layout.dense, longest)
+
+
+def _find_any_path(problem: Problem, longest: Array, start: Start | None) -> tuple[Path, Array]:
+    """The straight path or, where that fails with firm numbers fixed, one around the fold; and which it is.
+
+    With fixed firms a fold is Melitz selection tipping in some market. The branch bends back, and then
+    goes on as the stable one that a lower `beta` reaches without any fold. So the second path applies the
+    shock at half of `beta`, and restores that toward the end.
+    """
+    structure = problem.structure
+    if structure.entry == "free" or not structure.uses("melitz").any():
+        return find_path(problem, longest, start), jnp.array(False)
+    fixed = structure.entry == "held" or ~take(problem.parameters.entry_response, structure.with_firms).any()
+    allowed = fixed & (start is None or ~start.x.any())  # only the benchmark is a root at every beta
+
+    @jax.jit
+    def attempt(detour: Array) -> Path:
+        return find_path(problem, longest, start, detour=detour)
+
+    def again(state: tuple[Array, Path]) -> tuple[Array, Path]:
+        path = attempt(state[0] > 0)
+        return state[0] + 1, lax.cond((state[0] == 0) | (path.reached == 1), lambda: path, lambda: state[1])
+
+    blank = jax.tree.map(
+        lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(attempt, jnp.array(False))
+    )
+    tries, path = lax.while_loop(
+        lambda s: (s[0] < 1 + allowed) & (s[1].reached < 1), again, (jnp.zeros((), int), blank)
+    )
+    return path, (tries > 1) & (path.reached == 1)
 
 
 def find(problem: Problem, longest: Array, start: Start | None = None) -> Found:
@@ -95,7 +137,7 @@ def find(problem: Problem, longest: Array, start: Start | None = None) -> Found:
         ),
         policy=jax.tree.map(lambda given, safe: jnp.where(valid, given, safe), policy, benchmark),
     )
-    path = find_path(problem, longest, start)
+    path, detoured = _find_any_path(lax.stop_gradient(problem), longest, lax.stop_gradient(start))
 
     # A failed point is evaluated at the benchmark, where every derivative is finite, and then voided.
     arrived = path.reached == 1
@@ -129,6 +171,7 @@ def find(problem: Problem, longest: Array, start: Start | None = None) -> Found:
         fastest_industry=jnp.abs(
             speeds["firm_sales"] + (solved.for_all_goods(speeds["entry"]) if "entry" in speeds else 0.0)
         ).argmax(),
+        detoured=detoured,
         loops=loops_of(lax.stop_gradient(solved.economy.entry), path.x, path.linearisation),
         x=path.x,
     )

@@ -24,8 +24,8 @@ from ..solver.system import Vector
 from . import loops
 from .equations import Equations
 
-# The regional blocks' estimate of `feedback` settles the matter when it is further than this from 1.
-CLOSE = 0.05
+# The regional blocks' estimate of a margin settles the matter when it is further than this from zero.
+_CLOSE_ENTRY, _CLOSE_SELECTION = 0.05, 0.25
 _PRECISION = 1e-7  # of a product
 _FORMED = 40  # a loop this small is cheaper to form than to iterate on
 
@@ -155,12 +155,12 @@ class Stability:
         )
         if not self.layout.dense:
             try:
-                if abs(entry) < CLOSE:
+                if abs(entry) < _CLOSE_ENTRY:
                     entry = 1 - self.entry(tolerance=1e-3).values[0].real
-                if abs(selection) < CLOSE:
+                if abs(selection) < _CLOSE_SELECTION:
                     selection = abs(selection) if self.selection() is None else -abs(selection)
             except SolveError:
-                selection = -CLOSE
+                selection = -_CLOSE_SELECTION
         return entry + loops.NEUTRAL, selection
 
 

@@ -116,6 +116,12 @@ def doubts(
     return found
 
 
+def file_notes(benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock]) -> list[str]:
+    """How the files of shocks were read."""
+    files = (file_of(shock, benchmark.structure, labels) for shock in shocks if shock.file is not None)
+    return list(dict.fromkeys(note for found in files for note in found.notes))
+
+
 def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]:
     unit, sizes = SHOCKS[kind].unit, np.ravel(sizes) / (100 if percent else 1)
     sizes = sizes[sizes != 0]
@@ -200,7 +206,6 @@ def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: 
     taken = {other.kind for other in shocks if other.file == shock.file}
     if left_out := [kind for kind in found.other_kinds if kind not in taken]:
         yield f"{name} also shocks {_some(left_out)}, which was skipped. Add a shock of each kind."
-    yield from found.notes
 
 
 def _some(names: Sequence[Any], most: int = 5) -> str:

@@ -41,10 +41,10 @@ def summarise(structure: Structure, parameters: Parameters, labels: ModelLabels)
     }
 
 
-def unused(structure: Structure, parameters: Parameters) -> list[str]:
+def unused(structure: Structure, parameters: Parameters, nu_moves: bool = False) -> list[str]:
     """The settings that have no bearing on this model's results."""
     idle = [name for name, each in PARAMETERS.items() if each.needs and not structure.uses(*each.needs).any()]
-    if not (structure.firm_cap or (parameters.nu is not None and np.any(parameters.nu))):
+    if not (structure.firm_cap or nu_moves or (parameters.nu is not None and np.any(parameters.nu))):
         idle += ["firms", "active_share", "extensive_margin"]
     if not structure.joint:
         idle += ["sigma_make", "make_differentiation"]

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -38,7 +38,7 @@ class AbstractMarket(eqx.Module):
     links: eqx.AbstractVar[tuple[Links, ...]]
 
     @abc.abstractmethod
-    def with_links(self, links: tuple[Links, ...]) -> Self:
+    def with_links(self, links: tuple[Links, ...]) -> "AbstractMarket":
         """The same market with other wedges."""
 
     @abc.abstractmethod
@@ -56,7 +56,7 @@ class AbstractMarket(eqx.Module):
     ) -> MarketState:
         """Spread each buyer's spending over its sources. `entered` is the log change in firms."""
 
-    def carried(self, price: BySeller, freight: Array | None) -> Self:
+    def carried(self, price: BySeller, freight: Array | None) -> "AbstractMarket":
         if freight is None or all(links.modes is None for links in self.links):
             return self
         return self.with_links(tuple(links.carried(price, freight) for links in self.links))

@@ -1,7 +1,7 @@
 """World trade: a market for each specification, and two where home goods have a nest apart from imports."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -79,7 +79,7 @@ class Trade(AbstractBlock):
         return tuple(parts)
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> Self:
+    def calibrated(cls, setting: Setting) -> "Trade":
         structure = setting.structure
         markets: dict[str, AbstractMarket] = {}
         links = {name: _links(setting, goods) for name, goods in structure.goods.items()}
