@@ -16,6 +16,7 @@ HEADLINE: dict[str, Variable] = {}
 CHANGES: dict[str, Variable] = {}
 MACRO: dict[str, Variable] = {}  # their columns come after those that say how the solve ended
 headline, change, macro = map(declarer, (HEADLINE, CHANGES, MACRO))
+_PAIR = ("source", "destination")
 
 
 def _percent(log_change: Any) -> Any:
@@ -228,6 +229,42 @@ def profitability_pct(s: Solved) -> Any:
     return _percent(s.for_all_goods(s.state.firms.profitability))
 
 
+@macro(REGION, MONEY)
+def tariff_revenue_change(s: Solved) -> Any:
+    """Change in tariff revenue."""
+    return tariff_revenue(s) - (s.flows.market - s.flows.cif).sum(axis=(0, 1, 2))
+
+
+@macro(INDUSTRY, MONEY)
+def benchmark_output(s: Solved) -> Any:
+    """Output before the shock."""
+    return s.economy.supply.sales + s.tables.shipping
+
+
+@macro(INDUSTRY, PERCENT)
+def varieties_pct(s: Solved) -> Any:
+    """Change in the varieties on sale, with origins weighted by benchmark purchases."""
+    bought: Any = 0.0
+    moved: Any = 0.0
+    for home in (False, True) if s.structure.domestic else (False,):
+        weights = s.on_links(home, lambda on: on.links.market_value)
+        bought = bought + weights.sum(axis=(1, 2))
+        moved = moved + (weights * active_firms_pct(s, home)).sum(axis=(1, 2))
+    return ratio(moved, bought)
+
+
+@macro(_PAIR, MONEY)
+def benchmark_trade(s: Solved) -> Any:
+    """Trade in all goods before the shock, at CIF prices."""
+    return (s.flows.cif * s.abroad).sum(axis=(0, 2))
+
+
+@macro(_PAIR, PERCENT)
+def bilateral_trade_pct(s: Solved) -> Any:
+    """Change in trade in all goods, at benchmark CIF prices."""
+    return ratio((s.flows.cif * s.abroad * trade_pct(s, False)).sum(axis=(0, 2)), benchmark_trade(s))
+
+
 @macro(("target",), "", TARGETS)
 def instrument(s: Solved) -> Any:
     """Level of the instrument; for several entries, their weighted mean."""
@@ -250,3 +287,11 @@ def binds(s: Solved) -> Any:
 def quota_rent(s: Solved) -> Any:
     """What the instrument collects beyond its shocked rate; zero unless it is a tax."""
     return s.instruments.rent
+
+
+@macro(("target",), "", TARGETS)
+def initial_instrument(s: Solved) -> Any:
+    """Level of the instrument as the shocks left it, before the target moves it."""
+    from .instruments import levels, moved  # they need JAX, and reading a config must not
+
+    return levels(moved(s.setting, s.goals, -s.moves), s.goals)
