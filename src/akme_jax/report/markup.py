@@ -2,17 +2,14 @@
 
 import base64
 import io
-import math
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from html import escape
-from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from .terminal import number
+from .terminal import cell, is_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,8 +27,9 @@ nav a{margin-right:1rem;display:inline-block}
 .rows{overflow:auto;max-height:42rem;margin:.5rem 0}
 table{border-collapse:collapse;font-size:.9rem}
 th,td{padding:.2rem .7rem;text-align:left;vertical-align:top;border-bottom:1px solid #e3e7eb}
-th{position:sticky;top:0;background:#f2f4f6}
+th{position:sticky;top:0;vertical-align:bottom;background:#f2f4f6}
 .n{text-align:right;white-space:nowrap;font-variant-numeric:tabular-nums}
+th.n{white-space:normal}
 dl{display:grid;grid-template-columns:fit-content(35%) 1fr;gap:.15rem 1.2rem;font-size:.9rem}
 dt{color:#56606b}
 dd{margin:0}
@@ -45,8 +43,21 @@ summary{cursor:pointer;margin:.4rem 0}
 .bad{color:#a84300}
 pre{white-space:pre-wrap;background:#f2f4f6;padding:.6rem;font-size:.8rem}
 details details{margin-left:1rem}
-@media print{.rows{max-height:none;overflow:visible}
-nav{display:none}}
+.card{display:inline-block;vertical-align:top;max-width:100%;margin-right:1.6rem}
+h2+.card h3{margin-top:.6rem}
+.card h3,.card p{width:0;min-width:100%}
+@page{margin:16mm 14mm}
+@media print{body{font-size:10pt;margin:0;max-width:none}
+.rows{max-height:none;overflow:visible}
+table,dl,figcaption,.aside{font-size:8pt}
+th,td{padding:.12rem .35rem}
+th{position:static}
+tr,.alert{break-inside:avoid}
+h2,h3,h2+.aside{break-after:avoid}
+h2{margin-top:1.4rem}
+h3{margin-top:.9rem}
+img{max-height:22cm;object-fit:contain;object-position:left}
+nav,details:not([open]),section:not(:has(>:not(h2,details))){display:none}}
 """
 
 
@@ -92,20 +103,27 @@ def pairs(values: Mapping[str, Any]) -> str:
     return f"<dl>{''.join(items)}</dl>"
 
 
+def card(*parts: str) -> str:
+    """A short block that stays on one page, and stands beside the next where there is room."""
+    return f'<div class="card">{"".join(parts)}</div>'
+
+
 def folded(summary: str, *parts: str) -> str:
     return f"<details><summary>{escape(summary)}</summary>{''.join(parts)}</details>"
 
 
-def picture(figure: "Figure", description: str) -> str:
+def picture(figure: "Figure", description: str, caption: str | None = None) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
-    return image(buffer.getvalue(), description)
+    return image(buffer.getvalue(), description, caption)
 
 
-def image(svg: bytes, description: str) -> str:
+def image(svg: bytes, description: str, caption: str | None = None) -> str:
+    """A figure whose caption is its description, unless one is given."""
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    text = escape(description)
-    return f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
+    text = escape(description if caption is None else caption)
+    below = f"<figcaption>{text}</figcaption>" if text else ""
+    return f'<figure><img alt="{escape(description)}" src="{source}">{below}</figure>'
 
 
 def table(rows: pd.DataFrame, styles: Mapping[str, str] | None = None, *, scrolls: bool = True) -> str:
@@ -122,17 +140,13 @@ def table(rows: pd.DataFrame, styles: Mapping[str, str] | None = None, *, scroll
 
 
 def _is_numeric(column: pd.Series) -> bool:
-    return column.dtype.kind in "fiu" or any(isinstance(value, Decimal) for value in column.head(1))
+    return column.dtype.kind in "fiu" or any(isinstance(value, Decimal) for value in column)
 
 
 def _cell(value: Any, styles: Mapping[str, str]) -> str:
     if isinstance(value, Decimal):  # keeps the digits that it was given
-        return f"<td class=n>{value}</td>"
-    if isinstance(value, bool | np.bool_):
-        return f"<td>{'yes' if value else 'no'}</td>"
-    if isinstance(value, Integral):
-        return f"<td class=n>{value:,}</td>"
-    if isinstance(value, Real):
-        return f"<td class=n>{'–' if math.isnan(value) else number(float(value))}</td>"
+        return f"<td class=n>{value:,f}</td>"
+    if is_number(value):
+        return f"<td class=n>{cell(value, '–')}</td>"
     style = f" class={styles[value]}" if value in styles else ""
-    return f"<td{style}>{escape(str(value))}</td>"
+    return f"<td{style}>{escape(cell(value))}</td>"

@@ -1,34 +1,60 @@
 """A result as one HTML page that can be sent on."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from . import markup, tables
-from .figures import KINDS, draw
+from .context import remarks, used_settings
+from .figures import KINDS, illustrations
+from .naming import long_names, named, source
+from .parts import Table
 from .summary import summaries
+from .wording import changes
 
 _SUMMARY_ROWS, _TABLE_CELLS = 200, 12_000
+_SHORT, _LONG = 20, 40  # rows
 
 
 def as_page(result: xr.Dataset) -> str:
-    figure = markup.picture(draw(result), KINDS[result.attrs["kind"]].caption)
-    data = result.attrs.get("data")
+    figures = list(illustrations(result))
+    kind = KINDS[result.attrs["kind"]]
+    found = {
+        heading: [
+            markup.paragraph(part, "aside") if isinstance(part, str) else _table(part) for part in parts
+        ]
+        for heading, parts in summaries(result).items()
+    }
+    for at, (heading, figure, description) in enumerate(figures):
+        if parts := found.get(heading or next(iter(found))):
+            drawn = markup.picture(figure, description, "" if at else kind.caption)
+            # A counterfactual is read from its tables, and any other study from its figures.
+            parts.insert(at if "Results" in found else len(parts), drawn)
+    (warnings, notes), said, used = remarks(result), changes(result), used_settings(result)
+    lost = "The result came through a JAX transformation, which drops its settings."
+    labels = (
+        [markup.folded("Labels and their names", markup.pairs(names))]
+        if (names := long_names(result))
+        else []
+    )
     sections = {
-        "Results": [figure, *_summaries(result)],
-        "Settings": [
-            markup.pairs(used)
-            if (used := tables.settings(result))
-            else markup.paragraph("The result came through a JAX transformation, which drops its settings.")
-        ],
-        "Diagnostics": [markup.pairs(_diagnostics(result)), markup.bullets(tables.notes(result))],
-        "All tables": list(_full_tables(result)),
+        "What changes": [markup.bullets(said)] if said else [],
+        **found,
+        "Warnings": [markup.paragraph(warning, "alert") for warning in warnings],
+        "Settings": [markup.pairs(used) if used else markup.paragraph(lost)],
+        "Diagnostics": [markup.pairs(_diagnostics(result)), markup.bullets(notes)],
+        "All tables": [*_full_tables(named(result)), *labels],
         "Provenance": [markup.pairs(provenance(result))],
     }
-    lead = f"Computed by akme-jax {result.attrs.get('akme_version', '')}" + (f" on {data}." if data else ".")
-    return markup.document(KINDS[result.attrs["kind"]].title, lead, sections, _alerts(result))
+    title = "Optimal taxes and subsidies" if "initial_rate" in result else kind.title
+    lead = f"Computed by akme-jax {result.attrs.get('akme_version', '')}"
+    lead += f" on {source(result)}." if "data" in result.attrs else "."
+    return markup.document(
+        title, lead, {key: parts for key, parts in sections.items() if parts}, _alerts(result)
+    )
 
 
 def provenance(result: xr.Dataset) -> dict[str, str]:
@@ -46,6 +72,8 @@ def _alerts(result: xr.Dataset) -> Iterator[str]:
         yield "Not everything converged. Results that failed are blank; Diagnostics says where and why."
     if result.attrs.get("audit") == "fails":
         yield "The solution fails the audit. Do not use it."
+    if count := len(remarks(result)[0]):
+        yield f"Read the {'warning' if count == 1 else f'{count} warnings'} below before using these results."
 
 
 def _diagnostics(result: xr.Dataset) -> dict[str, str]:
@@ -71,11 +99,28 @@ def _limited(rows: pd.DataFrame, count: int) -> str:
     return markup.table(rows) + (markup.paragraph(more, "aside") if len(rows) < count else "")
 
 
-def _summaries(result: xr.Dataset) -> Iterator[str]:
-    for title, rows in summaries(result).items():
-        yield markup.heading(title)
-        if len(rows):
-            yield _limited(rows.head(_SUMMARY_ROWS), len(rows))
+def _table(table: Table) -> str:
+    rows = table.rows.head(_SUMMARY_ROWS)
+    parts = [_limited(_rounded(rows) if table.rounded else rows, len(table.rows))] if len(rows) else []
+    parts += [markup.paragraph(table.aside, "aside")] if table.aside else []
+    if table.minor and len(rows) > _LONG:
+        return markup.folded(table.title, *parts)
+    parts.insert(0, markup.heading(table.title))
+    return markup.card(*parts) if 0 < len(rows) <= _SHORT else "".join(parts)
+
+
+def _rounded(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each column to the same decimals, which give its largest value three digits or more."""
+    rows = rows.copy()
+    for at, (_, column) in enumerate(list(rows.items())):
+        if column.dtype.kind == "f" and (sizes := abs(column[np.isfinite(column)])).any():
+            # Where values span many magnitudes, a typical one keeps two digits.
+            digits = max(
+                2 - np.floor(np.log10(sizes.max())), 1 - np.floor(np.log10(sizes[sizes > 0].median()))
+            )
+            decimals = int(np.clip(digits, 0, max(0, 4 - np.floor(np.log10(sizes.max())))))
+            rows.isetitem(at, [Decimal(f"{x:z.{decimals}f}") if np.isfinite(x) else x for x in column])
+    return rows
 
 
 def _full_tables(result: xr.Dataset) -> Iterator[str]:

@@ -1,30 +1,36 @@
 """A result as text for a terminal."""
 
 import textwrap
+from collections.abc import Iterator
+from itertools import zip_longest
+from numbers import Integral, Real
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
+from .context import remarks, used_settings
+from .parts import Table
 from .summary import summaries
-from .tables import notes, settings
+from .wording import changes, restated
 
-_WIDTH, _MOST_ROWS = 110, 200
+_WIDTH, _MOST_ROWS, _GAP = 110, 200, 2
+_NARROWEST = 18  # that a column of text is wrapped to
 
 
 def as_text(result: xr.Dataset) -> str:
-    """The settings, the summary tables and the notes."""
-    used = settings(result)
+    """The settings, the shocks, the main tables, the notes and, last, the warnings."""
+    said = restated(result)[0]
+    used = {key: text for key, text in used_settings(result).items() if key not in said}
     width = max(map(len, used), default=0) + 2
     blocks = ["\n".join(_wrapped(key.ljust(width) + text, width) for key, text in used.items())]
-    for title, rows in summaries(result).items():
-        shown = rows.head(_MOST_ROWS if len(rows) <= _MOST_ROWS else 30)
-        body = shown.to_string(index=False, na_rep="-", float_format=number) if len(rows) else ""
-        more = (
-            f"\n... {len(rows) - len(shown):,} more rows; see --format csv or --out"
-            if len(shown) < len(rows)
-            else ""
-        )
-        blocks.append(f"{title}\n{body}{more}")
-    blocks.append("\n".join(_wrapped(note, 2) for note in notes(result)))
+    blocks.append("\n".join(_wrapped(sentence, 2) for sentence in changes(result)))
+    for parts in summaries(result).values():
+        blocks += [_table(part) for part in parts if isinstance(part, Table) and not part.minor]
+    warnings, notes = remarks(result)
+    blocks.append("\n".join(_wrapped(note, 2) for note in notes))
+    blocks += [textwrap.indent(_wrapped(warning, 0, _WIDTH - 3), "!! ") for warning in warnings]
     text = "\n\n".join(block for block in blocks if block)
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
@@ -36,5 +42,58 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.4f}" if abs(value) >= 1e-3 else f"{value:.2e}"
 
 
-def _wrapped(line: str, indent: int) -> str:
-    return textwrap.fill(line, _WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def cell(value: Any, missing: str = "-") -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real):
+        return missing if value != value else number(float(value))
+    return str(value)
+
+
+def _wrapped(line: str, indent: int, width: int = _WIDTH) -> str:
+    return textwrap.fill(line, width, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def _table(table: Table) -> str:
+    rows = table.rows.head(_MOST_ROWS if len(table.rows) <= _MOST_ROWS else 30)
+    left = len(table.rows) - len(rows)
+    lines = [table.title, *_grid(rows)] if len(rows) else [table.title]
+    lines += [f"... {left:,} more rows; see --format csv or --out"] * bool(left)
+    return "\n".join([*lines, _wrapped(table.aside, 0)] if table.aside else lines)
+
+
+def _grid(rows: pd.DataFrame) -> Iterator[str]:
+    """Numbers to the right and text to the left. To fit the width, headings wrap first, and then text."""
+    headings = list(map(str, rows.columns))
+    texts = [[" ".join(cell(value).splitlines()) for value in column] for _, column in rows.items()]
+    right = [all(map(is_number, column)) for _, column in rows.items()]
+    needed = [max(1, *map(len, column)) for column in texts]
+    widths = [max(width, len(heading)) for width, heading in zip(needed, headings, strict=True)]
+    words = [max(1, len(heading) * 2 // 5, *map(len, heading.split())) for heading in headings]
+    wrapped = [width if flush else min(width, _NARROWEST) for width, flush in zip(needed, right, strict=True)]
+    for least in (np.maximum(needed, words), np.maximum(wrapped, words)):
+        while sum(widths) + _GAP * (len(widths) - 1) > _WIDTH and (spare := widths - least).max() > 0:
+            widths[spare.argmax()] -= 1
+
+    def lines(cells: Any, bottom: bool = False) -> Iterator[str]:
+        parts = [
+            textwrap.wrap(text, width) if len(text) > width else [text]
+            for text, width in zip(cells, widths, strict=True)
+        ]
+        if bottom:
+            parts = [[""] * (max(map(len, parts)) - len(part)) + part for part in parts]
+        for line in zip_longest(*parts, fillvalue=""):
+            padded = (
+                x.rjust(w) if flush else x.ljust(w) for x, w, flush in zip(line, widths, right, strict=True)
+            )
+            yield (" " * _GAP).join(padded).rstrip()
+
+    yield from lines(headings, bottom=True)
+    for row in zip(*texts, strict=True):
+        yield from lines(row)

@@ -43,10 +43,13 @@ def write_workbook(result: xr.Dataset, target: Path) -> None:
 def _about(result: xr.Dataset) -> Iterator[list[Any]]:
     about = tables.about(result)
     settings, notes, variables = (about.pop(key) for key in ("settings", "notes", "variables"))
+    names = about.pop("long_names", {})
+    about.pop("shocks", None)  # the notes say the same
     yield from (["result", key, value] for key, value in about.items())
     yield from (["setting", key, *_pieces(text, "")] for key, text in settings.items())
     yield from (["note", number, *_pieces(note, _CONTINUED)] for number, note in enumerate(notes, 1))
     yield from (["variable", name, meaning] for name, meaning in variables.items())
+    yield from (["label", label, name] for label, name in names.items())
 
 
 def _pieces(text: str, mark: str) -> Iterator[str]:

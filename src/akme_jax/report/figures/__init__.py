@@ -1,13 +1,16 @@
 """The figure of each kind of result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import xarray as xr
 from matplotlib.figure import Figure
 
 from ...errors import InputError, suggest
-from . import outcomes, studies, sweeps
+from ..naming import named
+from ..policy import INDUSTRIES, TARGETS, TRADE
+from . import dynamics, inverse, outcomes, policy, studies, sweeps
 from .canvas import Block, stack
 
 
@@ -18,18 +21,22 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "solve": Kind(outcomes.solve, "Counterfactual equilibrium", "Welfare effects by region."),
+    "solve": Kind(policy.counterfactual, "Counterfactual equilibrium", "Welfare effects by region."),
     "sweep": Kind(
         sweeps.sweep, "Parameter sweep", "Welfare effects; the model is recalibrated at each point."
     ),
     "sensitivity": Kind(studies.sensitivity, "Sensitivity", "Exact derivatives, ranked by size."),
     "uncertainty": Kind(studies.uncertainty, "Uncertainty", "The result when its inputs are uncertain."),
     "decompose": Kind(outcomes.decompose, "Welfare decomposition", "EV by channel and by shock."),
-    "optimise": Kind(studies.optimise, "Optimal tariffs", "The tariffs found, and their welfare effects."),
+    "optimise": Kind(inverse.optimise, "Optimal tariffs", "The rates found, and their welfare effects."),
     "threshold": Kind(studies.threshold, "Threshold", "The result over the range that was searched."),
     "compare": Kind(outcomes.compare, "Armington, Krugman and Melitz", "One shock under each trade theory."),
     "levels": Kind(outcomes.levels, "Levels", "Output and firms in the benchmark, and their changes."),
     "audit": Kind(outcomes.audit, "Audit", "Residuals of the unreduced equations at the solution."),
+    "scenarios": Kind(policy.scenarios, "Scenarios side by side", "Each scenario against the benchmark."),
+    "stability": Kind(dynamics.stability, "Stability of entry", "A mode above 1 grows by itself."),
+    "transition": Kind(dynamics.transition, "From the short run to the long run", "The path by period."),
+    "estimate": Kind(inverse.estimate, "Estimates", "The estimates, and how well they fit."),
 }
 # Axes besides `region` that a figure needs even when the user has selected one label of them.
 _NEEDED = {
@@ -40,17 +47,50 @@ _NEEDED = {
     "compare": ("specification",),
     "levels": ("good",),
     "audit": ("equation",),
+    "scenarios": ("scenario",),
+}
+# The same by variable, for kinds whose variables share few axes.
+_INDUSTRY, _PATH = ("good", "region"), ("period", "region")
+_OWN_AXES: dict[str, dict[str, tuple[str, ...]]] = {
+    "stability": {
+        **dict.fromkeys(("eigenvalue", "industries"), ("mode",)),
+        "participation": ("mode", *_INDUSTRY),
+        "output_share": _INDUSTRY,
+    },
+    "transition": {
+        **dict.fromkeys(("converged", "dominated"), ("period",)),
+        **dict.fromkeys(("welfare_pct", "baseline_welfare_pct"), _PATH),
+        "firms_pct": ("period", *_INDUSTRY),
+        "fate": _INDUSTRY,
+    },
+    "estimate": dict.fromkeys(("estimate", "lower", "upper", "identified"), ("parameter",)),
 }
 
 
 def draw(result: xr.Dataset) -> Figure:
+    return stack(_blocks(result))
+
+
+def illustrations(result: xr.Dataset) -> Iterator[tuple[str, Figure, str]]:
+    """A page's figures, each with its section ("" for the first) and its description.
+
+    Each block is a figure of its own, so that a printed page can break between them.
+    """
+    blocks = {"": _blocks(result)}
+    if result.attrs["kind"] == "solve":
+        shown = named(result)
+        blocks = {"": blocks[""][:1], TARGETS: blocks[""][1:]}
+        blocks |= {INDUSTRIES: policy.industries(shown), TRADE: policy.trade(shown)}
+    for section, own in blocks.items():
+        yield from ((section, stack([block]), block.title) for block in own)
+
+
+def _blocks(result: xr.Dataset) -> list[Block]:
     kind = result.attrs["kind"]
     if kind not in KINDS:
         raise InputError(f"There is no figure for a result of kind '{kind}'. {suggest(kind, KINDS)}")
-    needed = ("region", *_NEEDED.get(kind, ()))
-    selected = [axis for axis in needed if axis in result.coords and not result[axis].ndim]
     try:
-        return stack(KINDS[kind].blocks(_with_axes(result, selected)))
+        return KINDS[kind].blocks(_with_axes(named(result), kind))
     except KeyError as error:
         raise InputError(
             f"The figure of a {kind} result needs a part that was dropped "
@@ -58,9 +98,15 @@ def draw(result: xr.Dataset) -> Figure:
         ) from None
 
 
-def _with_axes(result: xr.Dataset, axes: list[str]) -> xr.Dataset:
-    """Restore axes of length 1, except on `converged`, whose axes tell what was swept."""
-    if not axes:
+def _with_axes(result: xr.Dataset, kind: str) -> xr.Dataset:
+    """Restore axes of length 1, except on the variables whose axes tell what was swept."""
+    own = _OWN_AXES.get(kind, {})
+    needed = dict.fromkeys(chain(*own.values()) if own else ("region", *_NEEDED.get(kind, ())))
+    if not (axes := [axis for axis in needed if axis in result.coords and not result[axis].ndim]):
         return result
-    kept = {name: array.variable for name, array in result.items() if name == "converged"}
+    kept = {
+        name: array.expand_dims([axis for axis in axes if axis in own.get(str(name), ())]).variable
+        for name, array in result.items()
+        if own or name in ("converged", "stable")
+    }
     return result.expand_dims(axes).assign(kept)

@@ -85,7 +85,7 @@ def name_panel(axes: Axes, text: object, wrap: int = 30) -> None:
 
 def legend(strip: Any, entries: Sequence[tuple[object, Any]], columns: int = 4) -> None:
     """A key under the strip, from pairs of a label and what it labels."""
-    labels = [" " + literal(label, 104 // columns) for label, _ in entries]
+    labels = [" " + literal(label, (104 if columns > 2 else 130) // columns) for label, _ in entries]
     handles = [handle for _, handle in entries]
     strip.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=SMALL)
 

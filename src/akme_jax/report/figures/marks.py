@@ -1,5 +1,6 @@
 """Bars, rows and colour scales, for the figures of several kinds of result."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,9 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 
 from ..tables import title
-from .canvas import BLUE, GREY, RED, SMALL, Block, legend, literal, name_panel, panels
+from .canvas import BLUE, GREY, ORANGE, RED, SMALL, Block, legend, literal, name_panel, panels
 
 MOST_ROWS = 60
+RINGS: dict[str, Any] = {  # for unstable points
+    "marker": "o", "linestyle": "", "color": ORANGE, "markerfacecolor": "white", "markersize": 4,
+}  # fmt: skip
 
 
 def short(value: float) -> str:
@@ -50,13 +54,14 @@ def height(rows: int, marks: int = 1) -> float:
     return 0.75 + rows * (0.1 + 0.08 * marks) + 0.1 * min(rows, 6)
 
 
-def label_rows(axes: Axes, labels: Any, meaning: str, *, zero: bool = True) -> np.ndarray:
+def label_rows(axes: Axes, labels: Any, meaning: str, *, zero: bool = True, wrap: int = 60) -> np.ndarray:
     """Make the axes a list of rows, read from the top, and return their positions."""
     at = np.arange(len(labels))
     axes.set_yticks(at, [literal(label) for label in labels])
     axes.set_ylim(len(at) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
-    axes.set_xlabel(literal(meaning, 120, 60))
+    lines = re.split(r" (?=\()", meaning, maxsplit=1) if len(meaning) > wrap else [meaning]  # before its unit
+    axes.set_xlabel("\n".join(literal(line, 120, wrap) for line in lines))
     axes.grid(axis="x", color="0.9", linewidth=0.6)
     axes.locator_params(axis="x", nbins=6)
     if zero:
@@ -68,34 +73,43 @@ def say(axes: Axes, words: str) -> None:
     axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color=RED, fontsize=SMALL)
 
 
-def signed_bars(axes: Axes, array: xr.DataArray) -> None:
+def signed_bars(axes: Axes, array: xr.DataArray, wrap: int = 60) -> None:
     """One bar for each label, blue for a rise and red for a fall, with its value."""
     values = array.values
-    at = label_rows(axes, array[array.dims[0]].values, title(array))
+    at = label_rows(axes, array[array.dims[0]].values, title(array), wrap=wrap)
     bars = axes.barh(at, np.nan_to_num(values), 0.7, color=[RED if value < 0 else BLUE for value in values])
     axes.bar_label(bars, [short(value) for value in values], padding=2, fontsize=SMALL - 1)
     axes.use_sticky_edges = False
-    axes.margins(x=0.2)
+    axes.margins(x=0.25)
     if np.isnan(values).all():
         say(axes, "No result")
 
 
-def ranges(array: xr.DataArray, heading: str) -> Block:
-    """The lowest, median and highest value in each region, over all other axes."""
+def ranges(array: xr.DataArray, heading: str, unstable: xr.DataArray | None = None) -> Block:
+    """The lowest, median and highest value in each region, over all other axes. Unstable points go apart."""
     kept, remark = largest(array, "region")
-    values = array.isel(region=kept).transpose("region", ...).values.reshape(len(kept), -1)
-    solved = values[:, np.isfinite(values).all(axis=0)]
+    array = array.isel(region=kept).transpose("region", ...)
+    values = array.values.reshape(len(kept), -1)
+    solved = np.isfinite(values).all(axis=0)
+    shaky = solved & (unstable is not None and unstable.transpose(*array.dims[1:]).values.ravel())
+    steady = values[:, solved & ~shaky]
 
     def fill(strip: Any) -> None:
         (axes,) = panels(strip, 1, 1)
-        at = label_rows(axes, array["region"].values[kept], title(array))
-        if not solved.size:
+        at, key = label_rows(axes, array["region"].values, title(array)), []
+        if not solved.any():
             return say(axes, "No result")
-        span = axes.hlines(at, solved.min(axis=1), solved.max(axis=1), color=BLUE, linewidth=3, alpha=0.6)
-        (middle,) = axes.plot(np.median(solved, axis=1), at, "o", color="black", markersize=4)
-        legend(strip, [("Lowest to highest", span), ("Median", middle)])
+        if steady.size:
+            span = axes.hlines(at, steady.min(axis=1), steady.max(axis=1), color=BLUE, linewidth=3, alpha=0.6)
+            (middle,) = axes.plot(np.median(steady, axis=1), at, "o", color="black", markersize=4)
+            key += [("Lowest to highest", span), ("Median", middle)]
+        if shaky.any():
+            ends = values[:, shaky].min(axis=1), values[:, shaky].max(axis=1)
+            axes.hlines(at + 0.25, *ends, color=ORANGE, linewidth=1)
+            key.append(("Unstable points", axes.plot(np.ravel(ends), np.tile(at + 0.25, 2), **RINGS)[0]))
+        legend(strip, key)
 
-    return Block(f"{heading}; range over {solved.shape[1]:,} points{remark}", height(len(kept)) + 0.3, fill)
+    return Block(f"{heading}; range over {solved.sum():,} points{remark}", height(len(kept)) + 0.3, fill)
 
 
 def colour_scale(values: np.ndarray) -> dict[str, Any]:
@@ -138,6 +152,11 @@ def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, Any]
             axes.set_yticks(range(len(rows)), [literal(x, 40) for x in array[down].values[rows]])
             names = [literal(x, 24) for x in array[across].values[columns]]
             upright = len(names) * (max(map(len, names)) + 1) <= 36
+            if not upright and len(names) * len(arrays) <= 5:
+                names, upright = (
+                    [literal(x, 48, 80 // len(names)) for x in array[across].values[columns]],
+                    True,
+                )
             axes.set_xticks(range(len(names)), names, rotation=0 if upright else 90)
             name_panel(axes, title(array), 40)
             if np.isnan(values).any():
@@ -150,4 +169,6 @@ def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, Any]
                 words = f"{value:.2f}" if scale and np.isfinite(value) else short(value)
                 axes.text(column, row, words, ha="center", va="center", fontsize=SMALL - 1, color=ink)
 
-    return Block(heading + remark + more, height(len(rows)) + 0.3, fill)
+    longest = min(max(len(str(label)) for label in arrays[0][across].values[columns]), 24)
+    below = 0.06 * longest if len(columns) * len(arrays) > 5 else 0.0  # for labels on their side
+    return Block(heading + remark + more, height(len(rows)) + 0.3 + below, fill)

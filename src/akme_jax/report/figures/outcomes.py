@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..summary import channel, used_channels
 from ..tables import notes, title
 from .canvas import BLUE, COLOURS, ORANGE, SMALL, SPECIFICATIONS, Block, legend, panels
-from .marks import height, label_rows, largest, matrices, ranges, short, signed_bars
+from .marks import MOST_ROWS, height, label_rows, largest, matrices, ranges, short, signed_bars
 
 _MOST_PARTS = 12
 _FLOOR = 1e-17  # where a residual of exactly zero is drawn on a log scale
 
 
-def welfare(result: xr.Dataset) -> Block:
+def welfare(result: xr.Dataset, more: str = "") -> Block:
     kept, remark = largest(result["welfare_pct"], "region")
     shown = result[["welfare_pct", "ev"]].isel(region=kept)
     if len(kept) > 8:
@@ -21,9 +22,9 @@ def welfare(result: xr.Dataset) -> Block:
 
     def fill(strip: Any) -> None:
         for axes, array in zip(panels(strip, 2, 2, sharey=True), shown.values(), strict=True):
-            signed_bars(axes, array)
+            signed_bars(axes, array, 32)
 
-    return Block(f"Welfare by region{remark}", height(len(kept)), fill)
+    return Block(f"Welfare by region{more}{remark}", height(len(kept)), fill)
 
 
 def solve(result: xr.Dataset) -> list[Block]:
@@ -34,30 +35,37 @@ def solve(result: xr.Dataset) -> list[Block]:
 
 
 def compare(result: xr.Dataset) -> list[Block]:
-    kept, remark = largest(result["welfare_pct"], "region")
-    names = list(result["specification"].values)
-    thickness = 0.8 / len(names)
+    names = result["specification"].values.tolist()
+    looks = {
+        name.capitalize(): {"color": SPECIFICATIONS[name]["color"], "hatch": "////" * (name == "krugman")}
+        for name in names
+    }
+    return [grouped_bars("Welfare under each trade theory", [result["welfare_pct"], result["ev"]], looks)]
+
+
+def grouped_bars(heading: str, arrays: list[xr.DataArray], looks: dict[str, Any]) -> Block:
+    """A panel for each array. Each region has a bar for each label of the other axis, drawn as in `looks`."""
+    kept, remark = largest(arrays[0], "region", min(MOST_ROWS, 180 // len(looks)))
+    thickness, few = 0.8 / len(looks), len(kept) <= 8
 
     def fill(strip: Any) -> None:
         key = {}
-        for axes, variable in zip(panels(strip, 2, 2, sharey=True), ("welfare_pct", "ev"), strict=True):
-            array = result[variable].isel(region=kept)
-            at = label_rows(axes, array["region"].values, title(array)) - 0.4 + thickness / 2
-            for order, name in enumerate(names):
-                values = array.sel(specification=name).values
-                look = {"color": SPECIFICATIONS[name]["color"], "hatch": "////" * (name == "krugman")}
+        for axes, whole in zip(panels(strip, 2, 2, sharey=True), arrays, strict=True):
+            array = whole.isel(region=kept).transpose(..., "region")
+            at = label_rows(axes, array["region"].values, title(array), wrap=32) - 0.4 + thickness / 2
+            for order, ((name, look), values) in enumerate(zip(looks.items(), array.values, strict=True)):
                 bars = axes.barh(
                     at + order * thickness, np.nan_to_num(values), thickness, edgecolor="white", lw=0, **look
                 )
-                key[name.capitalize() + " (failed)" * bool(np.isnan(values).all())] = bars
-                if len(kept) <= 8:
+                key[name + " (failed)" * bool(np.isnan(values).all())] = bars
+                if few:
                     axes.bar_label(bars, list(map(short, values)), padding=2, fontsize=SMALL - 1)
             axes.use_sticky_edges = False
-            axes.margins(x=0.2)
-        legend(strip, list(key.items()))
+            axes.margins(x=0.25)
+        legend(strip, list(key.items()), 3)
 
-    tall = height(len(kept), 4 if len(kept) <= 8 else 1) + 0.3
-    return [Block(f"Welfare under each trade theory{remark}", tall, fill)]
+    marks = round(1.5 * len(looks)) if few else -(-len(looks) // 3)
+    return Block(heading + remark, height(len(kept), marks) + 0.1 + 0.2 * -(-len(looks) // 3), fill)
 
 
 def decompose(result: xr.Dataset) -> list[Block]:
@@ -71,11 +79,12 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
     kept, remark = largest(array, "region")
     array = array.isel(region=kept)
     ev = result["ev"].isel(region=kept).values.ravel()
-    named = largest(array, axis, _MOST_PARTS)[0]
+    named = np.arange(len(array)) if axis == "channel" else largest(array, axis, _MOST_PARTS)[0]
+    used: Any = used_channels(array) if axis == "channel" else array.values.any(axis=1)
     parts = [
         (str(array[axis].values[at]), array.values[at], at if axis == "channel" else order)
         for order, at in enumerate(named)
-        if array.values[at].any()
+        if used[at]
     ]
     if len(rest := np.delete(array.values, named, axis=0)):
         parts.append((f"{len(rest)} others", rest.sum(axis=0), _MOST_PARTS))
@@ -91,7 +100,7 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
             }
             start = np.where(values < 0, losses, gains)
             bars = axes.barh(at, values, 0.7, left=start, edgecolor="white", linewidth=0.4, **look)
-            key.append((name.replace("_", " ").capitalize() if axis == "channel" else name, bars))
+            key.append((channel(name) if axis == "channel" else name, bars))
             gains, losses = gains + values.clip(min=0), losses + values.clip(max=0)
         (total,) = axes.plot(ev, at, "D", color="black", markeredgecolor="white", markersize=5.5)
         axes.use_sticky_edges = False

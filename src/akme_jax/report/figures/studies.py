@@ -1,4 +1,4 @@
-"""Figures of sensitivity, uncertainty, optimal tariffs and thresholds."""
+"""Figures of sensitivity, uncertainty and thresholds."""
 
 from typing import Any
 
@@ -6,9 +6,8 @@ import xarray as xr
 from matplotlib.colors import Normalize
 
 from ..tables import title
-from .canvas import BLUE, COLOURS, GREY, MARKERS, RED, SMALL, Block, legend, literal, panels
+from .canvas import COLOURS, GREY, MARKERS, RED, SMALL, Block, legend, literal, panels
 from .marks import flat, height, label_rows, largest, matrices, ranking, signed_bars
-from .outcomes import welfare
 
 _MOST_TORNADOES, _MOST_BARS = 4, 15
 _METHODS = {"delta": "Delta method", "stroud": "Stroud quadrature", "qmc": "Quasi-Monte Carlo"}
@@ -64,33 +63,6 @@ def uncertainty(result: xr.Dataset) -> list[Block]:
         ]
         blocks.append(matrices(f"Sobol indices{remark}", shares, {"cmap": "Blues", "norm": Normalize(0, 1)}))
     return blocks
-
-
-def optimise(result: xr.Dataset) -> list[Block]:
-    rates = result[["initial_tariff", "tariff", "at_bound"]].isel(region=0, missing_dims="ignore")
-    kept, remark = largest(rates["tariff"], "instrument")
-    rates = rates.isel(instrument=kept)
-    before, after, bound = (
-        100 * rates["initial_tariff"].values,
-        100 * rates["tariff"].values,
-        rates["at_bound"],
-    )
-    name = rates["tariff"].attrs["long_name"]
-
-    def fill(strip: Any) -> None:
-        (axes,) = panels(strip, 1, 1)
-        labels = [str(label).replace("=", " ").replace(",", ", ") for label in rates["instrument"].values]
-        at = label_rows(axes, labels, "Tariff (%)")
-        axes.hlines(at, before, after, color="0.75", linewidth=1.5)
-        key = [
-            ("Before, import-weighted", axes.plot(before, at, "o", color=GREY, markerfacecolor="white")[0]),
-            (name, axes.plot(after, at, "o", color=BLUE)[0]),
-        ]
-        if bound.any():
-            key.append(("At a bound", axes.plot(after[bound], at[bound], "|", color=RED, markersize=12)[0]))
-        legend(strip, key, 3)
-
-    return [Block(f"{name}s{remark}", height(len(kept)) + 0.3, fill), welfare(result)]
 
 
 def threshold(result: xr.Dataset) -> list[Block]:

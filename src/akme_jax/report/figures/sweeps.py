@@ -1,30 +1,53 @@
 """Figures of sweeps: lines over one axis, surfaces over two, and spreads over more."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
+from ..summary import unstable
 from ..tables import title
-from .canvas import BLUE, NORMAL, RED, SPECIFICATIONS, Block, legend, literal, name_panel, panels
-from .marks import colour_key, colour_scale, hatch_gaps, largest, ranges
+from .canvas import (
+    BLUE,
+    GREY,
+    NORMAL,
+    ORANGE,
+    RED,
+    SPECIFICATIONS,
+    Block,
+    legend,
+    literal,
+    name_panel,
+    panels,
+)
+from .marks import RINGS, colour_key, colour_scale, hatch_gaps, largest, ranges
 from .outcomes import welfare
 
 _MOST_PANELS, _FEW = 40, 6
 _MOST_DERIVATIVES = 4
+_LOOKS = SPECIFICATIONS | {"baseline": {"color": GREY, "linestyle": "--"}}
 
 
 def sweep(result: xr.Dataset) -> list[Block]:
     """A block for welfare, and one for each of its derivatives."""
     result = result.squeeze([axis for axis, size in result["converged"].sizes.items() if size == 1])
-    solved = result["converged"]
+    solved, shaky = result["converged"], unstable(result)
     if not solved.ndim:
-        return [welfare(result.isel(parameter=0, missing_dims="ignore"))]
+        return [
+            welfare(
+                result.isel(parameter=0, missing_dims="ignore"), "; the equilibrium is unstable" * bool(shaky)
+            )
+        ]
     fixed = [f"{name} = {x.item():g}" for name, x in solved.coords.items() if not x.ndim and name != "point"]
     remark = f" at {', '.join(fixed)}" if fixed else ""
     if failed := int((~solved).sum()):
         remark += f"; {failed:,} of {solved.size:,} points failed and are left blank"
+    spread = solved.ndim > 2 or solved.dims == ("point",)
+    if count := int(shaky.sum()):
+        mark = "ringed in orange" if spread or solved.ndim == 1 else "dotted"
+        remark += f"; {count:,} unstable point{'s are' if count > 1 else ' is'} {mark}"
     level = result["welfare_pct"].isel(parameter=0, missing_dims="ignore")
     arrays = [(level, title(level) + remark)]
     if "d_welfare_pct" in result:
@@ -32,21 +55,33 @@ def sweep(result: xr.Dataset) -> list[Block]:
         more = f"; the first {_MOST_DERIVATIVES} of {count} inputs" * (count > _MOST_DERIVATIVES)
         for at, name in enumerate(slopes["parameter"].values[:_MOST_DERIVATIVES]):
             arrays.append((slopes.isel(parameter=at), f"Derivative of welfare to {name} (% per unit){more}"))
-    blocks = []
-    for array, heading in arrays:
-        if solved.ndim > 2 or solved.dims == ("point",):
-            blocks.append(_spreads(array, heading))
-        else:
-            blocks.append(lines({"": array}, heading) if solved.ndim == 1 else surfaces(array, heading))
-    return blocks
+    if spread:
+        return [_spreads(array, heading, shaky) for array, heading in arrays]
+    if solved.ndim == 2:
+        return [surfaces(array, heading, shaky) for array, heading in arrays]
+    ringed = shaky.sortby(solved.dims[0]).values
+
+    def rings(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
+        if ringed.any():
+            axes.plot(x[ringed], y[ringed], **RINGS)
+
+    return [lines({"": array}, heading, extra=rings) for array, heading in arrays]
 
 
 def _columns(count: int) -> int:
     return count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 5
 
 
-def lines(series: Mapping[str, xr.DataArray], heading: str, names: Mapping[str, str] | None = None) -> Block:
-    """A panel for each region, with a line for each series. `names` gives regions their titles."""
+def lines(
+    series: Mapping[str, xr.DataArray],
+    heading: str,
+    names: Mapping[str, str] | None = None,
+    extra: Callable[[Axes, np.ndarray, np.ndarray], None] | None = None,
+) -> Block:
+    """A panel for each region, with a line for each series.
+
+    `names` gives regions their titles, and `extra` draws more on each panel, given its last line.
+    """
     first = next(iter(series.values()))
     (axis,) = set(first.dims) - {"region"}
     kept, remark = largest(first, "region", _MOST_PANELS)
@@ -58,7 +93,7 @@ def lines(series: Mapping[str, xr.DataArray], heading: str, names: Mapping[str, 
             for name, array in series.items():
                 curve = array.isel(region=region).sortby(axis)
                 x, y = curve[axis].values, curve.values
-                look = SPECIFICATIONS.get(name, {"color": BLUE, "marker": "." * (len(x) <= 50)})
+                look = _LOOKS.get(name, {"color": BLUE, "marker": "." * (len(x) <= 50)})
                 (key[name.capitalize()],) = axes.plot(x, y, linewidth=1.4, markersize=3, **look)
                 if (failed := np.isnan(y)).any():
                     edge = axes.get_xaxis_transform()
@@ -69,6 +104,8 @@ def lines(series: Mapping[str, xr.DataArray], heading: str, names: Mapping[str, 
                     }
                     (key["No result"],) = axes.plot(x[failed], np.full(failed.sum(), 0.03), "x", **marks)
                     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
+            if extra:
+                extra(axes, x, y)
             if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
                 axes.axhline(0, color="0.6", linewidth=0.6, zorder=0)
             label = first["region"].values[region]
@@ -85,12 +122,13 @@ def lines(series: Mapping[str, xr.DataArray], heading: str, names: Mapping[str, 
     return Block(heading + remark, 0.3 + 0.25 * keyed + rows * (2.1 if columns <= 3 else 1.05), fill)
 
 
-def surfaces(array: xr.DataArray, heading: str) -> Block:
+def surfaces(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
     """A heat map for each region. A few get a colour scale each, and many share one."""
     across, up = (axis for axis in array.dims if axis != "region")
     kept, remark = largest(array, "region", _MOST_PANELS)
     array = array.isel(region=kept).sortby([across, up]).transpose("region", up, across)
     x, y = array[across].values, array[up].values
+    dotted = shaky.sortby([across, up]).transpose(up, across).values
     columns, few = _columns(len(kept)), len(kept) <= _FEW
 
     def fill(strip: Any) -> None:
@@ -103,6 +141,8 @@ def surfaces(array: xr.DataArray, heading: str) -> Block:
                 hatch_gaps(axes)
             if (values < 0).any() and (values > 0).any():
                 axes.contour(x, y, values, [0], colors="black", linewidths=0.7)
+            if dotted.any():
+                _dot_cells(axes, x, y, dotted)
             name_panel(axes, region, 84 // columns)
             axes.locator_params(nbins=3)
             if few:
@@ -121,28 +161,48 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def _spreads(array: xr.DataArray, heading: str) -> Block:
+def _dot_cells(axes: Axes, x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> None:
+    """Dots within an orange outline. With each cell given at its four corners, contours follow its edges."""
+    corners = *(_edges(centres).repeat(2)[1:-1] for centres in (x, y)), 1.0 * chosen.repeat(2, 0).repeat(2, 1)
+    axes.contourf(*corners, [0.5, 1.5], colors="none", hatches=[".."]).set(edgecolor=ORANGE, linewidth=1)
+
+
+def _spreads(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
     """Each region against each axis, showing all that the other axes do instead of fixing them."""
     swept = [name for name, x in array.coords.items() if x.ndim and name not in ("region", "point")]
     regions, paired = array["region"].values, "point" in array.dims
     if len(regions) > _FEW or len(swept) > 5:
-        return ranges(array.assign_attrs(long_name="Value"), heading)
+        return ranges(array.assign_attrs(long_name="Value"), heading, shaky)
 
     def fill(strip: Any) -> None:
         grid = iter(panels(strip, len(regions) * len(swept), len(swept), sharex="col", sharey="row"))
         for at, region in enumerate(regions):
             for name in swept:
                 axes, part = next(grid), array.isel(region=at).sortby(name)
-                x = part[name].values
+                x, rows = part[name].values, (*part[name].dims, ...)
+                values = part.transpose(*rows).values.reshape(len(x), -1)
+                ringed = shaky.sortby(name).transpose(*rows).values.reshape(len(x), -1)
+                low, high = _ends(np.where(ringed, np.nan, values))
                 if paired:
-                    axes.plot(x, part.values, ".", color=BLUE, markersize=3, alpha=0.6, rasterized=True)
+                    axes.plot(x, low, ".", color=BLUE, markersize=3, alpha=0.6, rasterized=True)
                 else:
-                    values = part.transpose(name, ...).values.reshape(len(x), -1)
-                    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
                     axes.fill_between(x, low, high, color=BLUE, alpha=0.25, linewidth=0)
                     axes.plot(x, low, ".-", x, high, ".-", color=BLUE, linewidth=0.8, markersize=2)
+                if ringed.any():
+                    low, high = _ends(np.where(ringed, values, np.nan))
+                    if not paired:
+                        axes.vlines(x, low, high, color=ORANGE, linewidth=0.8)
+                    axes.plot(np.tile(x, 2), np.concatenate([low, high]), rasterized=paired, **RINGS)
+                if (failed := np.isnan(values).any(axis=1)).any():
+                    marks: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "rasterized": paired}
+                    axes.plot(x[failed], np.full(failed.sum(), 0.03), "x", color=RED, markersize=4, **marks)
+                    axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
                 axes.set(xlabel=literal(name, 100 // len(swept)), ylabel=literal(region, 40, 20))
                 axes.label_outer()
 
     how = "; a dot for each point" if paired else "; lowest to highest over the other axes"
     return Block(heading + how, 0.5 + 1.4 * len(regions), fill)
+
+
+def _ends(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)

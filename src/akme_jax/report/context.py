@@ -1,0 +1,26 @@
+"""What stands around the numbers of a report: the settings that matter, the notes and the warnings."""
+
+import xarray as xr
+
+from . import tables
+from .naming import source
+from .wording import restated
+
+WARNING = "Warning: "
+
+
+def used_settings(result: xr.Dataset) -> dict[str, str]:
+    """The data, and the settings that bear on the result."""
+    # A threshold between two theories solves a second model, which may use what the first does not.
+    idle = result.attrs.get("unused", "").split() if result.sizes.get("model", 1) == 1 else []
+    used = {key: text for key, text in tables.settings(result).items() if key not in idle}
+    for key in set(used.get("estimated", "").split(", ")) & set(used):
+        used[key] += ", where the search starts"
+    return used | ({"data": source(result)} if "data" in used else {})
+
+
+def remarks(result: xr.Dataset) -> tuple[list[str], list[str]]:
+    """The warnings, and the other notes less those that only describe a shock."""
+    said = restated(result)[1]
+    notes = [note for note in dict.fromkeys(tables.notes(result)) if note not in said]
+    return [x for x in notes if x.startswith(WARNING)], [x for x in notes if not x.startswith(WARNING)]

@@ -1,0 +1,50 @@
+"""What a report is made of, before it becomes a page or text."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .tables import title
+
+
+class Table(NamedTuple):
+    title: str
+    rows: pd.DataFrame
+    aside: str = ""  # how to read it
+    minor: bool = False  # left out of the terminal, and folded on a page if it is long
+    rounded: bool = True  # on a page, to the digits that each column's largest value calls for
+
+
+Sections = dict[str, list[Table | str]]  # by heading; a text is a paragraph
+
+
+def columns(pairs: Iterable[tuple[str, Any]]) -> pd.DataFrame:
+    """A table from headings and columns. Headings may repeat, as some are the user's."""
+    headings, values = zip(*pairs, strict=True)
+    rows = pd.DataFrame({at: _without_noise(column) for at, column in enumerate(values)})
+    return rows.set_axis(list(headings), axis=1)
+
+
+def _without_noise(column: Any) -> Any:
+    values = column.values if isinstance(column, xr.DataArray) else column
+    return values.round(9) + 0.0 if isinstance(values, np.ndarray) and values.dtype.kind == "f" else values
+
+
+def wide(array: xr.DataArray, down: str = "region") -> list[tuple[str, Any]]:
+    """The columns of an array with two axes: the labels of `down`, then one for each label of the other."""
+    across = array.transpose(..., down)
+    labels = across[across.dims[0]].values
+    return [(down.capitalize(), array[down].values), *zip(map(str, labels), across.values, strict=True)]
+
+
+def wide_table(array: xr.DataArray, aside: str = "", minor: bool = False) -> Table:
+    return Table(title(array), columns(wide(array)), aside, minor)
+
+
+def leading(sizes: np.ndarray, most: int) -> tuple[np.ndarray, ...]:
+    """The indices of the largest positive entries, largest first."""
+    order = np.argsort(-np.nan_to_num(sizes), axis=None, kind="stable")[:most]
+    return np.unravel_index(order[sizes.flat[order] > 0], sizes.shape)

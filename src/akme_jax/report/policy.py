@@ -1,0 +1,210 @@
+"""The report of a counterfactual, or of several side by side, in the order that a policy reader asks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .naming import in_money
+from .parts import Sections, Table, columns, leading, wide, wide_table
+from .tables import frame, shown, table, title
+from .wording import goals
+
+MACRO, INDUSTRIES, TRADE = "Regions", "Industries", "Trade"
+TARGETS, FIRMS = "Targets", "Firms and varieties"
+_MEASURES = {
+    "ev": "EV",
+    "welfare_pct": "Welfare",
+    "gdp_pct": "Real GDP",
+    "terms_of_trade_pct": "Terms of trade",
+    "exports_pct": "Exports",
+    "imports_pct": "Imports",
+    "investment_pct": "Investment",
+    "tariff_revenue_change": "Tariff revenue",
+}
+_TOP, _FEW_REGIONS = 10, 40
+_NOISE = 1e-9  # percent
+
+
+def counterfactual(result: xr.Dataset) -> Sections:
+    """Parts that a result lacks the variables for are left out."""
+    found: Sections = {MACRO: list(_macro(result))}
+    if "converged" not in result or result["converged"].any():
+        parts = {TARGETS: _targets, INDUSTRIES: _industries, TRADE: _trade, FIRMS: _firms}
+        found |= {heading: list(part(result)) for heading, part in parts.items()}
+    asked: list[Table | str] = [
+        Table(title(result[name]), frame(result, [name]), rounded=False) for name in shown(result)
+    ]
+    if "equation" in result.dims:
+        asked.append(Table("Audit", table(result, "audit_residual"), rounded=False))
+    return {heading: parts for heading, parts in (found | {"Further results": asked}).items() if parts}
+
+
+def _has(result: xr.Dataset, *names: str) -> bool:
+    return all(name in result for name in names)
+
+
+def _cases(array: xr.DataArray) -> np.ndarray:
+    """The values with a first axis of scenarios, of length 1 for a single solve."""
+    return array.transpose("scenario", ...).values if "scenario" in array.dims else array.values[None]
+
+
+def _benchmark(array: xr.DataArray) -> np.ndarray:
+    return np.fmax.reduce(_cases(array))  # the same in each scenario that solved
+
+
+def _changes(array: xr.DataArray, at: Any, heading: str = "Change") -> list[tuple[str, Any]]:
+    titles = array["scenario"].values if "scenario" in array.dims else [heading]
+    return [(f"{name} (%)", values[at]) for name, values in zip(titles, _cases(array), strict=True)]
+
+
+def _macro(result: xr.Dataset) -> Iterator[Table]:
+    many, names = result.sizes["region"] > _FEW_REGIONS, [name for name in _MEASURES if name in result]
+    if "scenario" in result.dims:
+        for name in names:
+            array = result[name].assign_attrs(long_name=_MEASURES[name])
+            yield wide_table(array, minor=many and name not in ("ev", "welfare_pct"))
+    else:
+        cells = [(_MEASURES[name] + " (%)" * name.endswith("_pct"), result[name]) for name in names]
+        aside = f"EV, the equivalent variation, is the gain in welfare {in_money(result)}."
+        if "tariff_revenue_change" in result:
+            aside += " Tariff revenue is in the same unit. Exports and imports are volumes."
+        yield Table("Changes by region", columns([("Region", result["region"].values), *cells]), aside)
+    if "real_factor_price_pct" in result:
+        prices = result["real_factor_price_pct"]
+        if "scenario" not in prices.dims:
+            yield wide_table(prices.assign_attrs(long_name="Change in real factor prices"), minor=many)
+            return
+        for each in prices.transpose("factor", ...):
+            yield wide_table(
+                each.assign_attrs(long_name=f"Real price of {each['factor'].item()}"), minor=many
+            )
+
+
+def instrument_levels(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Each instrument before and after its target moves it, with rates in percent."""
+    scale = np.array([100 if goal.unit == "%" else 1 for goal in goals(result)])
+    return scale * result["initial_instrument"].values, scale * result["instrument"].values
+
+
+def _targets(result: xr.Dataset) -> Iterator[Table]:
+    if not _has(result, "instrument", "initial_instrument", "achieved", "binds", "quota_rent"):
+        return
+    each, (before, after), binds = goals(result), instrument_levels(result), result["binds"].values == 1
+    cells = [
+        ("Result held", [goal.held for goal in each]),
+        ("Target", [goal.bound for goal in each]),
+        ("Achieved", result["achieved"]),
+        ("Binds", binds),
+        ("Instrument", [goal.instrument + f" ({goal.unit})" * bool(goal.unit) for goal in each]),
+        ("Before", before),
+        ("After", after),
+    ]
+    aside = "An instrument moves only where its target binds."
+    if result["quota_rent"].any():
+        cells.append(("Rent", result["quota_rent"]))
+        aside += f" The rent is what a tax collects beyond its rate before, {in_money(result)}."
+    yield Table(f"{binds.sum():,} of {len(binds):,} targets bind", columns(cells), aside, rounded=False)
+
+
+def _top(heading: str, cells: list[tuple[str, Any]], count: int) -> Table:
+    rows = columns(cells)
+    return Table(heading, rows, f"The first {len(rows)} of {count:,}." * (count > len(rows)), minor=True)
+
+
+def _ranked(
+    result: xr.Dataset, change: str, size: str, labels: tuple[str, str], titles: tuple[str, str, str]
+) -> Iterator[Table]:
+    """The entries whose value moves most: rises and falls apart or, across scenarios, together."""
+    percent, before = result[change], _benchmark(result[size])
+    moves = before * np.where(abs(_cases(percent)) > _NOISE, _cases(percent), 0.0) / 100
+    single = "scenario" not in percent.dims
+    rankings = (
+        zip(titles, (moves[0], -moves[0]), strict=False) if single else [(titles[2], abs(moves).max(0))]
+    )
+    for heading, sizes in rankings:
+        at = leading(sizes, _TOP if single else 2 * _TOP)
+        cells = [
+            *(
+                (label, percent[axis].values[i])
+                for label, axis, i in zip(labels, percent.dims[-2:], at, strict=True)
+            ),
+            ("Before", before[at]),
+            *_changes(percent, at),
+            *[("Change", moves[0][at])] * single,
+        ]
+        if count := int((sizes > 0).sum()):
+            yield _top(heading, cells, count)
+
+
+def _industries(result: xr.Dataset) -> Iterator[Table | str]:
+    if not _has(result, "output_pct", "benchmark_output"):
+        return
+    titles = ("Industries that grow most", "Industries that shrink most", "Industries that change most")
+    if not (ranked := list(_ranked(result, "output_pct", "benchmark_output", ("Good", "Region"), titles))):
+        return
+    yield f"Ranked by the change in output at benchmark prices. Values are {in_money(result)}."
+    yield from ranked
+    if "scenario" in result.dims:
+        return
+    percent = result["output_pct"].values
+    if result.sizes["region"] > 3:
+        moves, cells = result["benchmark_output"].values * percent, [("Region", result["region"].values)]
+        for word, sizes in (("Grows most", moves), ("Shrinks most", -moves)):
+            at, any_ = sizes.argmax(axis=0), sizes.max(axis=0) > _NOISE
+            cells.append((word, np.where(any_, result["good"].values[at], "")))
+            cells.append(("Change (%)", np.where(any_, percent[at, np.arange(len(at))], np.nan)))
+        yield Table("The largest changes in each region", columns(cells), minor=True)
+    # Where each activity makes one good, the two tell the same story.
+    if "activity_pct" in result:
+        levels = result["activity_pct"]
+        if levels.shape != percent.shape or not np.allclose(levels, percent, atol=1e-6):
+            few = result.sizes["region"] <= 10
+            at = leading(abs(levels.values), 2 * _TOP)
+            places = [
+                (axis.capitalize(), levels[axis].values[i])
+                for axis, i in zip(("sector", "region"), at, strict=True)
+            ]
+            cells = wide(levels, "sector") if few else [*places, *_changes(levels, at)]
+            heading = "Change in each sector's activity (%)" if few else "Sectors whose activity changes most"
+            yield Table(heading, columns(cells), "A sector may make several goods.", minor=True)
+
+
+def _trade(result: xr.Dataset) -> Iterator[Table | str]:
+    if not _has(result, "bilateral_trade_pct", "benchmark_trade"):
+        return
+    titles = ("Trade that grows most", "Trade that shrinks most", "Trade that changes most")
+    if ranked := list(_ranked(result, "bilateral_trade_pct", "benchmark_trade", ("From", "To"), titles)):
+        yield f"Ranked by the change in volume, at benchmark CIF prices. Values are {in_money(result)}."
+        yield from ranked
+
+
+def _firms(result: xr.Dataset) -> Iterator[Table | str]:
+    if not _has(result, "firms_pct", "varieties_pct", "profitability_pct", "benchmark_output"):
+        return
+    before = _benchmark(result["benchmark_output"])
+    measures = {
+        "firms_pct": "Firms",
+        "profitability_pct": "Profit over entry cost",
+        "varieties_pct": "Varieties on sale",
+    }
+    sizes = {name: np.fmax.reduce(abs(_cases(result[name]))) for name in measures}
+    if not (moved := [name for name in measures if (sizes[name] > 1e-7).any()]):
+        return
+    yield (
+        "Firms are those that have entered in the region. Varieties are those on sale there, from home and "
+        "abroad, with origins weighted by benchmark purchases. "
+        "Ranked by the change times the industry's output."
+    )
+    for group in [[name] for name in moved] if "scenario" in result.dims else [moved]:
+        largest = np.fmax.reduce([sizes[name] for name in group])
+        at, count = leading(before * largest * (largest > 1e-7), 2 * _TOP), int((largest > 1e-7).sum())
+        cells = [("Good", result["good"].values[at[0]]), ("Region", result["region"].values[at[1]])]
+        cells += [column for name in group for column in _changes(result[name], at, measures[name])]
+        heading = measures[group[0]] if "scenario" in result.dims else "Changes by industry"
+        yield _top(heading, cells, count)
+    if "exited" in result and "scenario" not in result.dims and (gone := result["exited"].values == 1).any():
+        at = leading(before * gone, 2 * _TOP)
+        cells = [("Good", result["good"].values[at[0]]), ("Region", result["region"].values[at[1]])]
+        yield _top("Industries that exit", [*cells, ("Output before", before[at])], int(gone.sum()))

@@ -1,0 +1,169 @@
+"""The first tables of a test of stability, a transition, an estimate and an optimal policy."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .naming import in_money, long_names
+from .parts import Table, columns, leading, wide
+from .tables import frame, shown, title
+from .wording import entry
+
+_MOST_PERIODS, _MOST_LISTED, _MOST_RATES = 7, 20, 60
+_PATHS = ("welfare_pct", "ev", "gdp_pct", "capital_pct", "baseline_welfare_pct")
+_SETTERS = {"tariff": "destination", "export_tax": "source"}
+_SPREAD = {"Median": "median", "Lowest": "min", "Highest": "max"}
+FATES = ("exits", "tips down", "tips up")
+
+
+def stability(result: xr.Dataset) -> Iterator[Table | str]:
+    critical = result["critical_beta"].item()
+    cells: list[tuple[str, Any]] = [
+        ("Stable", [bool(result["stable"])]),
+        ("Feedback", [result["feedback"].item()]),
+        ("Critical beta", ["none up to 1" if np.isnan(critical) else critical]),
+        ("Unstable modes", [int(result["unstable_modes"])]),
+        ("Selection is stable", [bool(result["selection_stable"])]),
+    ]
+    aside = "Entry is stable while feedback is below 1, which it reaches at the critical beta."
+    yield Table("Stability of entry", columns(cells), aside)
+    turning = bool(abs(result["eigenvalue_imaginary"]).max() > 1e-9)
+    cells = [
+        ("Mode", result["mode"].values),
+        ("Eigenvalue", result["eigenvalue"]),
+        *[("Imaginary part", result["eigenvalue_imaginary"])] * turning,
+        ("Stable", result["mode"].values > int(result["unstable_modes"])),
+        ("Industries", result["industries"]),
+        ("Their share of world output (%)", result["industries_share"]),
+    ]
+    yield Table("Leading modes", columns(cells))
+
+
+def flagged(result: xr.Dataset) -> np.ndarray:
+    """The periods that solved, but that unstable industries dominate."""
+    return result["converged"].values & (result["dominated"].values if "dominated" in result else False)
+
+
+def transition(result: xr.Dataset) -> Iterator[Table | str]:
+    periods, solved, dominated = result["period"].values, result["converged"].values, flagged(result)
+    last = max(int(solved.sum()) - 1, 0)
+    # Close together at first, where a path moves most; then its last number, and any failure.
+    at = np.geomspace(1, last + 1, _MOST_PERIODS).round().astype(int) - 1
+    at = np.unique([*(range(last + 1) if last < _MOST_PERIODS else at), min(last + 1, len(periods) - 1)])
+    marks = np.where(solved, np.where(dominated, "*", ""), " (failed)")
+    headings = [f"Period {periods[i]}{marks[i]}" for i in at]
+    aside = "* Unstable industries drive this period more than the shock does." * bool(dominated[at].any())
+    for name in (name for name in _PATHS if name in result):
+        against = ", against the baseline" * (f"baseline_{name}" in result)
+        path = result[name].isel(period=at).assign_coords(period=headings)
+        yield Table(title(path) + against, columns(wide(path)), aside, minor=name not in _PATHS[:2])
+    if "fate" in result and (moving := np.isin(result["fate"], FATES)).any():
+        firms = result["firms_pct"].values[last]
+        where = leading(moving * (1 + abs(np.log1p(firms.clip(min=-99.999) / 100))), _MOST_LISTED)
+        cells = [
+            ("Good", result["good"].values[where[0]]),
+            ("Region", result["region"].values[where[1]]),
+            ("Fate", result["fate"].values[where]),
+            (f"Firms in period {periods[last]} (%)", firms[where]),
+        ]
+        more = f": the {_MOST_LISTED} that move most of {moving.sum():,}" * bool(moving.sum() > _MOST_LISTED)
+        yield Table(f"Industries that tip or exit{more}", columns(cells))
+    for name in [*shown(result), *["d_welfare_pct"] * ("d_welfare_pct" in result)]:
+        yield Table(title(result[name]), frame(result.isel(period=at), [name]), rounded=False)
+
+
+def estimate(result: xr.Dataset) -> Iterator[Table | str]:
+    names, known, level = long_names(result), result["identified"].values, result.attrs["level"]
+    cells = [
+        ("Parameter", [entry(name, names) for name in result["parameter"].values.tolist()]),
+        ("Estimate", result["estimate"].where(known)),
+        ("Standard error", result["standard_error"]),
+        (f"{100 * level:g}% interval, from", result["lower"]),
+        ("to", result["upper"]),
+        ("Identified", known),
+    ]
+    aside = "The data says nothing of a parameter that it does not identify." * (not known.all())
+    yield Table("Estimates", columns(cells), aside, rounded=False)
+    cells = [
+        ("Observations", [result.sizes["observation"]]),
+        ("Degrees of freedom", [int(result["degrees_of_freedom"])]),
+        ("Chi-squared", [result["chi_squared"].item()]),
+        ("R-squared", [result["r_squared"].item()]),
+    ]
+    yield Table("Fit", columns(cells), rounded=False)
+    worst = result.isel(observation=np.argsort(-abs(result["weighted_gap"].values))[:_MOST_LISTED])
+    cells = [
+        ("Observation", [entry(name, names) for name in worst["of"].values.tolist()]),
+        *(
+            (word.replace("_", " ").capitalize(), worst[word])
+            for word in ("observed", "fitted", "weighted_gap")
+        ),
+    ]
+    count = result.sizes["observation"]
+    more = f": {_MOST_LISTED} of {count:,}" * (count > _MOST_LISTED)
+    yield Table(f"Observations, largest gap first{more}", columns(cells))
+
+
+def rates(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each rate that `optimise` set, in percent, with who sets it and what it falls on."""
+    word = "tariff" if "tariff" in result else "rate"
+    result = result[[word, f"initial_{word}", "at_bound"]].isel(region=0, missing_dims="ignore")
+    count = result.sizes["instrument"]
+    axes = {
+        str(name): labels.values.tolist()
+        for name, labels in result.coords.items()
+        if labels.dims == ("instrument",) and name != "instrument"
+    }
+    kinds, before = axes.pop("kind", ["tariff"] * count), {"source": "from ", "destination": "to "}
+    setters = [_SETTERS.get(kind, "taxed_region") for kind in kinds]
+    found = {
+        "setter": [axes[axis][at] for at, axis in enumerate(setters)],
+        "kind": [kind.replace("_", " ") for kind in kinds],
+        "on": [
+            ", ".join(before.get(axis, "") + x[at] for axis, x in axes.items() if axis != own and x[at])
+            for at, own in enumerate(setters)
+        ],
+        "before": 100 * result[f"initial_{word}"].values,
+        "after": 100 * result[word].values,
+        "at_bound": result["at_bound"].values,
+    }
+    rows = pd.DataFrame(found)
+    # Two instruments of one kind differ only in how they were narrowed, which their names tell.
+    twins = rows.duplicated(["setter", "kind", "on"], keep=False).to_numpy()
+    rows.loc[twins, "on"] = result["instrument"].values[twins]
+    return rows
+
+
+def optimise(result: xr.Dataset) -> Iterator[Table | str]:
+    rows, name = rates(result), result["tariff" if "tariff" in result else "rate"].attrs["long_name"]
+    if many := len(rows) > _MOST_RATES:
+        groups = rows.groupby(["setter", "kind"], sort=False)
+        cells = [
+            *((word, groups.size().index.get_level_values(at)) for at, word in enumerate(("Set by", "Tax"))),
+            ("Rates", groups.size().values),
+            ("Median before (%)", groups["before"].median().values),
+            *((f"{word} (%)", groups["after"].agg(how).values) for word, how in _SPREAD.items()),
+            ("At a bound", groups["at_bound"].sum().values),
+        ]
+        yield Table(f"{name}s by region", columns(cells))
+        rows = rows.sort_values("after", key=abs, ascending=False, kind="stable")
+    headings = ("Set by", "Tax", "On", "Before (%)", f"{name} (%)", "At a bound")
+    cells = [
+        (word, rows[key].values)
+        for word, key in zip(headings, rows, strict=True)
+        if key != "on" or rows["on"].any()
+    ]
+    aside = "Before is the mean rate, weighted by benchmark value."
+    yield Table(f"{name}s" + ", largest first" * many, columns(cells), aside, minor=many)
+    cells = [
+        ("Region", result["region"].values),
+        ("EV", result["ev"]),
+        ("Welfare (%)", result["welfare_pct"]),
+    ]
+    yield Table("Welfare", columns(cells), f"EV, the equivalent variation, is {in_money(result)}.")
+    for extra in ("target_instrument", "deviation_gain"):
+        if extra in result:
+            yield Table(title(result[extra]), frame(result, [extra]), rounded=False)
