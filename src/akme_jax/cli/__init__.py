@@ -10,7 +10,7 @@ import typer
 from ..errors import InputError, SolveError
 from ..files import atomic
 from ..version import __version__
-from . import data, studies
+from . import data, listing, studies
 from .running import study_command
 
 app = typer.Typer(
@@ -38,15 +38,31 @@ def _options(
 
 
 @app.command()
-def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("akme.toml")) -> None:
-    """Write a commented example config."""
+def init(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("akme.toml"),
+    source: Annotated[
+        str | None,
+        typer.Option(
+            "--data", help="Write it for this data: tables, GTAP files, an MRIO table or a bundled name."
+        ),
+    ] = None,
+) -> None:
+    """Write a commented config: for your data, or an example."""
     path = path / "akme.toml" if path.is_dir() else path
     if path.exists():
         raise InputError(f"{path}: already exists and is left as it is. Give another name.")
-    with atomic(path) as scratch:
-        scratch.write_bytes(Path(__file__).with_name("example.toml").read_bytes())
-    print(f"Wrote {path}. Try: akme solve {path}, or: akme sweep {path}")
+    if source is None:
+        content, other = Path(__file__).with_name("example.toml").read_bytes(), f", or: akme sweep {path}"
+    else:
+        from .starter import starter
 
+        content, other = starter(source, path).encode(), " --out report.html"
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
+    print(f"Wrote {path}. Try: akme solve {path}{other}")
+
+
+app.command("list")(listing.list_names)
 
 for command in studies.COMMANDS:
     app.command()(study_command(command))

@@ -75,7 +75,9 @@ def convert(
 @app.command()
 def aggregate(
     data: Data,
-    mapping: Annotated[Path, typer.Option("--map", help="A table with the columns set, from and to.")],
+    mapping: Annotated[
+        Path, typer.Option("--map", help="A table with the columns set, from and to, or a GTAPAgg .agg file.")
+    ],
     out: Out,
 ) -> None:
     """Merge regions, sectors and factors, with value-weighted elasticities."""

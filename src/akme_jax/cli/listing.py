@@ -1,0 +1,148 @@
+"""`akme list`: the keys of a model, the kinds of shock and the results, as they are declared."""
+
+import csv
+import json
+import sys
+import textwrap
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+Row = dict[str, str]
+REGENERATE = "akme list --format markdown > docs/reference.md"
+_COLUMNS = ("name", "axes", "range", "default", "unit", "economy", "meaning")
+_WIDTH = 110
+_GLUE = "\N{NO-BREAK SPACE}"
+
+
+class Group(StrEnum):
+    parameters = "parameters"
+    shocks = "shocks"
+    results = "results"
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    markdown = "markdown"
+
+
+_HEADINGS = {Group.parameters: "Model keys", Group.shocks: "Shocks", Group.results: "Results"}
+_LEADS = {
+    Group.parameters: "The keys of `[model]`, which are also the keywords of `akme.Model`.",
+    Group.shocks: "The values of `kind` in `[[shock]]`. The range and the unit are those of the level that "
+    "a shock moves.",
+    Group.results: "The names that `--variable`, `--of` and a target's `result` take.",
+}
+_PREFACE = f"""# Reference
+
+`akme list` prints these tables. This page is generated; to refresh it, run
+`{REGENERATE}`.
+
+An entry under Economy means that the name exists only in that economy. Trade links and buyers have the axis
+`agent` only where `sourcing` is not `border`.
+"""
+
+
+def _row(*cells: str) -> Row:
+    return dict(zip(_COLUMNS, cells, strict=True))
+
+
+def _axes(axes: tuple[str, ...], in_gtap: tuple[str, ...] | None) -> str:
+    return ", ".join(axes) + (f" (gtap: {', '.join(in_gtap)})" if in_gtap else "")
+
+
+def _quantities(group: Group) -> Iterator[Row]:
+    from ..inputs import quantities
+    from ..inputs.choices import CHOICES
+    from ..results.declaring import MONEY
+
+    units = {quantities.RATE: "fraction", quantities.AMOUNT: MONEY, quantities.BALANCE: MONEY}
+    if group is Group.parameters:
+        for name, (default, meaning) in CHOICES.items():
+            yield _row(name, "", "", default, "", "gtap" if name == "investment" else "both", meaning)
+    for name, each in (quantities.PARAMETERS if group is Group.parameters else quantities.SHOCKS).items():
+        default = f"{each.default:g}" if isinstance(each.default, float) else each.default or "unset"
+        if group is Group.shocks:
+            default = "1" if each.unit == quantities.FACTOR else quantities.DATA
+        yield _row(
+            name,
+            _axes(each.axes, each.gtap_axes),
+            each.range.words,
+            default,
+            units.get(each.unit, each.unit),
+            "both" if each.economies == quantities.ECONOMIES else each.economies[0],
+            each.meaning + f". For {' and '.join(map(str.title, each.needs))} goods" * bool(each.needs),
+        )
+
+
+def _results() -> Iterator[Row]:
+    from ..results.catalogue import ALL
+    from ..results.declaring import ALWAYS, DOMESTIC, GTAP
+
+    for name, each in ALL.items():
+        meaning = each.meaning + f". Needs {each.needs.words}" * (each.needs not in (ALWAYS, GTAP))
+        meaning += f". For home sales, where listed apart: `{DOMESTIC}{name}`" * each.twinned
+        economy = "gtap" if each.needs is GTAP else "both"
+        yield _row(name, _axes(each.axes, each.gtap_axes), "", "", each.units, economy, meaning)
+
+
+def declared(group: Group) -> list[Row]:
+    return list(_results() if group is Group.results else _quantities(group))
+
+
+def _markdown(group: Group) -> str:
+    rows = [
+        row
+        | {"name": f"`{row['name']}`", "economy": "" if row["economy"] == "both" else f"`{row['economy']}`"}
+        for row in declared(group)
+    ]
+    used = [key for key in ("name", "meaning", *_COLUMNS[1:-1]) if any(row[key] for row in rows)]
+    cells = [
+        [key.capitalize() for key in used],
+        *([row[key].replace("|", r"\|") for key in used] for row in rows),
+    ]
+    lines = [f"| {' | '.join(line)} |" for line in cells]
+    return "\n".join(
+        [f"## {_HEADINGS[group]}", "", _LEADS[group], "", lines[0], "|---" * len(used) + "|", *lines[1:]]
+    )
+
+
+def _text(group: Group) -> str:
+    """A name and its meaning, with the other facts below, since seven columns outrun a terminal."""
+    rows, lines = declared(group), [_HEADINGS[group]]
+    indent = " " * (max(len(row["name"]) for row in rows) + 4)
+    for row in rows:
+        facts = (f"{key}: {row[key]}".replace(" ", _GLUE) for key in _COLUMNS[1:-1] if row[key])
+        texts = {f"  {row['name']}".ljust(len(indent)): row["meaning"], indent: " | ".join(facts)}
+        for start, text in texts.items():
+            wrapper = textwrap.TextWrapper(_WIDTH, start, indent, break_on_hyphens=False)
+            lines += [line.replace(_GLUE, " ") for line in wrapper.wrap(text.replace("`", ""))]
+    return "\n".join(lines)
+
+
+def list_names(
+    group: Annotated[Group | None, typer.Argument(help="All three by default.")] = None,
+    style: Annotated[Format, typer.Option("--format")] = Format.table,
+) -> None:
+    """Print the model's keys, the kinds of shock and the results."""
+    groups = [group] if group else list(Group)
+    if style is Format.table:
+        print("\n\n".join(map(_text, groups)))
+    elif style is Format.markdown:
+        print(*[_PREFACE] * (group is None), "\n\n".join(map(_markdown, groups)), sep="\n")
+    else:
+        rows = [
+            {"group": each.value} | {key: text.replace("`", "") for key, text in row.items()}
+            for each in groups
+            for row in declared(each)
+        ]
+        if style is Format.json:
+            print(json.dumps(rows, indent=2))
+        else:
+            writer = csv.DictWriter(sys.stdout, ["group", *_COLUMNS], lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
