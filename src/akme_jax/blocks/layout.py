@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -44,9 +45,9 @@ class Layout:
     @cached_property
     def positions(self) -> dict[str, np.ndarray]:
         """Where each part's entries stand, in the part's shape."""
-        return self.unpack(np.arange(self.size))  # type: ignore[arg-type, return-value]
+        return self.unpack(np.arange(self.size))
 
-    def unpack(self, x: Array) -> Unknowns:
+    def unpack(self, x: Array | np.ndarray) -> dict[str, Any]:
         unknowns, start = {}, 0
         for key, shape in self.shapes.items():
             unknowns[key] = x[start : (start := start + math.prod(shape))].reshape(shape)

@@ -51,7 +51,7 @@ class Equations(AbstractSystem):
 
     @classmethod
     def at(cls, problem: Problem, position: Position) -> "Equations":
-        before = benchmark_policy(problem.tables, problem.structure)
+        before = jax.tree.map(jnp.asarray, benchmark_policy(problem.tables, problem.structure))
         setting = Setting(*problem[:3], before, position.change, problem.blocks, position.firms)
         if problem.goals:
             return cls(setting, None, problem.goals._replace(value=position.goal))
