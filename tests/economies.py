@@ -135,7 +135,7 @@ def quietly(model, shocks, **options):
         return akme.solve(model, shocks, **options)
 
 
-def central(function, at, step=1e-5):
+def central(function, at, step=1e-4):
     """A central difference of fourth order."""
     near, far = (np.asarray(function(at + h)) - np.asarray(function(at - h)) for h in (step, 2 * step))
     return (8 * near - far) / (12 * step)

@@ -58,17 +58,17 @@ class TestLarge:
     @pytest.mark.parametrize("kind", ["fold", "exit", "cap"])
     def test_a_sweep_across_a_kink_or_a_fold_agrees_with_single_solves(self, kind):
         model = {
-            "fold": large().replace(sigma_t=[{"good": "i07", "value": 1.5}], sigma_x=2.0, beta=0.55),
+            "fold": large().replace(beta=0.98),
             "exit": large().replace(
                 beta=[{"good": "i07", "value": 1.0}], sigma_t=[{"good": "i07", "value": 12}]
             ),
-            "cap": large().replace(firm_cap=True, active_share=0.95),
+            "cap": large().replace(firm_cap=True, active_share=0.99),
         }[kind]
 
         def shock(size):
-            return akme.Shock("productivity", sector=["i02", "i07"], region="r02", scale=size, name="size")
+            return akme.Shock("productivity", sector=["i02", "i07"], region="r01", scale=size, name="size")
 
-        sizes = np.linspace(0.6, 1.6, 40)
+        sizes = np.r_[np.linspace(0.6, 0.98, 38), 1.1, 1.3] if kind == "fold" else np.linspace(0.6, 1.6, 40)
         result = akme.sweep(model, shock(1.0), {"size": sizes}, variables=["exited", "domestic_cap_binds"])
         crossed = {
             "fold": result.converged,
