@@ -1,24 +1,12 @@
-import io
 import itertools
 
 import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.text import Text
-from report_samples import AWKWARD, KINDS, awkward, stored, with_failure, with_regions
+from report_samples import AWKWARD, KINDS, awkward, drawn, stored, with_failure, with_regions, words
 
 import akme_jax as akme
-
-
-def drawn(result):
-    figure = akme.plot(result)
-    figure.savefig(io.BytesIO(), format="png", dpi=figure.dpi)
-    return figure
-
-
-def words(figure):
-    return " ".join(" ".join(text.get_text() for text in figure.findobj(Text)).split())
 
 
 def bars(axes):

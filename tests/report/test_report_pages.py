@@ -10,6 +10,7 @@ import pytest
 from report_samples import AWKWARD, KINDS, awkward, stored, with_failure
 
 import akme_jax as akme
+from akme_jax.report import terminal
 
 
 def page(result, folder):
@@ -23,7 +24,8 @@ def test_a_page_is_whole_and_inert(kind, tmp_path):
     assert result.attrs["data_sha256"] in text and "<dt>sourcing</dt><dd>border</dd>" in text
     assert "<script" not in text and html.escape(AWKWARD[1]) in text
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)"', text))
-    assert 'class="alert"' not in text
+    assert 'class="alert"' not in text and "Converged" in text
+    assert result.attrs["data"] in terminal.as_text(result)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +54,7 @@ def test_an_equilibrium_is_a_result_also_after_a_transformation(tmp_path):
     model = akme.Model(akme.load("gtap8-3x3"), numeraire={"good": "i01", "region": "r03"})
     link = {"good": "i02", "source": "r01", "destination": "r01", "intra_regional": True}
     result = akme.solve(model, [akme.Shock(kind, to=0.0, **link) for kind in ("tariff", "export_tax")])
-    assert re.search(r"r01</td><td class=n>6\.47[78]", page(result, tmp_path))  # DP 525, Table 1
+    assert re.search(r"Asia-Pacific</td><td class=n>6\.48<", page(result, tmp_path))  # DP 525, Table 1
 
     batch = jax.tree.map(lambda x: np.stack([x, x]), result)
     text = page(batch, tmp_path)
@@ -85,4 +87,4 @@ def test_a_page_in_a_browser(tmp_path):
         subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
     )
     assert "title:Counterfactual equilibrium|scripts:0|drawn:true|fits:true" in seen
-    assert "Asia-Pacific\t99.58" in seen and f"{AWKWARD[1]}\t25.17" in seen
+    assert "Asia-Pacific\t99.6\t" in seen and f"{AWKWARD[1]}\t25.2\t" in seen

@@ -157,7 +157,7 @@ def _model(data: Benchmark, economy: str, obstacle: str, group: str) -> Iterator
             'Every good is Armington. For firms, uncomment the next line, with "krugman" or "melitz". A good '
             f"needs {needs}; the set `{group}` lists those that qualify. Cut it down to your manufactures."
         )
-        yield f'# trade = {{ {group} = "melitz" }}'
+        yield f'# trade = {{ {group} = "krugman" }}'
     else:
         yield _comment(
             f"Every good is Armington. To be Krugman or Melitz a good needs {needs}, and none here has that. "
