@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .terminal import cell, is_number
+from .rounding import cell, is_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ summary{cursor:pointer;margin:.4rem 0}
 .bad{color:#a84300}
 pre{white-space:pre-wrap;background:#f2f4f6;padding:.6rem;font-size:.8rem}
 details details{margin-left:1rem}
-.card{display:inline-block;vertical-align:top;max-width:100%;margin-right:1.6rem}
+.card{display:inline-block;vertical-align:top;min-width:min(17rem,100%);max-width:100%;margin-right:1.6rem}
 h2+.card h3{margin-top:.6rem}
 .card h3,.card p{width:0;min-width:100%}
 @page{margin:16mm 14mm}
@@ -52,7 +52,7 @@ h2+.card h3{margin-top:.6rem}
 table,dl,figcaption,.aside{font-size:8pt}
 th,td{padding:.12rem .35rem}
 th{position:static}
-tr,.alert{break-inside:avoid}
+tr,.alert,.aside{break-inside:avoid}
 h2,h3,h2+.aside{break-after:avoid}
 h2{margin-top:1.4rem}
 h3{margin-top:.9rem}
@@ -144,8 +144,6 @@ def _is_numeric(column: pd.Series) -> bool:
 
 
 def _cell(value: Any, styles: Mapping[str, str]) -> str:
-    if isinstance(value, Decimal):  # keeps the digits that it was given
-        return f"<td class=n>{value:,f}</td>"
     if is_number(value):
         return f"<td class=n>{cell(value, '–')}</td>"
     style = f" class={styles[value]}" if value in styles else ""

@@ -1,7 +1,6 @@
 """A result as one HTML page that can be sent on."""
 
 from collections.abc import Iterator
-from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -12,34 +11,19 @@ from .context import remarks, used_settings
 from .figures import KINDS, illustrations
 from .naming import long_names, named, source
 from .parts import Table
+from .rounding import aligned, for_readers
 from .summary import summaries
 from .wording import changes
 
 _SUMMARY_ROWS, _TABLE_CELLS = 200, 12_000
-_SHORT, _LONG = 20, 40  # rows
+_SHORT, _LONG = 12, 40  # rows
 
 
 def as_page(result: xr.Dataset) -> str:
-    figures = list(illustrations(result))
-    kind = KINDS[result.attrs["kind"]]
-    found = {
-        heading: [
-            markup.paragraph(part, "aside") if isinstance(part, str) else _table(part) for part in parts
-        ]
-        for heading, parts in summaries(result).items()
-    }
-    for at, (heading, figure, description) in enumerate(figures):
-        if parts := found.get(heading or next(iter(found))):
-            drawn = markup.picture(figure, description, "" if at else kind.caption)
-            # A counterfactual is read from its tables, and any other study from its figures.
-            parts.insert(at if "Results" in found else len(parts), drawn)
+    found, names = _findings(result), long_names(result)
     (warnings, notes), said, used = remarks(result), changes(result), used_settings(result)
     lost = "The result came through a JAX transformation, which drops its settings."
-    labels = (
-        [markup.folded("Labels and their names", markup.pairs(names))]
-        if (names := long_names(result))
-        else []
-    )
+    labels = [markup.folded("Labels and their names", markup.pairs(names))] if names else []
     sections = {
         "What changes": [markup.bullets(said)] if said else [],
         **found,
@@ -49,12 +33,28 @@ def as_page(result: xr.Dataset) -> str:
         "All tables": [*_full_tables(named(result)), *labels],
         "Provenance": [markup.pairs(provenance(result))],
     }
-    title = "Optimal taxes and subsidies" if "initial_rate" in result else kind.title
+    title = "Optimal taxes and subsidies" if "initial_rate" in result else KINDS[result.attrs["kind"]].title
     lead = f"Computed by akme-jax {result.attrs.get('akme_version', '')}"
     lead += f" on {source(result)}." if "data" in result.attrs else "."
     return markup.document(
         title, lead, {key: parts for key, parts in sections.items() if parts}, _alerts(result)
     )
+
+
+def _findings(result: xr.Dataset) -> dict[str, list[str]]:
+    """The sections of results. A counterfactual is read from its tables, and a study from its figures."""
+    figures, kind = list(illustrations(result)), result.attrs["kind"]
+    found: dict[str, list[str]] = {}
+    for heading, parts in summaries(result).items():
+        own = [each for each in figures if each[0] == heading or not (each[0] or found)]
+        caption = KINDS[kind].caption * (not found)
+        drawn = [
+            markup.picture(figure, description, caption * (at == len(own)))
+            for at, (_, figure, description) in enumerate(own, 1)
+        ]
+        told = [markup.paragraph(part, "aside") if isinstance(part, str) else _table(part) for part in parts]
+        found[heading] = told + drawn if kind == "solve" else drawn + told
+    return found
 
 
 def provenance(result: xr.Dataset) -> dict[str, str]:
@@ -72,6 +72,8 @@ def _alerts(result: xr.Dataset) -> Iterator[str]:
         yield "Not everything converged. Results that failed are blank; Diagnostics says where and why."
     if result.attrs.get("audit") == "fails":
         yield "The solution fails the audit. Do not use it."
+    if result.attrs["kind"] == "stability" and "stable" in result and not result["stable"]:
+        yield "The equilibrium is unstable. Diagnostics says what to change."
     if count := len(remarks(result)[0]):
         yield f"Read the {'warning' if count == 1 else f'{count} warnings'} below before using these results."
 
@@ -100,27 +102,13 @@ def _limited(rows: pd.DataFrame, count: int) -> str:
 
 
 def _table(table: Table) -> str:
-    rows = table.rows.head(_SUMMARY_ROWS)
-    parts = [_limited(_rounded(rows) if table.rounded else rows, len(table.rows))] if len(rows) else []
+    rows = aligned(table, _SUMMARY_ROWS, for_readers)
+    parts = [_limited(rows, len(table.rows))] if len(rows) else []
     parts += [markup.paragraph(table.aside, "aside")] if table.aside else []
     if table.minor and len(rows) > _LONG:
         return markup.folded(table.title, *parts)
     parts.insert(0, markup.heading(table.title))
     return markup.card(*parts) if 0 < len(rows) <= _SHORT else "".join(parts)
-
-
-def _rounded(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each column to the same decimals, which give its largest value three digits or more."""
-    rows = rows.copy()
-    for at, (_, column) in enumerate(list(rows.items())):
-        if column.dtype.kind == "f" and (sizes := abs(column[np.isfinite(column)])).any():
-            # Where values span many magnitudes, a typical one keeps two digits.
-            digits = max(
-                2 - np.floor(np.log10(sizes.max())), 1 - np.floor(np.log10(sizes[sizes > 0].median()))
-            )
-            decimals = int(np.clip(digits, 0, max(0, 4 - np.floor(np.log10(sizes.max())))))
-            rows.isetitem(at, [Decimal(f"{x:z.{decimals}f}") if np.isfinite(x) else x for x in column])
-    return rows
 
 
 def _full_tables(result: xr.Dataset) -> Iterator[str]:
@@ -129,4 +117,6 @@ def _full_tables(result: xr.Dataset) -> Iterator[str]:
         count, names = tables.row_count(result, members), list(map(str, members))
         rows = tables.frame(result, members, _TABLE_CELLS // (len(members) + 3))
         legend = markup.pairs({name: meanings[name] for name in names if name in meanings})
-        yield markup.folded(f"{', '.join(names)} ({count:,} rows)", legend, _limited(rows, count))
+        yield markup.folded(
+            f"{', '.join(names)} ({count:,} row{'s' * (count != 1)})", legend, _limited(rows, count)
+        )

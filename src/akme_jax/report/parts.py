@@ -15,7 +15,8 @@ class Table(NamedTuple):
     rows: pd.DataFrame
     aside: str = ""  # how to read it
     minor: bool = False  # left out of the terminal, and folded on a page if it is long
-    rounded: bool = True  # on a page, to the digits that each column's largest value calls for
+    rounded: bool = True  # to the same decimals down each column; false if a column mixes units
+    one_unit: bool = False  # so that all columns share their decimals
 
 
 Sections = dict[str, list[Table | str]]  # by heading; a text is a paragraph
@@ -40,8 +41,8 @@ def wide(array: xr.DataArray, down: str = "region") -> list[tuple[str, Any]]:
     return [(down.capitalize(), array[down].values), *zip(map(str, labels), across.values, strict=True)]
 
 
-def wide_table(array: xr.DataArray, aside: str = "", minor: bool = False) -> Table:
-    return Table(title(array), columns(wide(array)), aside, minor)
+def wide_table(array: xr.DataArray, minor: bool = False) -> Table:
+    return Table(title(array), columns(wide(array)), minor=minor, one_unit=True)
 
 
 def leading(sizes: np.ndarray, most: int) -> tuple[np.ndarray, ...]:

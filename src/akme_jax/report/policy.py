@@ -156,19 +156,20 @@ def _industries(result: xr.Dataset) -> Iterator[Table | str]:
             cells.append((word, np.where(any_, result["good"].values[at], "")))
             cells.append(("Change (%)", np.where(any_, percent[at, np.arange(len(at))], np.nan)))
         yield Table("The largest changes in each region", columns(cells), minor=True)
-    # Where each activity makes one good, the two tell the same story.
     if "activity_pct" in result:
-        levels = result["activity_pct"]
-        if levels.shape != percent.shape or not np.allclose(levels, percent, atol=1e-6):
-            few = result.sizes["region"] <= 10
-            at = leading(abs(levels.values), 2 * _TOP)
-            places = [
-                (axis.capitalize(), levels[axis].values[i])
-                for axis, i in zip(("sector", "region"), at, strict=True)
-            ]
-            cells = wide(levels, "sector") if few else [*places, *_changes(levels, at)]
-            heading = "Change in each sector's activity (%)" if few else "Sectors whose activity changes most"
-            yield Table(heading, columns(cells), "A sector may make several goods.", minor=True)
+        yield from _activities(result["activity_pct"], percent)
+
+
+def _activities(levels: xr.DataArray, output: np.ndarray) -> Iterator[Table]:
+    if levels.shape == output.shape and np.allclose(levels, output, atol=1e-6):  # each makes one good
+        return
+    if levels.sizes["region"] <= _TOP:
+        heading, cells = "Change in each sector's activity (%)", wide(levels, "sector")
+    else:
+        heading, at = "Sectors whose activity changes most", leading(abs(levels.values), 2 * _TOP)
+        cells = [("Sector", levels["sector"].values[at[0]]), ("Region", levels["region"].values[at[1]])]
+        cells += _changes(levels, at)
+    yield Table(heading, columns(cells), "A sector may make several goods.", minor=True, one_unit=True)
 
 
 def _trade(result: xr.Dataset) -> Iterator[Table | str]:

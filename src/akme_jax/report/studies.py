@@ -59,7 +59,9 @@ def transition(result: xr.Dataset) -> Iterator[Table | str]:
     for name in (name for name in _PATHS if name in result):
         against = ", against the baseline" * (f"baseline_{name}" in result)
         path = result[name].isel(period=at).assign_coords(period=headings)
-        yield Table(title(path) + against, columns(wide(path)), aside, minor=name not in _PATHS[:2])
+        yield Table(
+            title(path) + against, columns(wide(path)), aside, minor=name not in _PATHS[:2], one_unit=True
+        )
     if "fate" in result and (moving := np.isin(result["fate"], FATES)).any():
         firms = result["firms_pct"].values[last]
         where = leading(moving * (1 + abs(np.log1p(firms.clip(min=-99.999) / 100))), _MOST_LISTED)

@@ -88,7 +88,7 @@ def _decompose(result: xr.Dataset) -> Iterator[Table | str]:
         total = result["ev"].expand_dims({axis: ["Total EV"]})
         whole = xr.concat([parts, total], axis) if parts.size else total
         down = axis if whole.sizes[axis] > whole.sizes["region"] else "region"
-        yield Table(title(parts), columns(wide(whole, down)))
+        yield Table(title(parts), columns(wide(whole, down)), one_unit=True)
 
 
 def _sweep(result: xr.Dataset) -> Iterator[Table | str]:

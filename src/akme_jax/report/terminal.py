@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Iterator
 from itertools import zip_longest
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import xarray as xr
 
 from .context import remarks, used_settings
 from .parts import Table
+from .rounding import aligned, cell, for_analysts, is_number
 from .summary import summaries
 from .wording import changes, restated
 
@@ -35,33 +35,12 @@ def as_text(result: xr.Dataset) -> str:
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
 
-def number(value: float) -> str:
-    """A number as people read it: fixed decimals where they suffice."""
-    if value == 0:
-        return "0"
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.4f}" if abs(value) >= 1e-3 else f"{value:.2e}"
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def cell(value: Any, missing: str = "-") -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, Integral):
-        return f"{value:,}"
-    if isinstance(value, Real):
-        return missing if value != value else number(float(value))
-    return str(value)
-
-
 def _wrapped(line: str, indent: int, width: int = _WIDTH) -> str:
     return textwrap.fill(line, width, subsequent_indent=" " * indent, break_on_hyphens=False)
 
 
 def _table(table: Table) -> str:
-    rows = table.rows.head(_MOST_ROWS if len(table.rows) <= _MOST_ROWS else 30)
+    rows = aligned(table, _MOST_ROWS if len(table.rows) <= _MOST_ROWS else 30, for_analysts)
     left = len(table.rows) - len(rows)
     lines = [table.title, *_grid(rows)] if len(rows) else [table.title]
     lines += [f"... {left:,} more rows; see --format csv or --out"] * bool(left)
