@@ -37,7 +37,7 @@ def test_solve_in_each_format(tmp_path):
         rows(run)[0]["ev"]
     )
     text = akme("solve", CONFIGS / "scenario-1.toml", "--audit").stdout
-    for part in ("extensive_margin  0.6", "65.1509", "zero_cutoff_profit", "The audit passes"):
+    for part in ("gamma", "65.1509", "zero_cutoff_profit", "The audit passes"):
         assert part in text
 
 

@@ -212,7 +212,7 @@ def _as_dataset(
     )
     blind: Any = (abs(found.blind) > 1e-3).any(axis=0)
     if blind.any():
-        listed = ", ".join(np.array(names)[blind][:8]) + ", ..." * (blind.sum() > 8)
+        listed = ", ".join(np.array(names)[blind][:8]) + ", ..." * bool(blind.sum() > 8)
         notes.append(
             f"Warning: the data cannot identify {listed}: in {len(found.blind)} "
             f"direction{'s' * (len(found.blind) > 1)} they can move with no change in the fit. Their values "

@@ -30,9 +30,9 @@ def levels_of(case: Case) -> xr.Dataset:
     before, _ = outcome(unshocked(case.problem), tuple(name for name in names if name != "instrument_move"))
     variables = {
         name: labelled.variable(
-            name, np.stack([before.get(name, 0 * values), values]), ["scenario"], case.structure
+            name, np.stack([before.get(name, 0 * after[name]), after[name]]), ["scenario"], case.structure
         )
-        for name, values in after.items()
+        for name in names
     }
     attrs = labelled.provenance("levels", case, notes)
     return labelled.dataset(variables, case.labels, {"scenario": ["benchmark", "counterfactual"]}, attrs)

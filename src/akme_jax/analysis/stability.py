@@ -95,13 +95,9 @@ def stability(model: Model, shocks: Changes = None, *, modes: int = 60) -> xr.Da
 def _leading(loop: Stability, most: int) -> tuple[Modes, bool]:
     """Modes down to the first stable one, and whether that was reached."""
     count = min(most, max(_SHOWN, int(1.2 * loops.unstable_modes(loop.estimate)) + 2))
-    while (
-        (found := loop.entry(count)).values[-1].real > 1
-        and len(found.values) < most
-        and len(found.values) <= count
-    ):
+    while (found := loop.entry(count)).values[-1].real > 1 and len(found.values) == count < most:
         count = min(most, 2 * count)
-    return found, found.values[-1].real <= 1 or len(found.values) == found.weights.shape[1]
+    return found, found.values[-1].real <= 1 or len(found.values) != count
 
 
 def _carriers(mode: np.ndarray) -> tuple[np.ndarray, ...]:
