@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.batch.marking import positive
+from akme_jax.blocks.economy import layout_of
 from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.equations import Equations
 
@@ -25,7 +26,7 @@ def dense_eigenvalues(model, shocks=None):
     case = Case.of(model, shocks)
     x = case.outcome()[1].x
     jacobian = np.asarray(_jacobian(case.problem, x))
-    entry = Equations.of(case.problem).layout.positions["entry"].ravel()
+    entry = layout_of(case.structure).positions["entry"].ravel()
     rest = np.setdiff1d(np.arange(len(x)), entry)
     through = jacobian[np.ix_(entry, rest)] @ np.linalg.solve(
         jacobian[np.ix_(rest, rest)], jacobian[np.ix_(rest, entry)]

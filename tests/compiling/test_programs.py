@@ -54,6 +54,28 @@ def test_a_program_with_code_of_the_user_is_never_stored(traced, tmp_path):
     assert traced(Needs(np.float64(0.5))) and not (tmp_path / "cache").exists()
 
 
+def test_derivatives_outside_jit_are_stored_too(tmp_path, monkeypatch):
+    monkeypatch.setenv("AKME_CACHE", str(tmp_path / "cache"))
+    x, seen = np.array([0.3, 0.7]), []
+
+    def cubes(x):
+        seen.append(x)
+        return {"sum": (x**3).sum(), "largest": x.argmax()}
+
+    for first in (True, False):
+        seen.clear()
+        monkeypatch.setattr(programs, "_programs", {})
+        stored = programs.compiled(cubes, "a test")
+
+        def total(x, stored=stored):
+            return stored(x)["sum"]
+
+        assert_allclose([jax.grad(total)(x), jax.jacfwd(total)(x)], [3 * x**2] * 2)
+        assert_allclose(jax.hessian(total)(x), np.diag(6 * x))
+        assert_allclose(jax.vmap(jax.grad(total))(np.stack([x, 2 * x])), [3 * x**2, 12 * x**2])
+        assert bool(seen) == first
+
+
 def demand(price):
     rng = np.random.default_rng(0)
     shares, sigma = rng.dirichlet(np.ones(12), (10, 3)).transpose(2, 0, 1), rng.choice([0, 1, 2.5], (10, 1))

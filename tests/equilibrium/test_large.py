@@ -77,7 +77,7 @@ def test_no_array_of_jacobian_size_is_formed():
     problem = Case.of(akme.Model(data, trade={"i02": "melitz"}, gamma=10.0), ()).problem
 
     def first_ev(policy):
-        return search(problem._replace(policy=policy), ("ev",), np.float64(1))[0]["ev"][0]
+        return search(problem._replace(policy=policy), ("ev",), jax.numpy.ones(()))[0]["ev"][0]
 
     def largest(jaxpr):
         inner = [largest(sub) for sub in jax.extend.core.subjaxprs(jaxpr)]

@@ -18,7 +18,8 @@ class Observations(NamedTuple):
     order: np.ndarray  # where each row stands once those are joined, in the order of their sorted names
     values: np.ndarray
     weights: np.ndarray  # that multiply the gaps: one over `sd`, or the root of `weight`
-    known_errors: bool  # `sd` was given, so the fit does not have to estimate the scale of the errors
+    # `sd` was given, so the fit need not estimate the scale of the errors. A Python bool would recompile.
+    known_errors: np.bool_
 
 
 def read_observations(source: Any, structure: Structure, labels: ModelLabels) -> Observations:
@@ -54,7 +55,7 @@ def read_observations(source: Any, structure: Structure, labels: ModelLabels) ->
         places.append(np.ravel_multi_index(index, tuple(map(structure.size, axes))))
     picks = {name: np.array(places)[np.array(results) == name] for name in sorted(set(results))}
     order = np.argsort(np.argsort(results, kind="stable"))
-    known = "sd" in rows.numbers
+    known = np.bool_("sd" in rows.numbers)
     return Observations(
         names, picks, order, rows.numbers["value"], 1 / spread if known else np.sqrt(spread), known
     )

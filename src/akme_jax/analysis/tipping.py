@@ -15,7 +15,7 @@ from ..inputs.structure import Structure
 from ..solver.status import Status
 
 _GONE = -95.0  # percent of firms
-_FAR = 10.0  # an industry tips if it has moved this many percent, and is still speeding up
+_FAR = 10.0  # an industry tips if it is still speeding up once it has moved this many percent
 _SETTLED = 1e-9  # an incentive to enter
 
 
@@ -38,9 +38,11 @@ def fates(run: Run) -> np.ndarray:
     goods, last = list(run.structure.with_firms), run.solved - 1
     found = np.full(run.values["firms_pct"].shape[1:], "", dtype=object)
     if last >= 0:
-        firms, pull = run.values["firms_pct"][last, goods], run.pull[last]
-        faster = (abs(pull) > abs(run.pull[max(last - 1, 0)])) & (pull * firms > 0) & (abs(firms) > _FAR)
-        cases = [(firms <= _GONE) & (pull <= _SETTLED), faster & (firms > 0), faster]
+        firms, pull = run.values["firms_pct"][: last + 1, goods], run.pull[: last + 1]
+        away = (abs(firms) > _FAR) & (pull * firms > 0) & (firms * firms[last] > 0)
+        faster = np.diff(abs(pull), axis=0) > _SETTLED
+        tipped = (away[2:] & faster[1:] & faster[:-1]).any(axis=0)  # a new shock speeds it up only once
+        cases = [(firms[last] <= _GONE) & (pull[last] <= _SETTLED), tipped & (firms[last] > 0), tipped]
         found[goods] = np.select(cases, ["exits", "tips up", "tips down"], "settles")
     return found.astype(str)
 
