@@ -22,10 +22,10 @@ def _jacobian(problem, x):
 
 
 def dense_eigenvalues(model, shocks=None):
-    """Of M, from the Schur complement of entry in the whole Jacobian."""
+    """Of M, from the Schur complement of entry in the whole Jacobian, with pure profit in income."""
     case = Case.of(model, shocks)
     x = case.outcome()[1].x
-    jacobian = np.asarray(_jacobian(case.problem, x))
+    jacobian = np.asarray(_jacobian(case.problem.restructured(entry="limited"), x))
     entry = layout_of(case.structure).positions["entry"].ravel()
     rest = np.setdiff1d(np.arange(len(x)), entry)
     through = jacobian[np.ix_(entry, rest)] @ np.linalg.solve(
@@ -81,7 +81,7 @@ def small(beta):
 
 def test_a_small_model_and_the_marks_of_its_sweep():
     found = akme.stability(small(0.9))
-    assert_allclose(found.eigenvalue, dense_eigenvalues(small(0.9)), atol=1e-8)
+    assert_allclose(found.eigenvalue, dense_eigenvalues(small(0.9)), atol=1e-6)
     assert_allclose(dense_eigenvalues(small(found.critical_beta.item()))[0], 1, atol=1e-5)
     betas = np.linspace(0, 1, 41)
     swept = akme.sweep(small(0.5), None, {"beta": betas})
@@ -135,7 +135,7 @@ class TestTransition:
         )
         first = int(path.dominated.values.argmax())
         assert first and f"dominates from period {first}" in notes(path)
-        assert path.fate.str.startswith(("tips", "exits")).any()
+        assert (path.fate.sel(good="i02") == "tips down").all()
 
     def test_too_fast_an_entry_is_warned_of(self):
         assert "Lower entry_speed" in notes(

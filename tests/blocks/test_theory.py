@@ -130,3 +130,9 @@ def test_ces_derivatives_at_cobb_douglas_are_the_cumulants():
 
     assert_allclose(jax.grad(index)(np.array(1.0)), -shares @ spread**2 / 2, rtol=1e-12)
     assert_allclose(jax.hessian(index)(np.array(1.0)), shares @ spread**3 / 3, rtol=1e-12)
+
+
+def test_trade_balances_are_the_fixed_deficits_even_with_freight_on_own_links():
+    tables = paper().tables
+    balance = tables.fob.sum(axis=(0, 2, 3)) + tables.shipping.sum(axis=0) - tables.cif.sum(axis=(0, 1, 2))
+    assert_allclose(quietly(paper(), scenario(3)).trade_balance, balance, rtol=1e-9)

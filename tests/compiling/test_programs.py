@@ -54,6 +54,14 @@ def test_a_program_with_code_of_the_user_is_never_stored(traced, tmp_path):
     assert traced(Needs(np.float64(0.5))) and not (tmp_path / "cache").exists()
 
 
+def test_a_result_that_pickling_would_damage_is_not_stored(tmp_path, monkeypatch):
+    from surface import Needs
+
+    monkeypatch.setenv("AKME_CACHE", str(tmp_path / "cache"))
+    assert isinstance(programs.compiled(lambda x: Needs(2 * x), "a test")(np.ones(())), Needs)
+    assert not list(tmp_path.rglob("*.program"))
+
+
 def test_derivatives_outside_jit_are_stored_too(tmp_path, monkeypatch):
     monkeypatch.setenv("AKME_CACHE", str(tmp_path / "cache"))
     x, seen = np.array([0.3, 0.7]), []

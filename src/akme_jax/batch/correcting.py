@@ -44,11 +44,15 @@ def correct(
     plan: Plan,
     points: Float[Array, "slot lanes"],
     guesses: Float[Array, "order unknowns lanes"],
-    preconditioner: AbstractPreconditioner,
+    shared: list,
     names: tuple[str, ...],
     directions: int,
 ) -> tuple[Array, Outcome]:
-    """From a guess of each root, and of its slopes to the last `directions` slots, the true ones."""
+    """From a guess of each root, and of its slopes to the last `directions` slots, the true ones.
+
+    `shared` holds the leaves of the preconditioner.
+    """
+    preconditioner = Equations.of(plan.at(points[:, 0])).preconditioner_from(shared)
 
     def one(point: Array, guess: Array) -> tuple[Array, Outcome]:
         equations = Equations.of(plan.at(point))

@@ -68,10 +68,10 @@ def _probes(points: np.ndarray) -> np.ndarray:
     return ((scaled[None] - marks[:, :, None]) ** 2).sum(axis=1).argmin(axis=1)
 
 
-def _regional_loops(problem: Problem, x: Vector) -> tuple[loops.Loops, Any]:
+def _regional_loops(problem: Problem, x: Vector) -> tuple[loops.Loops, list]:
     equations = Equations.of(problem)
     blocks = inspect(equations, x, False)[1]
-    return loops.loops_of(equations.solved(x).economy.entry, x, blocks), blocks
+    return loops.loops_of(equations.solved(x).economy.entry, x, blocks), jax.tree.leaves(blocks)
 
 
 blocks_at = compiled(_regional_loops, "the regional blocks")  # a large model's loops, and its preconditioner

@@ -96,6 +96,8 @@ def save(path: Path, program: Any) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not _is_private(path.parent.stat()):
             return
+        if pickle.loads(pickle.dumps(program.out_tree)) != program.out_tree:
+            return  # as with an equinox module among its results
         payload = pickle.dumps(serialize_executable.serialize(program))
         with (
             atomic(path) as scratch,

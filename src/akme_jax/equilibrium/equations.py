@@ -1,5 +1,6 @@
 """An economy and its targets as the solver sees them, anywhere on the way from the benchmark."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -97,6 +98,11 @@ class Equations(AbstractSystem):
 
     def preconditioner(self, x: Vector) -> AbstractPreconditioner:
         return _preconditioner(self, x)
+
+    def preconditioner_from(self, leaves: Sequence[Array]) -> AbstractPreconditioner:
+        """One that another program made. A stored program can return its arrays, but not the module."""
+        form = jax.eval_shape(self.preconditioner, jax.ShapeDtypeStruct((self.layout.size,), float))
+        return jax.tree.unflatten(jax.tree.structure(form), leaves)
 
 
 @jax.jit

@@ -1,7 +1,8 @@
 """A quick look at stability, from the linearisation that a solve ends with anyway.
 
-For a small model that is the whole Jacobian, and the answer is exact. For a large one it is each region's
-block, which is close because unstable modes live mostly in one region. `stability.py` settles close cases.
+For a small model that is the whole Jacobian, which tells exactly where stability is lost. For a large one it
+is each region's block, which is close because unstable modes live mostly in one region. `stability.py`
+settles close cases.
 """
 
 from typing import Any, NamedTuple

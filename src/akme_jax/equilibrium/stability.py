@@ -69,8 +69,7 @@ def _product(problem: Problem, short: _ShortRun, firms: Array, prices: Array) ->
         return equations.residual_of(solved), solved.state.firms.profitability + numbers
 
     _, linear = jax.linearize(gaps, short.firms, short.x)
-    form = jax.tree.structure(jax.eval_shape(Equations.of(held).preconditioner, short.x))
-    solve, _ = krylov_solvers(jax.tree.unflatten(form, short.inverse), _PRECISION)
+    solve, _ = krylov_solvers(Equations.of(held).preconditioner_from(short.inverse), _PRECISION)
     at = np.concatenate(
         [np.zeros(0, int), *(layout.positions[key].ravel() for key in loops.melitz_prices(layout))]
     )
@@ -130,7 +129,8 @@ class Stability:
 
     def entry(self, count: int = 1, tolerance: float = 1e-5) -> Modes:
         """At least `count` of the modes with the most feedback."""
-        if self.layout.dense:
+        # Free entry's Jacobian leaves profit out of income: it turns singular with M, but differs elsewhere.
+        if self.layout.dense and self.problem.structure.entry != "free":
             inverses, vectors = np.linalg.eig(np.asarray(self.estimate.entry)[0])
             live = abs(inverses) > 1e-9
             return _ranked(1 - 1 / inverses[live], vectors[:, live])

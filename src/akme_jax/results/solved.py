@@ -191,7 +191,18 @@ class Solved:
     def imports(self) -> Aggregate:
         after = self.on_links(False, lambda on: (1 - on.links.tariff) * on.state.value)
         price = self.on_links(False, lambda on: on.price + on.links.wedge) - self.setting.change.tariff
-        return Aggregate.of(self.flows.cif, after, price, lambda x: by_region(x * self.abroad))
+        goods = Aggregate.of(self.flows.cif, after, price, lambda x: by_region(x * self.abroad))
+        if self.structure.domestic:
+            return goods
+        # Exports count all shipping, so the freight on a region's own link is bought from abroad.
+        supplied = self.tables.shipping
+        freight = Aggregate.of(
+            self.flows.cif - self.flows.fob,
+            self.on_links(False, lambda on: on.links.margin * on.state.value),
+            ratio((supplied * self.state.wholesale_price).sum(), supplied.sum()),
+            lambda x: by_region(x * (1 - self.abroad)),
+        )
+        return goods.plus(freight)
 
     @cached_property
     def gdp(self) -> Aggregate:
