@@ -131,4 +131,5 @@ def test_entry_shrinks_smoothly_toward_exit_as_beta_nears_one():
 def test_warns_when_active_firms_exceed_entered_ones():
     with pytest.warns(akme.ModelWarning, match="Active firms exceed entered"):
         akme.solve(paper(active_share=0.99), akme.Shock("tariff", good="i02", to=0.5))
-    assert quietly(paper(active_share=0.3), akme.Shock("tariff", good="i02", to=0.5)).warnings == []
+    abroad = akme.Shock("tariff", good="i02", to=0.5, intra_regional=False)
+    assert quietly(paper(active_share=0.3), abroad).warnings == []

@@ -3,6 +3,7 @@
 import dataclasses
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from economies import ONE_WAY, awkward, awkward_data, bundled, every_kind, one_good, paper, quietly, scenario
@@ -45,9 +46,9 @@ def test_units_and_the_order_of_regions_do_not_matter(sourcing):
         lambda table: table[..., order][:, order] if table.ndim == 4 else table[..., order], data.tables
     )
     labels = data.labels._replace(regions=tuple(data.regions[i] for i in order))
-    found = akme.levels(awkward(transformed(data, tables, labels), sourcing), shocks).sel(
-        scenario="counterfactual"
-    )
+    response = awkward(data, sourcing).parameters.entry_response[:, order]
+    reordered = awkward(transformed(data, tables, labels), sourcing, entry_response=response)
+    found = akme.levels(reordered, shocks).sel(scenario="counterfactual")
     assert_allclose(found.final_use.sel(region=base.region), base.final_use, rtol=1e-10)
 
 
@@ -118,7 +119,7 @@ def test_ces_matches_extended_precision(sigma):
     shares, prices = np.array([0.25, 0.75, 0.0]), np.array([0.9, 1.4, -3.0])
     rho = np.longdouble(1) - np.longdouble(sigma)
     exact = shares @ prices if sigma == 1 else np.log((shares * np.exp(rho * prices)).sum()) / rho
-    assert_allclose(ces(shares, prices, np.array(sigma))[0], float(exact), rtol=1e-12)
+    assert_allclose(ces(*map(jnp.asarray, (shares, prices, sigma)))[0], float(exact), rtol=1e-12)
 
 
 def test_ces_derivatives_at_cobb_douglas_are_the_cumulants():
@@ -126,7 +127,7 @@ def test_ces_derivatives_at_cobb_douglas_are_the_cumulants():
     spread = prices - shares @ prices
 
     def index(sigma):
-        return ces(shares, prices, sigma)[0]
+        return ces(jnp.asarray(shares), jnp.asarray(prices), sigma)[0]
 
     assert_allclose(jax.grad(index)(np.array(1.0)), -shares @ spread**2 / 2, rtol=1e-12)
     assert_allclose(jax.hessian(index)(np.array(1.0)), shares @ spread**3 / 3, rtol=1e-12)

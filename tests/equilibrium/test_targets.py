@@ -125,7 +125,10 @@ def test_each_fault_has_its_own_message():
         akme.Target(IMPORTS, "beta", to=0)
     with pytest.raises(akme.InputError, match="tariff cannot move its target"):
         solve(akme.Target("wholesale_price_pct[good=i01,region=r03]", TARIFF, to=1))  # the numeraire
-    with pytest.raises(akme.InputError, match="trade balances sum to zero"):
-        solve(akme.Target("trade_balance", "productivity[sector=i03]", to=0))
+    with pytest.raises(akme.InputError, match="tied by an identity"):
+        solve(
+            akme.Target("ev[region=r01]", TARIFF, to=0),
+            akme.Target("welfare_pct[region=r01]", "productivity[sector=i03,region=r01]", to=0),
+        )
     with pytest.raises(akme.SolveError, match=r"out of reach.*trade_pct.* gets to -\d+"):
         solve(*quota(-150.0))
