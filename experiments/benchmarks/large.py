@@ -12,6 +12,8 @@ import numpy as np
 from timing import medians, seconds
 
 import akme_jax as akme
+from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.equations import Equations
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

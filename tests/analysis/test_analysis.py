@@ -68,6 +68,7 @@ class TestUncertainty:
         akme.Uncertain("sigma_t", stats.uniform(3.5, 1), good="i02", name="sigma"),
     )
 
+    @pytest.mark.slow
     def test_against_gauss_legendre_quadrature(self):
         result = akme.uncertainty(paper(), scenario(1), self.INPUTS, draws=4096)
         nodes, weights = np.polynomial.legendre.leggauss(8)
@@ -154,12 +155,14 @@ def test_subtotals_are_the_integrals_of_partial_derivatives():
     )
 
 
+@pytest.mark.slow
 def test_every_channel_at_once_sums_to_ev():
     result = akme.decompose(awkward(awkward_data(3), "agent-markets"), every_kind(np.random.default_rng(3)))
     assert_allclose(result.ev_part.sum(["shock", "channel"]), result.ev, rtol=1e-6)
     assert (abs(result.ev_by_channel).max("region") > 1e-6).all()
 
 
+@pytest.mark.slow
 def test_the_decomposition_crosses_exit():
     result = akme.decompose(mix(), akme.Shock("iceberg", good="G2", source="R1", scale=0.5))
     assert_allclose(result.ev_by_channel.sum("channel"), [1.547718874, 1.138014382, 1.22733008], rtol=1e-6)
@@ -167,6 +170,7 @@ def test_the_decomposition_crosses_exit():
     assert_allclose(result.ev_by_channel.sel(channel="allocative_efficiency"), 0, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_the_optimal_tariff_of_a_small_economy():
     """It is 1 / ((sigma - 1) * the partner's home share), which tends to 1 / (sigma - 1) (Gros 1987)."""
     model = akme.Model(one_good(np.array([[3.0, 1.0], [1.0, 1e5]])), sigma_t=5.0)
@@ -187,6 +191,7 @@ class TestPolicySearch:
         ]
         return np.asarray(quietly(self.STUDY.model, shocks).ev)
 
+    @pytest.mark.slow
     def test_no_player_gains_by_deviating_from_nash(self):
         result = example("optimise", "optimise")
         first, second = result.tariff.values
@@ -194,6 +199,7 @@ class TestPolicySearch:
             assert self.ev(other, second)[0] <= result.ev[0] + 1e-6
             assert self.ev(first, other)[1] <= result.ev[1] + 1e-6
 
+    @pytest.mark.slow
     def test_a_weighted_group_beats_a_grid_search(self):
         weights = np.array([1.0, 2.0, 0.0])
         result = akme.optimise(
@@ -207,6 +213,7 @@ class TestPolicySearch:
         assert_allclose(result.tariff, best, atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_beta_at_which_r02_stops_gaining():
     (beta,) = example("threshold", "threshold").threshold.values
     below, above = (akme.solve(paper(beta=beta + step), scenario(1)).ev[1] for step in (-1e-6, 1e-6))
@@ -217,6 +224,7 @@ def test_the_beta_at_which_r02_stops_gaining():
         akme.threshold(paper(), ONE_WAY, "beta", of="ev")
 
 
+@pytest.mark.slow
 def test_the_melitz_krugman_crossing():
     assert_allclose(example("crossing", "threshold").threshold, [0.6], atol=1e-8)
     off_the_grid = akme.threshold(
@@ -225,6 +233,7 @@ def test_the_melitz_krugman_crossing():
     assert_allclose(off_the_grid.threshold, [3 / 7], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_compare_gives_table_1():
     ev = example("compare", "compare").ev.sel(region="r01")
     assert ev.specification.values.tolist() == ["armington", "krugman", "melitz"]

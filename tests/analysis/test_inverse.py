@@ -25,6 +25,7 @@ def test_the_best_subsidies_undo_the_differences_in_markups():
     assert result.ev > 0
 
 
+@pytest.mark.slow
 def test_several_instruments_under_a_target_in_the_gtap_economy():
     wage = akme.Target(
         "real_factor_price_pct[factor=a01,region=r02]", "endowment[factor=a01,region=r02]", to=0.0
@@ -67,6 +68,7 @@ def exact(**truth):
 
 @pytest.mark.xdist_group("estimate")
 class TestEstimate:
+    @pytest.mark.slow
     def test_known_values_are_recovered_with_the_errors_of_finite_differences(self):
         fit = akme.estimate(STUDY.model, STUDY.shocks, exact(beta=0.85, nu=0.2), ["beta", "nu"])
         assert_allclose(fit.estimate, [0.85, 0.2], atol=1e-6)
@@ -81,6 +83,7 @@ class TestEstimate:
         assert_allclose(fit.covariance, np.linalg.inv(slopes @ slopes.T), rtol=1e-4)
         assert_allclose(fit.upper - fit.estimate, 1.6448536 * fit.standard_error)
 
+    @pytest.mark.slow
     def test_weights_rescale_the_errors_by_the_fit(self):
         known = akme.estimate(STUDY.model, STUDY.shocks, **STUDY.options["estimate"])
         table = OBSERVED.drop(columns="sd").assign(weight=OBSERVED.sd**-2)
@@ -102,6 +105,7 @@ class TestEstimate:
         assert_allclose(np.cov(drawn.T), fit.covariance, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_unobserved_costs_and_a_direction_that_the_data_cannot_see():
     link = {"good": "i02", "source": "r01", "destination": "r02"}
     truth = quietly(paper(), akme.Shock("iceberg", scale=0.9, **link)).to_xarray()

@@ -119,6 +119,7 @@ class TestTransition:
         path = akme.transition(limited, scenario(3), periods=60, entry_speed=0.6)
         assert_allclose(path.ev[-1], quietly(limited, scenario(3)).ev, rtol=1e-8)
 
+    @pytest.mark.slow
     def test_derivatives(self):
         def ev(beta):
             return akme.transition(paper(beta=beta), scenario(3), periods=4).ev
@@ -152,6 +153,7 @@ class TestTransition:
 
 
 @pytest.mark.xdist_group("gtap")
+@pytest.mark.slow
 def test_capital_accumulates_and_a_policy_is_measured_against_its_baseline():
     model, accounts = gtap(), gtap().tables
     growth = akme.Shock("endowment", factor="a01", scale=1.02, period=1, name="labour")

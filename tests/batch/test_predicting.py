@@ -86,6 +86,7 @@ class TestLarge:
         assert_allclose(akme.sweep(large(), war(), table[::-1]).ev[::-1], forward.ev, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_all_rounds_of_a_small_model_in_one_call(monkeypatch, guarded):
     study = akme.read_config(CONFIGS / "lov-grid.toml")
     shock, axes = (

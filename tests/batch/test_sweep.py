@@ -41,6 +41,7 @@ def test_the_441_point_grid():
     )
 
 
+@pytest.mark.slow
 def test_the_beta_and_nu_grid_with_derivatives():
     study, config = akme.read_config(CONFIGS / "nu-grid.toml"), load_config(CONFIGS / "nu-grid.toml")
     result = akme.sweep(study.model, study.shocks, study.axes, **study.options["sweep"])
@@ -51,6 +52,7 @@ def test_the_beta_and_nu_grid_with_derivatives():
     assert_allclose(result.d_ev.sel(beta=0.2, nu=0.5), slopes, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_derivatives_to_nu_where_it_is_zero():
     result = akme.sweep(GRID.model, GRID.shocks, grid(3, 3), wrt=["beta", "nu"]).sel(
         beta_r01=0.5, beta_r02=0.5
@@ -98,6 +100,7 @@ def test_a_shock_size_through_the_cap_and_exit():
 
 
 @pytest.mark.parametrize("sourcing", ["agent", "agent-markets"])
+@pytest.mark.slow
 def test_levels_and_their_derivatives_on_an_awkward_economy(sourcing, monkeypatch):
     monkeypatch.setattr("akme_jax.batch.scheduling._sure", None)  # the fast kernel must manage alone
     model, shocks = awkward(awkward_data(0), sourcing), every_kind(np.random.default_rng(0))
@@ -132,6 +135,7 @@ def test_requests_past_the_limits_are_refused_at_once():
         akme.sweep(GRID.model, GRID.shocks, grid(1000, 1000), memory_gb=0.01)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_result(tmp_path):
     config, folder = tmp_path / "big.toml", tmp_path / "checkpoint"
     config.write_text((CONFIGS / "lov-grid.toml").read_text().replace("points = 21", "points = 400"))
@@ -191,6 +195,7 @@ def test_chunks_go_to_every_local_device():
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::DeprecationWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_a_cluster_survives_a_killed_worker(tmp_path):
     from concurrent.futures import ThreadPoolExecutor
 

@@ -28,6 +28,7 @@ def test_pure_profit_is_a_fixed_share_of_sales_less_the_cost_of_entry():
     )
 
 
+@pytest.mark.slow
 def test_it_is_swept_and_differentiated_like_any_parameter():
     def ev(response):
         return quietly(paper(entry_response=response), scenario(3)).ev

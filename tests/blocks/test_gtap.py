@@ -45,6 +45,7 @@ def test_random_economies_satisfy_the_unreduced_equations():
     [{"investment": "fixed-shares", "nu": 0.2, "firm_cap": True}, {"investment": "fixed-balance"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_other_investment_rules(settings):
     passes(gtap(gtap_data(1, joint=False), **settings), SHOCKS)
 
@@ -58,6 +59,7 @@ def test_the_audit_catches_a_corrupted_solution(name):
     assert akme.audit(gtap(), SHOCKS, solution).attrs["audit"] == "fails"
 
 
+@pytest.mark.slow
 def test_real_results_depend_on_neither_units_nor_the_numeraire():
     data, base = gtap_data(), quietly(gtap(), SHOCKS).check()
     accounts = jax.tree.map(lambda values: 1e6 * values, data.detail.accounts)
@@ -76,6 +78,7 @@ def test_real_results_depend_on_neither_units_nor_the_numeraire():
     assert_allclose(other.spending, base.spending / (1 + base.wholesale_price_pct[1, 1] / 100), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_krugman_without_love_of_variety_is_the_standard_model():
     standard = quietly(gtap(trade="armington"), SHOCKS).check()
     krugman = quietly(gtap(trade={"i02": "krugman", "i03": "krugman"}, beta=0.0, entry_response=1.0), SHOCKS)
@@ -92,6 +95,7 @@ def test_melitz_is_krugman_at_the_crossing():
     assert_allclose(melitz.ev, krugman.ev, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_every_gradient_against_finite_differences():
     model = gtap(make_differentiation=0.2, mobility=[{"factor": "a04", "value": 0.1}])
 

@@ -50,6 +50,7 @@ def test_krugman_without_love_of_variety_is_armington():
     ],
     ids=["agent", "agent-markets-nu", "border-nu"],
 )
+@pytest.mark.slow
 def test_reference_answers(model, shocks, ev):
     assert_allclose(akme.solve(model, shocks).ev, ev, rtol=1e-8)
 

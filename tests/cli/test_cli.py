@@ -101,6 +101,7 @@ def test_a_failed_solve_exits_with_3_and_prints_no_number(tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["damaged", "unwritable"])
+@pytest.mark.slow
 def test_a_broken_cache_is_harmless(tmp_path, fault):
     config, cache = tmp_path / "study.toml", tmp_path / "cache"
     config.write_text((CONFIGS / "scenario-1.toml").read_text().replace("melitz", "armington"))

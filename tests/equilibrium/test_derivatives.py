@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import akme_jax as akme
 
 
+@pytest.mark.slow
 def test_gradient_and_hessian():
     def ev(beta):
         return akme.solve(paper().replace(beta=beta), scenario(3)).ev[0]
@@ -28,6 +29,7 @@ def test_the_derivative_to_nu_at_zero_is_not_zero():
     assert abs(slope[0]) > 10
 
 
+@pytest.mark.slow
 def test_every_gradient_is_finite_and_right_at_the_corners():
     corners = {
         "sigma_z": [0, 1, 1, 0, 0.5],

@@ -42,6 +42,7 @@ class TestMatrixFree:
         slope = central(lambda t: ev(shocks=[*war(), akme.Shock("tariff", add=t, **where)])[0], 0.0, 1e-4)
         assert_allclose(top.d_ev.item(), slope, rtol=1e-5)
 
+    @pytest.mark.slow
     def test_a_sweep_with_derivatives(self):
         result = akme.sweep(MODEL, war(), {"war": [0.1, 0.25]}, wrt="beta").isel(war=1)
         assert_allclose(result.ev, ev(), rtol=1e-6)

@@ -72,6 +72,7 @@ def wage(value, beta=0.5):
     )
 
 
+@pytest.mark.slow
 def test_fixed_real_wages_under_differentiation():
     result = wage([0.5, 0.0]).check()
     assert_allclose(result.real_factor_price_pct[0, :2], [0.0, 0.5], atol=1e-9)
@@ -87,6 +88,7 @@ def test_fixed_real_wages_under_differentiation():
     )
 
 
+@pytest.mark.slow
 def test_a_tariff_cut_paid_for_by_another_tax_in_the_gtap_economy():
     cut = akme.Shock("tariff", destination="r01", to=0.0)
     swap = akme.Target(
@@ -98,6 +100,7 @@ def test_a_tariff_cut_paid_for_by_another_tax_in_the_gtap_economy():
     assert akme.audit(gtap(), [cut, swap]).residual.max(skipna=False) < 1e-9
 
 
+@pytest.mark.slow
 def test_targets_on_the_matrix_free_path():
     forecast = akme.Target(
         "gdp_pct[region=r01|r02]", "productivity[region=r01|r02]", to=[2.0, -1.0], by="region"

@@ -40,6 +40,7 @@ def test_dp465(tmp_path):
     assert page.count("<img") == 1 and (tmp_path / "dp465" / "neutrality.png").exists()
 
 
+@pytest.mark.slow
 def test_dp525(tmp_path, figures):
     page, count, failing = run("dp525", tmp_path)
     folder = tmp_path / "dp525"
@@ -70,6 +71,7 @@ def test_dp525(tmp_path, figures):
         assert (repr(one.model), repr(one.shocks)) == (repr(other.model), repr(other.shocks))
 
 
+@pytest.mark.slow
 def test_dp881_on_the_bundled_data(tmp_path, figures):
     page, count, failing = run("dp881", tmp_path)
     assert figures == [f"figure-{n:02}" for n in range(1, 13)]

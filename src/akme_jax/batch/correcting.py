@@ -35,9 +35,8 @@ def _iterate(
         )
         return state[0] + 1, found.x[:, 0], found.error[0]
 
-    return lax.while_loop(
-        lambda state: (state[0] < _RESTARTS) & ~(state[2] <= target), again, (0, start, jnp.inf)
-    )[1:]
+    first: Any = 0, start, jnp.inf
+    return lax.while_loop(lambda state: (state[0] < _RESTARTS) & ~(state[2] <= target), again, first)[1:]
 
 
 def correct(
