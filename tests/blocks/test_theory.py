@@ -129,8 +129,8 @@ def test_ces_derivatives_at_cobb_douglas_are_the_cumulants():
     def index(sigma):
         return ces(jnp.asarray(shares), jnp.asarray(prices), sigma)[0]
 
-    assert_allclose(jax.grad(index)(np.array(1.0)), -shares @ spread**2 / 2, rtol=1e-12)
-    assert_allclose(jax.hessian(index)(np.array(1.0)), shares @ spread**3 / 3, rtol=1e-12)
+    assert_allclose(jax.grad(index)(jnp.array(1.0)), -shares @ spread**2 / 2, rtol=1e-12)
+    assert_allclose(jax.hessian(index)(jnp.array(1.0)), shares @ spread**3 / 3, rtol=1e-12)
 
 
 def test_trade_balances_are_the_fixed_deficits_even_with_freight_on_own_links():

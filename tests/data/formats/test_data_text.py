@@ -45,7 +45,7 @@ def test_columns_lines_and_empty_labels(read):
         ("good|to\na|1'234.5\nb|12,34,567\n", [1234.5, 1234567]),
         ("to\n0,5\n1,25\n", [0.5, 1.25]),
         (",good,to\n0,a,1.234\n1,b,2\n", [1.234, 2]),
-        (gzip.compress(b"good,to\na,7\n"), [7]),
+        (gzip.compress(b"good,to\na,7\n", mtime=0), [7]),
     ],
 )
 def test_number_notations(read, content, expected):
@@ -72,7 +72,7 @@ def test_number_notations(read, content, expected):
         ("", "is empty"),
         ("good,to\nРоссия,1\n".encode("cp1251"), "line 2: the encoding is neither"),
         ("good,to\n".encode("utf-16")[:-1], "not valid UTF-16"),
-        (gzip.compress(b"good,to\na,7\n")[:-9], "gzip data is damaged"),
+        (gzip.compress(b"good,to\na,7\n", mtime=0)[:-9], "gzip data is damaged"),
     ],
 )
 def test_refusals(read, content, message):
