@@ -8,7 +8,6 @@ import argparse
 import json
 import os
 import platform
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -69,7 +68,9 @@ def tuned_peer(config: Config, expected: np.ndarray) -> tuple[Any, tuple[str, ..
             *choice,
             compiled=compiled,
         )
-        with suppress(RuntimeError, subprocess.CalledProcessError):  # not every solver can be generated
+        if compiled and choice[0] != "fast_newton":  # the only one that CasADi can generate
+            continue
+        with suppress(RuntimeError):
             np.testing.assert_allclose((run := make())(), expected, atol=1e-5)
             found[compiled][min(seconds(run) for _ in range(5))] = run, (form, *choice), make
     best, plain = (each[min(each)] for each in (found[True], found[False]))

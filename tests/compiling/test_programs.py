@@ -89,7 +89,9 @@ def demand(price):
     shares, sigma = rng.dirichlet(np.ones(12), (10, 3)).transpose(2, 0, 1), rng.choice([0, 1, 2.5], (10, 1))
     index, spent = ces(jnp.asarray(shares), price[:, None], jnp.asarray(sigma))
     joined = jnp.concatenate([spent * jnp.exp(index)[None], jnp.exp(price)[:, None]], axis=1)
-    return joined.sum(axis=1), joined[:, -1] / joined[:, :-1].sum(), jnp.cumsum(index, axis=0)
+    pairs = (jnp.stack([price, 2 * price])[:, :, None] * rng.uniform(size=(2, 12, 10, 3))).sum(axis=0)
+    pairs = jnp.concatenate([pairs, pairs, jnp.stack([price, price**2], axis=1)], axis=1)
+    return joined.sum(axis=1), joined[:, -1] / joined[:, :-1].sum(), jnp.cumsum(index, axis=0), pairs
 
 
 @pytest.mark.parametrize("broken", [False, True])

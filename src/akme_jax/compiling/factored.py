@@ -18,6 +18,7 @@ from jaxtyping import Array
 from .tracing import bind, or_else, run, trace
 
 _WORTHWHILE = 8  # a tangent stays factored while its array is this many times as large as its factors
+_FEW = 3  # slices that are better kept as separate terms
 
 
 class _Term(NamedTuple):
@@ -155,19 +156,27 @@ def _slice(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] 
 
 def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
     axis, start, terms = params["dimension"], 0, []
+
+    def padded(array: Array, at: int, lead: int = 0) -> Array:
+        ends = (at, shape[axis] - at - array.shape[axis + lead])
+        return jnp.pad(array, [ends if each == axis + lead else (0, 0) for each in range(array.ndim)])
+
     for operand in operands:
         length = operand.shape[axis]
-        padding = [
-            (start, shape[axis] - start - length) if at == axis else (0, 0) for at in range(len(shape))
-        ]
-        start += length
         for term in operand.terms if isinstance(operand, _Tangent) else ():
             whole = tuple(length if at == axis else size for at, size in enumerate(term.coefficient.shape))
-            coefficient = jnp.pad(jnp.broadcast_to(term.coefficient, whole), padding)
-            if term.shape[axis] > 1:
-                factor = jnp.pad(term.factor, [(0, 0), *padding])
-                term = _Term(None, factor, factor.shape[1:])
-            terms.append(term._replace(coefficient=coefficient))
+            coefficient = jnp.broadcast_to(term.coefficient, whole)
+            if term.shape[axis] == 1:
+                terms.append(term._replace(coefficient=padded(coefficient, start)))
+            elif length * _WORTHWHILE <= shape[axis] and length <= _FEW:  # final agents beside many firms
+                for at in range(length):
+                    part = jax.lax.index_in_dim(coefficient, at, axis)
+                    factor = jax.lax.index_in_dim(term.factor, at, axis + 1)
+                    terms.append(_Term(padded(part, start + at), factor, factor.shape[1:]))
+            else:
+                factor = padded(term.factor, start, 1)
+                terms.append(_Term(padded(coefficient, start), factor, factor.shape[1:]))
+        start += length
     return terms
 
 
@@ -184,10 +193,23 @@ def _sum(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
         if len(across) == len(axes):
             kept = tuple(size for axis, size in enumerate(term.shape) if axis not in axes)
             terms.append(_Term(coefficient.squeeze(axes), term.batched, kept))
+        elif _is_pair(term, axes, shape):
+            for at in range(2):
+                part, factor = (
+                    jax.lax.index_in_dim(array, at, axes[0] + lead, keepdims=False)
+                    for array, lead in ((jnp.broadcast_to(coefficient, whole), 0), (term.factor, 1))
+                )
+                terms.append(_Term(part, factor, factor.shape[1:]))
         else:
             left = "".join(letter for axis, letter in enumerate(letters) if axis not in axes)
             terms += _Tangent.of(jnp.einsum(f"{letters},Z{letters}->Z{left}", coefficient, term.factor)).terms
     return terms
+
+
+def _is_pair(term: _Term, axes: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    """A sum of two, as of home goods and imports for each buyer, is smaller as two terms than as an array."""
+    size = math.prod(term.shape) // 2
+    return len(axes) == 1 and term.shape[axes[0]] == 2 and math.prod(shape) >= _WORTHWHILE * size
 
 
 def _same(coefficient: Any) -> Any:
