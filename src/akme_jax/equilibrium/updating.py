@@ -87,7 +87,7 @@ def _accounts(s: Solved) -> Accounts:
 
 def _ledger(problem: Problem, x: Vector) -> tuple[Any, Any]:
     solved = Equations.of(problem).solved(x)
-    capped = jnp.stack([(on.state.rent > 1e-12).any() for on in solved.link_sets()]).any()
+    capped = jnp.stack([on.capped.any() for on in solved.link_sets()]).any()
     return (_accounts if problem.structure.economy == "gtap" else _tables)(solved), capped
 
 

@@ -134,8 +134,7 @@ def exited(s: Solved) -> Any:
 @change(LINK)
 def cap_binds(s: Solved, home: bool) -> Any:
     """1 where every entered firm is active and earns a rent."""
-    # A link that sits exactly on the cap can show a rent of rounding error.
-    return s.on_links(home, lambda on: 1.0 * (on.state.rent > 1e-12))
+    return s.on_links(home, lambda on: 1.0 * on.capped)
 
 
 @macro(REGION, PERCENT)

@@ -72,6 +72,11 @@ class OnLinks:
         return self.links.at_source(take(self.solved.state.firms.alive, self.goods))
 
     @property
+    def capped(self) -> ByLink:
+        """A link that sits exactly on the cap can show a rent of rounding error."""
+        return self.state.rent > 1e-12
+
+    @property
     def price(self) -> ByLink:
         """The log change in the seller's wholesale price."""
         return self.links.at_source(take(self.solved.state.wholesale_price, self.goods))

@@ -49,6 +49,16 @@ class Rows:
         """The file and line of a row, for messages."""
         return self.sheet.place(self.lines[row])
 
+    def refuse_negative(self, exception: str) -> None:
+        """`exception` is the one quantity that may be negative."""
+        for column, numbers in self.numbers.items():
+            if column != exception and (numbers < 0).any():
+                row = int(np.argmax(numbers < 0))
+                raise InputError(
+                    f"{self.place(row)}: {column} is negative ({numbers[row]:g}). "
+                    f"Only {exception} may be; correct the number."
+                )
+
     def need(self, *columns: str) -> None:
         for column in columns:
             if column not in self.labels and column not in self.numbers:

@@ -42,13 +42,7 @@ def _read_accounts(name: str, entry: Any) -> Rows:
     layout = Layout(tuple(filter(None, _axes(name))), tuple(_ACCOUNTS[name]))
     rows = read_table(name, entry, layout)
     rows.need(*layout.keys, *layout.values)
-    for column, numbers in rows.numbers.items():
-        if column != "saving" and (numbers < 0).any():
-            row = int(np.argmax(numbers < 0))
-            raise InputError(
-                f"{rows.place(row)}: {column} is negative ({numbers[row]:g}). "
-                "Only saving may be; correct the number."
-            )
+    rows.refuse_negative("saving")
     return rows
 
 

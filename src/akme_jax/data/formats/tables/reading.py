@@ -103,13 +103,8 @@ def _read(name: str, entry: Any) -> Rows:
         rows.need(*keys, *([] if name == "elasticities" else ["value"]))
     if name in _REQUIRED and name != "trade" and not rows.lines:
         raise InputError(f"{rows.sheet.name}: has a header but no rows. Add the data.")
-    for column, numbers in rows.numbers.items():
-        if name != "output_tax" and (numbers < 0).any():
-            row = int(np.argmax(numbers < 0))
-            raise InputError(
-                f"{rows.place(row)}: {column} is negative ({numbers[row]:g}). "
-                "Only output_tax may be; correct the number."
-            )
+    if name != "output_tax":
+        rows.refuse_negative("output_tax")
     return rows
 
 
