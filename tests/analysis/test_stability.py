@@ -108,6 +108,15 @@ def test_few_points_settle_the_sign_of_a_smooth_margin(seed):
     assert (found == (margin > 0)).all() and len(asked) < 500
 
 
+@pytest.mark.parametrize("level", [0.05, 0.5])
+def test_few_draws_settle_the_sign_along_many_axes(level):
+    rng = np.random.default_rng(0)
+    points, asked = rng.uniform(-1, 1, (6, 2000)), []
+    margin = level + (0.05 * rng.normal(size=(2, 6)) @ points).min(axis=0)
+    found = positive(points, lambda at: (asked.extend(at), margin[at])[1])
+    assert (found == (margin > 0)).all() and (margin.min() < 0 or len(asked) < 400)
+
+
 @pytest.mark.xdist_group("transition")
 class TestTransition:
     def test_it_starts_with_fixed_firms_and_ends_where_solve_does(self):

@@ -1,20 +1,21 @@
-"""Large sweeps, whose points are predicted and corrected, against single solves."""
+"""Sweeps whose points are predicted and corrected, against single solves."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from economies import CONFIGS, central, large, quietly, war
+from economies import CONFIGS, central, large, mix, paper, quietly, scenario, war
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.batch import scheduling
+from akme_jax.batch import scheduling, small
+from akme_jax.batch.large import DEGREES
 from akme_jax.batch.predicting import Predictor
 
 
-@pytest.mark.parametrize("shape", [(1, 60), (2, 441), (3, 500)])
+@pytest.mark.parametrize("shape", [(1, 60), (2, 441), (3, 500), (2, 3000)])
 def test_each_level_is_predicted_better_than_the_last(shape):
     points = np.random.default_rng(0).uniform(size=shape)
-    values, predictor = np.exp(points.sum(axis=0) / 2)[None], Predictor(points)
+    values, predictor = np.exp(points.sum(axis=0) / 2)[None], Predictor(points, DEGREES)
     assert sorted(np.concatenate(predictor.levels)) == list(range(shape[1]))
     errors = [
         abs(predictor.predict(k, values) - values[:, at]).max() for k, at in enumerate(predictor.levels) if k
@@ -24,11 +25,11 @@ def test_each_level_is_predicted_better_than_the_last(shape):
 
 def test_axes_with_few_values_and_points_that_coincide():
     points = np.stack(np.meshgrid([0.0, 1.0], np.linspace(0, 1, 40), [3.0])).reshape(3, -1)
-    predictor, values = Predictor(points), (points[0] * points[1] ** 2)[None]
+    predictor, values = Predictor(points, DEGREES), (points[0] * points[1] ** 2)[None]
     assert_allclose(
         predictor.predict(len(predictor.levels) - 1, values), values[:, predictor.levels[-1]], atol=1e-10
     )
-    assert not Predictor(np.ones((2, 50))).levels
+    assert not Predictor(np.ones((2, 50)), DEGREES).levels
 
 
 @pytest.fixture
@@ -93,11 +94,67 @@ def test_all_rounds_of_a_small_model_in_one_call(monkeypatch, guarded):
         akme.Shock("iceberg", scale=1.0, name="cost"),
         {"cost": np.geomspace(0.5, 3, 40), "beta": [0.2, 1.0]},
     )
-    expected, calls, kernel = akme.sweep(study.model, shock, axes), [], scheduling._solve_lanes
+    expected, calls, kernel = akme.sweep(study.model, shock, axes), [], small._compiled_rounds
     left = len(guarded)
     monkeypatch.setenv("AKME_BATCHING", "accelerator")
-    monkeypatch.setattr(scheduling, "_solve_lanes", lambda *given: (calls.append(given), kernel(*given))[1])
+    monkeypatch.setattr(small, "_compiled_rounds", lambda *given: (calls.append(given), kernel(*given))[1])
     assert_allclose(akme.sweep(study.model, shock, axes).ev, expected.ev, rtol=1e-7)
-    assert [(given[1].shape[1], given[3]) for given in calls] == [(64, 21)] * 2 and len(
-        guarded
-    ) <= 2 * left + 2
+    assert [given[4] for given in calls] == [64] and len(guarded) <= 2 * left + 2
+
+
+def unpredicted(monkeypatch, *arguments, **options):
+    with monkeypatch.context() as patch:
+        patch.setattr(small, "FEWEST_PREDICTED", np.inf)
+        return akme.sweep(*arguments, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_model_predicts_a_table_in_any_order(seed, monkeypatch):
+    study, calls, kernel = akme.read_config(CONFIGS / "lov-grid.toml"), [], small.from_benchmark
+    values = np.random.default_rng(seed).uniform(size=(2, 900))
+
+    def table(values):
+        return [akme.Axis(axis.name, axis.select, row) for axis, row in zip(study.axes, values, strict=True)]
+
+    expected = unpredicted(monkeypatch, study.model, study.shocks, table(values), paired=True)
+    monkeypatch.setattr(small, "from_benchmark", lambda job, at: (calls.extend(at.T), kernel(job, at))[1])
+    result = akme.sweep(study.model, study.shocks, table(values[:, ::-1]), paired=True)
+    assert result.residual.max() <= 1e-10 and result.stable.all() and len(calls) <= 112
+    assert_allclose(result.ev[::-1], expected.ev, atol=1e-6)
+
+
+def test_a_small_grid_through_the_cap_and_exit_agrees_with_single_solves():
+    def shock(size):
+        return akme.Shock("iceberg", good="G2", source="R1", scale=size, name="cost")
+
+    sizes = np.linspace(0.3, 3, 1400)
+    result = akme.sweep(mix(), shock(1.0), {"cost": sizes}, variables="exited")
+    assert result.exited.any() and result.converged.all()
+    assert_allclose(result.ev[::7], [akme.solve(mix(), shock(size)).ev for size in sizes[::7]], atol=1e-8)
+
+
+@pytest.mark.slow
+def test_a_small_grid_across_a_fold_agrees_with_single_solves():
+    def shock(size):
+        return akme.Shock("productivity", sector="i02", region="r01", scale=size, name="size")
+
+    model, sizes = (
+        paper(sourcing="agent-markets", beta=0.75, nu=0.3),
+        np.r_[0.5, 0.6, np.linspace(0.75, 1.1, 1400)],
+    )
+    result = akme.sweep(model, shock(1.0), {"size": sizes})
+    assert result.converged.any() and not result.converged.all()
+    assert_allclose(result.ev[::19], [quietly(model, shock(size)).ev for size in sizes[::19]], atol=1e-5)
+
+
+@pytest.mark.slow
+def test_predicted_slopes_of_a_small_model():
+    study = akme.read_config(CONFIGS / "lov-grid.toml")
+    axes = [akme.Axis(axis.name, axis.select, np.linspace(0, 1, 41)) for axis in study.axes]
+    result = akme.sweep(study.model, study.shocks, axes, wrt=["beta", "nu"])
+    for at in ((6, 31), (19, 21), (35, 3)):
+        beta = np.array([at[0] / 40, at[1] / 40, 0.5])
+        slope = central(
+            lambda step, beta=beta: akme.solve(paper(beta=beta + step), scenario(3)).ev, 0.0, 1e-3
+        )
+        assert_allclose(result.d_ev[at][0], slope, rtol=1e-6)

@@ -170,26 +170,27 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
 
 SHARDED = """
 import json, sys, akme_jax as akme
-from akme_jax.batch import scheduling as batch
-used, kernel = set(), batch._solve_lanes
+from akme_jax.batch import iterating as batch
+used, kernel = set(), batch._compiled_iterate
 def watched(*args):
     result = kernel(*args)
-    used.update(device.id for device in result[0].devices())
+    used.update(device.id for device in result.devices())
     return result
-batch._solve_lanes = watched
+batch._compiled_iterate = watched
 study = akme.read_config(sys.argv[1])
-print(json.dumps([akme.sweep(study.model, study.shocks, study.axes).ev.values.tolist(), sorted(used)]))
+axes = {"beta": [at / 1000 for at in range(1000)]}
+print(json.dumps([akme.sweep(study.model, study.shocks, axes).ev.values.tolist(), sorted(used)]))
 """
 
 
-def test_chunks_go_to_every_local_device():
+def test_pieces_go_to_every_local_device():
     command = [sys.executable, "-c", SHARDED, CONFIGS / "lov-grid.toml"]
     run = subprocess.run(
         command, env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"}, capture_output=True, check=True
     )
     ev, devices = json.loads(run.stdout)
     assert devices == [0, 1]
-    assert_allclose(ev, akme.sweep(GRID.model, GRID.shocks, GRID.axes).ev, rtol=1e-9)
+    assert_allclose(ev, akme.sweep(GRID.model, GRID.shocks, {"beta": np.arange(1000) / 1000}).ev, rtol=1e-9)
 
 
 @pytest.mark.filterwarnings(

@@ -8,9 +8,7 @@ import pytest
 from economies import paper, scenario
 
 import akme_jax as akme
-from akme_jax.batch.kernels import solve_lanes
-from akme_jax.batch.scheduling import schedule
-from akme_jax.compiling.programs import compiled
+from akme_jax.batch.small import whole_rounds
 from akme_jax.equilibrium.model import at_benchmark
 from akme_jax.inputs.plan import make_plan
 
@@ -27,8 +25,7 @@ def large(beta):
 def sweep(beta):
     model, select = paper(), [akme.Select("beta")]
     plan = make_plan(at_benchmark(model), model.labels, scenario(3), select, select)
-    kernel = compiled(solve_lanes, "the sweep")
-    return kernel(plan, beta * np.ones((2, 8)), *schedule([1, 4]), ("ev",), 1)[1].slopes
+    return whole_rounds(plan, beta * np.ones((2, 8)), ("ev",), 1, 8)
 
 
 @pytest.mark.slow

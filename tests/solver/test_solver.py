@@ -59,7 +59,7 @@ def test_inverses_and_determinants_match_numpy():
 
 def test_broyden_solves_each_lane_and_isolates_a_broken_one():
     targets = np.array([[0.5, 2.0, np.nan], [1.5, 0.8, 1.0]])
-    found = broyden(lambda x: jnp.exp(x) - targets, lambda v: v, jnp.zeros((2, 3)), 1e-12, 5.0)
+    found = broyden(lambda x: (jnp.exp(x) - targets, None), lambda v: v, jnp.zeros((2, 3)), 1e-12, 5.0)
     assert_allclose(found.x[:, :2], np.log(targets[:, :2]), atol=1e-11)
     assert found.error[2] == np.inf
 

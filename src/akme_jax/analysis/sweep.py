@@ -14,7 +14,7 @@ import xarray as xr
 from ..batch.checkpoint import Checkpoint, fingerprint
 from ..batch.cluster import on_cluster
 from ..batch.jobs import MEMORY_GB, Job
-from ..batch.kernels import Outcome
+from ..batch.outcome import Outcome
 from ..batch.scheduling import failures, marked, solve_points
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes

@@ -93,7 +93,7 @@ def _dominance(case: Case, run: Run, ev: np.ndarray, speed: float) -> tuple[list
     """
     benchmark = unshocked(case.problem)
     diagnostics = outcome(benchmark)[1]
-    loop = Stability(benchmark, diagnostics.x, diagnostics.loops)
+    loop = Stability.of(benchmark, diagnostics)
     weights = accounts.sales(case.model.tables)[list(case.structure.with_firms)]
     first = min(max((shock.period for shock in case.shocks), default=0), run.solved - 1)
     pull = run.pull[first : run.solved] * np.sqrt(weights / weights.sum())

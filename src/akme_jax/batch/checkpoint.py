@@ -17,7 +17,7 @@ from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Paired
 from ..version import FORMAT_VERSION
 from .jobs import Job
-from .kernels import Outcome
+from .outcome import Outcome
 
 _MANIFEST = "manifest.json"
 _CHECKS = Outcome._fields[2:]

@@ -6,29 +6,34 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
 from ..blocks.economy import layout_of
+from ..compiling.bundles import Bundle
 from ..errors import InputError
 from ..inputs.choices import BYTES_PER_LINK
 from ..inputs.plan import Plan
 from ..results.catalogue import describe
 from ..solver.broyden import DEPTH
+from .outcome import joined
 
 MEMORY_GB = 4.0
 # Lanes come in a few fixed numbers, so that sweeps of any size share a program. On a CPU a small model's
-# should fit the cache, and two chunks hold 441 points; a large model fills a core by itself.
-_CPU_LANES = {True: (224, 32, 8), False: (1,)}
+# should fit the cache; a large model fills a core by itself.
+_CPU_LANES = {True: (112, 8), False: (1,)}
 _ACCELERATOR_LANES = {True: (32_768, 4_096, 512, 64, 8), False: (512, 64, 8, 1)}
-_DENSE_BLOCK, _PREDICTED_BLOCK, _SMALL_BLOCK = 224 * 32, 512, 8
-FEWEST_PREDICTED = 32  # with fewer points, prediction would not repay its compilation
+_CAPACITY = 448  # holds the columns of any small model's Jacobian, and a grid of 441 points
+_DENSE_BLOCK, _PREDICTED_BLOCK, _SMALL_BLOCK = 16 * _CAPACITY, 512, 8
+FEWEST_PREDICTED = 32  # with fewer points of a large model, prediction would not repay its compilation
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True)
+class Job:
     """The plan's last `directions` slots are for derivatives."""
 
     plan: Plan
@@ -36,11 +41,20 @@ class Job(NamedTuple):
     directions: int = 0
     lanes: int = _CPU_LANES[True][0]
     workers: int = 1
-    on_device: bool = False  # all rounds of a chunk run in one call, where calls cost more than idle lanes
+    on_device: bool = False  # all rounds of a piece run in one call, where calls cost more than idle lanes
 
-    @property
+    @functools.cached_property
+    def bundle(self) -> Bundle:
+        return Bundle.of(self.plan)
+
+    @functools.cached_property
     def dense(self) -> bool:
         return layout_of(self.plan.problem.structure).dense
+
+    @property
+    def capacity(self) -> int:
+        """The most points in one call of a program, which works through them `lanes` at a time."""
+        return max(self.lanes, _CAPACITY) if self.dense else self.lanes
 
     def block(self, points: int, tasks: int = 1) -> int:
         """The points between two checkpoints, and in each of a cluster's `tasks` or more."""
@@ -65,7 +79,7 @@ class Job(NamedTuple):
             room = (memory_gb * 1e9 - results) // (lanes * per_lane)
             if room >= 1 and (not accelerated or lanes < 4 * points or lanes == choices[-1]):
                 wanted = max(jax.local_device_count(), 1 if accelerated else min(os.cpu_count() or 1, 8))
-                return self._replace(lanes=lanes, workers=int(min(room, wanted)), on_device=accelerated)
+                return replace(self, lanes=lanes, workers=int(min(room, wanted)), on_device=accelerated)
         raise InputError(
             f"{points:,} points need about {(results + lanes * per_lane) / 1e9:.3g} GB, of which "
             f"{results / 1e9:.3g} GB are results; the budget is {memory_gb:g} GB. Raise memory_gb, or ask "
@@ -87,13 +101,15 @@ def batching() -> str:
 
 
 @functools.cache
-def threads(count: int, process: int) -> ThreadPoolExecutor:
+def _threads(count: int, process: int) -> ThreadPoolExecutor:
     """A pool for each process, since threads do not survive a fork."""
     return ThreadPoolExecutor(count, thread_name_prefix="akme")
 
 
 def share_out(job: Job, work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
     """Do the pieces on all local devices at once. Compiled code runs without the interpreter's lock."""
+    if len(pieces) <= 1:
+        return list(map(work, pieces))
     devices, workers = jax.local_devices(), min(job.workers, len(pieces))
     outcomes: list[Any] = [None] * len(pieces)
     waiting = iter(range(workers, len(pieces)))
@@ -106,14 +122,17 @@ def share_out(job: Job, work: Callable[[Any], Any], pieces: Sequence[Any]) -> li
             finally:
                 deque(waiting, maxlen=0)  # after an error or an interrupt, leave the others nothing to start
 
-    others = [threads(job.workers, os.getpid()).submit(work_through, worker) for worker in range(1, workers)]
-    if pieces:
-        work_through(0)
+    others = [_threads(job.workers, os.getpid()).submit(work_through, worker) for worker in range(1, workers)]
+    work_through(0)
     for other in others:
         other.result()
     return outcomes
 
 
-def joined(parts: list[Any]) -> Any:
-    """Trees of arrays joined along their last axis, of points."""
-    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
+def in_pieces(job: Job, work: Callable[..., Any], *arrays: np.ndarray, size: int | None = None) -> Any:
+    """`work` on `size` points at a time. All arrays, in and out, end in the axis of points."""
+    # On a CPU two pieces or more, whatever the cores, so that no result depends on their number.
+    halved = job.lanes * -(-arrays[0].shape[-1] // (2 * job.lanes))
+    size = size or (job.capacity if job.on_device else min(job.capacity, halved))
+    starts = range(0, arrays[0].shape[-1], size)
+    return joined(share_out(job, lambda at: work(*(array[..., at : at + size] for array in arrays)), starts))

@@ -5,46 +5,81 @@ least. Any first few of them then interpolate well, whether the points are a gri
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import combinations_with_replacement, count, islice
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
-_DEGREES = (2, 4, 8, 12)  # of the polynomials at each level
 _MOST_TERMS = 200
+_CANDIDATES = 1024  # among more points, the nodes are picked from a sample
 _INDEPENDENT = 1e-7  # below this, a term adds nothing on these points
+_PIECE = 64  # a product with so few columns does not wake BLAS's threads, which would compete with XLA's
+
+
+def unit_box(points: np.ndarray) -> np.ndarray:
+    """The axes along which the points differ, each scaled to run from 0 to 1."""
+    low = points.min(axis=1, keepdims=True)
+    spans = points.max(axis=1, keepdims=True) - low
+    moving = spans[:, 0] > 0
+    return (points[moving] - low[moving]) / spans[moving]
+
+
+def halves(scaled: np.ndarray, box: np.ndarray) -> list[np.ndarray]:
+    """Some columns of a `unit_box`, split across the axis along which they spread the most."""
+    widest = scaled[np.ptp(scaled[:, box], axis=1).argmax(), box] if len(scaled) else box
+    return np.array_split(box[np.argsort(widest, kind="stable")], 2)
 
 
 class Predictor:
-    """`levels` are successive sets of columns of `points`. Each is predicted from all before it."""
+    """`levels` are successive sets of columns of `points`. Each is predicted from all before it.
 
-    def __init__(self, points: np.ndarray) -> None:
-        spans = np.ptp(points, axis=1, keepdims=True)
-        scaled = (2 * (points - points.min(axis=1, keepdims=True)) / np.where(spans > 0, spans, 1) - 1)[
-            spans[:, 0] > 0
+    The polynomial through the first level has the first of `degrees`, and so on as far as the points allow.
+    """
+
+    def __init__(self, points: np.ndarray, degrees: tuple[int, ...]) -> None:
+        scaled, total = 2 * unit_box(points) - 1, points.shape[1]
+        terms = list(islice(_terms(len(scaled)), min(_MOST_TERMS, total // 2) + 1))
+        whole = len(terms[-1]) - 1  # only whole degrees serve, and the last one is cut short
+        self.levels: list[np.ndarray] = []
+        if whole < degrees[0]:
+            return
+        wanted = sorted({min(degree, whole) for degree in degrees})
+        powers = np.array([np.bincount(np.array(t, int), minlength=len(scaled)) for t in terms])
+        powers = powers[powers.sum(axis=1) <= wanted[-1]]
+        basis = np.ones((len(powers), total))
+        for axis, values in enumerate(scaled):
+            basis *= chebvander(values, wanted[-1]).T[powers[:, axis]]
+        candidates = np.arange(total)
+        if total > _CANDIDATES:
+            candidates = np.random.default_rng(0).choice(total, _CANDIDATES, replace=False)
+        picked, kept, combined, inverse = _leja(basis[:, candidates])
+        self._nodes, basis = candidates[picked], basis[kept]
+        ends = list(dict.fromkeys(int((powers[kept].sum(axis=1) <= degree).sum()) for degree in wanted))
+        self.levels = [*np.split(self._nodes, ends[:-1]), np.setdiff1d(np.arange(total), self._nodes)]
+        self._fits = [
+            (inverse[:end, :end] @ combined[:end, :end], basis[:end, level])
+            for end, level in zip(ends, self.levels[1:], strict=True)
         ]
-        terms = list(islice(_terms(len(scaled)), min(_MOST_TERMS, points.shape[1] // 2) + 1))
-        degrees = np.array([len(term) for term in terms])
-        # Only whole degrees serve: the last one is cut short.
-        wanted = [degree for degree in _DEGREES if degree < degrees[-1]] if len(scaled) else []
-        if wanted and wanted[-1] < min(degrees[-1] - 1, _DEGREES[-1]):
-            wanted.append(degrees[-1] - 1)
-        angles = np.arccos(np.clip(scaled, -1, 1))
-        basis = [
-            np.cos(np.bincount(np.array(term, int), minlength=len(scaled))[:, None] * angles).prod(axis=0)
-            for term in terms
-            if wanted and len(term) <= wanted[-1]
-        ]
-        self._nodes, kept = _leja(np.array(basis))
-        self._basis = np.array(basis)[kept]
-        ends = list(dict.fromkeys(int((degrees[kept] <= degree).sum()) for degree in wanted))
-        rest = np.setdiff1d(np.arange(points.shape[1]), self._nodes)
-        self.levels = [*np.split(self._nodes, ends[:-1]), rest] if wanted else []
 
     def predict(self, level: int, values: np.ndarray) -> np.ndarray:
         """Values at a level's points, from `values`, whose last axis holds those of the levels before."""
-        known = self._nodes[: sum(map(len, self.levels[:level]))]
-        basis = self._basis[: len(known)]
-        return values[..., known] @ np.linalg.solve(basis[:, known], basis[:, self.levels[level]])
+        inverse, basis = self._fits[level - 1]
+        weights = values[..., self._nodes[: len(basis)]] @ inverse
+        pieces = range(0, basis.shape[1], _PIECE)
+        return np.concatenate([weights @ basis[:, at : at + _PIECE] for at in pieces], axis=-1)
+
+
+def predictor_for(points: np.ndarray, degrees: tuple[int, ...]) -> Predictor:
+    """Ordering a small grid takes as long as solving it, so the last few orders are kept."""
+    if points.shape[1] > _CANDIDATES:
+        return Predictor(points, degrees)
+    return _kept(points.tobytes(), len(points), degrees)
+
+
+@lru_cache(maxsize=8)
+def _kept(points: bytes, slots: int, degrees: tuple[int, ...]) -> Predictor:
+    return Predictor(np.frombuffer(points).reshape(slots, -1), degrees)
 
 
 def _terms(inputs: int) -> Iterator[tuple[int, ...]]:
@@ -52,13 +87,26 @@ def _terms(inputs: int) -> Iterator[tuple[int, ...]]:
         yield from combinations_with_replacement(range(inputs), degree)
 
 
-def _leja(basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gaussian elimination with pivoting: the point that each term picks, and the terms that picked one."""
-    left, nodes, kept = basis.copy(), [], []
-    for term, row in enumerate(left):
-        node = int(abs(row).argmax())
+def _leja(basis: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Gaussian elimination with pivoting: the point that each term picks, and the terms that picked one.
+
+    Also two triangles, whose product inverts those terms at those points. LAPACK's inverse would differ in
+    its last bits with the number of threads, and so would a sweep that was resumed elsewhere.
+    """
+    rows, (combined, inverse) = np.zeros_like(basis), np.zeros((2, len(basis), len(basis)))
+    nodes = np.zeros(len(basis), int)
+    kept: list[int] = []
+    for term, values in enumerate(basis):
+        k = len(kept)
+        weights = values[nodes[:k]] @ inverse[:k, :k]
+        row = values - weights @ rows[:k]
+        nodes[k] = node = abs(row).argmax()
         if abs(row[node]) > _INDEPENDENT:
-            left[term + 1 :] -= np.outer(left[term + 1 :, node] / row[node], row)
-            nodes.append(node)
+            rows[k], combined[k, :k] = row / row[node], -weights @ combined[:k, :k] / row[node]
+            inverse[:k, k], inverse[k, k], combined[k, k] = (
+                -inverse[:k, :k] @ rows[:k, node],
+                1,
+                1 / row[node],
+            )
             kept.append(term)
-    return np.array(nodes, int), np.array(kept, int)
+    return nodes[: len(kept)], np.array(kept, int), combined, inverse

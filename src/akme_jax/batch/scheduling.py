@@ -1,64 +1,41 @@
 """Solving a list of points: a quick way first, then Newton's method for whatever it leaves."""
 
-import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import jax
 import numpy as np
 
-from ..compiling.programs import FOR_BATCHES, compiled
 from ..equilibrium.diagnosis import DETOURED, explain, too_many_firms
 from ..equilibrium.stability import Stability
 from ..errors import InputError
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
 from ..solver.status import Status
-from . import correcting, kernels, marking
-from .jobs import FEWEST_PREDICTED, Job, joined, share_out, threads
-from .kernels import Outcome
-from .predicting import Predictor
+from . import large, marking, small
+from .jobs import FEWEST_PREDICTED, Job, share_out
+from .outcome import Outcome, Solutions, joined
+from .predicting import Predictor, halves, predictor_for, unit_box
+from .single import solve_point
 
-_STAGES = (1, 4, 16)  # rounds of the fast kernel, each in more stages than the last
 _UNSTABLE = (
     "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
     "signs. `akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower "
     "beta."
 )
 
-_solve_lanes = compiled(kernels.solve_lanes, "the sweep", FOR_BATCHES)
-_solve_point = compiled(kernels.solve_point, "the solver for single points of a sweep")
-_correct = compiled(correcting.correct, "the correction of predicted points")
-
-Solutions = tuple[np.ndarray, Outcome]  # the roots, and what was read from them
-
-
-def schedule(rounds: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """The start and end of each stage of some rounds, padded to one length for all, and their number."""
-    stages = [stage for count in rounds for stage in pairwise(np.arange(count + 1) / count)]
-    return np.array(stages + stages[-1:] * (sum(_STAGES) - len(stages))), np.array(len(stages))
-
-
-_SCHEDULES = {rounds: schedule(rounds) for rounds in (_STAGES, *((count,) for count in _STAGES))}
-
-
-def _fast(job: Job, rounds: tuple[int, ...], points: np.ndarray) -> Solutions:
-    """One chunk of points through the fast kernel."""
-    count = points.shape[1]
-    points = points[:, np.minimum(np.arange(job.lanes), count - 1)]
-    found = _solve_lanes(job.plan, points, *_SCHEDULES[rounds], job.names, job.directions)
-    return jax.tree.map(lambda array: np.asarray(array)[..., :count], found)
+Correct = Callable[[np.ndarray, np.ndarray], Solutions]  # from points and their guesses
 
 
 def _sure(job: Job, point: np.ndarray) -> tuple[Solutions, float]:
     """One point from the benchmark, and its margin of stability."""
-    outcome, diagnostics = jax.device_get(_solve_point(job.plan, point, job.names, job.directions))
+    outcome, diagnostics = solve_point(job, point)
     margin = np.nan
     if outcome.status == Status.CONVERGED:
-        margin = min(Stability(job.plan.at(point), diagnostics.x, diagnostics.loops).margins())
-    return jax.tree.map(lambda array: np.asarray(array)[..., None], (diagnostics.x, outcome)), margin
+        margin = min(Stability.of(job.plan.at(point), diagnostics).margins())
+    return jax.tree.map(lambda array: np.asarray(array)[..., None], (diagnostics.x[None], outcome)), margin
 
 
 class _Progress:
@@ -67,90 +44,91 @@ class _Progress:
     def __init__(self, job: Job, points: np.ndarray, tick: Callable[[int], Any]) -> None:
         self.job, self.points, self.tick = job, points, tick
         self.open = np.ones(points.shape[1], dtype=bool)
-        self.margins = np.full(points.shape[1], np.nan)  # of stability, where a solve gave them
-        self.whole: Any = None
+        self.margins = np.full(points.shape[1], np.nan)  # of stability, where they are known
+        self.whole: Any = None  # the roots and the outcome
 
     def record(self, at: np.ndarray, found: Solutions, final: bool = False) -> None:
+        """Keep what is new. Unless it is `final`, a point that did not converge stays open."""
+        parts, tree = jax.tree.flatten((found[0][0], found[1]))
         if self.whole is None:
-            self.whole = jax.tree.map(
-                lambda part: np.zeros((*part.shape[:-1], len(self.open)), part.dtype), found
+            self.whole = jax.tree.unflatten(
+                tree, [np.zeros((*a.shape[:-1], len(self.open)), a.dtype) for a in parts]
             )
-        for array, part in zip(jax.tree.leaves(self.whole), jax.tree.leaves(found), strict=True):
+        new = self.open[at] & (final | (found[1].status <= Status.INVALID))
+        if not new.all():
+            at, parts = at[new], [part[..., new] for part in parts]
+        for array, part in zip(jax.tree.leaves(self.whole), parts, strict=True):
             array[..., at] = part
-        self.open[at] = (found[1].status > Status.INVALID) & (not final)
+        self.open[at] = False
+        self.tick(0 if final else len(at))
 
-    def surely(self, at: np.ndarray) -> None:
+    def _singly(self, job: Job, at: np.ndarray) -> Solutions:
         def solve(index: int) -> Solutions:
-            found, self.margins[index] = _sure(self.job, self.points[:, index])
-            self.tick(1)
+            found, self.margins[index] = _sure(job, self.points[:, index])
+            self.tick(int(job is self.job))
             return found
 
-        if len(at := at[self.open[at]]):
-            self.record(at, joined(share_out(self.job, solve, at.tolist())), final=True)
+        return joined(share_out(job, solve, at.tolist()))
 
-    def on_lanes(self) -> None:
-        job = self.job
-        for rounds in [_STAGES] if job.on_device else [(count,) for count in _STAGES]:
-            if len(left := np.flatnonzero(self.open)):
-                chunks = [self.points[:, left[i : i + job.lanes]] for i in range(0, len(left), job.lanes)]
-                self.record(left, joined(share_out(job, partial(_fast, job, rounds), chunks)))
-                self.tick(len(left) - int(self.open.sum()))
+    def surely(self, at: np.ndarray) -> None:
+        if len(at := at[self.open[at]]):
+            self.record(at, self._singly(self.job, at), final=True)
 
     def by_prediction(self, box: np.ndarray) -> None:
         """Solve a few points from the benchmark, and predict and correct the rest. A rough box is halved."""
-        points, predictor = self.points[:, box], Predictor(self.points[:, box])
-        if len(box) < FEWEST_PREDICTED or not predictor.levels:
+        if len(box) < (small.FEWEST_PREDICTED if self.job.dense else FEWEST_PREDICTED):
             return
-        if not self._predicted(box, predictor):
-            widest = (np.ptp(points, axis=1) / np.maximum(np.ptp(self.points, axis=1), 1e-300)).argmax()
-            for half in np.array_split(box[np.argsort(points[widest], kind="stable")], 2):
+        predictor = predictor_for(self.points[:, box], (small if self.job.dense else large).DEGREES)
+        if predictor.levels and not self._predicted(box, predictor):
+            for half in halves(unit_box(self.points), box):
                 self.by_prediction(half[self.open[half]])
 
+    def _begin_large(self, box: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, Correct] | None:
+        # Their slopes come with the correction, which spares a program.
+        job = replace(self.job, directions=0) if self.job.directions else self.job
+        (roots,), outcome = found = self._singly(job, first)
+        if job is self.job:
+            self.record(first, found, final=True)
+        if not (self.margins[first] > 0).all() or outcome.detoured.any():
+            return None
+        states = np.concatenate([roots[None], np.zeros((self.job.directions, *roots.shape))])
+        return states, large.corrector(self.job, self.points[:, first], roots)
+
+    def _begin_small(self, box: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, Correct] | None:
+        job, probes = self.job, box[marking.probes(self.points[:, box])]
+        both, places = np.unique(np.concatenate([first, probes]), return_inverse=True)
+        states, outcome = found = small.from_benchmark(job, self.points[:, both])
+        self.record(both, found)
+        if outcome.status.any():
+            return None
+        self.margins[probes] = marking.margins(
+            job, self.points[:, probes], states[0][:, places[len(first) :]]
+        )
+        stable = (self.margins[probes] > 0).all()
+        return (states[..., places[: len(first)]], partial(small.corrected, job)) if stable else None
+
     def _predicted(self, box: np.ndarray, predictor: Predictor) -> bool:
-        job, first = self.job, box[predictor.levels[0]]
-        self.surely(first)
-        roots, outcome = self.whole
-        # An unstable region has poles and several branches, so it is left to the guarded solver.
-        if not (self.margins[first] > 0).all() or outcome.detoured[first].any():
+        job, levels = self.job, predictor.levels
+        # An unstable region has poles and several branches, so it is not predicted.
+        begun = (self._begin_small if job.dense else self._begin_large)(box, box[levels[0]])
+        if begun is None:
             return False
-        examined = share_out(
-            job, lambda i: marking.blocks_at(job.plan.at(self.points[:, i]), roots[:, i]), first.tolist()
-        )
-        spans = np.maximum(np.ptp(self.points[:, box], axis=1), 1e-300)[:, None, None]
-        nearest = (
-            (((self.points[:, box, None] - self.points[:, None, first]) / spans) ** 2)
-            .sum(axis=0)
-            .argmin(axis=1)
-        )
-        states = np.zeros((1 + job.directions, len(roots), len(box)))  # each root, then its slopes
-        states[0, :, predictor.levels[0]] = roots[:, first].T
-
-        def corrected(chunk: np.ndarray) -> tuple[np.ndarray, Outcome]:
-            padded = chunk[np.minimum(np.arange(job.lanes), len(chunk) - 1)]
-            shared = examined[nearest[chunk[0]]][1]
-            arguments = self.points[:, box[padded]], states[..., padded], shared, job.names, job.directions
-            return jax.tree.map(
-                lambda array: np.asarray(array)[..., : len(chunk)], _correct(job.plan, *arguments)
-            )
-
-        for level, members in enumerate(predictor.levels):
+        known, correct = begun
+        states = np.zeros((*known.shape[:-1], len(box)))  # each root, then its slopes
+        states[..., levels[0]] = known
+        for level, members in enumerate(levels):
             if level:
                 states[..., members] = predictor.predict(level, states)
-            elif not job.directions:
+            elif not self.open[box[members]].any():
                 continue
-            chunks = [members[i : i + job.lanes] for i in range(0, len(members), job.lanes)]
-            states[..., members], found = joined(share_out(job, corrected, chunks))
-            fresh = self.open[box[members]] & (found.status == Status.CONVERGED)
-            self.record(
-                box[members[fresh]],
-                jax.tree.map(lambda a, fresh=fresh: a[..., fresh], (states[0][:, members], found)),
-            )
-            self.tick(int(fresh.sum()))
-            if level < len(predictor.levels) - 1 and found.status.any():
+            found = correct(self.points[:, box[members]], states[..., members])
+            states[..., members] = found[0]
+            self.record(box[members], found)
+            if level < len(levels) - 1 and found[1].status.any():
                 self.surely(box[members])
-                if outcome.status[box[members]].any():
+                if self.whole[1].status[box[members]].any():
                     return False
-                states[0, :, members], states[1:] = roots[:, box[members]].T, np.nan_to_num(states[1:])
+                states[0][:, members], states[1:] = self.whole[0][:, box[members]], np.nan_to_num(states[1:])
         return True
 
 
@@ -159,13 +137,9 @@ def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], Any] = int)
     if (size := job.block(count := points.shape[1])) < count:
         return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])
     progress, everything = _Progress(job, job.with_directions(points), tick), np.arange(count)
-    if job.dense:
-        warming = marking.warm(job.plan, progress.points, threads(max(job.workers, 2), os.getpid()))
-        progress.on_lanes()
-        if warming:
-            warming.result()
-    else:
-        progress.by_prediction(everything)
+    progress.by_prediction(everything)
+    if job.dense and len(left := np.flatnonzero(progress.open)):
+        progress.record(left, small.from_benchmark(job, progress.points[:, left]))
     progress.surely(everything)
     roots, outcome = progress.whole
     invalid = outcome.status == Status.INVALID
@@ -189,7 +163,7 @@ def marked(job: Job, points: np.ndarray, outcome: Outcome) -> Outcome:
         points,
         outcome,
         np.full(points.shape[1], np.nan),
-        lambda at: [_sure(job, points[:, i])[1] for i in at],
+        lambda at: [_sure(replace(job, directions=0), points[:, i])[1] for i in at],
     )
 
 
@@ -226,7 +200,7 @@ def failures(
     point = job.with_directions(point_at(failed[0]))
     try:
         refuse_bad_point(job.plan, point, labels)
-        diagnostics = jax.device_get(_solve_point(job.plan, point, job.names, job.directions)[1])
+        diagnostics = solve_point(replace(job, directions=0), point)[1]
         reason = explain(diagnostics, job.plan.problem.structure, labels, job.plan.at(point))
     except InputError as error:
         reason = str(error)

@@ -93,12 +93,24 @@ def _log(x: Any) -> Any:
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)  # within a factor root 2 of 1
-    z = (mantissa - 1) / (mantissa + 1)
-    series: Any = 1 / 21  # of 2 artanh(z)
+    special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
+    plain = _artanh_twice((mantissa - 1) / (mantissa + 1)) + exponent * math.log(2)
+    return jnp.where((x > 0) & (x < jnp.inf), plain, special)
+
+
+def _log1p(x: Any) -> Any:
+    return jnp.where(abs(x) < 0.29, _artanh_twice(x / (2 + x)), _log(1 + x))
+
+
+def _artanh_twice(z: Any) -> Any:
+    """log((1 + z) / (1 - z)), for z within 0.172 of zero."""
+    series: Any = 1 / 21
     for odd in range(19, 0, -2):
         series = series * (z * z) + 1 / odd
-    special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), 2 * z * series + exponent * math.log(2), special)
+    return 2 * z * series
+
+
+_LOGARITHMS = {"log": _log, "log1p": _log1p}
 
 
 def _apply(equation: Any, operands: list[_Value]) -> list[_Value]:
@@ -114,8 +126,8 @@ def _apply(equation: Any, operands: list[_Value]) -> list[_Value]:
 
     if lanes is None:
         pass
-    elif primitive.name == "log" and values[0].dtype == jnp.float64:
-        return [(_log(values[0]), True)]
+    elif primitive.name in _LOGARITHMS and values[0].dtype == jnp.float64:
+        return [(_LOGARITHMS[primitive.name](values[0]), True)]
     elif primitive.name in _ELEMENTWISE:
         values = [spread(operand, equation.outvars[0].aval.shape) for operand in operands]
     elif primitive.name in ("concatenate", "stack"):

@@ -14,23 +14,27 @@ import jax
 import numpy as np
 
 from . import store
+from .bundles import ARRAYS, Form
 from .transforming import Call, transformable
 
 R = TypeVar("R")
 
-_ARRAYS = (np.ndarray, np.generic, jax.Array)
 # XLA's options for the CPU, as sets to try in turn: versions differ in which they have.
 # Wide vectors, and its own loops in place of library calls whose set-up outweighs our short sums.
 _COMMON: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
 # The older code generator compiles a third faster.
 _QUICK_TO_COMPILE = (_COMMON | {"xla_cpu_use_fusion_emitters": False}, _COMMON)
-# A batch's sums are short, and splitting them into trees only adds kernels.
-FOR_BATCHES = (_COMMON | {"xla_disable_hlo_passes": "tree_reduction_rewriter"},)
+# A batch's sums are short, so splitting them into trees only adds kernels. Its arrays are too small to share
+# among threads, and its loops too simple to gain from LLVM's costlier passes.
+_BATCHES = {
+    "xla_disable_hlo_passes": "tree_reduction_rewriter,cpu-parallel-task-assigner",
+    "xla_llvm_disable_expensive_passes": True,
+}
+FOR_BATCHES = tuple(options | _BATCHES for options in _QUICK_TO_COMPILE)
 
 _programs: dict[tuple, Any] = {}
-_locks: defaultdict[tuple, threading.Lock] = defaultdict(
-    threading.Lock
-)  # so that different programs compile at once
+# One lock for each program, so that different ones compile at once.
+_locks: defaultdict[tuple, threading.Lock] = defaultdict(threading.Lock)
 _log = logging.getLogger("akme_jax")
 
 
@@ -54,7 +58,7 @@ def compiled(
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         leaves, tree = jax.tree.flatten(args)
-        is_array = [isinstance(leaf, _ARRAYS) for leaf in leaves]
+        is_array = [isinstance(leaf, ARRAYS) for leaf in leaves]
         arrays = [leaf for leaf, keep in zip(leaves, is_array, strict=True) if keep]
         static = tree, tuple(None if keep else leaf for leaf, keep in zip(leaves, is_array, strict=True))
         traced = any(isinstance(array, jax.core.Tracer) for array in arrays)
@@ -94,10 +98,9 @@ def _is_staging() -> bool:
 
 def _is_ours(tree: Any) -> bool:
     """Whether no code of the user's is in a call. The store could not tell when that changes."""
-    kind = (tree.node_data() or (tuple,))[0]
-    return kind.__module__.partition(".")[0] in ("builtins", "akme_jax") and all(
-        map(_is_ours, tree.children())
-    )
+    kind, static = tree.node_data() or (tuple, None)
+    inner = [static.tree] if isinstance(static, Form) else tree.children()
+    return kind.__module__.partition(".")[0] in ("builtins", "akme_jax") and all(map(_is_ours, inner))
 
 
 def _obtain(path: Path | None, purpose: str, lower: Callable[[], Any], choices: tuple[dict, ...]) -> Any:

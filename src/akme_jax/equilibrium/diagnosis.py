@@ -52,9 +52,7 @@ def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[s
         entry = not (solved & (loops.feedback(diagnostics.loops) > 1 + loops.NEUTRAL)).any()
         selection = not (solved & (loops.selection_margin(diagnostics.loops) <= 0)).any()
     else:
-        entry, selection = (
-            margin > 0 for margin in Stability(problem, diagnostics.x, diagnostics.loops).margins()
-        )
+        entry, selection = (margin > 0 for margin in Stability.of(problem, diagnostics).margins())
     unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
     unstable += [DETOURED] * bool(np.any(diagnostics.detoured))
     return unstable + too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())

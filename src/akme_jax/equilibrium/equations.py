@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..blocks.block import Setting
-from ..blocks.economy import Economy, layout_of
+from ..blocks.economy import Economy, State, layout_of
 from ..blocks.layout import Layout
 from ..inputs.policy import benchmark_policy, policy_change
 from ..inputs.problem import Goals, Problem
@@ -66,12 +66,15 @@ class Equations(AbstractSystem):
     def layout(self) -> Layout:
         return layout_of(self.setting.structure)
 
-    def solved(self, x: Vector) -> Solved:
+    def solved(self, x: Vector, state: State | None = None) -> Solved:
+        """`state` is that at `x`, if it is known already."""
         unknowns, setting, economy = self.layout.unpack(x), self.setting, self.economy
         if economy is None:
             setting = instruments.moved(setting, self.goals, unknowns["instrument"])  # type: ignore[arg-type]
             economy = Economy.calibrated(setting)
-        return Solved(setting, economy, economy.evaluate(unknowns), self.goals, unknowns.get("instrument"))
+        return Solved(
+            setting, economy, state or economy.evaluate(unknowns), self.goals, unknowns.get("instrument")
+        )
 
     def residual_of(self, solved: Solved) -> Vector:
         gaps = {} if self.goals is None else {"instrument": self._target_gaps(solved)}

@@ -54,10 +54,17 @@ def loops_of(entry: Entry, x: Vector, linearisation: Any) -> Loops:
         inverse = linearisation.inverses[:, at][:, :, at]
     if "entry" not in keys:
         return Loops(inverse[:, :0, :0], inverse)
-    unknown = layout.unpack(x)["entry"]
-    slope = jax.jvp(lambda u: firms_and_loss(u, entry.sharpness)[0], (unknown,), (jnp.ones_like(unknown),))[1]
+    slope = firm_slopes(entry, x)
     slope = slope.reshape(1, -1) if layout.dense else slope.T
     return Loops(inverse[:, : slope.shape[1], : slope.shape[1]] * slope[:, :, None], inverse)
+
+
+def firm_slopes(entry: Entry, x: Vector) -> Float[Array, "with_firms region"]:
+    """How the log of each industry's firms moves with its unknown."""
+    unknown = layout_of(entry.structure).unpack(x).get("entry")
+    if unknown is None:
+        return jnp.zeros((0, entry.structure.regions))
+    return jax.jvp(lambda u: firms_and_loss(u, entry.sharpness)[0], (unknown,), (jnp.ones_like(unknown),))[1]
 
 
 def feedback(loops: Loops) -> np.ndarray:

@@ -50,11 +50,7 @@ def critical_beta(problem: Problem, exact: bool = True) -> float:
     def solved(beta: float) -> Stability | None:
         changed = _with(problem, "beta", beta)
         diagnostics = outcome(changed)[1]
-        return (
-            Stability(changed, diagnostics.x, diagnostics.loops)
-            if diagnostics.status == Status.CONVERGED
-            else None
-        )
+        return Stability.of(changed, diagnostics) if diagnostics.status == Status.CONVERGED else None
 
     def estimated(beta: float) -> float:
         found = solved(beta)

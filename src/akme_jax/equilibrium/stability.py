@@ -23,6 +23,7 @@ from ..solver.implicit import krylov_solvers
 from ..solver.system import Vector
 from . import loops
 from .equations import Equations
+from .search import Diagnostics
 
 # The regional blocks' estimate of a margin settles the matter when it is further than this from zero.
 _CLOSE_ENTRY, _CLOSE_SELECTION = 0.05, 0.25
@@ -93,6 +94,10 @@ class Stability:
         self.layout = layout_of(problem.structure)
         self._firms = (len(problem.structure.with_firms), problem.structure.regions)
         self._prices = sum(self.layout.positions[key].size for key in loops.melitz_prices(self.layout))
+
+    @classmethod
+    def of(cls, problem: Problem, diagnostics: Diagnostics) -> "Stability":
+        return cls(problem, diagnostics.x, diagnostics.loops)
 
     @cached_property
     def _short(self) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -124,6 +125,7 @@ def chosen(select: Select, axes: Sequence[str], labels: ModelLabels) -> dict[str
     return picked
 
 
+@lru_cache(maxsize=32)
 def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.ndarray:
     """Which entries of a parameter or policy array are selected."""
     axes, shape = structure.stored_axes(select.name), structure.shape(select.name)

@@ -6,7 +6,7 @@ directions from residuals alone, so no point needs a Jacobian of its own. Only t
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -19,49 +19,80 @@ Map = Callable[[Batch], Batch]
 DEPTH = 32
 
 
+class History(NamedTuple):
+    """The steps so far. Clearing their room costs as much as a step, so one iteration can pass it on."""
+
+    steps: Float[Array, "depth unknowns lanes"]
+    scales: Float[Array, "depth lanes"]  # one over each step's squared length
+    taken: Array
+
+    @classmethod
+    def empty(cls, unknowns: int, lanes: int) -> "History":
+        return cls(jnp.zeros((DEPTH + 1, unknowns, lanes)), jnp.zeros((DEPTH + 1, lanes)), jnp.zeros((), int))
+
+
 class Iteration(NamedTuple):
     x: Batch
     error: ByLane  # the largest residual at x
+    seen: Any  # what was read at x
     orientation: ByLane  # the determinant of the updated Jacobian over that of the starting one
+    distance: ByLane  # from x to the root, as the updated Jacobian puts it
     active: Array
-    taken: Array
-    steps: Float[Array, "depth unknowns lanes"]
-    scales: Float[Array, "depth lanes"]  # one over each step's squared length
+    history: History
 
 
-def updated(iteration: Iteration, inverse: Map, residual: Batch) -> Batch:
-    """The inverse Jacobian after the iteration's updates, applied to `residual`."""
+def updated(history: History, inverse: Map, residual: Batch) -> Batch:
+    """The inverse Jacobian after the history's updates, applied to `residual`."""
+    steps, scales, taken = history
 
     def update(j: Array, z: Batch) -> Batch:
-        return z + iteration.steps[j + 1] * ((iteration.steps[j] * z).sum(axis=0) * iteration.scales[j])[None]
+        return z + steps[j + 1] * ((steps[j] * z).sum(axis=0) * scales[j])[None]
 
-    return lax.fori_loop(0, iteration.taken - 1, update, inverse(residual))
+    return lax.fori_loop(0, taken - 1, update, inverse(residual))
 
 
-def broyden(residual: Map, inverse: Map, start: Batch, target: Array | float, bound: float) -> Iteration:
-    """Iterate until each lane's residual is below `target`. A lane gives up at a step longer than `bound`."""
+def broyden(
+    evaluate: Callable[[Batch], tuple[Batch, Callable[[], Any] | None]],
+    inverse: Map,
+    start: Batch,
+    target: Array | float,
+    bound: float,
+    history: History | None = None,
+    unread: Any = None,
+) -> Iteration:
+    """Iterate until each lane's residual is below `target`. A lane gives up at a step longer than `bound`.
+
+    `evaluate` gives the residuals and, optionally, a function that reads more from the same evaluation in
+    the form of `unread`. That runs at the last step only. The updates in a `history` apply from the start.
+    """
 
     def advance(state: Iteration) -> Iteration:
+        values, read = evaluate(state.x)
         # The barrier keeps XLA from fusing the residual into each of its uses.
-        values = lax.optimization_barrier(residual(state.x))
+        values = lax.optimization_barrier(values)
         error = jnp.where(jnp.isfinite(values.sum(axis=0)), jnp.abs(values).max(axis=0), jnp.inf)
-        z = -updated(state, inverse, values)
-        last = jnp.maximum(state.taken - 1, 0)
-        shrink = 1 - (state.steps[last] * z).sum(axis=0) * state.scales[last]
-        length = (z * z).sum(axis=0) / shrink**2
-        active = state.active & (error > target) & (length < bound**2) & (state.taken < DEPTH)
+        z = -updated(state.history, inverse, values)
+        steps, scales, taken = state.history
+        last, squared = jnp.maximum(taken - 1, 0), (z * z).sum(axis=0)
+        shrink = jnp.where(taken > 0, 1 - (steps[last] * z).sum(axis=0) * scales[last], 1.0)
+        length = squared / shrink**2
+        active = state.active & (error > target) & (length < bound**2) & (taken < DEPTH)
         step = jnp.where(active[None], z * (1 / shrink)[None], 0.0)
+        scale = jnp.where(active & (length > 0), 1 / length, 0.0)
         return Iteration(
             x=state.x + step,
             error=error,
+            seen=read and lax.cond(active.any(), lambda: state.seen, read),
             orientation=jnp.where(active, state.orientation * shrink, state.orientation),
+            distance=jnp.sqrt(squared),
             active=active,
-            taken=state.taken + 1,
-            steps=state.steps.at[state.taken].set(step),
-            scales=state.scales.at[state.taken].set(jnp.where(active & (length > 0), 1 / length, 0.0)),
+            history=History(
+                lax.dynamic_update_index_in_dim(steps, step, taken, 0),
+                lax.dynamic_update_index_in_dim(scales, scale, taken, 0),
+                taken + 1,
+            ),
         )
 
     ones = jnp.ones(start.shape[1])
-    history = jnp.zeros((DEPTH + 1, *start.shape)), jnp.zeros((DEPTH + 1, len(ones)))
-    first = Iteration(start, ones, ones, ones > 0, jnp.zeros((), int), *history)
+    first = Iteration(start, ones, unread, ones, ones, ones > 0, history or History.empty(*start.shape))
     return lax.while_loop(lambda state: state.active.any(), advance, first)

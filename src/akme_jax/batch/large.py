@@ -1,20 +1,26 @@
-"""The compiled correction of a large model's predicted roots, under a preconditioner that they share."""
+"""A large model's predicted roots, corrected under the preconditioner of a solved point nearby."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from ..compiling.programs import compiled
 from ..equilibrium.equations import Equations
 from ..equilibrium.search import WALRAS_TOLERANCE, is_valid
 from ..inputs.plan import Plan
 from ..solver.broyden import broyden
 from ..solver.status import Status
 from ..solver.system import TOLERANCE, AbstractPreconditioner, Vector
-from .kernels import Outcome
+from .jobs import Job, in_pieces, share_out
+from .marking import blocks_at
+from .outcome import Outcome, Solutions
 
+DEGREES = (2, 4, 8, 12)  # of the polynomials at each level of prediction
 _TARGET = 2e-11  # aimed at; a point is accepted at TOLERANCE
 _SLOPE_TOLERANCE = 1e-9  # relative to the push that a parameter gives the equations
 # A root this close to the prediction lies on the same branch as the solved points that made it.
@@ -27,7 +33,7 @@ def _iterate(
 ) -> Any:
     def again(state: tuple[Array, Vector, Array]) -> tuple[Array, Vector, Array]:
         found = broyden(
-            lambda x: residual(x[:, 0])[:, None],
+            lambda x: (residual(x[:, 0])[:, None], None),
             lambda v: preconditioner(v[:, 0])[:, None],
             state[1][:, None],
             target,
@@ -39,7 +45,7 @@ def _iterate(
     return lax.while_loop(lambda state: (state[0] < _RESTARTS) & ~(state[2] <= target), again, first)[1:]
 
 
-def correct(
+def _correct(
     plan: Plan,
     points: Float[Array, "slot lanes"],
     guesses: Float[Array, "order unknowns lanes"],
@@ -87,3 +93,24 @@ def correct(
     if points.shape[1] == 1:
         return jax.tree.map(lambda array: array[..., None], one(points[:, 0], guesses[..., 0]))
     return jax.vmap(one, -1, -1)(points, guesses)
+
+
+_compiled_correct = compiled(_correct, "the correction of predicted points")
+
+
+def corrector(
+    job: Job, solved: np.ndarray, roots: np.ndarray
+) -> Callable[[np.ndarray, np.ndarray], Solutions]:
+    """From some solved points, the function that takes other points and their guesses to their solutions."""
+    shared = share_out(
+        job, lambda i: blocks_at(job.plan.at(solved[:, i]), roots[:, i])[1], range(roots.shape[1])
+    )
+    spans = np.maximum(np.ptp(solved, axis=1, keepdims=True), 1e-300)
+
+    def correct(points: np.ndarray, guesses: np.ndarray) -> Solutions:
+        count, nearest = points.shape[1], (((solved - points[:, :1]) / spans) ** 2).sum(axis=0).argmin()
+        padded = np.minimum(np.arange(job.lanes), count - 1)
+        given = points[:, padded], guesses[..., padded], shared[nearest], job.names, job.directions
+        return jax.tree.map(lambda array: np.asarray(array)[..., :count], _compiled_correct(job.plan, *given))
+
+    return lambda points, guesses: in_pieces(job, correct, points, guesses)
