@@ -20,11 +20,14 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 
 def trade_war(data: akme.Benchmark) -> tuple[dict[str, Any], list[akme.Shock]]:
     """A third of the goods Melitz, and 25% tariffs on them between the two largest regions."""
-    sigma, ships = data.elasticities["sigma_t"], data.tables.shipping.any(axis=1)
+    sigma, barred = data.elasticities["sigma_t"], data.tables.shipping.any(axis=1)
+    if data.detail is not None:  # a good with firms needs an activity of its own
+        made = data.detail.accounts.make.any(axis=2)
+        barred |= made @ made.sum(axis=0) > 1
     goods = [
         good
-        for good, s, shipping in zip(data.sectors, sigma, ships, strict=True)
-        if 1 < s < 10 and not shipping
+        for good, s, is_barred in zip(data.sectors, sigma, barred, strict=True)
+        if 1 < s < 10 and not is_barred
     ]
     goods = goods[::2][: len(data.sectors) // 3 + 1]
     pair = [data.regions[i] for i in np.argsort(data.tables.factors.sum(axis=(0, 1)))[-2:]]
@@ -74,8 +77,8 @@ def grid(points: int) -> dict[str, float]:
     return {"tenth": tenth, "whole": whole, "gb": _peak_gb()}
 
 
-def economies(regions: int, sectors: int) -> dict[str, float]:
-    data = akme.synthetic(regions, sectors, factors=5, gtap=True)
+def economies(regions: int, sectors: int, joint: int) -> dict[str, float]:
+    data = akme.synthetic(regions, sectors, factors=5, gtap=True, joint=bool(joint))
     settings, shocks = trade_war(data)
     models = [akme.Model(data, economy=economy, **settings) for economy in ("akm", "gtap")]
     papers, gtap = medians(

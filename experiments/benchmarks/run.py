@@ -190,11 +190,12 @@ def folds(arguments: Any) -> Iterator[Row]:
 
 
 def economies(_: Any) -> Iterator[Row]:
-    for regions, sectors in ((41, 20), (160, 65)):
-        found = measured("economies", regions, sectors)
-        title = f"One solve in the GTAP economy at {regions}x{sectors} (synthetic), warm"
+    for regions, sectors, joint in ((41, 20, 0), (160, 65, 0), (41, 20, 1), (160, 65, 1)):
+        found, kind = measured("economies", regions, sectors, joint), ", multi-product" * joint
+        title = f"One solve in the GTAP economy at {regions}x{sectors} (synthetic{kind}), warm"
         yield at_most(title, found["gtap"], found["akm"], "the papers' economy", 4)
-    yield memory("Its peak memory", found["gb"], 6)
+        if regions > 100:
+            yield memory("Its peak memory", found["gb"], 6)
 
 
 def stability(_: Any) -> Iterator[Row]:

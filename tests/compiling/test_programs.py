@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from akme_jax.blocks.nests import ces
 from akme_jax.compiling import factored, lanes, programs
+from akme_jax.compiling.bundles import Bundle
 
 
 @pytest.fixture
@@ -84,6 +85,31 @@ def test_derivatives_outside_jit_are_stored_too(tmp_path, monkeypatch):
         assert bool(seen) == first
 
 
+def test_logarithms_on_lanes_are_good_to_the_last_places():
+    x = np.r_[np.geomspace(1e-300, 1e300, 999), np.linspace(0.01, 3, 999), 0.0, np.inf]
+    shifted = np.r_[x, -x[x < 1]]
+    with np.errstate(divide="ignore"):
+        assert_allclose(lanes.across_lanes(jnp.log, lanes.Lanes(jnp.array(x))).array, np.log(x), rtol=1e-15)
+    assert_allclose(
+        lanes.across_lanes(jnp.log1p, lanes.Lanes(jnp.array(shifted))).array, np.log1p(shifted), rtol=1e-15
+    )
+
+
+def test_a_bundle_opens_to_the_same_tree():
+    tree = {
+        "mask": np.array([True, False]),
+        "size": np.float64(0.1),
+        "rows": np.arange(6).reshape(2, 3),
+        "name": "a",
+    }
+    bundle = Bundle.of(tree)
+    np.testing.assert_equal(bundle.opened(), tree)
+    assert (
+        bundle.opened()["mask"].dtype == bool
+        and bundle.form is Bundle.of(tree | {"size": np.float64(2)}).form
+    )
+
+
 def demand(price):
     rng = np.random.default_rng(0)
     shares, sigma = rng.dirichlet(np.ones(12), (10, 3)).transpose(2, 0, 1), rng.choice([0, 1, 2.5], (10, 1))
@@ -91,7 +117,12 @@ def demand(price):
     joined = jnp.concatenate([spent * jnp.exp(index)[None], jnp.exp(price)[:, None]], axis=1)
     pairs = (jnp.stack([price, 2 * price])[:, :, None] * rng.uniform(size=(2, 12, 10, 3))).sum(axis=0)
     pairs = jnp.concatenate([pairs, pairs, jnp.stack([price, price**2], axis=1)], axis=1)
-    return joined.sum(axis=1), joined[:, -1] / joined[:, :-1].sum(), jnp.cumsum(index, axis=0), pairs
+    picked = (
+        spent[np.array([[4, 0], [4, 7]])],
+        spent[np.array([3, 1]), np.array([0, 9])],
+        spent.transpose(1, 2, 0),
+    )
+    return joined.sum(axis=1), joined[:, -1] / joined[:, :-1].sum(), jnp.cumsum(index, axis=0), pairs, *picked
 
 
 @pytest.mark.parametrize("broken", [False, True])

@@ -17,7 +17,7 @@ from jaxtyping import Array
 
 from .tracing import bind, or_else, run, trace
 
-_WORTHWHILE = 8  # a tangent stays factored while its array is this many times as large as its factors
+_WORTHWHILE = 4  # a tangent stays factored while its array is this many times as large as its factors
 _FEW = 3  # slices that are better kept as separate terms
 
 
@@ -154,8 +154,48 @@ def _slice(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] 
     ]
 
 
-def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+def _transpose(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
+    order = params["permutation"]
+    return [
+        _Term(term.coefficient.transpose(order), factor, factor.shape[1:])
+        for term in operands[0].terms
+        for factor in [term.factor.transpose(0, *(axis + 1 for axis in order))]
+    ]
+
+
+def _gather(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] | None:
+    """Whole rows picked along the leading axes, as by `values[rows]` or `values[rows, columns]`."""
+    (tangent, indices), numbers = operands, params["dimension_numbers"]
+    count = indices.shape[-1]
+    leading, picked = tuple(range(count)), indices.shape[:-1]
+    if (numbers.collapsed_slice_dims, numbers.start_index_map) != (leading, leading):
+        return None
+    if shape != picked + tangent.shape[count:] or numbers.offset_dims != tuple(
+        range(len(picked), len(shape))
+    ):
+        return None
+
+    def rows(array: Array, lead: int) -> Array:
+        sizes = array.shape[lead : lead + count]
+        at = [
+            indices[..., axis] if size > 1 else jnp.zeros((1,) * len(picked), int)
+            for axis, size in enumerate(sizes)
+        ]
+        return array[(*[slice(None)] * lead, *at)]
+
+    return [
+        _Term(rows(term.coefficient, 0), factor, factor.shape[1:])
+        for term in tangent.terms
+        for factor in [rows(term.factor, 1)]
+    ]
+
+
+def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] | None:
     axis, start, terms = params["dimension"], 0, []
+    if len(shape) <= 2 and any(
+        term.shape == each.shape for each in operands for term in getattr(each, "terms", ())
+    ):
+        return None  # it is no larger than its factors
 
     def padded(array: Array, at: int, lead: int = 0) -> Array:
         ends = (at, shape[axis] - at - array.shape[axis + lead])
@@ -233,6 +273,8 @@ _RULES: dict[str, Callable[[list, tuple[int, ...], dict], list[_Term] | None]] =
     "broadcast_in_dim": _broadcast,
     "squeeze": _squeeze,
     "slice": _slice,
+    "transpose": _transpose,
+    "gather": _gather,
     "concatenate": _concatenate,
     "reduce_sum": _sum,
 }

@@ -83,9 +83,11 @@ def region_blocks(solved: Solved, unknowns: Unknowns, targets: Array | None) -> 
         return jnp.concatenate([_pooled(gaps[key], weights.get(key)) for key in rows])
 
     size = max(own.stop for own in rows.values())
-    jacobians = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size)).T
+    columns = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size))
+    # Inverting the transposes spares a reordering of all three axes, which misses every cache.
+    transposes = jnp.moveaxis(columns, 2, 0)
     # An activity and its zero-profit condition meet only through prices, so that needs pivots across panels.
-    inverses, determinants = invert_blocks(jacobians, paired=not solved.structure.joint)
+    inverses, determinants = invert_blocks(transposes, paired=not solved.structure.joint)
     return RegionBlocks(
-        layout=layout, inverses=inverses, determinants=determinants, agent_weights=weights, targets=targets
+        layout=layout, inverses=inverses.mT, determinants=determinants, agent_weights=weights, targets=targets
     )

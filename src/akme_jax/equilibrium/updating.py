@@ -1,6 +1,7 @@
 """A counterfactual as a new benchmark."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import jax
@@ -51,6 +52,10 @@ def _tables(s: Solved) -> Tables:
     return tables._replace(output_tax=accounts.sales(tables) + tables.shipping - accounts.costs(tables))
 
 
+def _mode_share(mode: int, on: OnLinks) -> Any:
+    return on.links.mode_share(mode)
+
+
 def _accounts(s: Solved) -> Accounts:
     state, trade = s.state, _trade(s)
     tax, purchases, employment = state.taxes["output_tax"], state.taxes["purchase_tax"], state.employment
@@ -62,7 +67,7 @@ def _accounts(s: Solved) -> Accounts:
     )
     home_paid, imported_paid = bought * (1 + purchases.share)
     profit = 0.0 if state.firms.pure_profit is None else state.firms.pure_profit[:, None]
-    modes = [s.on_links(False, lambda on, at=at: on.links.modes[at]) for at in range(len(s.structure.modes))]  # type: ignore[index, misc]
+    modes = [s.on_links(False, partial(_mode_share, mode)) for mode in range(len(s.structure.modes))]
     price = jnp.exp(state.investment.price + s.setting.change.endowment[s.structure.capital])
     return Accounts(
         *trade,

@@ -73,7 +73,8 @@ def invert_blocks(
             sign * pivots.sign, log + pivots.log
         )
 
-    padded = jnp.broadcast_to(identity, (len(blocks), *identity.shape)).at[:, :size, :size].set(blocks)
+    spare = (0, len(identity) - size)
+    padded = jnp.pad(blocks, [(0, 0), spare, spare]) + jnp.diag(jnp.arange(len(identity)) >= size)[None]
     table, determinant = lax.fori_loop(
         0, panels, eliminate, (padded, Determinant(jnp.ones(len(blocks)), jnp.zeros(len(blocks))))
     )

@@ -1,7 +1,9 @@
 """Trade links: who sells to whom, and the wedges on the way."""
 
 import dataclasses
+import operator
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -42,6 +44,7 @@ class Links(eqx.Module):
     producer: ByLink
     # Where margins are per unit, what each mode adds to them for each unit of its price over the good's.
     modes: Array | None = None
+    freight: tuple[Array, ByLink] | None = None  # once carried: each mode's price, and that of the link's mix
     view: str = eqx.field(static=True, default="")
 
     def _on_own_link(self, values: Array, regions: int, own: bool) -> Array:
@@ -68,8 +71,8 @@ class Links(eqx.Module):
         """These links once per-unit margins have moved with the price of freight against that of the good."""
         if self.modes is None:
             return self
-        by_mode = self.modes * jnp.exp(freight)[:, None, None, None, None]
-        dearer = by_mode.sum(axis=0)
+        prices = jnp.exp(freight)
+        dearer = reduce(operator.add, (prices[mode] * self.modes[mode] for mode in range(len(prices))))
         relative = dearer * jnp.exp(-self.at_source(price))
         cif = 1 + self.margin / (1 - self.tariff) * (relative - 1)
         return dataclasses.replace(
@@ -78,8 +81,23 @@ class Links(eqx.Module):
             margin=self.margin * relative / cif,
             export_tax=self.export_tax / cif,
             producer=self.producer / cif,
-            modes=by_mode / dearer[None],  # from here on, each mode's share of the margin
+            freight=(prices, dearer),
         )
+
+    def mode_share(self, mode: int) -> ByLink:
+        """One mode's share of the margin, once carried."""
+        assert self.modes is not None and self.freight is not None
+        prices, dearer = self.freight
+        return self.modes[mode] * prices[mode] / dearer
+
+    def margins(self, value: ByLink) -> Array:
+        """What shipments of this value pay for transport, by mode where there are modes."""
+        if self.modes is None or self.freight is None:
+            return (self.margin * value).sum()
+        prices, dearer = self.freight
+        # Mode by mode, so that no derivative has an axis of modes beside those of the links.
+        paid = self.margin * value / dearer
+        return prices * jnp.stack([(mode * paid).sum() for mode in self.modes])
 
 
 def by_buyer(links: Sequence[Links], by_link: Iterable[ByLink]) -> ByBuyer:

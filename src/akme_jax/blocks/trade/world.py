@@ -130,12 +130,7 @@ class Trade(AbstractBlock):
             residuals |= {f"{name}.{key}": gap for key, gap in states[name].residuals.items()}
             for links, link in zip(market.links, states[name].links, strict=True):
                 if links.taxed:
-                    paid = links.margin * link.value
-                    margins += (
-                        paid.sum()
-                        if links.modes is None
-                        else (links.modes * paid[None]).sum(axis=(1, 2, 3, 4))
-                    )
+                    margins += links.margins(link.value)
 
         def total(field: str, origin: int = int(self.structure.nested)) -> BySeller:
             merged = self.merged(lambda name: getattr(states[name].receipts, field), origin)
