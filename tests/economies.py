@@ -5,7 +5,9 @@ import warnings
 from functools import cache
 from pathlib import Path
 
+import jax
 import numpy as np
+from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.data.benchmark import Labels, Tables
@@ -139,3 +141,24 @@ def central(function, at, step=1e-4):
     """A central difference of fourth order."""
     near, far = (np.asarray(function(at + h)) - np.asarray(function(at - h)) for h in (step, 2 * step))
     return (8 * near - far) / (12 * step)
+
+
+def assert_parameter_slopes(outcome, model, gradient, names, **tolerances):
+    """In a seeded direction for each parameter. One-sided, because an elasticity of 0 has no left."""
+    for name in names:
+        value = getattr(model.parameters, name)
+        direction = np.random.default_rng(0).uniform(0.5, 1, value.shape) * np.isfinite(value)
+        f0, f1, f2 = (outcome(model.replace(**{name: value + k * 1e-4 * direction})) for k in range(3))
+        slope = (getattr(gradient.parameters, name) * direction).sum()
+        assert_allclose(slope, (4 * f1 - 3 * f0 - f2) / 2e-4, err_msg=name, **tolerances)
+
+
+def assert_shock_slopes(outcome, shocks, gradient, **tolerances):
+    for index, shock in enumerate(shocks):
+
+        def moved(size, index=index, shock=shock):
+            return outcome(
+                [*shocks[:index], jax.tree.map(lambda _: np.asarray(size), shock), *shocks[index + 1 :]]
+            )
+
+        assert_allclose(gradient[index].value, central(moved, shock.value), err_msg=shock.kind, **tolerances)

@@ -38,3 +38,14 @@ def test_it_is_swept_and_differentiated_like_any_parameter():
     assert_allclose(result.d_ev[:, 0], [central(ev, at, 1e-3) for at in (0.0, 0.5, 1.0)], rtol=1e-6)
     with pytest.raises(akme.InputError, match="entry_response is 2 .* between 0 and 1"):
         paper(entry_response=2)
+
+
+def test_with_fixed_firms_the_solver_goes_round_a_fold_to_the_branch_of_lower_betas():
+    model = paper(entry_response=0.0, gamma=8.0, sigma_x=5.0, sigma_z=5.0)
+    shock, betas = akme.Shock("productivity", sector="i02", region="r01", scale=0.9), np.linspace(0.8, 1, 11)
+    results = [quietly(model.replace(beta=beta), shock).check() for beta in betas]
+    detoured = [any("tips in some market" in warning for warning in result.warnings) for result in results]
+    assert detoured[-1] and not detoured[0]
+    steps = np.diff([result.welfare_pct[0] for result in results])
+    assert (abs(np.diff(steps)) < 0.2 * abs(steps[1:])).all()  # so there is no jump between branches
+    assert akme.audit(model.replace(beta=1.0), shock).residual.max() < 1e-9

@@ -5,7 +5,16 @@ import dataclasses
 import jax
 import numpy as np
 import pytest
-from economies import bundled, central, every_gtap_kind, gtap, gtap_data, quietly
+from economies import (
+    assert_parameter_slopes,
+    assert_shock_slopes,
+    bundled,
+    central,
+    every_gtap_kind,
+    gtap,
+    gtap_data,
+    quietly,
+)
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -109,23 +118,12 @@ def test_every_gradient_against_finite_differences():
 
     gradient, to_shocks = jax.grad(outcome, (0, 1))(model, SHOCKS)
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((gradient, to_shocks)))
-    for name, value in model.parameters._asdict().items():
-        if value is not None and name not in ("nu", "sigma_t"):
-            direction = np.random.default_rng(0).uniform(0.5, 1, value.shape) * np.isfinite(value)
-            f0, f1, f2 = (plain(model.replace(**{name: value + k * 1e-4 * direction})) for k in range(3))
-            slope = (getattr(gradient.parameters, name) * direction).sum()
-            assert_allclose(slope, (4 * f1 - 3 * f0 - f2) / 2e-4, rtol=1e-4, atol=1e-7, err_msg=name)
-    for index, shock in enumerate(SHOCKS):
-
-        def moved(size, index=index, shock=shock):
-            return plain(
-                model,
-                [*SHOCKS[:index], jax.tree.map(lambda _: np.asarray(size), shock), *SHOCKS[index + 1 :]],
-            )
-
-        assert_allclose(
-            to_shocks[index].value, central(moved, shock.value), rtol=1e-5, atol=1e-7, err_msg=shock.kind
-        )
+    names = {name for name, value in model.parameters._asdict().items() if value is not None} - {
+        "nu",
+        "sigma_t",
+    }
+    assert_parameter_slopes(plain, model, gradient, sorted(names), rtol=1e-4, atol=1e-7)
+    assert_shock_slopes(lambda shocks: plain(model, shocks), SHOCKS, to_shocks, rtol=1e-5, atol=1e-7)
 
 
 def test_a_sweep_with_derivatives_agrees_with_single_solves():

@@ -5,7 +5,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from economies import ONE_WAY, awkward, awkward_data, central, every_kind, mix, paper, quietly, scenario
+from economies import (
+    ONE_WAY,
+    assert_parameter_slopes,
+    assert_shock_slopes,
+    awkward,
+    awkward_data,
+    central,
+    every_kind,
+    mix,
+    paper,
+    quietly,
+    scenario,
+)
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -51,24 +63,9 @@ def test_every_gradient_is_finite_and_right_at_the_corners():
         growth = (solved.final_use[1, :, 0] / solved.final_use[0, :, 0]).values
         return model.tables.use[:, -1, 0].sum() * (np.prod(growth[shares > 0] ** shares[shares > 0]) - 1)
 
-    for name in ("sigma_z", "sigma_x", "sigma_y", "sigma_t", "gamma", "beta", "nu", "firms"):
-        value = getattr(model.parameters, name)
-        direction = np.random.default_rng(0).uniform(0.5, 1, value.shape)
-        # One-sided, because an elasticity of 0 has no left.
-        f0, f1, f2 = (plain(model.replace(**{name: value + k * 1e-4 * direction})) for k in range(3))
-        slope = (getattr(gradient.parameters, name) * direction).sum()
-        assert_allclose(slope, (4 * f1 - 3 * f0 - f2) / 2e-4, rtol=1e-5, atol=1e-6, err_msg=name)
-    for index, shock in enumerate(shocks):
-
-        def moved(size, index=index, shock=shock):
-            return plain(
-                model,
-                [*shocks[:index], jax.tree.map(lambda _: np.asarray(size), shock), *shocks[index + 1 :]],
-            )
-
-        assert_allclose(
-            to_shocks[index].value, central(moved, shock.value), rtol=1e-5, atol=1e-5, err_msg=shock.kind
-        )
+    names = ("sigma_z", "sigma_x", "sigma_y", "sigma_t", "gamma", "beta", "nu", "firms")
+    assert_parameter_slopes(plain, model, gradient, names, rtol=1e-5, atol=1e-6)
+    assert_shock_slopes(lambda moved: plain(model, moved), shocks, to_shocks, rtol=1e-5, atol=1e-5)
 
 
 def test_derivatives_hold_after_exit():

@@ -6,6 +6,7 @@ from economies import central, gtap, large, paper, quietly, war
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
+from akme_jax.report.terminal import as_text
 
 LINK = {"good": "i02", "source": "r01", "destination": "r02"}
 IMPORTS, TARIFF = (akme.Select(name, **LINK) for name in ("trade_pct", "tariff"))
@@ -42,6 +43,16 @@ class TestQuota:
         assert_allclose(result.ev, with_tariff(0.1).ev, rtol=1e-9)
         assert result.achieved > -60
         assert_allclose(quietly(paper(), quota(-5.0, limit=0.1)).achieved, -5, rtol=1e-9)
+
+    def test_scenarios_show_each_ones_targets(self):
+        imports = with_tariff(0.25).trade_pct[1, 0, 1]
+        result = akme.scenarios(paper(), {"open": OTHER, "tight": quota(imports), "loose": quota(5.0)})
+        assert result.instrument.sel(scenario="open").isnull().all()
+        assert result.binds.values[1:, 0].tolist() == [1, 0]
+        assert_allclose(result.instrument.sel(scenario="tight"), 0.25, rtol=1e-9)
+        text = as_text(result)
+        assert "tight: 1 of 1 targets bind" in text and "loose: 0 of 1" in text and "open: 0" not in text
+        assert "at 5 or less" in text
 
     def test_the_audit_and_the_decomposition_hold(self):
         for shocks in (quota(-20.0), quota(5.0), quota(-60.0, limit=0.1)):

@@ -1,14 +1,17 @@
 """Shocks in other units and files, what each did, and the warnings about what may not be meant."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from economies import CONFIGS, SAMPLES, bundled, gtap, notes, paper
+from economies import CONFIGS, SAMPLES, bundled, gtap, gtap_data, notes, paper, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
+from akme_jax.data.benchmark import PAPERS_ONLY
 from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.labelled import provenance
 from akme_jax.inputs.review import effects
 
 LINK = {"good": "i02", "source": "r01", "destination": "r02"}
@@ -166,3 +169,19 @@ def test_scenarios_side_by_side():
         akme.solve(study.model, study.scenarios["trade war"]).gdp_pct,
     )
     assert "trade war: Shock 1 (tariff) changed 6 entries" in notes(result)
+
+
+def test_a_result_lists_the_members_of_the_sets_that_it_uses():
+    model = paper(sets={"pacific": ["r01", "r02"], "idle": ["i01"]})
+    result = quietly(model, akme.Shock("tariff", destination="pacific", add=0.01)).to_xarray()
+    settings = json.loads(result.attrs["settings"])
+    assert settings["set pacific"] == "r01, r02" and "set idle" not in settings
+
+
+def test_notes_on_the_plain_tables_stay_out_of_the_gtap_economy():
+    data = replace(gtap_data(), notes=(f"{PAPERS_ONLY}means were taken.", "Rounding was absorbed."))
+    said = {
+        economy: provenance("solve", Case.of(akme.Model(data, economy=economy), []))["notes"]
+        for economy in ("akm", "gtap")
+    }
+    assert "means" in said["akm"] and "means" not in said["gtap"] and "Rounding" in said["gtap"]

@@ -1,7 +1,7 @@
 """Every public name, argument, flag and config key, in use. Each function returns what it found.
 
-To pin a release, check it out and run `python tests/release/surface.py NAME.json`. Functions that a record
-lacks are added to it, and those it has are left alone.
+To pin a release, check it out and run `python tests/release/surface.py NAME.json [FUNCTION ...]`.
+Functions that a record lacks are added to it, and those it has are left alone.
 """
 
 import csv
@@ -209,7 +209,7 @@ def names(folder):
         return found | {name: flags(each) for name, each in getattr(group, "commands", {}).items()}
 
     things = {name: getattr(akme, name) for name in akme.__all__}
-    called = ("Axis", "Benchmark", "Model", "Select", "Shock", "Study", "Uncertain")
+    called = ("Axis", "Benchmark", "Model", "Select", "Shock", "Study", "Target", "Uncertain")
     return {
         "python": {
             name: signature(thing) if inspect.isfunction(thing) or name in called else {}
@@ -348,7 +348,7 @@ if __name__ == "__main__":
     record = Path(sys.argv[1])
     answers = json.loads(record.read_text()) if record.exists() else {}
     for each_use in USES:
-        if each_use.__name__ not in answers:
+        if each_use.__name__ not in answers and each_use.__name__ in (sys.argv[2:] or globals()):
             with tempfile.TemporaryDirectory() as scratch:
                 answers[each_use.__name__] = found_by(each_use, Path(scratch))
             record.write_text(json.dumps(answers) + "\n")

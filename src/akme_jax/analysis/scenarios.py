@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import xarray as xr
 
 from ..equilibrium import labelled
@@ -10,6 +11,7 @@ from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
 from ..errors import InputError, within
 from ..results import catalogue
+from ..results.declaring import TARGETS
 from .compare import side_by_side
 
 
@@ -34,17 +36,14 @@ def scenarios(
     each = {name: labelled.provenance("solve", case) for name, case in cases.items()}
     said = {name: json.loads(attrs["notes"]) for name, attrs in each.items()}
     shared = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
-    for name, case in cases.items():
+    for name in cases:
         notes += [_titled(name, note) for note in said[name] if note not in shared]
-        if case.structure.swaps:
-            levels = case.outcome(["instrument"])[0]["instrument"]
-            listed = ", ".join(
-                f"{level:.6g} for {target}"
-                for target, level in zip(case.labels.targets[:12], levels, strict=False)
-            )
-            notes.append(f"{name}: the instruments are at {listed}{', ...' * (len(levels) > 12)}.")
+    coords = {"scenario": list(cases)}
+    if targets := list(dict.fromkeys(label for case in cases.values() for label in case.labels.targets)):
+        results, coords["target"] = results | _of_targets(list(cases.values()), targets), targets
     attrs = next(iter(each.values()))
-    settings = {key: text for key, text in json.loads(attrs["settings"]).items() if key != "shocks"}
+    settings = {key: text for own in each.values() for key, text in json.loads(own["settings"]).items()}
+    del settings["shocks"]
     settings |= {f"scenario {name}": json.loads(own["settings"])["shocks"] for name, own in each.items()}
     effects = [
         effect | {"scenario": name} for name, own in each.items() for effect in json.loads(own["shocks"])
@@ -55,7 +54,21 @@ def scenarios(
         "shocks": json.dumps(effects),
         "notes": json.dumps(notes + shared),
     }
-    return labelled.dataset(results, model.labels, {"scenario": list(cases)}, attrs)
+    return labelled.dataset(results, model.labels, coords, attrs)
+
+
+def _of_targets(cases: list[Case], targets: list[str]) -> dict[str, tuple]:
+    """By scenario and target; NaN where a scenario does not have that target."""
+    names = [name for name, variable in catalogue.MACRO.items() if variable.needs is TARGETS]
+    found = np.full((len(names), len(cases), len(targets)), np.nan)
+    for at, case in enumerate(cases):
+        if case.labels.targets:
+            values, own = case.outcome(names)[0], list(map(targets.index, case.labels.targets))
+            found[:, at, own] = [values[name] for name in names]
+    return {
+        name: labelled.variable(name, values, ["scenario"], cases[0].structure)
+        for name, values in zip(names, found, strict=True)
+    }
 
 
 def _titled(name: str, note: str) -> str:

@@ -9,6 +9,7 @@ from .detail import Detail
 from .hashing import digest
 
 FINAL = "final"
+PAPERS_ONLY = "For the papers' economy: "  # begins a note on the plain tables that is not true of the detail
 ELASTICITIES = ("sigma_z", "sigma_y", "sigma_x", "sigma_t")
 
 Values = TypeVar("Values")

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..data.benchmark import PAPERS_ONLY
 from ..inputs import accounts, review
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis
 from ..inputs.selector import place
+from ..inputs.shocks import Shock
 from ..inputs.structure import Structure
 from ..inputs.summary import summarise, unused
 from ..results.catalogue import describe
@@ -109,6 +111,7 @@ def provenance(
         for name, block in model.blocks._asdict().items():
             if not type(block).__module__.startswith("akme_jax."):
                 described[name] = " ".join(repr(block).split())
+        described |= _sets_in_use(case, axes)
         described["shocks"] = "; ".join(map(repr, case.changes)) or "none"
         effects = review.effects(
             case.benchmark, case.labels, case.shocks, [axis.select.name for axis in axes]
@@ -122,6 +125,15 @@ def provenance(
         ]
     described |= {key: str(value) for key, value in settings.items()}
     return attrs | {"settings": json.dumps(described), "notes": json.dumps(listed)}
+
+
+def _sets_in_use(case: Case, axes: Sequence[Axis]) -> dict[str, str]:
+    """The members of each named set that a shock, a target or an axis refers to."""
+    selects = [axis.select for axis in axes]
+    for change in case.changes:
+        selects += [change.select] if isinstance(change, Shock) else [change.result, change.instrument]
+    named = {label for select in selects for _, labels in select.where for label in labels}
+    return {f"set {name}": ", ".join(members) for name, members in case.labels.sets if name in named}
 
 
 def _remarks(case: Case, moving: Sequence[str]) -> Iterable[str]:
@@ -149,6 +161,8 @@ def _remarks(case: Case, moving: Sequence[str]) -> Iterable[str]:
             "compare only within a bloc."
         )
     for note in model.data_notes:
+        if structure.economy == "gtap" and note.startswith(PAPERS_ONLY):
+            continue
         yield (
             f"Warning: in the data, {note.removeprefix('Warning: ')}"
             if note.startswith("Warning: ")

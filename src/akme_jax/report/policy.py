@@ -91,6 +91,15 @@ def instrument_levels(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
 def _targets(result: xr.Dataset) -> Iterator[Table]:
     if not _has(result, "instrument", "initial_instrument", "achieved", "binds", "quota_rent"):
         return
+    if "scenario" not in result.dims:
+        yield _target_table(result, "")
+        return
+    for name in result["scenario"].values:
+        if (own := result.sel(scenario=name).dropna("target", subset=["binds"])).sizes["target"]:
+            yield _target_table(own, f"{name}: ")
+
+
+def _target_table(result: xr.Dataset, prefix: str) -> Table:
     each, (before, after), binds = goals(result), instrument_levels(result), result["binds"].values == 1
     cells = [
         ("Result held", [goal.held for goal in each]),
@@ -105,7 +114,9 @@ def _targets(result: xr.Dataset) -> Iterator[Table]:
     if result["quota_rent"].any():
         cells.append(("Rent", result["quota_rent"]))
         aside += f" The rent is what a tax collects beyond its rate before, {in_money(result)}."
-    yield Table(f"{binds.sum():,} of {len(binds):,} targets bind", columns(cells), aside, rounded=False)
+    return Table(
+        f"{prefix}{binds.sum():,} of {len(binds):,} targets bind", columns(cells), aside, rounded=False
+    )
 
 
 def _top(heading: str, cells: list[tuple[str, Any]], count: int) -> Table:

@@ -223,9 +223,13 @@ def restated(result: xr.Dataset) -> tuple[set[str], set[str]]:
 
 
 def goals(result: xr.Dataset) -> list[Goal]:
-    """The entries along `target`, each with the target that it came from where that is beyond doubt."""
+    """The entries along `target`, each with the target that it came from where that is beyond doubt.
+
+    Of several scenarios, one must have been selected.
+    """
     names, found = long_names(result), []
-    stated = [match for match in map(_TARGET.fullmatch, _pieces(settings(result).get("shocks", ""))) if match]
+    key = f"scenario {result['scenario'].item()}" if "scenario" in result.coords else "shocks"
+    stated = [match for match in map(_TARGET.fullmatch, _pieces(settings(result).get(key, ""))) if match]
     for label in result["target"].values.tolist():
         try:
             entry = as_select(label)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....errors import InputError
 from ...accounts import REGIONAL_NOISE, Flows, costs, sales
-from ...benchmark import FINAL, Benchmark, Labels, Tables
+from ...benchmark import FINAL, PAPERS_ONLY, Benchmark, Labels, Tables
 from ...detailed import deriving
 from ...detailed.settling import without_detail
 from ...limits import check_cells, check_sizes
@@ -57,7 +57,8 @@ def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
         shares, investing = ratio(make, make.sum(0)), np.zeros(len(activities))
         if (np.count_nonzero(make.sum(2), axis=0) > 1).any() or len(goods) != len(activities):
             notes.append(
-                f"The inputs of {len(activities)} activities went to {len(goods)} goods by shares in MAKB."
+                f"{PAPERS_ONLY}the inputs of {len(activities)} activities went to {len(goods)} goods by "
+                "shares in MAKB."
             )
     else:
         same = np.array([[good.casefold() == name.casefold() for name in activities] for good in goods])
@@ -110,13 +111,13 @@ def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
             varied.append(f"{name} ({header})")
     if "sigma_t" in elasticities:
         notes.append(
-            "sigma_t is ESBM, the elasticity among sources of imports. The papers' economy has one trade "
-            "nest, so by default it also applies between home goods and imports, where GTAP has ESBD, "
-            "usually half as large."
+            f"{PAPERS_ONLY}sigma_t is ESBM, the elasticity among sources of imports. Unless sigma_d is set, "
+            "it also applies between home goods and imports, where GTAP has ESBD, usually half as large."
         )
     if varied:
         notes.append(
-            f"Elasticities that vary by region or activity became value-weighted means: {', '.join(varied)}."
+            f"{PAPERS_ONLY}elasticities that vary by region or activity became value-weighted means: "
+            f"{', '.join(varied)}."
         )
     return Benchmark(Labels(regions, goods, factors), tables, elasticities, notes=tuple(notes))
 
