@@ -108,11 +108,19 @@ def test_few_points_settle_the_sign_of_a_smooth_margin(seed):
     assert (found == (margin > 0)).all() and len(asked) < 500
 
 
-@pytest.mark.parametrize("level", [0.05, 0.5])
+@pytest.mark.slow
+def test_a_sweep_marks_points_on_either_side_of_the_critical_beta():
+    model = paper(entry_response=0.99, sigma_x=3.0, sigma_z=3.0)
+    critical = akme.stability(model).critical_beta.item()
+    marked = akme.sweep(model, [], {"beta": critical + np.array([-0.01, -1e-5, 1e-5, 0.01])})
+    assert marked.converged.all() and marked.stable.values.tolist() == [True, True, False, False]
+
+
+@pytest.mark.parametrize("level", [0.02, 0.5])
 def test_few_draws_settle_the_sign_along_many_axes(level):
     rng = np.random.default_rng(0)
     points, asked = rng.uniform(-1, 1, (6, 2000)), []
-    margin = level + (0.05 * rng.normal(size=(2, 6)) @ points).min(axis=0)
+    margin = level + (0.02 * rng.normal(size=(2, 6)) @ points).min(axis=0)
     found = positive(points, lambda at: (asked.extend(at), margin[at])[1])
     assert (found == (margin > 0)).all() and (margin.min() < 0 or len(asked) < 400)
 

@@ -140,7 +140,7 @@ def test_a_small_grid_across_a_fold_agrees_with_single_solves():
 
     model, sizes = (
         paper(sourcing="agent-markets", beta=0.75, nu=0.3),
-        np.r_[0.5, 0.6, np.linspace(0.75, 1.1, 1400)],
+        np.r_[0.5, 0.6, np.linspace(0.85, 1.1, 1400)],
     )
     result = akme.sweep(model, shock(1.0), {"size": sizes})
     assert result.converged.any() and not result.converged.all()

@@ -79,6 +79,8 @@ def threshold(
         return values[0] - sum(values[1:]) - target
 
     def gap_at(value: float) -> float:
+        if value in scanned:  # solved again, a gap of rounding error could change its sign
+            return scanned[value]
         (found,) = gap([curve(np.array([value])) for curve in curves])
         if np.isnan(found):
             raise SolveError(
@@ -88,6 +90,7 @@ def threshold(
 
     scan = [curve(axis.values) for curve in curves]
     gaps, size = gap(scan), np.nan_to_num(np.abs(scan)).max()
+    scanned = dict(zip(axis.values, gaps, strict=True))
     signs = np.where(abs(gaps) <= _NOISE * size, 0.0, np.sign(gaps))
     if not signs.any():
         raise InputError(

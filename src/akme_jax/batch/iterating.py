@@ -24,15 +24,14 @@ from ..equilibrium.equations import Equations
 from ..equilibrium.loops import firm_slopes
 from ..equilibrium.search import is_valid
 from ..inputs.arrays import namespace
-from ..inputs.plan import Plan
 from ..inputs.structure import Structure
 from ..results.catalogue import describe
-from ..solver.broyden import Batch, History, Iteration, Map, broyden, updated
+from ..solver.broyden import Batch, History, broyden
 from ..solver.inversion import invert
 from .jobs import Job
+from .slopes import slopes_on_lanes
 
-TARGET = 5e-12  # aimed at; a point is accepted at TOLERANCE
-_SLOPE_TOLERANCE = 1e-10  # relative to the push that a parameter gives the equations
+_TARGET = 5e-12  # aimed at; a point is accepted at TOLERANCE
 _LONGEST_STEP = 5.0
 _DIFFERENCE = 2.0**-24
 
@@ -52,53 +51,6 @@ class Reached(NamedTuple):
     valid: Any  # 1 or 0, as is the next
     differentiated: Any
     bend: Any  # how far the root halfway along a stage lies from the stage's chord
-
-
-def _economy(plan: Plan, point: Array, fraction: Array) -> Equations:
-    return Equations.of(plan.at(point), fraction)
-
-
-def _slopes(
-    plan: Plan,
-    point: Lanes,
-    economy: Any,
-    found: Iteration,
-    inverse: Map,
-    guesses: Float[Array, "direction unknowns lanes"],
-    names: tuple[str, ...],
-) -> tuple[Array, dict[str, Array], Array]:
-    """The slopes of the roots and of the results to the last slots, and where all were found."""
-    root, lanes, whole = Lanes(found.x), found.x.shape[1], jnp.ones(())
-    linearised = across_lanes(lambda e, x: jax.linearize(e.residual, x)[1], economy, root)
-
-    def along(pair: tuple[Array, Batch]) -> tuple[Batch, dict[str, Array], Array]:
-        direction, guess = pair
-
-        def push(p: Array, x: Array) -> Array:
-            return jax.jvp(lambda q: _economy(plan, q, whole).residual(x), (p,), (direction,))[1]
-
-        def slope(p: Array, x: Array, dx: Array) -> dict[str, Array]:
-            return jax.jvp(
-                lambda q, y: _economy(plan, q, whole).solved(y).results(names), (p, x), (direction, dx)
-            )[1]
-
-        def unbalanced(dx: Batch) -> tuple[Batch, None]:
-            return pushed + across_lanes(lambda apply, v: apply(v), linearised, Lanes(dx)).array, None
-
-        pushed = gathered(across_lanes(push, point, root), lanes)
-        size = jnp.abs(pushed).max(axis=0)
-        # A lane that has already failed must not keep the others iterating.
-        target = jnp.where(found.error < 1e-6, _SLOPE_TOLERANCE * size, jnp.inf)
-        start = jnp.where(size[None] > 0, guess, 0.0)
-        moved = broyden(unbalanced, partial(updated, found.history, inverse), start, target, jnp.inf)
-        return (
-            moved.x,
-            gathered(across_lanes(slope, point, root, Lanes(moved.x)), lanes),
-            moved.error <= target,
-        )
-
-    steps, slopes, exact = lax.map(along, (jnp.eye(len(point.array))[-len(guesses) :], guesses))
-    return steps, slopes, exact.all(axis=0)
 
 
 class _Passes(NamedTuple):
@@ -157,7 +109,9 @@ def _iterate(
         x = jnp.where(solving, guesses[0], jnp.where(probing, start + nudge, (start + state.x) / 2))
         fraction = jnp.where(solving, after, jnp.where(probing, before, (before + after) / 2))
         point = Lanes(own[unknowns + size :])
-        economy, valid = across_lanes(lambda p: (_economy(plan, p, fraction), is_valid(plan.at(p))), point)
+        economy, valid = across_lanes(
+            lambda p: (Equations.of(plan.at(p), fraction), is_valid(plan.at(p))), point
+        )
         matrix, sign = lax.cond(
             steered & (state.at == 0), lambda: inverted(state.results), lambda: (state.matrix, state.sign)
         )
@@ -170,7 +124,7 @@ def _iterate(
             partial(evaluate, economy),
             inverse,
             x,
-            jnp.where(solving & steered, TARGET, jnp.inf),
+            jnp.where(solving & steered, _TARGET, jnp.inf),
             _LONGEST_STEP,
             state.history._replace(taken=jnp.where(halfway, state.history.taken, 0)),
             (blank.residuals, blank.firm_slopes, blank.values, blank.walras, blank.largest_active_share),
@@ -180,12 +134,13 @@ def _iterate(
         if directions:
             steps, slopes, exact = lax.cond(
                 solving & steered & (after == 1),
-                lambda: _slopes(plan, point, economy, found, inverse, guesses[1:], names),
+                lambda: slopes_on_lanes(plan, point, economy, found, inverse, guesses[1:], names),
                 lambda: (guesses[1:], blank.slopes, exact),
             )
         ending = found.error, jnp.minimum(sign, found.orientation), *checks, gathered(valid, lanes), exact
         reached = jax.tree.leaves((found.x, steps, residuals, firms, values, slopes, ending))
         rows = jnp.concatenate([leaf.reshape(-1, lanes).astype(float) for leaf in reached])
+        # A halfway pass leaves only its bends, and its results go over the Jacobian's, which are spent.
         place = jnp.where(solving, column, capacity + probing * column)
         results = lax.dynamic_update_slice_in_dim(state.results, rows, place, axis=1)
         bends = lax.dynamic_update_slice_in_dim(state.bends, found.distance, column, axis=0)
@@ -236,9 +191,8 @@ def iterate(job: Job, points: Any, guesses: Any, start: Any, anchor: Any, stage:
     # NaN costs the iteration nothing.
     given = xp.concatenate([given, xp.full((len(given), job.capacity - count), np.nan)], axis=1)
     control = xp.array([count, anchor, *stage], float)
-    return xp.asarray(_compiled_iterate(job.bundle, given, control, job.names, job.directions, job.lanes))[
-        :, :count
-    ]
+    results = _compiled_iterate(job.bundle, given, control, job.names, job.directions, job.lanes)
+    return xp.asarray(results)[:, :count]
 
 
 def unpacked(job: Job, results: Any) -> Reached:
@@ -247,9 +201,8 @@ def unpacked(job: Job, results: Any) -> Reached:
 
 
 def no_results(job: Job, count: int) -> np.ndarray:
-    return np.full(
-        (_form(job.plan.problem.structure, job.names, job.directions)[1][-1][0].stop, count), np.nan
-    )
+    last_rows, _ = _form(job.plan.problem.structure, job.names, job.directions)[1][-1]
+    return np.full((last_rows.stop, count), np.nan)
 
 
 def with_flat_slopes(job: Job, roots: Any) -> Any:
@@ -266,6 +219,5 @@ def jacobians(job: Job, points: np.ndarray, roots: np.ndarray) -> tuple[np.ndarr
         job, iterate(job, points.repeat(size + 1, axis=1), with_flat_slopes(job, moved), moved, -1)
     )
     residuals = reached.residuals.reshape(size, count, size + 1).swapaxes(0, 1)
-    return (residuals[..., :-1] - residuals[..., -1:]) / _DIFFERENCE, reached.firm_slopes[
-        :, size :: size + 1
-    ].T
+    matrices = (residuals[..., :-1] - residuals[..., -1:]) / _DIFFERENCE
+    return matrices, reached.firm_slopes[:, size :: size + 1].T

@@ -80,15 +80,14 @@ def probes(points: np.ndarray) -> np.ndarray:
     return nearest if corners else np.r_[scaled.argmin(axis=1), scaled.argmax(axis=1), nearest]
 
 
-def _regional_loops(problem: Problem, x: Vector) -> tuple[loops.Loops, list]:
+def _loops_and_blocks(problem: Problem, x: Vector) -> tuple[loops.Loops, list]:
+    """The loops, and the leaves of the linearisation: for a large model, its preconditioner."""
     equations = Equations.of(problem)
-    blocks = inspect(equations, x, False)[1]
+    blocks = inspect(equations, x, equations.layout.dense)[1]
     return loops.loops_of(equations.solved(x).economy.entry, x, blocks), jax.tree.leaves(blocks)
 
 
-blocks_at = compiled(
-    _regional_loops, "the test of stability"
-)  # the loops, and a large model's preconditioner
+blocks_at = compiled(_loops_and_blocks, "the test of stability")
 
 
 def margins(job: Job, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
