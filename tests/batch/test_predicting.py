@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from economies import CONFIGS, central, large, mix, paper, quietly, scenario, war
+from economies import CONFIGS, central, large, paper, quietly, scenario, war
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -121,16 +121,6 @@ def test_a_small_model_predicts_a_table_in_any_order(seed, monkeypatch):
     result = akme.sweep(study.model, study.shocks, table(values[:, ::-1]), paired=True)
     assert result.residual.max() <= 1e-10 and result.stable.all() and len(calls) <= 112
     assert_allclose(result.ev[::-1], expected.ev, atol=1e-6)
-
-
-def test_a_small_grid_through_the_cap_and_exit_agrees_with_single_solves():
-    def shock(size):
-        return akme.Shock("iceberg", good="G2", source="R1", scale=size, name="cost")
-
-    sizes = np.linspace(0.3, 3, 1400)
-    result = akme.sweep(mix(), shock(1.0), {"cost": sizes}, variables="exited")
-    assert result.exited.any() and result.converged.all()
-    assert_allclose(result.ev[::7], [akme.solve(mix(), shock(size)).ev for size in sizes[::7]], atol=1e-8)
 
 
 @pytest.mark.slow

@@ -89,14 +89,17 @@ def test_a_table_of_points_with_invalid_ones():
     )
 
 
-def test_a_shock_size_through_the_cap_and_exit():
+@pytest.mark.parametrize(("count", "step"), [(28, 1), (1400, 7)], ids=["few", "predicted"])
+def test_a_shock_size_through_the_cap_and_exit(count, step):
     def shock(size):
         return akme.Shock("iceberg", good="G2", source="R1", scale=size, name="cost")
 
-    sizes = np.linspace(0.3, 3, 28)
+    sizes = np.linspace(0.3, 3, count)
     result = akme.sweep(mix(), shock(1.0), {"cost": sizes}, variables="exited")
     assert result.exited.any() and result.converged.all()
-    assert_allclose(result.ev, [akme.solve(mix(), shock(size)).ev for size in sizes], atol=1e-8)
+    assert_allclose(
+        result.ev[::step], [akme.solve(mix(), shock(size)).ev for size in sizes[::step]], atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("sourcing", ["agent", "agent-markets"])
