@@ -83,10 +83,10 @@ def test_a_small_model_and_the_marks_of_its_sweep():
     found = akme.stability(small(0.9))
     assert_allclose(found.eigenvalue, dense_eigenvalues(small(0.9)), atol=1e-6)
     assert_allclose(dense_eigenvalues(small(found.critical_beta.item()))[0], 1, atol=1e-5)
-    betas = np.linspace(0, 1, 41)
-    swept = akme.sweep(small(0.5), None, {"beta": betas})
-    assert swept.converged.all() and "unstable at" in notes(swept)
-    assert swept.stable.values.tolist() == (betas < found.critical_beta.item()).tolist()
+    for betas in (np.linspace(0, 1, 41), np.linspace(0, 1, 301)):
+        swept = akme.sweep(small(0.5), None, {"beta": betas})
+        assert swept.converged.all() and "unstable at" in notes(swept)
+        assert swept.stable.values.tolist() == (betas < found.critical_beta.item()).tolist()
 
 
 def test_selection_can_be_unstable_with_firm_numbers_fixed():

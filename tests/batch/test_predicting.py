@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import akme_jax as akme
 from akme_jax.batch import scheduling, small
 from akme_jax.batch.large import DEGREES
-from akme_jax.batch.predicting import Predictor
+from akme_jax.batch.predicting import Predictor, leading_for
 
 
 @pytest.mark.parametrize("shape", [(1, 60), (2, 441), (3, 500), (2, 3000)])
@@ -105,13 +105,14 @@ def test_all_rounds_of_a_small_model_in_one_call(monkeypatch, guarded):
 def unpredicted(monkeypatch, *arguments, **options):
     with monkeypatch.context() as patch:
         patch.setattr(small, "FEWEST_PREDICTED", np.inf)
+        patch.setattr(scheduling, "leading_for", lambda *_: None)
         return akme.sweep(*arguments, **options)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_small_model_predicts_a_table_in_any_order(seed, monkeypatch):
+@pytest.mark.parametrize(("count", "from_benchmark"), [(225, 0), (448, 0), (449, 0), (896, 0), (900, 112)])
+def test_a_small_model_predicts_a_table_in_any_order(count, from_benchmark, monkeypatch):
     study, calls, kernel = akme.read_config(CONFIGS / "lov-grid.toml"), [], small.from_benchmark
-    values = np.random.default_rng(seed).uniform(size=(2, 900))
+    values = np.random.default_rng(count).uniform(size=(2, count))
 
     def table(values):
         return [akme.Axis(axis.name, axis.select, row) for axis, row in zip(study.axes, values, strict=True)]
@@ -119,18 +120,39 @@ def test_a_small_model_predicts_a_table_in_any_order(seed, monkeypatch):
     expected = unpredicted(monkeypatch, study.model, study.shocks, table(values), paired=True)
     monkeypatch.setattr(small, "from_benchmark", lambda job, at: (calls.extend(at.T), kernel(job, at))[1])
     result = akme.sweep(study.model, study.shocks, table(values[:, ::-1]), paired=True)
-    assert result.residual.max() <= 1e-10 and result.stable.all() and len(calls) <= 112
+    assert result.residual.max() <= 1e-10 and result.stable.all() and len(calls) <= from_benchmark
     assert_allclose(result.ev[::-1], expected.ev, atol=1e-6)
 
 
+def test_leaders_give_a_polynomial_exactly():
+    points = np.random.default_rng(0).uniform(size=(2, 300))
+    order, probes, weights = leading_for(points, 13, 112, 448)
+    values = (points[0] ** 6 * points[1] ** 7 - points[1])[order]
+    assert sorted(order) == list(range(300)) and probes == 5
+    assert_allclose((values[:112] @ weights)[112:300], values[112:], atol=1e-9)
+    assert leading_for(np.random.default_rng(0).uniform(size=(3, 300)), 13, 112, 448) is None
+
+
+def test_leaders_that_are_invalid_predict_nothing(monkeypatch):
+    study = akme.read_config(CONFIGS / "lov-grid.toml")
+    axes = [akme.Axis(axis.name, axis.select, np.linspace(-0.2, 0.9, 18)) for axis in study.axes]
+    result, expected = (
+        akme.sweep(study.model, study.shocks, axes),
+        unpredicted(monkeypatch, study.model, study.shocks, axes),
+    )
+    assert (result.status == expected.status).all() and result.converged.sum() == 15**2
+    assert_allclose(result.ev, expected.ev, atol=1e-6)
+
+
 @pytest.mark.slow
-def test_a_small_grid_across_a_fold_agrees_with_single_solves():
+@pytest.mark.parametrize("count", [300, 1400])
+def test_a_small_grid_across_a_fold_agrees_with_single_solves(count):
     def shock(size):
         return akme.Shock("productivity", sector="i02", region="r01", scale=size, name="size")
 
     model, sizes = (
         paper(sourcing="agent-markets", beta=0.75, nu=0.3),
-        np.r_[0.5, 0.6, np.linspace(0.85, 1.1, 1400)],
+        np.r_[0.5, 0.6, np.linspace(0.85, 1.1, count)],
     )
     result = akme.sweep(model, shock(1.0), {"size": sizes})
     assert result.converged.any() and not result.converged.all()

@@ -174,12 +174,12 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
 SHARDED = """
 import json, sys, akme_jax as akme
 from akme_jax.batch import iterating as batch
-used, kernel = set(), batch._compiled_iterate
+used, kernel = set(), batch.run
 def watched(*args):
     result = kernel(*args)
-    used.update(device.id for device in result.devices())
+    used.update(device.id for device in result[0].devices())
     return result
-batch._compiled_iterate = watched
+batch.run = watched
 study = akme.read_config(sys.argv[1])
 axes = {"beta": [at / 1000 for at in range(1000)]}
 print(json.dumps([akme.sweep(study.model, study.shocks, axes).ev.values.tolist(), sorted(used)]))

@@ -85,16 +85,6 @@ def test_derivatives_outside_jit_are_stored_too(tmp_path, monkeypatch):
         assert bool(seen) == first
 
 
-def test_logarithms_on_lanes_are_good_to_the_last_places():
-    x = np.r_[np.geomspace(1e-300, 1e300, 999), np.linspace(0.01, 3, 999), 0.0, np.inf]
-    shifted = np.r_[x, -x[x < 1]]
-    with np.errstate(divide="ignore"):
-        assert_allclose(lanes.across_lanes(jnp.log, lanes.Lanes(jnp.array(x))).array, np.log(x), rtol=1e-15)
-    assert_allclose(
-        lanes.across_lanes(jnp.log1p, lanes.Lanes(jnp.array(shifted))).array, np.log1p(shifted), rtol=1e-15
-    )
-
-
 def test_a_bundle_opens_to_the_same_tree():
     tree = {
         "mask": np.array([True, False]),

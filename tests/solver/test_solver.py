@@ -8,8 +8,7 @@ from economies import paper, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.compiling.lanes import Lanes, across_lanes
-from akme_jax.solver.broyden import broyden
+from akme_jax.solver.broyden import broyden, times
 from akme_jax.solver.continuation import follow
 from akme_jax.solver.gmres import gmres
 from akme_jax.solver.inversion import invert, invert_blocks
@@ -64,28 +63,11 @@ def test_broyden_solves_each_lane_and_isolates_a_broken_one():
     assert found.error[2] == np.inf
 
 
-def test_lanes_match_vmap():
-    def function(x, table):
-        stacked = jnp.stack([x.T, table]).reshape(3, 4)[::2, 1:]
-        padded = jnp.pad(jnp.concatenate([stacked, table.T]), 1)
-        return jnp.where(padded > 0, jnp.exp(padded), x[0, 1]).sum(axis=0), jnp.sort(x @ table), table * 2
-
-    x, table = np.random.default_rng(0).normal(size=(2, 3, 5)), np.arange(6.0).reshape(3, 2)
-    first, second, constant = across_lanes(function, Lanes(x), table)
-    expected = jax.vmap(function, (-1, None), -1)(x, table)
-    assert_allclose(first.array, expected[0])
-    assert_allclose(second.array, expected[1])
-    assert_allclose(constant, table * 2)
-
-
-def test_the_lanes_logarithm_matches_numpy():
-    rng = np.random.default_rng(0)
-    x = np.concatenate(
-        [np.exp(rng.uniform(-700, 700, 2000)), 1 + rng.normal(size=2000) * 1e-6, rng.uniform(0.5, 2, 2000)]
-    )
-    assert_allclose(across_lanes(jnp.log, Lanes(x)).array, np.log(x), rtol=5e-16)
-    special = across_lanes(jnp.log, Lanes(np.array([0, 1, -1, np.inf, np.nan]))).array
-    assert_allclose(special, [-np.inf, 0, np.nan, np.inf, np.nan])
+@pytest.mark.parametrize("inner", [1, 24, 25, 60, 112, 113])
+def test_a_product_in_slices(inner):
+    rng = np.random.default_rng(inner)
+    matrix, values = rng.normal(size=(7, inner)), rng.normal(size=(inner, 5))
+    assert_allclose(times(jnp.asarray(matrix), jnp.asarray(values)), matrix @ values, atol=1e-13)
 
 
 def test_a_fold_is_diagnosed_and_shown_as_no_number():

@@ -10,6 +10,7 @@ from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import cautions, explain
 from ..equilibrium.model import Model
+from ..equilibrium.search import Diagnostics
 from ..errors import InputError
 from ..inputs.selector import locate
 from ..inputs.shocks import as_shocks
@@ -47,21 +48,21 @@ def compare(
         model.labels.goods, cases["melitz"].structure.trade, cases["krugman"].structure.trade, strict=True
     )
     compared = ", ".join(good for good, one, other in pairs if one != other)
+    names = catalogue.with_headline(variables, cases["melitz"].structure)
     results, notes = side_by_side(
-        cases, "specification", catalogue.with_headline(variables, cases["melitz"].structure)
+        cases, [case.outcome(names) for case in cases.values()], "specification", names
     )
     attrs = labelled.provenance("compare", cases["melitz"], notes, trade=f"each in turn for {compared}")
     return labelled.dataset(results, cases["melitz"].labels, {"specification": list(SPECIFICATIONS)}, attrs)
 
 
 def side_by_side(
-    cases: dict[str, Case], axis: str, names: tuple[str, ...]
+    cases: dict[str, Case], outcomes: list[tuple[dict, Diagnostics]], axis: str, names: tuple[str, ...]
 ) -> tuple[dict[str, tuple], list[str]]:
     """The results of several solves along a new axis, and the notes on each."""
     solved, notes = [], []
-    for title, case in cases.items():
-        values, diagnostics = case.outcome(names)
-        solved.append((values, diagnostics[:3]))
+    for (title, case), (values, diagnostics) in zip(cases.items(), outcomes, strict=True):
+        solved.append(({name: values[name] for name in names}, diagnostics[:3]))
         if diagnostics.status != Status.CONVERGED:
             notes.append(
                 f"{title}: {explain(diagnostics, case.problem.structure, case.labels, case.problem)}"

@@ -14,6 +14,8 @@ from ..results import catalogue
 from ..results.declaring import TARGETS
 from .compare import side_by_side
 
+_OF_TARGETS = tuple(name for name, variable in catalogue.MACRO.items() if variable.needs is TARGETS)
+
 
 def scenarios(
     model: Model, shocks: Mapping[str, Changes], *, variables: str | Iterable[str] = ()
@@ -32,7 +34,8 @@ def scenarios(
     names = catalogue.with_headline(
         [*standard, *catalogue.known(variables, model.structure)], model.structure
     )
-    results, notes = side_by_side(cases, "scenario", names)
+    outcomes = [case.outcome((*names, *_OF_TARGETS * bool(case.labels.targets))) for case in cases.values()]
+    results, notes = side_by_side(cases, outcomes, "scenario", names)
     each = {name: labelled.provenance("solve", case) for name, case in cases.items()}
     said = {name: json.loads(attrs["notes"]) for name, attrs in each.items()}
     shared = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
@@ -40,7 +43,8 @@ def scenarios(
         notes += [_titled(name, note) for note in said[name] if note not in shared]
     coords = {"scenario": list(cases)}
     if targets := list(dict.fromkeys(label for case in cases.values() for label in case.labels.targets)):
-        results, coords["target"] = results | _of_targets(list(cases.values()), targets), targets
+        results |= _of_targets(list(cases.values()), [values for values, _ in outcomes], targets)
+        coords["target"] = targets
     attrs = next(iter(each.values()))
     settings = {key: text for own in each.values() for key, text in json.loads(own["settings"]).items()}
     del settings["shocks"]
@@ -57,17 +61,15 @@ def scenarios(
     return labelled.dataset(results, model.labels, coords, attrs)
 
 
-def _of_targets(cases: list[Case], targets: list[str]) -> dict[str, tuple]:
+def _of_targets(cases: list[Case], results: list[dict], targets: list[str]) -> dict[str, tuple]:
     """By scenario and target; NaN where a scenario does not have that target."""
-    names = [name for name, variable in catalogue.MACRO.items() if variable.needs is TARGETS]
-    found = np.full((len(names), len(cases), len(targets)), np.nan)
-    for at, case in enumerate(cases):
-        if case.labels.targets:
-            values, own = case.outcome(names)[0], list(map(targets.index, case.labels.targets))
-            found[:, at, own] = [values[name] for name in names]
+    found = np.full((len(_OF_TARGETS), len(cases), len(targets)), np.nan)
+    for at, (case, values) in enumerate(zip(cases, results, strict=True)):
+        if own := list(map(targets.index, case.labels.targets)):
+            found[:, at, own] = [values[name] for name in _OF_TARGETS]
     return {
         name: labelled.variable(name, values, ["scenario"], cases[0].structure)
-        for name, values in zip(names, found, strict=True)
+        for name, values in zip(_OF_TARGETS, found, strict=True)
     }
 
 

@@ -1,10 +1,11 @@
 """`sweep`: the equilibrium at every point of a grid or a table."""
 
+import json
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -14,8 +15,9 @@ import xarray as xr
 from ..batch.checkpoint import Checkpoint, fingerprint
 from ..batch.cluster import on_cluster
 from ..batch.jobs import MEMORY_GB, Job
+from ..batch.notes import failures
 from ..batch.outcome import Outcome
-from ..batch.scheduling import failures, marked, solve_points
+from ..batch.scheduling import marked, solve_points
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.identity import identified
@@ -84,13 +86,14 @@ def sweep(
             raise InputError(f"The axis '{axis.name}' has the name of a requested result. Rename the axis.")
     if not 0 < memory_gb < math.inf:
         raise InputError(f"memory_gb: {memory_gb} is no budget. Give a positive number of gigabytes.")
-    job = Job(plan, names, len(wrt)).fitted(count, memory_gb)
+    described = cache(partial(_provenance, case, axes, wrt))
+    job = Job(plan, names, len(wrt), meanwhile=described if client is None else int).fitted(count, memory_gb)
 
     size = job.block(count, 1 if client is None else _TASKS)
     store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, case.labels), size)
     blocks = _Blocks(job, axes, store.block_size if store else size)
     outcome = _collect(blocks, count, store, client, progress)
-    return _as_dataset(outcome, case, blocks, wrt)
+    return _as_dataset(outcome, case, blocks, wrt, described())
 
 
 def _finished(
@@ -139,7 +142,7 @@ def _gathered(finished: Iterable[tuple[int, Outcome]], blocks: _Blocks, count: i
     return whole
 
 
-def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]) -> xr.Dataset:
+def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select], attrs: dict) -> xr.Dataset:
     axes, shape, structure = blocks.axes, grid_shape(blocks.axes), case.structure
     paired = isinstance(axes, Paired)
     dims = ["point"] if paired else [axis.name for axis in axes]
@@ -148,7 +151,7 @@ def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]
         coords["point"] = np.arange(shape[0])
 
     def on_grid(array: np.ndarray) -> np.ndarray:
-        return np.moveaxis(array, -1, 0).reshape(*shape, *array.shape[:-1])
+        return array.reshape(-1, array.shape[-1]).T.reshape(*shape, *array.shape[:-1])
 
     variables = {
         name: labelled.variable(name, on_grid(outcome.values[name]), dims, structure)
@@ -171,11 +174,15 @@ def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]
             {"long_name": "Whether there is an equilibrium, and it is stable"},
         )
     notes = failures(blocks.job, outcome, case.labels, [axis.name for axis in axes], blocks.points)
+    attrs = attrs | {"notes": json.dumps([*notes, *json.loads(attrs["notes"])])}
+    return labelled.dataset(variables, case.labels, coords, attrs)
+
+
+def _provenance(case: Case, axes: tuple[Axis, ...], wrt: list[Select]) -> dict[str, Any]:
     swept = {
         f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
         f"from {axis.values.min():g} to {axis.values.max():g}"
         for axis in axes
     }
     moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
-    attrs = labelled.provenance("sweep", case, notes, moving, axes, **swept)
-    return labelled.dataset(variables, case.labels, coords, attrs)
+    return labelled.provenance("sweep", case, (), moving, axes, **swept)

@@ -8,7 +8,8 @@ import xarray as xr
 from scipy import stats
 
 from ..batch.jobs import MEMORY_GB, Job
-from ..batch.scheduling import failures, solve_points
+from ..batch.notes import failures
+from ..batch.scheduling import solve_points
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model

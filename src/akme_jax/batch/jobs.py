@@ -27,7 +27,7 @@ MEMORY_GB = 4.0
 # should fit the cache; a large model fills a core by itself.
 _CPU_LANES = {True: (112, 8), False: (1,)}
 _ACCELERATOR_LANES = {True: (32_768, 4_096, 512, 64, 8), False: (512, 64, 8, 1)}
-_CAPACITY = 448  # holds the columns of any small model's Jacobian, and a grid of 441 points
+_CAPACITY = 448  # holds a grid of 441 points
 _DENSE_BLOCK, _PREDICTED_BLOCK, _SMALL_BLOCK = 16 * _CAPACITY, 512, 8
 FEWEST_PREDICTED = 32  # with fewer points of a large model, prediction would not repay its compilation
 
@@ -42,6 +42,7 @@ class Job:
     lanes: int = _CPU_LANES[True][0]
     workers: int = 1
     on_device: bool = False  # all rounds of a piece run in one call, where calls cost more than idle lanes
+    meanwhile: Callable[[], Any] = int  # work for the host while a small model's program runs
 
     @functools.cached_property
     def bundle(self) -> Bundle:
@@ -55,6 +56,16 @@ class Job:
     def capacity(self) -> int:
         """The most points in one call of a program, which works through them `lanes` at a time."""
         return max(self.lanes, _CAPACITY) if self.dense else self.lanes
+
+    @property
+    def leaders(self) -> int:
+        """The points of a call whose roots can predict its others."""
+        return self.lanes if self.dense and self.lanes == _CPU_LANES[True][0] else 0
+
+    @property
+    def examined(self) -> int:
+        """The most points whose Jacobians one call finds: at least the corners and centre of a rectangle."""
+        return max(5, self.lanes // (layout_of(self.plan.problem.structure).size + 1))
 
     def block(self, points: int, tasks: int = 1) -> int:
         """The points between two checkpoints, and in each of a cluster's `tasks` or more."""

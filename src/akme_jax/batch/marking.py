@@ -1,7 +1,6 @@
 """Which points of a sweep are stable. The margin of stability is smooth, so few points need examining."""
 
 from collections.abc import Callable
-from itertools import product
 from typing import Any
 
 import jax
@@ -15,12 +14,10 @@ from ..equilibrium.stability import Stability
 from ..inputs.problem import Problem
 from ..solver.continuation import inspect
 from ..solver.system import Vector
-from .iterating import jacobians
+from .iterating import Jacobians, jacobians
 from .jobs import Job, in_pieces, share_out
-from .predicting import halves, unit_box
+from .predicting import FEW_AXES, halves, probes, unit_box
 
-_MOST_AXES = 3  # with more, a box has too many corners
-_FEW = 9  # in a box with no more points than this, each is examined
 _CLOSE = 1e-4  # a margin this near to zero needs a Jacobian that is exact
 
 
@@ -31,7 +28,7 @@ def positive(points: np.ndarray, margins: Callable[[np.ndarray], np.ndarray]) ->
     that the centre departs from the corners' mean toward zero. Other boxes are halved.
     """
     count, points = points.shape[1], unit_box(points) if points.size else points
-    if len(points) > _MOST_AXES and count:
+    if len(points) > FEW_AXES and count:
         return _along_many_axes(points, margins)
     known, found = np.full(count, np.nan), np.zeros(count, bool)
     boxes = [np.arange(count)] if count else []
@@ -68,18 +65,6 @@ def _along_many_axes(points: np.ndarray, margins: Callable[[np.ndarray], np.ndar
     return plane > 0
 
 
-def probes(points: np.ndarray) -> np.ndarray:
-    """The points nearest to each corner of their box, or to each of its many faces; last, to its centre."""
-    if points.shape[1] <= _FEW:
-        return np.arange(points.shape[1])
-    scaled = unit_box(points)
-    axes = len(scaled)
-    corners = [*product((0.0, 1.0), repeat=axes)] if axes <= _MOST_AXES else []
-    marks = np.array([*corners, (0.5,) * axes]).reshape(len(corners) + 1, axes, 1)
-    nearest = ((scaled[None] - marks) ** 2).sum(axis=1).argmin(axis=1)
-    return nearest if corners else np.r_[scaled.argmin(axis=1), scaled.argmax(axis=1), nearest]
-
-
 def _loops_and_blocks(problem: Problem, x: Vector) -> tuple[loops.Loops, list]:
     """The loops, and the leaves of the linearisation: for a large model, its preconditioner."""
     equations = Equations.of(problem)
@@ -90,7 +75,7 @@ def _loops_and_blocks(problem: Problem, x: Vector) -> tuple[loops.Loops, list]:
 blocks_at = compiled(_loops_and_blocks, "the test of stability")
 
 
-def margins(job: Job, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
+def margins(job: Job, points: np.ndarray, roots: np.ndarray, known: Jacobians | None = None) -> np.ndarray:
     """At each point, the lesser of the margins by which entry and selection are stable."""
     layout = layout_of(job.plan.problem.structure)
 
@@ -99,7 +84,7 @@ def margins(job: Job, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
         return min(Stability(problem, x, blocks_at(problem, x)[0]).margins())
 
     def by_differences(own: np.ndarray, x: np.ndarray) -> np.ndarray:
-        (matrices, firms), at = jacobians(job, own, x), loops.watched(layout)
+        (matrices, firms), at = known or jacobians(job, own, x), loops.watched(layout)
         inverse: Any = np.linalg.solve(matrices, np.eye(layout.size)[None, :, at])[:, None, at]
         entry = inverse[:, :, : firms.shape[1], : firms.shape[1]] * firms[:, None, :, None]
         found = loops.Loops(entry, inverse)
@@ -109,7 +94,7 @@ def margins(job: Job, points: np.ndarray, roots: np.ndarray) -> np.ndarray:
         return np.ones(roots.shape[1])
     found = np.zeros(roots.shape[1])
     if job.dense:
-        found = in_pieces(job, by_differences, points, roots, size=job.capacity // (layout.size + 1))
-    close = np.flatnonzero(~(abs(found) > _CLOSE))
-    found[close] = share_out(job, exactly, close.tolist())
+        found = in_pieces(job, by_differences, points, roots, size=job.examined)
+    if len(close := np.flatnonzero(~(abs(found) > _CLOSE))):
+        found[close] = share_out(job, exactly, close.tolist())
     return found

@@ -4,13 +4,17 @@ The points are put in Leja's order: each is the one that polynomials through tho
 least. Any first few of them then interpolate well, whether the points are a grid, a table or random draws.
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import combinations_with_replacement, count, islice
+from itertools import combinations_with_replacement, count, islice, product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+FEW_AXES = 3  # with more, a box has too many corners
+_FEW = 9  # a box with no more points than this has each as a probe
 _MOST_TERMS = 200
 _CANDIDATES = 1024  # among more points, the nodes are picked from a sample
 _INDEPENDENT = 1e-7  # below this, a term adds nothing on these points
@@ -29,6 +33,18 @@ def halves(scaled: np.ndarray, box: np.ndarray) -> list[np.ndarray]:
     """Some columns of a `unit_box`, split across the axis along which they spread the most."""
     widest = scaled[np.ptp(scaled[:, box], axis=1).argmax(), box] if len(scaled) else box
     return np.array_split(box[np.argsort(widest, kind="stable")], 2)
+
+
+def probes(points: np.ndarray) -> np.ndarray:
+    """The points nearest to each corner of their box, or to each of its many faces; last, to its centre."""
+    if points.shape[1] <= _FEW:
+        return np.arange(points.shape[1])
+    scaled = unit_box(points)
+    axes = len(scaled)
+    corners = [*product((0.0, 1.0), repeat=axes)] if axes <= FEW_AXES else []
+    marks = np.array([*corners, (0.5,) * axes]).reshape(len(corners) + 1, axes, 1)
+    nearest = ((scaled[None] - marks) ** 2).sum(axis=1).argmin(axis=1)
+    return nearest if corners else np.r_[scaled.argmin(axis=1), scaled.argmax(axis=1), nearest]
 
 
 class Predictor:
@@ -80,6 +96,33 @@ def predictor_for(points: np.ndarray, degrees: tuple[int, ...]) -> Predictor:
 @lru_cache(maxsize=8)
 def _kept(points: bytes, slots: int, degrees: tuple[int, ...]) -> Predictor:
     return Predictor(np.frombuffer(points).reshape(slots, -1), degrees)
+
+
+class Leading(NamedTuple):
+    """An order of some points in which the first few, the leaders, predict all the others."""
+
+    order: np.ndarray
+    probes: int  # the leaders start with so many
+    weights: np.ndarray  # by (leader, place in the order), with room for more points
+
+
+def leading_for(points: np.ndarray, degree: int, leaders: int, room: int) -> Leading | None:
+    """None if a polynomial of that degree, and the probes, would take more leaders."""
+    return _leading(points.tobytes(), len(points), degree, leaders, room)
+
+
+@lru_cache(maxsize=8)
+def _leading(content: bytes, slots: int, degree: int, leaders: int, room: int) -> Leading | None:
+    points = np.frombuffer(content).reshape(slots, -1)
+    if math.comb(len(unit_box(points)) + degree, degree) + len(first := np.unique(probes(points))) > leaders:
+        return None
+    if not (predictor := Predictor(points, (degree,))).levels:
+        return None
+    nodes, others = predictor.levels
+    order = np.array([*dict.fromkeys([*first, *nodes, *others])])
+    places, weights = np.argsort(order), np.zeros((leaders, room))
+    weights[:, places[others]] = predictor.predict(1, np.eye(len(order))[:leaders, places])
+    return Leading(order, len(first), weights)
 
 
 def _terms(inputs: int) -> Iterator[tuple[int, ...]]:

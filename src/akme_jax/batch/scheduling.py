@@ -1,6 +1,6 @@
 """Solving a list of points: a quick way first, then Newton's method for whatever it leaves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,23 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..equilibrium.diagnosis import DETOURED, explain, too_many_firms
 from ..equilibrium.stability import Stability
-from ..errors import InputError
-from ..inputs.labels import ModelLabels
-from ..inputs.plan import refuse_bad_point
 from ..solver.status import Status
 from . import large, marking, small
+from .iterating import with_flat_slopes
 from .jobs import FEWEST_PREDICTED, Job, share_out
 from .outcome import Outcome, Solutions, joined
-from .predicting import Predictor, halves, predictor_for, unit_box
+from .predicting import Predictor, halves, leading_for, predictor_for, probes, unit_box
 from .single import solve_point
-
-_UNSTABLE = (
-    "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
-    "signs. `akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower "
-    "beta."
-)
 
 Correct = Callable[[np.ndarray, np.ndarray], Solutions]  # from points and their guesses
 
@@ -74,6 +65,30 @@ class _Progress:
         if len(at := at[self.open[at]]):
             self.record(at, self._singly(self.job, at), final=True)
 
+    def by_leaders(self) -> None:
+        """Predict and correct within a call, where a small model's points are too few to repay more calls."""
+        job, count = self.job, len(self.open)
+        if not (job.leaders and 2 * job.leaders < count <= 2 * job.capacity):
+            return
+        # A second thread costs more than it saves, unless the points take derivatives.
+        whole = count <= job.capacity and not job.directions
+        boxes = [np.arange(count)] if whole else halves(unit_box(self.points), np.arange(count))
+        for found in share_out(job, self._led, boxes):
+            if found is not None:
+                self.record(*found)
+
+    def _led(self, box: np.ndarray) -> tuple[np.ndarray, Solutions] | None:
+        job, points = self.job, self.points[:, box]
+        if (leading := leading_for(points, small.DEGREES[0], job.leaders, job.capacity)) is None:
+            return None
+        (states, outcome), jacobians = small.led(job, points, leading)
+        looks, roots = box[leading.order[: leading.probes]], states[0][:, : leading.probes]
+        if not outcome.status[: job.leaders].any():
+            self.margins[looks] = marking.margins(job, self.points[:, looks], roots, jacobians)
+        if not (self.margins[looks] > 0).all():
+            outcome.status[job.leaders :] = Status.STALLED
+        return box[leading.order], (states, outcome)
+
     def by_prediction(self, box: np.ndarray) -> None:
         """Solve a few points from the benchmark, and predict and correct the rest. A rough box is halved."""
         if len(box) < (small.FEWEST_PREDICTED if self.job.dense else FEWEST_PREDICTED):
@@ -91,20 +106,18 @@ class _Progress:
             self.record(first, found, final=True)
         if not (self.margins[first] > 0).all() or outcome.detoured.any():
             return None
-        states = np.concatenate([roots[None], np.zeros((self.job.directions, *roots.shape))])
-        return states, large.corrector(self.job, self.points[:, first], roots)
+        return with_flat_slopes(self.job, roots), large.corrector(self.job, self.points[:, first], roots)
 
     def _begin_small(self, box: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, Correct] | None:
-        job, probes = self.job, box[marking.probes(self.points[:, box])]
-        both, places = np.unique(np.concatenate([first, probes]), return_inverse=True)
+        job, looks = self.job, box[probes(self.points[:, box])]
+        both, places = np.unique(np.concatenate([first, looks]), return_inverse=True)
         states, outcome = found = small.from_benchmark(job, self.points[:, both])
         self.record(both, found)
         if outcome.status.any():
             return None
-        self.margins[probes] = marking.margins(
-            job, self.points[:, probes], states[0][:, places[len(first) :]]
-        )
-        stable = (self.margins[probes] > 0).all()
+        roots = states[0][:, places[len(first) :]]
+        self.margins[looks] = marking.margins(job, self.points[:, looks], roots)
+        stable = (self.margins[looks] > 0).all()
         return (states[..., places[: len(first)]], partial(small.corrected, job)) if stable else None
 
     def _predicted(self, box: np.ndarray, predictor: Predictor) -> bool:
@@ -137,7 +150,8 @@ def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], Any] = int)
     if (size := job.block(count := points.shape[1])) < count:
         return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])
     progress, everything = _Progress(job, job.with_directions(points), tick), np.arange(count)
-    progress.by_prediction(everything)
+    progress.by_leaders()
+    progress.by_prediction(np.flatnonzero(progress.open))
     if job.dense and len(left := np.flatnonzero(progress.open)):
         progress.record(left, small.from_benchmark(job, progress.points[:, left]))
     progress.surely(everything)
@@ -178,40 +192,3 @@ def _marked(job: Job, points: np.ndarray, outcome: Outcome, known: np.ndarray, e
     if job.plan.problem.structure.with_firms:
         unstable[solved] = ~marking.positive(points[:, solved], margins)
     return outcome._replace(unstable=np.where(np.isnan(known), unstable, known <= 0))
-
-
-def failures(
-    job: Job, outcome: Outcome, labels: ModelLabels, names: Sequence[str], point_at: Any
-) -> list[str]:
-    """Notes on points that failed or deserve distrust. `point_at` gives a point's values by its number."""
-    notes = [f"Warning: {note}" for note in too_many_firms(np.nan_to_num(outcome.largest_active_share).max())]
-    if outcome.unstable.any():
-        notes.append(_UNSTABLE.format(outcome.unstable.sum(), len(outcome.unstable)))
-    if outcome.detoured.any():
-        notes.append(
-            f"Warning: at {outcome.detoured.sum():,} of {len(outcome.detoured):,} points: {DETOURED}"
-        )
-    solved = outcome.status == Status.CONVERGED
-    if any(np.isnan(slope[..., solved]).any() for slope in outcome.slopes.values()):
-        notes.append("Some points are too close to singular to differentiate. Their derivatives are blank.")
-    failed = np.flatnonzero(~solved)
-    if not len(failed):
-        return notes
-    point = job.with_directions(point_at(failed[0]))
-    try:
-        refuse_bad_point(job.plan, point, labels)
-        diagnostics = solve_point(replace(job, directions=0), point)[1]
-        reason = explain(diagnostics, job.plan.problem.structure, labels, job.plan.at(point))
-    except InputError as error:
-        reason = str(error)
-    kinds = ", ".join(
-        f"{n:,} {Status(code).name.lower()}"
-        for code, n in enumerate(np.bincount(outcome.status))
-        if code and n
-    )
-    where = ", ".join(f"{name} = {value:g}" for name, value in zip(names, point, strict=False))
-    return [
-        f"{len(failed):,} of {len(outcome.status):,} points failed ({kinds}). The first, "
-        f"at {where}: {reason}",
-        *notes,
-    ]

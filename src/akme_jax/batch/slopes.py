@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..equilibrium.equations import Equations
 from ..inputs.plan import Plan
-from ..solver.broyden import Batch, Iteration, Map, broyden, updated
+from ..solver.broyden import Batch, History, Iteration, broyden, times, updated
 
 _TOLERANCE = 1e-10  # relative to the push that a parameter gives the equations
 
@@ -21,15 +21,20 @@ def slopes_on_lanes(
     point: Lanes,
     economy: Any,
     found: Iteration,
-    inverse: Map,
+    matrix: Float[Array, "unknowns unknowns"],
     guesses: Float[Array, "direction unknowns lanes"],
     names: tuple[str, ...],
 ) -> tuple[Array, dict[str, Array], Array]:
-    """The slopes of the roots and of the results to the last slots, and where all were found."""
+    """The slopes of the roots and of the results to the last slots, and where all were found.
+
+    `matrix` is the inverse Jacobian that `found` began with.
+    """
     root, lanes = Lanes(found.x), found.x.shape[1]
     linearised = across_lanes(lambda e, x: jax.linearize(e.residual, x)[1], economy, root)
 
-    def along(pair: tuple[Array, Batch]) -> tuple[Batch, dict[str, Array], Array]:
+    inverse = partial(updated, found.history, partial(times, matrix))
+
+    def along(room: History, pair: tuple[Array, Batch]) -> tuple[History, tuple]:
         direction, guess = pair
 
         def push(p: Array, x: Array) -> Array:
@@ -48,12 +53,10 @@ def slopes_on_lanes(
         # A lane that has already failed must not keep the others iterating.
         target = jnp.where(found.error < 1e-6, _TOLERANCE * size, jnp.inf)
         start = jnp.where(size[None] > 0, guess, 0.0)
-        moved = broyden(unbalanced, partial(updated, found.history, inverse), start, target, jnp.inf)
-        return (
-            moved.x,
-            gathered(across_lanes(slope, point, root, Lanes(moved.x)), lanes),
-            moved.error <= target,
-        )
+        moved = broyden(unbalanced, inverse, start, target, jnp.inf, room._replace(taken=0 * room.taken))
+        slopes = gathered(across_lanes(slope, point, root, Lanes(moved.x)), lanes)
+        return moved.history, (moved.x, slopes, moved.error <= target)
 
-    steps, slopes, exact = lax.map(along, (jnp.eye(len(point.array))[-len(guesses) :], guesses))
+    directions = jnp.eye(len(point.array))[-len(guesses) :]
+    steps, slopes, exact = lax.scan(along, History.empty(*found.x.shape), (directions, guesses))[1]
     return steps, slopes, exact.all(axis=0)

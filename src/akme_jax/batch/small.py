@@ -16,12 +16,14 @@ from ..inputs.arrays import is_traced, namespace
 from ..inputs.plan import Plan
 from ..solver.status import Status
 from ..solver.system import TOLERANCE
-from .iterating import Reached, iterate, no_results, unpacked, with_flat_slopes
+from .iterating import Jacobians, iterate, lead, with_flat_slopes
 from .jobs import Job, in_pieces
 from .outcome import Outcome, Solutions
+from .predicting import Leading
+from .reached import Reached, no_results, unpacked
 
 DEGREES = (13,)  # of the polynomial, where there are points enough; further levels cost more than they save
-FEWEST_PREDICTED = 672  # with fewer, so do the calls that prediction adds
+FEWEST_PREDICTED = 672  # with fewer, so do the calls that prediction adds; `led` adds none
 # A root this close to the prediction lies on the same branch as the solved points that made it.
 _FURTHEST = 1e-3
 # The start and end of each stage, round after round.
@@ -51,6 +53,11 @@ def _is_root(found: Reached) -> Any:
     return balanced & (found.orientation > 0) & (found.valid > 0) & (found.differentiated > 0)
 
 
+def _is_straight(found: Reached, start: Any) -> Any:
+    chord = ((found.states[0] - start) ** 2).sum(axis=0) ** 0.5
+    return found.departure <= _MOST_BEND * chord + TOLERANCE
+
+
 def _rounds(job: Job, points: Any) -> Any:
     xp, remoteness = namespace(points), _remoteness(points)
     stages = xp.asarray(_STAGES)
@@ -65,8 +72,7 @@ def _rounds(job: Job, points: Any) -> Any:
         anchor = xp.where(alive, remoteness, np.inf).argmin()
         results = iterate(job, points, with_flat_slopes(job, 2 * x - previous), x, anchor, stage)
         found = unpacked(job, results)
-        chord = xp.sqrt(((found.states[0] - x) ** 2).sum(axis=0))
-        alive = _is_root(found) & (found.bend <= _MOST_BEND * chord + TOLERANCE)
+        alive = _is_root(found) & (_is_straight(found, x))
         done = state.unsolved & (alive & (stage[1] == 1) | (found.valid == 0))
         # Once no point is left in a round, go on to the next.
         later = xp.append((np.arange(len(stages)) > state.at) & (stages[:, 0] == 0), True)
@@ -123,4 +129,16 @@ def corrected(job: Job, points: np.ndarray, guesses: np.ndarray) -> Solutions:
         return iterate(job, own, guessed, guessed[0], _remoteness(own).argmin())
 
     found = unpacked(job, in_pieces(job, correct, points, guesses))
-    return _solutions(found, _is_root(found) & (abs(found.states[0] - guesses[0]).max(axis=0) <= _FURTHEST))
+    return _solutions(found, _is_root(found) & (found.departure <= _FURTHEST))
+
+
+def led(job: Job, points: np.ndarray, leading: Leading) -> tuple[Solutions, Jacobians]:
+    """In one call, the leaders from the benchmark and the rest by prediction, in the order of `leading`."""
+    points, leaders = points[:, leading.order], slice(job.leaders)
+    anchor = int(_remoteness(points[:, leaders]).argmin())
+    examined = leading.probes * bool(job.plan.problem.structure.with_firms)
+    results, jacobians = lead(job, points, leading.weights, anchor, examined)
+    found = unpacked(job, results)
+    good = found.departure <= _FURTHEST
+    good[leaders] = _is_straight(found, 0.0)[leaders]
+    return _solutions(found, good & _is_root(found)), jacobians

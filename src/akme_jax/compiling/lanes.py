@@ -88,29 +88,26 @@ def gathered(tree: Any, lanes: int) -> Any:
     return jax.tree.map(plain, tree)
 
 
-def _log(x: Any) -> Any:
-    """The logarithm, good to two units in the last place. XLA vectorises this, and not its own."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
+def _log(x: Any, excess: Any = None) -> Any:
+    """The logarithm, good to two units in the last place. XLA vectorises this, and not its own.
+
+    `excess` is x - 1, where that is known more exactly.
+    """
+    bits = lax.bitcast_convert_type(abs(x), jnp.int64)
     exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)  # within a factor root 2 of 1
-    special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
-    plain = _artanh_twice((mantissa - 1) / (mantissa + 1)) + exponent * math.log(2)
-    return jnp.where((x > 0) & (x < jnp.inf), plain, special)
-
-
-def _log1p(x: Any) -> Any:
-    return jnp.where(abs(x) < 0.29, _artanh_twice(x / (2 + x)), _log(1 + x))
-
-
-def _artanh_twice(z: Any) -> Any:
-    """log((1 + z) / (1 - z)), for z within 0.172 of zero."""
+    above = mantissa - 1 if excess is None else jnp.where(exponent == 0, excess, mantissa - 1)
+    z = above / (above + 2)
     series: Any = 1 / 21
-    for odd in range(19, 0, -2):
+    for odd in range(19, 0, -2):  # of 2 artanh z
         series = series * (z * z) + 1 / odd
-    return 2 * z * series
+    # Ending in a division also keeps XLA from copying the series into each of its uses, whose loops would
+    # then be too long to vectorise.
+    limits = jnp.where((x > 0) & (x < jnp.inf), 1.0, jnp.where(x >= 0, 0.0, jnp.nan))
+    return (2 * z * series + exponent * math.log(2)) / limits
 
 
-_LOGARITHMS = {"log": _log, "log1p": _log1p}
+_LOGARITHMS = {"log": _log, "log1p": lambda x: _log(1 + x, x)}
 
 
 def _apply(equation: Any, operands: list[_Value]) -> list[_Value]:

@@ -11,6 +11,7 @@ from .benchmark import FINAL
 from .formats.cells import fold
 from .formats.decoding import decode, read_bytes
 from .formats.gtap.agg import Scheme, is_agg, parse_agg
+from .formats.gtap.variables import bare
 from .formats.sheets import Sheet
 from .formats.text import Rows, parse_rows, rows_from
 
@@ -68,18 +69,13 @@ def read_mapping(mapping: Any) -> Plan:
     return Plan(rows.sheet.name, list(schemes.items()), rows.sheet.notes)
 
 
-def _bare(label: str) -> str:
-    """Version 7 may put c_ before its goods and a_ before its activities, and schemes may not."""
-    return label[2:].casefold() if label[:2].casefold() in ("c_", "a_") else label.casefold()
-
-
 def _identify(scheme: Scheme, sets: Sets, taken: Sequence[str]) -> tuple[str, Scheme]:
     """The set that has most of a scheme's old labels, and the scheme in that set's spelling."""
     olds = [old for _, old, _ in scheme.entries]
 
     def overlap(name: str) -> tuple[int, int]:
-        exact, bare = set(map(str.casefold, sets[name])), set(map(_bare, sets[name]))
-        return sum(_bare(old) in bare for old in olds), sum(old.casefold() in exact for old in olds)
+        exact, stripped = set(map(str.casefold, sets[name])), set(map(bare, sets[name]))
+        return sum(bare(old) in stripped for old in olds), sum(old.casefold() in exact for old in olds)
 
     name = max((name for name in sets if name not in taken), key=overlap, default=None)
     if name is None or not overlap(name)[0]:
@@ -88,9 +84,9 @@ def _identify(scheme: Scheme, sets: Sets, taken: Sequence[str]) -> tuple[str, Sc
             "and the data has no such regions, sectors or factors left to map. Use a scheme made for this "
             "data ('akme data check' lists its labels), or remove this section and the one before it."
         )
-    known, spelled = set(map(str.casefold, sets[name])), {_bare(label): label for label in sets[name]}
+    known, spelled = set(map(str.casefold, sets[name])), {bare(label): label for label in sets[name]}
     entries = [
-        (place, old if old.casefold() in known else spelled.get(_bare(old), old), new)
+        (place, old if old.casefold() in known else spelled.get(bare(old), old), new)
         for place, old, new in scheme.entries
     ]
     return name, scheme._replace(entries=entries)

@@ -36,9 +36,11 @@ class Effect(NamedTuple):
     share: float  # of the value of all entries; for links, of trade between different regions or blocs
     before: float
     after: float | None  # None where a study varies the size
+    home_sales: bool = False  # the links include some, since the data does not list them apart
 
     def __str__(self) -> str:
         unit, what = SHOCKS[self.kind].unit, "trade" if SHOCKS[self.kind].axes == LINK else "value"
+        what += " and home sales" * self.home_sales
         if not self.entries:
             return f"Shock {self.shock} changed nothing."
 
@@ -70,18 +72,18 @@ def effects(
         varied, money = shock.name in moving, SHOCKS[shock.kind].unit in (AMOUNT, BALANCE)
         changed = (edit.mask if varied else after != before) & ((values > 0) | money)
         weights, whole = values[changed], values.sum()
+        home = False
         if SHOCKS[shock.kind].axes == LINK and not structure.domestic:
             whole -= np.einsum("irar->", values * ~changed)  # home sales
+            home = bool(np.einsum("irar->iar", changed).any())
         total = float(weights.sum())
         means = [
             float(level[changed].sum() if money else weights @ level[changed] / (total or 1.0))
             for level in (before, after)
         ]
         name = f"'{shock.name}' ({shock.kind})" if shock.name else f"{number} ({shock.kind})"
-        share = total / whole if whole else 0.0
-        found.append(
-            Effect(name, shock.kind, len(weights), total, share, means[0], None if varied else means[1])
-        )
+        share, end = total / whole if whole else 0.0, None if varied else means[1]
+        found.append(Effect(name, shock.kind, len(weights), total, share, means[0], end, home))
     return found
 
 

@@ -6,6 +6,7 @@ directions from residuals alone, so no point needs a Jacobian of its own. Only t
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ ByLane = Float[Array, " lanes"]
 Map = Callable[[Batch], Batch]
 
 DEPTH = 32
+_SHORT, _MOST_SLICED = 24, 112
 
 
 class History(NamedTuple):
@@ -41,12 +43,33 @@ class Iteration(NamedTuple):
     history: History
 
 
+def summed(terms: Callable[[slice], Array], length: int) -> Array:
+    """The sum over the first axis of `terms`, a slice at a time. LLVM vectorises only a short sum's lanes."""
+    pieces = -(-length // _SHORT) if length <= _MOST_SLICED else 1
+    ends = [length * piece // pieces for piece in range(pieces + 1)]
+    first, *rest = (terms(slice(*pair)).sum(axis=0) for pair in pairwise(ends))
+    return sum(rest, first)
+
+
+def _dot(one: Batch, other: Batch) -> ByLane:
+    return summed(lambda rows: one[rows] * other[rows], len(one))
+
+
+def times(
+    matrix: Float[Array, "rows inner"], values: Float[Array, "inner lanes"]
+) -> Float[Array, "rows lanes"]:
+    """For a small matrix the library's set-up costs more than the product."""
+    if len(values) > _MOST_SLICED:
+        return matrix @ values
+    return summed(lambda rows: matrix.T[rows, :, None] * values[rows, None], len(values))
+
+
 def updated(history: History, inverse: Map, residual: Batch) -> Batch:
     """The inverse Jacobian after the history's updates, applied to `residual`."""
     steps, scales, taken = history
 
     def update(j: Array, z: Batch) -> Batch:
-        return z + steps[j + 1] * ((steps[j] * z).sum(axis=0) * scales[j])[None]
+        return z + steps[j + 1] * (_dot(steps[j], z) * scales[j])[None]
 
     return lax.fori_loop(0, taken - 1, update, inverse(residual))
 
@@ -56,7 +79,7 @@ def broyden(
     inverse: Map,
     start: Batch,
     target: Array | float,
-    bound: float,
+    bound: Array | float,
     history: History | None = None,
     unread: Any = None,
 ) -> Iteration:
@@ -73,8 +96,8 @@ def broyden(
         error = jnp.where(jnp.isfinite(values.sum(axis=0)), jnp.abs(values).max(axis=0), jnp.inf)
         z = -updated(state.history, inverse, values)
         steps, scales, taken = state.history
-        last, squared = jnp.maximum(taken - 1, 0), (z * z).sum(axis=0)
-        shrink = jnp.where(taken > 0, 1 - (steps[last] * z).sum(axis=0) * scales[last], 1.0)
+        last, squared = jnp.maximum(taken - 1, 0), _dot(z, z)
+        shrink = jnp.where(taken > 0, 1 - _dot(steps[last], z) * scales[last], 1.0)
         length = squared / shrink**2
         active = state.active & (error > target) & (length < bound**2) & (taken < DEPTH)
         step = jnp.where(active[None], z * (1 / shrink)[None], 0.0)

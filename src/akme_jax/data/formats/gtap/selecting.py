@@ -4,16 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from ....errors import suggest
 from .syntax import Command, element, set_elements
-from .variables import WHOLE
+from .variables import WHOLE, bare
 
 CAPITAL_GOODS = "CGDS"  # version 6 treats investment as one more industry
 EVERY_MODE = "*"
 SET_OF = {"source": "region", "destination": "region", "agent": "sector"}
-
-
-def _bare(label: str) -> str:
-    """Version 7 may put c_ before its goods and a_ before its activities."""
-    return label[2:].casefold() if label[:2].casefold() in ("c_", "a_") else label.casefold()
 
 
 class Sets:
@@ -24,13 +19,13 @@ class Sets:
         self.given["mode"] = self.given.get("marg") or self.given.get("marg_comm") or [EVERY_MODE]
         self.defined: dict[str, Command] = {}
         self._spelled = {
-            name: {_bare(x): x for x in self.given[name]} | {x.casefold(): x for x in self.given[name]}
+            name: {bare(x): x for x in self.given[name]} | {x.casefold(): x for x in self.given[name]}
             for name in WHOLE
         }
 
     def find(self, label: str, axis: str) -> str | None:
         spelled = self._spelled[SET_OF.get(axis, axis)]
-        return spelled.get(label.casefold()) or spelled.get(_bare(label))
+        return spelled.get(label.casefold()) or spelled.get(bare(label))
 
     def labels(self, axis: str) -> list[str]:
         return self.given[SET_OF.get(axis, axis)]

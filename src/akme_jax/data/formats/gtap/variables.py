@@ -14,6 +14,11 @@ class Variable(NamedTuple):
     shifter: bool = False  # it moves many rates at once, and has none of its own
 
 
+def bare(label: str) -> str:
+    """A label without the c_ or a_ that version 7 may put before its goods and activities."""
+    return label[2:].casefold() if label[:2].casefold() in ("c_", "a_") else label.casefold()
+
+
 def _purchases(agent: str, home: str, imported: str) -> dict[str, Variable]:
     return {
         name: Variable("purchase_tax", ("good", "region"), (("agent", agent), ("origin", origin)))

@@ -1,0 +1,59 @@
+"""What a sweep says about the points that failed or deserve distrust."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..equilibrium.diagnosis import DETOURED, explain, too_many_firms
+from ..errors import InputError
+from ..inputs.labels import ModelLabels
+from ..inputs.plan import refuse_bad_point
+from ..solver.status import Status
+from .jobs import Job
+from .outcome import Outcome
+from .single import solve_point
+
+_UNSTABLE = (
+    "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
+    "signs. `akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower "
+    "beta."
+)
+
+
+def failures(
+    job: Job, outcome: Outcome, labels: ModelLabels, names: Sequence[str], point_at: Any
+) -> list[str]:
+    """`point_at` gives a point's values by its number."""
+    notes = [f"Warning: {note}" for note in too_many_firms(np.nan_to_num(outcome.largest_active_share).max())]
+    if outcome.unstable.any():
+        notes.append(_UNSTABLE.format(outcome.unstable.sum(), len(outcome.unstable)))
+    if outcome.detoured.any():
+        notes.append(
+            f"Warning: at {outcome.detoured.sum():,} of {len(outcome.detoured):,} points: {DETOURED}"
+        )
+    solved = outcome.status == Status.CONVERGED
+    if any(np.isnan(slope[..., solved]).any() for slope in outcome.slopes.values()):
+        notes.append("Some points are too close to singular to differentiate. Their derivatives are blank.")
+    failed = np.flatnonzero(~solved)
+    if not len(failed):
+        return notes
+    point = job.with_directions(point_at(failed[0]))
+    try:
+        refuse_bad_point(job.plan, point, labels)
+        diagnostics = solve_point(replace(job, directions=0), point)[1]
+        reason = explain(diagnostics, job.plan.problem.structure, labels, job.plan.at(point))
+    except InputError as error:
+        reason = str(error)
+    kinds = ", ".join(
+        f"{n:,} {Status(code).name.lower()}"
+        for code, n in enumerate(np.bincount(outcome.status))
+        if code and n
+    )
+    where = ", ".join(f"{name} = {value:g}" for name, value in zip(names, point, strict=False))
+    return [
+        f"{len(failed):,} of {len(outcome.status):,} points failed ({kinds}). The first, "
+        f"at {where}: {reason}",
+        *notes,
+    ]
