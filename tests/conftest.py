@@ -1,5 +1,6 @@
 """Strict numerics, and one compilation cache for all workers and subprocesses of a test run."""
 
+import gc
 import os
 import shutil
 import tempfile
@@ -16,7 +17,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the workers already fill every core
 # Tests spend their time compiling, so skip LLVM's optimiser. test_cli.py runs the main job with it.
 os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 if version("jaxlib").startswith("0.10."):
-    os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
+    os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+gc.set_threshold(100_000)  # tracing makes millions of objects
 
 
 def pytest_unconfigure():

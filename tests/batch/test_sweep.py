@@ -89,7 +89,7 @@ def test_a_table_of_points_with_invalid_ones():
     )
 
 
-@pytest.mark.parametrize(("count", "step"), [(28, 1), (1400, 7)], ids=["few", "predicted"])
+@pytest.mark.parametrize(("count", "step"), [(28, 1), (400, 2), (1400, 7)], ids=["few", "led", "predicted"])
 def test_a_shock_size_through_the_cap_and_exit(count, step):
     def shock(size):
         return akme.Shock("iceberg", good="G2", source="R1", scale=size, name="cost")

@@ -2,6 +2,8 @@
 
 import os
 import stat
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -83,6 +85,26 @@ def test_derivatives_outside_jit_are_stored_too(tmp_path, monkeypatch):
         assert_allclose(jax.hessian(total)(x), np.diag(6 * x))
         assert_allclose(jax.vmap(jax.grad(total))(np.stack([x, 2 * x])), [3 * x**2, 12 * x**2])
         assert bool(seen) == first
+
+
+BESIDE_JAX_CACHE = """
+import os, jax, numpy as np
+from akme_jax.compiling import programs
+jax.config.update("jax_compilation_cache_dir", "jax")
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+for folder in "abb":
+    os.environ["AKME_CACHE"] = folder
+    programs._programs.clear()
+    jax.clear_caches()
+    print(programs.compiled(lambda x: (x**3).sum(), "a test")(np.arange(3.0)))
+"""
+
+
+def test_the_store_works_beside_the_cache_of_jax(tmp_path):
+    run = subprocess.run(
+        [sys.executable, "-c", BESIDE_JAX_CACHE], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.stdout.split() == ["9.0"] * 3 and run.stderr.count("Compiling") == 2, run.stderr
 
 
 def test_a_bundle_opens_to_the_same_tree():

@@ -130,6 +130,15 @@ def test_a_result_says_what_each_shock_did():
     assert "changed nothing" in str(effects(case.benchmark, case.labels, shocks)[1])
 
 
+def test_own_links_count_as_trade_only_where_home_sales_are_apart():
+    def said(model, own):
+        case = Case.of(model, akme.Shock("iceberg", scale=1.1, intra_regional=own))
+        return str(effects(case.benchmark, case.labels, case.shocks)[0])
+
+    assert "covering trade and home sales of" in said(MODEL, True)
+    assert "covering trade of" in said(MODEL, False) and "covering trade of" in said(gtap(), True)
+
+
 def test_a_gempack_command_file(from_file):
     found = policy(akme.Shock("tariff", file=SAMPLES / "foreign" / "shocks.cmf")).tariff
     assert_allclose(((1 + found) / (1 + policy().tariff))[:, 0, 0, 1], [1.05, 1.2, 1])

@@ -1,5 +1,6 @@
 """The `akme` command. Exit codes: 0 for success, 2 for bad input, 3 when a solve failed."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -86,6 +87,7 @@ app.add_typer(data.app, name="data")
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -80,9 +80,8 @@ def compiled(
                     if (program := _programs.get(key)) is None:
                         path = store.path_of(key) if _is_ours(tree) else None
                         what = f"a transformation of {purpose}" if steps else purpose
-                        program = _programs[key] = _obtain(
-                            path, what, lambda: jax.jit(flat).lower(given), options
-                        )
+                        lower = jax.jit(store.afresh(flat) if path else flat).lower
+                        program = _programs[key] = _obtain(path, what, lambda: lower(given), options)
             return program(given)
 
         flat = functools.partial(jitted, static)

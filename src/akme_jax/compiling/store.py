@@ -11,6 +11,8 @@ import pickle
 import platform
 import stat
 import sys
+import uuid
+from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -87,6 +89,18 @@ def load(path: Path) -> Any:
     with suppress(OSError):
         path.touch()
     return program
+
+
+def afresh(function: Callable[[list], Any]) -> Callable[[list], Any]:
+    """Under a name that JAX's own cache lacks: a program from there would be saved without its code."""
+    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        return function
+
+    def renamed(given: list) -> Any:
+        return function(given)
+
+    renamed.__name__ = f"akme_{uuid.uuid4().hex}"
+    return renamed
 
 
 def save(path: Path, program: Any) -> None:
