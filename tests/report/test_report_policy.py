@@ -52,6 +52,13 @@ def test_each_change_in_words(change, words):
     assert first == second and first.endswith(words)
 
 
+def test_a_set_is_spelled_out_once():
+    record = {"set west": "r02, r03", "shocks": repr(akme.Shock("tariff", source="west", to=0.0))}
+    result = stored("solve").assign_attrs(settings=json.dumps(record))
+    assert wording.changes(result)[-1] == f"Here 'west' stands for: {AMERICAS}; {EUROPE}."
+    assert "set west" in wording.restated(result)[0]
+
+
 def test_a_record_that_cannot_be_read_is_shown_as_it_is():
     shock = akme.Shock("tariff", to=0.0, name="one; two")
     assert wording.changes(recording(shock)) == [repr(shock)]

@@ -40,7 +40,7 @@ class Effect(NamedTuple):
 
     def __str__(self) -> str:
         unit, what = SHOCKS[self.kind].unit, "trade" if SHOCKS[self.kind].axes == LINK else "value"
-        what += " and home sales" * self.home_sales
+        what += " and home sales" if self.home_sales else ""
         if not self.entries:
             return f"Shock {self.shock} changed nothing."
 

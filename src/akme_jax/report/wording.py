@@ -199,7 +199,7 @@ def _records(result: xr.Dataset) -> dict[str, str | None]:
 
 
 def changes(result: xr.Dataset) -> list[str]:
-    """A sentence or two for each shock and target."""
+    """A sentence or two for each shock and target, and for each set that they name."""
     found = []
     for key, scenario in _records(result).items():
         if scenario is not None and "scenario" in result.coords and scenario not in result["scenario"].values:
@@ -210,7 +210,15 @@ def changes(result: xr.Dataset) -> list[str]:
         except (InputError, KeyError):  # a name or a label reads like the record's own punctuation
             said = [record, *map(str, effects)]
         found += said if scenario is None else [f"Scenario {scenario}. {' '.join(said) or 'No shocks.'}"]
+    names = long_names(result)
+    for key, members in _sets(result).items():
+        listed = (names.get(label, label) for label in members.split(", "))
+        found.append(f"Here '{key.removeprefix('set ')}' stands for: {'; '.join(listed)}.")
     return found
+
+
+def _sets(result: xr.Dataset) -> dict[str, str]:
+    return {key: members for key, members in settings(result).items() if key.startswith("set ")}
 
 
 def restated(result: xr.Dataset) -> tuple[set[str], set[str]]:
@@ -219,7 +227,7 @@ def restated(result: xr.Dataset) -> tuple[set[str], set[str]]:
     for scenario in keys.values():
         for effect in _effects(result, scenario):
             notes |= {str(effect), f"{scenario}: {effect}"}
-    return {key for key in keys if settings(result)[key] != "none"}, notes
+    return {key for key in keys if settings(result)[key] != "none"} | set(_sets(result)), notes
 
 
 def goals(result: xr.Dataset) -> list[Goal]:
