@@ -130,7 +130,8 @@ def test_leaders_give_a_polynomial_exactly():
     values = (points[0] ** 6 * points[1] ** 7 - points[1])[order]
     assert sorted(order) == list(range(300)) and probes == 5
     assert_allclose((values[:112] @ weights)[112:300], values[112:], atol=1e-9)
-    assert leading_for(np.random.default_rng(0).uniform(size=(3, 300)), 13, 112, 448) is None
+    for unfit in (np.random.default_rng(0).uniform(size=(3, 300)), np.ones((2, 300))):
+        assert leading_for(unfit, 13, 112, 448) is None
 
 
 def test_leaders_that_are_invalid_predict_nothing(monkeypatch):

@@ -54,8 +54,10 @@ def test_each_change_in_words(change, words):
 
 def test_a_set_is_spelled_out_once():
     record = {"set west": "r02, r03", "shocks": repr(akme.Shock("tariff", source="west", to=0.0))}
-    result = stored("solve").assign_attrs(settings=json.dumps(record))
-    assert wording.changes(result)[-1] == f"Here 'west' stands for: {AMERICAS}; {EUROPE}."
+    result = stored("solve").assign_attrs(
+        settings=json.dumps(record), long_names=json.dumps({"r02": AMERICAS})
+    )
+    assert wording.changes(result)[-1] == f"Here 'west' stands for: {AMERICAS}; r03."
     assert "set west" in wording.restated(result)[0]
 
 

@@ -90,9 +90,8 @@ def _run(
         )
 
     def inverted(differences: Array) -> tuple[Array, Array]:
-        matrix, determinant = invert(
-            (differences[:size, :size] - differences[:size, size, None]) / DIFFERENCE
-        )
+        jacobian = (differences[:size, :size] - differences[:size, size, None]) / DIFFERENCE
+        matrix, determinant = invert(jacobian)
         return matrix, determinant.sign
 
     def own(array: Array, column: Array, rows: int, first: int = 0) -> Array:
@@ -111,14 +110,11 @@ def _run(
         steering, differencing, halfway = kind == Pass.STEER, kind <= Pass.EXAMINE, kind == Pass.HALFWAY
         solving, following, places = ~differencing & ~halfway, kind == Pass.FOLLOW, column + jnp.arange(lanes)
         which = jnp.where(steering, anchor.astype(int), jnp.where(differencing, places // (size + 1), places))
-        guesses, point = (
-            guessed(state, following, column),
-            Lanes(given[unknowns + size :].take(which, 1, mode="clip")),
-        )
+        guesses = guessed(state, following, column)
+        point = Lanes(given[unknowns + size :].take(which, 1, mode="clip"))
         # A point's place in the results holds its start until it is solved.
-        nudged = state.results[:size].take(which, 1, mode="clip") + DIFFERENCE * (
-            jnp.arange(size)[:, None] == (places % (size + 1))[None]
-        )
+        nudge = DIFFERENCE * (jnp.arange(size)[:, None] == (places % (size + 1))[None])
+        nudged = state.results[:size].take(which, 1, mode="clip") + nudge
         middle = (own(given, column, size, unknowns) + state.x) / 2
         fraction = jnp.where(steering, before, jnp.where(halfway, (before + after) / 2, after))
         economy, valid = across_lanes(
@@ -127,7 +123,6 @@ def _run(
         matrix, sign = lax.cond(
             solving & (column == 0), lambda: inverted(state.differences), lambda: (state.matrix, state.sign)
         )
-
         found = broyden(
             partial(evaluate, economy),
             partial(times, matrix),

@@ -108,13 +108,14 @@ class Leading(NamedTuple):
 
 def leading_for(points: np.ndarray, degree: int, leaders: int, room: int) -> Leading | None:
     """None if a polynomial of that degree, and the probes, would take more leaders."""
-    return _leading(points.tobytes(), len(points), degree, leaders, room)
+    scaled = unit_box(points).round(13)  # so that grids of one shape share an order
+    return _leading(scaled.tobytes(), scaled.shape, degree, leaders, room)
 
 
 @lru_cache(maxsize=8)
-def _leading(content: bytes, slots: int, degree: int, leaders: int, room: int) -> Leading | None:
-    points = np.frombuffer(content).reshape(slots, -1)
-    if math.comb(len(unit_box(points)) + degree, degree) + len(first := np.unique(probes(points))) > leaders:
+def _leading(content: bytes, shape: tuple, degree: int, leaders: int, room: int) -> Leading | None:
+    points = np.frombuffer(content).reshape(shape)
+    if math.comb(len(points) + degree, degree) + len(first := np.unique(probes(points))) > leaders:
         return None
     if not (predictor := Predictor(points, (degree,))).levels:
         return None

@@ -72,7 +72,7 @@ def _rounds(job: Job, points: Any) -> Any:
         anchor = xp.where(alive, remoteness, np.inf).argmin()
         results = iterate(job, points, with_flat_slopes(job, 2 * x - previous), x, anchor, stage)
         found = unpacked(job, results)
-        alive = _is_root(found) & (_is_straight(found, x))
+        alive = _is_root(found) & _is_straight(found, x)
         done = state.unsolved & (alive & (stage[1] == 1) | (found.valid == 0))
         # Once no point is left in a round, go on to the next.
         later = xp.append((np.arange(len(stages)) > state.at) & (stages[:, 0] == 0), True)
