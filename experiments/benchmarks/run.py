@@ -135,9 +135,7 @@ def startup(_: Any) -> Iterator[Row]:
 def script(_: Any) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as store:
         run = process([sys.executable, HERE / "script.py"], AKME_CACHE=store)
-        second, floor = medians(
-            run, process([sys.executable, "-c", "import jax, optimistix, xarray"]), rounds=3
-        )
+        second, floor = medians(run, process([sys.executable, "-c", "import jax, optimistix, xarray"]))
     title = "Second run of a script that solves, sweeps with `wrt`, and runs `sensitivity` and `decompose`"
     yield at_most(title, second, floor, "the imports", 2.5)
 

@@ -1,5 +1,6 @@
 """`decompose`: each region's EV split by shock and by channel."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -75,14 +76,28 @@ def _steps(case: Case) -> Position:
     )
 
 
+def _integral(rates: Callable[[float], np.ndarray], total: np.ndarray) -> np.ndarray:
+    """From 0 to 1. Two Gauss rules settle a smooth path, if they agree and their terms sum to `total`."""
+
+    def gauss(count: int) -> np.ndarray:
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        return np.tensordot(weights / 2, [rates(node) for node in (nodes + 1) / 2], 1)
+
+    rough, fine = gauss(6), gauss(9)
+    if max(abs(fine - rough).max(), abs(fine.sum(axis=(0, 1)) - total).max()) <= _ACCURACY / 20:
+        return fine
+    from scipy.integrate import quad_vec
+
+    # Adaptive quadrature closes in on the kinks where an industry exits or a bound starts to bind.
+    return quad_vec(rates, 0, 1, epsabs=_ACCURACY / 20, epsrel=0, norm="max", limit=400, quadrature="gk15")[0]
+
+
 def decompose(model: Model, shocks: Changes) -> xr.Dataset:
     """EV by shock, by channel and by both, from integrating exact derivatives along the path.
 
     All shocks move together, in a straight line in the logs of their powers, so the order of shocks to
     different entries does not matter. No term is a remainder: `error` is their sum less EV.
     """
-    from scipy.integrate import quad_vec
-
     case = Case.of(model, shocks)
     if not case.changes:
         raise InputError("There is no shock to decompose. Add at least one.")
@@ -103,11 +118,7 @@ def decompose(model: Model, shocks: Changes) -> xr.Dataset:
             )
         return rates / unit
 
-    # Adaptive quadrature closes in on the kinks where an industry exits or a bound starts to bind.
-    found: Any = quad_vec(
-        scaled_rates, 0, 1, epsabs=_ACCURACY / 20, epsrel=0, norm="max", limit=400, quadrature="gk15"
-    )
-    parts = found[0] * unit
+    parts = _integral(scaled_rates, ev / unit) * unit
     error = parts.sum(axis=(0, 1)) - ev
     if (abs(error) > _ACCURACY * unit).any():
         worst = (abs(error) / unit).argmax()
