@@ -4,6 +4,7 @@ A program's name covers the package's source, the libraries, the hardware and th
 in the store only costs a compilation.
 """
 
+import copyreg
 import functools
 import hashlib
 import os
@@ -28,6 +29,16 @@ from ..files import atomic
 _MAX_BYTES = 1 << 30
 # Settings of JAX that change what a program computes or accepts.
 _SETTINGS = ("jax_enable_x64", "jax_default_matmul_precision", "jax_debug_nans", "jax_debug_infs")
+
+
+def _automatic_layout() -> Any:
+    return getattr(jax.core.ShapedArray((), np.dtype(float)), "layout", None)
+
+
+# From JAX 0.12 the type of an array has a layout, compared by identity. With an unpickled copy of it, the
+# results of a stored program would have types that `jax.grad` refuses.
+if type(_automatic_layout()).__name__ == "AutoLayoutSingleton":
+    copyreg.pickle(type(_automatic_layout()), lambda _: (_automatic_layout, ()))
 
 
 def folder() -> Path | None:
