@@ -76,15 +76,18 @@ blocks_at = compiled(_loops_and_blocks, "the test of stability")
 
 
 def margins(job: Job, points: np.ndarray, roots: np.ndarray, known: Jacobians | None = None) -> np.ndarray:
-    """At each point, the lesser of the margins by which entry and selection are stable."""
+    """At each point, the lesser of the margins by which entry and selection are stable.
+
+    `known` are the points' Jacobians, if a call has found them already.
+    """
     layout = layout_of(job.plan.problem.structure)
 
     def exactly(at: int) -> float:
         problem, x = job.plan.at(points[:, at]), roots[:, at]
         return min(Stability(problem, x, blocks_at(problem, x)[0]).margins())
 
-    def by_differences(own: np.ndarray, x: np.ndarray) -> np.ndarray:
-        (matrices, firms), at = known or jacobians(job, own, x), loops.watched(layout)
+    def by_differences(matrices: np.ndarray, firms: np.ndarray) -> np.ndarray:
+        at = loops.watched(layout)
         inverse: Any = np.linalg.solve(matrices, np.eye(layout.size)[None, :, at])[:, None, at]
         entry = inverse[:, :, : firms.shape[1], : firms.shape[1]] * firms[:, None, :, None]
         found = loops.Loops(entry, inverse)
@@ -93,8 +96,12 @@ def margins(job: Job, points: np.ndarray, roots: np.ndarray, known: Jacobians | 
     if not layout.structure.with_firms:
         return np.ones(roots.shape[1])
     found = np.zeros(roots.shape[1])
-    if job.dense:
-        found = in_pieces(job, by_differences, points, roots, size=job.examined)
-    if len(close := np.flatnonzero(~(abs(found) > _CLOSE))):
-        found[close] = share_out(job, exactly, close.tolist())
+    if known is not None:
+        found = by_differences(*known)
+    elif job.dense:
+        found = in_pieces(
+            job, lambda *own: by_differences(*jacobians(job, *own)), points, roots, size=job.examined
+        )
+    close = np.flatnonzero(~(abs(found) > _CLOSE))
+    found[close] = share_out(job, exactly, close.tolist())
     return found

@@ -43,7 +43,7 @@ class Iteration(NamedTuple):
     history: History
 
 
-def summed(terms: Callable[[slice], Array], length: int) -> Array:
+def _summed(terms: Callable[[slice], Array], length: int) -> Array:
     """The sum over the first axis of `terms`, a slice at a time. LLVM vectorises only a short sum's lanes."""
     pieces = -(-length // _SHORT) if length <= _MOST_SLICED else 1
     ends = [length * piece // pieces for piece in range(pieces + 1)]
@@ -52,7 +52,7 @@ def summed(terms: Callable[[slice], Array], length: int) -> Array:
 
 
 def _dot(one: Batch, other: Batch) -> ByLane:
-    return summed(lambda rows: one[rows] * other[rows], len(one))
+    return _summed(lambda rows: one[rows] * other[rows], len(one))
 
 
 def times(
@@ -61,7 +61,7 @@ def times(
     """For a small matrix the library's set-up costs more than the product."""
     if len(values) > _MOST_SLICED:
         return matrix @ values
-    return summed(lambda rows: matrix.T[rows, :, None] * values[rows, None], len(values))
+    return _summed(lambda rows: matrix.T[rows, :, None] * values[rows, None], len(values))
 
 
 def updated(history: History, inverse: Map, residual: Batch) -> Batch:
