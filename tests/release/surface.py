@@ -4,9 +4,7 @@ To pin a release, check it out and run `python tests/release/surface.py NAME.jso
 Functions that a record lacks are added to it, and those it has are left alone.
 """
 
-import csv
 import inspect
-import io
 import json
 import sys
 import tempfile
@@ -16,16 +14,15 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
+import surface_0_2
 import typer
 from scipy import stats
 from typer.testing import CliRunner
+from using import BASE, command, model, numbers, shocks
 
 import akme_jax as akme
 from akme_jax.cli import app
 
-NUMERAIRE = {"good": "i01", "region": "r03"}
-CUT = {"good": "i02", "source": ["r01", "r02"], "destination": ["r01", "r02"], "intra_regional": True}
 MRIO = """,A_x,A_y,B_x,B_y,A_HFCE,B_HFCE
 A_x,10,20,1,2,29,4
 A_y,5,15,2,3,41,12
@@ -33,20 +30,6 @@ B_x,1,1,8,12,3,26
 B_y,2,4,6,14,9,35
 TLS,1,2,1,-1,0,0
 VA,47,36,33,40,0,0
-"""
-BASE = """
-data = "gtap8-3x3"
-[model]
-trade = { i02 = "melitz" }
-numeraire = { good = "i01", region = "r03" }
-[[shock]]
-kind = "tariff"
-name = "cut"
-good = "i02"
-source = ["r01", "r02"]
-destination = ["r01", "r02"]
-intra_regional = true
-to = 0.0
 """
 STUDIES = """
 [[sweep]]
@@ -165,35 +148,6 @@ class CobbDouglas(akme.AbstractTechnology):
             industries.factors * industries.nests[1:],
         )
         return (goods * goods_price).sum(0) + (factors * factor_price).sum(0), goods, factors
-
-
-def model(**settings):
-    return akme.Model(akme.load("gtap8-3x3"), trade={"i02": "melitz"}, numeraire=NUMERAIRE, **settings)
-
-
-def shocks():
-    return [akme.Shock(kind, to=0.0, name=f"{kind}_cut", **CUT) for kind in ("tariff", "export_tax")]
-
-
-def numbers(result):
-    """The results in a dataset, less those that hold only rounding error."""
-    noise = ("residual", "walras", "error", "benchmark_residual", "deviation_gain")
-    return {
-        name: {"dims": list(array.dims), "values": np.nan_to_num(array.values * 1.0).ravel().tolist()}
-        for name, array in result.items()
-        if array.dtype.kind in "fib" and name not in noise
-    }
-
-
-def command(*arguments):
-    """The numeric columns that the command prints."""
-    run = CliRunner().invoke(app, [*map(str, arguments), "--format", "csv"], catch_exceptions=False)
-    assert run.exit_code == 0, run.output
-    header = next(csv.reader(io.StringIO(run.stdout)))
-    table = pd.read_csv(io.StringIO(run.stdout)).drop(
-        columns=["residual", "walras", "error"], errors="ignore"
-    )
-    return {"columns": dict(enumerate(header)), **table.select_dtypes("number").fillna(0).to_dict("list")}
 
 
 def names(folder):
@@ -335,7 +289,7 @@ def configs(folder):
     }
 
 
-USES = (names, data, solves, own_blocks, sweeps, analyses, configs)
+USES = (names, data, solves, own_blocks, sweeps, analyses, configs, *surface_0_2.USES)
 
 
 def found_by(use, folder):
