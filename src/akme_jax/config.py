@@ -2,6 +2,8 @@
 
 import dataclasses
 import os
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +11,8 @@ import numpy as np
 
 from . import schema
 from .data import BUNDLED, Benchmark, load
+from .data.formats.gtap.commands import is_command_file
+from .data.formats.gtap.files import named_files
 from .data.formats.text import read_rows, read_text
 from .errors import InputError, suggest, within
 from .inputs.distributions import Uncertain, from_family
@@ -69,8 +73,8 @@ def load_config(path: str | os.PathLike[str], data: Any = None, scenario: str | 
         file = schema.parse(text)
         data = _source(file, path) if data is None else data
         tariffs = None if file.mrio.tariffs is None else _beside(path, file.mrio.tariffs)
-        loaded = isinstance(data, Benchmark) and not file.mrio.given()
-        benchmark = data if loaded else load(data, tariffs=tariffs, rows=file.mrio.rows)
+        loaded = isinstance(data, Benchmark) and not file.mrio.given() and file.parameters is None
+        benchmark = data if loaded else _load(file, path, data, tariffs)
         settings = file.model | ({"sets": file.sets} if file.sets else {})
         with within("[model]"):
             structure, tables, parameters, labels = resolve(benchmark, settings)
@@ -117,6 +121,21 @@ def _source(file: schema.ConfigFile, path: Path) -> str | Path:
             f"data: there is no {data}, and no bundled data of that name. {suggest(file.data, BUNDLED)}"
         )
     return data
+
+
+def _load(file: schema.ConfigFile, path: Path, data: Any, tariffs: Path | None) -> Benchmark:
+    """With the parameter file that the config names or else, if it can be had, that a command file does."""
+    read = partial(load, data, tariffs=tariffs, rows=file.mrio.rows)
+    if file.parameters is not None:
+        return read(parameters=_beside(path, file.parameters))
+    holders: list[Any] = [file, *file.scenario]
+    files = [_beside(path, table.file) for holder in holders for table in holder.shock if table.file]
+    named = [named_files(each) for each in files if each.is_file() and is_command_file(each)]
+    wanted = {each["parameters"].path for each in named if "parameters" in each}
+    if len(wanted) == 1 and not isinstance(data, Benchmark):
+        with suppress(InputError):  # the result then warns that other parameters are used
+            return read(parameters=wanted.pop())
+    return read()
 
 
 def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -> Benchmark:

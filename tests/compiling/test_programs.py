@@ -1,9 +1,11 @@
 """The program store, and the hand-run traces with their fallback."""
 
 import os
+import shutil
 import stat
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -154,3 +156,21 @@ def test_hand_run_traces_and_their_fallback_match_vmap(broken, monkeypatch):
     )
     for found, expected in pairs:
         assert_allclose(found, expected, atol=1e-13)
+
+
+UPGRADED = """
+import pathlib, numpy as np, akme_jax
+source = pathlib.Path(akme_jax.__file__).with_name("errors.py")
+source.write_text(source.read_text() + "# a later release")
+from akme_jax.compiling import programs
+print(programs.compiled(lambda x: 2 * x, "a test")(np.ones(())))
+"""
+
+
+def test_a_process_that_outlives_an_upgrade_stores_nothing(tmp_path):
+    shutil.copytree(Path(programs.__file__).parents[1], tmp_path / "akme_jax")
+    environment = os.environ | {"AKME_CACHE": str(tmp_path / "cache")}
+    run = subprocess.run(
+        [sys.executable, "-c", UPGRADED], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert run.stdout.split() == ["2.0"] and not (tmp_path / "cache").exists(), run.stderr

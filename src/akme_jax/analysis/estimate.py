@@ -16,6 +16,7 @@ from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
 from ..equilibrium.search import search
+from ..equilibrium.steering import steered
 from ..errors import InputError, SolveError
 from ..inputs.arrays import namespace
 from ..inputs.distributions import Uncertain
@@ -45,7 +46,8 @@ class _Fit(NamedTuple):
         return [group.spread(part) for group, part in zip(self.groups, parts, strict=True)]
 
     def fitted(self, values: Array) -> tuple[Array, Any]:
-        results, diagnostics = search(self.plan.at(self.point(values)), tuple(self.seen.picks), jnp.ones(()))
+        problem = steered(self.plan.at(self.point(values)))
+        results, diagnostics = search(problem, tuple(self.seen.picks), jnp.ones(()))
         joined = jnp.concatenate([results[name].ravel()[self.seen.picks[name]] for name in sorted(results)])
         return joined[self.seen.order], diagnostics
 
@@ -129,7 +131,7 @@ def estimate(
 
     for attempt in range(_RESTARTS + 1):
         fitted, slopes, diagnostics = jax.device_get(_compiled_linearised(fit, values))
-        notes = require_converged(diagnostics, plan.at(fit.point(values)), case.labels, slopes)
+        notes = require_converged(diagnostics, steered(plan.at(fit.point(values))), case.labels, slopes)
         inference = _infer(fit, values, (fitted - seen.values) * seen.weights, slopes * seen.weights[:, None])
         if inference.settled:
             break

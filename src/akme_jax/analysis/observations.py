@@ -7,7 +7,7 @@ import numpy as np
 from ..data.formats.text import rows_from
 from ..errors import InputError, within
 from ..inputs.labels import ModelLabels
-from ..inputs.selector import KEYS, Select, as_select, chosen
+from ..inputs.selector import KEYS, as_select, chosen, entry
 from ..inputs.structure import Structure
 from ..results import catalogue
 
@@ -47,10 +47,7 @@ def read_observations(source: Any, structure: Structure, labels: ModelLabels) ->
             if loose := [axis for axis in axes if len(at.get(axis, range(structure.size(axis)))) != 1]:
                 raise InputError(f"{select} is not one number. Give one label for its {' and '.join(loose)}.")
         index = [at.get(axis, [0])[0] for axis in axes]
-        where: dict[str, Any] = {
-            axis: labels.along(axis)[i] for axis, i in zip(axes, index, strict=True) if axis in KEYS
-        }
-        names.append(str(Select(select.name, **where)))
+        names.append(str(entry(select.name, axes, index, labels)))
         results.append(select.name)
         places.append(np.ravel_multi_index(index, tuple(map(structure.size, axes))))
     picks = {name: np.array(places)[np.array(results) == name] for name in sorted(set(results))}

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..batch.marking import blocks_at
+from ..blocks.entry import EXIT
 from ..equilibrium import loops
 from ..equilibrium.case import Case, outcome
 from ..equilibrium.diagnosis import UNSTABLE_SELECTION, explain, too_many_firms
 from ..equilibrium.remedies import unshocked
 from ..equilibrium.stability import Stability
 from ..inputs import accounts
-from ..inputs.structure import Structure
+from ..inputs.arrays import ratio
+from ..inputs.problem import Problem
 from ..solver.status import Status
 
 _GONE = -95.0  # percent of firms
@@ -26,28 +29,53 @@ class Run(NamedTuple):
     slopes: dict[str, Any]
     diagnostics: Any
     pull: Any  # the incentive to enter, by (period, good with firms, region)
-    structure: Structure
+    problems: list[Problem]  # of the periods up to the first that failed
 
     @property
     def solved(self) -> int:
         return int((self.diagnostics.status == Status.CONVERGED).sum())
 
 
-def fates(run: Run) -> np.ndarray:
+def _net_of_growth(case: Case, run: Run, base: Run | None) -> tuple[np.ndarray, np.ndarray]:
+    """The percentage change in firms and the incentive to enter, against the baseline's."""
+    goods = list(case.structure.with_firms)
+    firms, pull = run.values["firms_pct"][: run.solved, goods], run.pull[: run.solved]
+    if base is None:
+        return firms, pull
+    usual = np.nan_to_num(base.values["firms_pct"][: run.solved, goods])
+    return 100 * ratio(firms - usual, 100 + usual), pull - np.nan_to_num(base.pull[: run.solved])
+
+
+def _feeds_itself(case: Case, run: Run, period: int) -> bool:
+    """Whether entry is unstable in a period."""
+    problem, x = run.problems[period], run.diagnostics.x[period]
+    response = np.array(case.problem.parameters.entry_response)
+    response[list(case.structure.with_firms)] *= np.asarray(problem.firms) > EXIT
+    return bool(loops.feedback(blocks_at(problem.set("entry_response", response), x)[0]) > 1)
+
+
+def fates(case: Case, run: Run, base: Run | None) -> np.ndarray:
     """By (good, region), as of the last period that solved; empty for a good without firms."""
-    goods, last = list(run.structure.with_firms), run.solved - 1
-    found = np.full(run.values["firms_pct"].shape[1:], "", dtype=object)
-    if last >= 0:
-        firms, pull = run.values["firms_pct"][: last + 1, goods], run.pull[: last + 1]
+    goods, last = list(case.structure.with_firms), run.solved - 1
+    found = np.full(case.structure.shape("firms"), "", dtype=object)
+    if goods and last >= 0:
+        firms, pull = _net_of_growth(case, run, base)
         away = (abs(firms) > _FAR) & (pull * firms > 0) & (firms * firms[last] > 0)
         faster = np.diff(abs(pull), axis=0) > _SETTLED
-        tipped = (away[2:] & faster[1:] & faster[:-1]).any(axis=0)  # a new shock speeds it up only once
-        cases = [(firms[last] <= _GONE) & (pull[last] <= _SETTLED), tipped & (firms[last] > 0), tipped]
+        speeding = away[2:] & faster[1:] & faster[:-1]  # a new shock speeds it up only once
+        if case.structure.economy == "gtap":  # where the capital that a policy builds speeds it up too
+            for period in np.flatnonzero(speeding.any(axis=(1, 2))):
+                speeding[period] &= _feeds_itself(case, run, period) or _feeds_itself(case, run, period + 1)
+        tipped = speeding.any(axis=0)
+        gone = (run.values["firms_pct"][last, goods] <= _GONE) & (run.pull[last] <= _SETTLED)
+        cases = [gone, tipped & (firms[last] > 0), tipped]
         found[goods] = np.select(cases, ["exits", "tips up", "tips down"], "settles")
     return found.astype(str)
 
 
-def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:
+def commentary(
+    case: Case, run: Run, base: Run | None, fate: np.ndarray, speed: float
+) -> tuple[list[str], float]:
     """Notes on a transition, and the first period that unstable industries dominate; inf if none."""
     notes = []
     for title, each in (("Period", run), ("In the baseline, period", base)):
@@ -55,7 +83,7 @@ def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
             diagnostics = jax.tree.map(lambda array, at=each.solved: array[at], each.diagnostics)
             notes.append(
                 f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period "
-                f"before. {explain(diagnostics, each.structure, case.labels)}"
+                f"before. {explain(diagnostics, each.problems[0].structure, case.labels)}"
                 + " A lower entry_speed may help."
                 * bool(each.solved)
             )
@@ -67,10 +95,7 @@ def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
         return notes, np.inf
     if (selecting := loops.selection_margin(run.diagnostics.loops)[: run.solved] <= 0).any():
         notes.append(f"Warning: from period {selecting.argmax()}: {UNSTABLE_SELECTION}")
-    said, dominated = _dominance(
-        case, run, run.values["ev"] - (0.0 if base is None else base.values["ev"]), speed
-    )
-    fate, size = fates(run), accounts.sales(case.model.tables)
+    (said, dominated), size = _dominance(case, run, base, speed), accounts.sales(case.model.tables)
     for kind, title in (("exits", "Exiting"), ("tips down", "Tipping down"), ("tips up", "Tipping up")):
         at = sorted(zip(*np.nonzero(fate == kind), strict=True), key=lambda industry: -size[industry])
         if at:
@@ -86,7 +111,15 @@ def commentary(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
     return notes + said, dominated
 
 
-def _dominance(case: Case, run: Run, ev: np.ndarray, speed: float) -> tuple[list[str], float]:
+def _overshoots(pull: np.ndarray) -> bool:
+    """Whether the incentive's changes reverse and grow, twice running. Growth moves it smoothly."""
+    changes = np.diff(pull, axis=0).reshape(len(pull) - 1, pull[0].size)
+    sizes = np.linalg.norm(changes, axis=1)
+    swings = (np.diff(sizes) > 0) & (sizes[:-1] > _SETTLED) & ((changes[1:] * changes[:-1]).sum(axis=1) < 0)
+    return bool((swings[1:] & swings[:-1]).any() if len(swings) > 1 else swings.any())
+
+
+def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:
     """Stable modes die out and unstable ones grow, so the latter lead once the whole pull on entry grows.
 
     They dominate once EV has moved further since then than the shock had moved it until then.
@@ -96,11 +129,12 @@ def _dominance(case: Case, run: Run, ev: np.ndarray, speed: float) -> tuple[list
     loop = Stability.of(benchmark, diagnostics)
     weights = accounts.sales(case.model.tables)[list(case.structure.with_firms)]
     first = min(max((shock.period for shock in case.shocks), default=0), run.solved - 1)
-    pull = run.pull[first : run.solved] * np.sqrt(weights / weights.sum())
+    ev = run.values["ev"] - (0.0 if base is None else base.values["ev"])
+    weights, pull = np.sqrt(weights / weights.sum()), _net_of_growth(case, run, base)[1][first:]
     alive = 1 + run.values["firms_pct"][first : run.solved, list(case.structure.with_firms)] / 100 > 1e-6
-    sizes = np.sqrt((pull**2 * alive).sum(axis=(1, 2)))
+    sizes = np.linalg.norm(pull * weights * alive, axis=(1, 2))
     grows = (np.diff(sizes) > 0) & (sizes[1:] > _SETTLED)
-    if (grows & ((pull[1:] * pull[:-1]).sum(axis=(1, 2)) < 0)).any():
+    if _overshoots(run.pull[first : run.solved] * weights * alive):
         return [f"Warning: entry overshoots by more each period. Lower entry_speed from {speed:g}."], np.inf
     if loop.margins()[0] > 0:
         ending = (

@@ -1,6 +1,7 @@
 """`transition`: from the short run to the long run, as entry follows profit and investment builds capital."""
 
-from collections.abc import Callable, Iterable, Sequence
+import dataclasses
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,12 +20,15 @@ from ..equilibrium.case import Case, Changes
 from ..equilibrium.equations import destination, part_way
 from ..equilibrium.model import Model
 from ..equilibrium.search import Start, find
+from ..equilibrium.steering import steered
 from ..errors import InputError, suggest
-from ..inputs.arrays import as_numbers, is_traced, namespace
+from ..inputs.arrays import as_numbers, is_traced, namespace, where
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.problem import Problem
+from ..inputs.quantities import PARAMETERS
 from ..inputs.selector import Select, as_selects
 from ..inputs.shocks import Shock
+from ..inputs.targets import Target
 from ..results import catalogue
 from ..results.declaring import PERCENT, POINTS
 from ..solver.implicit import void
@@ -32,6 +36,7 @@ from ..solver.status import Status
 from .tipping import Run, commentary, fates
 
 MAX_PERIODS = 10_000
+_NO_MOVE = 1e-8  # of an instrument, in logs
 
 
 class Stocks(NamedTuple):
@@ -73,14 +78,14 @@ def _period(
     """One period's results and the next one's stocks, with their slopes to the plan's slots."""
 
     def advance(point: Array, stocks: Stocks) -> tuple[Any, Any]:
-        problem = _short_run(plan.at(point), stocks)
+        long_run = plan.at(point)
+        problem = _short_run(long_run, stocks)
         found = find(problem, jnp.ones(()), start)
         solved, (firms, capital), goods = found.solved, stocks, problem.structure.with_firms
         pull = firms
         if goods:
-            pull = incentive(
-                take(problem.parameters.entry_response, goods), firms, solved.state.firms.profitability
-            )
+            response = take(long_run.parameters.entry_response, goods)
+            pull = incentive(response, firms, solved.state.firms.profitability)
             firms = jnp.maximum(firms + speed * pull, EXIT)
         if problem.structure.economy == "gtap":
             capital = capital + solved.economy.saving.accumulation(solved.state.investment.quantity)  # type: ignore[attr-defined]
@@ -98,35 +103,57 @@ def _period(
 _compiled_period = compiled(_period, "a period of the transition")
 
 
-def _applies(chosen: Callable[[Shock], bool], period: int, shock: Shock) -> bool:
-    return shock.period <= period and chosen(shock)
+def _applies(baseline: Collection[str] | None, period: int, change: Shock | Select) -> bool:
+    """On the policy's path, or else on that of the `baseline`. A derivative to a kind of shock is policy."""
+    if isinstance(change, Select):
+        return baseline is None or change.name in PARAMETERS
+    return change.period <= period and (baseline is None or change.name in baseline)
+
+
+def _policy_targets(case: Case, baseline: Collection[str]) -> dict[Target, Any]:
+    """For each target, whether it moves the benchmark by itself and is not named in the baseline."""
+    goals, found, end = case.problem.goals, {}, 0
+    for target, swap in zip(case.targets, case.structure.swaps, strict=True):
+        own = slice(end, end := end + swap.entries)
+        excess = (goals.start[own] - goals.value[own]) / abs(goals.slope[own])
+        moves = where(goals.side[own] == 0, abs(excess), goals.side[own] * excess) > _NO_MOVE
+        found[target] = moves.any() & (target.name not in baseline)
+    return found
 
 
 def _run(
-    case: Case, wrt: list[Select], chosen: Callable[[Shock], bool], periods: int, speed: Any, names: tuple
+    case: Case, wrt: list[Select], baseline: Collection[str] | None, periods: int, speed: Any, names: tuple
 ) -> Run:
     structure, count = case.structure, len(wrt)
     stocks = Stocks(np.zeros((len(structure.with_firms), structure.regions)), np.zeros(structure.regions))
     slopes = jax.tree.map(lambda stock: np.zeros((count, *stock.shape)), stocks)
-    records, start = [], None
+    records, problems, start, goals = [], [], None, case.benchmark.goals
+    if goals and baseline is not None:
+        policy = zip(_policy_targets(case, baseline).values(), structure.swaps, strict=True)
+        active = [np.ones(swap.entries, bool) & ~is_policy for is_policy, swap in policy]
+        goals = goals._replace(active=namespace(*active).concatenate(active))
+    # An instrument works through the economy of one period, in which firms are given.
+    goals = steered(_short_run(case.benchmark._replace(goals=goals), stocks), case.labels).goals
+    case = dataclasses.replace(case, benchmark=case.benchmark._replace(goals=goals))
     for period in range(periods):
         if not period or any(shock.period == period for shock in case.shocks):
-            plan = case.plan(increments=wrt, active=partial(_applies, chosen, period))
+            plan = case.plan(increments=wrt, active=partial(_applies, baseline, period))
             refuse_bad_point(plan, np.zeros(count), case.labels)
+        problem = _short_run(plan.at(np.zeros(count)), stocks)
         if start is None:
-            first = _short_run(plan.at(np.zeros(count)), stocks)
-            root: Any = np.zeros(layout_of(first.structure).size)
-            start = Start(part_way(first, destination(first), 0.0), root)
+            root: Any = np.zeros(layout_of(problem.structure).size)
+            start = Start(part_way(problem, destination(problem), 0.0), root)
         (values, stocks), (moves, slopes), diagnostics, pull, start = _compiled_period(
             plan, speed, stocks, slopes, start, names
         )
-        records.append((values, moves, diagnostics._replace(x=None), pull))
+        records.append((values, moves, diagnostics, pull))
+        problems.append(problem)
         if not is_traced(diagnostics.status, *values.values()) and diagnostics.status != Status.CONVERGED:
             break
     xp = namespace(*jax.tree.leaves(records))
     # Every period after a failed one is lost with it, and its values are NaN already.
     records += records[-1:] * (periods - len(records))
-    return Run._make([*jax.tree.map(lambda *parts: xp.stack(parts), *records), first.structure])
+    return Run._make([*jax.tree.map(lambda *parts: xp.stack(parts), *records), problems])
 
 
 def transition(
@@ -143,7 +170,8 @@ def transition(
 
     Period 0 has the benchmark's. Firms then move by `entry_speed` times their incentive to enter, and in
     the GTAP economy capital grows by net investment. A shock starts in its `period`. Changes are measured
-    against the baseline, which has only the shocks named in `baseline`. `wrt` adds derivatives.
+    against the baseline. That has the shocks and targets named in `baseline`, and the targets that leave
+    the benchmark as it is, which are a closure. `wrt` adds derivatives.
     Under `jax.grad` and its kin the result has the same names, holding plain arrays.
     """
     case, wrt, speed = Case.of(model, shocks), as_selects(wrt), as_numbers(entry_speed, "entry_speed")
@@ -152,10 +180,10 @@ def transition(
     own = ["firms_pct", "profitability_pct"] * bool(structure.with_firms)
     own += ["gdp_pct", "investment_pct", "capital_pct"] * (structure.economy == "gtap")
     names = catalogue.with_headline([*catalogue.known(variables, structure), *own], structure)
-    run = _run(case, wrt, lambda shock: True, periods, speed, names)
+    run = _run(case, wrt, None, periods, speed, names)
     base, values, slopes = None, run.values, run.slopes
     if baseline or structure.economy == "gtap":
-        base = _run(case, wrt, lambda shock: shock.name in baseline, periods, speed, names)
+        base = _run(case, wrt, baseline, periods, speed, names)
         values, slopes = _against(run, base, case)
     status = run.diagnostics.status
     if base is not None:
@@ -179,11 +207,14 @@ def transition(
             array,
             about | {"long_name": f"{about['long_name']} in the baseline"},
         )
-    notes, dominated = commentary(case, run, base, float(speed))
+    fate = fates(case, run, base)
+    notes, dominated = commentary(case, run, base, fate, float(speed))
+    if base is not None:
+        notes += [_role(*each, baseline) for each in _policy_targets(case, baseline).items()]
     if structure.with_firms:
         found["fate"] = (
             ("good", "region"),
-            fates(run),
+            fate,
             {"long_name": "Whether the industry exits, tips or settles"},
         )
         found["dominated"] = (
@@ -200,6 +231,16 @@ def transition(
     return labelled.dataset(found, case.labels, coords, attrs)
 
 
+def _role(target: Target, is_policy: bool, baseline: list[str]) -> str:
+    if is_policy:
+        return (
+            f"The target '{target!r}' moves the benchmark by itself, so it is policy and is left out of the "
+            "baseline. To hold it on both paths, give it a name and list that in `baseline`."
+        )
+    reason = "is named in `baseline`" if target.name in baseline else "leaves the benchmark as it is"
+    return f"The target '{target!r}' {reason}, so it is a closure and holds on both paths."
+
+
 def _refuse_bad_options(case: Case, periods: int, speed: Any, baseline: list[str]) -> None:
     if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_PERIODS:
         raise InputError(
@@ -207,9 +248,9 @@ def _refuse_bad_options(case: Case, periods: int, speed: Any, baseline: list[str
         )
     if np.ndim(speed) or not (is_traced(speed) or speed >= 0):
         raise InputError("entry_speed: give one number from 0 up, such as 0.25.")
-    named = [shock.name for shock in case.shocks if shock.name]
+    named = [change.name for change in case.changes if change.name]
     for name in set(baseline) - set(named):
-        raise InputError(f"baseline: no shock is named '{name}'. {suggest(name, named)}")
+        raise InputError(f"baseline: no shock or target is named '{name}'. {suggest(name, named)}")
     for shock in case.shocks:
         if shock.period >= periods:
             raise InputError(f"{shock!r}: starts after the last period, {periods - 1}. Raise `periods`.")

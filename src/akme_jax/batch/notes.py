@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..equilibrium.diagnosis import DETOURED, explain, too_many_firms
+from ..equilibrium.steering import steered
 from ..errors import InputError
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
@@ -43,7 +44,7 @@ def failures(
     try:
         refuse_bad_point(job.plan, point, labels)
         diagnostics = solve_point(replace(job, directions=0), point)[1]
-        reason = explain(diagnostics, job.plan.problem.structure, labels, job.plan.at(point))
+        reason = explain(diagnostics, job.plan.problem.structure, labels, steered(job.plan.at(point), labels))
     except InputError as error:
         reason = str(error)
     kinds = ", ".join(

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from ..equilibrium.stability import Stability
+from ..equilibrium.steering import steered
 from ..solver.status import Status
 from . import large, marking, small
 from .iterating import with_flat_slopes
@@ -25,7 +26,7 @@ def _sure(job: Job, point: np.ndarray) -> tuple[Solutions, float]:
     outcome, diagnostics = solve_point(job, point)
     margin = np.nan
     if outcome.status == Status.CONVERGED:
-        margin = min(Stability.of(job.plan.at(point), diagnostics).margins())
+        margin = min(Stability.of(steered(job.plan.at(point)), diagnostics).margins())
     return jax.tree.map(lambda array: np.asarray(array)[..., None], (diagnostics.x[None], outcome)), margin
 
 
@@ -68,7 +69,7 @@ class _Progress:
     def by_leaders(self) -> None:
         """Predict and correct within a call, where a small model's points are too few to repay more calls."""
         job, count = self.job, len(self.open)
-        if not (job.leaders and 2 * job.leaders < count <= 2 * job.capacity):
+        if not (self.open.all() and job.leaders and 2 * job.leaders < count <= 2 * job.capacity):
             return
         # A second thread costs more than it saves, unless the points take derivatives.
         whole = count <= job.capacity and not job.directions
@@ -150,6 +151,8 @@ def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], Any] = int)
     if (size := job.block(count := points.shape[1])) < count:
         return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])
     progress, everything = _Progress(job, job.with_directions(points), tick), np.arange(count)
+    if job.plan.resteered:
+        progress.surely(everything)
     progress.by_leaders()
     progress.by_prediction(np.flatnonzero(progress.open))
     if job.dense and len(left := np.flatnonzero(progress.open)):

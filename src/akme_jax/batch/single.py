@@ -8,6 +8,7 @@ from jaxtyping import Array
 from ..compiling.programs import compiled
 from ..equilibrium.case import outcome
 from ..equilibrium.search import Diagnostics, search
+from ..equilibrium.steering import steered
 from ..inputs.plan import Plan
 from .jobs import Job
 from .outcome import Outcome
@@ -15,6 +16,7 @@ from .outcome import Outcome
 
 def _with_slopes(plan: Plan, point: Array, names: tuple[str, ...], directions: int) -> tuple[dict, tuple]:
     fixed = len(point) - directions
+    plan = plan._replace(problem=plan.problem._replace(goals=steered(plan.at(point)).goals))
 
     def values_at(moving: Array) -> tuple[dict[str, Array], tuple]:
         values, diagnostics = search(plan.at(jnp.concatenate([point[:fixed], moving])), names, jnp.ones(()))
@@ -34,7 +36,7 @@ def solve_point(job: Job, point: np.ndarray) -> tuple[Outcome, Diagnostics]:
             _compiled_with_slopes(job.plan, point, job.names, job.directions)
         )
     else:
-        slopes, (values, d) = {}, outcome(job.plan.at(point), job.names)
+        slopes, (values, d) = {}, outcome(steered(job.plan.at(point)), job.names)
     return Outcome(
         values, slopes, d.status, d.residual, d.walras, d.largest_active_share, False, d.detoured
     ), d

@@ -55,7 +55,7 @@ class Setting(NamedTuple):
     before: Policy  # levels in the benchmark
     change: Policy  # log changes from there; for a rate, in one plus the rate
     own: Any  # the user's technology and household
-    firms: Any  # the log change in entered firms, where they are held
+    firms: Any  # the log change in firms that limited entry starts from
 
 
 class AbstractBlock(eqx.Module):

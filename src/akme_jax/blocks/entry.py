@@ -64,12 +64,12 @@ class Entry(AbstractBlock):
     spending: ByIndustry  # on entry, in the benchmark
     response: ByIndustry
     sharpness: ByIndustry
-    held: ByIndustry | None
+    incumbents: ByIndustry | None  # the log change in firms that entry starts from, as in a transition
 
     @classmethod
     def parts(cls, structure: Structure) -> tuple[Part, ...]:
-        free = structure.with_firms and structure.entry != "held"
-        return (Part("entry", "free_entry", INDUSTRY, rows_of(structure.with_firms)),) if free else ()
+        goods = structure.with_firms
+        return (Part("entry", "free_entry", INDUSTRY, rows_of(goods)),) if goods else ()
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "Entry":
@@ -94,26 +94,21 @@ class Entry(AbstractBlock):
         goods, count = self.structure.with_firms, len(self.structure.trade)
         if not goods:
             return jnp.zeros((count, self.structure.regions))
-        firms = firms_and_loss(unknowns["entry"], self.sharpness)[0] if self.held is None else self.held
-        return spread(firms, goods, count)
+        firms = firms_and_loss(unknowns["entry"], self.sharpness)[0]
+        return spread(firms if self.incumbents is None else self.incumbents + firms, goods, count)
 
     def settle(self, price: BySeller, entered: BySeller, profit: BySeller, unknowns: Unknowns) -> Firms:
         goods, nothing = self.structure.with_firms, jnp.zeros(self.structure.regions)
         if not goods:
             return Firms(entered, self.spending, None, nothing, {})
-        firms, profit, exists = take(entered, goods), take(profit, goods), self.spending > 0
-        outlay = firms + take(price, goods)
+        profit, exists = take(profit, goods), self.spending > 0
+        outlay = take(entered, goods) + take(price, goods)
         profitability = jnp.where(exists, jnp.log(ratio(profit, self.spending, 1.0)) - outlay, 0.0)
-        residuals = {}
-        if self.held is None:
-            loss = firms_and_loss(unknowns["entry"], self.sharpness)[1]
-            pull = (
-                profitability
-                if self.structure.entry == "free"
-                else incentive(self.response, firms, profitability)
-            )
-            residuals["entry"] = jnp.where(exists, loss - pull, unknowns["entry"])
-        if self.structure.entry == "free":
+        firms, loss = firms_and_loss(unknowns["entry"], self.sharpness)
+        free = self.structure.entry == "free"
+        pull = profitability if free else incentive(self.response, firms, profitability)
+        residuals = {"entry": jnp.where(exists, loss - pull, unknowns["entry"])}
+        if free:
             return Firms(entered, profitability, None, nothing, residuals)
         pure_profit = spread(profit - self.spending * jnp.exp(outlay), goods, len(entered))
         return Firms(entered, profitability, pure_profit, pure_profit.sum(axis=0), residuals)

@@ -1,4 +1,4 @@
-"""The `akme` command. Exit codes: 0 for success, 2 for bad input, 3 when a solve failed."""
+"""The `akme` command. Exit codes: 0 for success, 2 for bad input, 3 when a solve failed, else 1."""
 
 import gc
 import os
@@ -97,3 +97,15 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError) else 3)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        print("Error: this run needs more memory than is free. Aggregate the data.", file=sys.stderr)
+        sys.exit(1)
+    except Exception as error:
+        if os.environ.get("AKME_TRACEBACK"):
+            raise
+        print(
+            f"Error: a fault in akme-jax itself ({type(error).__name__}: {error}). Please report it with "
+            "your config. AKME_TRACEBACK=1 shows where it arose.",
+            file=sys.stderr,
+        )
+        sys.exit(1)

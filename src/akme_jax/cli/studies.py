@@ -47,12 +47,17 @@ def solve(
     updated: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the counterfactual here, as a new benchmark.")
     ] = None,
+    keep_parameters: Annotated[
+        bool, typer.Option("--keep-parameters", help="With --updated, keep the data's elasticities.")
+    ] = False,
 ) -> None:
     """Solve one counterfactual, or the config's scenarios side by side."""
 
     def check(config: "Config") -> None:
         from ..data.formats.tables.writing import destination
 
+        if keep_parameters and not updated:
+            raise InputError("--keep-parameters goes with --updated. Give a folder for the new data.")
         if config.scenarios and (audit or updated):
             raise InputError(
                 f"--audit and --updated take one scenario. Give --scenario: {', '.join(config.scenarios)}."
@@ -73,7 +78,7 @@ def solve(
         found = result.to_xarray()
         found = _audited(found, study, echo=request.style is Format.csv) if audit else found
         if updated and found.attrs.get("audit") != "fails":
-            data = result.to_benchmark()
+            data = result.to_benchmark(keep_parameters=keep_parameters)
             write(data, updated.expanduser())
             print(
                 *(note for note in data.notes if note.startswith("Warning")),

@@ -15,16 +15,20 @@ import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import equinox
 import jax
+import jaxlib.version
+import lineax
 import numpy as np
+import optimistix
 from jax.experimental import serialize_executable
 
 from ..errors import InputError
 from ..files import atomic
+from ..version import IMPORTED_SOURCE, source_stamps
 
 _MAX_BYTES = 1 << 30
 # Settings of JAX that change what a program computes or accepts.
@@ -51,21 +55,29 @@ def folder() -> Path | None:
 
 def path_of(key: tuple) -> Path | None:
     place = folder()
-    if place is None or jax.local_device_count() > 1:
+    if place is None or jax.local_device_count() > 1 or not _is_as_imported():
         return None
     settings = [getattr(jax.config, name, None) for name in _SETTINGS]
     return place / f"{hashlib.sha256(repr((_environment(), settings, key)).encode()).hexdigest()}.program"
 
 
+def _is_as_imported() -> bool:
+    """Once the package is upgraded under a running process, its files no longer tell what code that runs."""
+    try:
+        return source_stamps() == IMPORTED_SOURCE
+    except OSError:
+        return False
+
+
 @functools.cache
 def _environment() -> str:
     hashed = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for source, *_ in IMPORTED_SOURCE:
         hashed.update(source.read_bytes())
     processor = platform.machine() + platform.node()
     with suppress(OSError), open("/proc/cpuinfo") as info:
         processor = next((line for line in info if line.startswith(("flags", "Features"))), processor)
-    versions = [version(library) for library in ("jax", "jaxlib", "equinox", "lineax", "optimistix")]
+    versions = [library.__version__ for library in (jax, jaxlib.version, equinox, lineax, optimistix)]
     flags = sorted(
         item
         for item in os.environ.items()

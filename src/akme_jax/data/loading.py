@@ -14,6 +14,7 @@ from .benchmark import Benchmark
 from .formats.archives import Member, folder_members, refuse_foreign_members, zip_members
 from .formats.decoding import read_bytes
 from .formats.foreign import naming_foreign, refuse_binary
+from .formats.gtap.choosing import origin
 from .formats.gtap.reading import is_har, read_gtap
 from .formats.mrio.conversion import from_mrio
 from .formats.mrio.eora import TABLE as EORA_TABLE
@@ -66,15 +67,15 @@ def _only_table(place: Path, members: Sequence[Member]) -> Member:
     raise InputError(f"{place}: is not one data set that can be recognised (found: {found}). {remedy}")
 
 
-def _read_folder(path: Path) -> Benchmark | Mrio:
+def _read_folder(path: Path, parameters: Any) -> Benchmark | Mrio:
     files = table_files(path)
     if any(table_name(title) in LAYOUTS for title, _ in files):
         return read_tables(str(path), files)
     members = folder_members(path)
     if any(map(is_har, members)):
-        return read_gtap(str(path), members)
+        return read_gtap(str(path), members, parameters=parameters)
     native = read_eora(path, members) or read_native(path, members)
-    return native or _read_file(path / _only_table(path, members).name)
+    return native or _read_file(path / _only_table(path, members).name, parameters)
 
 
 def _read_workbook(path: Path) -> Benchmark | Mrio:
@@ -92,7 +93,7 @@ def _read_workbook(path: Path) -> Benchmark | Mrio:
         return read_square(first, lambda: iter(first.records))
 
 
-def _read_file(path: Path) -> Benchmark | Mrio:
+def _read_file(path: Path, parameters: Any) -> Benchmark | Mrio:
     if is_workbook(path):
         return _read_workbook(path)
     if EORA_TABLE.fullmatch(path.name) and (eora := read_eora(path, folder_members(path.parent))):
@@ -103,12 +104,12 @@ def _read_file(path: Path) -> Benchmark | Mrio:
         return _read_workbook(path)
     itself = Member(str(path.parent), path.name, partial(read_bytes, path))
     if raw.startswith(b"\4\0\0\0") or is_har(itself):
-        return read_gtap(str(path), folder_members(path.parent), itself)
+        return read_gtap(str(path), folder_members(path.parent), itself, parameters)
     if not raw.startswith(b"PK\3\4"):
         return read_square_text(raw, str(path))
     members = zip_members(raw, str(path))
     if any(map(is_har, members)):
-        return read_gtap(str(path), members)
+        return read_gtap(str(path), members, parameters=parameters)
     if any(table_name(member.name.partition(".")[0]) in LAYOUTS for member in members):
         raise InputError(f"{path}: holds the table format in an archive. Unpack it, and name the folder.")
     if native := read_eora(path, members) or read_native(path, members):
@@ -117,14 +118,14 @@ def _read_file(path: Path) -> Benchmark | Mrio:
     return read_square_text(table.read(), table.place)
 
 
-def read(source: Any, tariffs: Any = None, rows: Any = None) -> tuple[Benchmark, str]:
+def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = None) -> tuple[Benchmark, str]:
     """The data with its accounts unchecked, and what to call it in messages."""
     data: Benchmark | Mrio
     if (path := locate(source)) is not None:
         name = path.resolve().name
         place = name if path.parent == BUNDLED_FOLDER else str(path)
         try:
-            data = _read_folder(path) if path.is_dir() else _read_file(path)
+            data = (_read_folder if path.is_dir() else _read_file)(path, parameters)
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
     elif isinstance(source, Benchmark):
@@ -152,6 +153,11 @@ def read(source: Any, tariffs: Any = None, rows: Any = None) -> tuple[Benchmark,
             f"{place}: roles of rows go with MRIO data only, and this data names its own factors and taxes. "
             "Leave them out."
         )
+    if parameters is not None and (path is None or origin(data.notes).version is None):
+        raise InputError(
+            f"{place}: a parameter file goes with GTAP's header array files only. Leave `parameters` out, "
+            "and set the elasticities under [model]."
+        )
     tables = screen(data.tables, place)
     if not tables.market.any() and imported_use(tables).sum() > NOISE * tables.use.sum():
         raise InputError(f"{place}: the table of trade has only a header, or only zeros. Add its rows.")
@@ -159,7 +165,12 @@ def read(source: Any, tariffs: Any = None, rows: Any = None) -> tuple[Benchmark,
 
 
 def load(
-    source: Any, *, balance: bool = False, tariffs: Any = None, rows: Mapping[str, str] | None = None
+    source: Any,
+    *,
+    balance: bool = False,
+    tariffs: Any = None,
+    rows: Mapping[str, str] | None = None,
+    parameters: str | os.PathLike[str] | None = None,
 ) -> Benchmark:
     """Read a benchmark, and make its accounts exact.
 
@@ -167,7 +178,8 @@ def load(
     data frames by table name; or a pymrio system. Rounding noise is absorbed. A larger imbalance is an
     `InputError` unless `balance` is set. `tariffs` is a path or a frame of rates for an MRIO table,
     and `rows` gives the role of any of its rows: `{"D1": "factor", "D21X31": "tax", "X": "ignore"}`.
+    `parameters` is the GTAP parameter file to read: a path, or the name of one among the data's files.
     Every rule or repair applied is in the result's `notes`.
     """
-    data, place = read(source, tariffs, rows)
+    data, place = read(source, tariffs, rows, parameters)
     return settle(rebalance(data, place) if balance else data, place)

@@ -40,7 +40,7 @@ class Case:
         benchmark, labels = with_goals(
             benchmark, model.labels, [each for each in listed if isinstance(each, Target)]
         )
-        return cls(model, listed, steered(benchmark, labels), labels)
+        return cls(model, listed, steered(benchmark.specialised(), labels), labels)
 
     @property
     def structure(self) -> Structure:
@@ -50,11 +50,15 @@ class Case:
     def shocks(self) -> list[Shock]:
         return [each for each in self.changes if isinstance(each, Shock)]
 
+    @property
+    def targets(self) -> list[Target]:
+        return [each for each in self.changes if isinstance(each, Target)]
+
     def plan(
         self,
         levels: Sequence[Select | Axis] = (),
         increments: Sequence[Select] = (),
-        active: Callable[[Shock], bool] | None = None,
+        active: Callable[[Shock | Select], bool] | None = None,
     ) -> Plan:
         return make_plan(self.benchmark, self.labels, self.changes, levels, increments, active)
 

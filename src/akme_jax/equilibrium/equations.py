@@ -94,7 +94,7 @@ class Equations(AbstractSystem):
         spent = move - forward * jnp.maximum(forward * room, 0.0)
         bounded = jnp.where(limited & (forward * spent > forward * gap), spent, gap)
         bounded = jnp.where(forward * bounded < forward * move, bounded, move)
-        return jnp.where(goals.side == 0, gap, bounded)
+        return jnp.where(goals.active, jnp.where(goals.side == 0, gap, bounded), move)
 
     def residual(self, x: Vector) -> Vector:
         return _residual(self, x)

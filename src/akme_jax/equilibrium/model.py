@@ -37,6 +37,7 @@ class About(NamedTuple):
     unit: str
     year: int | None
     long_names: tuple[tuple[str, str], ...]
+    investment: str | None  # the data's own rule
 
 
 class Model(eqx.Module):
@@ -50,6 +51,7 @@ class Model(eqx.Module):
     tables: Ledger
     parameters: Parameters
     blocks: Blocks
+    elasticities: dict[str, Any]  # as the data gives them, under its names
     structure: Structure = eqx.field(static=True)
     labels: ModelLabels = eqx.field(static=True)
     about: About = eqx.field(static=True)
@@ -58,9 +60,13 @@ class Model(eqx.Module):
         if isinstance(data, Benchmark):
             self.blocks = _with_blocks(Blocks(NestedCES(), CESHousehold()), settings)
             resolved = resolve(data, settings)
-            self.about = About(data.name, data.notes, data.unit, data.year, tuple(data.long_names.items()))
+            detail = data.detail if resolved.structure.economy == "gtap" else None
+            self.elasticities = detail.parameters if detail else data.elasticities
+            names, rule = tuple(data.long_names.items()), detail.investment if detail else None
+            self.about = About(data.name, data.notes, data.unit, data.year, names, rule)
         elif isinstance(data, Model):
             self.blocks, self.about = _with_blocks(data.blocks, settings), data.about
+            self.elasticities = data.elasticities
             resolved = revise(Resolved(data.structure, data.tables, data.parameters, data.labels), settings)
         else:
             raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')

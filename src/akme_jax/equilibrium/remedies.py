@@ -15,6 +15,7 @@ from . import loops
 from .case import outcome
 from .search import Diagnostics
 from .stability import Stability
+from .steering import steered
 
 _SCAN = (1.0, 0.75, 0.5, 0.25, 0.0)
 
@@ -48,7 +49,7 @@ def critical_beta(problem: Problem, exact: bool = True) -> float:
 
     @cache
     def solved(beta: float) -> Stability | None:
-        changed = _with(problem, "beta", beta)
+        changed = steered(_with(problem, "beta", beta))
         diagnostics = outcome(changed)[1]
         return Stability.of(changed, diagnostics) if diagnostics.status == Status.CONVERGED else None
 
@@ -79,14 +80,12 @@ def critical_beta(problem: Problem, exact: bool = True) -> float:
 
 
 def _solves(problem: Problem) -> bool:
-    return bool(outcome(problem)[1].status == Status.CONVERGED)
+    return bool(outcome(steered(problem))[1].status == Status.CONVERGED)
 
 
 def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
     """What to change, if a cause is found. Each setting that it names has been tried."""
     structure = problem.structure
-    if structure.entry == "held":
-        return ""
     if structure.swaps and _solves(problem.without_targets()):
         return _out_of_reach(problem, diagnostics, labels)
     if not structure.with_firms:
@@ -98,7 +97,7 @@ def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> 
         words.append(
             f"This model's critical beta, from which its benchmark is unstable, is about {critical:.2f}."
         )
-    fixed = _with(problem, "entry_response", 0.0).restructured(entry="limited")
+    fixed = problem.holding(np.zeros((len(structure.with_firms), structure.regions)))
     if np.any(np.asarray(problem.parameters.entry_response)[list(structure.with_firms)]) and _solves(fixed):
         words.append(
             "With fixed firm numbers this shock has an answer: under [model], set entry_response = 0. "

@@ -127,15 +127,19 @@ class Equilibrium:
         ]
         return [*self._cautions, *self._case.doubts(), *in_data]
 
-    def to_benchmark(self) -> Benchmark:
-        """The counterfactual as new data, from which further shocks can start."""
+    def to_benchmark(self, *, keep_parameters: bool = False) -> Benchmark:
+        """The counterfactual as new data, from which further shocks can start.
+
+        It takes this run's elasticities, with a warning if they differ from the old data's. With
+        `keep_parameters` it keeps the old data's, as Altertax needs.
+        """
         from .updating import updated
 
         if self.check()._case is None:
             raise InputError(
                 "This result came through a JAX transformation and has lost its data. Solve it plainly."
             )
-        return updated(self._case, self._diagnostics.x)  # type: ignore[arg-type]
+        return updated(self._case, self._diagnostics.x, keep_parameters)  # type: ignore[arg-type]
 
     def check(self) -> "Equilibrium":
         """This result, or a `SolveError` if it did not converge."""

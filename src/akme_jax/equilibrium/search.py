@@ -104,7 +104,7 @@ def _find_any_path(problem: Problem, longest: Array, start: Start | None) -> tup
     structure = problem.structure
     if structure.entry == "free" or not structure.uses("melitz").any():
         return find_path(problem, longest, start), jnp.array(False)
-    fixed = structure.entry == "held" or ~take(problem.parameters.entry_response, structure.with_firms).any()
+    fixed = ~take(problem.parameters.entry_response, structure.with_firms).any()
     allowed = fixed & (start is None or ~start.x.any())  # only the benchmark is a root at every beta
 
     @jax.jit

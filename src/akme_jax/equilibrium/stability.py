@@ -44,12 +44,13 @@ class _ShortRun(NamedTuple):
 
 
 def short_run(problem: Problem, x: Vector) -> tuple[Problem, Vector, Array]:
-    """The problem with firm numbers held as at `x`, the same root in its layout, and who is alive."""
+    """The problem with firm numbers held as at `x`, the same root in its unknowns, and who is alive."""
     equations, goods = Equations.of(problem), problem.structure.with_firms
     solved = equations.solved(x)
     held = problem.holding(take(solved.state.firms.entered, goods))
     alive = take(solved.state.firms.alive, goods) * (solved.economy.entry.spending > 0)
-    return held, layout_of(held.structure).pack(equations.layout.unpack(x)), alive
+    unknowns = equations.layout.unpack(x)
+    return held, equations.layout.pack(unknowns | {"entry": jnp.zeros_like(unknowns["entry"])}), alive
 
 
 def _prepare(problem: Problem, x: Vector) -> _ShortRun:

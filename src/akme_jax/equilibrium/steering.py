@@ -12,9 +12,9 @@ from jaxtyping import Array
 from ..blocks.economy import Economy
 from ..compiling.programs import compiled
 from ..errors import InputError
-from ..inputs.arrays import is_traced, namespace
+from ..inputs.arrays import is_traced, namespace, ratio
 from ..inputs.labels import ModelLabels
-from ..inputs.problem import Problem
+from ..inputs.problem import Goals, Problem
 from ..results import catalogue, instruments
 from ..results.declaring import MONEY
 from ..solver.continuation import inspect
@@ -47,30 +47,35 @@ def _responses(problem: Problem) -> tuple[Array, Array]:
 _compiled_responses = compiled(_responses, "the response of the targets")
 
 
-def steered(benchmark: Problem, labels: ModelLabels) -> Problem:
-    """The benchmark with all that its goals need. Plain values are refused if a target cannot be steered."""
-    goals = benchmark.goals
+def steered(problem: Problem, labels: ModelLabels | None = None) -> Problem:
+    """The problem with all that its goals need, which depends on its parameters and on no shock.
+
+    Given the `labels`, plain values are refused if a target cannot be steered.
+    """
+    goals = problem.goals
     if goals is None:
-        return benchmark
-    inputs = benchmark.specialised()._replace(goals=goals._replace(value=None))
+        return problem
+    inputs = problem._replace(goals=Goals(None, *goals[1:5]))
     if is_traced(*jax.tree.leaves(inputs)):
         start, matrix = _compiled_responses(lax.stop_gradient(inputs))
     else:
         with jax.ensure_compile_time_eval():
             start, matrix = jax.device_get(_compiled_responses(inputs))
-        _refuse_powerless(benchmark, labels, start, matrix)
-    xp, held = namespace(matrix), goals.side == 0
-    among_held, unit = np.outer(held, held), np.eye(len(held))
+        if labels is not None:
+            _refuse_powerless(problem, labels, start, matrix)
+    xp, held = namespace(matrix, goals.active), (goals.side == 0) & goals.active
+    among_held, unit = xp.outer(held, held), np.eye(len(held))
     scale = xp.where(held, abs(matrix * among_held).max(axis=1), 1.0)
-    scaled = xp.where(among_held, matrix / scale[:, None], unit)
+    scaled = xp.where(among_held, ratio(matrix, scale[:, None]), unit)
     # One row's sign is chosen so that the whole system's determinant keeps its own.
-    flip = xp.where(np.arange(len(held)) == held.argmax(), xp.linalg.slogdet(scaled)[0], 1.0)
-    inverse = xp.linalg.inv(scaled * flip[:, None])
+    sign = xp.linalg.slogdet(scaled)[0]
+    flip = xp.where(np.arange(len(held)) == held.argmax(), sign, 1.0)
+    inverse = xp.linalg.inv(xp.where(abs(sign) == 1, scaled * flip[:, None], unit))
     scale = scale * flip
     # A bound's instrument works while the other targets are held.
-    net = matrix - (matrix * held[None]) @ inverse @ (matrix * (held / scale)[:, None])
-    slope = xp.where(held, scale, xp.diagonal(net))
-    return benchmark._replace(goals=goals._replace(start=start, slope=slope, inverse=inverse))
+    net = matrix - (matrix * held[None]) @ inverse @ (matrix * ratio(held, scale)[:, None])
+    slope = xp.where(held, scale, xp.where(goals.active, xp.diagonal(net), 1.0))
+    return problem._replace(goals=goals._replace(start=start, slope=slope, inverse=inverse))
 
 
 def _refuse_powerless(problem: Problem, labels: ModelLabels, start: Any, matrix: Any) -> None:

@@ -1,6 +1,7 @@
 """A counterfactual as a new benchmark."""
 
 import dataclasses
+import warnings
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..data import Accounts, Benchmark, Detail, with_detail
 from ..data.benchmark import ELASTICITIES, Labels, Tables
 from ..data.detail import INVESTMENT_RULES, PARAMETER_AXES
 from ..data.settling import settle
+from ..errors import ModelWarning
 from ..inputs import accounts
 from ..inputs.accounts import Flows
 from ..inputs.arrays import ratio
@@ -99,13 +101,21 @@ def _ledger(problem: Problem, x: Vector) -> tuple[Any, Any]:
 _compiled_ledger = compiled(_ledger, "the updated accounts")
 
 
-def updated(case: Case, x: Vector) -> Benchmark:
-    structure, given, labels, about = (
-        case.problem.structure,
-        case.problem.parameters,
-        case.labels,
-        case.model.about,
-    )
+def _of_the_run(case: Case) -> tuple[dict[str, np.ndarray], Any, list[str]]:
+    """The run's elasticities and rule of investment, and the keys in which they depart from the data's."""
+    structure, old = case.structure, case.model.elasticities
+    keys = {name: name.replace("esbq", "make_differentiation") for name in PARAMETER_AXES}
+    keys = keys if structure.economy == "gtap" else {name: name for name in ELASTICITIES}
+    used = {name: np.asarray(getattr(case.problem.parameters, key)) for name, key in keys.items()}
+    differs = [
+        keys[name] for name in old if (~np.isclose(used[name], old[name]) & ~np.isnan(old[name])).any()
+    ]
+    rule = structure.investment if structure.investment in INVESTMENT_RULES else case.model.about.investment
+    return used, rule, differs + ["investment"] * (rule != case.model.about.investment)
+
+
+def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
+    structure, labels, about = case.problem.structure, case.labels, case.model.about
     ledger, capped = jax.tree.map(np.array, _compiled_ledger(case.problem, x))
     notes = [
         f"This is {about.name or 'a benchmark'} after: {'; '.join(map(repr, case.changes)) or 'no shock'}."
@@ -119,20 +129,20 @@ def updated(case: Case, x: Vector) -> Benchmark:
         notes.append(
             f"Warning: {', and '.join(reasons)}, so further shocks will not end where one joint shock does."
         )
+    parameters, rule, differs = _of_the_run(case)
+    if keep_parameters:
+        parameters, rule = jax.tree.map(np.array, case.model.elasticities), about.investment
+    elif differs:
+        notes.append(
+            f"Warning: the updated data takes {', '.join(differs)} from the run that made it, not from "
+            f"{about.name or 'the old data'}. To keep the old ones, as Altertax needs, give "
+            "--keep-parameters, or keep_parameters=True."
+        )
+        warnings.warn(notes[-1].removeprefix("Warning: "), ModelWarning, stacklevel=3)
     plain, name = Labels(labels.regions, labels.goods, labels.factors), f"{about.name}, updated"
     if structure.economy == "gtap":
-        parameters = {
-            key: np.asarray(getattr(given, key.replace("esbq", "make_differentiation")))
-            for key in PARAMETER_AXES
-        }
-        rule = structure.investment if structure.investment in INVESTMENT_RULES else INVESTMENT_RULES[0]
-        data = with_detail(
-            plain,
-            Detail(labels.sectors, structure.modes, structure.capital, ledger, parameters, rule),
-            name,
-            notes,
-        )
+        detail = Detail(labels.sectors, structure.modes, structure.capital, ledger, parameters, rule)
+        data = with_detail(plain, detail, name, notes)
     else:
-        elasticities = {key: np.asarray(getattr(given, key)) for key in ELASTICITIES}
-        data = settle(Benchmark(plain, ledger, elasticities, name, tuple(notes)), name)
+        data = settle(Benchmark(plain, ledger, parameters, name, tuple(notes)), name)
     return dataclasses.replace(data, unit=about.unit, year=about.year, long_names=dict(about.long_names))

@@ -9,7 +9,7 @@ from ..errors import InputError, suggest
 from .arrays import namespace
 from .labels import ModelLabels
 from .quantities import QUANTITIES
-from .selector import KEYS, Select, field_mask, find_axis
+from .selector import KEYS, OWN_LINKS, Select, as_text, field_mask, find_axis
 from .structure import Structure
 
 
@@ -40,10 +40,12 @@ class Entries(NamedTuple):
         others = [
             (key, wanted) for key, wanted in select.where if find_axis(key, self.stored, "") not in self.axes
         ]
-        text: Any = f"{select.name}[" + "".join(f"{key}={'|'.join(wanted)}," for key, wanted in others)
+        text: Any = f"{select.name}["
+        text += "".join(f"{key}={'|'.join(map(as_text, wanted))}," for key, wanted in others)
+        closing = f",{OWN_LINKS}]" if select.intra_regional else "]"
         for axis in self.axes:
-            end = "]" if axis == self.axes[-1] else ","
-            parts = np.array([f"{axis}={label}{end}" for label in labels.along(axis)], dtype=object)
+            end = closing if axis == self.axes[-1] else ","
+            parts = np.array([f"{axis}={as_text(label)}{end}" for label in labels.along(axis)], dtype=object)
             text = text + self._shaped(parts, axis)
         return text[self.kept]
 

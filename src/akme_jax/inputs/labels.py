@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.benchmark import FINAL, Labels
+from ..data.formats.gtap.choosing import Origin
 from .structure import ORIGINS
 
 Groups = tuple[tuple[str, tuple[str, ...]], ...]
@@ -16,9 +17,7 @@ class ModelLabels(Labels):
     finals: tuple[str, ...]
     sets: Groups
     targets: tuple[str, ...] = ()
-    gtap_version: int | None = (
-        None  # of the files that the data came from; the signs in a command file follow it
-    )
+    gtap_files: Origin = Origin()
 
     @classmethod
     def of(
@@ -26,7 +25,7 @@ class ModelLabels(Labels):
     ) -> "ModelLabels":
         labels = cls(*plain)
         labels.goods, labels.finals, labels.sets = goods or plain.sectors, finals, sets
-        labels.gtap_version = getattr(plain, "gtap_version", None)
+        labels.gtap_files = getattr(plain, "gtap_files", Origin())
         return labels
 
     def with_targets(self, targets: tuple[str, ...]) -> "ModelLabels":

@@ -13,7 +13,7 @@ from .arrays import as_numbers, namespace
 from .edits import Edit
 from .labels import ModelLabels
 from .problem import TARGET, Problem
-from .quantities import QUANTITIES
+from .quantities import PARAMETERS, QUANTITIES
 from .selector import KEYS, Select, as_select, field_mask
 from .settings import absence
 from .shocks import Change, Shock, as_edit, refuse_percent
@@ -104,6 +104,11 @@ class Plan(NamedTuple):
             for edit, slots in zip(self.edits, self.slots, strict=True)
         )
 
+    @property
+    def resteered(self) -> bool:
+        """Whether the targets' response to their instruments differs from point to point."""
+        return bool(self.problem.goals) and any(edit.field in PARAMETERS for edit in self.edits)
+
 
 def make_plan(
     benchmark: Problem,
@@ -111,12 +116,12 @@ def make_plan(
     shocks: Sequence[Change],
     levels: Sequence[Select | Axis] = (),
     increments: Sequence[Select] = (),
-    active: Callable[[Shock], bool] | None = None,
+    active: Callable[[Shock | Select], bool] | None = None,
 ) -> Plan:
     """A plan whose point first sets each of `levels`, then adds to each of `increments`.
 
     A slot that names a shock moves that shock's size, even if a parameter has the same name.
-    Other slots apply after all shocks, in order.
+    Other slots apply after all shocks, in order. Only the shocks and slots that are `active` change anything.
     """
     structure = benchmark.structure
     targets = [each.select if isinstance(each, Axis) else each for each in (*levels, *increments)]
@@ -154,7 +159,7 @@ def make_plan(
                 )
         else:
             _check_field(target.name, benchmark, list(named))
-            mask = field_mask(target, structure, labels)
+            mask = field_mask(target, structure, labels) & (active is None or active(target))
             if percent:
                 refuse_percent(target.name, "to")
             edits.append(Edit(target.name, "to" if sets else "add", mask, np.zeros(()), percent=percent))

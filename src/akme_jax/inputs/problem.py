@@ -23,6 +23,7 @@ class Goals(NamedTuple):
     groups: tuple[Any, ...]  # and, in the shape of its instrument, which entry moves each cell; -1 for none
     side: Any  # 1 for `at_most`, -1 for `at_least`, 0 for `to`
     limit: Any  # the level at which an instrument stops; NaN for none
+    active: Any = None  # where false, the instrument rests and the result is free
     start: Any = None  # the results in the benchmark
     slope: Any = None  # how each responds there to its instrument; it scales the equation and orients a bound
     inverse: Any = None  # of the scaled response of all results to all instruments
@@ -36,7 +37,7 @@ class Problem(NamedTuple):
     parameters: Parameters
     policy: Policy
     blocks: Any = None  # the user's technology and household
-    firms: Any = None  # where entry is held, the log change in entered firms by (good with firms, region)
+    firms: Any = None  # under limited entry, the log change in firms that entry starts from; by industry
     goals: Any = None
 
     def get(self, field: str) -> Any:
@@ -70,9 +71,11 @@ class Problem(NamedTuple):
             return name in moving or is_traced(value) or bool((np.asarray(value)[rows] != neutral).any())
 
         factors = range(self.structure.factors)
+        limited = departs("entry_response", 1.0, firms)
+        self = self._replace(firms=np.zeros((len(firms), self.structure.regions)) if limited else None)
         return self.restructured(
             variable_sigma=departs("nu", 0.0, firms),
-            entry="limited" if departs("entry_response", 1.0, firms) else "free",
+            entry="limited" if limited else "free",
             immobile=tuple(factor for factor in factors if departs("mobility", np.inf, [factor])),
         )
 
@@ -81,4 +84,5 @@ class Problem(NamedTuple):
 
     def holding(self, firms: Any) -> "Problem":
         """The short run, in which the numbers of entered firms are given."""
-        return self.restructured(entry="held")._replace(firms=firms)
+        fixed = self.set("entry_response", 0 * self.parameters.entry_response)
+        return fixed.restructured(entry="limited")._replace(firms=firms)

@@ -24,6 +24,7 @@ _LARGE = {
 }
 _SMALL = 0.3  # a multiplier below this may have been meant as a change
 _NEGLIGIBLE = 1e-6  # a rate
+_WARNING = "Warning: "
 
 
 class Effect(NamedTuple):
@@ -101,6 +102,8 @@ def doubts(
             remarks = _of_sizes(shock.kind, shock.operation, shock.value, shock.percent) if sized else []
             remarks += _of_own_links(shock, shock.name in swept, benchmark, labels)
         found += [f"{name}: {remark}" for remark in remarks]
+        read = file_of(shock, benchmark.structure, labels).notes if shock.file is not None else ()
+        found += [note.removeprefix(_WARNING) for note in read if note.startswith(_WARNING)]
     named = {shock.name: shock for shock in shocks}
     for axis in axes:
         shock = named.get(axis.select.name) or Shock("tariff", to=0.0)
@@ -115,13 +118,15 @@ def doubts(
         else:
             continue
         found += [f"Axis '{axis.name}': {remark}" for remark in remarks]
-    return found
+    return list(dict.fromkeys(found))
 
 
 def file_notes(benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock]) -> list[str]:
     """How the files of shocks were read."""
     files = (file_of(shock, benchmark.structure, labels) for shock in shocks if shock.file is not None)
-    return list(dict.fromkeys(note for found in files for note in found.notes))
+    return list(
+        dict.fromkeys(note for found in files for note in found.notes if not note.startswith(_WARNING))
+    )
 
 
 def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]:

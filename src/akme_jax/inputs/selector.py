@@ -1,5 +1,6 @@
 """The one grammar for picking entries by label."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,10 @@ _ALIASES = {
     "source": ("region",),
     "destination": ("region",),
 }
+OWN_LINKS = "intra_regional=true"
+# A label runs to the next bar or the next key, unless it is in quotes.
+_LABEL = re.compile(r'(?:\s*("(?:[^"\\]|\\.)*")\s*|(.*?))(\||,(?=\s*\w+\s*=)|$)')
+_KEY = re.compile(r"([^=]*)=")
 
 
 @dataclass(frozen=True, init=False)
@@ -48,9 +53,14 @@ class Select:
         object.__setattr__(self, "intra_regional", bool(intra_regional))
 
     def __str__(self) -> str:
-        parts = [f"{key}={'|'.join(labels)}" for key, labels in self.where]
-        parts += ["intra_regional=true"] * self.intra_regional
+        parts = [f"{key}={'|'.join(map(as_text, labels))}" for key, labels in self.where]
+        parts += [OWN_LINKS] * self.intra_regional
         return f"{self.name}[{','.join(parts)}]" if parts else self.name
+
+
+def as_text(label: str) -> str:
+    """A label within a selection. It is quoted if it would otherwise read as several."""
+    return json.dumps(label, ensure_ascii=False) if re.search(r'[|="\n]', label) else label
 
 
 def as_select(wanted: str | Select, /, **more: Any) -> Select:
@@ -61,14 +71,28 @@ def as_select(wanted: str | Select, /, **more: Any) -> Select:
     if isinstance(wanted, Select):
         return wanted
     match = re.fullmatch(r"\s*([^\[\]]+?)\s*(?:\[(.*)\])?\s*", str(wanted))
-    pairs = (
-        [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", match[2])] if match and match[2] else []
-    )
-    if not match or not all(equals for _, equals, _ in pairs):
-        raise InputError(f"Cannot read {wanted!r}. Write a name, or name[axis=label,axis=label|label].")
-    selector = {key.strip(): labels.split("|") for key, _, labels in pairs}
+    try:
+        selector = _keys_and_labels(match[2] or "")  # type: ignore[index]
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Cannot read {wanted!r}. Write a name, or name[axis=label,axis=label|label]."
+        ) from None
     own = selector.pop("intra_regional", ["false"])[0].strip().lower() == "true"
-    return Select(match[1], intra_regional=own, **selector)
+    return Select(match[1], intra_regional=own, **selector)  # type: ignore[index]
+
+
+def _keys_and_labels(text: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    at, separator = 0, "," if text else ""
+    while separator:
+        if separator == ",":
+            key: Any = _KEY.match(text, at)
+            labels = found[key[1].strip()] = []
+            at = key.end()
+        label: Any = _LABEL.match(text, at)
+        labels.append(json.loads(label[1]) if label[1] else label[2])
+        at, separator = label.end(), label[3]
+    return found
 
 
 def as_selects(wanted: str | Select | Iterable[str | Select]) -> list[Select]:
@@ -142,6 +166,13 @@ def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.
                 "Set intra_regional = true to include them."
             )
     return np.broadcast_to(mask, shape)
+
+
+def entry(name: str, axes: Sequence[str], index: Sequence[int], labels: ModelLabels) -> Select:
+    """The selection of one entry of a result."""
+    where: dict[str, Any] = {axis: labels.along(axis)[i] for axis, i in zip(axes, index, strict=True)}
+    own_link = "source" in where and where["source"] == where["destination"]
+    return Select(name, intra_regional=own_link, **{axis: where[axis] for axis in axes if axis in KEYS})
 
 
 def place(axes: Sequence[str], index: Sequence[int], labels: ModelLabels) -> str:

@@ -1,13 +1,13 @@
 """The keys of `[model]`, resolved into a structure and parameter arrays."""
 
 import dataclasses
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.benchmark import Benchmark
+from ..data.formats.gtap.choosing import origin
 from ..errors import InputError, suggest
 from .accounts import Ledger
 from .arrays import as_numbers, is_traced, namespace
@@ -48,8 +48,7 @@ def absence(field: str, structure: Structure) -> str:
 def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
     """The checked model that `settings` describe, with defaults for what they leave out."""
     structure, tables, labels, supplied = starting_point(data, settings)
-    read = (re.match(r"GTAP model version (\d)", note) for note in data.notes)
-    labels.gtap_version = next((int(match[1]) for match in read if match), None)
+    labels.gtap_files = origin(data.notes)
     start = {
         name: supplied.get(name, np.nan if quantity.default == DATA else quantity.default)
         for name, quantity in PARAMETERS.items()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.formats.decoding import read_bytes
 from ..data.formats.gtap.commands import is_command_file, read_commands
+from ..data.formats.gtap.files import other_files
 from ..data.formats.text import read_rows
 from ..errors import InputError
 from .edits import MIXED, OPERATIONS, apply
@@ -110,7 +111,8 @@ def _commands(path: str, grid: _Grid) -> ShockFile:
     labels = grid.labels
     sets = {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")}
     modes = {"MARG": [labels.goods[mode] for mode in grid.modes]} if grid.modes else {}
-    commands = read_commands(path, sets | modes, version=labels.gtap_version)
+    commands = read_commands(path, sets | modes, version=labels.gtap_files.version)
+    notes = (*commands.notes, *other_files(path, labels.gtap_files))
     table, lines = np.stack([np.ones(grid.shape), np.zeros(grid.shape)]), np.zeros(grid.shape, dtype=int)
     for statement in commands.statements:
         if statement.kind != grid.kind:
@@ -134,4 +136,4 @@ def _commands(path: str, grid: _Grid) -> ShockFile:
             f"{path}: has no Shock statement of the kind {grid.kind}. "
             + (f"Its kinds are: {', '.join(others)}." if others else "Check that it is the right file.")
         )
-    return ShockFile(MIXED, table, lines, np.zeros(0), other_kinds=others, notes=tuple(commands.notes))
+    return ShockFile(MIXED, table, lines, np.zeros(0), other_kinds=others, notes=notes)

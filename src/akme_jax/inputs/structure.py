@@ -48,7 +48,7 @@ class Structure:
     capital: int = 0  # the factor that investment builds
     # Set by `Problem.specialised`, so that what a study does not use costs it nothing.
     variable_sigma: bool = False
-    entry: str = "free"  # or "limited", or "held" at given numbers
+    entry: str = "free"  # or "limited"
     immobile: tuple[int, ...] = ()  # factors
     own_blocks: str = ""  # a hash of what the user's blocks compute, where a result is tied to it
 

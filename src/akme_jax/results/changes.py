@@ -279,7 +279,7 @@ def achieved(s: Solved) -> Any:
 @macro(("target",), "", TARGETS)
 def binds(s: Solved) -> Any:
     """1 where the target holds its instrument away from the shocked level."""
-    return where((s.goals.side == 0) | (abs(s.instruments.move) > 1e-9), 1.0, 0.0)
+    return where((s.goals.side == 0) & s.goals.active | (abs(s.instruments.move) > 1e-9), 1.0, 0.0)
 
 
 @macro(("target",), MONEY, TARGETS)

@@ -10,6 +10,7 @@ from ..blocks.block import by_region, take
 from ..blocks.economy import State
 from ..blocks.trade.links import own_link
 from ..blocks.trade.monopolistic import Monopolistic
+from ..inputs.arrays import ratio
 from ..inputs.quantities import Policy
 from ..inputs.structure import Structure
 from .solved import OnLinks, Solved
@@ -35,11 +36,24 @@ def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "chann
         *(pair for on in s.link_sets() for pair in _trade(on, d, policy)),
     ):
         terms[channel] += term
+    if final.saving is not None:
+        # GTAP measures both against the world's export prices. The trade balance is saving less investment.
+        inflation = (final.saving - s.state.investment.net) * _world_export_price(s, d, policy)
+        terms["terms_of_trade"] -= inflation
+        terms["investment_saving"] += inflation
     worth = household.worth(s.state.basket.to_final, final.outlay) if final.worth is None else final.worth
     terms = {channel: term * worth for channel, term in terms.items()}
     if policy.saving is not None:
         terms["preferences"] = household.preference_effect(final, policy.saving)
     return jnp.stack(list(terms.values()))
+
+
+def _world_export_price(s: Solved, d: State, policy: Policy) -> Array:
+    """The change in the price of all FOB exports and shipping, at their present values."""
+    fob = s.on_links(False, lambda on: (on.links.producer + on.links.export_tax) * on.state.value) * s.abroad
+    price = d.wholesale_price[:, :, None, None] + policy.export_tax
+    moved = (fob * price).sum() + (s.state.shipping * d.wholesale_price).sum()
+    return ratio(moved, fob.sum() + s.state.shipping.sum())
 
 
 def _domestic(s: Solved, d: Any, policy: Policy) -> Terms:

@@ -12,7 +12,7 @@ from ..inputs.labels import ModelLabels
 from ..inputs.policy import covered
 from ..inputs.problem import Goals, Problem
 from ..inputs.quantities import BALANCE, SHOCKS
-from ..inputs.selector import Select, chosen, field_mask, place
+from ..inputs.selector import Select, chosen, entry, field_mask, place
 from ..inputs.settings import absence
 from ..inputs.structure import Structure, Swap
 from ..inputs.targets import SIDES, Target
@@ -40,10 +40,7 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
         rows = rows[rows[:, axes.index("source")] != rows[:, axes.index("destination")]]
     if not 0 < len(rows) <= MAX_TARGETS:
         raise InputError(f"{select}: selects {len(rows):,} entries. Give from 1 to {MAX_TARGETS:,}.")
-    names = [
-        str(Select(select.name, **{a: labels.along(a)[i] for a, i in zip(axes, row, strict=True)}))
-        for row in rows
-    ]  # type: ignore[arg-type]
+    names = [str(entry(select.name, axes, row, labels)) for row in rows]
     return np.ravel_multi_index(tuple(rows.T), tuple(map(structure.size, axes))), names
 
 
@@ -125,5 +122,6 @@ def with_goals(
         groups=tuple(groups),
         side=each([SIDES[target.operation] for target in targets]),
         limit=each([np.nan if target.limit is None else target.limit for target in targets]),
+        active=np.ones(len(names), bool),
     )
     return problem.restructured(swaps=tuple(swaps))._replace(goals=goals), labels.with_targets(tuple(names))

@@ -1,9 +1,10 @@
 """The audit's tools. Each equation gives relative residuals, zero where it does not apply."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import logsumexp
 
 from ...inputs.problem import Problem
@@ -39,6 +40,18 @@ class Check(NamedTuple):
 def gap(left: Any, right: Any, applies: Any = True) -> np.ndarray:
     size = np.maximum(abs(left), abs(right))
     return np.where(applies & (size != 0), (left - right) / size, 0.0)
+
+
+def root(rising: Callable[[float], float]) -> float:
+    """Of a rising function, sought ever further from zero; NaN if there is none."""
+    near, side = 0.0, -np.sign(rising(0.0))
+    for far in side * 2.0 ** np.arange(-6, 30):
+        if not np.isfinite(value := rising(far)):
+            break
+        if value * side >= 0:
+            return brentq(rising, near, far, xtol=1e-15, disp=False)
+        near = far
+    return np.nan
 
 
 def power_mean(weights: np.ndarray, values: np.ndarray, power: np.ndarray) -> np.ndarray:

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ...inputs import accounts
 from ...inputs.blocs import membership
 from ...inputs.quantities import INDUSTRY
-from .algebra import Books, Check, gap, nest
+from .algebra import Books, Check, gap, nest, root
 from .industries import Composites, owners_prices
 from .trade import Takings
 
@@ -49,7 +48,7 @@ def ces_household(books: Books, bought: Composites) -> Iterator[Check]:
 def _cde(books: Books, region: int, prices: np.ndarray, spending: float) -> tuple[float, np.ndarray]:
     """Private utility and budget shares, with prices and spending relative to the benchmark."""
     given, values = books.problem.parameters, accounts.final_demand(books.problem.tables)[:, 0, region]
-    b, g = given.cde_substitution[:, region], given.cde_expansion[:, region]
+    b, g = (each[:, region] * (values > 0) for each in (given.cde_substitution, given.cde_expansion))
 
     def logs(utility: float) -> np.ndarray:
         return g * utility + np.log(prices / spending)
@@ -57,7 +56,7 @@ def _cde(books: Books, region: int, prices: np.ndarray, spending: float) -> tupl
     def excess(utility: float) -> float:
         return values @ np.where(b == 0, logs(utility), np.expm1(b * logs(utility)) / b)
 
-    utility = brentq(excess, -30, 30, xtol=1e-15) if excess(-30) < 0 < excess(30) else np.nan
+    utility = root(excess)
     terms = values * np.exp(b * logs(utility))
     return utility, terms / terms.sum()
 
@@ -140,27 +139,18 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
         """In utility, of the income that EV stands for, at benchmark prices."""
         equivalent, ones = accounts.income(tables)[region] + now["ev"][region], np.ones(len(values))
 
-        def overspent(private: float) -> float:
-            return (
-                private
-                - equivalent * split(_cde(books, region, ones, private / then[0, region])[1], region)[0]
-            )
+        def overspent(spending: float) -> float:
+            budget = _cde(books, region, ones, np.exp(spending))[1]
+            return then[0, region] * np.exp(spending) - equivalent * split(budget, region)[0]
 
-        spending = brentq(overspent, 1e-3 * equivalent, 10 * equivalent, rtol=1e-15)
-        level, budget = _cde(books, region, ones, spending / then[0, region])
+        level, budget = _cde(books, region, ones, np.exp(root(overspent)))
         scale = equivalent * split(budget, region)[0] * (budget @ given.cde_expansion[:, region])
         others = np.log(
             private[region] * (shares[region] @ given.cde_expansion[:, region]) / scale / deflators[:, region]
         )
         return weights[:, region] @ np.array([utility[region] - level, *others]) / income[region]
 
-    sound = np.isfinite(utility).all() and np.isfinite(now["ev"]).all()
-    yield Check(
-        "equivalent_variation",
-        "GTAP: EV",
-        _REGION,
-        np.array([shortfall(r) if sound else np.nan for r in regions]),
-    )
+    yield Check("equivalent_variation", "GTAP: EV", _REGION, np.array([shortfall(r) for r in regions]))
     index = (
         sum((each * np.log(wages)).sum() / each.sum() for each in (tables.factors, now["factor_use"] * wages))
         / 2

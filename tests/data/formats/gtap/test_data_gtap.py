@@ -102,7 +102,7 @@ def test_inconsistent_files(tmp_path):
         (headers | {"VDPB": (-values, sets)}, "header VDPB: a flow is negative"),
         (
             headers | {"VDPB": (values, [GOOD, ("REG", ("a", "b", "c"))])},
-            "VDPB: axis 2 has the elements a, b",
+            "VDPB: axis 2 has a, b, c, which the flows lack",
         ),
         (headers | {"VDPB": (values * np.nan, sets)}, "VDPB: some values are missing"),
         (headers | {"VMPB": (values, sets)}, "market clearance fails at good"),

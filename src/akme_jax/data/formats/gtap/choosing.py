@@ -1,5 +1,6 @@
 """Which files of a folder or archive make up one GTAP database. Content decides, and names break ties."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import PurePath
 from typing import NamedTuple, TypeVar
@@ -40,6 +41,26 @@ class Database(NamedTuple):
         if file is self.sets:
             self.notes.append(f"{PurePath(file.place).name} gave {what}.")
         return value
+
+
+class Origin(NamedTuple):
+    """The GTAP files that some data was read from."""
+
+    version: int | None = None  # of the model; the signs in a command file follow it
+    flows: str = ""
+    parameters: str = ""
+
+
+def origin(notes: Sequence[str]) -> Origin:
+    """From the notes that `choose` wrote."""
+    text = "\n".join(notes)
+    flows = re.search(
+        r"^GTAP model version (\d) was read, with flows from (.+?)(?:, which .*)?\.$", text, re.M
+    )
+    parameters = re.search(r"^Parameters are from (?!the same file)(.+)\.$", text, re.M)
+    if flows is None:
+        return Origin()
+    return Origin(int(flows[1]), PurePath(flows[2]).name, PurePath(parameters[1]).name if parameters else "")
 
 
 def is_har(member: Member) -> bool:
@@ -83,8 +104,8 @@ def _complete(file: _File) -> bool:
     return all(name in file.har for name in (*names.trade, *names.domestic, *names.imported, names.factors))
 
 
-def _fits(parameters: HarFile, flows: HarFile) -> bool:
-    """Whether the parameters are for the sets of the flows."""
+def _misfit(parameters: HarFile, flows: HarFile) -> str:
+    """Why the parameters are not for the sets of the flows; empty if they are."""
     names = VERSIONS[model_version(flows)]
     goods, regions, _ = read_sets(flows, names.trade[0], 3)
     activities = read_sets(flows, names.factors, 3)[1]
@@ -92,9 +113,9 @@ def _fits(parameters: HarFile, flows: HarFile) -> bool:
         for header, rows in (("ESBM", goods), ("ESBV", activities), ("ESBT", activities)):
             if header in parameters:
                 read_parameter(parameters, header, rows, regions)
-    except InputError:
-        return False
-    return True
+    except InputError as error:
+        return str(error).removeprefix(f"{parameters.place.rpartition('/')[0]}/")
+    return ""
 
 
 def _same_version(parameters: HarFile, flows: HarFile) -> bool:
@@ -143,7 +164,7 @@ def _flows(place: str, files: list[_File], damaged: list[tuple[Member, InputErro
 
 def _parameters(place: str, flows: _File, beside: list[_File]) -> _File | None:
     # A file of a usual name that does not fit stays a candidate, so that reading it names the mismatch.
-    usable = [file for file in beside if _fits(file.har, flows.har)]
+    usable = [file for file in beside if not _misfit(file.har, flows.har)]
     best = _prefer(
         usable or [file for file in beside if file.name in _USUAL.values()][:1],
         lambda file: file.name in _USUAL.values(),
@@ -175,8 +196,19 @@ def _sets(flows: _File, files: list[_File]) -> HarFile | None:
     return best[0].har if best else None
 
 
-def choose(place: str, members: Sequence[Member], chosen: Member | None = None) -> Database:
-    """The flows, which are `chosen` if given, with their parameters and notes that name every file."""
+def _named_parameters(member: Member) -> _File:
+    har = HarFile(content := member.read(), member.place)
+    if "ESBM" not in har:
+        raise InputError(
+            f"{member.place}: has no header ESBM. Name a GTAP parameter file, as default.prm is."
+        )
+    return _File(member, content, har)
+
+
+def choose(
+    place: str, members: Sequence[Member], chosen: Member | None = None, named: Member | None = None
+) -> Database:
+    """The flows and their parameters, unless those are `chosen` and `named`, with notes on every file."""
     others = [m for m in members if m.name.lower().endswith(_SUFFIXES + _SHARED_SUFFIXES)]
     files, damaged = _open([member for member in others if chosen is None or member.name != chosen.name])
     damaged = [(member, error) for member, error in damaged if is_har(member)]
@@ -189,8 +221,8 @@ def choose(place: str, members: Sequence[Member], chosen: Member | None = None) 
         and file.member.folder == folder
         and ("ESBM" in file.har or file.name in _USUAL.values())
     ]
-    parameters = _parameters(place, flows, beside)
-    for member, error in damaged:
+    parameters = _named_parameters(named) if named else _parameters(place, flows, beside)
+    for member, error in () if named else damaged:
         wanted = member.name.lower() in _USUAL.values() or parameters is None
         settled = parameters is not None and parameters.name == _USUAL.get(flows.name)
         if member.folder == folder and wanted and not settled:
@@ -211,9 +243,12 @@ def choose(place: str, members: Sequence[Member], chosen: Member | None = None) 
         notes.append(
             f"No parameter file beside {flows.member.name} fits its sets. "
             "Copy the database's default.prm into that folder to use GTAP's elasticities."
+            + "".join(f" {_misfit(file.har, flows.har)}" for file in beside[:1])
         )
     rivals = [file for file in files if file in beside or (model_version(file.har) and not chosen)]
-    passed = [file.member for file in rivals if file is not flows and file is not parameters]
+    passed = [
+        file.member for file in rivals if file.content not in (flows.content, (parameters or flows).content)
+    ]
     if passed:
         notes.append(f"Other flows or parameters, not used: {_short(place, *passed)}.")
     if damaged:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from ....errors import InputError
 from .selecting import Sets
-from .syntax import REFERENCE, Command, arguments, element
+from .syntax import REFERENCE, SHOCKS, Command, arguments, element
 from .variables import EXOGENOUS, MARKS
 
-SHOCKS = ("shock", "ashock", "tshock", "percent_change", "change", "final_level")
 _STANDARD = "Only the standard closure is read: remove it, and choose the closure in the config."
 # Statements on files, accuracy and output, which change no equation.
 _HARMLESS = re.compile(
@@ -36,20 +36,31 @@ def model_version(commands: Sequence[Command], sets: Sets) -> int | None:
             f"'{seen[6][1]}' is exogenous in version 6 of the GTAP model only, and '{seen[7][1]}' (line "
             f"{seen[7][0].line}) belongs to version 7. Keep to one version and its standard closure."
         )
-    for command in commands if not seen else ():
-        if command.starts("auxiliary") and (
-            model := re.search(r"gtapu?_?(?:v?([67])\w*)?\W*$", command.rest, re.I)
-        ):
+    for command in commands:
+        model = command.starts("auxiliary") and re.search(r"gtapu?_?(?:v?([67])\w*)?\W*$", command.rest, re.I)
+        if model and model[1] and (other := seen.get(6 if model[1] == "7" else 7)):
+            raise other[0].error(
+                f"'{other[1]}' is not in version {model[1]} of the GTAP model, which line {command.line} "
+                "runs. The versions differ in the sign of some taxes, so keep to the names of one."
+            )
+        if model and not seen:
             return int(model[1] or 6)
     return next(iter(seen), None)
 
 
+def _is_factors(command: Command, argument: str, sets: Sets) -> bool:
+    if argument.casefold() not in sets.defined:
+        return argument.lower().startswith("endw") or bool(sets.find(element(argument) or "", "factor"))
+    try:
+        return bool(sets.members(command, argument, "factor"))
+    except InputError:
+        return False
+
+
 def _check_exogenous(command: Command, sets: Sets) -> None:
     for name, inside in REFERENCE.findall(command.rest):
-        first = arguments(inside)[0]
-        factors = first.lower().startswith("endw") or first.lower() in sets.defined
-        supply = factors or sets.find(element(first) or "", "factor")
-        if name.lower() not in EXOGENOUS or (name.lower() == "qo" and not supply):
+        fixed_output = name.lower() == "qo" and not _is_factors(command, arguments(inside)[0], sets)
+        if name.lower() not in EXOGENOUS or fixed_output:
             shown = f"{name}({inside})" if inside else name
             raise command.error(f"'{shown}' is exogenous, which it is not in GTAP. {_STANDARD}")
 
@@ -60,8 +71,9 @@ def check_setting(command: Command, sets: Sets) -> str | None:
     if command.starts("exogenous"):
         _check_exogenous(command, sets)
     elif command.starts("endogenous"):
-        for name, _ in REFERENCE.findall(command.rest):
-            if name.lower() in EXOGENOUS - {"qo", "tpd", "tpm"}:
+        for name, inside in REFERENCE.findall(command.rest):
+            supply = name.lower() == "qo" and (not inside or _is_factors(command, arguments(inside)[0], sets))
+            if supply or name.lower() in EXOGENOUS - {"qo", "tpd", "tpm"}:
                 raise command.error(f"'{name}' is endogenous, which it is not in GTAP. {_STANDARD}")
     elif re.fullmatch(r"rest endo\w*", text, re.I):
         pass

@@ -13,14 +13,18 @@ import numpy as np
 from ....errors import InputError, suggest
 from ..decoding import decode, read_bytes
 from ..foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT
-from .closure import SHOCKS, check_setting, model_version
+from .closure import check_setting, model_version
 from .selecting import CAPITAL_GOODS, Sets
-from .syntax import REFERENCE, Command, arguments, element, read_values, set_name, split_commands
+from .syntax import REFERENCE, SHOCKS, Command, arguments, element, read_values, set_name, split_commands
 from .variables import INVESTMENT, NO_EQUIVALENT, TAXES, VARIABLES, WHOLE, Variable
 
 Where = dict[str, tuple[str, ...]]
 # RunGTAP's forms. Their file holds the benchmark's rates, which the data has too.
 _RATE = re.compile(r"(target|rate) ?% ?(\S+)(?: from file .+)?", re.I)
+_OTHER_VERSION = (
+    "Warning: {}: '{}' has the sign that it has in version {} of the GTAP model, which the file's names "
+    "show. The data is of version {}, where the sign is the opposite. Check which is meant."
+)
 
 
 class Statement(NamedTuple):
@@ -187,7 +191,7 @@ def _translated(
             made = {makers[good] for good in where.pop("good")}
             where["sector"] = tuple(sector for sector in where["sector"] if sector in made)
     if not all(where.values()):
-        notes.append(f"{command.place}: a shock falls on nothing in this data, and is left out.")
+        notes.append(f"Warning: {command.place}: a shock falls on nothing in this data, and is left out.")
         return None
     kept = {axis: labels for axis, labels in where.items() if axis == "agent" or not whole(axis)}
     return kept | {axis: (label,) for axis, label in variable.fixed}
@@ -220,25 +224,22 @@ def read_commands(
     """
     text, encoding_notes = decode(read_bytes(path), path)
     commands, known, notes = list(split_commands(text, str(path))), Sets(sets), list(encoding_notes)
-    shocks = []
+    shocks = [command for command in commands if command.starts(*SHOCKS)]
+    known.defined = {set_name(command)[0]: command for command in commands if command.starts("xset")}
     for command in commands:
-        if command.starts(*SHOCKS):
-            shocks.append(command)
-        elif command.starts("xset"):
-            known.defined[set_name(command)[0]] = command
-        elif note := check_setting(command, known):
+        if not command.starts(*SHOCKS, "xset") and (note := check_setting(command, known)):
             notes.append(note)
     if not shocks:
         raise InputError(
             f'{path}: has no Shock statement. Add one, such as: Shock tms(COMM,"a","b") = uniform 5;'
         )
-    version = model_version(commands, known) or version
+    of_data, version = version, model_version(commands, known) or version
     statements: list[Statement] = []
     shocked: dict[str, np.ndarray] = {}  # for each variable, the line that shocks each component
     for command in shocks:
         target, equals, sizes = (part.strip() for part in command.rest.partition("="))
         if (
-            command.starts("change", "final_level")
+            command.starts("change", "achange", "tchange", "final_level", "tfinal_level")
             or not equals
             or not (match := REFERENCE.fullmatch(target))
         ):
@@ -250,6 +251,8 @@ def read_commands(
         if name in NO_EQUIVALENT and re.fullmatch(r"(uniform )?[-+]?0+\.?0*", sizes, re.I):
             continue
         variable = _variable(command, name, version)
+        if of_data not in (None, version) and VARIABLES[6].get(name) not in (None, VARIABLES[7].get(name)):
+            notes += [_OTHER_VERSION.format(command.place, name, version, of_data)] * (name in VARIABLES[7])
         selected = _selected(command, name, arguments(match[2]), variable, known, version == 6)
         _refuse_repeats(command, name, selected, known, shocked)
         implied = (

@@ -1,5 +1,6 @@
 """GTAP's headers as arrays in the order of the database's own sets."""
 
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,20 @@ def read_sets(file: HarFile, name: str, rank: int) -> tuple[Names, ...]:
     return labels
 
 
+def mismatch(given: Names, wanted: Names) -> str:
+    """How two lists of one set's elements differ, and what to do."""
+    strange = [label for label in given if label.casefold() not in folded(wanted)]
+    missing = {label.casefold(): label for label in wanted if label.casefold() not in folded(given)}
+    renamed = len(strange) == len(missing) < len(wanted) / 2
+    alike = [get_close_matches(x.casefold(), missing, 1, 0 if renamed else 0.7) for x in strange]
+    if strange and all(alike) and len({match[0] for match in alike}) == len(strange):
+        pairs = [f"'{x}' for '{missing[match[0]]}'" for x, match in zip(strange, alike, strict=True)]
+        return f"spells labels otherwise than the flows do: {', '.join(pairs[:8])}. Spell them alike."
+    faults = [f"has {', '.join(strange[:8])}, which the flows lack"] * bool(strange)
+    faults += [f"lacks {', '.join([*missing.values()][:8])}, which the flows have"] * bool(missing)
+    return f"{', and '.join(faults) or 'repeats an element'}. Use files from one aggregation."
+
+
 def read_array(file: HarFile, name: str, *axes: Names, subset: bool = False) -> np.ndarray:
     """A header in the order of `axes`, matched by label. With `subset`, its first axis may list only some."""
     values, labels = file.read(name)
@@ -60,10 +75,7 @@ def read_array(file: HarFile, name: str, *axes: Names, subset: bool = False) -> 
         where.append([index.get(label.casefold(), -1) for label in given])
         whole = len(given) == len(wanted) or (subset and k == 0)
         if -1 in where[-1] or len(set(where[-1])) < len(given) or not whole:
-            raise InputError(
-                f"{file.place}, header {name}: axis {k + 1} has the elements {', '.join(given[:8])}, which "
-                f"differ from those elsewhere ({', '.join(wanted[:8])}). Use files from one aggregation."
-            )
+            raise InputError(f"{file.place}, header {name}: axis {k + 1} {mismatch(given, wanted)}")
     if len(labels) != len(axes):
         raise InputError(f"{file.place}, header {name}: has {len(labels)} axes, not {len(axes)}. Check it.")
     array = np.zeros(tuple(map(len, axes)))

@@ -7,7 +7,7 @@ from ...benchmark import Labels
 from ...detail import INVESTMENT_RULES
 from .choosing import Database
 from .har import HarFile
-from .headers import Names, as_typed, folded, model_version, read_array, read_parameter
+from .headers import Names, as_typed, folded, mismatch, model_version, read_array, read_parameter
 
 _BY_ACTIVITY = {"sigma_z": "ESBT", "sigma_x": "ESBC", "sigma_y": "ESBV", "sigma_make": "ETRQ"}
 _BY_GOOD = {
@@ -46,6 +46,9 @@ def _kinds(database: Database, factors: Names) -> np.ndarray | None:
         sluggish = _vector(file, "SLUG", factors) != 0
         return np.stack([~sluggish, sluggish, np.zeros_like(sluggish)], 1)
     if database.sets is not None and database.sets.text("ENDM"):
+        listed = tuple(label for name in _KINDS.values() for label in database.sets.text(name))
+        if folded(listed) - folded(factors):
+            raise InputError(f"{database.sets.place}: the set of factors {mismatch(listed, factors)}")
         members = [folded(database.sets.text(name)) for name in _KINDS.values()]
         flags = np.array([[factor.casefold() in names for names in members] for factor in factors])
         return database.credit(database.sets, "the mobility of factors", flags)
@@ -63,8 +66,10 @@ def _mobility(database: Database, labels: Labels) -> dict[str, np.ndarray]:
         )
     etre = np.full((len(factors), len(regions)), np.nan)
     if "ETRE" in file and flags[:, 1].any():
-        listed = folded(next(iter(file.read("ETRE").labels), ()))  # some files list the sluggish ones only
-        rows = [k for k, factor in enumerate(factors) if factor.casefold() in listed]
+        listed = next(iter(file.read("ETRE").labels), ())  # some files list the sluggish ones only
+        if folded(listed) - folded(factors):
+            raise InputError(f"{file.place}, header ETRE: axis 1 {mismatch(listed, factors)}")
+        rows = [k for k, factor in enumerate(factors) if factor.casefold() in folded(listed)]
         etre[rows] = read_parameter(file, "ETRE", tuple(factors[k] for k in rows), regions)
     return {"mobility": np.where(flags[:, :1], np.inf, np.where(flags[:, 1:2], 0 - etre, 0.0))}
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ....errors import InputError
+from ....errors import InputError, suggest
 from ...accounts import REGIONAL_NOISE, Flows, costs, sales
 from ...benchmark import FINAL, PAPERS_ONLY, Benchmark, Labels, Tables
 from ...detailed import deriving
@@ -14,6 +17,7 @@ from ...limits import check_cells, check_sizes
 from ...settling import ratio
 from ...weighting import elasticity_weights
 from ..archives import Member
+from ..decoding import read_bytes
 from .choosing import choose, is_har
 from .descriptions import UNIT, read_long_names, read_year
 from .detail import read_detail
@@ -26,9 +30,25 @@ __all__ = ["is_har", "read_gtap"]
 _ELASTICITIES = {"sigma_z": ["ESBT"], "sigma_y": ["ESBV"], "sigma_x": ["ESBC", "ESBT"], "sigma_t": ["ESBM"]}
 
 
-def read_gtap(place: str, members: Sequence[Member], chosen: Member | None = None) -> Benchmark:
-    """Find the flows, unless a file is `chosen`, and the parameters beside them."""
-    database = choose(place, members, chosen)
+def _parameter_file(path: Path, members: Sequence[Member]) -> Member:
+    """The file at that path, or else the data's own of that name."""
+    if path.is_file():
+        return Member(str(path.parent), path.name, partial(read_bytes, path))
+    for member in members:
+        if member.name.casefold() == path.name.casefold():
+            return member
+    others = [member.name for member in members if is_har(member)]
+    raise InputError(
+        f"parameters: there is no {path}, nor such a file in the data. {suggest(path.name, others)}"
+    )
+
+
+def read_gtap(
+    place: str, members: Sequence[Member], chosen: Member | None = None, parameters: Any = None
+) -> Benchmark:
+    """Find the flows, unless a file is `chosen`, and the parameters beside them, unless they are named."""
+    named = None if parameters is None else _parameter_file(Path(parameters).expanduser(), members)
+    database = choose(place, members, chosen, named)
     data = _convert(database.flows, database.parameters, database.notes)
     activities = read_sets(database.flows, VERSIONS[model_version(database.flows)].factors, 3)[1]
     long_names = read_long_names(database, [*data.labels, activities])

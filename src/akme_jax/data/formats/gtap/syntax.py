@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 from ....errors import InputError
 from ...limits import MAX_CELLS
+from .variables import EXOGENOUS
 
+SHOCKS = ("shock", "ashock", "tshock", "percent_change", "change", "final_level")
+SHOCKS += ("achange", "tchange", "apercent_change", "tpercent_change", "tfinal_level")
 REFERENCE = re.compile(r"([a-z][\w@]*)\s*(?:\(([^()]*)\))?", re.I)  # a variable with its arguments
 _COMMENT = re.compile(r"!\[\[!.*?!\]\]!|![^\n]*", re.S)
 _VALUE = re.compile(r"(?:(\d{1,9})\*)?([+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?)", re.I | re.ASCII)
@@ -36,6 +39,19 @@ class Command(NamedTuple):
         return InputError(f"{self.place}: {message}")
 
 
+def _begins_a_statement(line: str) -> bool:
+    """One that bears on the result. A description is free text, so a keyword alone is not enough."""
+    command = Command(0, "", line.strip())
+    if command.starts("exogenous", "endogenous"):
+        return any(
+            inside or name.lower() in EXOGENOUS - {"to"}
+            for name, inside in REFERENCE.findall(command.rest)[:1]
+        )
+    if command.starts(*SHOCKS, "swap", "file", "xset"):
+        return bool(re.match(r"[\w@]+( [\d -]+)? ?[(=#]", command.rest))
+    return bool(re.match(r"aux\w* +fil\w* *=|rest +(exo|endo)|mod\w* +closure +from", command.text, re.I))
+
+
 def split_commands(text: str, place: str) -> Iterator[Command]:
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text.translate(_QUOTES))
     line, parts = 1, text.split(";")
@@ -46,8 +62,11 @@ def split_commands(text: str, place: str) -> Iterator[Command]:
             continue
         command = Command(start, f"{place}, line {start}", body)
         # Without its semicolon a statement would swallow the next one.
-        if count == len(parts) or re.search(r"\n\s*([at]?shock|swap)\s+\w+\s*[(=]", body, re.I):
-            raise command.error(f"'{body.splitlines()[0][:50]}' does not end in a semicolon. Add one.")
+        if count == len(parts) or any(map(_begins_a_statement, body.split("\n")[1:])):
+            raise command.error(
+                f"'{body.splitlines()[0][:50]}' does not end in a semicolon. Add one, before any '!', "
+                "which starts a comment."
+            )
         yield command
 
 

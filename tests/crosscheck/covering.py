@@ -1,0 +1,148 @@
+"""The cases of the cross-check: a seeded array in which every pair of features meets.
+
+A new feature adds a value to `FEATURES`, or a feature, and says in `Trial` what it means.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import covertable
+import numpy as np
+from economies import quietly
+
+import akme_jax as akme
+from akme_jax.inputs.quantities import LINK, SHOCKS
+
+# For each kind of shock: the entries, the operation, and a size.
+SHOCKED = {
+    "tariff": ({"good": "i02"}, "scale_power", 1.08),
+    "export_tax": ({"good": "i02"}, "scale_power", 1.06),
+    "margin": ({"good": "i02"}, "scale", 1.3),
+    "iceberg": ({"good": "i02"}, "scale", 1.04),
+    "output_tax": ({"good": "i02", "region": ["r01", "r02"]}, "scale_power", 1.03),
+    "endowment": ({"factor": "a01", "region": ["r01", "r02"]}, "scale", 1.05),
+    "productivity": ({"sector": "i02", "region": ["r01", "r02"]}, "scale", 1.02),
+    "foreign_savings": ({}, "scale", 0.8),
+    "purchase_tax": ({"good": "i02", "origin": "imported", "region": ["r01", "r02"]}, "scale_power", 1.06),
+    "factor_tax": ({"factor": "a01", "sector": "i02", "region": ["r01", "r02"]}, "scale_power", 1.05),
+    "factor_productivity": ({"factor": "a01", "region": ["r01", "r02"]}, "scale", 1.03),
+    "saving": ({"region": ["r01", "r02"]}, "scale", 1.05),
+}
+STUDIES = (
+    *("sweep", "scenarios", "wrt", "grad", "sensitivity", "transition", "uncertainty"),
+    *("estimate", "optimise", "threshold", "decompose", "updated", "audit"),
+)
+FEATURES = {
+    "study": STUDIES,
+    "economy": ("akm", "gtap"),
+    "theory": ("armington", "krugman", "melitz"),
+    "entry": ("free", "limited", "fixed"),
+    "kind": tuple(SHOCKS),
+    "own_links": ("in", "out"),
+    "target": ("none", "to", "bound", "limit"),
+    "size": ("dense", "gmres"),
+}
+QUOTA = "[good=i03,source=r03,destination=r01]"
+
+
+@cache
+def _data(economy, size):
+    if economy == "gtap":
+        return akme.synthetic(*{"dense": (3, 5), "gmres": (11, 14)}[size], factors=4, gtap=True)
+    return akme.synthetic(3, 4) if size == "dense" else akme.synthetic(13, 15, domestic=True)
+
+
+@dataclass(frozen=True)
+class Trial:
+    study: str
+    economy: str
+    theory: str
+    entry: str
+    kind: str
+    own_links: str
+    target: str
+    size: str
+
+    def __str__(self):
+        return "-".join(vars(self).values())
+
+    @property
+    def settings(self):
+        response = {"free": 1.0, "limited": 0.6, "fixed": 0.0}[self.entry]
+        firms = {"trade": {"i02": self.theory}, "gamma": 9.0, "beta": 0.3, "entry_response": response}
+        return {"economy": self.economy} | firms
+
+    @property
+    def model(self):
+        return akme.Model(_data(self.economy, self.size), **self.settings)
+
+    @property
+    def parameter(self):
+        """One that matters under this theory, and two values that are not the model's own."""
+        return ("sigma_t[good=i02]", 2.5, 3.5) if self.theory == "armington" else ("beta", 0.1, 0.45)
+
+    def at(self, value):
+        """The model with that parameter at a value."""
+        if self.theory == "armington":
+            return self.model.replace(sigma_t=[{"good": "i02", "value": value}])
+        return self.model.replace(beta=value)
+
+    @property
+    def selector(self):
+        own_links = {"intra_regional": self.own_links == "in"} if SHOCKS[self.kind].axes == LINK else {}
+        return SHOCKED[self.kind][0] | own_links
+
+    @property
+    def magnitude(self):
+        return SHOCKED[self.kind][2]
+
+    def shock(self, size=None, name="policy"):
+        size = {SHOCKED[self.kind][1]: self.magnitude if size is None else size}
+        return akme.Shock(self.kind, name=name, **size, **self.selector)
+
+    @property
+    def targets(self):
+        tables = self.model.tables
+        rate = tables.market[2, 2, :, 0].sum() / tables.cif[2, 2, :, 0].sum() - 1
+        held = {
+            "to": {"to": 4.0},
+            "bound": {"at_most": -15.0},
+            "limit": {"at_most": -60.0, "limit": rate + 0.05},
+        }
+        if self.target == "none":
+            return []
+        return [akme.Target(f"trade_pct{QUOTA}", f"tariff{QUOTA}", name="quota", **held[self.target])]
+
+    def changes(self, size=None):
+        return [self.shock(size), *self.targets]
+
+    def ev(self, changes=None, model=None):
+        """What `solve` gives."""
+        changes = self.changes() if changes is None else changes
+        return np.asarray(quietly(self.model if model is None else model, changes).check().ev)
+
+
+def _exists(row):
+    return row["economy"] in SHOCKS[row["kind"]].economies
+
+
+def trials():
+    rule = {"operator": "fn", "requires": ["economy", "kind"], "evaluate": _exists}
+    features = {name: list(values) for name, values in FEATURES.items()}
+    rows = covertable.make(features, salt="akme", constraints=[rule])
+    return [Trial(*(row[name] for name in FEATURES)) for row in rows]
+
+
+def sample(every):
+    """One trial of each study, on as few models as will do, since each must be compiled."""
+    chosen, seen = [], set()
+    for study in STUDIES:
+        own = [trial for trial in every if trial.study == study]
+        chosen.append(max(own, key=lambda t: (_structure(t) in seen, t.target != "none")))
+        seen.add(_structure(chosen[-1]))
+    return chosen
+
+
+def _structure(trial):
+    firms = trial.theory != "armington"
+    return trial.economy, trial.size, trial.theory, firms and trial.entry == "free", trial.target in ("none",)
