@@ -7,15 +7,15 @@ from economies import CONFIGS, central, large, paper, quietly, scenario, war
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.batch import scheduling, small
-from akme_jax.batch.large import DEGREES
-from akme_jax.batch.predicting import Predictor, leading_for
+from akme_jax.batch import on_device, one_by_one, scheduling
+from akme_jax.batch.predicting import Predictor
+from akme_jax.batch.side_by_side import SideBySide
 
 
 @pytest.mark.parametrize("shape", [(1, 60), (2, 441), (3, 500), (2, 3000)])
 def test_each_level_is_predicted_better_than_the_last(shape):
     points = np.random.default_rng(0).uniform(size=shape)
-    values, predictor = np.exp(points.sum(axis=0) / 2)[None], Predictor(points, DEGREES)
+    values, predictor = np.exp(points.sum(axis=0) / 2)[None], Predictor(points)
     assert sorted(np.concatenate(predictor.levels)) == list(range(shape[1]))
     errors = [
         abs(predictor.predict(k, values) - values[:, at]).max() for k, at in enumerate(predictor.levels) if k
@@ -25,18 +25,18 @@ def test_each_level_is_predicted_better_than_the_last(shape):
 
 def test_axes_with_few_values_and_points_that_coincide():
     points = np.stack(np.meshgrid([0.0, 1.0], np.linspace(0, 1, 40), [3.0])).reshape(3, -1)
-    predictor, values = Predictor(points, DEGREES), (points[0] * points[1] ** 2)[None]
+    predictor, values = Predictor(points), (points[0] * points[1] ** 2)[None]
     assert_allclose(
         predictor.predict(len(predictor.levels) - 1, values), values[:, predictor.levels[-1]], atol=1e-10
     )
-    assert not Predictor(np.ones((2, 50)), DEGREES).levels
+    assert not Predictor(np.ones((2, 50))).levels
 
 
 @pytest.fixture
 def guarded(monkeypatch):
-    """The points that went to the guarded solver."""
-    seen, sure = [], scheduling._sure
-    monkeypatch.setattr(scheduling, "_sure", lambda job, point: (seen.append(point), sure(job, point))[1])
+    """The problems that went to the whole search of `solve`."""
+    seen, find = [], one_by_one.find
+    monkeypatch.setattr(one_by_one, "find", lambda problem: (seen.append(problem), find(problem))[1])
     return seen
 
 
@@ -88,53 +88,51 @@ class TestLarge:
 
 
 @pytest.mark.slow
-def test_all_rounds_of_a_small_model_in_one_call(monkeypatch, guarded):
+def test_an_accelerator_solves_its_batch_in_one_call(monkeypatch, guarded):
     study = akme.read_config(CONFIGS / "lov-grid.toml")
     shock, axes = (
         akme.Shock("iceberg", scale=1.0, name="cost"),
         {"cost": np.geomspace(0.5, 3, 40), "beta": [0.2, 1.0]},
     )
-    expected, calls, kernel = akme.sweep(study.model, shock, axes), [], small._compiled_rounds
-    left = len(guarded)
+    expected, calls, kernel = akme.sweep(study.model, shock, axes), [], on_device._compiled_batch
+    guarded.clear()
     monkeypatch.setenv("AKME_BATCHING", "accelerator")
-    monkeypatch.setattr(small, "_compiled_rounds", lambda *given: (calls.append(given), kernel(*given))[1])
+    monkeypatch.setattr(on_device, "_compiled_batch", lambda *given: (calls.append(given), kernel(*given))[1])
     assert_allclose(akme.sweep(study.model, shock, axes).ev, expected.ev, rtol=1e-7)
-    assert [given[4] for given in calls] == [64] and len(guarded) <= 2 * left + 2
+    assert [given[1].shape[1] for given in calls] == [64, 64] and not guarded
 
 
 def unpredicted(monkeypatch, *arguments, **options):
     with monkeypatch.context() as patch:
-        patch.setattr(small, "FEWEST_PREDICTED", np.inf)
-        patch.setattr(scheduling, "leading_for", lambda *_: None)
+        patch.setattr(scheduling, "FEWEST_PREDICTED", np.inf)
         return akme.sweep(*arguments, **options)
 
 
-@pytest.mark.parametrize(("count", "from_benchmark"), [(225, 0), (448, 0), (449, 0), (896, 0), (900, 112)])
-def test_a_small_model_predicts_a_table_in_any_order(count, from_benchmark, monkeypatch):
-    study, calls, kernel = akme.read_config(CONFIGS / "lov-grid.toml"), [], small.from_benchmark
+@pytest.mark.parametrize("count", [225, 448, 449, 900])
+def test_a_small_model_predicts_a_table_in_any_order(count, monkeypatch):
+    study, calls, kernel = akme.read_config(CONFIGS / "lov-grid.toml"), [], SideBySide.from_benchmark
     values = np.random.default_rng(count).uniform(size=(2, count))
 
     def table(values):
         return [akme.Axis(axis.name, axis.select, row) for axis, row in zip(study.axes, values, strict=True)]
 
     expected = unpredicted(monkeypatch, study.model, study.shocks, table(values), paired=True)
-    monkeypatch.setattr(small, "from_benchmark", lambda job, at: (calls.extend(at.T), kernel(job, at))[1])
+    monkeypatch.setattr(
+        SideBySide, "from_benchmark", lambda way, at: (calls.extend(at.T), kernel(way, at))[1]
+    )
     result = akme.sweep(study.model, study.shocks, table(values[:, ::-1]), paired=True)
-    assert result.residual.max() <= 1e-10 and result.stable.all() and len(calls) <= from_benchmark
+    assert result.residual.max() <= 1e-10 and result.stable.all() and len(calls) <= 112
     assert_allclose(result.ev[::-1], expected.ev, atol=1e-6)
 
 
-def test_leaders_give_a_polynomial_exactly():
+def test_the_nodes_give_a_polynomial_exactly():
     points = np.random.default_rng(0).uniform(size=(2, 300))
-    order, probes, weights = leading_for(points, 13, 112, 448)
-    values = (points[0] ** 6 * points[1] ** 7 - points[1])[order]
-    assert sorted(order) == list(range(300)) and probes == 5
-    assert_allclose((values[:112] @ weights)[112:300], values[112:], atol=1e-9)
-    for unfit in (np.random.default_rng(0).uniform(size=(3, 300)), np.ones((2, 300))):
-        assert leading_for(unfit, 13, 112, 448) is None
+    predictor, values = Predictor(points), (points[0] ** 6 * points[1] ** 7 - points[1])[None]
+    last = len(predictor.levels) - 1
+    assert_allclose(predictor.predict(last, values), values[:, predictor.levels[last]], atol=1e-9)
 
 
-def test_leaders_that_are_invalid_predict_nothing(monkeypatch):
+def test_nodes_that_are_invalid_predict_nothing(monkeypatch):
     study = akme.read_config(CONFIGS / "lov-grid.toml")
     axes = [akme.Axis(axis.name, axis.select, np.linspace(-0.2, 0.9, 18)) for axis in study.axes]
     result, expected = (

@@ -105,7 +105,7 @@ def test_a_shock_size_through_the_cap_and_exit(count, step):
 @pytest.mark.parametrize("sourcing", ["agent", "agent-markets"])
 @pytest.mark.slow
 def test_levels_and_their_derivatives_on_an_awkward_economy(sourcing, monkeypatch):
-    monkeypatch.setattr("akme_jax.batch.scheduling._sure", None)  # the fast kernel must manage alone
+    monkeypatch.setattr("akme_jax.batch.one_by_one.find", None)  # the lanes must manage alone
     model, shocks = awkward(awkward_data(0), sourcing), every_kind(np.random.default_rng(0))
     names = ["active_firms", "domestic_firm_price", "scale_factor", "rent"]
     axis = akme.Axis("beta", "beta", [0.1, 0.4], agent="final")
@@ -173,13 +173,13 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
 
 SHARDED = """
 import json, sys, akme_jax as akme
-from akme_jax.batch import iterating as batch
-used, kernel = set(), batch.run
+from akme_jax.batch import side_by_side as batch
+used, kernel = set(), batch._compiled_iterate
 def watched(*args):
     result = kernel(*args)
-    used.update(device.id for device in result[0].devices())
+    used.update(device.id for device in result[1].devices())
     return result
-batch.run = watched
+batch._compiled_iterate = watched
 study = akme.read_config(sys.argv[1])
 axes = {"beta": [at / 1000 for at in range(1000)]}
 print(json.dumps([akme.sweep(study.model, study.shocks, axes).ev.values.tolist(), sorted(used)]))

@@ -8,7 +8,7 @@ import pytest
 from economies import paper, scenario
 
 import akme_jax as akme
-from akme_jax.batch.small import whole_rounds
+from akme_jax.batch.on_device import solve_batch
 from akme_jax.equilibrium.model import at_benchmark
 from akme_jax.inputs.plan import make_plan
 
@@ -25,7 +25,7 @@ def large(beta):
 def sweep(beta):
     model, select = paper(), [akme.Select("beta")]
     plan = make_plan(at_benchmark(model), model.labels, scenario(3), select, select)
-    return whole_rounds(plan, beta * np.ones((2, 8)), ("ev",), 1, 8)
+    return solve_batch(plan, beta * np.ones((2, 8)), ("ev",), 1)[1].values
 
 
 @pytest.mark.slow

@@ -15,7 +15,8 @@ from akme_jax.blocks.economy import layout_of
 from akme_jax.data.benchmark import Labels
 from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.equations import Equations
-from akme_jax.equilibrium.search import search
+from akme_jax.equilibrium.programs import Results
+from akme_jax.equilibrium.search import find
 
 MODEL = large()
 
@@ -67,10 +68,13 @@ def test_the_regional_blocks_are_the_jacobian_where_regions_do_not_trade():
     def product(problem):
         equations = Equations.of(problem)
         x = 0.01 * np.random.default_rng(0).normal(size=equations.layout.size)
-        return jax.vmap(equations.preconditioner(x), 1, 1)(jax.jacfwd(equations.residual)(x))
+        near, jacobian = equations.linearised(x), jax.jacfwd(equations.residual)(x)
+        return jax.vmap(equations.precondition, (None, 1), 1)(near, jacobian), jacobian
 
-    found = product(Case.of(model, ()).problem)
-    assert_allclose(found, np.eye(len(found)), atol=1e-9)
+    found, jacobian = product(Case.of(model, ()).problem)
+    # The inverses are kept in single precision, so each term of the product is rounded to that.
+    rounding = np.finfo("float32").eps * abs(np.linalg.inv(jacobian)) @ abs(np.asarray(jacobian))
+    assert (abs(found - np.eye(len(found))) <= rounding + 1e-9).all()
 
 
 def test_no_array_of_jacobian_size_is_formed():
@@ -78,7 +82,7 @@ def test_no_array_of_jacobian_size_is_formed():
     problem = Case.of(akme.Model(data, trade={"i02": "melitz"}, gamma=10.0), ()).problem
 
     def first_ev(policy):
-        return search(problem._replace(policy=policy), ("ev",), jax.numpy.ones(()))[0]["ev"][0]
+        return find(problem._replace(policy=policy)).read(Results(("ev",)))["ev"][0]
 
     def largest(jaxpr):
         inner = [largest(sub) for sub in jax.extend.core.subjaxprs(jaxpr)]

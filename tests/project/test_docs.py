@@ -1,6 +1,7 @@
 """The manual's examples run, its links lead somewhere, and imports follow its map of the code."""
 
 import ast
+import graphlib
 import re
 import shlex
 import shutil
@@ -67,3 +68,15 @@ def test_imports_run_one_way():
                 for name in [node.module] if node.module else [alias.name for alias in node.names]:
                     assert rank[name.split(".")[0]] <= rank[parts[0]], (path, name)
                     assert parts[0] != "solver", (path, name)
+
+
+def test_no_room_has_a_circle_of_imports():
+    package, imports = Path(akme.__file__).parent, {}
+    for path in package.rglob("*.py"):
+        found = imports[path] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                origin = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                named = [origin, *(origin / alias.name for alias in node.names)]
+                found |= {module for each in named if (module := each.with_suffix(".py")).exists()}
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)

@@ -9,10 +9,13 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.solver.broyden import broyden, times
-from akme_jax.solver.continuation import follow
+from akme_jax.solver.continuation import Methods, follow
+from akme_jax.solver.control import on_host
 from akme_jax.solver.gmres import gmres
-from akme_jax.solver.inversion import invert, invert_blocks
-from akme_jax.solver.system import AbstractSystem
+from akme_jax.solver.newton import Attempt, find_root
+from akme_jax.solver.system import AbstractSystem, Linearisation
+
+PUSHES, FOLD = np.array([-500, 0.3, 0.384, 0.39, 6.0, *np.geomspace(0.4, 100, 200)]), 2 / np.sqrt(27)
 
 
 class Cubic(AbstractSystem):
@@ -23,17 +26,62 @@ class Cubic(AbstractSystem):
     def residual(self, x):
         return x * (x - 1) * (x - 2) - self.push
 
-    def preconditioner(self, x):
-        raise NotImplementedError
+    def precondition(self, linearisation, vector):
+        return linearisation.inverses[0] @ vector
 
 
-def test_the_path_stops_at_a_fold_and_never_jumps_to_the_far_branch():
-    pushes, fold = np.array([-500, 0.3, 0.384, 0.39, 6.0, *np.geomspace(0.4, 100, 200)]), 2 / np.sqrt(27)
-    path = jax.vmap(lambda push: follow(lambda t: Cubic(t * push), jnp.zeros(1), True, jnp.ones(())))(pushes)
-    assert (path.reached[:3] == 1).all() and (path.x < 1).all()
-    assert_allclose(Cubic(pushes[:3]).residual(path.x[:3, 0]), 0, atol=1e-10)
-    assert_allclose(path.reached[3:] * pushes[3:], fold, rtol=1e-3)
-    assert jax.vmap(lambda each: each.folded)(path)[3:].all()
+@jax.jit
+def linearised(x):
+    return Linearisation.of(x, jax.jacfwd(Cubic(jnp.zeros(())).residual)(x)[None])
+
+
+@jax.jit
+def newton(push, near, guess, tolerance):
+    return find_root(Cubic(push), guess, near, tolerance)
+
+
+@jax.jit
+def predicted(push, near, guess, aim):
+    system = Cubic(push)
+    return broyden(lambda x: (system.residual(x), None), lambda v: system.precondition(near, v), guess, aim)
+
+
+def traced_path(push):
+    methods = Methods(
+        lambda t, x: linearised(x), lambda path, t, *rest: newton(t * push, path.linearisation, *rest)
+    )
+    path = follow(methods, jnp.zeros(1), linearised(0 * push[None]), jnp.ones(()), 0.0)
+    return path.reached, path.x[0], path.folded
+
+
+def host_path(push):
+    def predictor(path, t, guess, tolerance):
+        found = on_host(predicted(t * push, path.linearisation, guess, tolerance))
+        return Attempt(found.x, found.accepted(tolerance), found.residual, 2.0, 0.4)
+
+    methods = Methods(
+        lambda t, x: on_host(linearised(x)),
+        lambda path, t, *rest: on_host(newton(t * push, path.linearisation, *rest)),
+        predictor,
+    )
+    path = follow(methods, np.zeros(1), on_host(linearised(np.zeros(1))), np.float64(1), 0.0)
+    return path.reached, path.x[0], path.folded
+
+
+@pytest.mark.parametrize("driver", ["traced", "host"])
+def test_the_path_stops_at_a_fold_and_never_jumps_to_the_far_branch(driver):
+    ends = jax.vmap(traced_path)(PUSHES) if driver == "traced" else zip(*map(host_path, PUSHES), strict=True)
+    reached, x, folded = map(np.array, ends)
+    assert (reached[:3] == 1).all() and (x < 1).all()
+    assert_allclose(x[:3] * (x[:3] - 1) * (x[:3] - 2), PUSHES[:3], rtol=0, atol=1e-10)
+    assert_allclose(reached[3:] * PUSHES[3:], FOLD, rtol=1e-3)
+    assert folded[3:].all()
+
+
+def test_the_predictor_finds_far_roots_and_none_is_accepted():
+    near = linearised(np.zeros(1))
+    found = [on_host(predicted(push, near, np.zeros(1), 1e-12)) for push in PUSHES[3:]]
+    assert any(each.error <= 1e-10 for each in found) and not any(each.accepted() for each in found)
 
 
 def test_gmres_across_restarts():
@@ -51,14 +99,14 @@ def test_gmres_across_restarts():
 
 def test_inverses_and_determinants_match_numpy():
     blocks = np.random.default_rng(0).normal(size=(6, 53, 53))
-    for inverses, determinants in (jax.vmap(invert)(blocks), invert_blocks(jnp.asarray(blocks))):
-        assert_allclose(inverses, np.linalg.inv(blocks), atol=1e-8)
-        assert_allclose(determinants, np.linalg.slogdet(blocks))
+    found = Linearisation.of(None, jnp.asarray(blocks))
+    assert_allclose(found.inverses, np.linalg.inv(blocks), atol=1e-8)
+    assert_allclose((found.signs, found.sizes), np.linalg.slogdet(blocks))
 
 
 def test_broyden_solves_each_lane_and_isolates_a_broken_one():
     targets = np.array([[0.5, 2.0, np.nan], [1.5, 0.8, 1.0]])
-    found = broyden(lambda x: (jnp.exp(x) - targets, None), lambda v: v, jnp.zeros((2, 3)), 1e-12, 5.0)
+    found = broyden(lambda x: (jnp.exp(x) - targets, None), lambda v: v, jnp.zeros((2, 3)), 1e-12)
     assert_allclose(found.x[:, :2], np.log(targets[:, :2]), atol=1e-11)
     assert found.error[2] == np.inf
 

@@ -77,7 +77,7 @@ def _in_force(case: Case, now: dict[str, np.ndarray]) -> Policy:
 def _targets(case: Case, now: dict[str, np.ndarray]) -> Check:
     """Each result meets its value; or it is within its bound and the instrument rests, or that is spent."""
     goals, found = case.problem.goals, case.outcome(["achieved", "instrument"])[0]
-    miss = (found["achieved"] - goals.value) / np.maximum(abs(goals.value), abs(goals.slope))
+    miss = (found["achieved"] - goals.value) / np.maximum(abs(goals.value), abs(goals.steering.slope))
     rests = (abs(now["instrument_move"]) < 1e-12) & (goals.side * miss < 0)
     spent = (goals.side * miss > 0) & (
         np.isclose(found["instrument"], goals.limit, rtol=1e-9)

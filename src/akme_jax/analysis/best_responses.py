@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..compiling.threads import share_out
 from ..errors import SolveError
 from .game import Game, Standing
 
@@ -124,10 +125,10 @@ def _deviation(
 ) -> tuple[np.ndarray, float]:
     """The player's best rates, and gain, from the present rates, from each bound and from halfway between."""
     own, middle = game.owner == player, np.log(np.exp(game.bounds).mean(axis=0))
-    found = [
-        _climb(game, player, np.where(own, level, powers), standing, powers, jacobian)
-        for level in (*game.bounds, middle)
-    ]
+    found = share_out(
+        lambda level: _climb(game.apart(), player, np.where(own, level, powers), standing, powers, jacobian),
+        [middle, *game.bounds],
+    )
     if jacobian is None or not _is_peak(game, player, powers, standing, jacobian):
         found.append(_respond(game, player, powers))
     rates, payoff = max(
@@ -141,15 +142,15 @@ def _is_stationary(game: Game, powers: np.ndarray, standing: Standing) -> bool:
     return bool(abs(np.clip(powers + standing.slopes / scale, *game.bounds) - powers).max() <= _STATIONARY)
 
 
-def settle(game: Game, powers: np.ndarray, say: Callable[[str, int], Any]) -> tuple[np.ndarray, np.ndarray]:
-    """The rates, and each player's best gain from any other start. `say` hears each stage and its number.
+def settle(game: Game, powers: np.ndarray, say: Callable[[str], Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The rates, and each player's best gain from any other start. `say` hears each stage.
 
     Newton's method on the joint conditions comes first. Where it fails, players respond in turn.
     """
     players, smooth = range(len(game.weights)), True
     for _ in range(_ROUNDS):
         before, jacobian = powers, None
-        say("Solving the players' conditions", 0)
+        say("Solving the players' conditions")
         if smooth:
             powers, jacobian = _newton(game, powers)
         if jacobian is None:
@@ -160,7 +161,7 @@ def settle(game: Game, powers: np.ndarray, say: Callable[[str, int], Any]) -> tu
                 continue
         standing, gains = game.at(powers), []
         for player in players:
-            say("Looking for gains from deviating", 1 + player)
+            say("Looking for gains from deviating")
             deviation, gain = _deviation(game, player, powers, standing, jacobian)
             gains.append(gain)
             if gain > _DEVIATION * game.base[game.owner == player].sum():

@@ -1,65 +1,75 @@
 """`decompose`: each region's EV split by shock and by channel."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jax import lax
 from jaxtyping import Array
 
-from ..compiling.programs import compiled
+from ..compiling.programs import Use, compiled
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import require_converged
-from ..equilibrium.equations import Equations, Position, destination, part_way
+from ..equilibrium.equations import Equations, Position
 from ..equilibrium.model import Model
-from ..equilibrium.search import Start, find_path
+from ..equilibrium.programs import Results
+from ..equilibrium.search import Found, find
+from ..equilibrium.slopes import Slopes
 from ..errors import InputError, SolveError
 from ..inputs import accounts
+from ..inputs.policy import level_after
 from ..inputs.problem import Problem
+from ..inputs.quantities import SHOCKS
 from ..inputs.shocks import Shock, as_edit
 from ..inputs.validity import refuse_bad_policy
+from ..results.catalogue import HEADLINE
 from ..results.channels import channels, welfare_channels
 from ..results.declaring import MONEY
 from ..results.solved import Solved
-from ..solver.implicit import track_root
 from ..solver.system import Vector
+from .progress import progress_bar
 
+_MOST_KEPT, _NEIGHBOURS, _WILD = (
+    16,
+    7,
+    50.0,
+)  # points of the path; those that make a guess; its largest weight
 _ACCURACY = 1e-6  # of the sum of the terms, relative to each region's EV
 _NEGLIGIBLE = 1e-6  # a welfare change below this is judged as if it were this large
 
 
-def _rates(
-    problem: Problem, steps: Position, fraction: Array, known: Array, x: Vector
-) -> tuple[Array, Vector]:
-    """How fast EV moves, by (shock, channel, region), at a fraction of the way; and the root there.
+def _channels(equations: Equations, x: Vector, step: Position, dx: Vector) -> Array:
+    """How fast EV moves, by (channel, region), as the position and the root do."""
 
-    `x` is the root at the fraction `known`. `steps` are each shock's part of the whole way, stacked.
-    """
-    whole = destination(problem)
-    position = part_way(problem, whole, fraction)
-    path = find_path(problem, jnp.ones(()), Start(part_way(problem, whole, known), x), position)
-    root = jnp.where(path.reached == 1, path.x, jnp.nan)
-
-    def solved(at: Position) -> tuple[Any, Any]:
-        equations = Equations.at(problem, at)
-        found = equations.solved(track_root(equations.layout.dense, equations, root, path.linearisation))
+    def solved(at: Position, root: Vector) -> tuple[Any, Any]:
+        found = equations.at(at).solved(root)
         return (found.state, found.setting.change), (found.setting, found.economy)
 
-    (state, _), slopes, (setting, economy) = jax.linearize(solved, position, has_aux=True)
-    return lax.map(lambda step: welfare_channels(Solved(setting, economy, state), *slopes(step)), steps), root
+    (state, _), slopes, (setting, economy) = jax.jvp(
+        solved, (equations.inputs.position, x), (step, dx), has_aux=True
+    )
+    return welfare_channels(Solved(setting, economy, state), *slopes)
 
 
-_compiled_rates = compiled(_rates, "the decomposition")
+_compiled_channels = compiled(_channels, "the decomposition", Use.LOOP)
 
 
-def _steps(case: Case) -> Position:
+def _part_way(problem: Problem, fraction: float) -> Problem:
+    equations = Equations.of(problem).part_way(fraction)
+    for kind, before, change in zip(SHOCKS, equations.setting.before, equations.setting.change, strict=True):
+        if before is not None and problem.get(kind) is not before:
+            problem = problem.set(kind, level_after(kind, before, change))
+    return problem._replace(goals=equations.goals)
+
+
+def _steps(case: Case) -> list[Position]:
+    """Each shock's part of the whole way."""
     problem = case.benchmark._replace(goals=case.problem.goals)
-    goals, positions, done = problem.goals, [part_way(problem, destination(problem), 0.0)], 0
+    goals, positions, done = problem.goals, [Equations.of(problem).origin], 0
     swaps = iter(problem.structure.swaps)
     for change in case.changes:
         if isinstance(change, Shock):
@@ -69,11 +79,47 @@ def _steps(case: Case) -> Position:
             )
         else:
             done += next(swaps).entries
-        goal = goals and np.where(np.arange(len(goals.value)) < done, goals.value, goals.start)
-        positions.append(destination(problem)._replace(goal=goal))
-    return jax.tree.map(
-        lambda *sums: np.stack([later - earlier for earlier, later in pairwise(sums)]), *positions
-    )
+        goal = goals and np.where(np.arange(len(goals.value)) < done, goals.value, goals.steering.start)
+        positions.append(Equations.of(problem).inputs.position._replace(goal=goal))
+    return [jax.tree.map(np.subtract, later, earlier) for earlier, later in pairwise(positions)]
+
+
+class _Path:
+    """The equilibria on the way from the benchmark. Each starts from the nearest that is known."""
+
+    def __init__(self, case: Case, end: Found) -> None:
+        self.problem, self.steps = case.problem, _steps(case)
+        self.known, self.velocities = {1.0: end}, dict[float, np.ndarray]()
+
+    def _guesses(self, fraction: float) -> Any:
+        """Of the root's change along each step, by a polynomial through the nearest points."""
+        nearest = sorted(self.velocities, key=lambda at: abs(at - fraction))[:_NEIGHBOURS]
+        weights = [math.prod((fraction - b) / (a - b) for b in nearest if b != a) for a in nearest]
+        if not nearest or sum(map(abs, weights)) > _WILD:
+            return self.velocities[nearest[0]] if nearest else [None] * len(self.steps)
+        return np.tensordot(weights, [self.velocities[at] for at in nearest], 1)
+
+    def rates(self, fraction: float) -> np.ndarray:
+        """How fast EV moves, by (shock, channel, region)."""
+        start = self.known.get(min([0.0, *self.known], key=lambda at: abs(at - fraction)))
+        # The whole path has been watched once, and a jump from it would show in the sum of the terms.
+        found = find(_part_way(self.problem, fraction), start=start, unwatched=np.inf)
+        if not (found.failed or found.diagnostics.detoured):
+            slopes = Slopes(found.equations, found.x, found.linearisation, Results(tuple(HEADLINE)))
+            moves = [
+                slopes.root_along(slopes.still._replace(position=step), guess, _ACCURACY / 1000)
+                for step, guess in zip(self.steps, self._guesses(fraction), strict=True)
+            ]
+            pairs = zip(self.steps, moves, strict=True)
+            rates = np.stack([_compiled_channels(found.equations, found.x, *pair) for pair in pairs])
+            if np.isfinite(rates).all():
+                self.known[fraction], self.velocities[fraction] = found, np.stack(moves)
+                if len(self.known) > _MOST_KEPT:
+                    del self.known[oldest := next(iter(self.velocities))], self.velocities[oldest]
+                return rates
+        raise SolveError(
+            f"The path has no derivative at {fraction:.2%} of the shock. Try a smaller shock or a lower beta."
+        )
 
 
 def _integral(rates: Callable[[float], np.ndarray], total: np.ndarray) -> np.ndarray:
@@ -92,7 +138,7 @@ def _integral(rates: Callable[[float], np.ndarray], total: np.ndarray) -> np.nda
     return quad_vec(rates, 0, 1, epsabs=_ACCURACY / 20, epsrel=0, norm="max", limit=400, quadrature="gk15")[0]
 
 
-def decompose(model: Model, shocks: Changes) -> xr.Dataset:
+def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Dataset:
     """EV by shock, by channel and by both, from integrating exact derivatives along the path.
 
     All shocks move together, in a straight line in the logs of their powers, so the order of shocks to
@@ -101,24 +147,17 @@ def decompose(model: Model, shocks: Changes) -> xr.Dataset:
     case = Case.of(model, shocks)
     if not case.changes:
         raise InputError("There is no shock to decompose. Add at least one.")
-    values, diagnostics = case.outcome(["ev"])
-    notes = require_converged(diagnostics, case.problem, case.labels)
-    steps, ev = _steps(case), values["ev"]
+    end = find(case.problem)
+    notes = require_converged(end.diagnostics, case.problem, case.labels)
+    path, ev = _Path(case, end), end.headline["ev"]
     unit = np.maximum(abs(ev), _NEGLIGIBLE * accounts.income(model.tables))
-    roots = {0.0: np.zeros_like(diagnostics.x), 1.0: diagnostics.x}
+    with progress_bar("Points on the path", None, progress) as tick:
 
-    def scaled_rates(fraction: float) -> np.ndarray:
-        known = min(roots, key=lambda solved: abs(solved - fraction))
-        arguments = np.float64(fraction), np.float64(known), roots[known]
-        rates, roots[fraction] = jax.device_get(_compiled_rates(case.problem, steps, *arguments))
-        if not np.isfinite(rates).all():
-            raise SolveError(
-                f"The path has no derivative at {fraction:.2%} of the shock. Try a smaller shock or a lower "
-                "beta."
-            )
-        return rates / unit
+        def scaled_rates(fraction: float) -> np.ndarray:
+            tick()
+            return path.rates(fraction) / unit
 
-    parts = _integral(scaled_rates, ev / unit) * unit
+        parts = _integral(scaled_rates, ev / unit) * unit
     error = parts.sum(axis=(0, 1)) - ev
     if (abs(error) > _ACCURACY * unit).any():
         worst = (abs(error) / unit).argmax()

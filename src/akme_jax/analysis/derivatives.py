@@ -1,7 +1,6 @@
 """Jacobians whose memory stays bounded on large models."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +11,9 @@ _MOST_AT_ONCE = 256
 
 
 def jacobian(
-    function: Callable[[Array], tuple[Array, Any]], x: Array, columns: Array, forward: bool, dense: bool
-) -> tuple[Array, Array, Any]:
-    """The value, some columns of the Jacobian, and the extras of a function of a flat vector.
+    function: Callable[[Array], Array], x: Array, columns: Array, forward: bool, dense: bool
+) -> Array:
+    """Some columns of the Jacobian of a function of a flat vector.
 
     The function is evaluated once. A small model takes all directions together, a large one in turn.
     """
@@ -28,7 +27,7 @@ def jacobian(
         return 1.0 * (jnp.arange(len(like)) == index)
 
     if forward:
-        value, push, extras = jax.linearize(function, x, has_aux=True)
-        return value, each(lambda column: push(unit(column, x)), columns).T, extras
-    value, pull, extras = jax.vjp(function, x, has_aux=True)
-    return value, each(lambda row: pull(unit(row, value))[0][columns], jnp.arange(len(value))), extras
+        push = jax.linearize(function, x)[1]
+        return each(lambda column: push(unit(column, x)), columns).T
+    value, pull = jax.vjp(function, x)
+    return each(lambda row: pull(unit(row, value))[0][columns], jnp.arange(len(value)))

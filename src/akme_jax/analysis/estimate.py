@@ -3,28 +3,23 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import optimistix as optx
 import xarray as xr
-from jaxtyping import Array
 
-from ..compiling.programs import compiled
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
-from ..equilibrium.diagnosis import require_converged
+from ..equilibrium.case import Case, Changes, results_of
+from ..equilibrium.diagnosis import require_converged, require_finite
 from ..equilibrium.model import Model
-from ..equilibrium.search import search
-from ..equilibrium.steering import steered
+from ..equilibrium.programs import Results
+from ..equilibrium.search import Found, find
+from ..equilibrium.slopes import Slopes, direction_of, slot_moves
 from ..errors import InputError, SolveError
-from ..inputs.arrays import namespace
 from ..inputs.distributions import Uncertain
-from ..inputs.entries import Entries, split
+from ..inputs.entries import Entries
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.quantities import QUANTITIES
 from ..inputs.selector import Select, as_select, as_selects, field_mask
-from .derivatives import jacobian
+from ..results.catalogue import HEADLINE
 from .observations import Observations, read_observations
 
 MAX_PARAMETERS = 500
@@ -34,47 +29,69 @@ _BLIND = 1e-6  # a direction is unidentified if it moves the fit this much less 
 _STATIONARY = 1e-4  # what a further step may still move an estimate by, in standard errors
 
 
-class _Fit(NamedTuple):
-    plan: Plan
-    groups: tuple[Entries, ...]
-    counts: tuple[int, ...]
-    seen: Observations  # without its names
-    bounds: Any
+class _Fit:
+    """The observed results as a function of the parameters' values."""
 
-    def point(self, values: Any) -> list:
-        parts = namespace(values).split(values, np.cumsum(self.counts)[:-1])
+    def __init__(self, plan: Plan, groups: Sequence[Entries], seen: Observations, bounds: np.ndarray) -> None:
+        self.plan, self.groups, self.seen, self.bounds = plan, groups, seen, bounds
+        self.reader = Results(tuple(sorted({*HEADLINE, *seen.picks})))
+        self.last: tuple[np.ndarray, Found] | None = None
+
+    def point(self, values: np.ndarray) -> list:
+        parts = np.split(values, np.cumsum([group.kept.sum() for group in self.groups])[:-1])
         return [group.spread(part) for group, part in zip(self.groups, parts, strict=True)]
 
-    def fitted(self, values: Array) -> tuple[Array, Any]:
-        problem = steered(self.plan.at(self.point(values)))
-        results, diagnostics = search(problem, tuple(self.seen.picks), jnp.ones(()))
-        joined = jnp.concatenate([results[name].ravel()[self.seen.picks[name]] for name in sorted(results)])
-        return joined[self.seen.order], diagnostics
+    def solved(self, values: np.ndarray) -> Found:
+        if self.last is None or not np.array_equal(self.last[0], values):
+            self.last = values.copy(), find(self.plan.at(self.point(values)))
+        return self.last[1]
 
+    def _observed(self, results: dict[str, np.ndarray]) -> np.ndarray:
+        picks = self.seen.picks
+        return np.concatenate([results[name].ravel()[picks[name]] for name in sorted(picks)])[self.seen.order]
 
-def _least_squares(fit: _Fit, start: Array, scale: Array) -> Array:
-    """Levenberg-Marquardt in units of `scale`. Past a bound the model sees it, and a penalty pulls back."""
+    def fitted(self, values: np.ndarray) -> np.ndarray:
+        return self._observed(results_of(self.solved(values), tuple(self.seen.picks)))
 
-    def gaps(steps: Array, _: Any) -> Array:
-        wanted = start + scale * steps
-        values = jnp.where(
-            wanted < fit.bounds[0], fit.bounds[0], jnp.where(wanted > fit.bounds[1], fit.bounds[1], wanted)
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """By (observation, parameter)."""
+        found, point = self.solved(values), self.point(values)
+        slopes = Slopes(found.equations, found.x, found.linearisation, self.reader).expect(len(values))
+        moves = (
+            slot_moves(self.plan, point, slot, group.spread(unit))
+            for slot, group in enumerate(self.groups)
+            for unit in np.eye(group.kept.sum())
         )
-        fitted = fit.fitted(values)[0]
-        misses = jnp.where(jnp.isfinite(fitted), (fitted - fit.seen.values) * fit.seen.weights, _FAILED)
-        return jnp.concatenate([misses, (wanted - values) / scale])
-
-    solver: Any = optx.LevenbergMarquardt(rtol=1e-9, atol=1e-7)
-    solution: Any = optx.least_squares(gaps, solver, jnp.zeros_like(start), max_steps=_STEPS, throw=False)
-    return jnp.clip(start + scale * solution.value, *fit.bounds)
+        return np.stack(
+            [self._observed(slopes.along(direction_of(found.problem, move))) for move in moves], 1
+        )
 
 
-def _linearised(fit: _Fit, values: Array) -> Any:
-    return jacobian(fit.fitted, values, jnp.arange(len(values)), True, False)
+def _least_squares(fit: _Fit, start: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Levenberg-Marquardt in units of `scale`. Past a bound the model sees it, and a penalty pulls back."""
+    from scipy.optimize import leastsq
 
+    def gaps(steps: np.ndarray) -> np.ndarray:
+        wanted = start + scale * steps
+        fitted = fit.fitted(values := np.clip(wanted, *fit.bounds))
+        misses = np.where(np.isfinite(fitted), (fitted - fit.seen.values) * fit.seen.weights, _FAILED)
+        return np.concatenate([misses, (wanted - values) / scale])
 
-_compiled_least_squares = compiled(_least_squares, "the least-squares search")
-_compiled_linearised = compiled(_linearised, "the fit's derivatives")
+    def jacobian(steps: np.ndarray) -> np.ndarray:
+        wanted = start + scale * steps
+        inside = wanted == (values := np.clip(wanted, *fit.bounds))
+        slopes = np.nan_to_num(fit.slopes(values)) * fit.seen.weights[:, None] * scale
+        return np.concatenate([slopes * inside, np.diag(1.0 * ~inside)])
+
+    options: dict[str, Any] = {
+        "ftol": 1e-14,
+        "xtol": 1e-11,
+        "maxfev": _STEPS,
+        "factor": 1.0,
+        "full_output": True,
+    }
+    steps = leastsq(gaps, np.zeros_like(start), Dfun=jacobian, diag=np.ones_like(start), **options)[0]
+    return np.clip(start + scale * steps, *fit.bounds)
 
 
 def _start(case: Case, select: Select, group: Entries) -> tuple[np.ndarray, tuple[float, float]]:
@@ -82,7 +99,7 @@ def _start(case: Case, select: Select, group: Entries) -> tuple[np.ndarray, tupl
     for change in case.changes:
         if change.name == select.name:
             return np.array([change.value]), (-np.inf, np.inf)
-    mask, present = field_mask(select, case.structure, case.labels), case.problem.get(select.name)
+    mask, present = field_mask(select, case.structure, case.labels), case.plan().problem.get(select.name)
     start = group.total(np.where(mask, present, 0.0)) / group.total(1.0 * mask)
     if not np.isfinite(start).all():
         raise InputError(
@@ -113,9 +130,7 @@ def estimate(
     if not 0 < level < 1:
         raise InputError(f"level: {level:g} is not a probability. Give a fraction, such as 0.9.")
     seen, plan = read_observations(observed, case.structure, case.labels), case.plan(selects)
-    groups = tuple(
-        split(select, [by] if isinstance(by, str) else by, case.structure, case.labels) for select in selects
-    )
+    groups = [case.split(select, [by] if isinstance(by, str) else by) for select in selects]
     starts, ends = zip(*(_start(case, *pair) for pair in zip(selects, groups, strict=True)), strict=True)
     counts, names = (
         tuple(map(len, starts)),
@@ -125,13 +140,15 @@ def estimate(
         raise InputError(
             f"parameters: {len(names):,} are too many; the limit is {MAX_PARAMETERS}. Use fewer axes in `by`."
         )
-    fit = _Fit(plan, groups, counts, seen._replace(names=[]), np.repeat(np.array(ends).T, counts, axis=1))
+    fit = _Fit(plan, groups, seen, np.repeat(np.array(ends).T, counts, axis=1))
     values = np.clip(np.concatenate(starts), *fit.bounds)
     refuse_bad_point(plan, fit.point(values), case.labels)
+    case.steered(plan.at(fit.point(values)))
 
     for attempt in range(_RESTARTS + 1):
-        fitted, slopes, diagnostics = jax.device_get(_compiled_linearised(fit, values))
-        notes = require_converged(diagnostics, steered(plan.at(fit.point(values))), case.labels, slopes)
+        notes = require_converged((found := fit.solved(values)).diagnostics, found.problem, case.labels)
+        fitted, slopes = fit.fitted(values), fit.slopes(values)
+        require_finite(slopes)
         inference = _infer(fit, values, (fitted - seen.values) * seen.weights, slopes * seen.weights[:, None])
         if inference.settled:
             break
@@ -141,7 +158,7 @@ def estimate(
                 f"of range such as gamma <= sigma_t - 1. It stopped at {_listed(names, values)}. Start "
                 "elsewhere, or fit fewer parameters."
             )
-        values = np.asarray(_compiled_least_squares(fit, values, inference.scale))
+        values = _least_squares(fit, values, inference.scale)
     return _as_dataset(case, seen, names, values, fitted, inference, level, notes)
 
 

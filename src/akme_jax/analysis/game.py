@@ -1,29 +1,28 @@
 """Regions that set taxes: their payoffs, and the first and second derivatives of those."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.scipy.linalg import lu_factor
 from jaxtyping import Array
 
-from ..blocks.economy import layout_of
-from ..compiling.programs import compiled
-from ..equilibrium.equations import Equations
-from ..equilibrium.search import Diagnostics, find
+from ..compiling.threads import share_out
+from ..equilibrium.equations import Inputs
+from ..equilibrium.programs import Results
+from ..equilibrium.search import Found, find
+from ..equilibrium.slopes import Slopes
 from ..inputs.entries import Entries
 from ..inputs.plan import Plan
+from ..inputs.problem import Problem
+from ..results.catalogue import HEADLINE
 from ..results.solved import Solved
-from ..solver.implicit import track_root, void
-from ..solver.system import Vector
 
-# Second derivatives take three linear solves for each rate. Up to this size they can share one dense LU.
-_MOST_FACTORED, _AT_ONCE = 5_000, 32
-_MOST_RATES, _MOST_RATES_ITERATED = 5_000, 200
+_MOST_RATES, _MOST_RATES_ITERATED = 5_000, 200  # with a Jacobian that is formed, and without
+_NEARBY = 0.1  # rates this close to the last ones are solved from those
+_DIFFERENCE, _PRECISION = 1e-5, 1e-5  # of second derivatives, which only steer the search
 
 
 class Levers(NamedTuple):
@@ -41,8 +40,8 @@ class Standing(NamedTuple):
     payoffs: np.ndarray  # by player
     slopes: np.ndarray  # of each rate's owner's payoff
     taxed: np.ndarray  # the value that each rate falls on
-    results: dict[str, np.ndarray]
-    diagnostics: Diagnostics
+    found: Found
+    multipliers: dict[int, np.ndarray]  # on the equations, by player
 
     @property
     def conditions(self) -> np.ndarray:
@@ -50,66 +49,16 @@ class Standing(NamedTuple):
         return self.slopes / self.taxed
 
 
-def point_of(levers: tuple[Levers, ...], powers: Any) -> list:
-    xp = jnp if isinstance(powers, jax.core.Tracer) else np
-    parts = xp.split(xp.expm1(powers), np.cumsum([each.count for each in levers])[:-1])
-    return [each.entries.spread(part) for each, part in zip(levers, parts, strict=True)]
+class _Payoffs(NamedTuple):
+    """The reader of each region's EV, and of the value that each rate falls on."""
 
+    levers: tuple[Levers, ...]
 
-def _taxed(solved: Solved, levers: tuple[Levers, ...]) -> Array:
-    totals = [each.entries.total(solved.taxed_value(each.kind) * each.mask, each.count) for each in levers]
-    return jnp.concatenate(totals) + 1e-30 * solved.tables.factors.sum()
-
-
-def _standing(
-    plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: Array, names: tuple[str, ...]
-) -> tuple:
-    def payoffs(at: Array) -> tuple[Array, Any]:
-        problem = plan.at(point_of(levers, at))
-        found = find(problem, jnp.ones(()))
-        results = void(found.solved.results(names), found.failed, problem)
-        return results["ev"], (_taxed(found.solved, levers), results, found.diagnostics)
-
-    ev, pull, extras = jax.vjp(payoffs, powers, has_aux=True)
-    return weights @ ev, lax.map(lambda own: pull(own)[0], weights), *extras
-
-
-def _curvature(
-    plan: Plan, levers: tuple[Levers, ...], weights: Array, powers: Array, x: Vector, factored: bool
-) -> Any:
-    """For each rate: the slopes, to all rates, of its owner's slope to it; and of all taxed values to it."""
-    equations = Equations.of(plan.at(point_of(levers, powers)))
-    if factored:
-        columns = lax.map(
-            jax.linearize(equations.residual, x)[1], jnp.eye(len(x)), batch_size=_divisor(len(x))
-        )
-        linearisation: Any = lu_factor(columns.T)
-    else:
-        linearisation = equations.preconditioner(x)
-
-    def payoff(at: Array, own: Array) -> tuple[Array, Array]:
-        moved = Equations.of(plan.at(point_of(levers, at)))
-        solved = moved.solved(track_root(factored, moved, x, linearisation))
-        return own @ solved.result("ev"), _taxed(solved, levers)
-
-    def row(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-        direction = 1.0 * (jnp.arange(len(powers)) == pair[0])
-        return jax.jvp(lambda at: jax.grad(payoff, has_aux=True)(at, pair[1]), (powers,), (direction,))[1]
-
-    batch = min(_AT_ONCE, len(powers)) if factored else 1
-    rates = np.arange(-(-len(powers) // batch) * batch) % len(
-        powers
-    )  # whole batches, so that one trace serves
-    rows = lax.map(row, (rates, weights[rates]), batch_size=batch if factored else None)
-    return jax.tree.map(lambda array: array[: len(powers)], rows)
-
-
-def _divisor(size: int) -> int:
-    return max(batch for batch in range(1, 2 * _AT_ONCE + 1) if size % batch == 0)
-
-
-_compiled_standing = compiled(_standing, "the payoffs")
-_compiled_curvature = compiled(_curvature, "the payoffs' second derivatives")
+    def __call__(self, solved: Solved) -> tuple[Array, Array]:
+        totals = [
+            each.entries.total(solved.taxed_value(each.kind) * each.mask, each.count) for each in self.levers
+        ]
+        return solved.result("ev"), jnp.concatenate(totals) + 1e-30 * solved.tables.factors.sum()
 
 
 @dataclass(frozen=True)
@@ -122,24 +71,90 @@ class Game:
     owner: np.ndarray  # by rate
     base: np.ndarray  # the benchmark value that each rate falls on
     bounds: np.ndarray  # by (2, rate)
-    names: tuple[str, ...]
     tick: Callable[[], Any]
+    last: dict[str, Any] = field(default_factory=dict)  # the rates that were last solved, and what was found
+
+    def _spread(self, by_rate: np.ndarray) -> list[np.ndarray]:
+        parts = np.split(by_rate, np.cumsum([each.count for each in self.levers])[:-1])
+        return [each.entries.spread(part) for each, part in zip(self.levers, parts, strict=True)]
+
+    def _by_rate(self, gradient: Inputs) -> np.ndarray:
+        change = gradient.position.change
+        return np.concatenate(
+            [each.entries.total(getattr(change, each.kind) * each.mask) for each in self.levers]
+        )
+
+    def apart(self) -> "Game":
+        """For a search of its own, on another thread."""
+        return replace(self, last=dict(self.last))
+
+    def problem(self, powers: np.ndarray) -> Problem:
+        return self.plan.at(self._spread(np.expm1(powers)))
+
+    def _solved(self, powers: np.ndarray) -> Found:
+        distance = abs(powers - self.last["powers"]).max() if self.last else np.inf
+        if distance > 0:
+            found = find(
+                self.problem(powers),
+                start=self.last["found"] if distance < _NEARBY else None,
+                unwatched=np.inf,
+            )
+            self.tick()
+            if found.failed:
+                return found
+            self.last.update(powers=powers.copy(), found=found)
+        return self.last["found"]
+
+    def _on_values(self, player: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.weights[player], np.zeros_like(self.base)
 
     def at(self, powers: np.ndarray, player: int | None = None) -> Standing:
-        """With a `player`, only its payoff and slopes are worked out."""
-        weights = self.weights * (True if player is None else np.arange(len(self.weights))[:, None] == player)
-        payoffs, slopes, *rest = jax.device_get(
-            _compiled_standing(self.plan, self.levers, weights, powers, self.names)
-        )
-        self.tick()
-        return Standing(payoffs, slopes[self.owner, np.arange(len(powers))], *rest)
+        """With a `player`, only its slopes are worked out."""
+        found, slopes, taxed = self._solved(powers), np.zeros_like(powers), np.nan * powers
+        if found.failed:
+            return Standing(np.full(len(self.weights), np.nan), taxed, taxed, found, {})
+        linear, multipliers = Slopes(found.equations, found.x, found.linearisation, _Payoffs(self.levers)), {}
+        for each in range(len(self.weights)) if player is None else [player]:
+            multipliers[each] = linear.multipliers(self._on_values(each))
+            (_, taxed), gradient, _ = linear.pull(multipliers[each], self._on_values(each))
+            slopes = np.where(self.owner == each, self._by_rate(gradient), slopes)
+        return Standing(self.weights @ found.headline["ev"], slopes, taxed, found, multipliers)
 
     def jacobian(self, powers: np.ndarray, standing: Standing) -> np.ndarray | None:
-        """Of the conditions to the rates; None where that would take too long."""
-        layout = layout_of(self.plan.problem.structure)
-        factored = layout.dense or layout.size <= min(_MOST_FACTORED, 40 * len(powers))
-        if len(powers) > (_MOST_RATES if factored else _MOST_RATES_ITERATED):
+        """Of the conditions to the rates; None where that would take too long.
+
+        A row is the change in the gradient of its owner's Lagrangian as its rate moves, and the root with it.
+        """
+        found, count = standing.found, len(powers)
+        if found.failed or count > _MOST_RATES:
             return None
-        arguments = self.weights[self.owner], powers, standing.diagnostics.x, factored
-        second, taxed = jax.device_get(_compiled_curvature(self.plan, self.levers, *arguments))
+        roots = Slopes(found.equations, found.x, found.linearisation, Results(tuple(HEADLINE))).expect(count)
+        if count > _MOST_RATES_ITERATED and roots.formed is None and not found.equations.layout.dense:
+            return None
+        linear = Slopes(found.equations, found.x, found.linearisation, _Payoffs(self.levers))
+
+        def gradients(player: int, at: Any = None) -> tuple[np.ndarray, ...]:
+            (_, taxed), to_inputs, to_root = linear.pull(
+                standing.multipliers[player], self._on_values(player), at
+            )
+            return self._by_rate(to_inputs), to_root, taxed
+
+        here, before = [gradients(player) for player in range(len(self.weights))], self.last.get("moves")
+
+        def row(rate: int) -> list[np.ndarray]:
+            change, player = roots.still.position.change, self.owner[rate]
+            for each, move in zip(self.levers, self._spread(np.eye(1, count, rate)[0]), strict=True):
+                change = change._replace(**{each.kind: getattr(change, each.kind) + move * each.mask})
+            step, guess = (
+                roots.still.position._replace(change=change),
+                None if before is None else before[rate],
+            )
+            dx = roots.root_along(roots.still._replace(position=step), guess, _PRECISION)
+            moved = jax.tree.map(lambda at, by: at + _DIFFERENCE * by, found.equations.inputs.position, step)
+            there = gradients(player, (found.equations.at(moved), found.x + _DIFFERENCE * dx))
+            return [dx, *((new - old) / _DIFFERENCE for new, old in zip(there, here[player], strict=True))]
+
+        moves, direct, through_root, taxed = map(np.stack, zip(*share_out(row, range(count)), strict=True))
+        self.last["moves"] = np.nan_to_num(moves)
+        second = direct + through_root @ moves.T
         return (second - standing.conditions[:, None] * taxed.T) / standing.taxed[:, None]

@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes, outcome
+from ..equilibrium.case import Case, Changes, results_of
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
 from ..equilibrium.remedies import unshocked
+from ..equilibrium.search import find
 from ..results import catalogue
 
 
@@ -27,7 +28,9 @@ def levels_of(case: Case) -> xr.Dataset:
     )
     after, diagnostics = case.outcome(names)
     notes = require_converged(diagnostics, case.problem, case.labels)
-    before, _ = outcome(unshocked(case.problem), tuple(name for name in names if name != "instrument_move"))
+    before = results_of(
+        find(unshocked(case.problem)), tuple(name for name in names if name != "instrument_move")
+    )
     variables = {
         name: labelled.variable(
             name, np.stack([before.get(name, 0 * after[name]), after[name]]), ["scenario"], case.structure

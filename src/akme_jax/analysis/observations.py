@@ -18,8 +18,7 @@ class Observations(NamedTuple):
     order: np.ndarray  # where each row stands once those are joined, in the order of their sorted names
     values: np.ndarray
     weights: np.ndarray  # that multiply the gaps: one over `sd`, or the root of `weight`
-    # `sd` was given, so the fit need not estimate the scale of the errors. A Python bool would recompile.
-    known_errors: np.bool_
+    known_errors: bool  # `sd` was given, so the fit need not estimate the scale of the errors
 
 
 def read_observations(source: Any, structure: Structure, labels: ModelLabels) -> Observations:
@@ -52,7 +51,7 @@ def read_observations(source: Any, structure: Structure, labels: ModelLabels) ->
         places.append(np.ravel_multi_index(index, tuple(map(structure.size, axes))))
     picks = {name: np.array(places)[np.array(results) == name] for name in sorted(set(results))}
     order = np.argsort(np.argsort(results, kind="stable"))
-    known = np.bool_("sd" in rows.numbers)
+    known = "sd" in rows.numbers
     return Observations(
         names, picks, order, rows.numbers["value"], 1 / spread if known else np.sqrt(spread), known
     )

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from ..compiling.threads import one_blas_thread
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
+from ..equilibrium.case import Case, Changes, results_of
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
+from ..equilibrium.search import find
 from ..errors import InputError, suggest
 from ..inputs.arrays import as_numbers
 from ..inputs.entries import split
@@ -24,7 +24,8 @@ from ..inputs.settings import absence
 from ..results.catalogue import HEADLINE
 from ..results.declaring import MONEY
 from .best_responses import settle
-from .game import Game, Levers, point_of
+from .game import Game, Levers
+from .progress import progress_bar
 
 TAXES = tuple(kind for kind, quantity in SHOCKS.items() if quantity.unit == RATE and kind != "margin")
 _SETTER = {"tariff": "destination", "export_tax": "source"}  # else the region
@@ -140,27 +141,17 @@ def optimise(
         (*HEADLINE, *["instrument"] * bool(case.structure.swaps)),
     )
 
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TextColumn("{task.fields[solves]} solves"),
-        TimeElapsedColumn(),
-    )
-    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not progress) as bar:
-        task = bar.add_task("Starting", total=1 + len(objectives), solves=0)
-
-        def tick() -> None:
-            bar.update(task, solves=bar.tasks[0].fields["solves"] + 1)
-
-        game = Game(plan, levers, objectives, owner, base, np.log1p(limits), results, tick)
+    plan = plan._replace(problem=case.steered(plan.problem))
+    with progress_bar("Starting", None, progress) as tick, one_blas_thread():
+        game = Game(plan, levers, objectives, owner, base, np.log1p(limits), tick)
         powers = np.log1p(np.clip(initial, *limits))
-        require_converged(game.at(powers).diagnostics, plan.at(point_of(levers, powers)), labels)
-        powers, gains = settle(
-            game, powers, lambda stage, done: bar.update(task, description=stage, completed=done)
-        )
-        standing, rates = game.at(powers), np.clip(np.expm1(powers), *limits)
+        if (first := game.at(powers).found).failed:
+            require_converged(first.diagnostics, first.problem, labels)
+        powers, gains = settle(game, powers, lambda stage: tick(0, f"{stage}; solves"))
 
-    notes = require_converged(standing.diagnostics, plan.at(point_of(levers, powers)), labels)
+    # The search moves from rates to rates, but what is reported is on the path from the benchmark.
+    found, rates = find(game.problem(powers)), np.clip(np.expm1(powers), *limits)
+    notes, values = require_converged(found.diagnostics, found.problem, labels), results_of(found, results)
     at_bound, word = (
         np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0),
         "tariff" if kinds == ["tariff"] else "rate",
@@ -182,7 +173,7 @@ def optimise(
         "at_bound": (("instrument",), at_bound),
         **{
             "target_instrument" if name == "instrument" else name: labelled.variable(
-                name, standing.results[name], [], case.structure
+                name, values[name], [], case.structure
             )
             for name in results
         },

@@ -2,78 +2,111 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..blocks.economy import layout_of
-from ..compiling.programs import compiled
+from ..compiling.programs import Use, compiled
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
-from ..equilibrium.diagnosis import require_converged
+from ..equilibrium.case import Case, Changes, results_of
+from ..equilibrium.diagnosis import require_converged, require_finite
 from ..equilibrium.model import Model
-from ..equilibrium.search import search
+from ..equilibrium.programs import Results
+from ..equilibrium.search import Found, find
+from ..equilibrium.slopes import Slopes, direction_of, slope_to, slot_moves
 from ..errors import InputError
-from ..inputs.arrays import ratio
-from ..inputs.entries import Entries, split, split_axes
+from ..inputs.arrays import namespace, ratio
+from ..inputs.entries import Entries, split_axes
 from ..inputs.plan import Plan, refuse_bad_point
+from ..inputs.problem import Problem
 from ..inputs.selector import Select, as_selects
 from ..results import catalogue
+from ..results.declaring import shape_of
 from .derivatives import jacobian
 
 MAX_DERIVATIVES = 50_000_000
 MAX_PASSES = 20_000
 
 
-def _derivatives(
-    plan: Plan,
-    shapes: list[tuple[int, ...]],
-    columns: Array,
-    picks: dict[str, Array],
-    forward: bool,
-    order: int,
-) -> tuple:
-    """Results, and their slopes to an addition to and a proportional rise in each group of entries.
+class _Input(NamedTuple):
+    """One of the plan's slots, whose entries are split into groups."""
 
-    Each input is an array of one of `shapes`, and `columns` are the selected places in all of them, flat.
-    """
-    dense, ends = layout_of(plan.problem.structure).dense, np.cumsum([math.prod(shape) for shape in shapes])
-    present = plan.at([0.0] * len(shapes))
-    # What a proportional rise is a proportion of: a field's level, or a named shock's size.
-    levels = {
-        slot: jnp.nan_to_num(present.get(edit.field), posinf=0.0) if shapes[slot] else edit.size
-        for edit, slots in zip(plan.edits, plan.slots, strict=True)
-        for slot in slots
-    }
+    entries: Entries
+    field: str
+    level: Any  # what a proportional rise is a proportion of: the field's level, or a named shock's size
 
-    def results(added: Array, grown: Array) -> tuple[Array, Any]:
-        parts = zip(shapes, jnp.split(added, ends[:-1]), jnp.split(grown, ends[:-1]), strict=True)
-        point = [
-            a.reshape(shape) + g.reshape(shape) * levels[slot] for slot, (shape, a, g) in enumerate(parts)
-        ]
-        values, diagnostics = search(plan.at(point), tuple(picks), jnp.ones(()))
-        return jnp.concatenate([values[name].ravel()[picks[name]] for name in sorted(picks)]), diagnostics
+    def totals(self, by_entry: np.ndarray) -> np.ndarray:
+        return self.entries.total(by_entry) if self.entries.stored else by_entry.sum()[None]
 
-    zero, inputs = jnp.zeros(ends[-1]), len(columns)
-    both = jnp.concatenate([columns, columns + len(zero)])
-    value, slopes, diagnostics = jacobian(
-        lambda x: results(*jnp.split(x, 2)), jnp.tile(zero, 2), both, forward, dense
+
+def _inputs(plan: Plan, problem: Problem, entries: list[Entries]) -> list[_Input]:
+    edits = {slot: edit for edit, slots in zip(plan.edits, plan.slots, strict=True) for slot in slots}
+    return [
+        _Input(
+            group,
+            edit.field,
+            np.nan_to_num(problem.get(edit.field), posinf=0.0) if group.stored else edit.size,
+        )
+        for group, edit in zip(entries, map(edits.__getitem__, range(len(entries))), strict=True)
+    ]
+
+
+def _picked(values: dict[str, Any], picks: dict[str, Any]) -> Any:
+    parts = [values[name].ravel()[picks[name]] for name in sorted(picks)]
+    return namespace(*parts).concatenate(parts)
+
+
+def _forward(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
+    """The slopes to an addition and to a proportional rise, by (those two, result, group of entries)."""
+    point, columns = np.zeros(len(inputs)), []
+    for slot, each in enumerate(inputs):
+        for unit in np.eye(each.entries.kept.sum()):
+            moves = [slot_moves(plan, point, slot, each.entries.spread(unit) * x) for x in (1.0, each.level)]
+            columns.append(
+                [_picked(slopes.along(direction_of(found.problem, move)), picks) for move in moves]
+            )
+    return np.moveaxis(np.array(columns), 0, -1)
+
+
+def _reverse(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
+    """The same, a result at a time."""
+    moves = [slot_moves(plan, np.zeros(len(inputs)), slot)[each.field] for slot, each in enumerate(inputs)]
+    structure, rows = found.problem.structure, []
+    for name, place in [(result, at) for result in sorted(picks) for at in picks[result]]:
+        weights = {each: np.zeros(shape_of(each, structure)) for each in slopes.reader.names}  # type: ignore[attr-defined]
+        weights[name].flat[place] = 1.0
+        gradient, added, grown = slopes.gradient(weights), [], []
+        for each, move in zip(inputs, moves, strict=True):
+            by_entry = slope_to(found.problem, gradient, each.field) * move
+            added.append(each.totals(by_entry))
+            grown.append(each.totals(by_entry * each.level))
+        rows.append([np.concatenate(added), np.concatenate(grown)])
+    return np.moveaxis(np.array(rows), 0, 1)
+
+
+def _curvature(
+    plan: Plan, found: Found, shapes: list[tuple[int, ...]], columns: Array, picks: dict, forward: bool
+) -> Array:
+    """Each input is an array of one of `shapes`. `columns` are the selected places in all of them."""
+    dense, ends = found.equations.layout.dense, np.cumsum([math.prod(shape) for shape in shapes])
+
+    def results(added: Array) -> Array:
+        point = [part.reshape(shape) for part, shape in zip(jnp.split(added, ends[:-1]), shapes, strict=True)]
+        moved = plan.at(point).with_steering(found.problem.goals and found.problem.goals.steering)
+        return _picked(found._replace(problem=moved).read(Results(tuple(picks))), picks)
+
+    def gradient(added: Array) -> Array:
+        return jacobian(results, added, columns, forward, dense).ravel()
+
+    return jacobian(gradient, jnp.zeros(ends[-1]), columns, True, dense).reshape(
+        -1, len(columns), len(columns)
     )
 
-    def gradient(added: Array) -> tuple[Array, None]:
-        return jacobian(lambda x: results(x, zero), added, columns, forward, dense)[1].ravel(), None
 
-    curvature = (
-        jacobian(gradient, zero, columns, True, dense)[1].reshape(-1, inputs, inputs) if order == 2 else None
-    )
-    return value, slopes[:, :inputs], slopes[:, inputs:], curvature, diagnostics
-
-
-_compiled_derivatives = compiled(_derivatives, "the derivatives")
+_compiled_curvature = compiled(_curvature, "the second derivatives", Use.LOOP)
 
 
 def sensitivity(
@@ -107,7 +140,7 @@ def sensitivity(
             raise InputError(
                 f"by: none of {', '.join(map(str, wrt))} differs by {key} in this model. Drop it."
             )
-    entries = [split(select, by, structure, labels) for select in wrt]
+    entries = [case.split(select, by) for select in wrt]
     columns = np.flatnonzero(np.concatenate([group.kept.ravel() for group in entries]))
 
     kept = catalogue.picked(of, structure, labels)
@@ -126,10 +159,18 @@ def sensitivity(
             f"{MAX_DERIVATIVES:,} and {MAX_PASSES:,}. Select fewer inputs or results, as in ev[region=...]."
         )
     forward = 2 * inputs <= outputs
-    *arrays, diagnostics = jax.device_get(
-        _compiled_derivatives(plan, [group.kept.shape for group in entries], columns, picks, forward, order)
+    found = find(case.steered(plan.at(np.zeros(len(wrt)))))
+    notes = require_converged(found.diagnostics, found.problem, labels)
+    reader = Results(tuple(sorted({*catalogue.HEADLINE, *picks})))
+    slopes = Slopes(found.equations, found.x, found.linearisation, reader).expect(passes)
+    added, grown = (_forward if forward else _reverse)(
+        plan, found, slopes, _inputs(plan, found.problem, entries), picks
     )
-    notes = require_converged(diagnostics, plan.at(np.zeros(len(wrt))), labels, arrays[1])
+    require_finite(added)
+    arrays = [_picked(results_of(found, tuple(picks)), picks), added, grown, None]
+    if order == 2:
+        shapes = [group.kept.shape for group in entries]
+        arrays[-1] = np.asarray(_compiled_curvature(plan, found, shapes, columns, picks, forward))
 
     offsets = dict(
         zip(sorted(picks), np.cumsum([0, *(len(picks[name]) for name in sorted(picks))]), strict=False)

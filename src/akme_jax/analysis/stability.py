@@ -32,7 +32,7 @@ def stability(model: Model, shocks: Changes = None, *, modes: int = 60) -> xr.Da
     values, diagnostics = case.outcome(["output_value", "exited"])
     if diagnostics.status != Status.CONVERGED:
         raise SolveError(explain(diagnostics, case.problem.structure, labels, case.problem))
-    loop = Stability.of(case.problem, diagnostics)
+    loop = Stability(case.problem, diagnostics.x, diagnostics.loops)
     found, complete = _leading(loop, modes)
     unstable = int((found.values.real > 1 + loops.NEUTRAL).sum())
     kept = slice(min(max(unstable, _SHOWN), modes))

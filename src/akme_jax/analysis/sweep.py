@@ -1,11 +1,9 @@
 """`sweep`: the equilibrium at every point of a grid or a table."""
 
-import json
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import Any
 
 import jax
@@ -17,7 +15,7 @@ from ..batch.cluster import on_cluster
 from ..batch.jobs import MEMORY_GB, Job
 from ..batch.notes import failures
 from ..batch.outcome import Outcome
-from ..batch.scheduling import marked, solve_points
+from ..batch.scheduling import solve_points
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.identity import identified
@@ -28,6 +26,7 @@ from ..inputs.selector import Select, as_selects
 from ..inputs.validity import refuse_bad_policy
 from ..results import catalogue
 from ..solver.status import Status
+from .progress import progress_bar
 
 _TASKS = 16  # that a large model's sweep is cut into at the least, so that a cluster can share it
 
@@ -86,14 +85,13 @@ def sweep(
             raise InputError(f"The axis '{axis.name}' has the name of a requested result. Rename the axis.")
     if not 0 < memory_gb < math.inf:
         raise InputError(f"memory_gb: {memory_gb} is no budget. Give a positive number of gigabytes.")
-    described = cache(partial(_provenance, case, axes, wrt))
-    job = Job(plan, names, len(wrt), meanwhile=described if client is None else int).fitted(count, memory_gb)
+    job = Job(plan, names, len(wrt)).fitted(count, memory_gb)
 
     size = job.block(count, 1 if client is None else _TASKS)
     store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, case.labels), size)
     blocks = _Blocks(job, axes, store.block_size if store else size)
     outcome = _collect(blocks, count, store, client, progress)
-    return _as_dataset(outcome, case, blocks, wrt, described())
+    return _as_dataset(outcome, case, blocks, wrt)
 
 
 def _finished(
@@ -103,10 +101,9 @@ def _finished(
     for block in range(-(-count // blocks.size)):
         if store and (outcome := store.load(block)):
             tick(len(outcome.status))
-            yield (
-                block,
-                marked(blocks.job, blocks.points_of(block), outcome) if outcome.unstable is None else outcome,
-            )
+            # A block of release 0.1 keeps its values, and is solved again for its marks of stability.
+            unstable = blocks(block).unstable if outcome.unstable is None else outcome.unstable
+            yield block, outcome._replace(unstable=unstable)
         else:
             missing.append(block)
     solved = (
@@ -120,13 +117,8 @@ def _finished(
 
 
 def _collect(blocks: _Blocks, count: int, store: Checkpoint | None, client: Any, progress: bool) -> Outcome:
-    if not progress or (blocks.job.dense and count <= blocks.size):
-        return _gathered(_finished(blocks, count, store, client, int), blocks, count)
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
-        tick = partial(bar.advance, bar.add_task(f"{count:,} points", total=count))
+    shown = progress and not (blocks.job.layout.dense and count <= blocks.size)
+    with progress_bar(f"{count:,} points", count, shown) as tick:
         return _gathered(_finished(blocks, count, store, client, tick), blocks, count)
 
 
@@ -142,7 +134,7 @@ def _gathered(finished: Iterable[tuple[int, Outcome]], blocks: _Blocks, count: i
     return whole
 
 
-def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select], attrs: dict) -> xr.Dataset:
+def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]) -> xr.Dataset:
     axes, shape, structure = blocks.axes, grid_shape(blocks.axes), case.structure
     paired = isinstance(axes, Paired)
     dims = ["point"] if paired else [axis.name for axis in axes]
@@ -174,15 +166,14 @@ def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]
             {"long_name": "Whether there is an equilibrium, and it is stable"},
         )
     notes = failures(blocks.job, outcome, case.labels, [axis.name for axis in axes], blocks.points)
-    attrs = attrs | {"notes": json.dumps([*notes, *json.loads(attrs["notes"])])}
-    return labelled.dataset(variables, case.labels, coords, attrs)
+    return labelled.dataset(variables, case.labels, coords, _provenance(case, axes, wrt, notes))
 
 
-def _provenance(case: Case, axes: tuple[Axis, ...], wrt: list[Select]) -> dict[str, Any]:
+def _provenance(case: Case, axes: tuple[Axis, ...], wrt: list[Select], notes: list[str]) -> dict[str, Any]:
     swept = {
         f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
         f"from {axis.values.min():g} to {axis.values.max():g}"
         for axis in axes
     }
     moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
-    return labelled.provenance("sweep", case, (), moving, axes, **swept)
+    return labelled.provenance("sweep", case, notes, moving, axes, **swept)

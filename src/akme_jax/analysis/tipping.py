@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..batch.marking import blocks_at
 from ..blocks.entry import EXIT
 from ..equilibrium import loops
-from ..equilibrium.case import Case, outcome
+from ..equilibrium.case import Case
 from ..equilibrium.diagnosis import UNSTABLE_SELECTION, explain, too_many_firms
+from ..equilibrium.equations import Equations
+from ..equilibrium.programs import linearise
 from ..equilibrium.remedies import unshocked
+from ..equilibrium.search import find
 from ..equilibrium.stability import Stability
 from ..inputs import accounts
 from ..inputs.arrays import ratio
@@ -51,7 +53,8 @@ def _feeds_itself(case: Case, run: Run, period: int) -> bool:
     problem, x = run.problems[period], run.diagnostics.x[period]
     response = np.array(case.problem.parameters.entry_response)
     response[list(case.structure.with_firms)] *= np.asarray(problem.firms) > EXIT
-    return bool(loops.feedback(blocks_at(problem.set("entry_response", response), x)[0]) > 1)
+    free = problem.set("entry_response", response).with_steering(problem.goals and problem.goals.steering)
+    return bool(loops.feedback(linearise(Equations.of(free), x).more.loops) > 1)
 
 
 def fates(case: Case, run: Run, base: Run | None) -> np.ndarray:
@@ -64,7 +67,7 @@ def fates(case: Case, run: Run, base: Run | None) -> np.ndarray:
         faster = np.diff(abs(pull), axis=0) > _SETTLED
         speeding = away[2:] & faster[1:] & faster[:-1]  # a new shock speeds it up only once
         if case.structure.economy == "gtap":  # where the capital that a policy builds speeds it up too
-            for period in np.flatnonzero(speeding.any(axis=(1, 2))):
+            for period in np.flatnonzero(speeding.any(axis=(1, 2))).tolist():
                 speeding[period] &= _feeds_itself(case, run, period) or _feeds_itself(case, run, period + 1)
         tipped = speeding.any(axis=0)
         gone = (run.values["firms_pct"][last, goods] <= _GONE) & (run.pull[last] <= _SETTLED)
@@ -124,9 +127,7 @@ def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
 
     They dominate once EV has moved further since then than the shock had moved it until then.
     """
-    benchmark = unshocked(case.problem)
-    diagnostics = outcome(benchmark)[1]
-    loop = Stability.of(benchmark, diagnostics)
+    loop = Stability.of(find(unshocked(case.problem)))
     weights = accounts.sales(case.model.tables)[list(case.structure.with_firms)]
     first = min(max((shock.period for shock in case.shocks), default=0), run.solved - 1)
     ev = run.values["ev"] - (0.0 if base is None else base.values["ev"])

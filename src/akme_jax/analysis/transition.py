@@ -1,7 +1,7 @@
 """`transition`: from the short run to the long run, as entry follows profit and investment builds capital."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,15 +11,14 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..blocks.block import take
-from ..blocks.economy import layout_of
 from ..blocks.entry import EXIT, incentive
-from ..compiling.programs import compiled
+from ..compiling.programs import is_staging
+from ..compiling.threads import CORES, share_out
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
-from ..equilibrium.equations import destination, part_way
+from ..equilibrium.loops import selection_margin
 from ..equilibrium.model import Model
-from ..equilibrium.search import Start, find
+from ..equilibrium.search import find, without_derivatives
 from ..equilibrium.steering import steered
 from ..errors import InputError, suggest
 from ..inputs.arrays import as_numbers, is_traced, namespace, where
@@ -31,11 +30,14 @@ from ..inputs.shocks import Shock
 from ..inputs.targets import Target
 from ..results import catalogue
 from ..results.declaring import PERCENT, POINTS
-from ..solver.implicit import void
+from ..results.solved import Solved
+from ..solver.control import on_host, traced
 from ..solver.status import Status
+from .progress import progress_bar
 from .tipping import Run, commentary, fates
 
 MAX_PERIODS = 10_000
+_FAR = 0.5  # a move, in logs, after which any period is linearised anew
 _NO_MOVE = 1e-8  # of an instrument, in logs
 
 
@@ -72,35 +74,16 @@ def _short_run(problem: Problem, stocks: Stocks) -> Problem:
     return problem.holding(stocks.firms) if problem.structure.with_firms else problem
 
 
-def _period(
-    plan: Plan, speed: Array, stocks: Stocks, slopes: Stocks, start: Start, names: tuple[str, ...]
-) -> tuple[Any, ...]:
-    """One period's results and the next one's stocks, with their slopes to the plan's slots."""
+class _Period(NamedTuple):
+    """The reader of a period's results, the profitability of entry, and the log growth of capital."""
 
-    def advance(point: Array, stocks: Stocks) -> tuple[Any, Any]:
-        long_run = plan.at(point)
-        problem = _short_run(long_run, stocks)
-        found = find(problem, jnp.ones(()), start)
-        solved, (firms, capital), goods = found.solved, stocks, problem.structure.with_firms
-        pull = firms
-        if goods:
-            response = take(long_run.parameters.entry_response, goods)
-            pull = incentive(response, firms, solved.state.firms.profitability)
-            firms = jnp.maximum(firms + speed * pull, EXIT)
-        if problem.structure.economy == "gtap":
-            capital = capital + solved.economy.saving.accumulation(solved.state.investment.quantity)  # type: ignore[attr-defined]
-        outputs = void((solved.results(names), Stocks(firms, capital)), found.failed, problem)
-        return outputs, (found.diagnostics, pull, Start(destination(problem), found.diagnostics.x))
+    names: tuple[str, ...]
 
-    count = len(slopes.capital)
-    if not count:
-        outputs, extras = advance(jnp.zeros(0), stocks)
-        return outputs, ({}, slopes), *extras
-    outputs, linear, extras = jax.linearize(advance, jnp.zeros(count), stocks, has_aux=True)
-    return outputs, jax.lax.map(lambda pair: linear(*pair), (jnp.eye(count), slopes)), *extras
-
-
-_compiled_period = compiled(_period, "a period of the transition")
+    def __call__(self, solved: Solved) -> tuple[dict[str, Array], Array, Array]:
+        bank: Any = solved.economy.saving
+        quantity = solved.state.investment.quantity
+        growth = jnp.zeros(solved.structure.regions) if quantity is None else bank.accumulation(quantity)
+        return solved.results(self.names), solved.state.firms.profitability, growth
 
 
 def _applies(baseline: Collection[str] | None, period: int, change: Shock | Select) -> bool:
@@ -112,48 +95,74 @@ def _applies(baseline: Collection[str] | None, period: int, change: Shock | Sele
 
 def _policy_targets(case: Case, baseline: Collection[str]) -> dict[Target, Any]:
     """For each target, whether it moves the benchmark by itself and is not named in the baseline."""
-    goals, found, end = case.problem.goals, {}, 0
+    goals, found, end = without_derivatives(steered(without_derivatives(case.problem)).goals), {}, 0
     for target, swap in zip(case.targets, case.structure.swaps, strict=True):
         own = slice(end, end := end + swap.entries)
-        excess = (goals.start[own] - goals.value[own]) / abs(goals.slope[own])
+        excess = (goals.steering.start[own] - goals.value[own]) / abs(goals.steering.slope[own])
         moves = where(goals.side[own] == 0, abs(excess), goals.side[own] * excess) > _NO_MOVE
         found[target] = moves.any() & (target.name not in baseline)
     return found
 
 
-def _run(
-    case: Case, wrt: list[Select], baseline: Collection[str] | None, periods: int, speed: Any, names: tuple
-) -> Run:
-    structure, count = case.structure, len(wrt)
-    stocks = Stocks(np.zeros((len(structure.with_firms), structure.regions)), np.zeros(structure.regions))
-    slopes = jax.tree.map(lambda stock: np.zeros((count, *stock.shape)), stocks)
-    records, problems, start, goals = [], [], None, case.benchmark.goals
+def _plans(case: Case, wrt: list[Select], baseline: Collection[str] | None, periods: int) -> list[Plan]:
+    """By period, for the policy's path or else that of the `baseline`."""
+    goals = case.benchmark.goals
     if goals and baseline is not None:
-        policy = zip(_policy_targets(case, baseline).values(), structure.swaps, strict=True)
+        policy = zip(_policy_targets(case, baseline).values(), case.structure.swaps, strict=True)
         active = [np.ones(swap.entries, bool) & ~is_policy for is_policy, swap in policy]
         goals = goals._replace(active=namespace(*active).concatenate(active))
-    # An instrument works through the economy of one period, in which firms are given.
-    goals = steered(_short_run(case.benchmark._replace(goals=goals), stocks), case.labels).goals
-    case = dataclasses.replace(case, benchmark=case.benchmark._replace(goals=goals))
+    case, plans = dataclasses.replace(case, benchmark=case.benchmark._replace(goals=goals)), list[Plan]()
     for period in range(periods):
-        if not period or any(shock.period == period for shock in case.shocks):
-            plan = case.plan(increments=wrt, active=partial(_applies, baseline, period))
-            refuse_bad_point(plan, np.zeros(count), case.labels)
-        problem = _short_run(plan.at(np.zeros(count)), stocks)
-        if start is None:
-            root: Any = np.zeros(layout_of(problem.structure).size)
-            start = Start(part_way(problem, destination(problem), 0.0), root)
-        (values, stocks), (moves, slopes), diagnostics, pull, start = _compiled_period(
-            plan, speed, stocks, slopes, start, names
+        if period and not any(shock.period == period for shock in case.shocks):
+            plans.append(plans[-1])
+        else:
+            plans.append(case.plan(increments=wrt, active=partial(_applies, baseline, period)))
+            refuse_bad_point(plans[-1], np.zeros(len(wrt)), case.labels)
+    return plans
+
+
+def _follow(
+    case: Case, plans: list[Plan], speed: Any, names: tuple[str, ...], tick: Callable[[], Any], point: Any
+) -> tuple[dict[str, Any], Run]:
+    goods, regions = list(case.structure.with_firms), case.structure.regions
+    stocks, last = Stocks(np.zeros((len(goods), regions)), np.zeros(regions)), None
+    records, problems = [], []
+    for plan in plans:
+        long_run = plan.at(point)
+        problem = _short_run(long_run, stocks)
+        if last is None:  # an instrument works through the economy of one period, in which firms are given
+            problem = case.steered(problem)
+        elif problem.goals:
+            problem = problem.with_steering(last.problem.goals.steering)
+        moved = last is not None and (traced(last.x) or abs(last.x).max() > _NO_MOVE)
+        # With firms held only selection can fold, and not within a move that is small beside its margin.
+        margin = 0.0 if last is None or traced(last.x) else selection_margin(last.diagnostics.loops)
+        last = find(problem, start=last if moved else None, unwatched=np.clip(margin / 2, 0.0, _FAR))
+        values, profitability, growth = last.read(_Period(names))
+        pull = incentive(
+            long_run.parameters.entry_response[np.array(goods, int)], stocks.firms, profitability
         )
-        records.append((values, moves, diagnostics, pull))
-        problems.append(problem)
-        if not is_traced(diagnostics.status, *values.values()) and diagnostics.status != Status.CONVERGED:
+        firms = stocks.firms + speed * pull
+        stocks = Stocks(where(firms < EXIT, EXIT, firms), stocks.capital + growth)
+        records.append((values, last.diagnostics, pull))
+        problems.append(last.problem)
+        tick()
+        if not traced(last.failed) and last.failed:
             break
-    xp = namespace(*jax.tree.leaves(records))
     # Every period after a failed one is lost with it, and its values are NaN already.
-    records += records[-1:] * (periods - len(records))
-    return Run._make([*jax.tree.map(lambda *parts: xp.stack(parts), *records), problems])
+    records += records[-1:] * (len(plans) - len(records))
+    values, diagnostics, pulls = jax.tree.map(lambda *parts: namespace(*parts).stack(parts), *records)
+    return values, Run(values, {}, diagnostics, pulls, problems)
+
+
+def _run(case: Case, plans: list[Plan], count: int, *given: Any) -> Run:
+    """With slopes to the plans' `count` slots."""
+    if not count:
+        return _follow(case, plans, *given, ())[1]  # type: ignore[call-arg]
+    slopes, run = on_host(jax.jacfwd(partial(_follow, case, plans, *given), has_aux=True)(np.zeros(count)))
+    return run._replace(
+        slopes={name: namespace(slope).moveaxis(slope, -1, 1) for name, slope in slopes.items()}
+    )
 
 
 def transition(
@@ -165,6 +174,7 @@ def transition(
     baseline: str | Sequence[str] = (),
     variables: str | Iterable[str] = (),
     wrt: str | Select | Iterable[str | Select] = (),
+    progress: bool = False,
 ) -> xr.Dataset:
     """The equilibria of `periods` periods, each with its firms and its capital given.
 
@@ -180,11 +190,15 @@ def transition(
     own = ["firms_pct", "profitability_pct"] * bool(structure.with_firms)
     own += ["gdp_pct", "investment_pct", "capital_pct"] * (structure.economy == "gtap")
     names = catalogue.with_headline([*catalogue.known(variables, structure), *own], structure)
-    run = _run(case, wrt, None, periods, speed, names)
-    base, values, slopes = None, run.values, run.slopes
-    if baseline or structure.economy == "gtap":
-        base = _run(case, wrt, baseline, periods, speed, names)
-        values, slopes = _against(run, base, case)
+    paths = [None, baseline] if baseline or structure.economy == "gtap" else [None]
+    with progress_bar("Periods", periods * len(paths), progress) as tick:
+        run, *others = share_out(
+            lambda plans: _run(case, plans, len(wrt), speed, names, tick),
+            [_plans(case, wrt, path, periods) for path in paths],
+            most=1 if traced(case.problem, speed) or is_staging() else CORES,  # a trace is its thread's own
+        )
+    base = others[0] if others else None
+    values, slopes = (run.values, run.slopes) if base is None else _against(run, base, case)
     status = run.diagnostics.status
     if base is not None:
         status = namespace(status, base.diagnostics.status).maximum(status, base.diagnostics.status)

@@ -1,8 +1,10 @@
 """`uncertainty`: the distribution of a result when parameters and shocks are uncertain."""
 
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 from scipy import stats
@@ -62,21 +64,20 @@ def uncertainty(
     kept = catalogue.picked([of], case.structure, case.labels)
     notes: list[str] = []
 
-    def evaluate(title: str, points: np.ndarray, slopes: bool = False) -> tuple[np.ndarray, Any, np.ndarray]:
-        plan = case.plan(selects, selects if slopes else ())
+    def evaluate(slopes: bool = False, **samples: np.ndarray) -> list[tuple[np.ndarray, Any, np.ndarray]]:
+        """The values, slopes and statuses of each sample. As one batch, they predict each other."""
+        plan, points = case.plan(selects, selects if slopes else ()), np.hstack(list(samples.values()))
         refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), case.labels)
         job = Job(plan, catalogue.with_headline(of.name, case.structure), len(inputs) * slopes)
         job = job.fitted(points.shape[1], MEMORY_GB)
-        outcome = solve_points(job, points)
-        notes.extend(
-            f"{title}: {note}" for note in failures(job, outcome, case.labels, names, lambda i: points[:, i])
-        )
-        index = np.ix_(*kept.values())
-        return (
-            outcome.values[of.name][index],
-            outcome.slopes[of.name][:, *index, 0] if slopes else None,
-            outcome.status,
-        )
+        whole, index, found, end = solve_points(job, points), np.ix_(*kept.values()), [], 0
+        for title, sample in samples.items():
+            outcome = jax.tree.map(itemgetter((..., slice(end, end := end + sample.shape[1]))), whole)
+            failed = failures(job, outcome, case.labels, names, sample.T.__getitem__)
+            notes.extend(f"{title}: {note}" for note in failed)
+            gradient = outcome.slopes[of.name][:, *index, 0] if slopes else None
+            found.append((outcome.values[of.name][index], gradient, outcome.status))
+        return found
 
     rows, statuses = [], []
     extras: dict[str, tuple] = {}
@@ -84,16 +85,19 @@ def uncertainty(
     about = {"long_name": meaning, "units": units}
     for method in methods:
         if method == "delta":
-            values, gradient, status = evaluate(method, mean[:, None], slopes=True)
+            [(values, gradient, status)] = evaluate(slopes=True, delta=mean[:, None])
             variance = np.einsum("i...,ij,j...->...", gradient, covariance, gradient)
             rows.append(_as_normal(values[..., 0], np.sqrt(np.maximum(variance, 0)), level))
         elif method == "stroud":
             # The rule needs all its points, so one failure leaves NaN.
-            values, _, status = evaluate(method, sampling.stroud_points(mean, covariance))
+            [(values, _, status)] = evaluate(stroud=sampling.stroud_points(mean, covariance))
             rows.append(_as_normal(values.mean(axis=-1), values.std(axis=-1), level))
         else:
             points, others = sampling.sobol_points(inputs, copula, draws, seed)
-            values, _, status = evaluate(method, points)
+            independent, samples = np.array_equal(copula, np.eye(len(inputs))), {"qmc": points}
+            if sobol and independent and len(inputs) > 1:
+                samples["sobol"] = sampling.crossed_points(points, others)
+            (values, _, status), *crossed = evaluate(False, **samples)
             solved = status == Status.CONVERGED
             rows.append(_as_sample(values[..., solved], level))
             if not solved.all():
@@ -105,11 +109,10 @@ def uncertainty(
             extras["sample"] = ("draw", *axes), np.moveaxis(values, -1, 0), about
             extras["sample_input"] = ("draw", "parameter"), points.T
             extras["sample_status"] = ("draw",), status
-            if sobol and not np.array_equal(copula, np.eye(len(inputs))):
+            if sobol and not independent:
                 notes.append("Sobol indices are left out: they are defined for independent inputs only.")
-            elif sobol and len(inputs) > 1:
-                crossed = evaluate("sobol", sampling.crossed_points(points, others))[0]
-                indices = sampling.sobol_indices(values, crossed)
+            elif crossed:
+                indices = sampling.sobol_indices(values, crossed[0][0])
                 extras["sobol_first"] = (
                     ("parameter", *axes),
                     indices[0],

@@ -1,12 +1,12 @@
 """What a sweep says about the points that failed or deserve distrust."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..equilibrium.diagnosis import DETOURED, explain, too_many_firms
+from ..equilibrium.search import find
 from ..equilibrium.steering import steered
 from ..errors import InputError
 from ..inputs.labels import ModelLabels
@@ -14,7 +14,6 @@ from ..inputs.plan import refuse_bad_point
 from ..solver.status import Status
 from .jobs import Job
 from .outcome import Outcome
-from .single import solve_point
 
 _UNSTABLE = (
     "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
@@ -40,12 +39,15 @@ def failures(
     failed = np.flatnonzero(~solved)
     if not len(failed):
         return notes
-    point = job.with_directions(point_at(failed[0]))
+    point, all_refused = job.with_directions(point_at(failed[0])), np.False_
     try:
         refuse_bad_point(job.plan, point, labels)
-        diagnostics = solve_point(replace(job, directions=0), point)[1]
-        reason = explain(diagnostics, job.plan.problem.structure, labels, steered(job.plan.at(point), labels))
+        all_refused = (outcome.status == Status.INVALID).all()  # and then for a target that has no power
+        problem = steered(job.plan.at(point), labels)
+        reason = explain(find(problem).diagnostics, job.structure, labels, problem)
     except InputError as error:
+        if all_refused:
+            raise
         reason = str(error)
     kinds = ", ".join(
         f"{n:,} {Status(code).name.lower()}"

@@ -4,21 +4,19 @@ The points are put in Leja's order: each is the one that polynomials through tho
 least. Any first few of them then interpolate well, whether the points are a grid, a table or random draws.
 """
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations_with_replacement, count, islice, product
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 FEW_AXES = 3  # with more, a box has too many corners
-_FEW = 9  # a box with no more points than this has each as a probe
+DEGREES = (2, 4, 8, 13)  # of the polynomials at each level
+FEW = 9  # a box with no more points than this has each as a probe
 _MOST_TERMS = 200
 _CANDIDATES = 1024  # among more points, the nodes are picked from a sample
 _INDEPENDENT = 1e-7  # below this, a term adds nothing on these points
-_PIECE = 64  # a product with so few columns does not wake BLAS's threads, which would compete with XLA's
 
 
 def unit_box(points: np.ndarray) -> np.ndarray:
@@ -37,7 +35,7 @@ def halves(scaled: np.ndarray, box: np.ndarray) -> list[np.ndarray]:
 
 def probes(points: np.ndarray) -> np.ndarray:
     """The points nearest to each corner of their box, or to each of its many faces; last, to its centre."""
-    if points.shape[1] <= _FEW:
+    if points.shape[1] <= FEW:
         return np.arange(points.shape[1])
     scaled = unit_box(points)
     axes = len(scaled)
@@ -50,17 +48,17 @@ def probes(points: np.ndarray) -> np.ndarray:
 class Predictor:
     """`levels` are successive sets of columns of `points`. Each is predicted from all before it.
 
-    The polynomial through the first level has the first of `degrees`, and so on as far as the points allow.
+    The polynomial through the first level has the first of `DEGREES`, and so on as far as the points allow.
     """
 
-    def __init__(self, points: np.ndarray, degrees: tuple[int, ...]) -> None:
+    def __init__(self, points: np.ndarray) -> None:
         scaled, total = 2 * unit_box(points) - 1, points.shape[1]
         terms = list(islice(_terms(len(scaled)), min(_MOST_TERMS, total // 2) + 1))
         whole = len(terms[-1]) - 1  # only whole degrees serve, and the last one is cut short
         self.levels: list[np.ndarray] = []
-        if whole < degrees[0]:
+        if whole < DEGREES[0]:
             return
-        wanted = sorted({min(degree, whole) for degree in degrees})
+        wanted = sorted({min(degree, whole) for degree in DEGREES})
         powers = np.array([np.bincount(np.array(t, int), minlength=len(scaled)) for t in terms])
         powers = powers[powers.sum(axis=1) <= wanted[-1]]
         basis = np.ones((len(powers), total))
@@ -81,49 +79,18 @@ class Predictor:
     def predict(self, level: int, values: np.ndarray) -> np.ndarray:
         """Values at a level's points, from `values`, whose last axis holds those of the levels before."""
         inverse, basis = self._fits[level - 1]
-        weights = values[..., self._nodes[: len(basis)]] @ inverse
-        pieces = range(0, basis.shape[1], _PIECE)
-        return np.concatenate([weights @ basis[:, at : at + _PIECE] for at in pieces], axis=-1)
+        return np.nan_to_num(values[..., self._nodes[: len(basis)]]) @ inverse @ basis
 
 
-def predictor_for(points: np.ndarray, degrees: tuple[int, ...]) -> Predictor:
-    """Ordering a small grid takes as long as solving it, so the last few orders are kept."""
-    if points.shape[1] > _CANDIDATES:
-        return Predictor(points, degrees)
-    return _kept(points.tobytes(), len(points), degrees)
+def predictor_for(points: np.ndarray) -> Predictor:
+    """Ordering a small grid takes as long as solving it, so the orders of the last few shapes are kept."""
+    scaled = unit_box(points).round(13)
+    return Predictor(scaled) if scaled.shape[1] > _CANDIDATES else _kept(scaled.tobytes(), scaled.shape)
 
 
 @lru_cache(maxsize=8)
-def _kept(points: bytes, slots: int, degrees: tuple[int, ...]) -> Predictor:
-    return Predictor(np.frombuffer(points).reshape(slots, -1), degrees)
-
-
-class Leading(NamedTuple):
-    """An order of some points in which the first few, the leaders, predict all the others."""
-
-    order: np.ndarray
-    probes: int  # the leaders start with so many
-    weights: np.ndarray  # by (leader, place in the order), with room for more points
-
-
-def leading_for(points: np.ndarray, degree: int, leaders: int, room: int) -> Leading | None:
-    """None if a polynomial of that degree, and the probes, would take more leaders."""
-    scaled = unit_box(points).round(13)  # so that grids of one shape share an order
-    return _leading(scaled.tobytes(), scaled.shape, degree, leaders, room)
-
-
-@lru_cache(maxsize=8)
-def _leading(content: bytes, shape: tuple, degree: int, leaders: int, room: int) -> Leading | None:
-    points = np.frombuffer(content).reshape(shape)
-    if math.comb(len(points) + degree, degree) + len(first := np.unique(probes(points))) > leaders:
-        return None
-    if not (predictor := Predictor(points, (degree,))).levels:
-        return None
-    nodes, others = predictor.levels
-    order = np.array([*dict.fromkeys([*first, *nodes, *others])])
-    places, weights = np.argsort(order), np.zeros((leaders, room))
-    weights[:, places[others]] = predictor.predict(1, np.eye(len(order))[:leaders, places])
-    return Leading(order, len(first), weights)
+def _kept(points: bytes, shape: tuple[int, ...]) -> Predictor:
+    return Predictor(np.frombuffer(points).reshape(shape))
 
 
 def _terms(inputs: int) -> Iterator[tuple[int, ...]]:

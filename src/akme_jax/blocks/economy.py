@@ -104,10 +104,10 @@ class Economy(eqx.Module):
         sold = self.supply.sold(price, entered, unknowns)
         recipe = self.production.recipe(basket.to_sectors, wages.paid)
         activities = self.supply.run(price, sold + shipping, recipe.unit_cost, unknowns)
-        inputs = recipe.costing(activities.cost)
+        inputs = self.production.inputs(recipe, activities.cost)
         investment = self.saving.invest(basket.to_final, wages.mean, unknowns)
         final = self.household.spend(basket.to_final, investment, unknowns, world)
-        demand = self.purchases.demand(basket, [inputs.goods, final.goods, *investment.goods])
+        demand = self.purchases.demand(basket, [inputs.bought, final.goods, *investment.goods])
 
         # Trade turns spending into sales, and sales become profits, factor earnings and taxes.
         trade = self.trade.clear(quotes, price, entered, demand.spending, unknowns)

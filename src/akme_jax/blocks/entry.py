@@ -9,7 +9,7 @@ that an entrant would make. The bend is a softplus as sharp as love of variety i
 changes the solver's coordinates, never the equilibrium.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -39,7 +39,7 @@ def firms_and_loss(unknown: Array, sharp: Array) -> tuple[Array, Array]:
     return jnp.where(firms > EXIT, firms, EXIT), jnp.where(firms > EXIT, 0.0, (firms - EXIT) / sharp)
 
 
-def incentive(response: ByIndustry, firms: ByIndustry, profitability: ByIndustry) -> ByIndustry:
+def incentive(response: Any, firms: Any, profitability: Any) -> Any:
     """Zero where no firm wants to enter or leave."""
     return response * profitability - (1 - response) * firms
 

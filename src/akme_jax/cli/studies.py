@@ -159,7 +159,7 @@ def transition(
     """The path from the short run to the long run."""
     run(
         "transition",
-        _call("transition"),
+        _call("transition", progress=True),
         request,
         periods=periods,
         entry_speed=entry_speed,
@@ -219,7 +219,7 @@ def uncertainty(
 
 def decompose(request: Request) -> None:
     """Split each region's EV by shock and by channel."""
-    run("decompose", _call("decompose"), request)
+    run("decompose", _call("decompose", progress=True), request)
 
 
 def optimise(

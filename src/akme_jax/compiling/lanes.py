@@ -59,6 +59,8 @@ def across_lanes(function: Callable[..., Any], *args: Any) -> Any:
     Custom derivative rules are inlined, so differentiate inside `function`, not around it.
     """
     leaves = jax.tree.leaves(args)
+    if not any(isinstance(leaf, Lanes) for leaf in leaves):
+        return function(*args)
     inputs = [(leaf.array, True) if isinstance(leaf, Lanes) else (leaf, False) for leaf in leaves]
     one = [jax.ShapeDtypeStruct(x.shape[:-1], x.dtype) if batched else x for x, batched in inputs]
 
@@ -77,8 +79,10 @@ def across_lanes(function: Callable[..., Any], *args: Any) -> Any:
     return or_else(by_hand, plainly)
 
 
-def gathered(tree: Any, lanes: int) -> Any:
-    """Plain arrays that all end in the batch axis."""
+def gathered(tree: Any, lanes: int | None = None) -> Any:
+    """Plain arrays that all end in the batch axis, if there is one."""
+    if lanes is None:
+        return tree
 
     def plain(leaf: Any) -> Any:
         if isinstance(leaf, Lanes):

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-import jax
 import numpy as np
 
-from ..compiling.programs import compiled
 from ..inputs import review
+from ..inputs.entries import WHOLE, Entries, split
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Plan, make_plan
 from ..inputs.problem import Problem
@@ -19,12 +19,13 @@ from ..inputs.targets import Target
 from ..inputs.validity import refuse_bad_policy
 from ..results import catalogue
 from ..results.goals import with_goals
+from ..solver.control import traced
 from .model import Model, at_benchmark
-from .search import Diagnostics, search
+from .programs import Results
+from .search import Diagnostics, Found, find, without_derivatives
 from .steering import steered
 
 Changes = Change | Iterable[Change] | None
-compiled_search = compiled(search, "the solver")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Case:
         benchmark, labels = with_goals(
             benchmark, model.labels, [each for each in listed if isinstance(each, Target)]
         )
-        return cls(model, listed, steered(benchmark.specialised(), labels), labels)
+        return cls(model, listed, benchmark.specialised(), labels)
 
     @property
     def structure(self) -> Structure:
@@ -67,19 +68,36 @@ class Case:
         """The problem after the shocks, checked as far as its values are known."""
         problem = self.plan().problem
         refuse_bad_policy(problem, self.labels)
-        return problem
+        return self.steered(problem)
+
+    def steered(self, problem: Problem) -> Problem:
+        """Refuses a target that cannot be steered, unless the parameters are traced."""
+        if not problem.goals:
+            return problem
+        plain = without_derivatives(
+            problem._replace(policy=self.benchmark.policy, goals=problem.goals._replace(value=None))
+        )
+        return problem if traced(plain) else problem.with_steering(steered(plain, self.labels).goals.steering)
+
+    def split(self, select: Select, by: Sequence[str]) -> Entries:
+        """A named shock is one input, even if a later release has given its name to a parameter."""
+        if any(change.name == select.name for change in self.changes):
+            return WHOLE
+        return split(select, by, self.structure, self.labels)
 
     def doubts(self, axes: Sequence[Axis] = ()) -> list[str]:
         return review.doubts(self.benchmark, self.labels, self.shocks, axes)
 
     def outcome(self, names: Iterable[str] = ()) -> tuple[dict[str, np.ndarray], Diagnostics]:
         """A solve for the studies built on it, as plain arrays."""
-        return outcome(self.problem, tuple(names))
+        found = find(self.problem)
+        return results_of(found, tuple(names)), found.diagnostics
 
 
-def outcome(problem: Problem, names: tuple[str, ...] = ()) -> tuple[dict[str, np.ndarray], Diagnostics]:
-    # The standard variables are always asked for, so that most calls share one compiled program.
-    standard = catalogue.available(problem.structure, catalogue.STANDARD)
-    wanted = catalogue.with_headline([*standard, *names], problem.structure)
-    values, diagnostics = compiled_search(problem, tuple(sorted(wanted)), np.float64(1))
-    return jax.device_get(({name: values[name] for name in names}, diagnostics))
+def results_of(found: Found, names: tuple[str, ...]) -> dict[str, Any]:
+    """On the host, any result brings the standard ones with it, so that most calls share one program."""
+    structure, wanted = found.problem.structure, set(names)
+    if wanted - set(catalogue.HEADLINE) and not traced(found.problem):
+        wanted |= {*catalogue.HEADLINE, *catalogue.available(structure, catalogue.STANDARD)}
+    values = found.read(Results(tuple(sorted(wanted))))
+    return {name: values[name] for name in names}

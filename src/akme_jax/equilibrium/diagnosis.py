@@ -52,21 +52,24 @@ def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[s
         entry = not (solved & (loops.feedback(diagnostics.loops) > 1 + loops.NEUTRAL)).any()
         selection = not (solved & (loops.selection_margin(diagnostics.loops) <= 0)).any()
     else:
-        entry, selection = (margin > 0 for margin in Stability.of(problem, diagnostics).margins())
+        entry, selection = (
+            margin > 0 for margin in Stability(problem, diagnostics.x, diagnostics.loops).margins()
+        )
     unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
     unstable += [DETOURED] * bool(np.any(diagnostics.detoured))
     return unstable + too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
 
 
-def require_converged(
-    diagnostics: Diagnostics, problem: Problem, labels: ModelLabels, slopes: np.ndarray | float = 0.0
-) -> list[str]:
+def require_finite(slopes: np.ndarray) -> None:
+    if not np.isfinite(slopes).all():
+        raise SolveError("The equilibrium is too close to singular to differentiate. Try a lower beta or nu.")
+
+
+def require_converged(diagnostics: Diagnostics, problem: Problem, labels: ModelLabels) -> list[str]:
     """Notes on a solve that a study cannot do without, or a `SolveError`."""
     message = explain(diagnostics, problem.structure, labels, problem)
     if diagnostics.status != Status.CONVERGED:
         raise SolveError(message)
-    if not np.isfinite(slopes).all():
-        raise SolveError("The equilibrium is too close to singular to differentiate. Try a lower beta or nu.")
     return [message, *(f"Warning: {caution}" for caution in cautions(diagnostics, problem))]
 
 
@@ -94,7 +97,7 @@ def explain(
         )
     equation, where = layout.locate(int(diagnostics.worst_equation), labels)
     worst = f"Worst equation: {equation.equation} for {where} (residual {diagnostics.residual:.1e})."
-    unknown, mover = layout.locate(int(diagnostics.fastest_unknown), labels)
+    unknown, mover = layout.locate(int(abs(diagnostics.velocity).argmax()), labels)
     found = "" if problem is None else way_out(problem, diagnostics, labels)
     if found.startswith("A target"):
         return found
@@ -104,7 +107,9 @@ def explain(
             or "The benchmark may be singular (as with factors in fixed proportions), or a block of your own "
             "may not reproduce it. Raise the elasticities involved, or lower beta."
         )
-    index = np.unravel_index(int(diagnostics.fastest_industry), (len(labels.goods), len(labels.regions)))
+    speeds = layout.unpack(np.array(diagnostics.velocity))
+    speeds["firm_sales"][list(structure.with_firms)] += speeds.get("entry", 0.0)
+    index = np.unravel_index(abs(speeds["firm_sales"]).argmax(), speeds["firm_sales"].shape)
     industry = place(("good", "region"), [int(i) for i in index], labels)
     ending = "turns unstable (a fold)" if status == Status.FOLD else "stalls"
     return (

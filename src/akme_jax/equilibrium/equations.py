@@ -1,6 +1,5 @@
 """An economy and its targets as the solver sees them, anywhere on the way from the benchmark."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -10,13 +9,15 @@ from jaxtyping import Array
 from ..blocks.block import Setting
 from ..blocks.economy import Economy, State, layout_of
 from ..blocks.layout import Layout
+from ..inputs.arrays import is_traced, zeros
 from ..inputs.policy import benchmark_policy, policy_change
 from ..inputs.problem import Goals, Problem
-from ..inputs.quantities import Policy
+from ..inputs.quantities import Parameters, Policy
 from ..results import instruments
 from ..results.solved import Solved
-from ..solver.system import AbstractPreconditioner, AbstractSystem, Vector
-from .preconditioner import region_blocks
+from ..solver.system import AbstractSystem, Linearisation, Vector
+from . import loops
+from .preconditioner import apply_blocks, region_blocks
 
 
 class Position(NamedTuple):
@@ -26,55 +27,77 @@ class Position(NamedTuple):
     firms: Any
     goal: Any
 
-    def toward(self, other: "Position", fraction: Array | float) -> "Position":
-        return jax.tree.map(lambda here, there: here + fraction * (there - here), self, other)
+    def toward(self, other: "Position", fraction: Any) -> "Position":
+        if not is_traced(fraction) and fraction in (0, 1):
+            return other if fraction else self
+        return jax.tree.map(
+            lambda here, there: here if here is there else here + fraction * (there - here), self, other
+        )
 
 
-def destination(problem: Problem) -> Position:
-    change = policy_change(benchmark_policy(problem.tables, problem.structure), problem.policy)
-    return Position(change, problem.firms, problem.goals and problem.goals.value)
+class Inputs(NamedTuple):
+    """All that a study can differentiate to. A direction has this form too."""
+
+    parameters: Parameters
+    position: Position
 
 
-def part_way(problem: Problem, whole: Position, fraction: Array | float) -> Position:
-    """`fraction` of the way from the benchmark to `whole`."""
-    scaled = jax.tree.map(lambda x: fraction * x, whole)
-    return (
-        scaled._replace(goal=scaled.goal + (1 - fraction) * problem.goals.start) if problem.goals else scaled
-    )
+class Kept(NamedTuple):
+    """What a linearisation holds besides its inverses."""
+
+    agent_weights: dict[str, Array]
+    loops: loops.Loops
 
 
 class Equations(AbstractSystem):
-    """With targets, their instruments are unknowns, so the economy is calibrated anew at each value."""
+    """These cost nothing to make, and travel to the programs, which calibrate them."""
 
     setting: Setting
-    economy: Economy | None
     goals: Goals | None
+    economy: Economy | None = None
 
     @classmethod
-    def at(cls, problem: Problem, position: Position) -> "Equations":
-        before = jax.tree.map(jnp.asarray, benchmark_policy(problem.tables, problem.structure))
-        setting = Setting(*problem[:3], before, position.change, problem.blocks, position.firms)
-        if problem.goals:
-            return cls(setting, None, problem.goals._replace(value=position.goal))
-        return cls(setting, Economy.calibrated(setting), None)
-
-    @classmethod
-    def of(cls, problem: Problem, fraction: Array | float = 1.0) -> "Equations":
-        return cls.at(problem, part_way(problem, destination(problem), fraction))
+    def of(cls, problem: Problem) -> "Equations":
+        before = benchmark_policy(problem.tables, problem.structure)
+        change = policy_change(before, problem.policy)
+        return cls(Setting(*problem[:3], before, change, problem.blocks, problem.firms), problem.goals)
 
     @property
     def layout(self) -> Layout:
         return layout_of(self.setting.structure)
 
+    @property
+    def inputs(self) -> Inputs:
+        position = Position(self.setting.change, self.setting.firms, self.goals and self.goals.value)
+        return Inputs(self.setting.parameters, position)
+
+    @property
+    def origin(self) -> Position:
+        """The benchmark's position."""
+        still = jax.tree.map(lambda values: zeros(values.shape), self.inputs.position)
+        return still._replace(goal=self.goals and self.goals.steering.start)
+
+    def at(self, position: Position, parameters: Parameters | None = None) -> "Equations":
+        parameters = self.setting.parameters if parameters is None else parameters
+        setting = self.setting._replace(parameters=parameters, change=position.change, firms=position.firms)
+        return Equations(setting, self.goals and self.goals._replace(value=position.goal))
+
+    def part_way(self, fraction: Any) -> "Equations":
+        return self.at(self.origin.toward(self.inputs.position, fraction))
+
+    def calibrated(self) -> "Equations":
+        """Once, before a loop. With targets, whose instruments are unknowns, it is done at each value."""
+        equations = jax.tree.map(jnp.asarray, self)
+        return equations if self.goals else Equations(equations.setting, None, _calibrated(equations.setting))
+
     def solved(self, x: Vector, state: State | None = None) -> Solved:
         """`state` is that at `x`, if it is known already."""
-        unknowns, setting, economy = self.layout.unpack(x), self.setting, self.economy
-        if economy is None:
-            setting = instruments.moved(setting, self.goals, unknowns["instrument"])  # type: ignore[arg-type]
-            economy = Economy.calibrated(setting)
-        return Solved(
-            setting, economy, state or economy.evaluate(unknowns), self.goals, unknowns.get("instrument")
-        )
+        ready = self if self.economy else self.calibrated()
+        unknowns, setting, goals = self.layout.unpack(x), ready.setting, ready.goals
+        if goals:
+            setting = instruments.moved(setting, goals, unknowns["instrument"])
+        economy = ready.economy or _calibrated(setting)
+        return Solved(setting, economy, state or _state(economy, unknowns), goals, unknowns.get("instrument"))
 
     def residual_of(self, solved: Solved) -> Vector:
         gaps = {} if self.goals is None else {"instrument": self._target_gaps(solved)}
@@ -82,13 +105,9 @@ class Equations(AbstractSystem):
 
     def _target_gaps(self, solved: Solved) -> Array:
         """A bound is a complementarity: it holds exactly, or its instrument rests or is spent."""
-        goals: Any = self.goals
-        gap = (
-            solved.targeted - goals.value
-        ) / goals.slope  # how far the instrument has overshot, at first order
-        forward = -goals.side * jnp.sign(
-            goals.slope
-        )  # the way in which it brings the result within its bound
+        goals, slope = solved.goals, solved.goals.steering.slope
+        gap = (solved.targeted - goals.value) / slope  # how far the instrument has overshot, at first order
+        forward = -goals.side * jnp.sign(slope)  # the way in which it brings the result within its bound
         move, room = solved.moves, instruments.room(self.setting, goals)
         limited = jnp.isfinite(goals.limit)
         spent = move - forward * jnp.maximum(forward * room, 0.0)
@@ -97,26 +116,33 @@ class Equations(AbstractSystem):
         return jnp.where(goals.active, jnp.where(goals.side == 0, gap, bounded), move)
 
     def residual(self, x: Vector) -> Vector:
-        return _residual(self, x)
+        return self.residual_of(self.solved(x))
 
-    def preconditioner(self, x: Vector) -> AbstractPreconditioner:
-        return _preconditioner(self, x)
+    def linearised(self, x: Vector) -> Linearisation:
+        """The whole Jacobian of a small model, or each region's block of a large one."""
+        equations, layout = self.calibrated(), self.layout
+        solved, weights = equations.solved(x), dict[str, Array]()
+        if layout.dense:
+            transposes = jax.jacfwd(equations.residual)(x).T[None]
+        else:
+            transposes, weights = region_blocks(solved, layout.unpack(x))
+        found = Linearisation.of(x, transposes)
+        inverses, slopes = found.inverses.mT, loops.firm_slopes(solved.economy.entry, x)
+        kept = Kept(weights, loops.loops_of(layout, inverses, slopes))
+        # Blocks need only be close, and single precision halves what each step must read.
+        return found._replace(inverses=inverses if layout.dense else inverses.astype("float32"), more=kept)
 
-    def preconditioner_from(self, leaves: Sequence[Array]) -> AbstractPreconditioner:
-        """One that another program made. A stored program can return its arrays, but not the module."""
-        form = jax.eval_shape(self.preconditioner, jax.ShapeDtypeStruct((self.layout.size,), float))
-        return jax.tree.unflatten(jax.tree.structure(form), leaves)
+    def precondition(self, linearisation: Linearisation, vector: Vector, rough: bool = False) -> Vector:
+        """Blocks are applied in their own single precision if that may be `rough`: not quite linear."""
+        if self.layout.dense:
+            return linearisation.inverses[0] @ vector
+        inverses = linearisation.inverses if rough else linearisation.inverses.astype(vector.dtype)
+        parts = apply_blocks(self.layout, inverses, linearisation.more.agent_weights, vector)
+        if self.goals:
+            parts["instrument"] = self.goals.steering.inverse @ parts["instrument"]
+        return self.layout.pack(parts)
 
 
-@jax.jit
-def _residual(equations: Equations, x: Vector) -> Vector:
-    """Jitted so that the solver's several uses share one trace."""
-    return equations.residual_of(equations.solved(x))
-
-
-@jax.jit
-def _preconditioner(equations: Equations, x: Vector) -> AbstractPreconditioner:
-    goals = equations.goals
-    return region_blocks(
-        equations.solved(x), equations.layout.unpack(x), None if goals is None else goals.inverse
-    )
+# Jitted, so that all the programs of a structure share one trace of each.
+_calibrated = jax.jit(Economy.calibrated)
+_state = jax.jit(Economy.evaluate)

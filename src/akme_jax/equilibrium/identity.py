@@ -7,15 +7,13 @@ import jax
 import jax.numpy as jnp
 
 from ..blocks.economy import layout_of
-from ..blocks.household import CESHousehold
-from ..blocks.production import NestedCES
 from ..inputs.problem import Problem
 from .equations import Equations
 
 
 def identified(problem: Problem) -> Problem:
     """The problem, with a hash of the traces of any own blocks. That covers code and static fields."""
-    if (type(problem.blocks.technology), type(problem.blocks.household)) == (NestedCES, CESHousehold):
+    if not problem.blocks.has_own_code:
         return problem
     usual = problem.without_targets()
 

@@ -60,7 +60,7 @@ class _LinearMarket(AbstractMarket):
             slice(1, 3), price=wholesale_price, entered=entered, growth=growth, **unknowns
         )
         zero = jnp.zeros((1, 1, 1, 1))
-        return MarketState((), receipts, zero, zero, zero, residuals)
+        return MarketState((), receipts, 0.0, zero, zero, zero, residuals)
 
 
 def _linearised(

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import lu_solve
 from jaxtyping import Array, Float
 
 from ..blocks.economy import layout_of
@@ -25,8 +24,8 @@ NEUTRAL = 1e-9  # feedback within this of 1 is no instability
 class Loops(NamedTuple):
     """Parts of the inverse Jacobian, by block. Either is empty if the model lacks that loop."""
 
-    entry: Float[Array, "block firms firms"]  # how firm numbers answer their own conditions
-    selection: Float[Array, "block prices prices"]  # the same for those and the Melitz price indices together
+    entry: Any  # by (block, firms, firms): how firm numbers answer their own conditions
+    selection: Any  # the same for those and the Melitz price indices together
 
 
 def melitz_prices(layout: Layout) -> list[str]:
@@ -42,21 +41,20 @@ def watched(layout: Layout) -> np.ndarray:
     return np.concatenate([layout.positions[key].ravel() for key in _keys(layout)])
 
 
-def loops_of(entry: Entry, x: Vector, linearisation: Any) -> Loops:
-    layout = layout_of(entry.structure)
+def no_loops() -> Loops:
+    return Loops(*[np.zeros((1, 0, 0))] * 2)
+
+
+def loops_of(layout: Layout, inverses: Any, slopes: Any) -> Loops:
+    """From the inverses of the Jacobian's blocks and the `firm_slopes`, of one point or of several."""
     if not (keys := _keys(layout)):
-        return Loops(*[jnp.zeros((1, 0, 0))] * 2)
+        return no_loops()
     if layout.dense:
-        at = watched(layout)
-        inverse = lu_solve(linearisation, np.eye(layout.size)[:, at])[at][None]
+        at, slopes = watched(layout), slopes.reshape(*slopes.shape[:-2], 1, -1)
     else:
-        at = np.r_[tuple(regional_parts(layout)[key] for key in keys)]
-        inverse = linearisation.inverses[:, at][:, :, at]
-    if "entry" not in keys:
-        return Loops(inverse[:, :0, :0], inverse)
-    slope = firm_slopes(entry, x)
-    slope = slope.reshape(1, -1) if layout.dense else slope.T
-    return Loops(inverse[:, : slope.shape[1], : slope.shape[1]] * slope[:, :, None], inverse)
+        at, slopes = np.r_[tuple(regional_parts(layout)[key] for key in keys)], slopes.mT
+    inverse, firms = inverses[..., at, :][..., at], slopes.shape[-1]
+    return Loops(inverse[..., :firms, :firms] * slopes[..., None], inverse)
 
 
 def firm_slopes(entry: Entry, x: Vector) -> Float[Array, "with_firms region"]:

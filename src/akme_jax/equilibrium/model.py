@@ -11,6 +11,7 @@ from ..blocks.production import AbstractTechnology, NestedCES
 from ..data.benchmark import Benchmark
 from ..errors import InputError
 from ..inputs.accounts import Ledger
+from ..inputs.arrays import frozen
 from ..inputs.labels import ModelLabels
 from ..inputs.policy import benchmark_policy
 from ..inputs.problem import Problem
@@ -27,6 +28,10 @@ class Blocks(NamedTuple):
 
     technology: AbstractTechnology
     household: AbstractHousehold
+
+    @property
+    def has_own_code(self) -> bool:
+        return (type(self.technology), type(self.household)) != (NestedCES, CESHousehold)
 
 
 class About(NamedTuple):
@@ -70,7 +75,8 @@ class Model(eqx.Module):
             resolved = revise(Resolved(data.structure, data.tables, data.parameters, data.labels), settings)
         else:
             raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')
-        self.structure, self.tables, self.parameters, self.labels = resolved
+        self.structure, self.labels = resolved.structure, resolved.labels
+        self.tables, self.parameters = jax.tree.map(frozen, resolved[1:3])
         if self.structure.economy == "gtap" and not isinstance(self.blocks.household, CESHousehold):
             raise InputError("household: the GTAP economy has its own. Use the papers' economy with yours.")
 

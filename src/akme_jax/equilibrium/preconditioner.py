@@ -9,7 +9,6 @@ they change the speed and never the answer.
 import dataclasses
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -21,8 +20,7 @@ from ..blocks.economy import layout_of
 from ..blocks.layout import Layout
 from ..compiling.factored import batched_linear
 from ..results.solved import Solved
-from ..solver.inversion import invert_blocks
-from ..solver.system import AbstractPreconditioner, Determinant, Vector
+from ..solver.system import Vector
 from .local_trade import local_trade
 
 
@@ -43,25 +41,20 @@ def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
     return values.reshape(-1, values.shape[-1]) if weights is None else (weights * values).sum(axis=1)
 
 
-class RegionBlocks(AbstractPreconditioner):
-    layout: Layout = eqx.field(static=True)
-    inverses: Float[Array, "region row row"]
-    determinants: Determinant
-    agent_weights: dict[str, Float[Array, "good agent region"]]
-    targets: Array | None  # the inverse of the targets' response to their instruments
-
-    def __call__(self, vector: Vector) -> Vector:
-        parts, rows = self.layout.unpack(vector), regional_parts(self.layout)
-        means = {key: _pooled(parts[key], self.agent_weights.get(key)) for key in rows}
-        solved = jnp.einsum("rij,jr->ir", self.inverses, jnp.concatenate(list(means.values())))
-        for key, own in rows.items():
-            if key in self.agent_weights:
-                parts[key] += (solved[own] - means[key])[:, None]
-            else:
-                parts[key] = solved[own].reshape(parts[key].shape)
-        if self.targets is not None:
-            parts["instrument"] = self.targets @ parts["instrument"]
-        return self.layout.pack(parts)
+def apply_blocks(
+    layout: Layout, inverses: Array, agent_weights: dict[str, Array], vector: Vector
+) -> Unknowns:
+    """Unknowns of no region pass unchanged, as do an agent's departures from its market's mean."""
+    parts, rows = layout.unpack(vector), regional_parts(layout)
+    means = {key: _pooled(parts[key], agent_weights.get(key)) for key in rows}
+    by_region = jnp.concatenate(list(means.values())).astype(inverses.dtype)
+    solved = jnp.einsum("rij,jr->ir", inverses, by_region).astype(vector.dtype)
+    for key, own in rows.items():
+        if key in agent_weights:
+            parts[key] += (solved[own] - means[key])[:, None]
+        else:
+            parts[key] = solved[own].reshape(parts[key].shape)
+    return parts
 
 
 def _own_share(by_region: Array) -> Array:
@@ -69,7 +62,10 @@ def _own_share(by_region: Array) -> Array:
     return lax.stop_gradient(world_total(by_region) - by_region) + by_region
 
 
-def region_blocks(solved: Solved, unknowns: Unknowns, targets: Array | None) -> RegionBlocks:
+def region_blocks(
+    solved: Solved, unknowns: Unknowns
+) -> tuple[Float[Array, "region row row"], dict[str, Array]]:
+    """The transpose of each region's block, and the weights of the agents in each market."""
     layout = layout_of(solved.structure)
     rows, (trade, weights) = regional_parts(layout), local_trade(solved, unknowns)
     economy = dataclasses.replace(solved.economy, trade=trade)
@@ -84,10 +80,5 @@ def region_blocks(solved: Solved, unknowns: Unknowns, targets: Array | None) -> 
 
     size = max(own.stop for own in rows.values())
     columns = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size))
-    # Inverting the transposes spares a reordering of all three axes, which misses every cache.
-    transposes = jnp.moveaxis(columns, 2, 0)
-    # An activity and its zero-profit condition meet only through prices, so that needs pivots across panels.
-    inverses, determinants = invert_blocks(transposes, paired=not solved.structure.joint)
-    return RegionBlocks(
-        layout=layout, inverses=inverses.mT, determinants=determinants, agent_weights=weights, targets=targets
-    )
+    # Transposes spare a reordering of all three axes, which misses every cache.
+    return jnp.moveaxis(columns, 2, 0), weights

@@ -10,12 +10,9 @@ from ..errors import SolveError
 from ..inputs.labels import ModelLabels
 from ..inputs.policy import benchmark_policy
 from ..inputs.problem import Problem
-from ..solver.status import Status
 from . import loops
-from .case import outcome
-from .search import Diagnostics
+from .search import Diagnostics, find
 from .stability import Stability
-from .steering import steered
 
 _SCAN = (1.0, 0.75, 0.5, 0.25, 0.0)
 
@@ -49,9 +46,8 @@ def critical_beta(problem: Problem, exact: bool = True) -> float:
 
     @cache
     def solved(beta: float) -> Stability | None:
-        changed = steered(_with(problem, "beta", beta))
-        diagnostics = outcome(changed)[1]
-        return Stability.of(changed, diagnostics) if diagnostics.status == Status.CONVERGED else None
+        found = find(_with(problem, "beta", beta))
+        return None if found.failed else Stability.of(found)
 
     def estimated(beta: float) -> float:
         found = solved(beta)
@@ -80,7 +76,7 @@ def critical_beta(problem: Problem, exact: bool = True) -> float:
 
 
 def _solves(problem: Problem) -> bool:
-    return bool(outcome(steered(problem))[1].status == Status.CONVERGED)
+    return not find(problem).failed
 
 
 def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
@@ -121,7 +117,7 @@ def _out_of_reach(problem: Problem, diagnostics: Diagnostics, labels: ModelLabel
     moves = np.asarray(layout_of(problem.structure).unpack(diagnostics.x)["instrument"])
     at = int(abs(moves).argmax())
     kind = [swap.kind for swap in problem.structure.swaps for _ in range(swap.entries)][at]
-    got = goals.start[at] + reached * (goals.value[at] - goals.start[at])
+    got = goals.steering.start[at] + reached * (goals.value[at] - goals.steering.start[at])
     return (
         "A target is out of reach: the shocks solve without the targets, but with them the path ends at "
         f"{reached:.2%} of the way. {labels.targets[at]} gets to {got:.6g}, and not to "

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from ..compiling.threads import one_blas_thread
 from ..data.benchmark import Benchmark
 from ..errors import InputError, SolveError, suggest
 from ..inputs.arrays import is_traced
@@ -17,11 +18,12 @@ from ..inputs.problem import Problem
 from ..inputs.selector import place
 from ..inputs.structure import Structure
 from ..results import catalogue
+from ..solver.control import traced
 from ..solver.status import Status
 from . import labelled
-from .case import Case
+from .case import Case, results_of
 from .diagnosis import cautions, explain
-from .search import Diagnostics
+from .search import Diagnostics, Found
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +37,13 @@ _BOUNDS = {
 }
 
 
+def _as_jax(values: dict[str, Any]) -> dict[str, Array]:
+    if traced(values):
+        return values
+    with jax.ensure_compile_time_eval():  # or a caller's `jit` would trace them
+        return jax.device_put(values)
+
+
 @jax.tree_util.register_pytree_node_class
 class Equilibrium:
     """The outcome of `solve`, as a JAX tree. Each variable is an attribute: `result.ev`, `result.trade_pct`.
@@ -43,11 +52,28 @@ class Equilibrium:
     """
 
     def __init__(
-        self, values: dict[str, Array], diagnostics: Diagnostics, structure: Structure, labels: ModelLabels
+        self, values: dict[str, Any], diagnostics: Diagnostics, structure: Structure, labels: ModelLabels
     ) -> None:
-        self._values, self._diagnostics, self._structure, self.labels = values, diagnostics, structure, labels
+        self._known, self._diagnostics, self._structure, self.labels = values, diagnostics, structure, labels
+        self._names: tuple[str, ...] = tuple(values)
+        self._unread: Found | None = None
         # For reports. It is not part of the tree, so a JAX transformation drops it.
         self._case: Case | None = None
+
+    @classmethod
+    def of(cls, found: Found, names: tuple[str, ...], labels: ModelLabels) -> "Equilibrium":
+        """On the host, all but the headline is worked out when it is first read."""
+        first = names if traced(found.problem) else tuple(catalogue.HEADLINE)
+        result = cls(_as_jax(results_of(found, first)), found.diagnostics, found.problem.structure, labels)
+        if len(first) < len(names):
+            result._names, result._unread = names, found._replace(linearisation=None)  # type: ignore[arg-type]
+        return result
+
+    @property
+    def _values(self) -> dict[str, Array]:
+        if (found := self._unread) is not None:
+            self._known, self._unread = _as_jax(results_of(found, self._names)) | self._known, None
+        return self._known
 
     def tree_flatten(self) -> tuple[tuple, tuple]:
         return (self._values, self._diagnostics), (self._structure, self.labels)
@@ -57,15 +83,15 @@ class Equilibrium:
         return cls(*children, *static)
 
     def __getattr__(self, name: str) -> Array:
-        values = self.__dict__.get("_values", {})
-        if name in values:
-            return values[name]
-        if values and name in catalogue.available(self._structure):
+        names = self.__dict__.get("_names", ())
+        if name in names:
+            return (self._known if name in self._known else self._values)[name]
+        if names and name in catalogue.available(self._structure):
             raise AttributeError(f"'{name}' was not computed. Ask for it: solve(..., variables=['{name}']).")
-        raise AttributeError(f"A result has no '{name}'. {suggest(name, values)}")
+        raise AttributeError(f"A result has no '{name}'. {suggest(name, names)}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._values]
+        return [*super().__dir__(), *self._names]
 
     @property
     def status(self) -> Array:
@@ -113,7 +139,8 @@ class Equilibrium:
 
     @cached_property
     def _cautions(self) -> list[str]:
-        return cautions(self._diagnostics, self._problem)
+        with one_blas_thread():
+            return cautions(self._diagnostics, self._problem)
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -1,184 +1,240 @@
-"""The compiled solve: from a problem to checked, differentiable results."""
+"""From a problem to a checked equilibrium. The host drives the search, unless a caller's `jit` traces it."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array
 
-from ..blocks.block import take
-from ..blocks.economy import layout_of
+from ..compiling.programs import Use, compiled
+from ..compiling.threads import one_blas_thread
 from ..inputs.policy import benchmark_policy
 from ..inputs.problem import Problem
-from ..inputs.quantities import PARAMETERS, Parameters
-from ..inputs.validity import conditions
+from ..inputs.quantities import Parameters
+from ..inputs.validity import is_valid
+from ..results.catalogue import HEADLINE
 from ..results.solved import Solved
-from ..solver.continuation import Path, follow
+from ..solver.continuation import Methods, Path, follow
+from ..solver.control import cond, numpy_for, on_host, traced, while_loop
 from ..solver.implicit import track_root, void
+from ..solver.newton import Attempt
 from ..solver.status import Status
-from ..solver.system import TOLERANCE, Vector
-from .equations import Equations, Position, destination, part_way
-from .loops import Loops, loops_of
+from ..solver.system import TOLERANCE, Linearisation
+from . import programs
+from .equations import Equations
+from .loops import Loops
+from .programs import Reader, Reading, Results
+from .steering import steered
 
 WALRAS_TOLERANCE = 1e-8
+# Of the predictor at the end of a path, so that differences of solves keep their digits; by density.
+_AIM = {True: 1e-13, False: 1e-11}
 # Stand-ins for the parameters of an invalid point, so that its arithmetic stays finite. The rest take 1.
 _HARMLESS = {"beta": 0.0, "nu": 0.0, "gamma": 5.0, "sigma_t": 2.0, "entry_cost": 0.0, "fixed_cost": 0.0}
-
-
-class Start(NamedTuple):
-    """A solved point to go on from, in place of the benchmark."""
-
-    position: Position
-    x: Vector
 
 
 class Diagnostics(NamedTuple):
     """How a solve went. Positions refer to the solver's flat vector."""
 
-    status: Array
-    residual: Array
-    walras: Array
-    reached: Array  # the fraction of the shock that was solved
-    newton_steps: Array
-    stages: Array
-    largest_active_share: Array
-    worst_equation: Array
-    fastest_unknown: Array
-    fastest_industry: Array  # a position in the flattened (good, region) array
-    detoured: Array  # the straight path failed, and this is the end of one that starts at a lower beta
+    status: Any
+    residual: Any
+    walras: Any
+    reached: Any  # the fraction of the shock that was solved
+    largest_active_share: Any
+    worst_equation: Any
+    detoured: Any  # the straight path failed, and this is the end of one that starts at a lower beta
     loops: Loops
-    x: Vector  # where the path ended
+    x: Any  # where the path ended
+    velocity: Any  # and how it was moving
 
 
 class Found(NamedTuple):
-    solved: Solved  # the benchmark, if the solve failed
-    x: Vector  # differentiable
+    problem: Problem  # as given, with its targets steered
+    equations: Equations
+    linearisation: Linearisation  # at the root, or on the way there
     diagnostics: Diagnostics
-    failed: Array
+    headline: dict[str, Any]
 
+    @property
+    def x(self) -> Any:
+        return self.diagnostics.x
 
-def is_valid(problem: Problem) -> Array:
-    finite = [
-        ~jnp.isnan(values) if name in PARAMETERS and PARAMETERS[name].infinite else jnp.isfinite(values)
-        for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items()
-        if values is not None
-    ]
-    # One reduction over everything compiles much faster than one for each condition.
-    return jnp.concatenate(
-        [jnp.ravel(holds) for holds in finite + [c.holds for c in conditions(problem)]]
-    ).all()
+    @property
+    def failed(self) -> Any:
+        return self.diagnostics.status != Status.CONVERGED.value
 
-
-def find_path(
-    problem: Problem,
-    longest: Array,
-    start: Start | None = None,
-    end: Position | None = None,
-    detour: Array | None = None,
-) -> Path:
-    """Follow the equilibrium from the benchmark, or from `start`, to the problem's policy, or to `end`."""
-    problem, start, end = lax.stop_gradient((problem, start, destination(problem) if end is None else end))
-    layout = layout_of(problem.structure)
-
-    def equations_at(fraction: Array) -> Equations:
-        on_the_way = problem
-        if detour is not None:
-            on_the_way = problem.set(
-                "beta", problem.parameters.beta * jnp.where(detour, (1 + fraction**2) / 2, 1.0)
+    def read(self, reader: Reader) -> Any:
+        """NaN if the solve failed. Under a JAX transformation it moves with the problem."""
+        if traced(self.problem):
+            return _compiled_tracked(
+                self.problem, self.x, self.linearisation, self.diagnostics.status, reader
             )
-            fraction = jnp.where(detour, 1 - (1 - fraction) ** 2, fraction)
-        position = part_way(problem, end, fraction) if start is None else start.position.toward(end, fraction)
-        return Equations.at(on_the_way, position)
+        if isinstance(reader, Results) and set(reader.names) <= set(HEADLINE):
+            values = {name: self.headline[name] for name in reader.names}
+        else:
+            values = on_host(programs.read(self.equations, self.x, reader))
+        return jax.tree.map(lambda value: np.full(value.shape, np.nan), values) if self.failed else values
 
-    return follow(equations_at, jnp.zeros(layout.size) if start is None else start.x, layout.dense, longest)
+
+def status_of(valid: Any, error: Any, walras: Any, folded: Any = False) -> Any:
+    """`error` is the largest residual, or infinite where no root was accepted."""
+    xp, solved = numpy_for(valid, error), error <= TOLERANCE
+    failure = xp.where(folded, Status.FOLD.value, Status.STALLED.value)
+    success = xp.where(abs(walras) > WALRAS_TOLERANCE, Status.UNBALANCED.value, Status.CONVERGED.value)
+    return xp.where(valid, xp.where(solved, success, failure), Status.INVALID.value)
 
 
-def _find_any_path(problem: Problem, longest: Array, start: Start | None) -> tuple[Path, Array]:
+def _harmless(problem: Problem, valid: Any) -> Problem:
+    """The problem if it is valid, and else one with no shock that can be solved."""
+    if not traced(valid) and valid:
+        return problem
+    xp, benchmark = numpy_for(problem, valid), benchmark_policy(problem.tables, problem.structure)
+    parameters = Parameters._make(
+        None if given is None else xp.where(valid, given, _HARMLESS.get(name, 1.0))
+        for name, given in problem.parameters._asdict().items()
+    )
+    policy = jax.tree.map(lambda given, safe: xp.where(valid, given, safe), problem.policy, benchmark)
+    if goals := problem.goals:
+        steering = jax.tree.map(lambda each: xp.where(valid, each, 1.0), goals.steering)
+        goals = goals._replace(steering=steering, active=goals.active & valid)
+    return problem._replace(parameters=parameters, policy=policy, goals=goals)
+
+
+def _path(
+    equations: Equations, longest: Any, start: Found | None, unwatched: float, detour: Any = None
+) -> Path:
+    """Follow the equilibrium from the benchmark, or from `start`, to `equations`."""
+    xp, (parameters, end) = numpy_for(equations), equations.inputs
+    begin = equations.origin if start is None else start.equations.inputs.position
+
+    aim = _AIM[equations.layout.dense]
+
+    def at(t: Any) -> Equations:
+        if detour is None:
+            return equations.at(begin.toward(end, t))
+        lower = parameters._replace(beta=parameters.beta * xp.where(detour, (1 + t**2) / 2, 1.0))
+        return equations.at(begin.toward(end, xp.where(detour, 1 - (1 - t) ** 2, t)), lower)
+
+    def newton(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
+        return on_host(programs.newton(at(t), path.linearisation, guess, tolerance))
+
+    def predictor(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
+        found = programs.iterate(at(t), path.linearisation, guess, tolerance if t < 1 else aim)
+        return Attempt(found.x, found.accepted(tolerance), found.residual, 2.0, 0.4, found.reading)
+
+    # Under `vmap` both sides of a branch run, so a traced search leaves all to Newton's method.
+    methods = Methods(lambda t, x: programs.linearise(at(t), x), newton, None if xp is jnp else predictor)
+    if start is not None:
+        return follow(methods, start.x, start.linearisation, longest, unwatched)
+    root = np.zeros(equations.layout.size)
+    first = programs.linearise_benchmark(
+        at(0.0), lambda near: programs.iterate(equations, near, root, np.inf)
+    )
+    return follow(methods, root, first, longest, unwatched)
+
+
+def _any_path(equations: Equations, longest: Any, start: Found | None, unwatched: float) -> tuple[Path, Any]:
     """The straight path or, where that fails with firm numbers fixed, one around the fold; and which it is.
 
     With fixed firms a fold is Melitz selection tipping in some market. The branch bends back, and then
     goes on as the stable one that a lower `beta` reaches without any fold. So the second path applies the
-    shock at half of `beta`, and restores that toward the end.
+    shock at half of `beta`, and restores that toward the end. Only the benchmark is a root at every `beta`.
     """
-    structure = problem.structure
-    if structure.entry == "free" or not structure.uses("melitz").any():
-        return find_path(problem, longest, start), jnp.array(False)
-    fixed = ~take(problem.parameters.entry_response, structure.with_firms).any()
-    allowed = fixed & (start is None or ~start.x.any())  # only the benchmark is a root at every beta
+    structure, parameters = equations.setting.structure, equations.setting.parameters
+    if structure.entry == "free" or not structure.uses("melitz").any() or start is not None:
+        return _path(equations, longest, start, unwatched), np.False_
+    fixed = ~parameters.entry_response[np.array(structure.with_firms)].any()
 
-    @jax.jit
-    def attempt(detour: Array) -> Path:
-        return find_path(problem, longest, start, detour=detour)
+    def attempt(detour: Any) -> Path:
+        return _path(equations, longest, None, unwatched, detour)
 
-    def again(state: tuple[Array, Path]) -> tuple[Array, Path]:
-        path = attempt(state[0] > 0)
-        return state[0] + 1, lax.cond((state[0] == 0) | (path.reached == 1), lambda: path, lambda: state[1])
+    def again(state: tuple[Any, Path]) -> tuple[Any, Path]:
+        tries, straight = state
+        path = attempt(tries > 0)
+        return tries + 1, cond((tries == 0) | (path.reached == 1), lambda: path, lambda: straight)
 
-    blank = jax.tree.map(
-        lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(attempt, jnp.array(False))
-    )
-    tries, path = lax.while_loop(
-        lambda s: (s[0] < 1 + allowed) & (s[1].reached < 1), again, (jnp.zeros((), int), blank)
-    )
+    # As a loop, so that a traced search holds the solver once.
+    blank: Any = Path._make([0] + [None] * (len(Path._fields) - 1))
+    if traced(equations):
+        attempt = jax.jit(attempt)
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, np.False_))
+    tries, path = while_loop(lambda s: (s[0] < 1 + fixed) & (s[1].reached < 1), again, (np.int64(0), blank))
     return path, (tries > 1) & (path.reached == 1)
 
 
-def find(problem: Problem, longest: Array, start: Start | None = None) -> Found:
-    """The equilibrium on the path from the benchmark, or the reason why there is none."""
-    # The barrier stops XLA from constant-folding large tables when a caller's `jit` closes over them.
-    tables, parameters, policy = lax.optimization_barrier(problem[1:4])
-    problem = problem._replace(tables=tables, parameters=parameters, policy=policy)
-    valid, benchmark = is_valid(problem), benchmark_policy(tables, problem.structure)
-    problem = problem._replace(
-        parameters=Parameters._make(
-            None if given is None else jnp.where(valid, given, _HARMLESS.get(name, 1.0))
-            for name, given in parameters._asdict().items()
-        ),
-        policy=jax.tree.map(lambda given, safe: jnp.where(valid, given, safe), policy, benchmark),
-    )
-    path, detoured = _find_any_path(lax.stop_gradient(problem), longest, lax.stop_gradient(start))
+class _AtRoot(NamedTuple):
+    x: Any
 
-    # A failed point is evaluated at the benchmark, where every derivative is finite, and then voided.
-    arrived = path.reached == 1
-    equations = Equations.of(problem, jnp.where(arrived, 1.0, 0.0))
-    x = track_root(equations.layout.dense, equations, jnp.where(arrived, path.x, 0.0), path.linearisation)
-    solved = equations.solved(x)
-    errors = jnp.abs(jnp.where(arrived, lax.stop_gradient(equations.residual_of(solved)), path.residual))
-    walras = solved.state.walras
-    status = jnp.select(
-        [
-            ~valid,
-            ~arrived & path.folded,
-            ~arrived | ~(errors.max() <= TOLERANCE),
-            abs(walras) > WALRAS_TOLERANCE,
-        ],
-        [Status.INVALID.value, Status.FOLD.value, Status.STALLED.value, Status.UNBALANCED.value],
-        Status.CONVERGED.value,
-    )
-    failed = status != Status.CONVERGED.value
-    speeds = equations.layout.unpack(path.velocity)
+    def __call__(self, solved: Solved) -> Reading:
+        return Reading.of(solved, self.x, tuple(HEADLINE))
+
+
+def _find(problem: Problem, longest: Any, start: Found | None, unwatched: float) -> Found:
+    if traced(problem):  # or XLA would fold the constants of large tables that a caller's `jit` closes over
+        tables, parameters, policy = lax.optimization_barrier(problem[1:4])
+        problem = problem._replace(tables=tables, parameters=parameters, policy=policy)
+    problem = steered(problem)
+    xp, valid = numpy_for(problem), is_valid(problem)
+    equations = Equations.of(_harmless(problem, valid))
+    path, detoured = _any_path(equations, longest, start, unwatched)
+    arrived, errors, reading = path.reached == 1, abs(path.residual), path.reading
+    if xp is jnp:
+        reading = programs.read(equations, path.x, _AtRoot(path.x))
+    elif reading is None:  # the predictor's program can read a root that it did not find
+        reading = programs.iterate(equations, path.linearisation, path.x, np.inf).reading
+    status = status_of(valid, xp.where(arrived, errors.max(), np.inf), reading.walras, ~arrived & path.folded)
     diagnostics = Diagnostics(
         status=status,
-        residual=jnp.where(valid, errors.max(), jnp.nan),
-        walras=jnp.where(valid & arrived, walras, jnp.nan),
-        reached=jnp.where(valid, path.reached, 0.0),
-        newton_steps=path.newton_steps,
-        stages=path.stages,
-        largest_active_share=jnp.where(failed, jnp.nan, solved.largest_active_share),
-        worst_equation=jnp.nan_to_num(errors, nan=jnp.inf).argmax(),
-        fastest_unknown=jnp.abs(path.velocity).argmax(),
-        fastest_industry=jnp.abs(
-            speeds["firm_sales"] + (solved.for_all_goods(speeds["entry"]) if "entry" in speeds else 0.0)
-        ).argmax(),
+        residual=xp.where(valid, errors.max(), np.nan),
+        walras=xp.where(valid & arrived, reading.walras, np.nan),
+        reached=xp.where(valid, path.reached, 0.0),
+        largest_active_share=xp.where(status == Status.CONVERGED.value, reading.largest_active_share, np.nan),
+        worst_equation=xp.where(xp.isnan(errors), np.inf, errors).argmax(),
         detoured=detoured,
-        loops=loops_of(lax.stop_gradient(solved.economy.entry), path.x, path.linearisation),
+        loops=path.linearisation.more.loops,
         x=path.x,
+        velocity=path.velocity,
     )
-    return Found(solved, x, lax.stop_gradient(diagnostics), failed)
+    return Found(problem, equations, path.linearisation, diagnostics, reading.values)
 
 
-def search(problem: Problem, names: tuple[str, ...], longest: Array) -> tuple[dict[str, Any], Diagnostics]:
-    """The variables `names` at the equilibrium, or NaN and the reason."""
-    found = find(problem, longest)
-    return void(found.solved.results(names), found.failed, problem), found.diagnostics
+def _found_traced(problem: Problem, longest: Any, start: Found | None) -> tuple:
+    """A stored program can return arrays, but not the modules that a problem holds."""
+    found = _find(problem, longest, start, 0.0)
+    return found.problem.goals and found.problem.goals.steering, *found[2:]
+
+
+def _tracked(problem: Problem, x: Any, near: Linearisation, status: Any, reader: Reader) -> Any:
+    # A failed point is evaluated at the benchmark, where every derivative is finite, and then voided.
+    failed, given = status != Status.CONVERGED.value, problem
+    equations = Equations.of(_harmless(problem, status != Status.INVALID.value))
+    equations = equations.part_way(jnp.where(failed, 0.0, 1.0)).calibrated()
+    root = track_root(equations, jnp.where(failed, 0.0, x), near)
+    return void(reader(equations.solved(root)), failed, given)
+
+
+_compiled_find = compiled(_found_traced, "the solver as one program", Use.LOOP)
+_compiled_tracked = compiled(_tracked, "the results with their derivatives", Use.LOOP)
+
+
+def without_derivatives(tree: Any) -> Any:
+    """Under `grad` alone the values are plain again, so the host can drive the search."""
+    return jax.tree.map(lambda leaf: on_host(lax.stop_gradient(leaf)) if traced(leaf) else leaf, tree)
+
+
+def find(problem: Problem, stages: int = 1, start: Found | None = None, unwatched: float = 0.0) -> Found:
+    """The equilibrium on the path from the benchmark, or the reason why there is none.
+
+    `start` is a solve with the same parameters, from which to go on. Within `unwatched` of the last
+    linearisation no other is made, and the `loops` of stability are that one's.
+    """
+    plain, longest = without_derivatives(problem), np.float64(1 / stages)
+    start = start and start._replace(problem=None, equations=without_derivatives(start.equations))  # type: ignore[arg-type]
+    if traced(plain, start):
+        steering, *rest = _compiled_find(plain, longest, start)
+        return Found(problem.with_steering(steering), Equations.of(plain.with_steering(steering)), *rest)
+    with one_blas_thread():
+        # Only firms bring folds, so without them a straight path needs no second look at the Jacobian.
+        found = _find(plain, longest, start, unwatched if problem.structure.with_firms else np.inf)
+    return found._replace(problem=problem.with_steering(problem.goals and found.problem.goals.steering))

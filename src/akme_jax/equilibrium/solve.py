@@ -3,15 +3,13 @@
 import warnings
 from collections.abc import Iterable
 
-import jax
-import numpy as np
-
 from ..errors import InputError, ModelWarning
-from ..inputs.arrays import is_traced
 from ..results import catalogue
-from .case import Case, Changes, compiled_search
+from ..solver.control import traced
+from .case import Case, Changes
 from .model import Model
 from .result import Equilibrium
+from .search import find
 
 
 def solve(
@@ -37,10 +35,8 @@ def solve_case(case: Case, variables: str | Iterable[str], standard: bool, stage
         *catalogue.available(case.structure, catalogue.STANDARD if standard else ()),
     ]
     names = tuple(sorted(catalogue.with_headline(wanted, case.structure)))
-    result = Equilibrium(
-        *compiled_search(problem, names, np.float64(1 / stages)), problem.structure, case.labels
-    )
-    if not is_traced(*jax.tree.leaves((result, problem))):
+    result = Equilibrium.of(find(problem, stages), names, case.labels)
+    if not traced(problem):
         result._case = case
         for warning in result.warnings:
             warnings.warn(warning, ModelWarning, stacklevel=3)

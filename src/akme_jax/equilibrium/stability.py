@@ -8,22 +8,19 @@ asks for products with it, and each is one linear solve of the short-run economy
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from ..blocks.block import take
 from ..blocks.economy import layout_of
-from ..compiling.programs import compiled
 from ..errors import SolveError
 from ..inputs.problem import Problem
-from ..solver.continuation import inspect
-from ..solver.implicit import krylov_solvers
-from ..solver.system import Vector
-from . import loops
+from ..results.solved import Solved
+from ..solver.control import on_host
+from . import loops, programs
 from .equations import Equations
-from .search import Diagnostics
+from .search import Found
+from .slopes import Slopes
 
 # The regional blocks' estimate of a margin settles the matter when it is further than this from zero.
 _CLOSE_ENTRY, _CLOSE_SELECTION = 0.05, 0.25
@@ -36,55 +33,14 @@ class Modes(NamedTuple):
     weights: np.ndarray  # by (mode, entry of the loop): the squares of each eigenvector, which sum to 1
 
 
-class _ShortRun(NamedTuple):
-    firms: Array
-    alive: Array
-    x: Vector
-    inverse: tuple  # the leaves of the preconditioner
+class _Firms(NamedTuple):
+    """A reader."""
 
-
-def short_run(problem: Problem, x: Vector) -> tuple[Problem, Vector, Array]:
-    """The problem with firm numbers held as at `x`, the same root in its unknowns, and who is alive."""
-    equations, goods = Equations.of(problem), problem.structure.with_firms
-    solved = equations.solved(x)
-    held = problem.holding(take(solved.state.firms.entered, goods))
-    alive = take(solved.state.firms.alive, goods) * (solved.economy.entry.spending > 0)
-    unknowns = equations.layout.unpack(x)
-    return held, equations.layout.pack(unknowns | {"entry": jnp.zeros_like(unknowns["entry"])}), alive
-
-
-def _prepare(problem: Problem, x: Vector) -> _ShortRun:
-    held, root, alive = short_run(problem, x)
-    return _ShortRun(
-        held.firms, alive, root, tuple(jax.tree.leaves(inspect(Equations.of(held), root, False)[1]))
-    )
-
-
-def _product(problem: Problem, short: _ShortRun, firms: Array, prices: Array) -> tuple[Array, Array]:
-    """The change in r + N and in the Melitz price indices, for one in N and in those indices' equations."""
-    held = problem.holding(short.firms)
-    layout = layout_of(held.structure)
-
-    def gaps(numbers: Array, x: Vector) -> tuple[Vector, Array]:
-        equations = Equations.of(held._replace(firms=numbers))
-        solved = equations.solved(x)
-        return equations.residual_of(solved), solved.state.firms.profitability + numbers
-
-    _, linear = jax.linearize(gaps, short.firms, short.x)
-    solve, _ = krylov_solvers(Equations.of(held).preconditioner_from(short.inverse), _PRECISION)
-    at = np.concatenate(
-        [np.zeros(0, int), *(layout.positions[key].ravel() for key in loops.melitz_prices(layout))]
-    )
-    firms, none = firms * short.alive, jnp.zeros_like(short.firms)
-    push = (-linear(firms, jnp.zeros_like(short.x))[0]).at[at].add(prices)
-    step = solve(lambda v: linear(none, v)[0], push)
-    response = take(problem.parameters.entry_response, problem.structure.with_firms)
-    return response * short.alive * linear(firms, step)[1], step[at]
-
-
-_compiled_prepare, _compiled_product = (
-    compiled(each, "the test of stability") for each in (_prepare, _product)
-)
+    def __call__(self, solved: Solved) -> tuple[Array, Array, Array]:
+        """The log change in each industry's firms, whether it has any, and their profitability."""
+        firms, goods = solved.state.firms, solved.structure.with_firms
+        alive = take(firms.alive, goods) * (solved.economy.entry.spending > 0)
+        return take(firms.entered, goods), alive, firms.profitability
 
 
 class Stability:
@@ -97,17 +53,31 @@ class Stability:
         self._prices = sum(self.layout.positions[key].size for key in loops.melitz_prices(self.layout))
 
     @classmethod
-    def of(cls, problem: Problem, diagnostics: Diagnostics) -> "Stability":
-        return cls(problem, diagnostics.x, diagnostics.loops)
+    def of(cls, found: Found) -> "Stability":
+        return cls(found.problem, found.x, found.diagnostics.loops)
 
     @cached_property
-    def _short(self) -> Any:
-        return _compiled_prepare(self.problem, self.x)
+    def _short_run(self) -> tuple[Slopes, np.ndarray]:
+        """The slopes with firm numbers held where they are, and which industries have any."""
+        firms, alive, _ = on_host(programs.read(Equations.of(self.problem), self.x, _Firms()))
+        held = self.problem.holding(firms).with_steering(self.problem.goals and self.problem.goals.steering)
+        equations, x = Equations.of(held), np.array(self.x)
+        x[self.layout.positions["entry"]] = 0.0
+        return Slopes(equations, x, programs.linearise(equations, x), _Firms()), alive
 
     def _apply(self, selection: bool, vector: np.ndarray) -> np.ndarray:
-        firms = np.zeros(self._firms) if selection else vector.reshape(self._firms)
-        prices = vector.ravel() if selection else np.zeros(self._prices)
-        image = np.asarray(_compiled_product(self.problem, self._short, firms, prices)[selection]).ravel()
+        """The change in r + N for one in N; or in the Melitz price indices, for one in their equations."""
+        slopes, alive = self._short_run
+        if selection:
+            at, gaps = loops.watched(self.layout)[-self._prices :], np.zeros(self.layout.size)
+            gaps[at] = vector.ravel()
+            image = slopes.solve(gaps, _PRECISION)[at]
+        else:
+            entering = slopes.still.position._replace(firms=vector.reshape(self._firms) * alive)
+            direction = slopes.still._replace(position=entering)
+            firms, _, profit = slopes.push(direction, slopes.root_along(direction, precision=_PRECISION))[2]
+            response = self.problem.parameters.entry_response[list(self.problem.structure.with_firms)]
+            image = (response * alive * (profit + firms)).ravel()
         if not np.isfinite(image).all():
             raise SolveError(
                 "With firm numbers fixed the economy is too close to singular to analyse. Lower beta."

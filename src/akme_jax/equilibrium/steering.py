@@ -1,68 +1,73 @@
 """How the targets respond to their instruments in the benchmark, and whether they can be met."""
 
-import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array
 
-from ..blocks.economy import Economy
-from ..compiling.programs import compiled
+from ..compiling.threads import share_out
 from ..errors import InputError
-from ..inputs.arrays import is_traced, namespace, ratio
+from ..inputs.arrays import namespace, ratio
 from ..inputs.labels import ModelLabels
-from ..inputs.problem import Goals, Problem
+from ..inputs.problem import Problem, Steering
 from ..results import catalogue, instruments
 from ..results.declaring import MONEY
-from ..solver.continuation import inspect
-from ..solver.implicit import track_root
+from ..solver.control import traced
+from ..solver.system import Linearisation
 from .equations import Equations
+from .loops import feedback, selection_margin
+from .programs import Results, linearise_benchmark
+from .slopes import Slopes
 
 _NEGLIGIBLE = 1e-9  # a response, relative to the result's size
+_ALIKE = 3.0  # the most by which responses can differ, with no turn likely between them
 _DEPENDENT = 1e-7  # the least singular value of the responses, each row scaled to 1
 
 
-def _responses(problem: Problem) -> tuple[Array, Array]:
+def _responses(problem: Problem) -> tuple[Any, Any]:
     """The targeted results, and their derivatives by (result, instrument), under the usual closure."""
-    usual = Equations.of(problem.without_targets(), 0.0)
-    setting, layout = usual.setting._replace(structure=problem.structure), usual.layout
-    root = jnp.zeros(layout.size)
-    linearisation = inspect(usual, root, layout.dense)[1]
+    goals, swaps = problem.goals, problem.structure.swaps
+    usual, count = Equations.of(problem.without_targets()).part_way(0.0), len(goals.side)
+    reader = Results(tuple(sorted({swap.result for swap in swaps})))
+    root = np.zeros(usual.layout.size)
 
-    def targeted(moves: Array) -> Array:
-        shocked = instruments.moved(setting, problem.goals, moves)
-        plain = shocked._replace(structure=layout.structure)
-        equations = Equations(plain, Economy.calibrated(plain), None)
-        solved = equations.solved(track_root(layout.dense, equations, root, linearisation))
-        return dataclasses.replace(solved, setting=shocked, goals=problem.goals).targeted
+    def prepare(near: Linearisation) -> None:
+        Slopes(usual, root, near, reader).push(usual.inputs, root)
 
-    count = len(problem.goals.side)
-    start, slopes = jax.linearize(targeted, jnp.zeros(count))
-    return start, lax.map(slopes, jnp.eye(count)).T
+    slopes = Slopes(usual, root, linearise_benchmark(usual, prepare), reader)
 
+    def targeted(values: dict[str, Any]) -> Any:
+        picked = [values[swap.result].ravel()[picks] for swap, picks in zip(swaps, goals.picks, strict=True)]
+        return namespace(*picked).concatenate(picked)
 
-_compiled_responses = compiled(_responses, "the response of the targets")
+    def response(moves: Any) -> tuple[Any, Any]:
+        moved = instruments.moved(usual.setting._replace(structure=problem.structure), goals, moves)
+        direction = slopes.still._replace(position=slopes.still.position._replace(change=moved.change))
+        values, _, changes = slopes.push(direction, slopes.root_along(direction))
+        return targeted(values), targeted(changes)
+
+    if traced(usual):
+        starts, columns = lax.map(response, np.eye(count))
+    else:
+        slopes.expect(count)
+        starts, columns = map(np.array, zip(*share_out(response, list(np.eye(count))), strict=True))
+    return starts[0], columns.T
 
 
 def steered(problem: Problem, labels: ModelLabels | None = None) -> Problem:
     """The problem with all that its goals need, which depends on its parameters and on no shock.
 
-    Given the `labels`, plain values are refused if a target cannot be steered.
+    A target that cannot be steered is refused if there are `labels` to name it by, and is else invalid.
     """
     goals = problem.goals
-    if goals is None:
+    if goals is None or goals.steering is not None:
         return problem
-    inputs = problem._replace(goals=Goals(None, *goals[1:5]))
-    if is_traced(*jax.tree.leaves(inputs)):
-        start, matrix = _compiled_responses(lax.stop_gradient(inputs))
-    else:
-        with jax.ensure_compile_time_eval():
-            start, matrix = jax.device_get(_compiled_responses(inputs))
+    start, matrix = _responses(problem)
+    if not traced(matrix) and (complaint := _complaint(problem, labels, start, matrix)):
         if labels is not None:
-            _refuse_powerless(problem, labels, start, matrix)
+            raise InputError(complaint)
+        return problem.with_steering(Steering(start, np.nan * start, matrix))
     xp, held = namespace(matrix, goals.active), (goals.side == 0) & goals.active
     among_held, unit = xp.outer(held, held), np.eye(len(held))
     scale = xp.where(held, abs(matrix * among_held).max(axis=1), 1.0)
@@ -75,16 +80,38 @@ def steered(problem: Problem, labels: ModelLabels | None = None) -> Problem:
     # A bound's instrument works while the other targets are held.
     net = matrix - (matrix * held[None]) @ inverse @ (matrix * ratio(held, scale)[:, None])
     slope = xp.where(held, scale, xp.where(goals.active, xp.diagonal(net), 1.0))
-    return problem._replace(goals=goals._replace(start=start, slope=slope, inverse=inverse))
+    return problem.with_steering(Steering(start, slope, inverse))
 
 
-def _refuse_powerless(problem: Problem, labels: ModelLabels, start: Any, matrix: Any) -> None:
+def shared_steering(problems: Sequence[Problem]) -> Steering | None:
+    """One that serves all problems whose parameters lie between those of these; None if there may be none.
+
+    For a `to` it only scales the equation. But a bound's direction can turn, at a zero or at a pole.
+    """
+    *others, middle = problems
+    steering, bounds = steered(middle).goals.steering, middle.goals.side != 0
+    if not np.isfinite(steering.slope).all():
+        return None
+    distinct = [each for each in others if not all(map(np.array_equal, each.parameters, middle.parameters))]
+    for problem in [*distinct, middle] if distinct and bounds.any() else ():
+        ratios = (steered(problem).goals.steering.slope / steering.slope)[bounds]
+        usual = linearise_benchmark(Equations.of(problem.without_targets())).more.loops
+        if (
+            not ((ratios > 1 / _ALIKE) & (ratios < _ALIKE)).all()
+            or feedback(usual) > 1
+            or selection_margin(usual) < 0
+        ):
+            return None
+    return steering
+
+
+def _complaint(problem: Problem, labels: ModelLabels | None, start: Any, matrix: Any) -> str:
+    """Why the targets cannot be steered; empty if they can."""
     structure, held = problem.structure, problem.goals.side == 0
     swaps = [swap for swap in structure.swaps for _ in range(swap.entries)]
+    titles = labels.targets if labels else [swap.result for swap in swaps]
     if not np.isfinite(matrix).all():
-        raise InputError(
-            "The benchmark is too close to singular to steer. Lower beta, or set entry_response = 0."
-        )
+        return "The benchmark is too close to singular to steer. Lower beta, or set entry_response = 0."
     units = np.array([catalogue.describe(swap.result, structure).units for swap in swaps])
     usual = np.where(
         units == MONEY, 1e-3 * problem.tables.factors.sum() * (start == 0), np.where(units == "", 1, 100)
@@ -92,8 +119,8 @@ def _refuse_powerless(problem: Problem, labels: ModelLabels, start: Any, matrix:
     power = np.where(held, abs(matrix * held[None]).max(axis=1), abs(matrix.diagonal()))
     if (idle := power <= _NEGLIGIBLE * np.maximum(abs(start), usual)).any():
         at = int(idle.argmax())
-        raise InputError(
-            f"{swaps[at].kind} cannot move its target: {labels.targets[at]} does not respond to it in the "
+        return (
+            f"{swaps[at].kind} cannot move its target: {titles[at]} does not respond to it in the "
             "benchmark. Choose another instrument, or check that the entry exists and that the closure "
             "leaves it free."
         )
@@ -101,9 +128,10 @@ def _refuse_powerless(problem: Problem, labels: ModelLabels, start: Any, matrix:
         left, sizes, _ = np.linalg.svd((matrix / power[:, None])[np.ix_(held, held)])
         if sizes[-1] < _DEPENDENT:
             tied = np.flatnonzero(held)[abs(left[:, -1]) > 1e-3]
-            listed = ", ".join(labels.targets[at] for at in tied[:4]) + ", ..." * (len(tied) > 4)
-            raise InputError(
+            listed = ", ".join(titles[at] for at in tied[:4]) + ", ..." * (len(tied) > 4)
+            return (
                 f"The instruments cannot move these targets apart from each other: {listed}. The results "
                 "may be tied by an identity, as trade balances sum to zero, or two instruments may act "
                 "alike. Leave one out."
             )
+    return ""

@@ -3,13 +3,12 @@
 import dataclasses
 import warnings
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..compiling.programs import compiled
 from ..data import Accounts, Benchmark, Detail, with_detail
 from ..data.benchmark import ELASTICITIES, Labels, Tables
 from ..data.detail import INVESTMENT_RULES, PARAMETER_AXES
@@ -18,11 +17,11 @@ from ..errors import ModelWarning
 from ..inputs import accounts
 from ..inputs.accounts import Flows
 from ..inputs.arrays import ratio
-from ..inputs.problem import Problem
 from ..results.solved import OnLinks, Solved
 from ..solver.system import Vector
 from .case import Case
 from .equations import Equations
+from .programs import read
 
 
 def _trade(s: Solved) -> Flows:
@@ -92,13 +91,12 @@ def _accounts(s: Solved) -> Accounts:
     )
 
 
-def _ledger(problem: Problem, x: Vector) -> tuple[Any, Any]:
-    solved = Equations.of(problem).solved(x)
-    capped = jnp.stack([on.capped.any() for on in solved.link_sets()]).any()
-    return (_accounts if problem.structure.economy == "gtap" else _tables)(solved), capped
+class _Ledger(NamedTuple):
+    """The reader of the new accounts, and of whether the firm cap binds."""
 
-
-_compiled_ledger = compiled(_ledger, "the updated accounts")
+    def __call__(self, solved: Solved) -> tuple[Any, Any]:
+        capped = jnp.stack([on.capped.any() for on in solved.link_sets()]).any()
+        return (_accounts if solved.structure.economy == "gtap" else _tables)(solved), capped
 
 
 def _of_the_run(case: Case) -> tuple[dict[str, np.ndarray], Any, list[str]]:
@@ -116,7 +114,7 @@ def _of_the_run(case: Case) -> tuple[dict[str, np.ndarray], Any, list[str]]:
 
 def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
     structure, labels, about = case.problem.structure, case.labels, case.model.about
-    ledger, capped = jax.tree.map(np.array, _compiled_ledger(case.problem, x))
+    ledger, capped = jax.tree.map(np.array, read(Equations.of(case.problem), x, _Ledger()))
     notes = [
         f"This is {about.name or 'a benchmark'} after: {'; '.join(map(repr, case.changes)) or 'no shock'}."
     ]

@@ -1,12 +1,17 @@
 """Arithmetic that stays in NumPy until a value is traced by JAX."""
 
+import functools
 import sys
+import weakref
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+
+_ALIGNMENT = 64
+FROZEN: dict[int, dict] = {}  # by the identity of each frozen array, its copies by device
 
 
 def is_traced(*values: Any) -> bool:
@@ -53,3 +58,44 @@ def ratio(top: Any, bottom: Any, otherwise: Any = 0.0) -> Any:
     xp = namespace(top, bottom, otherwise)
     defined = bottom != 0
     return xp.where(defined, top / xp.where(defined, bottom, 1.0), otherwise)
+
+
+def frozen(values: Any) -> Any:
+    """A copy that cannot change, so that what follows from it can be kept. XLA reads it where it lies."""
+    if values is None or is_traced(values) or is_frozen(values):
+        return values
+    values = np.asarray(values)
+    memory = np.empty(values.nbytes + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    copy = memory[start : start + values.nbytes].view(values.dtype).reshape(values.shape)
+    copy[...] = values
+    copy.flags.writeable = False
+    FROZEN[id(copy)] = {}
+    weakref.finalize(copy, FROZEN.pop, id(copy))
+    return copy
+
+
+def is_frozen(values: Any) -> bool:
+    return id(values) in FROZEN
+
+
+@functools.lru_cache(maxsize=64)
+def zeros(shape: tuple[int, ...]) -> np.ndarray:
+    return frozen(np.broadcast_to(0.0, shape))
+
+
+class Same:
+    """Some frozen arrays as the key of a cache: equal only to the very same ones."""
+
+    def __init__(self, arrays: tuple) -> None:
+        self.arrays, self.key = arrays, tuple(map(id, arrays))
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: Any) -> bool:
+        return self.key == other.key
+
+    @staticmethod
+    def fits(arrays: tuple) -> bool:
+        return all(x is None or is_frozen(x) for x in arrays)

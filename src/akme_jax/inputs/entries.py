@@ -56,6 +56,9 @@ class Entries(NamedTuple):
         return sums[self.kept] if count is None else sums[namespace(sums).nonzero(self.kept, size=count)]
 
 
+WHOLE = Entries((), (), np.array(True))  # a named shock
+
+
 def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str, ...]:
     """The axes of a field among `by`. A named shock has none."""
     axes = structure.axes(field) if field in QUANTITIES else ()
@@ -75,7 +78,7 @@ def split(
 ) -> Entries:
     axes = split_axes(select.name, by, structure)
     if select.name not in QUANTITIES:
-        return Entries((), (), np.array(True))
+        return WHOLE
     stored = structure.stored_axes(select.name)
     others = tuple(i for i, axis in enumerate(stored) if axis not in axes)
     kept = (field_mask(select, structure, labels) & within).any(axis=others, keepdims=True)

@@ -13,7 +13,7 @@ from .arrays import as_numbers, namespace
 from .edits import Edit
 from .labels import ModelLabels
 from .problem import TARGET, Problem
-from .quantities import PARAMETERS, QUANTITIES
+from .quantities import QUANTITIES
 from .selector import KEYS, Select, as_select, field_mask
 from .settings import absence
 from .shocks import Change, Shock, as_edit, refuse_percent
@@ -103,11 +103,6 @@ class Plan(NamedTuple):
             edit._replace(size=sum((point[slot] for slot in slots), edit.size))
             for edit, slots in zip(self.edits, self.slots, strict=True)
         )
-
-    @property
-    def resteered(self) -> bool:
-        """Whether the targets' response to their instruments differs from point to point."""
-        return bool(self.problem.goals) and any(edit.field in PARAMETERS for edit in self.edits)
 
 
 def make_plan(

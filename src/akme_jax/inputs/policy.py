@@ -1,27 +1,39 @@
 """The levels of policy in the benchmark, and changes from them."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from .accounts import Ledger, trade_by_buyer
-from .arrays import namespace, ratio
+from .arrays import Same, frozen, namespace, ratio, zeros
 from .quantities import AMOUNT, BALANCE, FACTOR, RATE, SHOCKS, Policy
 from .structure import Structure
 
 
-def _bases(tables: Ledger, structure: Structure) -> dict[str, Any]:
-    flows, _ = trade_by_buyer(tables, structure.sourcing)
+def _bases(tables: Ledger, sourcing: str, economy: str) -> dict[str, Any]:
+    flows, _ = trade_by_buyer(tables, sourcing)
     return {
         kind: quantity.base(tables, flows)
         for kind, quantity in SHOCKS.items()
-        if quantity.base and structure.economy in quantity.economies
+        if quantity.base and economy in quantity.economies
     }
 
 
 def benchmark_policy(tables: Ledger, structure: Structure) -> Policy:
+    if Same.fits(tables):
+        return _kept_levels(Same(tables), structure.sourcing, structure.economy)
+    return _levels(tables, structure.sourcing, structure.economy)
+
+
+@functools.lru_cache(maxsize=4)
+def _kept_levels(tables: Same, sourcing: str, economy: str) -> Policy:
+    return Policy._make(map(frozen, _levels(tables.arrays, sourcing, economy)))
+
+
+def _levels(tables: Ledger, sourcing: str, economy: str) -> Policy:
     levels: dict[str, Any] = dict.fromkeys(SHOCKS)
-    for kind, base in _bases(tables, structure).items():
+    for kind, base in _bases(tables, sourcing, economy).items():
         unit = SHOCKS[kind].unit
         if unit == RATE:
             levels[kind] = ratio(base[1] - base[0], base[0])
@@ -47,6 +59,12 @@ def change_in(kind: str, before: Any, after: Any) -> Any:
     return log(ratio(after, before, 1.0) if unit == AMOUNT else after)
 
 
+def change_per_unit(kind: str, level: Any) -> Any:
+    """The slope of `change_in` to the level."""
+    unit = SHOCKS[kind].unit
+    return 1.0 if unit == BALANCE else ratio(1.0, level + (unit == RATE))
+
+
 def level_after(kind: str, before: Any, change: Any) -> Any:
     """The inverse of `change_in`."""
     xp, unit = namespace(before, change), SHOCKS[kind].unit
@@ -57,6 +75,6 @@ def level_after(kind: str, before: Any, change: Any) -> Any:
 
 def policy_change(before: Policy, after: Policy) -> Policy:
     return Policy._make(
-        None if old is None else change_in(kind, old, new)
+        None if old is None else zeros(old.shape) if new is old else change_in(kind, old, new)
         for kind, old, new in zip(SHOCKS, before, after, strict=True)
     )

@@ -12,7 +12,16 @@ from .edits import Edit
 from .quantities import SHOCKS, Parameters, Policy
 from .structure import Structure
 
+_MANY_INPUTS = 5_000  # (good, sector, region) cells, from which matrix products pay
 TARGET = "target"  # the field that holds the targets' values, as a kind of shock does its levels
+
+
+class Steering(NamedTuple):
+    """How the targeted results stand in the benchmark, and respond there to their instruments."""
+
+    start: Any
+    slope: Any  # of each to its own instrument; it scales the equation and orients a bound
+    inverse: Any  # of the scaled response of all results to all instruments
 
 
 class Goals(NamedTuple):
@@ -24,9 +33,7 @@ class Goals(NamedTuple):
     side: Any  # 1 for `at_most`, -1 for `at_least`, 0 for `to`
     limit: Any  # the level at which an instrument stops; NaN for none
     active: Any = None  # where false, the instrument rests and the result is free
-    start: Any = None  # the results in the benchmark
-    slope: Any = None  # how each responds there to its instrument; it scales the equation and orients a bound
-    inverse: Any = None  # of the scaled response of all results to all instruments
+    steering: Any = None  # it depends on the parameters, and is dropped when one is set
 
 
 class Problem(NamedTuple):
@@ -50,7 +57,11 @@ class Problem(NamedTuple):
             return self._replace(goals=self.goals._replace(value=value))
         if field in SHOCKS:
             return self._replace(policy=self.policy._replace(**{field: value}))
-        return self._replace(parameters=self.parameters._replace(**{field: value}))
+        goals = self.goals and self.goals._replace(steering=None)
+        return self._replace(parameters=self.parameters._replace(**{field: value}), goals=goals)
+
+    def with_steering(self, steering: Steering | None) -> "Problem":
+        return self._replace(goals=self.goals and self.goals._replace(steering=steering))
 
     def edited(self, edits: Iterable[Edit]) -> "Problem":
         for edit in edits:
@@ -71,11 +82,17 @@ class Problem(NamedTuple):
             return name in moving or is_traced(value) or bool((np.asarray(value)[rows] != neutral).any())
 
         factors = range(self.structure.factors)
+        structure, sigma_x = self.structure, self.parameters.sigma_x
+        one_price = structure.economy == "akm" and structure.sourcing == "border"
+        common = (
+            one_price and structure.sectors**2 * structure.regions > _MANY_INPUTS and not is_traced(sigma_x)
+        )
         limited = departs("entry_response", 1.0, firms)
         self = self._replace(firms=np.zeros((len(firms), self.structure.regions)) if limited else None)
         return self.restructured(
             variable_sigma=departs("nu", 0.0, firms),
             entry="limited" if limited else "free",
+            common_inputs=common and not departs("sigma_x", sigma_x[0], list(range(structure.sectors))),
             immobile=tuple(factor for factor in factors if departs("mobility", np.inf, [factor])),
         )
 

@@ -50,6 +50,7 @@ class Structure:
     variable_sigma: bool = False
     entry: str = "free"  # or "limited"
     immobile: tuple[int, ...] = ()  # factors
+    common_inputs: bool = False  # all sectors pay the same for each good, and have one `sigma_x`
     own_blocks: str = ""  # a hash of what the user's blocks compute, where a result is tied to it
 
     @cached_property

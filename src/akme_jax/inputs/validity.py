@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from . import accounts
 from .accounts import Ledger
-from .arrays import is_traced, namespace
+from .arrays import Same, is_frozen, is_traced, namespace
 from .blocs import bloc_total
 from .labels import ModelLabels
 from .problem import Problem
@@ -25,8 +25,9 @@ class Condition(NamedTuple):
 
 
 def _ranges(values: Parameters | Policy) -> Iterator[Condition]:
+    """A frozen array is a model's own, which was checked when that was made."""
     for name, value in values._asdict().items():
-        if value is not None:
+        if value is not None and not is_frozen(value):
             valid = QUANTITIES[name].range
             yield Condition(name, valid.holds(value), valid.complaint)
 
@@ -116,6 +117,8 @@ def policy_conditions(structure: Structure, tables: Ledger, policy: Policy) -> I
             "Add a shock that brings the sum to zero.",
             total,
         )
+    if is_frozen(policy.margin):
+        return
     shipped = tables.shipping.sum() > 0
     if structure.blocs:
         shipped = (bloc_total(tables.shipping.sum(axis=0), structure) > 0)[None, None, None]
@@ -127,10 +130,24 @@ def policy_conditions(structure: Structure, tables: Ledger, policy: Policy) -> I
 
 
 def conditions(problem: Problem) -> list[Condition]:
+    checked = Same.fits(problem.parameters)
     return [
-        *parameter_conditions(problem.structure, problem.tables, problem.parameters),
+        *(() if checked else parameter_conditions(problem.structure, problem.tables, problem.parameters)),
         *policy_conditions(problem.structure, problem.tables, problem.policy),
     ]
+
+
+def is_valid(problem: Problem) -> Any:
+    holds = [condition.holds for condition in conditions(problem)]
+    for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():
+        if values is not None and not is_frozen(values):
+            xp = namespace(values)
+            holds.append(~xp.isnan(values) if QUANTITIES[name].infinite else xp.isfinite(values))
+    if problem.goals:
+        holds.append(abs(problem.goals.steering.slope) > 0)
+    if is_traced(*holds):  # one reduction over everything compiles much faster than one for each condition
+        return namespace(*holds).concatenate([each.ravel() for each in holds]).all()
+    return np.all([each.all() for each in holds])
 
 
 def refuse_bad_model(structure: Structure, tables: Ledger, given: Parameters, labels: ModelLabels) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 from ..errors import InputError, suggest
 from ..inputs.labels import ModelLabels
-from ..inputs.quantities import BUYER, LINK
+from ..inputs.quantities import LINK
 from ..inputs.selector import Select, chosen
 from ..inputs.structure import Structure
 from .changes import CHANGES, HEADLINE, MACRO
-from .declaring import DOMESTIC, Variable
+from .declaring import DOMESTIC, Variable, describe
 from .levels import LEVELS
 
 STANDARD = CHANGES | MACRO  # what `solve` computes unless told otherwise
@@ -40,15 +40,6 @@ def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
 
 def with_headline(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*HEADLINE, *known(names, structure)]))
-
-
-def describe(name: str, structure: Structure) -> Variable:
-    """A variable with the axes that it has in this model."""
-    variable = ALL[name.removeprefix(DOMESTIC)]
-    if name.startswith(DOMESTIC):
-        variable = variable._replace(axes=BUYER, meaning=f"{variable.meaning} (home sales)")
-    axes = variable.gtap_axes or variable.axes if structure.economy == "gtap" else variable.axes
-    return variable._replace(axes=structure.visible(axes))
 
 
 def picked(wanted: Iterable[Select], structure: Structure, labels: ModelLabels) -> dict[str, list[int]]:

@@ -7,14 +7,23 @@ from typing import TYPE_CHECKING, Any
 from ..inputs import accounts
 from ..inputs.arrays import exp, namespace, ratio, where
 from ..inputs.quantities import ACTIVITY, BUYER, EMPLOYMENT, INDUSTRY, LINK
-from .declaring import FACTOR, GTAP, MONEY, PERCENT, POINTS, REGION, TARGETS, Variable, declarer
+from .declaring import (
+    CHANGES,
+    FACTOR,
+    GTAP,
+    HEADLINE,
+    MACRO,
+    MONEY,
+    PERCENT,
+    POINTS,
+    REGION,
+    TARGETS,
+    declarer,
+)
 
 if TYPE_CHECKING:
     from .solved import Solved
 
-HEADLINE: dict[str, Variable] = {}
-CHANGES: dict[str, Variable] = {}
-MACRO: dict[str, Variable] = {}  # their columns come after those that say how the solve ended
 headline, change, macro = map(declarer, (HEADLINE, CHANGES, MACRO))
 _PAIR = ("source", "destination")
 
@@ -291,6 +300,4 @@ def quota_rent(s: Solved) -> Any:
 @macro(("target",), "", TARGETS)
 def initial_instrument(s: Solved) -> Any:
     """Level of the instrument as the shocks left it, before the target moves it."""
-    from .instruments import levels, moved  # they need JAX, and reading a config must not
-
-    return levels(moved(s.setting, s.goals, -s.moves), s.goals)
+    return s.instruments.initial

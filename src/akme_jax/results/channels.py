@@ -36,7 +36,7 @@ def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "chann
         *(pair for on in s.link_sets() for pair in _trade(on, d, policy)),
     ):
         terms[channel] += term
-    if final.saving is not None:
+    if final.saving is not None and s.state.investment.net is not None:
         # GTAP measures both against the world's export prices. The trade balance is saving less investment.
         inflation = (final.saving - s.state.investment.net) * _world_export_price(s, d, policy)
         terms["terms_of_trade"] -= inflation

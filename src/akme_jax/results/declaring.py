@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ..inputs.quantities import BUYER
 from ..inputs.structure import Structure
 
 MONEY, PERCENT, POINTS = "currency of the data", "%", "percentage points"
@@ -34,6 +35,27 @@ class Variable(NamedTuple):
     needs: Needs
     gtap_axes: tuple[str, ...] | None
     twinned: bool  # the formula takes `home`, and gives a twin for home sales
+
+
+# `changes.py` and `levels.py` fill these. The columns of MACRO come after those that say how a solve ended.
+HEADLINE: dict[str, Variable] = {}
+CHANGES: dict[str, Variable] = {}
+LEVELS: dict[str, Variable] = {}
+MACRO: dict[str, Variable] = {}
+
+
+def describe(name: str, structure: Structure) -> Variable:
+    """A variable with the axes that it has in this model."""
+    plain = name.removeprefix(DOMESTIC)
+    variable = next(group[plain] for group in (HEADLINE, CHANGES, LEVELS, MACRO) if plain in group)
+    if name.startswith(DOMESTIC):
+        variable = variable._replace(axes=BUYER, meaning=f"{variable.meaning} (home sales)")
+    axes = variable.gtap_axes or variable.axes if structure.economy == "gtap" else variable.axes
+    return variable._replace(axes=structure.visible(axes))
+
+
+def shape_of(name: str, structure: Structure) -> tuple[int, ...]:
+    return tuple(map(structure.size, describe(name, structure).axes))
 
 
 def declarer(group: dict[str, Variable]) -> Callable[..., Callable[[Formula], Formula]]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..blocks.block import Setting
-from ..inputs.arrays import ratio
+from ..inputs.arrays import namespace, ratio
 from ..inputs.policy import covered, level_after
 from ..inputs.problem import Goals
 from ..inputs.quantities import AMOUNT, BALANCE, RATE, SHOCKS
@@ -16,6 +16,7 @@ from ..inputs.structure import Swap
 
 class Instruments(NamedTuple):
     move: Array
+    initial: Array  # the level that the shocks left
     level: Array
     rent: Array
 
@@ -27,7 +28,8 @@ def _each(setting: Setting, goals: Goals, moves: Array) -> Iterator[tuple[Swap, 
         own = moves[start : (start := start + swap.entries)]
         # A balance moves in money, so its unknown is a share of the world's factor income.
         unit = setting.tables.factors.sum() if SHOCKS[swap.kind].unit == BALANCE else 1.0
-        yield swap, groups, jnp.where(groups >= 0, unit * own[jnp.maximum(groups, 0)], 0.0)
+        xp = namespace(own, groups, unit)
+        yield swap, groups, xp.where(groups >= 0, unit * xp.take(own, xp.maximum(groups, 0)), 0.0)
 
 
 def moved(setting: Setting, goals: Goals, moves: Array) -> Setting:
@@ -83,4 +85,5 @@ def instruments(
         else jnp.zeros(swap.entries)
         for swap, groups, move in _each(setting, goals, moves)
     ]
-    return Instruments(moves, levels(setting, goals), jnp.concatenate(rents))
+    initial = levels(moved(setting, goals, -moves), goals)
+    return Instruments(moves, initial, levels(setting, goals), jnp.concatenate(rents))

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..inputs.arrays import exp, ratio, where
 from ..inputs.quantities import BUYER, EMPLOYMENT, INDUSTRY, LINK
-from .declaring import FACTOR, FRICTIONS, GTAP, MONEY, NESTED, REGION, TARGETS, Variable, declarer
+from .declaring import FACTOR, FRICTIONS, GTAP, LEVELS, MONEY, NESTED, REGION, TARGETS, declarer
 
 if TYPE_CHECKING:
     from .solved import Solved
 
-LEVELS: dict[str, Variable] = {}
 level = declarer(LEVELS)
 _BY_AGENT, _BY_PRODUCT = ("good", "agent", "region"), ("good", "sector", "region")
 

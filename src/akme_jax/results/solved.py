@@ -20,8 +20,7 @@ from ..inputs.arrays import ratio
 from ..inputs.problem import Goals
 from ..inputs.structure import Structure
 from .calibration import Base, Calibration, calibrate_levels
-from .catalogue import describe
-from .declaring import DOMESTIC
+from .declaring import DOMESTIC, describe
 from .instruments import Instruments, instruments
 
 

@@ -1,8 +1,8 @@
-"""Broyden's method on a batch of similar systems that share one starting Jacobian.
+"""The predictor: Broyden's method, from the inverse Jacobian of some point nearby.
 
-Nearby points of a sweep have Jacobians that differ in a few directions only. Rank-one updates find those
-directions from residuals alone, so no point needs a Jacobian of its own. Only the steps are stored
-(Kelley 1995, Iterative Methods for Linear and Nonlinear Equations, section 7.3).
+Jacobians at nearby points differ in a few directions only. Rank-one updates find those directions from
+residuals alone, and only the steps are stored (Kelley 1995, Iterative Methods for Linear and Nonlinear
+Equations, section 7.3). Every array may end in an axis of lanes, which are solved side by side.
 """
 
 from collections.abc import Callable
@@ -10,37 +10,55 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-Batch = Float[Array, "unknowns lanes"]
-ByLane = Float[Array, " lanes"]
-Map = Callable[[Batch], Batch]
+from .system import TOLERANCE
 
-DEPTH = 32
+Vectors = Float[Array, "unknowns *lanes"]
+Map = Callable[[Vectors], Vectors]
+
+_DEPTH, LANE_DEPTH = 64, 32  # the most steps; lanes are for small systems, and start from a better inverse
+_LONGEST_STEP = 5.0
+_MOST_BEND = 0.1  # as a fraction of the way from the guess, or of 1 if that is less
+_TOO_SHORT_TO_BEND = 1e-4
 _SHORT, _MOST_SLICED = 24, 112
 
 
-class History(NamedTuple):
-    """The steps so far. Clearing their room costs as much as a step, so one iteration can pass it on."""
+class Iteration(NamedTuple):
+    x: Any
+    residual: Any  # at x
+    error: Any  # its largest entry
+    travelled: Any  # from the guess, in the unknown that moved most
+    bend: Any  # how far the equations are from linear halfway there, as a step in the unknowns
+    orientation: Any  # the determinant of the updated Jacobian over that of the first
+    reading: Any  # what else was read at x
 
-    steps: Float[Array, "depth unknowns lanes"]
-    scales: Float[Array, "depth lanes"]  # one over each step's squared length
+    def accepted(self, tolerance: Any = TOLERANCE) -> Any:
+        """The one rule for a predicted root: it is the root that belongs to the guess, and no other.
+
+        On the way to another the equations bend, or the Jacobian turns. A parabola bends by more than 1/8
+        of the way to its second root.
+        """
+        straight = self.bend <= _MOST_BEND * np.minimum(self.travelled, 1.0)
+        return (self.error <= tolerance) & straight & (self.orientation > 0)
+
+
+class _History(NamedTuple):
+    """The steps so far, which define the updates."""
+
+    steps: Float[Array, "depth unknowns *lanes"]
+    scales: Float[Array, "depth *lanes"]  # one over each step's squared length
     taken: Array
 
-    @classmethod
-    def empty(cls, unknowns: int, lanes: int) -> "History":
-        return cls(jnp.zeros((DEPTH + 1, unknowns, lanes)), jnp.zeros((DEPTH + 1, lanes)), jnp.zeros((), int))
 
-
-class Iteration(NamedTuple):
-    x: Batch
-    error: ByLane  # the largest residual at x
-    seen: Any  # what was read at x
-    orientation: ByLane  # the determinant of the updated Jacobian over that of the starting one
-    distance: ByLane  # from x to the root, as the updated Jacobian puts it
-    active: Array
-    history: History
+class _State(NamedTuple):
+    found: Iteration
+    history: _History
+    first_step: Vectors
+    active: Array  # by lane
+    unfinished: Array
 
 
 def _summed(terms: Callable[[slice], Array], length: int) -> Array:
@@ -51,71 +69,83 @@ def _summed(terms: Callable[[slice], Array], length: int) -> Array:
     return sum(rest, first)
 
 
-def _dot(one: Batch, other: Batch) -> ByLane:
-    return _summed(lambda rows: one[rows] * other[rows], len(one))
+def _dot(one: Vectors, other: Vectors) -> Array:
+    return one @ other if one.ndim == 1 else _summed(lambda rows: one[rows] * other[rows], len(one))
 
 
 def times(
-    matrix: Float[Array, "rows inner"], values: Float[Array, "inner lanes"]
-) -> Float[Array, "rows lanes"]:
+    matrix: Float[Array, "row inner"], values: Float[Array, "inner lanes"]
+) -> Float[Array, "row lanes"]:
     """For a small matrix the library's set-up costs more than the product."""
     if len(values) > _MOST_SLICED:
         return matrix @ values
     return _summed(lambda rows: matrix.T[rows, :, None] * values[rows, None], len(values))
 
 
-def updated(history: History, inverse: Map, residual: Batch) -> Batch:
-    """The inverse Jacobian after the history's updates, applied to `residual`."""
+def _updated(history: _History, step: Vectors) -> Vectors:
+    """A step under the first Jacobian, as it is after the updates."""
     steps, scales, taken = history
 
-    def update(j: Array, z: Batch) -> Batch:
+    def update(j: Array, z: Vectors) -> Vectors:
         return z + steps[j + 1] * (_dot(steps[j], z) * scales[j])[None]
 
-    return lax.fori_loop(0, taken - 1, update, inverse(residual))
+    return lax.fori_loop(0, taken - 1, update, step)
 
 
 def broyden(
-    evaluate: Callable[[Batch], tuple[Batch, Callable[[], Any] | None]],
+    evaluate: Callable[[Vectors], tuple[Vectors, Callable[[], Any] | None]],
     inverse: Map,
-    start: Batch,
-    target: Array | float,
-    bound: Array | float,
-    history: History | None = None,
+    guess: Vectors,
+    aim: Array | float,
     unread: Any = None,
 ) -> Iteration:
-    """Iterate until each lane's residual is below `target`. A lane gives up at a step longer than `bound`.
+    """Iterate until the residual is below `aim`, a step is too long, or there have been too many.
 
-    `evaluate` gives the residuals and, optionally, a function that reads more from the same evaluation in
-    the form of `unread`. That runs at the last step only. The updates in a `history` apply from the start.
+    `evaluate` gives the residual and, optionally, a function that reads more from the same evaluation, in
+    the form of `unread`. That runs at the last step only.
     """
+    depth = _DEPTH if guess.ndim == 1 else LANE_DEPTH
 
-    def advance(state: Iteration) -> Iteration:
-        values, read = evaluate(state.x)
-        # The barrier keeps XLA from fusing the residual into each of its uses.
-        values = lax.optimization_barrier(values)
-        error = jnp.where(jnp.isfinite(values.sum(axis=0)), jnp.abs(values).max(axis=0), jnp.inf)
-        z = -updated(state.history, inverse, values)
-        steps, scales, taken = state.history
-        last, squared = jnp.maximum(taken - 1, 0), _dot(z, z)
-        shrink = jnp.where(taken > 0, 1 - _dot(steps[last], z) * scales[last], 1.0)
-        length = squared / shrink**2
-        active = state.active & (error > target) & (length < bound**2) & (taken < DEPTH)
-        step = jnp.where(active[None], z * (1 / shrink)[None], 0.0)
-        scale = jnp.where(active & (length > 0), 1 / length, 0.0)
-        return Iteration(
-            x=state.x + step,
-            error=error,
-            seen=read and lax.cond(active.any(), lambda: state.seen, read),
-            orientation=jnp.where(active, state.orientation * shrink, state.orientation),
-            distance=jnp.sqrt(squared),
-            active=active,
-            history=History(
-                lax.dynamic_update_index_in_dim(steps, step, taken, 0),
-                lax.dynamic_update_index_in_dim(scales, scale, taken, 0),
-                taken + 1,
+    def advance(state: _State) -> _State:
+        """A step; or, once no lane is active, a last look halfway between the guess and the root."""
+        last, (steps, scales, taken), halfway = state.found, state.history, ~state.active.any()
+        residual, read = evaluate(jnp.where(halfway, (guess + last.x) / 2, last.x))
+        error = jnp.where(jnp.isfinite(residual.sum(axis=0)), jnp.abs(residual).max(axis=0), jnp.inf)
+        plain = -inverse(residual)
+        z, previous = _updated(state.history, plain), jnp.maximum(taken - 1, 0)
+        shrink = jnp.where(taken > 0, 1 - _dot(steps[previous], z) * scales[previous], 1.0)
+        step, length = z * (1 / shrink)[None], _dot(z, z) / shrink**2
+        only_rounding = (error <= jnp.minimum(100 * aim, TOLERANCE / 100)) & (error >= last.error)
+        active = state.active & (error > aim) & ~only_rounding & (taken < depth)
+        active &= jnp.abs(z).max(axis=0) < _LONGEST_STEP * abs(shrink)
+        step = jnp.where(active[None], step, 0.0)
+        history = _History(
+            lax.dynamic_update_index_in_dim(steps, step, taken, 0),
+            lax.dynamic_update_index_in_dim(
+                scales, jnp.where(active & (length > 0), 1 / length, 0), taken, 0
             ),
+            taken + 1,
         )
+        first_step = jnp.where(taken == 0, plain, state.first_step)
+        travelled = jnp.abs(last.x - guess).max(axis=0)
+        far = travelled > _TOO_SHORT_TO_BEND
+        found = Iteration(
+            x=last.x + step,
+            residual=jnp.where(halfway, last.residual, residual),
+            error=jnp.where(halfway, last.error, error),
+            travelled=travelled,
+            bend=jnp.where(halfway & far, jnp.abs(plain - first_step / 2).max(axis=0), 0.0),
+            orientation=jnp.where(active, last.orientation * shrink, last.orientation),
+            reading=read and lax.cond(halfway | active.any(), lambda: last.reading, read),
+        )
+        to_look = ~halfway & (far & (error < 1)).any()
+        return _State(found, history, first_step, active, active.any() | to_look)
 
-    ones = jnp.ones(start.shape[1])
-    first = Iteration(start, ones, unread, ones, ones, ones > 0, history or History.empty(*start.shape))
-    return lax.while_loop(lambda state: state.active.any(), advance, first)
+    zeros = jnp.zeros(guess.shape[1:])
+    history = _History(
+        jnp.zeros((depth + 2, *guess.shape)), jnp.zeros((depth + 2, *zeros.shape)), jnp.array(0)
+    )
+    first = Iteration(guess, guess, zeros + jnp.inf, zeros, zeros, zeros + 1, unread)
+    return lax.while_loop(
+        lambda state: state.unfinished, advance, _State(first, history, guess, zeros == 0, jnp.array(True))
+    ).found

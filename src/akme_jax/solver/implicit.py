@@ -8,28 +8,24 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
-from jax.scipy.linalg import lu_solve
 from jaxtyping import Array
 
 from .gmres import gmres
-from .system import AbstractSystem, Vector
+from .system import AbstractSystem, Linearisation, Vector
 
-_PRECISION = 1e-11  # of a matrix-free derivative, relative to its right-hand side
+PRECISION = 1e-11  # of a derivative, relative to its right-hand side
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def track_root(dense: bool, system: AbstractSystem, root: Vector, linearisation: Any) -> Vector:
-    """`root`, which solves `system`, made to move with the system under differentiation.
-
-    `linearisation` is the Jacobian's LU factors at the root if `dense`, and otherwise a preconditioner.
-    """
+@jax.custom_jvp
+def track_root(system: AbstractSystem, root: Vector, linearisation: Linearisation) -> Vector:
+    """`root`, which solves `system`, made to move with the system under differentiation."""
     return root
 
 
 @partial(track_root.defjvp, symbolic_zeros=True)
-def _track_root_jvp(dense: bool, primals: Any, tangents: Any) -> tuple[Vector, Vector]:
+def _track_root_jvp(primals: Any, tangents: Any) -> tuple[Vector, Vector]:
     system, root, linearisation = primals
-    root = track_root(dense, system, root, linearisation)
+    root = track_root(system, root, linearisation)
     leaves, tree = jax.tree.flatten(system)
     moving = {i: t for i, t in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(t, SymbolicZero)}
     if not moving:
@@ -42,28 +38,22 @@ def _track_root_jvp(dense: bool, primals: Any, tangents: Any) -> tuple[Vector, V
 
     _, push = jax.jvp(residual, ({i: leaves[i] for i in moving},), (moving,))
     _, jacobian = jax.linearize(system.residual, root)
-    solvers = _dense_solvers if dense else krylov_solvers
-    return root, lax.custom_linear_solve(jacobian, -push, *solvers(lax.stop_gradient(linearisation)))
+    precondition = partial(type(system).precondition, *lax.stop_gradient((system, linearisation)))
+    solvers = partial(solve_linear, precondition), partial(solve_linear, transposed(precondition))
+    return root, lax.custom_linear_solve(jacobian, -push, *solvers)
 
 
-def _dense_solvers(factors: tuple[Array, Array]) -> tuple[Callable, Callable]:
-    return lambda _, b: lu_solve(factors, b), lambda _, b: lu_solve(factors, b, trans=1)
+def transposed(linear: Callable) -> Callable:
+    return lambda vector: jax.linear_transpose(linear, vector)(vector)[0]
 
 
-def krylov_solvers(
-    preconditioner: Callable[[Vector], Vector], precision: float = _PRECISION
-) -> tuple[Callable, Callable]:
-    """Solvers for an operator and for its transpose. Each gives NaN if it falls short."""
-
-    def transposed(vector: Vector) -> Vector:
-        return jax.linear_transpose(preconditioner, vector)(vector)[0]
-
-    def solve(precondition: Callable, operator: Callable, target: Vector) -> Vector:
-        tolerance = precision * jnp.linalg.norm(target)
-        solution, error = gmres(operator, precondition, target, tolerance, cycles=12)
-        return jnp.where(error <= 100 * tolerance, solution, jnp.nan)
-
-    return partial(solve, preconditioner), partial(solve, transposed)
+def solve_linear(
+    precondition: Callable, operator: Callable, target: Vector, precision: Any = PRECISION
+) -> Vector:
+    """To a precision relative to `target`; NaN if that is missed."""
+    tolerance = precision * jnp.linalg.norm(target)
+    solution, error = gmres(operator, precondition, target, tolerance, cycles=12)
+    return jnp.where(error <= 100 * tolerance, solution, jnp.nan)
 
 
 @jax.custom_jvp

@@ -1,5 +1,6 @@
 """optimistix's Newton method, damped, and stopped as soon as it leaves the root it started near."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,7 +10,7 @@ import optimistix as optx
 from jaxtyping import Array
 
 from .gmres import gmres
-from .system import TOLERANCE, AbstractPreconditioner, AbstractSystem, Vector
+from .system import TOLERANCE, AbstractSystem, Linearisation, Vector
 
 _MAX_STEPS = 16
 _LONGEST_STEP = 3.0
@@ -23,7 +24,8 @@ _SHORT_STEP, _EXCUSES = 0.01, 2
 class _Krylov(lx.AbstractLinearSolver):
     """An inexact linear solve, tightened as the residual falls so that Newton stays quadratic."""
 
-    preconditioner: AbstractPreconditioner
+    system: AbstractSystem
+    linearisation: Linearisation
     enough: Array  # the residual that Newton's method stops at
 
     def init(self, operator: lx.AbstractLinearOperator, options: dict[str, Any]) -> Any:
@@ -32,7 +34,8 @@ class _Krylov(lx.AbstractLinearSolver):
     def compute(self, state: Any, vector: Vector, options: dict[str, Any]) -> tuple[Vector, Any, dict]:
         forcing = jnp.clip(jnp.abs(vector).max(), 1e-5, 1e-2)
         tolerance = jnp.maximum(forcing * jnp.linalg.norm(vector), 0.1 * self.enough)
-        solution, error = gmres(state.mv, self.preconditioner, vector, tolerance, cycles=3)
+        precondition = partial(self.system.precondition, self.linearisation)
+        solution, error = gmres(state.mv, precondition, vector, tolerance, cycles=3)
         # A solve that fell short can pass for a short, converging step.
         return jnp.where(error <= 10 * tolerance, solution, jnp.nan), lx.RESULTS.successful, {}
 
@@ -105,11 +108,12 @@ class _GuardedNewton(optx.AbstractRootFinder):
 
 
 class Attempt(NamedTuple):
-    x: Vector
-    converged: Array
-    steps: Array
-    residual: Vector  # at the last point tried
-    last_step: Array  # its length
+    x: Any
+    converged: Any
+    residual: Any  # at the last point tried
+    growth: Any  # of the next stage, if this one is accepted
+    cut: Any  # and if it is not
+    reading: Any = None  # whatever else the predictor read at x
 
 
 def _residual(x: Vector, system: AbstractSystem) -> Vector:
@@ -117,13 +121,14 @@ def _residual(x: Vector, system: AbstractSystem) -> Vector:
 
 
 def find_root(
-    system: AbstractSystem, guess: Vector, preconditioner: AbstractPreconditioner | None, tolerance: Array
+    system: AbstractSystem, guess: Vector, linearisation: Linearisation, tolerance: Array
 ) -> Attempt:
-    """Newton's method from `guess`, matrix-free if given a preconditioner and by dense LU if not."""
-    linear = lx.LU() if preconditioner is None else _Krylov(preconditioner, tolerance)
+    """Newton's method from `guess`: by dense LU for a system of one block, and else matrix-free."""
+    whole = linearisation.inverses.shape[-1] == len(guess)
+    linear = lx.LU() if whole else _Krylov(system, linearisation, tolerance)
     newton: optx.Newton = optx.Newton(rtol=0.0, atol=TOLERANCE, linear_solver=linear)
     solver = _GuardedNewton(rtol=newton.rtol, atol=tolerance, norm=newton.norm, newton=newton)
     solution: Any = optx.root_find(_residual, solver, guess, system, max_steps=_MAX_STEPS, throw=False)
-    last = solution.state.newton
-    steps = solution.stats["num_steps"]
-    return Attempt(solution.value, solution.state.converged, steps, last.f, jnp.abs(last.diff).max())
+    last, growth = solution.state.newton, jnp.where(solution.stats["num_steps"] <= 5, 2.0, 1.2)
+    cut = jnp.clip(jnp.nan_to_num(1 / jnp.abs(last.diff).max(), nan=0.3), 0.03, 0.3)  # more after a long miss
+    return Attempt(solution.value, solution.state.converged, last.f, growth, cut)

@@ -1,9 +1,12 @@
 """What the solver asks of a system of equations."""
 
 import abc
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Array, Float
 
 TOLERANCE = 1e-10  # on the largest residual
@@ -11,18 +14,25 @@ TOLERANCE = 1e-10  # on the largest residual
 Vector = Float[Array, " unknowns"]
 
 
-class Determinant(NamedTuple):
-    sign: Array
-    log: Array  # of the absolute value
+class Linearisation(NamedTuple):
+    """The Jacobian at one point, as blocks along its diagonal. A small system has one, which is all of it."""
 
+    x: Any  # that point
+    inverses: Float[Array, "block row row"]
+    signs: Any  # of the blocks' determinants
+    sizes: Any  # the logs of their absolute values
+    more: Any = None  # whatever else the system keeps of it
 
-class AbstractPreconditioner(eqx.Module):
-    """A linear map close to the inverse of the Jacobian."""
+    @classmethod
+    def of(cls, x: Any, blocks: Float[Array, "block row row"]) -> "Linearisation":
+        def invert(block: Array) -> tuple[Array, Array, Array]:
+            triangles, pivots = factors = lu_factor(block)
+            diagonal, swapped = jnp.diagonal(triangles), pivots != jnp.arange(len(block))
+            sign = jnp.where(swapped, -jnp.sign(diagonal), jnp.sign(diagonal)).prod()
+            return lu_solve(factors, jnp.eye(len(block))), sign, jnp.log(abs(diagonal)).sum()
 
-    determinants: eqx.AbstractVar[Determinant]  # of the blocks that it inverts
-
-    @abc.abstractmethod
-    def __call__(self, vector: Vector) -> Vector: ...
+        # Not `vmap`: two batched LAPACK calls at once can each wait for ever on the other's threads.
+        return cls(x, *jax.lax.map(invert, blocks))
 
 
 class AbstractSystem(eqx.Module):
@@ -32,4 +42,5 @@ class AbstractSystem(eqx.Module):
     def residual(self, x: Vector) -> Vector: ...
 
     @abc.abstractmethod
-    def preconditioner(self, x: Vector) -> AbstractPreconditioner: ...
+    def precondition(self, linearisation: Linearisation, vector: Vector) -> Vector:
+        """A linear map close to the inverse of the Jacobian."""

@@ -3,13 +3,15 @@
 import dataclasses
 import operator
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from ...inputs.accounts import Flows
@@ -22,6 +24,7 @@ ByBuyer = Float[Array, "#good 1 #agent #destination"]
 
 # Views under which a derivative to all regions at once gives each one's response to its own change.
 HOME_MARKET, EXPORTS = "home market", "exports"
+_MANY_LINKS = 5_000
 
 
 class Links(eqx.Module):
@@ -58,14 +61,35 @@ class Links(eqx.Module):
             self._on_own_link(values, by_seller.shape[1], self.view == HOME_MARKET) if self.view else values
         )
 
-    def by_source(self, by_link: ByLink) -> BySeller:
+    def by_source(self, by_link: ByLink, seller: Any = None, buyer: Any = None, used: Any = True) -> BySeller:
+        """The sum over buyers of a link constant, times any terms of the seller and of the buyer.
+
+        Where the constant is not `used`, it is zero throughout.
+        """
+        if seller is not None:
+            if self._separates(by_link, seller):
+                return (
+                    seller[:, :, 0, 0]
+                    * _product(_matrices(by_link), buyer.reshape(len(buyer), -1, 1), used)[..., 0]
+                )
+            by_link = by_link * seller * buyer
         if self.view == HOME_MARKET:
             by_link = self._on_own_link(by_link, by_link.shape[3], True)
         return by_link.sum(axis=(1, 2) if self.home else (2, 3))
 
-    def by_buyer(self, by_link: ByLink) -> ByBuyer:
+    def by_buyer(self, by_link: ByLink, seller: Any = None, buyer: Any = 1.0) -> ByBuyer:
+        """The same sum over sellers."""
+        if seller is not None:
+            if self._separates(by_link, seller):
+                sums = seller.reshape(len(seller), 1, -1) @ _matrices(by_link)
+                return buyer * sums.reshape(len(sums), 1, *by_link.shape[2:])
+            by_link = by_link * seller * buyer
         total = by_link.sum(axis=1, keepdims=True)
         return lax.stop_gradient(total) if self.view == EXPORTS else total
+
+    def _separates(self, by_link: ByLink, seller: ByLink) -> bool:
+        """Whether such a sum is a matrix product, and large enough to be quicker as one."""
+        return seller.shape[2:] == (1, 1) and self.modes is None and by_link.size >= _MANY_LINKS
 
     def carried(self, price: BySeller, freight: Float[Array, " mode"]) -> "Links":
         """These links once per-unit margins have moved with the price of freight against that of the good."""
@@ -90,14 +114,31 @@ class Links(eqx.Module):
         prices, dearer = self.freight
         return self.modes[mode] * prices[mode] / dearer
 
-    def margins(self, value: ByLink) -> Array:
-        """What shipments of this value pay for transport, by mode where there are modes."""
+    def margins(self, paid: ByLink) -> Array:
+        """What these links pay for transport, by mode where there are modes."""
         if self.modes is None or self.freight is None:
-            return (self.margin * value).sum()
+            return paid.sum()
         prices, dearer = self.freight
         # Mode by mode, so that no derivative has an axis of modes beside those of the links.
-        paid = self.margin * value / dearer
-        return prices * jnp.stack([(mode * paid).sum() for mode in self.modes])
+        return prices * jnp.stack([(mode * (paid / dearer)).sum() for mode in self.modes])
+
+
+def _matrices(by_link: ByLink) -> Float[Array, "good source buyer"]:
+    return by_link.reshape(*by_link.shape[:2], -1)
+
+
+@jax.custom_jvp
+def _product(matrices: Array, vectors: Array, used: Any) -> Array:
+    """Zeros are not read: much data has no export taxes or margins. Their derivatives still count."""
+    return lax.cond(used, lambda: matrices @ vectors, lambda: jnp.zeros((*matrices.shape[:2], 1)))
+
+
+@partial(_product.defjvp, symbolic_zeros=True)
+def _product_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (matrices, vectors, used), (d_matrices, d_vectors, _) = primals, tangents
+    pairs = (d_matrices, vectors), (matrices, d_vectors)
+    terms = [left @ right for left, right in pairs if SymbolicZero not in (type(left), type(right))]
+    return _product(matrices, vectors, used), sum(terms[1:], terms[0])
 
 
 def by_buyer(links: Sequence[Links], by_link: Iterable[ByLink]) -> ByBuyer:

@@ -26,6 +26,7 @@ class MarketState(NamedTuple):
 
     links: tuple[LinkState, ...]
     receipts: Receipts
+    margins: Array | float  # paid for transport; by mode where there are modes
     sigma: ByBuyer
     markup: ByBuyer  # log change
     premium: ByBuyer  # log change in average over cutoff productivity

@@ -94,7 +94,9 @@ class Monopolistic(AbstractMarket):
             )
             residuals["elasticity"] = unknowns["elasticity"] - (self.response.nu * jnp.log(varieties))[:, 0]
         received = receipts(self.links, states, [self._margin(sigma, state.rent) for state in states])
-        return MarketState(tuple(states), received, sigma, markup, premium, residuals)
+        flows = zip(self.links, states, strict=True)
+        margins = sum((some.margins(some.margin * state.value) for some, state in flows if some.taxed), 0.0)
+        return MarketState(tuple(states), received, margins, sigma, markup, premium, residuals)
 
     def _elasticity_effects(self, unknowns: Unknowns) -> tuple[ByBuyer, ByBuyer, ByBuyer, ByBuyer]:
         """Sigma, and the log changes it brings to the markup, productivity premium and fixed-cost share."""

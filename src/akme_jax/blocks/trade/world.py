@@ -128,9 +128,7 @@ class Trade(AbstractBlock):
             arguments = take(price, goods), take(entered, goods), quotes.indices[name], spent
             states[name] = market.clear(*arguments, self.own_unknowns(name, unknowns))
             residuals |= {f"{name}.{key}": gap for key, gap in states[name].residuals.items()}
-            for links, link in zip(market.links, states[name].links, strict=True):
-                if links.taxed:
-                    margins += links.margins(link.value)
+            margins += states[name].margins
 
         def total(field: str, origin: int = int(self.structure.nested)) -> BySeller:
             merged = self.merged(lambda name: getattr(states[name].receipts, field), origin)

@@ -9,7 +9,7 @@ from ....errors import InputError
 from ...limits import MAX_CELLS
 from .variables import EXOGENOUS
 
-SHOCKS = ("shock", "ashock", "tshock", "percent_change", "change", "final_level")
+SHOCKS: tuple[str, ...] = ("shock", "ashock", "tshock", "percent_change", "change", "final_level")
 SHOCKS += ("achange", "tchange", "apercent_change", "tpercent_change", "tfinal_level")
 REFERENCE = re.compile(r"([a-z][\w@]*)\s*(?:\(([^()]*)\))?", re.I)  # a variable with its arguments
 _COMMENT = re.compile(r"!\[\[!.*?!\]\]!|![^\n]*", re.S)

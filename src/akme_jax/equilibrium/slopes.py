@@ -1,0 +1,127 @@
+"""Exact derivatives of an equilibrium, by the implicit function theorem, from the shared programs."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..inputs.arrays import zeros
+from ..inputs.plan import Plan
+from ..inputs.policy import change_per_unit
+from ..inputs.problem import TARGET, Problem
+from ..inputs.quantities import SHOCKS
+from ..solver.control import on_host, traced
+from ..solver.implicit import PRECISION
+from ..solver.system import Linearisation
+from . import programs
+from .equations import Equations, Inputs, Position
+from .programs import Reader
+
+_LONG_STEP = 2.0**20  # a plan is linear in each slot, and over a long step no level's rounding shows
+_MOST_FORMED, _PRODUCTS = 5_000, 20  # unknowns of a Jacobian that is formed; products in a linear solve
+
+
+def direction_of(problem: Problem, moves: dict[str, Any]) -> Inputs:
+    """From the changes in the levels of some fields: parameters, kinds of shock or `TARGET`."""
+    still = jax.tree.map(
+        lambda values: zeros(values.shape), (problem.parameters, problem.policy, problem.firms)
+    )
+    parameters, policy, firms = still
+    changes = {
+        kind: move * change_per_unit(kind, problem.get(kind))
+        for kind, move in moves.items()
+        if kind in SHOCKS
+    }
+    goal = problem.goals and moves.get(TARGET, zeros(problem.goals.value.shape))
+    return Inputs(
+        parameters._replace(**{name: move for name, move in moves.items() if name in parameters._fields}),
+        Position(policy._replace(**changes), firms, goal),
+    )
+
+
+def slot_moves(plan: Plan, point: Any, slot: int, step: Any = 1.0) -> dict[str, Any]:
+    """How the levels of a plan's fields change as one slot does by `step`."""
+    here, there = (
+        plan.at(point),
+        plan.at([x + _LONG_STEP * step if at == slot else x for at, x in enumerate(point)]),
+    )
+    fields = {edit.field for edit, slots in zip(plan.edits, plan.slots, strict=True) if slot in slots}
+    with np.errstate(invalid="ignore"):  # an infinite level does not move
+        return {
+            name: np.nan_to_num(there.get(name) - here.get(name), nan=0.0) / _LONG_STEP for name in fields
+        }
+
+
+def slope_to(problem: Problem, gradient: Inputs, field: str) -> Any:
+    """The part of a gradient that is to the levels of one field."""
+    if field in SHOCKS:
+        return getattr(gradient.position.change, field) * change_per_unit(field, problem.get(field))
+    return gradient.position.goal if field == TARGET else getattr(gradient.parameters, field)
+
+
+class Slopes:
+    """How what a `reader` reads moves with the inputs, at the root `x`. NaN if that is nearly singular."""
+
+    def __init__(self, equations: Equations, x: Any, near: Linearisation, reader: Reader) -> None:
+        self.equations, self.x, self.near, self.reader = equations, x, near, reader
+        self.still = jax.tree.map(lambda values: zeros(values.shape), equations.inputs)
+        self.formed: Any = None
+
+    def solve(self, target: Any, precision: float = PRECISION, transposed: bool = False) -> Any:
+        """The Jacobian's inverse, or its transpose's, times `target`."""
+        if self.formed is not None:
+            return (self.formed.T if transposed else self.formed) @ target
+        given = target, np.float64(precision), transposed
+        found = on_host(programs.solve_linear(self.equations, self.x, self.near, *given))
+        if traced(found) or np.isfinite(found).all() or np.array_equal(self.near.x, self.x):
+            return found
+        self.near = programs.linearise(self.equations, self.x)
+        return self.solve(*given)
+
+    def expect(self, solves: int) -> "Slopes":
+        """For very many solves, it pays to form the whole Jacobian of a model of middling size."""
+        size = len(self.x)
+        if not self.equations.layout.dense and size <= min(_MOST_FORMED, _PRODUCTS * solves / 4):
+            self.formed = np.linalg.inv(
+                np.stack([self.push(self.still, unit)[1] for unit in np.eye(size)], 1)
+            )
+        return self
+
+    def push(self, direction: Inputs, dx: Any) -> tuple[Any, Any, Any]:
+        """What is read, and the changes in the residual and in that, for given changes in the unknowns."""
+
+        def solver(_: Any) -> None:
+            self.solve(np.zeros(len(self.x)))
+
+        return on_host(programs.push(self.equations, self.x, self.reader, direction, dx, afterwards=solver))
+
+    def root_along(self, direction: Inputs, guess: Any = None, precision: float = PRECISION) -> Any:
+        """The change in the unknowns."""
+        if guess is None or not guess.any():
+            return self.solve(-self.push(direction, np.zeros(len(self.x)))[1], precision)
+        gap = self.push(direction, guess)[1]
+        left = np.linalg.norm(gap) / np.max([np.linalg.norm(guess), np.linalg.norm(gap), 1e-300])
+        return guess - self.solve(gap, precision / left) if not left <= precision else guess
+
+    def along(self, direction: Inputs) -> Any:
+        """The change in what is read."""
+        return self.push(direction, self.root_along(direction))[2]
+
+    def pull(
+        self, on_residual: Any, weights: Any, at: tuple[Equations, Any] | None = None
+    ) -> tuple[Any, Inputs, Any]:
+        """What is read; and the gradients, to the inputs and the unknowns, of a sum with these weights."""
+
+        def solver(_: Any) -> None:
+            self.solve(np.zeros(len(self.x)), transposed=True)
+
+        given = self.reader, on_residual, weights
+        return on_host(programs.pull(*(at or (self.equations, self.x)), *given, afterwards=solver))
+
+    def multipliers(self, weights: Any) -> Any:
+        """The weights on the residual with which a weighted sum of what is read is flat in the unknowns."""
+        return self.solve(-self.pull(np.zeros(len(self.x)), weights)[2], transposed=True)
+
+    def gradient(self, weights: Any) -> Inputs:
+        """Of a weighted sum of what is read."""
+        return self.pull(self.multipliers(weights), weights)[1]

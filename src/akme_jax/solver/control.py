@@ -1,0 +1,39 @@
+"""Loops and branches that run on the host, or inside a caller's `jit` once their values are traced."""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+State = TypeVar("State")
+
+
+def traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def numpy_for(*trees: Any) -> ModuleType:
+    return jnp if traced(*trees) else np
+
+
+def while_loop(unfinished: Callable[[State], Any], advance: Callable[[State], State], state: State) -> State:
+    if traced(state):
+        return lax.while_loop(unfinished, advance, state)
+    while unfinished(state):
+        state = advance(state)
+    return state
+
+
+def cond(condition: Any, then: Callable[[], State], otherwise: Callable[[], State]) -> State:
+    if traced(condition):
+        return lax.cond(condition, then, otherwise)
+    return then() if condition else otherwise()
+
+
+def on_host(tree: State) -> State:
+    """Arrays as NumPy's, whose arithmetic needs no compilation. Traced ones stay as they are."""
+    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf), tree)
