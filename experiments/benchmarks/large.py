@@ -1,4 +1,4 @@
-"""Measurements that need a process of their own, because they report its peak memory. Prints JSON."""
+"""Measurements in a process of their own, which can run any release and know its peak memory. Prints JSON."""
 
 import json
 import resource
@@ -7,13 +7,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 from timing import medians, seconds
 
 import akme_jax as akme
-from akme_jax.equilibrium.case import Case
-from akme_jax.equilibrium.equations import Equations
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -35,62 +32,33 @@ def trade_war(data: akme.Benchmark) -> tuple[dict[str, Any], list[akme.Shock]]:
     return settings, [akme.Shock("tariff", good=goods, source=pair, destination=pair, to=0.25)]
 
 
-def world(regions: int, sectors: int, gradient: int) -> dict[str, float]:
-    data = akme.synthetic(regions, sectors, factors=5)
+def world() -> dict[str, float]:
+    data = akme.synthetic(160, 65, factors=5)
     settings, shocks = trade_war(data)
     model = akme.Model(data, **settings)
 
     def solve() -> None:
         akme.solve(model, shocks).check()
 
-    found = {"first": seconds(solve), "solve": medians(solve, rounds=5)[0], "solve_gb": _peak_gb()}
-    if gradient:
-        equations = jax.jit(Equations.of)(Case.of(model, shocks).problem)
-        residual, x = jax.jit(lambda e, y: e.residual(y)), np.zeros(equations.layout.size)
-        (found["residual"],) = medians(lambda: residual(equations, x).block_until_ready(), repeats=10)
-        slope = jax.jit(jax.grad(lambda t: akme.solve(model, [*shocks, akme.Shock("tariff", add=t)]).ev[0]))
-        zeros = np.zeros((sectors, regions, regions))
-        found["solve_again"], found["gradient"], found["labelled"] = medians(
-            solve,
-            lambda: slope(zeros).block_until_ready(),
-            lambda: akme.sensitivity(
-                model, shocks, "tariff", of=akme.Select("ev", region=data.regions[0]), by="all"
-            ),
-            rounds=5,
-        )
-        found["unknowns"] = len(x)
-    return found | {"gb": _peak_gb(), "links": data.tables.market.size}
+    return {"first": seconds(solve), "warm": medians(solve, rounds=3)[0], "gb": _peak_gb()}
 
 
-def grid(points: int) -> dict[str, float]:
+def small_grid() -> dict[str, float]:
     study = akme.read_config(CONFIGS / "lov-grid.toml")
-
-    def sweep(count: int) -> None:
-        axes = [
-            akme.Axis(axis.name, axis.select, np.linspace(0, 1, size))
-            for axis, size in zip(study.axes, (count // 1000, 1000), strict=True)
-        ]
-        assert akme.sweep(study.model, study.shocks, axes).converged.all()
-
-    sweep(1000)
-    tenth, whole = medians(lambda: sweep(points // 10), lambda: sweep(points), rounds=3)
-    return {"tenth": tenth, "whole": whole, "gb": _peak_gb()}
+    return {"warm": medians(lambda: akme.sweep(study.model, study.shocks, study.axes), repeats=15)[0]}
 
 
-def economies(regions: int, sectors: int, joint: int) -> dict[str, float]:
-    data = akme.synthetic(regions, sectors, factors=5, gtap=True, joint=bool(joint))
+def large_grid(path: str = "") -> dict[str, float]:
+    """Over `beta` in each of the two regions at war."""
+    data = akme.load(path) if path else akme.synthetic(19, 56, factors=4, domestic=True)
     settings, shocks = trade_war(data)
-    models = [akme.Model(data, economy=economy, **settings) for economy in ("akm", "gtap")]
-    papers, gtap = medians(
-        *(lambda model=model: akme.solve(model, shocks).check() for model in models), rounds=3
-    )
-    return {"akm": papers, "gtap": gtap, "gb": _peak_gb()}
+    model, pair = akme.Model(data, **settings), dict(shocks[0].select.where)["source"]
+    axes = [akme.Axis(f"beta_{each}", "beta", np.linspace(0, 0.5, 21), destination=each) for each in pair]
 
+    def sweep() -> None:
+        assert akme.sweep(model, shocks, axes).converged.all()
 
-def stability(regions: int, sectors: int) -> dict[str, float]:
-    data = akme.synthetic(regions, sectors, factors=5)
-    model = akme.Model(data, **trade_war(data)[0])
-    return {"time": seconds(lambda: akme.stability(model)), "gb": _peak_gb()}
+    return {"warm": medians(sweep, rounds=3)[0]}
 
 
 def _peak_gb() -> float:
@@ -107,10 +75,5 @@ def _peak_gb() -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", akme.ModelWarning)
-    print(
-        json.dumps(
-            {part.__name__: part for part in (world, grid, economies, stability)}[sys.argv[1]](
-                *map(int, sys.argv[2:])
-            )
-        )
-    )
+    work: Any = {part.__name__: part for part in (world, small_grid, large_grid)}[sys.argv[1]]
+    print(json.dumps(work(*sys.argv[2:])))

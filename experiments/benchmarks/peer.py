@@ -245,12 +245,14 @@ class System:
 
 
 def in_c(function: ca.Function) -> ca.Function:
-    """The function as CasADi's generated C, built with `gcc -O2`."""
+    """The function as CasADi's generated C, built with `gcc -O3 -march=native`."""
     with tempfile.TemporaryDirectory() as folder:
         generator = ca.CodeGenerator("peer.c")
         generator.add(function)
         source, library = generator.generate(f"{folder}/"), f"{folder}/peer.so"
-        subprocess.run(["gcc", "-O2", "-fPIC", "-shared", source, "-o", library, "-lm"], check=True)
+        subprocess.run(
+            ["gcc", "-O3", "-march=native", "-fPIC", "-shared", source, "-o", library, "-lm"], check=True
+        )
         return ca.external(function.name(), library)
 
 
