@@ -5,8 +5,12 @@ Free entry is a complementarity: firms >= 0, losses >= 0, and one of the two is 
 One unknown covers both cases. For ordinary changes it is the log change in firms. Below that it bends
 toward their level, so that it reaches zero firms at a finite value, and from there on it is the loss
 that an entrant would make. The bend is a softplus as sharp as love of variety is strong, because with
-`beta` < 1 profit per firm grows without bound as firms vanish, and entry only ever gets small. The bend
-changes the solver's coordinates, never the equilibrium.
+`beta` < 1 profit per firm grows without bound as firms vanish, and entry only ever gets small.
+
+With `beta` near 1, an industry with a tiny share of its markets hardly lowers its own profit by growing, so
+its firms swing widely on a tiny shock. Its unknown is shrunk by that `crowding`, and then profit moves with
+it at much the same rate on both sides of exit. All this changes the solver's coordinates, never the
+equilibrium.
 """
 
 from typing import Any, NamedTuple
@@ -27,6 +31,7 @@ ByIndustry = Float[Array, "with_firms region"]
 
 EXIT = -100.0  # the log change that stands for no firms: 4e-44 of the benchmark is lost in rounding
 _BEND = -1.0
+_AMPLE, _LEAST_CROWDING = 4.0, 1e-6
 
 
 def firms_and_loss(unknown: Array, sharp: Array) -> tuple[Array, Array]:
@@ -64,6 +69,7 @@ class Entry(AbstractBlock):
     spending: ByIndustry  # on entry, in the benchmark
     response: ByIndustry
     sharpness: ByIndustry
+    crowding: ByIndustry  # about how fast profit per firm falls as firms enter; 1 unless that is slowly
     incumbents: ByIndustry | None  # the log change in firms that entry starts from, as in a transition
 
     @classmethod
@@ -76,25 +82,38 @@ class Entry(AbstractBlock):
         structure, goods = setting.structure, setting.structure.with_firms
         if not goods:
             none = jnp.zeros((0, structure.regions))
-            return cls(structure, none, none, none, None)
+            return cls(structure, none, none, none, none, None)
         given, sales = of_goods(setting.parameters, goods), take(accounts.sales(setting.tables), goods)
         flows, home = accounts.trade_by_buyer(setting.tables, structure.sourcing)
-        indifference = (take(flows.producer, goods) * (1 - given.beta[:, None])).sum(axis=(2, 3))
-        if home is not None:
-            indifference += (take(home, goods)[:, 0] * (1 - given.beta)).sum(axis=1)
+        sold, bought = take(flows.producer, goods), take(flows.market, goods).sum(axis=1)
+        at_home = 0 * bought if home is None else take(home, goods)[:, 0]
+        per_spending = ratio(1.0, bought + at_home)
+
+        def mean(abroad: Array, own: Array) -> ByIndustry:
+            """Over an industry's buyers, weighted by its sales."""
+            return ratio((sold * abroad).sum(axis=(2, 3)) + (at_home * own).sum(axis=1), sales, 1.0)
+
         # How hard profit per firm, and limited entry, push back as firms vanish.
-        resistance = ratio(indifference, sales, 1.0)
+        resistance = mean(1 - given.beta[:, None], 1 - given.beta)
         if structure.entry != "free":
             resistance = 1 - given.entry_response * (1 - resistance)
-        sharpness = jax.lax.stop_gradient(1 / jnp.clip(resistance, 1e-14, 1.0))
+        resistance, share = jnp.clip(resistance, 1e-20, 1.0), mean(sold * per_spending[:, None], at_home * per_spending)
+        crowding = jnp.clip(_AMPLE * (resistance + share), _LEAST_CROWDING, 1.0)
+        sharpness, crowding = jax.lax.stop_gradient((jnp.minimum(crowding / resistance, 1e14), crowding))
         spending = entry_spending(sales, given, structure.uses("melitz")[list(goods), None])
-        return cls(structure, spending, given.entry_response, sharpness, setting.firms)
+        return cls(structure, spending, given.entry_response, sharpness, crowding, setting.firms)
+
+    def firms_and_loss(self, unknown: ByIndustry) -> tuple[ByIndustry, ByIndustry]:
+        stretch = unknown * (1 / self.crowding - 1)  # firms that grow do so in levels, not in logs
+        plain = unknown + jnp.where(unknown > 0, jnp.log1p(abs(stretch)), stretch)
+        firms, loss = firms_and_loss(plain, self.sharpness)
+        return firms, loss * self.crowding
 
     def entered(self, unknowns: Unknowns) -> BySeller:
         goods, count = self.structure.with_firms, len(self.structure.trade)
         if not goods:
             return jnp.zeros((count, self.structure.regions))
-        firms = firms_and_loss(unknowns["entry"], self.sharpness)[0]
+        firms = self.firms_and_loss(unknowns["entry"])[0]
         return spread(firms if self.incumbents is None else self.incumbents + firms, goods, count)
 
     def settle(self, price: BySeller, entered: BySeller, profit: BySeller, unknowns: Unknowns) -> Firms:
@@ -104,7 +123,7 @@ class Entry(AbstractBlock):
         profit, exists = take(profit, goods), self.spending > 0
         outlay = take(entered, goods) + take(price, goods)
         profitability = jnp.where(exists, jnp.log(ratio(profit, self.spending, 1.0)) - outlay, 0.0)
-        firms, loss = firms_and_loss(unknowns["entry"], self.sharpness)
+        firms, loss = self.firms_and_loss(unknowns["entry"])
         free = self.structure.entry == "free"
         pull = profitability if free else incentive(self.response, firms, profitability)
         residuals = {"entry": jnp.where(exists, loss - pull, unknowns["entry"])}

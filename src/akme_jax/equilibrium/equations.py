@@ -130,7 +130,8 @@ class Equations(AbstractSystem):
         inverses, slopes = found.inverses.mT, loops.firm_slopes(solved.economy.entry, x)
         kept = Kept(weights, loops.loops_of(layout, inverses, slopes))
         # Blocks need only be close, and single precision halves what each step must read.
-        return found._replace(inverses=inverses if layout.dense else inverses.astype("float32"), more=kept)
+        inverses, exited = inverses if layout.dense else inverses.astype("float32"), slopes.T == 0
+        return found._replace(inverses=inverses, piece=exited.reshape(len(inverses), -1), more=kept)
 
     def precondition(self, linearisation: Linearisation, vector: Vector, rough: bool = False) -> Vector:
         """Blocks are applied in their own single precision if that may be `rough`: not quite linear."""

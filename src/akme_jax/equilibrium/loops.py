@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..blocks.economy import layout_of
-from ..blocks.entry import Entry, firms_and_loss
+from ..blocks.entry import Entry
 from ..blocks.layout import Layout
 from ..solver.system import Vector
 from .preconditioner import regional_parts
@@ -62,7 +62,7 @@ def firm_slopes(entry: Entry, x: Vector) -> Float[Array, "with_firms region"]:
     unknown = layout_of(entry.structure).unpack(x).get("entry")
     if unknown is None:
         return jnp.zeros((0, entry.structure.regions))
-    return jax.jvp(lambda u: firms_and_loss(u, entry.sharpness)[0], (unknown,), (jnp.ones_like(unknown),))[1]
+    return jax.jvp(lambda u: entry.firms_and_loss(u)[0], (unknown,), (jnp.ones_like(unknown),))[1]
 
 
 def feedback(loops: Loops) -> np.ndarray:

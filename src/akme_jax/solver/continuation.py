@@ -75,10 +75,11 @@ def follow(
         after = cond(
             attempt.converged & (not spared), lambda: methods.linearise(t, attempt.x), lambda: before
         )
-        # Far roots betray themselves by a determinant of another sign or size.
+        # Far roots betray themselves by a determinant of another sign, or size. A kink changes that too.
         leapt = abs(attempt.x - path.x).max() > _CREEP
         turned = attempt.converged & (after.signs != before.signs).any() & (whole | leapt)
-        accepted = attempt.converged & ~turned & ~(leapt & (abs(after.sizes - before.sizes) > 1).any())
+        resized = (abs(after.sizes - before.sizes) > 1) & (after.piece == before.piece).all(axis=1)
+        accepted = attempt.converged & ~turned & ~(leapt & resized.any())
         growth = xp.where(path.failed, 1.0, attempt.growth)  # not at once after a failure
         tried = path._replace(
             residual=attempt.residual,

@@ -21,6 +21,7 @@ class Linearisation(NamedTuple):
     inverses: Float[Array, "block row row"]
     signs: Any  # of the blocks' determinants
     sizes: Any  # the logs of their absolute values
+    piece: Any = None  # by (block, kink): on which side of each kink the point lies
     more: Any = None  # whatever else the system keeps of it
 
     @classmethod
@@ -32,7 +33,7 @@ class Linearisation(NamedTuple):
             return lu_solve(factors, jnp.eye(len(block))), sign, jnp.log(abs(diagonal)).sum()
 
         # Not `vmap`: two batched LAPACK calls at once can each wait for ever on the other's threads.
-        return cls(x, *jax.lax.map(invert, blocks))
+        return cls(x, *jax.lax.map(invert, blocks), jnp.zeros((len(blocks), 0), bool))
 
 
 class AbstractSystem(eqx.Module):
