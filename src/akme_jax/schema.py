@@ -45,7 +45,7 @@ class Selecting(Table):
 class ShockTable(Selecting):
     kind: str
     name: str | None = None
-    to: float | None = None
+    to: Annotated[float, Field(allow_inf_nan=True)] | None = None  # `Shock` knows where inf is allowed
     add: float | None = None
     scale: float | None = None
     scale_power: float | None = None

@@ -109,11 +109,11 @@ def test_a_broken_cache_is_harmless(tmp_path, fault):
         cache.write_text("a file where the folder should be")
     else:
         akme("solve", config, AKME_CACHE=str(cache))
-        (program,) = cache.glob("*.program")
-        inode = program.stat().st_ino
-        assert akme("solve", config, AKME_CACHE=str(cache)).returncode == 0
-        assert program.stat().st_ino == inode  # loaded, not made again
-        program.write_bytes(program.read_bytes()[:-100] + bytes(100))
+        inodes = {program: program.stat().st_ino for program in cache.glob("*.program")}
+        assert inodes and akme("solve", config, AKME_CACHE=str(cache)).returncode == 0
+        for program, inode in inodes.items():
+            assert program.stat().st_ino == inode  # loaded, not made again
+            program.write_bytes(program.read_bytes()[:-100] + bytes(100))
     run = akme("solve", config, "--format=csv", AKME_CACHE=str(cache))
     assert float(rows(run)[0]["ev"]) == pytest.approx(6.478, abs=0.002)
 

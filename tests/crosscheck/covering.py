@@ -41,6 +41,7 @@ FEATURES = {
     "own_links": ("in", "out"),
     "target": ("none", "to", "bound", "limit"),
     "size": ("dense", "gmres"),
+    "rule": ("usual", "embargo", "deficit_shares", "elastic_supply"),
 }
 QUOTA = "[good=i03,source=r03,destination=r01]"
 
@@ -62,6 +63,7 @@ class Trial:
     own_links: str
     target: str
     size: str
+    rule: str
 
     def __str__(self):
         return "-".join(vars(self).values())
@@ -70,20 +72,28 @@ class Trial:
     def settings(self):
         response = {"free": 1.0, "limited": 0.6, "fixed": 0.0}[self.entry]
         firms = {"trade": {"i02": self.theory}, "gamma": 9.0, "beta": 0.3, "entry_response": response}
-        return {"economy": self.economy} | firms
+        rules = {
+            "deficit_shares": {"deficits": "share"},
+            "elastic_supply": {"supply_elasticity": [{"factor": "a01", "value": 0.4}]},
+        }
+        return {"economy": self.economy} | firms | rules.get(self.rule, {})
 
     @property
     def model(self):
         return akme.Model(_data(self.economy, self.size), **self.settings)
 
     @property
+    def variety_is_fixed(self):
+        return self.theory == "armington" or (self.theory, self.entry) == ("krugman", "fixed")
+
+    @property
     def parameter(self):
         """One that matters under this theory, and two values that are not the model's own."""
-        return ("sigma_t[good=i02]", 2.5, 3.5) if self.theory == "armington" else ("beta", 0.1, 0.45)
+        return ("sigma_t[good=i02]", 2.5, 3.5) if self.variety_is_fixed else ("beta", 0.1, 0.45)
 
     def at(self, value):
         """The model with that parameter at a value."""
-        if self.theory == "armington":
+        if self.variety_is_fixed:
             return self.model.replace(sigma_t=[{"good": "i02", "value": value}])
         return self.model.replace(beta=value)
 
@@ -113,8 +123,13 @@ class Trial:
             return []
         return [akme.Target(f"trade_pct{QUOTA}", f"tariff{QUOTA}", name="quota", **held[self.target])]
 
+    @property
+    def embargo(self):
+        closed = akme.Shock("iceberg", good="i02", source="r02", destination="r03", to=np.inf)
+        return [closed] * (self.rule == "embargo")
+
     def changes(self, size=None):
-        return [self.shock(size), *self.targets]
+        return [self.shock(size), *self.embargo, *self.targets]
 
     def ev(self, changes=None, model=None):
         """What `solve` gives."""
@@ -122,14 +137,26 @@ class Trial:
         return np.asarray(quietly(self.model if model is None else model, changes).check().ev)
 
 
-def _exists(row):
-    return row["economy"] in SHOCKS[row["kind"]].economies
+def exists(economy, value):
+    """Whether a kind of shock, or a rule, exists in an economy."""
+    return (
+        economy in SHOCKS[value].economies
+        if value in SHOCKS
+        else (economy, value) != ("gtap", "deficit_shares")
+    )
+
+
+def _rule(feature):
+    return {
+        "operator": "fn",
+        "requires": ["economy", feature],
+        "evaluate": lambda row: exists(row["economy"], row[feature]),
+    }
 
 
 def trials():
-    rule = {"operator": "fn", "requires": ["economy", "kind"], "evaluate": _exists}
     features = {name: list(values) for name, values in FEATURES.items()}
-    rows = covertable.make(features, salt="akme", constraints=[rule])
+    rows = covertable.make(features, salt="akme", constraints=[_rule("kind"), _rule("rule")])
     return [Trial(*(row[name] for name in FEATURES)) for row in rows]
 
 
@@ -145,4 +172,11 @@ def sample(every):
 
 def _structure(trial):
     firms = trial.theory != "armington"
-    return trial.economy, trial.size, trial.theory, firms and trial.entry == "free", trial.target in ("none",)
+    return (
+        trial.economy,
+        trial.size,
+        trial.theory,
+        firms and trial.entry == "free",
+        trial.target == "none",
+        trial.rule,
+    )

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from covering import FEATURES, QUOTA, SHOCKED, STUDIES, sample, trials
+from covering import FEATURES, QUOTA, SHOCKED, STUDIES, exists, sample, trials
 from economies import central, quietly
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -136,8 +136,8 @@ def estimate(trial):
     if quantity.unit in (RATE, FACTOR):
         select = akme.Select(trial.kind, **trial.selector)
         start, truth = (
-            trial.targets,
-            [as_shock(select, to=0.06 + (quantity.unit == FACTOR) * 0.96), *trial.targets],
+            [*trial.embargo, *trial.targets],
+            [as_shock(select, to=0.06 + (quantity.unit == FACTOR) * 0.96), *trial.embargo, *trial.targets],
         )
     else:
         select, start, truth = "policy", trial.changes(1.01), trial.changes()
@@ -177,7 +177,9 @@ def decompose(trial):
     agree(found.ev_part.sum(["shock", "channel"]), trial.ev(), 1e-6)
     if trial.economy == "gtap":  # the papers' economy has no shock that moves the price level alone
         inflation = akme.Shock("factor_tax", scale_power=1.1)
-        nothing = akme.decompose(trial.model.replace(investment="fixed-shares"), inflation)
+        nothing = akme.decompose(
+            trial.model.replace(investment="fixed-shares", supply_elasticity=0.0), inflation
+        )
         assert abs(nothing.ev_by_channel).max() < 1e-9 * trial.model.tables.factors.sum()
 
 
@@ -189,7 +191,7 @@ def updated(trial):
         return
     second = quietly(akme.Model(middle, **trial.settings), trial.shock()).check()
     moved = [as_shock(f"tariff{QUOTA}", to=first.instrument[0]) for _ in trial.targets]
-    whole = quietly(trial.model, [trial.shock(), trial.shock(name=None), *moved]).check()
+    whole = quietly(trial.model, [trial.shock(), trial.shock(name=None), *trial.embargo, *moved]).check()
     agree((100 + first.output_pct) * (100 + second.output_pct) / 100 - 100, whole.output_pct)
 
 
@@ -212,4 +214,4 @@ def test_every_pair_of_features_meets():
     for one, other in combinations(FEATURES, 2):
         met = {(getattr(trial, one), getattr(trial, other)) for trial in TRIALS}
         for pair in set(product(FEATURES[one], FEATURES[other])) - met:
-            assert (one, other) == ("economy", "kind") and pair[0] not in SHOCKS[pair[1]].economies
+            assert one == "economy" and not exists(*pair)

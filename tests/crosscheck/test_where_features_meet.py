@@ -177,11 +177,18 @@ def test_no_channel_moves_with_the_price_level():
 
 
 @pytest.mark.xdist_group("inelastic")
-@pytest.mark.parametrize("expansion", [0.01, 1e-4, 0.0])
+@pytest.mark.parametrize("expansion", [[0.01, 1, 1.1], [1e-4, 1, 1.1], [{"good": "i01", "value": 0.0}]])
 def test_the_audit_passes_where_demand_is_nearly_inelastic(expansion):
     study = akme.read_config(SAMPLES / "audit-crash-inelastic-good/study.toml")
-    model = study.model.replace(cde_expansion=[expansion, 1.0, 1.1])
+    model = study.model.replace(cde_expansion=expansion)
     assert akme.audit(model, study.shocks).attrs["audit"] == "passes"
+
+
+def test_some_good_must_respond_to_income():
+    with pytest.raises(akme.InputError, match="region r01. It is 0 for every good"):
+        akme.read_config(SAMPLES / "audit-crash-inelastic-good/study.toml").model.replace(
+            cde_expansion=[0, 1, 1]
+        )
 
 
 @pytest.mark.xdist_group("har")

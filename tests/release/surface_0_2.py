@@ -34,7 +34,7 @@ make_differentiation = 0.2
 sigma_shipping = 0.5
 sigma_g = 0.7
 cde_substitution = 0.4
-cde_expansion = [0.6, 1.0, 1.1, 1.0, 1.2]
+cde_expansion = [{ good = "i01", value = 0.6 }]
 return_flexibility = 5.0
 [[shock]]
 kind = "tariff"

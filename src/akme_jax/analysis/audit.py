@@ -31,7 +31,8 @@ def audit(model: Model, shocks: Changes = None, solution: xr.Dataset | None = No
     then, now = (_arrays(solution.sel(scenario=scenario)) for scenario in ("benchmark", "counterfactual"))
     before = case.benchmark.policy
     checks = _checks(Books(case.problem, before, _in_force(case, now), now, then))
-    calibration = _checks(Books(case.problem, before, before, then, then))
+    as_before = case.problem.restructured(blocs=case.structure.blocs)
+    calibration = _checks(Books(as_before, before, before, then, then))
     if case.structure.swaps:
         checks.append(_targets(case, now))
         calibration.append(checks[-1]._replace(residual=np.zeros(1)))
@@ -61,14 +62,18 @@ def _arrays(scenario: xr.Dataset) -> dict[str, np.ndarray]:
 
 def _in_force(case: Case, now: dict[str, np.ndarray]) -> Policy:
     """The shocked policy, with each target's instrument where the solution has it."""
-    policy, structure, start = case.problem.policy, case.structure, 0
+    policy, structure, start = case.problem.policy, case.problem.structure, 0
+    if case.problem.closed is not None:
+        policy = policy._replace(iceberg=np.where(case.problem.closed > 0, np.inf, policy.iceberg))
     for swap, groups in zip(
         structure.swaps, case.problem.goals.groups if structure.swaps else (), strict=True
     ):
         move = np.where(groups >= 0, now["instrument_move"][start + groups], 0.0)
         if SHOCKS[swap.kind].unit == BALANCE:
             move = move * case.model.tables.factors.sum()
-            move = move - bloc_total(move, structure) / bloc_total(np.ones_like(move), structure)
+            move = move - (structure.deficits == "fixed") * bloc_total(move, structure) / bloc_total(
+                np.ones_like(move), structure
+            )
         policy = policy._replace(**{swap.kind: level_after(swap.kind, getattr(policy, swap.kind), move)})
         start += swap.entries
     return policy
@@ -90,6 +95,7 @@ def _checks(books: Books) -> list[Check]:
     structure, blocks = books.problem.structure, books.problem.blocks
     with np.errstate(all="ignore"):  # entries where an equation does not apply are masked afterwards
         takings, bought = trade(books), industries.composites(books)
+        books = closures.with_supply(books, bought, isinstance(blocks.household, CESHousehold))
         cleared = Check(
             "market_clearance", "DP 525 (11), (27)", INDUSTRY, gap(books.now["output"], takings.output_used)
         )

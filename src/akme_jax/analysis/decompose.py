@@ -21,6 +21,8 @@ from ..equilibrium.search import Found, find
 from ..equilibrium.slopes import Slopes
 from ..errors import InputError, SolveError
 from ..inputs import accounts
+from ..inputs.arrays import ratio
+from ..inputs.closing import closings, reopened
 from ..inputs.policy import level_after
 from ..inputs.problem import Problem
 from ..inputs.quantities import SHOCKS
@@ -30,16 +32,13 @@ from ..results.catalogue import HEADLINE
 from ..results.channels import channels, welfare_channels
 from ..results.declaring import MONEY
 from ..results.solved import Solved
-from ..solver.system import Vector
+from ..solver.system import TOLERANCE, Vector
 from .progress import progress_bar
 
-_MOST_KEPT, _NEIGHBOURS, _WILD = (
-    16,
-    7,
-    50.0,
-)  # points of the path; those that make a guess; its largest weight
+_MOST_KEPT, _NEIGHBOURS = 16, 7  # points of the path, and those that make a guess
+_WILD = 50.0  # the largest total weight of those in a guess
 _ACCURACY = 1e-6  # of the sum of the terms, relative to each region's EV
-_NEGLIGIBLE = 1e-6  # a welfare change below this is judged as if it were this large
+_NEGLIGIBLE = TOLERANCE / _ACCURACY  # a smaller welfare change is not itself known to that accuracy
 
 
 def _channels(equations: Equations, x: Vector, step: Position, dx: Vector) -> Array:
@@ -66,30 +65,65 @@ def _part_way(problem: Problem, fraction: float) -> Problem:
     return problem._replace(goals=equations.goals)
 
 
-def _steps(case: Case) -> list[Position]:
-    """Each shock's part of the whole way."""
+def _steps(case: Case) -> tuple[list[Position], list[Any]]:
+    """Each shock's part of the whole way, and the links that it closes."""
     problem = case.benchmark._replace(goals=case.problem.goals)
     goals, positions, done = problem.goals, [Equations.of(problem).origin], 0
-    swaps = iter(problem.structure.swaps)
+    edits, closed_by = closings([as_edit(shock, problem.structure, case.labels) for shock in case.shocks])
+    swaps, shocks, closes = iter(problem.structure.swaps), enumerate(edits), []
     for change in case.changes:
         if isinstance(change, Shock):
-            problem = problem.edited([as_edit(change, problem.structure, case.labels)])
+            number, edit = next(shocks)
+            problem = problem.edited([edit])
             refuse_bad_policy(
-                problem.set("foreign_savings", case.problem.policy.foreign_savings), case.labels
+                problem.set("foreign_savings", case.benchmark.policy.foreign_savings), case.labels
             )
         else:
             done += next(swaps).entries
+        closes.append(isinstance(change, Shock) and closed_by == number)
         goal = goals and np.where(np.arange(len(goals.value)) < done, goals.value, goals.steering.start)
         positions.append(Equations.of(problem).inputs.position._replace(goal=goal))
-    return [jax.tree.map(np.subtract, later, earlier) for earlier, later in pairwise(positions)]
+    return [jax.tree.map(np.subtract, later, earlier) for earlier, later in pairwise(positions)], closes
+
+
+def _closing_costs(case: Case) -> Any:
+    """By link, the rise in the log iceberg cost that cuts trade by a factor of e, where the link closes."""
+    problem, given = case.problem, case.problem.parameters
+    if problem.closed is None:
+        return None
+    if problem.structure.variable_sigma:
+        raise InputError("decompose: with `nu`, a closed link is no limit of rising costs. Set nu = 0.")
+    if problem.structure.blocs != case.structure.blocs and np.any(problem.policy.foreign_savings):
+        raise InputError(
+            "decompose: the path to a world in blocs needs every deficit to end at zero. Add a [[shock]] "
+            'with kind = "foreign_savings" and to = 0.'
+        )
+    elasticity = (given.sigma_t - 1).reshape(len(given.gamma), 1, 1, -1)
+    selected = 1 - given.beta[:, None] + elasticity / given.gamma[:, None, None, None]
+    melitz = problem.structure.uses("melitz")[:, None, None, None]
+    return ratio(problem.closed * np.where(melitz, selected, 1.0), elasticity)
 
 
 class _Path:
     """The equilibria on the way from the benchmark. Each starts from the nearest that is known."""
 
     def __init__(self, case: Case, end: Found) -> None:
-        self.problem, self.steps = case.problem, _steps(case)
-        self.known, self.velocities = {1.0: end}, dict[float, np.ndarray]()
+        self.problem, self.costs = reopened(case.problem), _closing_costs(case)
+        self.steps, self.closes = _steps(case)
+        self.known, self.velocities = {1.0: end} if self.costs is None else {}, dict[float, np.ndarray]()
+
+    def _at(self, fraction: float) -> tuple[Problem, list[Position]]:
+        """The problem there, and each shock's step. Closing links lose their trade in a straight line."""
+        problem, left = _part_way(self.problem, fraction), 1 - fraction
+        if self.costs is None:
+            return problem, self.steps
+        steps = [
+            step._replace(
+                change=step.change._replace(iceberg=step.change.iceberg + closes * self.costs / left)
+            )
+            for step, closes in zip(self.steps, self.closes, strict=True)
+        ]
+        return problem.set("iceberg", problem.policy.iceberg * left**-self.costs), steps
 
     def _guesses(self, fraction: float) -> Any:
         """Of the root's change along each step, by a polynomial through the nearest points."""
@@ -103,14 +137,15 @@ class _Path:
         """How fast EV moves, by (shock, channel, region)."""
         start = self.known.get(min([0.0, *self.known], key=lambda at: abs(at - fraction)))
         # The whole path has been watched once, and a jump from it would show in the sum of the terms.
-        found = find(_part_way(self.problem, fraction), start=start, unwatched=np.inf)
+        problem, steps = self._at(fraction)
+        found = find(problem, start=start, unwatched=np.inf)
         if not (found.failed or found.diagnostics.detoured):
             slopes = Slopes(found.equations, found.x, found.linearisation, Results(tuple(HEADLINE)))
             moves = [
-                slopes.root_along(slopes.still._replace(position=step), guess, _ACCURACY / 1000)
-                for step, guess in zip(self.steps, self._guesses(fraction), strict=True)
+                slopes.root_along(slopes.still._replace(position=step), guess, TOLERANCE)
+                for step, guess in zip(steps, self._guesses(fraction), strict=True)
             ]
-            pairs = zip(self.steps, moves, strict=True)
+            pairs = zip(steps, moves, strict=True)
             rates = np.stack([_compiled_channels(found.equations, found.x, *pair) for pair in pairs])
             if np.isfinite(rates).all():
                 self.known[fraction], self.velocities[fraction] = found, np.stack(moves)

@@ -21,7 +21,11 @@ def levels(model: Model, shocks: Changes = None) -> xr.Dataset:
 
 
 def levels_of(case: Case) -> xr.Dataset:
-    others = ("sigma", "spending", *["ev"] * (case.structure.economy == "gtap"))
+    others = (
+        "sigma",
+        "spending",
+        *["ev"] * (case.structure.economy == "gtap" or case.structure.elastic_supply),
+    )
     names = (
         *catalogue.available(case.structure, catalogue.LEVELS),
         *catalogue.available(case.structure, others),

@@ -85,7 +85,7 @@ def threshold(
         (found,) = gap([curve(np.array([value])) for curve in curves])
         if np.isnan(found):
             raise SolveError(
-                f"No equilibrium at {select} = {value:g}, between two points that solve. Narrow `between`."
+                f"The solve fails at {select} = {value:g}, between two points that solve. Narrow `between`."
             )
         return found
 

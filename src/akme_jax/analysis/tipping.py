@@ -115,11 +115,12 @@ def commentary(
 
 
 def _overshoots(pull: np.ndarray) -> bool:
-    """Whether the incentive's changes reverse and grow, twice running. Growth moves it smoothly."""
+    """Whether the incentive's changes reverse twice running, and grow. Growth moves it smoothly."""
     changes = np.diff(pull, axis=0).reshape(len(pull) - 1, pull[0].size)
     sizes = np.linalg.norm(changes, axis=1)
-    swings = (np.diff(sizes) > 0) & (sizes[:-1] > _SETTLED) & ((changes[1:] * changes[:-1]).sum(axis=1) < 0)
-    return bool((swings[1:] & swings[:-1]).any() if len(swings) > 1 else swings.any())
+    reverses = (changes[1:] * changes[:-1]).sum(axis=1) < 0
+    swings = reverses & (np.diff(sizes) > 0) & (sizes[:-1] > _SETTLED)
+    return bool((swings[1:] & reverses[:-1]).any() if len(swings) > 1 else swings.any())
 
 
 def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:

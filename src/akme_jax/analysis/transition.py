@@ -74,6 +74,11 @@ def _short_run(problem: Problem, stocks: Stocks) -> Problem:
     return problem.holding(stocks.firms) if problem.structure.with_firms else problem
 
 
+def _form(problem: Problem) -> Any:
+    """It changes in the period in which links first close."""
+    return problem.structure, problem.closed is None
+
+
 class _Period(NamedTuple):
     """The reader of a period's results, the profitability of entry, and the log growth of capital."""
 
@@ -134,7 +139,8 @@ def _follow(
             problem = case.steered(problem)
         elif problem.goals:
             problem = problem.with_steering(last.problem.goals.steering)
-        moved = last is not None and (traced(last.x) or abs(last.x).max() > _NO_MOVE)
+        alike = last is not None and _form(last.problem) == _form(problem)
+        moved = last is not None and alike and (traced(last.x) or abs(last.x).max() > _NO_MOVE)
         # With firms held only selection can fold, and not within a move that is small beside its margin.
         margin = 0.0 if last is None or traced(last.x) else selection_margin(last.diagnostics.loops)
         last = find(problem, start=last if moved else None, unwatched=np.clip(margin / 2, 0.0, _FAR))

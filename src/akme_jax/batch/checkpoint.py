@@ -20,6 +20,7 @@ from .jobs import Job
 from .outcome import Outcome
 
 _MANIFEST = "manifest.json"
+_NEUTRAL = {"entry_response": 1.0, "supply_elasticity": 0.0}
 _CHECKS = Outcome._fields[2:]
 
 
@@ -41,14 +42,16 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         "economy": structure.investment
         and (structure.investment, structure.modes, structure.capital, labels.goods),
         "blocs": structure.blocs,
+        "deficits": structure.deficits != "fixed" and structure.deficits,
         "targets": structure.swaps,
         "blocks": structure.own_blocks,
         "percent": [index for index, edit in enumerate(edits) if edit.percent],
     }
     hashed.update("".join(f"{name}{value!r}" for name, value in later.items() if value).encode())
     for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():
-        if name != "entry_response" or np.any(np.asarray(values) != 1):
+        if name not in _NEUTRAL or np.any(np.asarray(values) != _NEUTRAL[name]):
             add(name, values)
+    add("closed", problem.closed)
     for values in jax.tree.leaves(problem.goals and problem.goals[:5]):
         add("goal", values)
     for block in problem.blocks:

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..inputs.accounts import Ledger
+from ..inputs.blocs import membership
 from ..inputs.quantities import Parameters, Policy
 from ..inputs.structure import Structure
 
@@ -20,11 +21,19 @@ Unknowns = dict[str, Array]  # by `Part.key`; residuals are keyed by the unknown
 # The sum over the last axis, of regions, for use in a region's own equation. It broadcasts against them.
 World = Callable[[Array], Array]
 
+NONE = -100.0  # the log change that stands for nothing left: 4e-44 of the benchmark is lost in rounding
+
 jax.tree_util.register_static(Structure)
 
 
 def world_total(by_region: Array) -> Array:
     return by_region.sum(axis=-1, keepdims=True)
+
+
+def over_bloc(by_region: Array, structure: Structure, world: World) -> Array:
+    """The sum over each region's trading bloc."""
+    member = membership(structure)
+    return (member * world(member * by_region[None])).sum(axis=0) if structure.blocs else world(by_region)
 
 
 class Part(NamedTuple):
@@ -56,6 +65,12 @@ class Setting(NamedTuple):
     change: Policy  # log changes from there; for a rate, in one plus the rate
     own: Any  # the user's technology and household
     firms: Any  # the log change in firms that limited entry starts from
+    closed: Any = None  # by link, 1 where it is closed, and less on the way there
+
+    @property
+    def parted(self) -> Any:
+        """How far the closing of links has gone, from 0 to 1."""
+        return 0.0 if self.closed is None else self.closed.max()
 
 
 class AbstractBlock(eqx.Module):

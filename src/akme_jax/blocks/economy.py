@@ -16,7 +16,7 @@ from .numeraire import Numeraire
 from .production import Inputs, Production
 from .purchases import AbstractPurchases, Basket, HomeAndImports, OneComposite
 from .regional_household import RegionalHousehold
-from .saving import AbstractSaving, ForeignSavings, GlobalBank, Investment
+from .saving import AbstractSaving, DeficitShares, ForeignSavings, GlobalBank, Investment
 from .shipping import AbstractShipping, ShippingModes, ShippingPool
 from .supply import AbstractSupply, Activities, MakeTable, OneGoodEach
 from .trade.world import Trade, TradeState
@@ -32,7 +32,7 @@ def blocks_of(structure: Structure) -> dict[str, type[AbstractBlock]]:
         "production": Production,
         "factors": Factors,
         "household": RegionalHousehold if gtap else RepresentativeHousehold,
-        "saving": GlobalBank if gtap else ForeignSavings,
+        "saving": GlobalBank if gtap else DeficitShares if structure.deficits == "share" else ForeignSavings,
         "shipping": ShippingModes if structure.modes else ShippingPool,
         "entry": Entry,
         "purchases": HomeAndImports if structure.nested else OneComposite,
@@ -105,14 +105,14 @@ class Economy(eqx.Module):
         recipe = self.production.recipe(basket.to_sectors, wages.paid)
         activities = self.supply.run(price, sold + shipping, recipe.unit_cost, unknowns)
         inputs = self.production.inputs(recipe, activities.cost)
-        investment = self.saving.invest(basket.to_final, wages.mean, unknowns)
+        investment = self.saving.invest(basket.to_final, wages.mean, unknowns, world)
         final = self.household.spend(basket.to_final, investment, unknowns, world)
         demand = self.purchases.demand(basket, [inputs.bought, final.goods, *investment.goods])
 
         # Trade turns spending into sales, and sales become profits, factor earnings and taxes.
         trade = self.trade.clear(quotes, price, entered, demand.spending, unknowns)
         firms = self.entry.settle(price, entered, trade.profit, unknowns)
-        employment = self.factors.employ(wages, inputs.factors)
+        employment = self.factors.employ(wages, inputs.factors, final.cost_of_living)
         taxes = activities.taxes | employment.taxes | demand.taxes
         earned = employment.income.sum(axis=0) + firms.income + investment.transfers
         income = sum((tax.revenue for tax in taxes.values()), earned + trade.tariffs + trade.export_taxes)

@@ -24,12 +24,12 @@ from ..inputs import accounts
 from ..inputs.arrays import ratio
 from ..inputs.quantities import INDUSTRY
 from ..inputs.structure import Structure
-from .block import AbstractBlock, ByRegion, BySeller, Part, Setting, Unknowns, rows_of, spread, take
+from .block import NONE, AbstractBlock, ByRegion, BySeller, Part, Setting, Unknowns, rows_of, spread, take
 from .trade.firms import entry_spending, of_goods
 
 ByIndustry = Float[Array, "with_firms region"]
 
-EXIT = -100.0  # the log change that stands for no firms: 4e-44 of the benchmark is lost in rounding
+EXIT = NONE
 _BEND = -1.0
 _AMPLE, _LEAST_CROWDING = 4.0, 1e-6
 
@@ -97,7 +97,10 @@ class Entry(AbstractBlock):
         resistance = mean(1 - given.beta[:, None], 1 - given.beta)
         if structure.entry != "free":
             resistance = 1 - given.entry_response * (1 - resistance)
-        resistance, share = jnp.clip(resistance, 1e-20, 1.0), mean(sold * per_spending[:, None], at_home * per_spending)
+        resistance, share = (
+            jnp.clip(resistance, 1e-20, 1.0),
+            mean(sold * per_spending[:, None], at_home * per_spending),
+        )
         crowding = jnp.clip(_AMPLE * (resistance + share), _LEAST_CROWDING, 1.0)
         sharpness, crowding = jax.lax.stop_gradient((jnp.minimum(crowding / resistance, 1e14), crowding))
         spending = entry_spending(sales, given, structure.uses("melitz")[list(goods), None])

@@ -11,7 +11,7 @@ from ..inputs import accounts
 from ..inputs.arrays import ratio
 from ..inputs.quantities import EMPLOYMENT
 from ..inputs.structure import Structure
-from .block import AbstractBlock, Part, Setting, Tax, Unknowns, tax_share
+from .block import AbstractBlock, ByRegion, Part, Setting, Tax, Unknowns, tax_share
 
 ByFactor = Float[Array, "factor region"]
 ByUse = Float[Array, "factor #sector region"]
@@ -35,6 +35,7 @@ class Employment(NamedTuple):
     earnings: ByUse  # from the demand for it, after all taxes
     market_value: ByUse  # the same before the income tax
     taxes: dict[str, Tax]
+    response: ByFactor | None  # the log change in supply that its real price brings about
 
 
 class _Taxes(NamedTuple):
@@ -63,6 +64,7 @@ class Factors(AbstractBlock):
     endowment: ByFactor  # at benchmark prices
     taxes: _Taxes | None
     frictions: _Frictions | None
+    supply_elasticity: ByFactor | None
 
     @classmethod
     def parts(cls, structure: Structure) -> tuple[Part, ...]:
@@ -88,9 +90,12 @@ class Factors(AbstractBlock):
             frictions = _Frictions(
                 accounts.factor_earnings(tables)[factor, sector], change.endowment[factor], weight
             )
-        return cls(
-            cells, setting.structure.sectors, before.endowment * jnp.exp(change.endowment), taxes, frictions
-        )
+        structure, elasticity = setting.structure, None
+        if structure.elastic_supply:
+            built = (np.arange(structure.factors) == structure.capital) & (structure.economy == "gtap")
+            elasticity = setting.parameters.supply_elasticity * ~built[:, None]
+        endowment = before.endowment * jnp.exp(change.endowment)
+        return cls(cells, structure.sectors, endowment, taxes, frictions, elasticity)
 
     def prices(self, unknowns: Unknowns) -> Wages:
         index = unknowns["factor_price"]
@@ -101,16 +106,23 @@ class Factors(AbstractBlock):
             kept = kept + jnp.concatenate([unknowns["factor_premium"], jnp.zeros_like(index[:1])])[row]
         return Wages(index, kept, kept if self.taxes is None else kept + self.taxes.wedge)
 
-    def employ(self, wages: Wages, payments: Float[Array, "factor sector region"]) -> Employment:
-        income = self.endowment * jnp.exp(wages.mean)
+    def employ(
+        self, wages: Wages, payments: Float[Array, "factor sector region"], cost_of_living: ByRegion
+    ) -> Employment:
+        income, response = self.endowment * jnp.exp(wages.mean), None
+        if self.supply_elasticity is not None:
+            response = self.supply_elasticity * (wages.mean - cost_of_living[None])
+            income *= jnp.exp(response)
         if self.taxes is None:
-            return Employment(wages, income, payments, payments, {})
+            return Employment(wages, income, payments, payments, {}, response)
         market_value = payments * (1 - self.taxes.use)
         taxes = {
             "factor_tax": Tax(self.taxes.use / (1 - self.taxes.use), market_value, wages.kept),
             "income_tax": Tax(self.taxes.income, market_value, wages.kept),
         }
-        return Employment(wages, income, market_value * (1 - self.taxes.income), market_value, taxes)
+        return Employment(
+            wages, income, market_value * (1 - self.taxes.income), market_value, taxes, response
+        )
 
     def clear(self, employment: Employment, numeraire_gap: Array, unknowns: Unknowns) -> Unknowns:
         """No market is dropped. The numeraire's gap is added to each, and Walras' law leaves it at zero."""
@@ -120,6 +132,8 @@ class Factors(AbstractBlock):
             factor, sector = np.array(self.cells).T
             before, growth, mobility = self.frictions
             premium = unknowns["factor_premium"]
+            if employment.response is not None:
+                growth += employment.response[factor]
             earned = jnp.log(ratio(employment.earnings[factor, sector], before, 1.0))
             hired = earned - employment.wages.mean[factor] - premium
             gap = mobility * premium - (1 - mobility) * (hired - growth)

@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from ..inputs.blocs import membership
 from ..inputs.structure import Structure
-from .block import AbstractBlock, BySeller, Setting, World, by_region
+from .block import AbstractBlock, BySeller, Setting, World, by_region, over_bloc
 from .factors import Employment
 
 
@@ -26,9 +26,7 @@ class Numeraire(AbstractBlock):
         structure, member = self.structure, membership(self.structure)
 
         def total(values: Array) -> Array:
-            """The sum over each region's bloc."""
-            values = by_region(values)
-            return (member * world(member * values[None])).sum(axis=0) if structure.blocs else world(values)
+            return over_bloc(by_region(values), structure, world)
 
         if structure.economy == "gtap":  # a Tornqvist index of factor prices
             before, after = (

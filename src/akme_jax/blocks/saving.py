@@ -11,7 +11,7 @@ from ..inputs import accounts
 from ..inputs.arrays import ratio
 from ..inputs.blocs import bloc_total
 from ..inputs.structure import Structure
-from .block import AbstractBlock, ByRegion, Part, Setting, Unknowns, World
+from .block import AbstractBlock, ByRegion, Part, Setting, Unknowns, World, over_bloc
 from .nests import value_shares
 
 _RULE = 'Investment may be turning negative: try investment = "fixed-balance", or shrink the shock.'
@@ -30,18 +30,13 @@ class Investment(NamedTuple):
 
 class AbstractSaving(AbstractBlock):
     @abc.abstractmethod
-    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns) -> Investment:
+    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns, world: World) -> Investment:
         """`price` is by (good, final agent, region)."""
 
-    @abc.abstractmethod
     def clear(
-        self,
-        investment: Investment,
-        saving: ByRegion | None,
-        income: ByRegion,
-        unknowns: Unknowns,
-        world: World,
-    ) -> Unknowns: ...
+        self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World
+    ) -> Unknowns:
+        return {}
 
 
 class ForeignSavings(AbstractSaving):
@@ -51,18 +46,34 @@ class ForeignSavings(AbstractSaving):
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "ForeignSavings":
-        change, structure = setting.change.foreign_savings, setting.structure
+        before, change = setting.before.foreign_savings, setting.change.foreign_savings
         # A change in one region alone, as a derivative asks for, is met equally by all in its bloc.
-        offset = bloc_total(change, structure) / bloc_total(jnp.ones_like(change), structure)
-        return cls(setting.before.foreign_savings + change - offset)
+        excess = bloc_total(change + setting.parted * before, setting.structure)
+        return cls(before + change - excess / bloc_total(jnp.ones_like(change), setting.structure))
 
-    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns) -> Investment:
+    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns, world: World) -> Investment:
         return Investment(self.deficits)
 
-    def clear(
-        self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World
-    ) -> Unknowns:
-        return {}
+
+class DeficitShares(AbstractSaving):
+    """Spending is a fixed multiple of income, times one factor that makes a bloc's deficits sum to zero."""
+
+    structure: Structure = eqx.field(static=True)
+    spending: ByRegion  # in the benchmark
+    earned: ByRegion  # income over spending, before that factor
+    carried: ByRegion  # the bloc's deficit, while the links that cut it off are still closing
+
+    @classmethod
+    def calibrated(cls, setting: Setting) -> "DeficitShares":
+        spending, before = accounts.income(setting.tables), setting.before.foreign_savings
+        earned = (spending - before) / (spending + setting.change.foreign_savings)
+        carried = (1 - setting.parted) * bloc_total(before, setting.structure)
+        return cls(setting.structure, spending, earned, carried)
+
+    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns, world: World) -> Investment:
+        spending = self.spending * jnp.exp(unknowns["spending"])
+        spent, earned = (over_bloc(x, self.structure, world) for x in (spending, spending * self.earned))
+        return Investment(spending * (1 - self.earned * (spent - self.carried) / earned))
 
 
 class GlobalBank(AbstractSaving):
@@ -105,7 +116,7 @@ class GlobalBank(AbstractSaving):
             balance_share=(tables.saving - gross + tables.depreciation) / accounts.income(tables).sum(),
         )
 
-    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns) -> Investment:
+    def invest(self, price: Array, factor_price: Array, unknowns: Unknowns, world: World) -> Investment:
         costs, quantity = self.shares * jnp.exp(price[:, -1]), unknowns["investment"]
         unit_cost, volume = costs.sum(axis=0), self.gross * jnp.exp(quantity)
         depreciation = self.depreciation * jnp.exp(self.growth) * unit_cost

@@ -12,7 +12,7 @@ from .accounts import NOISE, imported_use
 from .balancing import rebalance
 from .benchmark import Benchmark
 from .formats.archives import Member, folder_members, refuse_foreign_members, zip_members
-from .formats.decoding import read_bytes
+from .formats.decoding import decode, read_bytes
 from .formats.foreign import naming_foreign, refuse_binary
 from .formats.gtap.choosing import origin
 from .formats.gtap.reading import is_har, read_gtap
@@ -24,12 +24,15 @@ from .formats.mrio.square import read_square, read_square_text
 from .formats.mrio.stacked import is_stacked, read_stacked
 from .formats.mrio.table import Mrio
 from .formats.sheets import is_workbook, opening, read_workbook
+from .formats.tables.flows import flows_in, is_in_memory
 from .formats.tables.reading import LAYOUTS, read_tables, table_files, table_name
 from .settling import screen, settle
 
 BUNDLED = ("gtap8-3x3", "mix-3x3")
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"
-_FORMATS = "the table format (trade, use, factors), GTAP header array files, or an MRIO table"
+_FORMATS = (
+    "a table of flows, the table format (trade, use, factors), GTAP header array files, or an MRIO table"
+)
 
 
 def locate(source: Any) -> Path | None:
@@ -90,7 +93,22 @@ def _read_workbook(path: Path) -> Benchmark | Mrio:
     with naming_foreign(path, lambda: "\n".join(map(opening, sheets.values()))):
         if len(sheets) > 1:
             return read_tables(str(path), sheets.items())
-        return read_square(first, lambda: iter(first.records))
+        return flows_in(first, first.name) or read_square(first, lambda: iter(first.records))
+
+
+def _read_text(raw: bytes, place: str) -> Benchmark | Mrio:
+    with naming_foreign(place, lambda: decode(raw, place)[0]):
+        flows = flows_in(raw, place)
+    return flows or read_square_text(raw, place)
+
+
+def _read_frame(source: Any, place: str) -> Benchmark:
+    if data := flows_in(source, place):
+        return data
+    raise InputError(
+        f"{place}: is no table of flows. Name its columns or dimensions source, destination and optionally "
+        "good, with one column of values; or give a matrix with the same regions as index and columns."
+    )
 
 
 def _read_file(path: Path, parameters: Any) -> Benchmark | Mrio:
@@ -106,7 +124,7 @@ def _read_file(path: Path, parameters: Any) -> Benchmark | Mrio:
     if raw.startswith(b"\4\0\0\0") or is_har(itself):
         return read_gtap(str(path), folder_members(path.parent), itself, parameters)
     if not raw.startswith(b"PK\3\4"):
-        return read_square_text(raw, str(path))
+        return _read_text(raw, str(path))
     members = zip_members(raw, str(path))
     if any(map(is_har, members)):
         return read_gtap(str(path), members, parameters=parameters)
@@ -115,7 +133,7 @@ def _read_file(path: Path, parameters: Any) -> Benchmark | Mrio:
     if native := read_eora(path, members) or read_native(path, members):
         return native
     table = _only_table(path, members)
-    return read_square_text(table.read(), table.place)
+    return _read_text(table.read(), table.place)
 
 
 def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = None) -> tuple[Benchmark, str]:
@@ -130,6 +148,9 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
             raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
     elif isinstance(source, Benchmark):
         data, name, place = source, source.name, source.name or "the benchmark"
+    elif is_in_memory(source):
+        name, place = "frame", "the data frame"
+        data = _read_frame(source, place)
     elif isinstance(source, Mapping):
         name, place = "frames", "the data frames"
         data = read_tables(place, source.items())
@@ -138,8 +159,8 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
         data = from_system(source, place)
     else:
         raise InputError(
-            f"Cannot load a {type(source).__name__}. Give a bundled name, a path, a dict of data frames "
-            "by table name, or a pymrio system."
+            f"Cannot load a {type(source).__name__}. Give a bundled name, a path, a frame of flows, "
+            "a dict of data frames by table name, or a pymrio system."
         )
     if isinstance(data, Mrio):
         data = from_mrio(data, tariffs, rows)
@@ -174,8 +195,9 @@ def load(
 ) -> Benchmark:
     """Read a benchmark, and make its accounts exact.
 
-    `source` is a bundled name; the path of tables, a workbook, GTAP files or an MRIO table; a dict of
-    data frames by table name; or a pymrio system. Rounding noise is absorbed. A larger imbalance is an
+    `source` is a bundled name; the path of tables, a workbook, GTAP files or an MRIO table; one table of
+    flows, as a path, a frame or an xarray array; a dict of those by table name; or a pymrio system.
+    Rounding noise is absorbed. A larger imbalance is an
     `InputError` unless `balance` is set. `tariffs` is a path or a frame of rates for an MRIO table,
     and `rows` gives the role of any of its rows: `{"D1": "factor", "D21X31": "tax", "X": "ignore"}`.
     `parameters` is the GTAP parameter file to read: a path, or the name of one among the data's files.

@@ -24,7 +24,7 @@ UNSTABLE_SELECTION = (
     "to draw in still more. `akme stability` names the market. Lower beta, or use Krugman for that good."
 )
 DETOURED = (
-    "On the straight path from the benchmark, selection tips in some market and the equilibrium jumps. "
+    "On the straight path from the benchmark, some market tips and the equilibrium jumps. "
     "This is the one that is reached smoothly by applying the shock at a lower beta and then raising beta. "
     "It cannot be decomposed, and a smaller shock may have two stable equilibria."
 )
@@ -111,9 +111,13 @@ def explain(
     speeds["firm_sales"][list(structure.with_firms)] += speeds.get("entry", 0.0)
     index = np.unravel_index(abs(speeds["firm_sales"]).argmax(), speeds["firm_sales"].shape)
     industry = place(("good", "region"), [int(i) for i in index], labels)
-    ending = "turns unstable (a fold)" if status == Status.FOLD else "stalls"
+    ending = "stalls"
+    if status == Status.FOLD:  # without firms nothing can tip: the path runs into a bound
+        ending = "turns unstable (a fold)" if structure.with_firms else "ends, as an unknown runs away,"
+    fastest = f"The least stable industry is {industry}, and the" if structure.with_firms else "The"
     return (
-        f"No equilibrium on the path from the benchmark: it {ending} at {float(diagnostics.reached):.2%} of "
-        f"the shock. The least stable industry is {industry}, and the fastest unknown is {unknown.unknown} "
-        f"for {mover}. {worst} {' '.join(filter(None, [unknown.remedy, found])) or _REMEDY}"
+        f"No equilibrium was found on the path from the benchmark: it {ending} at "
+        f"{float(diagnostics.reached):.2%} of the shock. One may still exist off that path. {fastest} "
+        f"fastest unknown is {unknown.unknown} for {mover}. {worst} "
+        f"{' '.join(filter(None, [unknown.remedy, found])) or _REMEDY}"
     )

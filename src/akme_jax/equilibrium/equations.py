@@ -26,6 +26,7 @@ class Position(NamedTuple):
     change: Policy
     firms: Any
     goal: Any
+    closed: Any
 
     def toward(self, other: "Position", fraction: Any) -> "Position":
         if not is_traced(fraction) and fraction in (0, 1):
@@ -60,7 +61,10 @@ class Equations(AbstractSystem):
     def of(cls, problem: Problem) -> "Equations":
         before = benchmark_policy(problem.tables, problem.structure)
         change = policy_change(before, problem.policy)
-        return cls(Setting(*problem[:3], before, change, problem.blocks, problem.firms), problem.goals)
+        return cls(
+            Setting(*problem[:3], before, change, problem.blocks, problem.firms, problem.closed),
+            problem.goals,
+        )
 
     @property
     def layout(self) -> Layout:
@@ -68,7 +72,9 @@ class Equations(AbstractSystem):
 
     @property
     def inputs(self) -> Inputs:
-        position = Position(self.setting.change, self.setting.firms, self.goals and self.goals.value)
+        position = Position(
+            self.setting.change, self.setting.firms, self.goals and self.goals.value, self.setting.closed
+        )
         return Inputs(self.setting.parameters, position)
 
     @property
@@ -79,7 +85,9 @@ class Equations(AbstractSystem):
 
     def at(self, position: Position, parameters: Parameters | None = None) -> "Equations":
         parameters = self.setting.parameters if parameters is None else parameters
-        setting = self.setting._replace(parameters=parameters, change=position.change, firms=position.firms)
+        setting = self.setting._replace(
+            parameters=parameters, change=position.change, firms=position.firms, closed=position.closed
+        )
         return Equations(setting, self.goals and self.goals._replace(value=position.goal))
 
     def part_way(self, fraction: Any) -> "Equations":

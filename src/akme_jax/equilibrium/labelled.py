@@ -116,7 +116,7 @@ def provenance(
         effects = review.effects(
             case.benchmark, case.labels, case.shocks, [axis.select.name for axis in axes]
         )
-        attrs["shocks"] = json.dumps([effect._asdict() for effect in effects])
+        attrs["shocks"] = json.dumps([effect.record() for effect in effects])
         listed += [
             *map(str, effects),
             *review.file_notes(case.benchmark, case.labels, case.shocks),
@@ -138,12 +138,14 @@ def _sets_in_use(case: Case, axes: Sequence[Axis]) -> dict[str, str]:
 
 def _remarks(case: Case, moving: Sequence[str]) -> Iterable[str]:
     model, structure, labels = case.model, case.structure, case.labels
+    if any(np.isinf(shock.value).any() for shock in case.shocks):
+        structure = case.plan().problem.structure
     nu, firms = model.parameters.nu, list(structure.with_firms)
     if nu is not None and firms and ("nu" in moving or np.asarray(nu)[firms].any()):
         yield NOT_NEUTRAL
     if np.max(model.parameters.beta) > 1 or (nu is not None and np.max(nu) > 1):
         yield "beta or nu is above 1, outside the range that the papers define."
-    if structure.numeraire and structure.economy == "akm":
+    if structure.numeraire and structure.economy == "akm" and structure.deficits == "fixed":
         shares = abs(accounts.deficits(model.tables)) / accounts.income(model.tables)
         if shares.max() > 1e-6 or any(shock.kind == "foreign_savings" for shock in case.shocks):
             yield (

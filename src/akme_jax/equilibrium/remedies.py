@@ -7,6 +7,8 @@ import numpy as np
 
 from ..blocks.economy import layout_of
 from ..errors import SolveError
+from ..inputs import accounts
+from ..inputs.closing import reopened
 from ..inputs.labels import ModelLabels
 from ..inputs.policy import benchmark_policy
 from ..inputs.problem import Problem
@@ -14,12 +16,16 @@ from . import loops
 from .search import Diagnostics, find
 from .stability import Stability
 
+_FADING = (
+    "On the way, trade may fade faster than the deficits that it carries. Close the links with to = inf, or "
+    'first make data without deficits: solve kind = "foreign_savings" and to = 0 alone, with --updated.'
+)
 _SCAN = (1.0, 0.75, 0.5, 0.25, 0.0)
 
 
 def unshocked(problem: Problem) -> Problem:
     benchmark = problem._replace(policy=benchmark_policy(problem.tables, problem.structure))
-    return benchmark.without_targets()
+    return reopened(benchmark.without_targets())
 
 
 def _with(problem: Problem, name: str, value: float) -> Problem:
@@ -84,6 +90,8 @@ def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> 
     structure = problem.structure
     if structure.swaps and _solves(problem.without_targets()):
         return _out_of_reach(problem, diagnostics, labels)
+    if cause := _one_way_trade(problem, labels) or _deficits_in_the_way(problem, diagnostics, labels):
+        return cause
     if not structure.with_firms:
         return ""
     words, critical = [], critical_beta(unshocked(problem), exact=False)
@@ -105,11 +113,44 @@ def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> 
             (beta for beta in _SCAN[2:] if beta < top and _solves(_with(problem, "beta", beta))), None
         )
         words.append(
-            "Neither fixed firm numbers nor a lower beta has an answer: shrink the shock."
+            "No answer was found with fixed firm numbers or a lower beta either: shrink the shock."
             if lower is None
             else f"With a lower beta this shock has an answer: under [model], set beta = {lower:g}."
         )
     return " ".join(words)
+
+
+def _one_way_trade(problem: Problem, labels: ModelLabels) -> str:
+    deficits = problem.policy.foreign_savings
+    if problem.closed is None or deficits is None:
+        return ""
+    flows = accounts.trade_by_buyer(problem.tables, problem.structure.sourcing)[0].market
+    left = (flows * (1 - problem.closed)).any(axis=(0, 2)) & ~np.eye(len(deficits), dtype=bool)
+    exports, imports = left.any(axis=1) | problem.tables.shipping.any(axis=0), left.any(axis=0)
+    for does, has, stuck in (
+        ("import but not export", "deficit to pay for that", imports & ~exports & (deficits <= 0)),
+        ("export but not import", "surplus to match that", exports & ~imports & (deficits >= 0)),
+    ):
+        if stuck.any():
+            region = labels.regions[stuck.argmax()]
+            return f"The cause: {region} can {does}, and has no {has}. Close its links both ways."
+    return ""
+
+
+def _deficits_in_the_way(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
+    """Without deficits a fold of entry may just happen to lie further on, so that is not tried."""
+    deficits, structure = problem.policy.foreign_savings, problem.structure
+    if deficits is None or not np.any(accounts.deficits(problem.tables) + deficits) or structure.swaps:
+        return ""
+    fastest = layout_of(structure).locate(int(abs(diagnostics.velocity).argmax()), labels)[0].unknown
+    if structure.with_firms and problem.closed is None and fastest not in ("spending", "factor_price"):
+        return ""
+    if not (np.any(deficits) and _solves(_with(problem, "foreign_savings", 0.0))):
+        return _FADING * bool(fastest == "spending" and problem.policy.iceberg.max() > 2)
+    return (
+        "The trade that is left may be too little to carry the deficits. Without them this shock has an "
+        'answer: add a [[shock]] with kind = "foreign_savings" and to = 0.'
+    )
 
 
 def _out_of_reach(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:

@@ -30,8 +30,10 @@ from .steering import steered
 WALRAS_TOLERANCE = 1e-8
 # Of the predictor at the end of a path, so that differences of solves keep their digits; by density.
 _AIM = {True: 1e-13, False: 1e-11}
+_SLIGHT = 1e-3  # an effect this small takes the closer aim in any model
 # Stand-ins for the parameters of an invalid point, so that its arithmetic stays finite. The rest take 1.
 _HARMLESS = {"beta": 0.0, "nu": 0.0, "gamma": 5.0, "sigma_t": 2.0, "entry_cost": 0.0, "fixed_cost": 0.0}
+_HARMLESS["supply_elasticity"] = 0.0
 
 
 class Diagnostics(NamedTuple):
@@ -98,7 +100,8 @@ def _harmless(problem: Problem, valid: Any) -> Problem:
     if goals := problem.goals:
         steering = jax.tree.map(lambda each: xp.where(valid, each, 1.0), goals.steering)
         goals = goals._replace(steering=steering, active=goals.active & valid)
-    return problem._replace(parameters=parameters, policy=policy, goals=goals)
+    closed = None if problem.closed is None else xp.where(valid, problem.closed, 0.0)
+    return problem._replace(parameters=parameters, policy=policy, goals=goals, closed=closed)
 
 
 def _path(
@@ -121,6 +124,8 @@ def _path(
 
     def predictor(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
         found = programs.iterate(at(t), path.linearisation, guess, tolerance if t < 1 else aim)
+        if start is None and t == 1 and 0 < found.travelled < _SLIGHT and aim > _AIM[True]:
+            found = programs.iterate(at(t), path.linearisation, guess, _AIM[True])
         return Attempt(found.x, found.accepted(tolerance), found.residual, 2.0, 0.4, found.reading)
 
     # Under `vmap` both sides of a branch run, so a traced search leaves all to Newton's method.
@@ -140,11 +145,14 @@ def _any_path(equations: Equations, longest: Any, start: Found | None, unwatched
     With fixed firms a fold is Melitz selection tipping in some market. The branch bends back, and then
     goes on as the stable one that a lower `beta` reaches without any fold. So the second path applies the
     shock at half of `beta`, and restores that toward the end. Only the benchmark is a root at every `beta`.
+
+    A world that falls into blocs takes it too: they can be stable where the trading world is not.
     """
     structure, parameters = equations.setting.structure, equations.setting.parameters
-    if structure.entry == "free" or not structure.uses("melitz").any() or start is not None:
+    parts = equations.setting.closed is not None and bool(structure.blocs and structure.with_firms)
+    if start is not None or not (parts or (structure.entry != "free" and structure.uses("melitz").any())):
         return _path(equations, longest, start, unwatched), np.False_
-    fixed = ~parameters.entry_response[np.array(structure.with_firms)].any()
+    may_detour = parts | ~parameters.entry_response[np.array(structure.with_firms)].any()
 
     def attempt(detour: Any) -> Path:
         return _path(equations, longest, None, unwatched, detour)
@@ -159,7 +167,9 @@ def _any_path(equations: Equations, longest: Any, start: Found | None, unwatched
     if traced(equations):
         attempt = jax.jit(attempt)
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, np.False_))
-    tries, path = while_loop(lambda s: (s[0] < 1 + fixed) & (s[1].reached < 1), again, (np.int64(0), blank))
+    tries, path = while_loop(
+        lambda s: (s[0] < 1 + may_detour) & (s[1].reached < 1), again, (np.int64(0), blank)
+    )
     return path, (tries > 1) & (path.reached == 1)
 
 

@@ -24,9 +24,10 @@ _MOST_FORMED, _PRODUCTS = 5_000, 20  # unknowns of a Jacobian that is formed; pr
 def direction_of(problem: Problem, moves: dict[str, Any]) -> Inputs:
     """From the changes in the levels of some fields: parameters, kinds of shock or `TARGET`."""
     still = jax.tree.map(
-        lambda values: zeros(values.shape), (problem.parameters, problem.policy, problem.firms)
+        lambda values: zeros(values.shape),
+        (problem.parameters, problem.policy, problem.firms, problem.closed),
     )
-    parameters, policy, firms = still
+    parameters, policy, firms, closed = still
     changes = {
         kind: move * change_per_unit(kind, problem.get(kind))
         for kind, move in moves.items()
@@ -35,7 +36,7 @@ def direction_of(problem: Problem, moves: dict[str, Any]) -> Inputs:
     goal = problem.goals and moves.get(TARGET, zeros(problem.goals.value.shape))
     return Inputs(
         parameters._replace(**{name: move for name, move in moves.items() if name in parameters._fields}),
-        Position(policy._replace(**changes), firms, goal),
+        Position(policy._replace(**changes), firms, goal, closed),
     )
 
 

@@ -10,9 +10,12 @@ from .structure import Structure
 
 def find_blocs(tables: Ledger) -> tuple[int, ...] | None:
     """Each region's bloc, numbered by first appearance; None if the world is one."""
-    trades = tables.market.any(axis=(0, 2))
-    # All who pay for shipping, and all who supply it, meet in one world market.
     ships = tables.shipping.any(axis=0) | (tables.cif != tables.fob).any(axis=(0, 1, 2))
+    return blocs_among(tables.market.any(axis=(0, 2)), ships)
+
+
+def blocs_among(trades: np.ndarray, ships: np.ndarray) -> tuple[int, ...] | None:
+    """All that `ships`, by paying for shipping or supplying it, meet in one world market."""
     linked = trades | trades.T | np.outer(ships, ships) | np.eye(len(trades), dtype=bool)
     first = np.arange(len(trades))
     while not np.array_equal(first, reached := np.where(linked, first, len(first)).min(axis=1)):

@@ -15,7 +15,7 @@ from .blocs import find_blocs
 from .labels import Groups, ModelLabels
 from .quantities import ECONOMIES
 from .selector import locate
-from .structure import INVESTMENT_RULES, SOURCINGS, SPECIFICATIONS, Structure
+from .structure import DEFICIT_RULES, INVESTMENT_RULES, SOURCINGS, SPECIFICATIONS, Structure
 
 # Each key's default and meaning.
 CHOICES = {
@@ -24,6 +24,7 @@ CHOICES = {
     "sourcing": ("`border`", "`border`, `agent` or `agent-markets`: who chooses among origins"),
     "firm_cap": ("false", "Keep active firms at or below entered ones"),
     "numeraire": ("the world's factors", 'Or a wholesale price: `{ good = "i01", region = "r03" }`'),
+    "deficits": ("`fixed`", "In units of the numeraire; or `share`, of each region's income"),
     "investment": ("the data's", "`rate-of-return`, `fixed-shares` or `fixed-balance`, in the GTAP economy"),
     "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
 }
@@ -103,8 +104,14 @@ def restructure(
         sourcing=choose(settings.get("sourcing", old.sourcing), SOURCINGS, "sourcing"),
         firm_cap=bool(firm_cap),
         numeraire=_numeraire(settings["numeraire"], labels) if "numeraire" in settings else old.numeraire,
+        deficits=choose(settings.get("deficits", old.deficits), DEFICIT_RULES, "deficits"),
         investment=None if old.investment is None else choose(investment, INVESTMENT_RULES, "investment"),
     )
+    if new.economy == "gtap" and new.deficits != "fixed":
+        raise InputError(
+            'deficits: in the GTAP economy they follow `investment`. Leave it out; "fixed-balance" is the '
+            "nearest rule there."
+        )
     if new.economy == "gtap" and new.sourcing != "border":
         raise InputError('sourcing: the GTAP economy has one import composite for all agents. Use "border".')
     if new.joint and new.trade != old.trade and not is_traced(tables.make):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from .arrays import as_numbers, namespace
+from .closing import OPEN, closings, with_closed
 from .edits import Edit
 from .labels import ModelLabels
 from .problem import TARGET, Problem
@@ -163,8 +164,9 @@ def make_plan(
         if sum(slot < len(levels) for slot in shared) > 1:
             raise InputError(f"The size of shock '{targets[shared[0]].name}' is set twice. Drop one.")
 
+    edits, closed_by = closings(edits)
     # Edits that no point can influence are applied now, outside the compiled code.
-    problem, open_slots = benchmark, []
+    problem, open_slots = with_closed(benchmark, closed_by != OPEN, labels), []
     open_edits: list[Edit] = []
     for edit, shared in zip(edits, slots, strict=True):
         if shared or any(edit.field == earlier.field for earlier in open_edits):

@@ -46,6 +46,7 @@ class Problem(NamedTuple):
     blocks: Any = None  # the user's technology and household
     firms: Any = None  # under limited entry, the log change in firms that entry starts from; by industry
     goals: Any = None
+    closed: Any = None  # by link, 1 where it is closed; None if none is
 
     def get(self, field: str) -> Any:
         if field == TARGET:
@@ -93,6 +94,7 @@ class Problem(NamedTuple):
             variable_sigma=departs("nu", 0.0, firms),
             entry="limited" if limited else "free",
             common_inputs=common and not departs("sigma_x", sigma_x[0], list(range(structure.sectors))),
+            elastic_supply=departs("supply_elasticity", 0.0, list(factors)),
             immobile=tuple(factor for factor in factors if departs("mobility", np.inf, [factor])),
         )
 

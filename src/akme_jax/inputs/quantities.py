@@ -139,6 +139,10 @@ class Parameters(NamedTuple):
     return_flexibility: Annotated[
         Any, _of_gtap(("region",), "How fast the expected return falls as capital grows")
     ]
+    supply_elasticity: Annotated[
+        Any,
+        Quantity(("factor", "region"), "Response of a factor's supply to its real price", NOT_NEGATIVE, 0.0),
+    ]
 
 
 def _rate(axes: tuple[str, ...], meaning: str, base: Callable, **more: Any) -> Quantity:
@@ -157,7 +161,10 @@ class Policy(NamedTuple):
         Any, _rate(LINK, "Export tax on the producer value", lambda _, f: (f.producer, f.fob))
     ]
     margin: Annotated[Any, _rate(LINK, "Transport margin on the FOB value", lambda _, f: (f.fob, f.cif))]
-    iceberg: Annotated[Any, _factor(LINK, "Units shipped for each that arrives", lambda _, f: f.cif)]
+    iceberg: Annotated[
+        Any,
+        _factor(LINK, "Units shipped for each that arrives; `to = inf` closes the link", lambda _, f: f.cif),
+    ]
     output_tax: Annotated[
         Any,
         _rate(

@@ -39,11 +39,24 @@ class Effect(NamedTuple):
     after: float | None  # None where a study varies the size
     home_sales: bool = False  # the links include some, since the data does not list them apart
 
+    def record(self) -> dict[str, Any]:
+        """For JSON, which has no infinity."""
+        return {name: "inf" if value == np.inf else value for name, value in self._asdict().items()}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Effect":
+        levels = {name: np.inf for name in ("before", "after") if record.get(name) == "inf"}
+        return cls._make(map((record | levels).get, cls._fields))
+
     def __str__(self) -> str:
         unit, what = SHOCKS[self.kind].unit, "trade" if SHOCKS[self.kind].axes == LINK else "value"
         what += " and home sales" if self.home_sales else ""
         if not self.entries:
             return f"Shock {self.shock} changed nothing."
+
+        if self.after == np.inf:
+            size = f"{what} of {self.covered:,.6g} ({self.share:.1%} of all)"
+            return f"Shock {self.shock} closed links with {size}."
 
         def shown(level: float) -> str:
             return f"{100 * level:.4g}%" if unit == RATE else f"{level:,.6g}"
@@ -131,7 +144,7 @@ def file_notes(benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock])
 
 def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]:
     unit, sizes = SHOCKS[kind].unit, np.ravel(sizes) / (100 if percent else 1)
-    sizes = sizes[sizes != 0]
+    sizes = sizes[(sizes != 0) & np.isfinite(sizes)]
     if operation not in _LARGE[unit] or not sizes.size:
         return []
     typical, largest, limit = np.median(abs(sizes)), sizes[abs(sizes).argmax()], _LARGE[unit][operation]

@@ -74,7 +74,11 @@ class Shock:
             select=Select(kind, intra_regional=bool(intra_regional), **selector),
             operation=given[0],
             # The size of a file shock is the fraction of it that is applied.
-            value=as_numbers(1.0 if file is not None else sizes[given[0]], f"{kind} `{given[0]}`"),
+            value=as_numbers(
+                1.0 if file is not None else sizes[given[0]],
+                f"{kind} `{given[0]}`",
+                infinite=(kind, given[0]) == ("iceberg", "to"),
+            ),
             file=None if file is None else os.fspath(file),
             name=name,
             percent=bool(percent),

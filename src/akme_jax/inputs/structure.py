@@ -12,6 +12,7 @@ from .quantities import QUANTITIES
 SPECIFICATIONS = ("armington", "krugman", "melitz")
 SOURCINGS = ("border", "agent", "agent-markets")
 INVESTMENT_RULES = ("rate-of-return", "fixed-shares", "fixed-balance")
+DEFICIT_RULES = ("fixed", "share")
 ORIGINS = ("home", "imported")
 
 
@@ -40,6 +41,7 @@ class Structure:
     nested: bool = False  # home goods and imports have a nest of their own
     employers: tuple[tuple[int, ...], ...] = ()  # the sectors that use each factor, once `mobility` is set
     swaps: tuple[Swap, ...] = ()
+    deficits: str = "fixed"
     # The GTAP economy.
     economy: str = "akm"
     investment: str | None = None
@@ -50,6 +52,7 @@ class Structure:
     variable_sigma: bool = False
     entry: str = "free"  # or "limited"
     immobile: tuple[int, ...] = ()  # factors
+    elastic_supply: bool = False
     common_inputs: bool = False  # all sectors pay the same for each good, and have one `sigma_x`
     own_blocks: str = ""  # a hash of what the user's blocks compute, where a result is tied to it
 

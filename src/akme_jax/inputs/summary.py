@@ -27,12 +27,13 @@ def summarise(structure: Structure, parameters: Parameters, labels: ModelLabels)
             if structure.economy == "gtap"
             else {}
         ),
+        **({"deficits": structure.deficits} if structure.deficits != "fixed" else {}),
         "trade": "; ".join(groups),
         "sourcing": structure.sourcing,
         **{
             name: _values(structure.stored_axes(name), value, labels)
             for name, value in parameters._asdict().items()
-            if value is not None
+            if value is not None and (name != "supply_elasticity" or is_traced(value) or value.any())
         },
         "firm_cap": str(structure.firm_cap).lower(),
         "numeraire": ("world factor prices" if structure.economy == "gtap" else "world factor income")

@@ -66,6 +66,18 @@ def parameter_conditions(structure: Structure, tables: Ledger, given: Parameters
         ~melitz[:, None, None] | ((given.beta - 1) * given.gamma[:, None, None] < sigma[:, None, None] - 1),
         "A Melitz good needs beta < 1 + (sigma_t - 1) / gamma to have a cutoff. Choose it between 0 and 1.",
     )
+    if structure.economy == "gtap":
+        yield Condition(
+            "cde_expansion",
+            (given.cde_expansion > 0).any(axis=0, keepdims=True),
+            "It is 0 for every good there, so private demand has no utility. Raise it for at least one.",
+        )
+        yield Condition(
+            "supply_elasticity",
+            (np.arange(structure.factors) != structure.capital)[:, None] | (given.supply_elasticity == 0),
+            "In the GTAP economy investment builds capital: follow that with `akme transition`. Give the "
+            'other factors by rules, as in supply_elasticity = [{ factor = "labour", value = 0.5 }].',
+        )
     if given.fixed_cost is not None:
         yield Condition(
             "fixed_cost",
@@ -100,28 +112,57 @@ def _fixed_costs_select(structure: Structure, tables: Ledger, given: Parameters)
     return (given.fixed_cost == 0) | (paid <= given.fixed_cost * firms[..., None, None] * (1 + 1e-9))
 
 
-def policy_conditions(structure: Structure, tables: Ledger, policy: Policy) -> Iterator[Condition]:
+def _substitutes(problem: Problem) -> Iterator[Condition]:
+    if problem.closed is not None:
+        sigma = problem.parameters.sigma_t
+        closed = (problem.closed > 0).any(axis=(1, 2, 3)[: 4 - sigma.ndim])
+        yield Condition(
+            "sigma_t",
+            ~closed | (sigma > 1.001),
+            "A link of this good is closed, and buyers can do without a source only if sigma_t is above 1. "
+            "Raise it, or give the link a finite cost.",
+        )
+
+
+def _balances(problem: Problem) -> Iterator[Condition]:
+    structure, deficits = problem.structure, problem.policy.foreign_savings
+    if deficits is None:
+        return
+    total, whose = bloc_total(deficits, structure), "Foreign savings in its trading bloc"
+    remedy = "Add a shock that brings the sum to zero."
+    if not structure.blocs or structure.deficits == "share":  # which balances each bloc by itself
+        total, whose = deficits.sum() + 0 * deficits, "The world's foreign savings"
+    elif problem.closed is not None:
+        remedy = (
+            'Closed links cannot carry a deficit. Add a [[shock]] with kind = "foreign_savings" and to = 0, '
+            'or set deficits = "share" under [model].'
+        )
+    yield Condition(
+        "foreign_savings",
+        abs(total) <= 1e-9 * problem.tables.factors.sum(),
+        f"{whose} sum to {{:g}}, but one region's deficit is another's surplus. {remedy}",
+        total,
+    )
+
+
+def policy_conditions(problem: Problem) -> Iterator[Condition]:
+    structure, tables, policy = problem.structure, problem.tables, problem.policy
     yield from _ranges(policy)
     used = tables.factors.sum(axis=1) > 0
     yield Condition("endowment", ~used | (policy.endowment > 0), "A factor in use must stay positive.")
     yield Condition(
         "endowment", used | (policy.endowment == 0), "No industry there uses this factor. Leave it at 0."
     )
-    if policy.foreign_savings is not None:
-        total = bloc_total(policy.foreign_savings, structure)
-        whose = "Foreign savings in its trading bloc" if structure.blocs else "The world's foreign savings"
-        yield Condition(
-            "foreign_savings",
-            abs(total) <= 1e-9 * tables.factors.sum(),
-            f"{whose} sum to {{:g}}, but one region's deficit is another's surplus. "
-            "Add a shock that brings the sum to zero.",
-            total,
-        )
+    yield from _balances(problem)
     if is_frozen(policy.margin):
         return
     shipped = tables.shipping.sum() > 0
     if structure.blocs:
-        shipped = (bloc_total(tables.shipping.sum(axis=0), structure) > 0)[None, None, None]
+        supplied = bloc_total(tables.shipping.sum(axis=0), structure)
+        shipped = (supplied > 0)[None, None, None]
+        if problem.closed is not None:  # which may have parted the suppliers, who share all earnings
+            shipped = shipped & (supplied >= (1 - 1e-9) * tables.shipping.sum())[None, None, None]
+            shipped = shipped | (problem.closed > 0)
     yield Condition(
         "margin",
         shipped | (abs(policy.margin) < 1e-12),
@@ -133,7 +174,8 @@ def conditions(problem: Problem) -> list[Condition]:
     checked = Same.fits(problem.parameters)
     return [
         *(() if checked else parameter_conditions(problem.structure, problem.tables, problem.parameters)),
-        *policy_conditions(problem.structure, problem.tables, problem.policy),
+        *_substitutes(problem),
+        *policy_conditions(problem),
     ]
 
 
@@ -165,8 +207,8 @@ def refuse_bad_model(structure: Structure, tables: Ledger, given: Parameters, la
 
 
 def refuse_bad_policy(problem: Problem, labels: ModelLabels) -> None:
-    checks = policy_conditions(problem.structure, problem.tables, problem.policy)
-    _refuse(checks, problem.policy, problem.structure, labels)
+    _refuse(_substitutes(problem), problem.parameters, problem.structure, labels)
+    _refuse(policy_conditions(problem), problem.policy, problem.structure, labels)
 
 
 def _refuse(checks: Iterable[Condition], values: Any, structure: Structure, labels: ModelLabels) -> None:

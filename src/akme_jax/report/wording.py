@@ -121,6 +121,8 @@ def _move(match: re.Match, unit: str, currency: str) -> str:
     scale, after = {RATE: (100, "%" if how == "to" else " percentage points"), FACTOR: (1, "")}.get(
         unit, (1, currency)
     )
+    if value == float("inf"):
+        return "becomes infinite"
     if how == "to":
         return f"is set to {amount(scale * value)}{after}"
     return f"{'falls' if value < 0 else 'rises'} by {amount(scale * abs(value))}{after}"
@@ -130,6 +132,8 @@ def _effect(effect: Effect, currency: str, own_links: bool) -> str:
     if not effect.entries:
         return "That changes nothing."
     unit = SHOCKS[effect.kind].unit
+    if effect.after == float("inf"):
+        return f"That closes links with a value of {amount(effect.covered)}{currency}."
     before, after = (
         f"{amount(100 * level)}%" if unit == RATE else amount(level)
         for level in (effect.before, effect.after or 0.0)
@@ -152,7 +156,7 @@ def _pieces(record: str) -> list[str]:
 
 def _effects(result: xr.Dataset, scenario: str | None) -> list[Effect]:
     listed = json.loads(result.attrs.get("shocks", "[]"))
-    return [Effect(*map(each.get, Effect._fields)) for each in listed if each.get("scenario") == scenario]
+    return [Effect.from_record(each) for each in listed if each.get("scenario") == scenario]
 
 
 def _sentences(result: xr.Dataset, record: str, effects: list[Effect]) -> Iterator[str]:

@@ -66,6 +66,8 @@ def _domestic(s: Solved, d: Any, policy: Policy) -> Terms:
     yield "terms_of_trade", by_region(state.shipping * d.wholesale_price)
     yield "technology", by_region(state.activities.cost * policy.productivity)
     yield "endowment", by_region(state.employment.income * policy.endowment)
+    if state.employment.response is not None:
+        yield "endowment", by_region(state.employment.income * d.employment.response)
     if state.firms.pure_profit is not None:
         yield "pure_profit", by_region(d.firms.pure_profit - state.firms.pure_profit * d.wholesale_price)
     if state.final.saving is None:

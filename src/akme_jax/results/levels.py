@@ -117,27 +117,29 @@ def fixed_cost(s: Solved, home: bool) -> Any:
 @level(LINK, MONEY)
 def rent(s: Solved, home: bool) -> Any:
     """Capacity rent per firm."""
-    return s.on_links(home, lambda on: on.base.fixed_cost * exp(on.price) * (exp(on.state.rent) - 1))
+    return s.on_links(
+        home, lambda on: on.base.fixed_cost * exp(on.price) * (exp(on.state.rent * on.open) - 1)
+    )
 
 
 @level(LINK)
 def cutoff_productivity(s: Solved, home: bool) -> Any:
     """Productivity of the least productive active firm."""
-    return s.on_links(home, lambda on: exp(on.base.cutoff + on.state.cutoff))
+    return s.on_links(home, lambda on: exp(on.base.cutoff + on.state.cutoff) * on.open)
 
 
 @level(LINK)
 def average_productivity(s: Solved, home: bool) -> Any:
     """Productivity of the average active firm."""
     return s.on_links(
-        home, lambda on: exp(on.base.cutoff + on.state.cutoff + on.base.premium + on.market.premium)
+        home, lambda on: exp(on.base.cutoff + on.state.cutoff + on.base.premium + on.market.premium) * on.open
     )
 
 
 @level(LINK)
 def firm_price(s: Solved, home: bool) -> Any:
     """The average firm's price, before wedges."""
-    return s.on_links(home, lambda on: exp(on.base.firm_price + on.state.firm_price))
+    return s.on_links(home, lambda on: exp(on.base.firm_price + on.state.firm_price) * on.open)
 
 
 @level(LINK)
@@ -146,7 +148,7 @@ def firm_quantity(s: Solved, home: bool) -> Any:
 
     def deliveries(on: Any) -> Any:
         per_firm = on.state.quantity - on.state.active_firms - on.base.active_firms
-        return on.links.producer_value * exp(per_firm - on.base.firm_price)
+        return on.links.producer_value * exp(per_firm - on.base.firm_price) * on.open
 
     return s.on_links(home, deliveries)
 

@@ -68,12 +68,16 @@ class OnLinks:
 
     @property
     def alive(self) -> ByLink:
-        return self.links.at_source(take(self.solved.state.firms.alive, self.goods))
+        return self.links.at_source(take(self.solved.state.firms.alive, self.goods)) * self.open
+
+    @property
+    def open(self) -> Any:
+        return 1.0 if self.links.open is None else 1.0 * (self.links.open > 0)
 
     @property
     def capped(self) -> ByLink:
         """A link that sits exactly on the cap can show a rent of rounding error."""
-        return self.state.rent > 1e-12
+        return self.state.rent * self.open > 1e-12
 
     @property
     def price(self) -> ByLink:

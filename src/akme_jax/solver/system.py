@@ -33,7 +33,8 @@ class Linearisation(NamedTuple):
             return lu_solve(factors, jnp.eye(len(block))), sign, jnp.log(abs(diagonal)).sum()
 
         # Not `vmap`: two batched LAPACK calls at once can each wait for ever on the other's threads.
-        return cls(x, *jax.lax.map(invert, blocks), jnp.zeros((len(blocks), 0), bool))
+        inverses, signs, sizes = jax.lax.map(invert, blocks)
+        return cls(x, inverses, signs, sizes, jnp.zeros((len(blocks), 0), bool))
 
 
 class AbstractSystem(eqx.Module):

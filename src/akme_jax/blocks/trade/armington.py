@@ -61,7 +61,7 @@ class Armington(AbstractMarket):
             seller = jnp.exp((1 - self.sigma) * cost)
             quantity = growth - price_index + self.sigma * (price_index - links.wedge - links.iceberg - cost)
             value = weights.market * seller * buyer
-            states.append(LinkState(value, quantity, links.iceberg + cost, zero, zero, zero))
+            states.append(LinkState(value, links.narrowed(quantity), links.iceberg + cost, zero, zero, zero))
             sales += links.by_source(weights.producer, seller, buyer)
             if links.taxed:
                 export_taxes += links.by_source(weights.export_tax, seller, buyer, weights.has_export_tax)
@@ -76,7 +76,7 @@ class Armington(AbstractMarket):
 
 def calibrate_armington(links: tuple[Links, ...], sigma: ByBuyer) -> Armington:
     def weights(some: Links) -> Weights:
-        market = some.share * jnp.exp((1 - sigma) * (some.wedge + some.iceberg))
+        market = some.offered * jnp.exp((1 - sigma) * (some.wedge + some.iceberg))
         parts = [market * part for part in (some.producer, some.export_tax, some.margin, some.tariff)]
         return Weights(market, *parts, some.export_tax.any(), some.margin.any())  # type: ignore[call-arg]
 

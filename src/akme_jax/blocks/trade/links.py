@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 from ...inputs.accounts import Flows
 from ...inputs.arrays import ratio
 from ...inputs.quantities import Policy
-from ..block import BySeller
+from ..block import NONE, BySeller
 
 ByLink = Float[Array, "#good #source #agent #destination"]
 ByBuyer = Float[Array, "#good 1 #agent #destination"]
@@ -48,7 +48,19 @@ class Links(eqx.Module):
     # Where margins are per unit, what each mode adds to them for each unit of its price over the good's.
     modes: Array | None = None
     freight: tuple[Array, ByLink] | None = None  # once carried: each mode's price, and that of the link's mix
+    open: ByLink | None = None  # what is left of a link's weight: 0 once it is closed
     view: str = eqx.field(static=True, default="")
+
+    @property
+    def offered(self) -> ByLink:
+        """The benchmark shares, less those of closed links."""
+        return self.share if self.open is None else self.share * self.open
+
+    def narrowed(self, log_change: ByLink) -> ByLink:
+        """A log change in something that a closed link has none of."""
+        if self.open is None:
+            return log_change
+        return jnp.where(self.open > 0, log_change + jnp.log(jnp.where(self.open > 0, self.open, 1.0)), NONE)
 
     def _on_own_link(self, values: Array, regions: int, own: bool) -> Array:
         """The values, with derivatives only on each region's link to itself, or only on the others."""

@@ -75,9 +75,11 @@ class Monopolistic(AbstractMarket):
                 selection, rent = self._select(which, coverage, slope, unknowns, residuals)
                 cutoff = -selection / self.gamma
                 share, price = share + slope * selection, price - cutoff
-            shares.append(links.share * jnp.exp(share))
-            quantity = share + growth - links.wedge - price
-            states.append(LinkState(zero, quantity, price, entrants + selection, cutoff, rent))
+            shares.append(links.offered * jnp.exp(share))
+            quantity, active = map(
+                links.narrowed, (share + growth - links.wedge - price, entrants + selection)
+            )
+            states.append(LinkState(zero, quantity, price, active, cutoff, rent))
 
         # Dividing by the sum, which is 1 at the solution, keeps the accounts balanced on the way there.
         buys = self.benchmark_spending > 0
@@ -128,6 +130,10 @@ class Monopolistic(AbstractMarket):
             sold = firms.pool(links.producer_value, True)
             weights = ratio(links.producer_value, sold)
             mean_slope = firms.pool(weights * slope, True)
+            if links.open is not None:  # a link that is closed to some agents loses their custom
+                weights *= ratio(
+                    links.open, links.open.max(axis=2, keepdims=True, where=weights > 0, initial=0), 1.0
+                )
             covered = firms.pool(weights * jnp.exp(coverage + (slope - mean_slope) * guess), True)
             coverage, slope = jnp.log(jnp.where(sold > 0, covered, 1.0)), mean_slope
         selection = free = coverage / (1 - slope)

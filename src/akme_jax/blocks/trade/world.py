@@ -1,5 +1,6 @@
 """World trade: a market for each specification, and two where home goods have a nest apart from imports."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -82,7 +83,10 @@ class Trade(AbstractBlock):
     def calibrated(cls, setting: Setting) -> "Trade":
         structure = setting.structure
         markets: dict[str, AbstractMarket] = {}
-        links = {name: _links(setting, goods) for name, goods in structure.goods.items()}
+        links = {
+            name: _closing(_links(setting, goods), setting.closed, goods)
+            for name, goods in structure.goods.items()
+        }
         for name, (specification, goods, origin) in desks(structure).items():
             every = links[specification]
             own = (every[1 - origin],) if structure.nested else every
@@ -138,6 +142,13 @@ class Trade(AbstractBlock):
         return TradeState(
             quotes, states, sales, profit, tariffs.sum(axis=0), export_taxes.sum(axis=0), margins, residuals
         )
+
+
+def _closing(links: tuple[Links, ...], closed: Array | None, goods: tuple[int, ...]) -> tuple[Links, ...]:
+    """The cube leaves more of the way for the last of a link's trade, which matters most to its buyer."""
+    if closed is None:
+        return links
+    return dataclasses.replace(links[0], open=(1 - take(closed, goods)) ** 3), *links[1:]
 
 
 def _links(setting: Setting, goods: tuple[int, ...]) -> tuple[Links, ...]:

@@ -127,9 +127,18 @@ def opening(sheet: Sheet) -> str:
 
 
 def from_frame(name: str, frame: Any) -> Sheet:
-    """A pandas frame, whose named index levels count as columns. Rows are numbered as in `iloc`."""
+    """A pandas frame, whose named index levels count as columns. Rows are numbered as in `iloc`.
+
+    A series or an xarray array is the column `value`.
+    """
+    if hasattr(frame, "data_vars"):  # an xarray dataset
+        frame = frame.to_dataframe()[list(frame.data_vars)]
+    if hasattr(frame, "to_series") and hasattr(frame, "dims"):
+        frame = frame.to_series()
+    if hasattr(frame, "to_frame"):
+        frame = frame.to_frame("value")
     if not hasattr(frame, "itertuples"):
-        raise InputError(f"{name}: is a {type(frame).__name__}. Pass a pandas DataFrame.")
+        raise InputError(f"{name}: is a {type(frame).__name__}. Pass a pandas DataFrame or an xarray array.")
     levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
     frame = frame.reset_index(level=levels) if levels else frame
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)

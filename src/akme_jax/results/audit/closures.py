@@ -7,7 +7,7 @@ import numpy as np
 from ...inputs import accounts
 from ...inputs.blocs import membership
 from ...inputs.quantities import INDUSTRY
-from .algebra import Books, Check, gap, nest, root
+from .algebra import Books, Check, gap, nest, power_mean, root
 from .industries import Composites, owners_prices
 from .trade import Takings
 
@@ -29,14 +29,32 @@ def papers(books: Books, takings: Takings, bought: Composites) -> Iterator[Check
     taxes = (policy.output_tax / (1 + policy.output_tax) * now["wholesale_price"] * now["output"]).sum(axis=0)
     price = bought.price if structure.nested else now["composite_price"]
     spending = (price[:, -1] * now["final_use"]).sum(axis=0)
-    yield Check(
-        "income_balance",
-        "DP 525 (17)",
-        _REGION,
-        gap(spending, earnings + taxes + takings.income + policy.foreign_savings),
-    )
-    member = membership(structure)
+    income, member = earnings + taxes + takings.income, membership(structure)
+    wanted = income + policy.foreign_savings
+    if structure.deficits == "share":
+        earned = tables.use[:, -1].sum(axis=0) - books.before.foreign_savings
+        wanted = income * (1 + policy.foreign_savings / earned)
+        wanted *= (member @ income / (member @ wanted)) @ member
+    yield Check("income_balance", "DP 525 (17)", _REGION, gap(spending, wanted))
     yield _numeraire(books, member @ earnings / (member @ tables.factors.sum(axis=(0, 1))))
+
+
+def with_supply(books: Books, bought: Composites, is_ces: bool) -> Books:
+    """The books with each endowment as it has responded to its real price."""
+    (structure, tables, given), now = books.problem[:3], books.now
+    if not structure.elastic_supply:
+        return books
+    values = accounts.final_demand(tables)[:, 0]
+    if structure.economy == "gtap":
+        prices = bought.price[:, -3]
+        spent = values * prices * np.nan_to_num(bought.quantity[:, -3])  # type: ignore[index]
+        living = np.prod(prices ** ((values / values.sum(axis=0) + spent / spent.sum(axis=0)) / 2), axis=0)
+    elif is_ces:
+        living = power_mean(values, bought.price[:, -1], 1 - given.sigma_c)
+    else:
+        living = now["spending"] / (values.sum(axis=0) + now["ev"])
+    supplied = books.policy.endowment * (now["factor_price"] / living) ** given.supply_elasticity
+    return books._replace(policy=books.policy._replace(endowment=supplied))
 
 
 def ces_household(books: Books, bought: Composites) -> Iterator[Check]:

@@ -86,7 +86,8 @@ def trade(books: Books) -> Takings:
     new, old, checks = _Links(structure, now), _Links(structure, then), []
     flows, home = trade_by_buyer(tables, structure.sourcing)
     data = new.join(flows.market, home)
-    exists, buys = data > 0, data.sum(axis=1) > 0
+    closed = new.join(np.isinf(policy.iceberg), False) > 0
+    exists, buys = (data > 0) & ~closed, data.sum(axis=1) > 0
     firms, melitz = (
         structure.uses(*names)[:, None, None, None] for names in (("krugman", "melitz"), ("melitz",))
     )
@@ -96,7 +97,10 @@ def trade(books: Books) -> Takings:
     tariff, margin, export_tax = (
         new.join(rate, 0.0) for rate in (policy.tariff, by_mode.sum(axis=0), policy.export_tax)
     )
-    iceberg, wedge = new.join(policy.iceberg, 1.0), (1 + tariff) * (1 + margin) * (1 + export_tax)
+    iceberg, wedge = (
+        new.join(np.nan_to_num(policy.iceberg, posinf=1.0), 1.0),
+        (1 + tariff) * (1 + margin) * (1 + export_tax),
+    )
     count, price, quantity = new["active_firms"], new["firm_price"], new["firm_quantity"]
     cost, average, cutoff = new["wholesale_price"], new["average_productivity"], new["cutoff_productivity"]
     revenue, alive = count * price * quantity, exists & (count > 0)
@@ -113,12 +117,15 @@ def trade(books: Books) -> Takings:
         LINK,
         gap(old_price * old["active_firms"] * old["firm_quantity"], data),
     )
+    if problem.closed is not None:
+        check("closed_links", "No flow", LINK, gap(count * quantity, 0.0, closed))
     check("weights_sum_to_one", "DP 465 (39)", BUYER, gap(old["weight"].sum(axis=1), 1.0, buys))
 
     # Armington goods, whose elasticity may be 0 or 1, are checked relative to the benchmark.
     demand, rho = new.demand(), (sigma - 1) / sigma
     relative = (
-        np.moveaxis(x, 1, 0) for x in (data, quantity / old["firm_quantity"], wedge * price / old_price)
+        np.moveaxis(x, 1, 0)
+        for x in (data, quantity / old["firm_quantity"], np.where(closed, np.inf, wedge * price / old_price))
     )
     armington = nest(*relative, sigma_t)  # type: ignore[call-arg]
     terms = np.where(alive, old["weight"] * count ** ((beta + sigma - 1) / sigma) * quantity**rho, 0.0)

@@ -27,15 +27,18 @@ def read_table(name: str, entry: Any, layout: Layout, may_be_empty: Sequence[str
     else:
         sheet = entry if isinstance(entry, Sheet) else from_frame(f"frame '{name}'", entry)
         rows = parse_rows(sheet, labels=keys, numbers=values, blank=blank)
+    refuse_empty_labels(rows, not isinstance(entry, Path | Sheet), may_be_empty)
+    return rows
+
+
+def refuse_empty_labels(rows: Rows, framed: bool, may_be_empty: Sequence[str] = ()) -> None:
     for column, cells in rows.labels.items():
         if column not in may_be_empty and "" in cells:
-            framed = not isinstance(entry, Path | Sheet)
             hint = " (pandas reads NA as empty unless keep_default_na=False)" if framed else ""
             raise InputError(
                 f"{rows.place(cells.index(''))}: the {column} is empty{hint}. "
                 "Give every row its labels, and remove totals."
             )
-    return rows
 
 
 def positions(rows: Rows, column: str, known: Sequence[str]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..sheets import Sheet
 from ..text import Rows
 from .about import ABOUT, read_about
 from .detail import DETAIL_TABLES, read_detail
+from .flows import flows_in
 from .long import Layout, positions, read_table, scatter
 
 __all__ = [
@@ -68,11 +70,13 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
         if name in found:
             raise InputError(f"{place}: holds the table '{name}' twice. Remove one.")
         if name in LAYOUTS or name in OPTIONAL:
-            found[name] = entry
+            found[name] = Path(entry) if isinstance(entry, str) else entry
         elif isinstance(entry, Path | Sheet):
             others.append((title, entry))
         else:
             raise InputError(f"{place}: unknown table '{title}'. {suggest(title, [*LAYOUTS, *OPTIONAL])}")
+    if set(found) - {"elasticities", ABOUT} == {"trade"} and (data := _flows_alone(found)):
+        return read_about(found[ABOUT], data) if ABOUT in found else data
     for name in _REQUIRED:
         if name not in found:
             present = ", ".join([*found, *(title for title, _ in others)][:12]) or "nothing"
@@ -88,6 +92,15 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
         notes.append(f"Not read, as no table has such a name: {', '.join(skipped)}.")
     data = read_detail(place, found, _assemble(place, tables, tuple(notes)))
     return read_about(found[ABOUT], data) if ABOUT in found else data
+
+
+def _flows_alone(found: Mapping[str, Any]) -> Benchmark | None:
+    trade = found["trade"]
+    data = flows_in(trade, str(trade) if isinstance(trade, Path) else "frame 'trade'")
+    if data is None or "elasticities" not in found:
+        return data
+    given = scatter(_read("elasticities", found["elasticities"]), ("sector",), data.labels, math.nan)
+    return replace(data, elasticities=data.elasticities | given)
 
 
 def _read(name: str, entry: Any) -> Rows:

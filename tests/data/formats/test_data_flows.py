@@ -1,0 +1,110 @@
+"""One table of flows, in each form that people keep it."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+import akme_jax as akme
+
+REGIONS, VALUES = ["A", "B", "C"], np.array([[50.0, 2.5, 3], [4, 60, 0], [7, 8, 90]])
+ARRAY = xr.DataArray(VALUES, {"exporter": REGIONS, "importer": REGIONS})
+MATRIX, LONG = pd.DataFrame(VALUES, REGIONS, REGIONS), ARRAY.to_dataframe("trade").reset_index()
+SQUARE = ",A,B,C\nA,50,2.5,3\nB,4,60,0\nC,7,8,90\n"
+
+
+def flows(data):
+    order = [data.regions.index(region) for region in REGIONS]
+    return data.tables.market[:, :, 0][:, order][:, :, order]
+
+
+def saved(folder, text, name="flows.csv"):
+    (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        LONG,
+        LONG[::-1].rename(columns={"exporter": "Source", "importer": "Destination"}),
+        LONG.assign(year=2000, distance=1.0),
+        LONG[LONG.trade > 0].set_index(["exporter", "importer"]).trade,
+        MATRIX,
+        MATRIX[::-1].rename_axis(index="exporter", columns="importer"),
+        MATRIX.T.rename_axis(index="importer"),
+        ARRAY,
+        ARRAY.T,
+        ARRAY.to_dataset(name="x"),
+        {"trade": LONG},
+    ],
+)
+def test_in_memory(source):
+    data = akme.load(source)
+    assert_array_equal(flows(data)[0], VALUES)
+    assert_array_equal(data.tables.factors.sum(axis=(0, 1)), data.tables.market.sum(axis=(0, 2, 3)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LONG.to_csv(),
+        "Trade in 2000\n\n" + LONG.to_csv(index=False, sep=";", decimal=","),
+        LONG.to_csv(index=False, sep="\t").encode("utf-16"),
+        gzip.compress(LONG.to_csv(index=False).encode()),
+        SQUARE,
+        SQUARE[1:],
+        "from / to" + SQUARE.replace(",", ";").replace(".", ","),
+    ],
+)
+def test_in_a_file(tmp_path, text):
+    assert_array_equal(flows(akme.load(saved(tmp_path, text)))[0], VALUES)
+    assert_array_equal(flows(akme.load(tmp_path))[0], VALUES)
+
+
+def test_with_goods_and_their_elasticities(tmp_path):
+    both = xr.concat([ARRAY, 2 * ARRAY], pd.Index(["x", "y"], name="sector"))
+    stacked = both.to_series().unstack("importer")
+    stacked.to_excel(tmp_path / "flows.xlsx", merge_cells=False)
+    given = {"trade": both, "elasticities": pd.DataFrame({"sector": ["y", "x"], "sigma_t": [3.0, 5.0]})}
+    for source in (both, stacked, saved(tmp_path, stacked.to_csv()), tmp_path / "flows.xlsx", given):
+        assert_array_equal(flows(data := akme.load(source)), both)
+    assert_array_equal(akme.Model(data).parameters.sigma_t, [5, 3])
+
+
+def test_the_other_tables_as_arrays():
+    labels = {"good": ["x"], "agent": ["final"], "region": REGIONS}
+    use = xr.DataArray(VALUES.sum(axis=0)[None, None], labels)
+    factors = xr.DataArray(
+        VALUES.sum(axis=1)[None, None], {"factor": ["l"], "sector": ["x"], "region": REGIONS}
+    )
+    trade = ARRAY.rename(exporter="source", importer="destination").expand_dims(good=["x"])
+    assert akme.load({"trade": trade, "use": use, "factors": factors}).factors == ("l",)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (LONG[LONG.exporter != LONG.importer].to_csv(), "no home sales.*gross output less its exports"),
+        (",A,B\nA,,2\nB,4,\n", "no home sales"),
+        (SQUARE.replace("2.5", ""), "line 2.*missing"),
+        (SQUARE.replace("2.5", "-2.5"), "line 2: the flow is negative"),
+        (SQUARE.replace("\nC,", "\nD,"), "'C' has a column but no row"),
+        (SQUARE.replace(",0\n", "\n"), "line 3: has 2 values for 3 regions"),
+        (LONG.to_csv(index=False) + "A,B,1\n", "line 11: duplicate of line 3"),
+        (LONG.to_csv(index=False) + "A,World,1\n", "line 11: the destination 'World' looks like a total"),
+        (LONG.to_csv(index=False) + "A,Bb,1\n", "Bb sells nothing.*spelling"),
+        (LONG.rename(columns={"trade": "usd"}).assign(tons=1).to_csv(), "one column of values.*usd, tons"),
+        ("exporter,importer,trade\n", "only a header"),
+    ],
+)
+def test_mistakes_are_named(tmp_path, text, words):
+    with pytest.raises(akme.InputError, match=f"flows.csv.*{words}"):
+        akme.load(saved(tmp_path, text))
+
+
+def test_some_missing_home_sales_are_a_warning():
+    assert any("Warning: there are no home sales in A" in note for note in akme.load(LONG[1:]).notes)
