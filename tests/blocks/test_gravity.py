@@ -171,7 +171,7 @@ class TestDeficitShares:
         )
 
     def test_no_real_result_depends_on_the_numeraire(self):
-        one, other = paper(deficits="share"), paper(deficits="share", numeraire=None)
+        one, other = paper(deficits="share"), paper(deficits="share").replace(numeraire=None)
         assert_allclose(quietly(one, scenario(3)).ev, quietly(other, scenario(3)).ev, rtol=1e-8)
         assert passes(one, scenario(3))
 

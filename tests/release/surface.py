@@ -302,7 +302,7 @@ if __name__ == "__main__":
     record = Path(sys.argv[1])
     answers = json.loads(record.read_text()) if record.exists() else {}
     for each_use in USES:
-        if each_use.__name__ not in answers and each_use.__name__ in (sys.argv[2:] or globals()):
+        if each_use.__name__ not in answers and each_use.__name__ in (sys.argv[2:] or [each_use.__name__]):
             with tempfile.TemporaryDirectory() as scratch:
                 answers[each_use.__name__] = found_by(each_use, Path(scratch))
             record.write_text(json.dumps(answers) + "\n")

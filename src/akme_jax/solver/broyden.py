@@ -110,6 +110,7 @@ def broyden(
         """A step; or, once no lane is active, a last look halfway between the guess and the root."""
         last, (steps, scales, taken), halfway = state.found, state.history, ~state.active.any()
         residual, read = evaluate(jnp.where(halfway, (guess + last.x) / 2, last.x))
+        residual = lax.optimization_barrier(residual)  # or XLA works it out anew for each of its uses
         error = jnp.where(jnp.isfinite(residual.sum(axis=0)), jnp.abs(residual).max(axis=0), jnp.inf)
         plain = -inverse(residual)
         z, previous = _updated(state.history, plain), jnp.maximum(taken - 1, 0)
@@ -142,9 +143,8 @@ def broyden(
         return _State(found, history, first_step, active, active.any() | to_look)
 
     zeros = jnp.zeros(guess.shape[1:])
-    history = _History(
-        jnp.zeros((depth + 2, *guess.shape)), jnp.zeros((depth + 2, *zeros.shape)), jnp.array(0)
-    )
+    steps, scales = jnp.zeros((depth + 2, *guess.shape)), jnp.zeros((depth + 2, *zeros.shape))
+    history = _History(steps, scales, jnp.array(0))
     first = Iteration(guess, guess, zeros + jnp.inf, zeros, zeros, zeros + 1, unread)
     return lax.while_loop(
         lambda state: state.unfinished, advance, _State(first, history, guess, zeros == 0, jnp.array(True))
