@@ -18,7 +18,7 @@ def over(a: np.ndarray, b: np.ndarray, fill: float = 0.0) -> np.ndarray:
 
 
 def made_up(regions: int, sectors: int) -> akme.Benchmark:
-    """A synthetic economy with its trade taxes removed, and the margins on trade."""
+    """A synthetic economy without its taxes and margins on trade."""
     data = akme.synthetic(regions, sectors, factors=1)
     model = akme.Model(data, sigma_z=1.0, sigma_y=1.0, sigma_x=1.0)
     return akme.solve(
