@@ -12,6 +12,7 @@ from economies import quietly
 
 import akme_jax as akme
 from akme_jax.inputs.quantities import LINK, SHOCKS
+from akme_jax.inputs.selector import as_select
 
 # For each kind of shock: the entries, the operation, and a size.
 SHOCKED = {
@@ -83,19 +84,20 @@ class Trial:
         return akme.Model(_data(self.economy, self.size), **self.settings)
 
     @property
-    def variety_is_fixed(self):
-        return self.theory == "armington" or (self.theory, self.entry) == ("krugman", "fixed")
-
-    @property
     def parameter(self):
         """One that matters under this theory, and two values that are not the model's own."""
-        return ("sigma_t[good=i02]", 2.5, 3.5) if self.variety_is_fixed else ("beta", 0.1, 0.45)
+        if self.theory == "armington":
+            return "sigma_t[good=i02]", 2.5, 3.5
+        if (self.theory, self.entry) == ("krugman", "fixed"):  # where variety cannot change
+            return "sigma_x[sector=i02]", 0.5, 2.5
+        return "beta", 0.1, 0.45
 
     def at(self, value):
         """The model with that parameter at a value."""
-        if self.variety_is_fixed:
-            return self.model.replace(sigma_t=[{"good": "i02", "value": value}])
-        return self.model.replace(beta=value)
+        select = as_select(self.parameter[0])
+        return self.model.replace(
+            **{select.name: [dict(select.where) | {"value": value}] if select.where else value}
+        )
 
     @property
     def selector(self):

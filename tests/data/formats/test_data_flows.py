@@ -57,6 +57,7 @@ def test_in_memory(source):
         gzip.compress(LONG.to_csv(index=False).encode()),
         SQUARE,
         SQUARE[1:],
+        MATRIX.assign(exporter=REGIONS, remarks="none").to_csv(index=False),
         "from / to" + SQUARE.replace(",", ";").replace(".", ","),
     ],
 )
@@ -93,7 +94,7 @@ def test_the_other_tables_as_arrays():
         (SQUARE.replace("2.5", ""), "line 2.*missing"),
         (SQUARE.replace("2.5", "-2.5"), "line 2: the flow is negative"),
         (SQUARE.replace("\nC,", "\nD,"), "'C' has a column but no row"),
-        (SQUARE.replace(",0\n", "\n"), "line 3: has 2 values for 3 regions"),
+        (SQUARE.replace(",0\n", "\n"), "line 3: has 3 of the header's 4 cells"),
         (LONG.to_csv(index=False) + "A,B,1\n", "line 11: duplicate of line 3"),
         (LONG.to_csv(index=False) + "A,World,1\n", "line 11: the destination 'World' looks like a total"),
         (LONG.to_csv(index=False) + "A,Bb,1\n", "Bb sells nothing.*spelling"),

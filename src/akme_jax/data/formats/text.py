@@ -31,7 +31,7 @@ from .sheets import (
 __all__ = ["Rows", "parse_rows", "read_rows", "read_text", "rows_from"]
 
 _LARGE = 200_000  # characters, from which NumPy's parser is worth trying
-_REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")  # columns to skip
+REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")  # columns to skip
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def _header(sheet: Sheet, head: list[Record], allowed: Sequence[str]) -> tuple[i
         if not cell or (position == 0 and cell == "Unnamed: 0"):
             continue
         name = cell if cell in allowed else by_folded.get(cell.casefold())
-        if name is None and cell.casefold() in _REMARKS:
+        if name is None and cell.casefold() in REMARKS:
             continue
         if name is None:
             raise InputError(f"{sheet.place(line)}: unknown column '{cell[:60]}'. {suggest(cell, allowed)}")
@@ -125,7 +125,7 @@ def _check_shape(sheet: Sheet, header: Sequence[Any], columns: dict[str, int], b
             named.add(0)
     needed = max(named) + 1
     complete = len(named) == needed
-    named |= {position for position, cell in enumerate(header) if fold(cell) in _REMARKS}
+    named |= {position for position, cell in enumerate(header) if fold(cell) in REMARKS}
     for line, cells in body:
         if complete and len(cells) == needed:
             continue

@@ -53,7 +53,8 @@ def _body(sheet: Sheet, records: Iterator[Record]) -> tuple[int, list[str], Iter
     if _score(head[at][1]) < 2:
         raise InputError(
             f"{sheet.name}: is not an MRIO table, which has REGION_SECTOR labels along its top and down its "
-            "side. For the table format, name the folder that holds trade.csv, use.csv and factors.csv."
+            "side. A table of flows needs the columns source, destination and value. For the table format, "
+            "name the folder that holds trade.csv, use.csv and factors.csv."
         )
     top, header = head[at][0], [clean(cell) for cell in head[at][1]]
     while not header[-1]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...limits import check_sizes
 from ..cells import clean, fold
 from ..decoding import decode, read_bytes
 from ..sheets import SEPARATORS, Record, Sheet, from_frame, split
-from ..text import Rows, parse_rows
+from ..text import REMARKS, Rows, parse_rows
 from .long import refuse_empty_labels, scatter
 
 _KEYS = ("good", "source", "destination")
@@ -24,8 +24,18 @@ _VALUES = ("value", "trade", "flow", "flows")
 _OF_OTHER_TABLES = {"agent", "producer", "fob", "cif", "market", "to", "add", "scale", "scale_power"}
 _TOTAL = re.compile(r"(grand |world )?total|sum|world|all")
 _ONE_GOOD, _FACTOR = "goods", "labour"
-_HEAD = 50  # records, among which the header is sought
+_HEAD, _MOST_TITLES = 50, 10  # records among which a header is sought, and those above a matrix
 _HOME = "Add each region's sales to itself: its gross output less its exports."
+
+
+class _Matrix(NamedTuple):
+    """The positions of a square table's columns."""
+
+    good: int | None
+    label: int
+    by_importer: bool
+    regions: dict[int, str]
+    width: int
 
 
 def is_in_memory(source: Any) -> bool:
@@ -54,8 +64,8 @@ def flows_in(entry: Any, place: str) -> Benchmark | None:
                 if _OF_OTHER_TABLES & set(map(fold, header)):
                     return None
                 return _economy(*_long(sheet, (line, header), chain(head[at + 1 :], records)))
-            if keys := _label_columns(header, head[at + 1 :]):
-                return _economy(*_square(sheet, (line, header), keys, [*head[at + 1 :], *records]))
+            if at < _MOST_TITLES and (matrix := _matrix_columns(header, head[at + 1 :])):
+                return _economy(*_square(sheet, (line, header), matrix, [*head[at + 1 :], *records]))
     return None
 
 
@@ -76,53 +86,55 @@ def _long(sheet: Sheet, header: Record, body: Any) -> tuple[Rows, list[str]]:
     return parse_rows(renamed, labels=_KEYS, numbers=["value"]), notes
 
 
-def _label_columns(header: Sequence[Any], below: list[Record]) -> int:
-    """How many columns of labels lead a matrix under this header: 1, or 2 with goods; 0 if it is none."""
+def _matrix_columns(header: Sequence[Any], below: list[Record]) -> _Matrix | None:
+    """None unless the rows below are mostly labelled with the header's own regions."""
     if not below:
-        return 0
-    keys = 2 if _COLUMNS.get(fold(header[0])) == "good" else 1
-    header = [""] * (len(below[0][1]) - len(header) == 1) + list(header)  # R leaves the corner out
-    columns = [name for name in map(fold, header[keys:]) if name]
-    rows = [fold(cells[keys - 1]) for _, cells in below if len(cells) > keys]
+        return None
+    corner_left_out = len(below[0][1]) - len(header) == 1  # as R writes it
+    names = [""] * corner_left_out + [clean(cell) for cell in header]
+    roles = {_COLUMNS[name.casefold()]: at for at, name in enumerate(names) if name.casefold() in _COLUMNS}
+    good = roles.get("good")
+    label = roles.get("source", roles.get("destination", int(good == 0)))
+    regions = {
+        at: name
+        for at, name in enumerate(names)
+        if name and at not in (good, label) and name.casefold() not in REMARKS
+    }
+    columns = {name.casefold() for name in regions.values()}
+    rows = {fold(cells[label]) for _, cells in below if len(cells) > label}
     prefixes = {name.partition("_")[0] for name in columns}
-    is_mrio = len(prefixes) < len(columns) and sum("_" in name for name in columns) > 0.8 * len(columns)
-    matched = len(set(rows) & set(columns))
-    return keys if matched >= max(2, 0.6 * len(set(rows))) and not is_mrio else 0
+    industries = len(prefixes) < len(columns) and sum("_" in name for name in columns) > 0.8 * len(columns)
+    if industries or len(columns) < len(regions) or len(rows & columns) < max(2, 0.6 * len(rows)):
+        return None  # among them the layouts of MRIO tables
+    return _Matrix(good, label, "destination" in roles, regions, len(names))
 
 
-def _square(sheet: Sheet, header: Record, keys: int, body: list[Record]) -> tuple[Rows, list[str]]:
-    line, cells = header
-    regions = [clean(cell) for cell in [""] * (len(body[0][1]) - len(cells) == 1) + list(cells)][keys:]
-    regions = regions[: max(at for at, name in enumerate(regions) if name) + 1]
-    rows = {fold(row[keys - 1]): clean(row[keys - 1]) for _, row in body if len(row) >= keys}
-    columns = {fold(name): name for name in regions}
+def _square(sheet: Sheet, header: Record, matrix: _Matrix, body: list[Record]) -> tuple[Rows, list[str]]:
+    line, (good, label, by_importer, regions, width) = header[0], matrix
+    for number, row in body:
+        if (len(row) <= max(regions) and sheet.separator) or any(map(clean, row[width:])):
+            raise InputError(
+                f"{sheet.place(number)}: has {len(row)} of the header's {width} cells. Complete the row."
+            )
+    body = [(number, [*row, *[None] * (width - len(row))]) for number, row in body]
+    rows = {fold(row[label]): clean(row[label]) for _, row in body}
+    columns = {name.casefold(): name for name in regions.values()}
     for key in sorted(rows.keys() ^ columns.keys()):
         has, lacks = ("row", "column") if key in rows else ("column", "row")
         raise InputError(
             f"{sheet.place(line)}: '{(rows | columns)[key]}' has a {has} but no {lacks}. A matrix of flows "
             "lists the same regions on both sides. Add it, check its spelling, or remove it if it is a total."
         )
-    records: list[Record] = [(line, [*_KEYS[2 - keys :], "value"])]
+    sides = ["destination", "source"] if by_importer else ["source", "destination"]
+    records: list[Record] = [(line, [*sides, "value", "good"])]
     for number, row in body:
-        if len(row) < keys + len(regions) and sheet.separator or any(map(clean, row[keys + len(regions) :])):
-            raise InputError(
-                f"{sheet.place(number)}: has {len(row) - keys} values for {len(regions)} regions. Give one "
-                "for each."
-            )
-        values = [*row[keys:], *[None] * len(regions)]
-        for region, value in zip(regions, values, strict=False):
-            no_home_sales = not clean(value) and fold(region) == fold(row[keys - 1])
-            records.append((number, [*row[:keys], region, "0" if no_home_sales else value]))
-    found = parse_rows(
-        Sheet(sheet.name, records, sheet.separator, sheet.notes), labels=_KEYS, numbers=["value"]
-    )
-    if keys and _COLUMNS.get(fold(cells[keys - 1])) == "destination":
-        found.labels["source"], found.labels["destination"] = (
-            found.labels["destination"],
-            found.labels["source"],
-        )
-        return found, ["The matrix was read with importers as rows and exporters as columns."]
-    return found, ["The matrix was read with exporters as rows and importers as columns."]
+        for at, region in regions.items():
+            no_home_sales = not clean(row[at]) and region.casefold() == fold(row[label])
+            value = "0" if no_home_sales else row[at]
+            records.append((number, [row[label], region, value, _ONE_GOOD if good is None else row[good]]))
+    long = Sheet(sheet.name, records, sheet.separator, sheet.notes)
+    note = f"The matrix was read with {'importers' if by_importer else 'exporters'} as rows."
+    return parse_rows(long, labels=_KEYS, numbers=["value"]), [note]
 
 
 def _spelled(*columns: Sequence[str]) -> tuple[str, ...]:
