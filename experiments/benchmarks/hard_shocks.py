@@ -12,6 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import akme_jax as akme
+from akme_jax.analysis.decompose import part_way
+from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.search import find
 
 _STAGES = 40
 
@@ -34,13 +37,25 @@ def random_shocks(rng: np.random.Generator, data: akme.Benchmark, with_firms: li
     return kinds[rng.integers(len(kinds))]
 
 
+def is_parabolic(model: akme.Model, shocks: list[akme.Shock]) -> bool:
+    """Whether a failed path ends as a true fold does, where the root moves with the square root of the shock.
+
+    From four times as far back, it has then moved twice as much, and not four times.
+    """
+    problem = Case.of(model, shocks).problem
+    end = find(problem).diagnostics
+    fastest = abs(end.velocity).argmax()
+    near, far = (find(part_way(problem, float(end.reached) * share)).x[fastest] for share in (0.99, 0.96))
+    return bool(abs(end.x[fastest] - far) < 3 * abs(end.x[fastest] - near))
+
+
 def trial(model: akme.Model, shocks: list[akme.Shock]) -> list[str]:
     result = akme.solve(model, shocks)
     careful = akme.solve(model, shocks, stages=_STAGES)
     if not result.converged:
         named = "of the shock" in result.message and np.isnan(result.ev).all()
         kind = akme.Status(int(result.status)).name.lower() if named else "undiagnosed"
-        return [kind] + ["missed"] * bool(careful.converged)
+        return [kind] + ["missed"] * bool(careful.converged) + ["parabolic"] * is_parabolic(model, shocks)
     same = np.allclose(result.welfare_pct, careful.welfare_pct, rtol=1e-5, atol=1e-6)
     sound = float(akme.audit(model, shocks).residual.max(skipna=False)) < 1e-8
     return ["solved"] + ["wrong"] * (not (same and sound)) + ["exit"] * bool(np.any(result.exited))
@@ -86,7 +101,7 @@ if __name__ == "__main__":
     )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", akme.ModelWarning)
-    columns = ("solved", "exit", "fold", "stalled", "missed", "undiagnosed", "wrong")
+    columns = ("solved", "exit", "fold", "stalled", "parabolic", "missed", "undiagnosed", "wrong")
     print(f"| Economy | Shocks | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 2)}")
     economies = models(arguments.data)
     counts = np.diff(

@@ -189,9 +189,15 @@ def updated(trial):
     if trial.theory != "armington" and trial.entry != "free":
         assert any("further shocks will not end where one joint shock does" in note for note in middle.notes)
         return
-    second = quietly(akme.Model(middle, **trial.settings), trial.shock()).check()
+    again = trial.shock(name=None)
+    if (trial.rule, trial.kind) == (
+        "deficit_shares",
+        "foreign_savings",
+    ):  # which is at each benchmark's income
+        again = akme.Shock("foreign_savings", to=0.0)
+    second = quietly(akme.Model(middle, **trial.settings), again).check()
     moved = [as_shock(f"tariff{QUOTA}", to=first.instrument[0]) for _ in trial.targets]
-    whole = quietly(trial.model, [trial.shock(), trial.shock(name=None), *trial.embargo, *moved]).check()
+    whole = quietly(trial.model, [trial.shock(), again, *trial.embargo, *moved]).check()
     agree((100 + first.output_pct) * (100 + second.output_pct) / 100 - 100, whole.output_pct)
 
 

@@ -57,7 +57,7 @@ def _channels(equations: Equations, x: Vector, step: Position, dx: Vector) -> Ar
 _compiled_channels = compiled(_channels, "the decomposition", Use.LOOP)
 
 
-def _part_way(problem: Problem, fraction: float) -> Problem:
+def part_way(problem: Problem, fraction: float) -> Problem:
     equations = Equations.of(problem).part_way(fraction)
     for kind, before, change in zip(SHOCKS, equations.setting.before, equations.setting.change, strict=True):
         if before is not None and problem.get(kind) is not before:
@@ -114,7 +114,7 @@ class _Path:
 
     def _at(self, fraction: float) -> tuple[Problem, list[Position]]:
         """The problem there, and each shock's step. Closing links lose their trade in a straight line."""
-        problem, left = _part_way(self.problem, fraction), 1 - fraction
+        problem, left = part_way(self.problem, fraction), 1 - fraction
         if self.costs is None:
             return problem, self.steps
         steps = [
