@@ -16,8 +16,6 @@ from akme_jax.analysis.decompose import part_way
 from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.search import find
 
-_STAGES = 40
-
 
 def random_shocks(rng: np.random.Generator, data: akme.Benchmark, with_firms: list[str]) -> list[akme.Shock]:
     def some(labels: tuple[str, ...] | list[str]) -> list[str]:
@@ -49,9 +47,9 @@ def is_parabolic(model: akme.Model, shocks: list[akme.Shock]) -> bool:
     return bool(abs(end.x[fastest] - far) < 3 * abs(end.x[fastest] - near))
 
 
-def trial(model: akme.Model, shocks: list[akme.Shock]) -> list[str]:
+def trial(model: akme.Model, shocks: list[akme.Shock], stages: int) -> list[str]:
     result = akme.solve(model, shocks)
-    careful = akme.solve(model, shocks, stages=_STAGES)
+    careful = akme.solve(model, shocks, stages=stages)
     if not result.converged:
         named = "of the shock" in result.message and np.isnan(result.ev).all()
         kind = akme.Status(int(result.status)).name.lower() if named else "undiagnosed"
@@ -95,6 +93,7 @@ def models(sources: list[str]) -> list[tuple[str, akme.Benchmark, dict, float]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="shocks under each rule of entry")
+    parser.add_argument("--stages", type=int, default=8, help="of the second solve of each shock")
     parser.add_argument("--only", default="", help="run the economies with this in their title")
     parser.add_argument(
         "--data", nargs="*", default=[], help="large data; a synthetic 19x56 economy by default"
@@ -110,15 +109,10 @@ if __name__ == "__main__":
     for seed, ((title, data, settings, _), count) in enumerate(zip(economies, counts, strict=True)):
         if arguments.only not in title:
             continue
-        rng, tally = (
-            np.random.default_rng(seed % (len(economies) // 2)),
-            Counter[str](),
-        )  # the same shocks for both rules
+        rng = np.random.default_rng(seed % (len(economies) // 2))  # the same shocks for both rules
+        tally = Counter[str]()
         for _ in range(count):
             beta = rng.choice([rng.uniform(0, 1), rng.uniform(0.9, 1), 1.0], p=[0.5, 0.25, 0.25])
-            tally.update(
-                trial(
-                    akme.Model(data, beta=beta, **settings), random_shocks(rng, data, list(settings["trade"]))
-                )
-            )
+            shocks = random_shocks(rng, data, list(settings["trade"]))
+            tally.update(trial(akme.Model(data, beta=beta, **settings), shocks, arguments.stages))
         print(f"| {title} | {count} | {' | '.join(str(tally[column]) for column in columns)} |", flush=True)
