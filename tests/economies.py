@@ -148,6 +148,8 @@ def assert_parameter_slopes(outcome, model, gradient, names, **tolerances):
     for name in names:
         value = getattr(model.parameters, name)
         direction = np.random.default_rng(0).uniform(0.5, 1, value.shape) * np.isfinite(value)
+        if name == "supply_elasticity":  # which GTAP's capital cannot have
+            direction[model.structure.capital] = 0.0
         f0, f1, f2 = (outcome(model.replace(**{name: value + k * 1e-4 * direction})) for k in range(3))
         slope = (getattr(gradient.parameters, name) * direction).sum()
         assert_allclose(slope, (4 * f1 - 3 * f0 - f2) / 2e-4, err_msg=name, **tolerances)

@@ -11,6 +11,7 @@ from akme_jax.batch.marking import positive
 from akme_jax.blocks.economy import layout_of
 from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.equations import Equations
+from akme_jax.equilibrium.loops import firm_slopes
 
 # Buyers that can hardly substitute value each new variety highly.
 FEW_SUBSTITUTES = [{"good": ["i02", "i05", "i07"], "value": 1.5}]
@@ -18,7 +19,12 @@ FEW_SUBSTITUTES = [{"good": ["i02", "i05", "i07"], "value": 1.5}]
 
 @jax.jit
 def _jacobian(problem, x):
-    return jax.jacfwd(Equations.of(problem).residual)(x)
+    """To the log of firms, and to all other unknowns as they are."""
+    equations = Equations.of(problem).calibrated()
+    entry = equations.layout.positions["entry"]
+    return (
+        jax.jacfwd(equations.residual)(x).at[:, entry].divide(firm_slopes(equations.economy.entry, x)[None])
+    )
 
 
 def dense_eigenvalues(model, shocks=None):

@@ -114,13 +114,17 @@ def commentary(
     return notes + said, dominated
 
 
-def _overshoots(pull: np.ndarray) -> bool:
-    """Whether the incentive's changes reverse twice running, and grow. Growth moves it smoothly."""
-    changes = np.diff(pull, axis=0).reshape(len(pull) - 1, pull[0].size)
-    sizes = np.linalg.norm(changes, axis=1)
-    reverses = (changes[1:] * changes[:-1]).sum(axis=1) < 0
+def _swings(series: np.ndarray) -> bool:
+    """Whether it reverses twice running, and grows."""
+    sizes, reverses = np.linalg.norm(series, axis=1), (series[1:] * series[:-1]).sum(axis=1) < 0
     swings = reverses & (np.diff(sizes) > 0) & (sizes[:-1] > _SETTLED)
     return bool((swings[1:] & reverses[:-1]).any() if len(swings) > 1 else swings.any())
+
+
+def _overshoots(pull: np.ndarray) -> bool:
+    """Growth moves the incentive smoothly, and can keep it from reversing. Its changes then still do."""
+    pull = pull.reshape(len(pull), -1)
+    return _swings(np.diff(pull, axis=0)) or (len(pull) > 2 and _swings(pull))
 
 
 def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:
