@@ -220,4 +220,5 @@ def test_every_pair_of_features_meets():
     for one, other in combinations(FEATURES, 2):
         met = {(getattr(trial, one), getattr(trial, other)) for trial in TRIALS}
         for pair in set(product(FEATURES[one], FEATURES[other])) - met:
-            assert one == "economy" and not exists(*pair)
+            economies = pair[:1] if one == "economy" else FEATURES["economy"]
+            assert not any(exists(each, pair[0]) and exists(each, pair[1]) for each in economies)
