@@ -91,7 +91,7 @@ def test_bad_shock_files(tmp_path, text, complaint):
         (HEAD + "[shock]\nkind = 'tariff'", "double brackets"),
         (HEAD + "[[shocks]]", "unknown key 'shocks'. Did you mean 'shock'"),
         (TARIFF + "to = -1.0", r"\[\[shock\]\] 1: tariff is -1 .* -100%"),
-        (TARIFF + "to = nan", r"\[\[shock\]\] 1: to: NaN"),
+        (TARIFF + "to = nan", r"\[\[shock\]\] 1: tariff `to`: NaN"),
         (TARIFF + "to = 0\nadd = 1", "found to and add"),
         (TARIFF + 'to = 0\nsorce = "r01"', r"\[\[shock\]\] 1: unknown key 'sorce'. Did you mean 'source'"),
         (TARIFF + 'to = 0\nsource = "r1"', "unknown source 'r1'. Did you mean 'r01'"),
@@ -134,7 +134,7 @@ def test_paths_are_relative_to_the_config(tmp_path):
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_example_configs_are_valid(path):
-    assert akme.read_config(path).model.structure.trade[1] == "melitz"
+    assert ("melitz" in akme.read_config(path).model.structure.trade) == (path.stem != "autarky")
 
 
 def test_every_public_name_exists():
