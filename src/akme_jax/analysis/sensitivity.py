@@ -95,7 +95,7 @@ def _curvature(
 
     def results(added: Array) -> Array:
         point = [part.reshape(shape) for part, shape in zip(jnp.split(added, ends[:-1]), shapes, strict=True)]
-        moved = plan.at(point).with_steering(found.problem.goals and found.problem.goals.steering)
+        moved = plan.at(point).with_steering(found.problem.steering)
         return _picked(found._replace(problem=moved).read(Results(tuple(picks))), picks)
 
     def gradient(added: Array) -> Array:

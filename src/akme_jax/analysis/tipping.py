@@ -53,7 +53,7 @@ def _feeds_itself(case: Case, run: Run, period: int) -> bool:
     problem, x = run.problems[period], run.diagnostics.x[period]
     response = np.array(case.problem.parameters.entry_response)
     response[list(case.structure.with_firms)] *= np.asarray(problem.firms) > EXIT
-    free = problem.set("entry_response", response).with_steering(problem.goals and problem.goals.steering)
+    free = problem.set("entry_response", response).with_steering(problem.steering)
     return bool(loops.feedback(linearise(Equations.of(free), x).more.loops) > 1)
 
 

@@ -51,8 +51,7 @@ class Job:
         return layout_of(self.structure)
 
     def at(self, point: np.ndarray) -> Problem:
-        """With the steering that all points share, if they do."""
-        return self.plan.at(point).with_steering(self.plan.problem.goals and self.plan.problem.goals.steering)
+        return self.plan.steered_at(point)
 
     def steered(self, point: np.ndarray) -> Problem:
         return steered(self.at(point))

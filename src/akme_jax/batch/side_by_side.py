@@ -17,8 +17,6 @@ from ..compiling.threads import share_out
 from ..equilibrium import loops
 from ..equilibrium.equations import Equations
 from ..equilibrium.programs import iterated
-from ..inputs.plan import Plan
-from ..inputs.problem import Problem
 from ..inputs.validity import is_valid
 from ..solver.broyden import Iteration, Vectors, broyden, times
 from ..solver.control import on_host
@@ -32,10 +30,6 @@ _DIFFERENCE = 2.0**-24
 _PRECISION = 1e-10  # of a slope, relative to the push that a parameter gives the equations
 
 
-def _problem(plan: Plan, point: Array) -> Problem:
-    return plan.at(point).with_steering(plan.problem.goals and plan.problem.goals.steering)
-
-
 def _iterate(
     bundle: Bundle,
     points: Points,
@@ -46,7 +40,7 @@ def _iterate(
     names: tuple,
 ) -> tuple[Iteration, Array]:
     def calibrated(point: Array) -> tuple[Equations, Array]:
-        problem = _problem(bundle.opened(), point)
+        problem = bundle.opened().steered_at(point)
         return Equations.of(problem).part_way(fraction).calibrated(), is_valid(problem)
 
     equations, valid = across_lanes(calibrated, Lanes(points))
@@ -68,7 +62,7 @@ def _differentiate(
     plan, point, root, lanes = bundle.opened(), Lanes(points), Lanes(roots), roots.shape[1]
 
     def equations(at: Array) -> Equations:
-        return Equations.of(_problem(plan, at)).calibrated()
+        return Equations.of(plan.steered_at(at)).calibrated()
 
     jacobian = across_lanes(lambda at, x: jax.linearize(equations(at).residual, x)[1], point, root)
 

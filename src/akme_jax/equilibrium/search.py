@@ -212,7 +212,7 @@ def _find(problem: Problem, longest: Any, start: Found | None, unwatched: float)
 def _found_traced(problem: Problem, longest: Any, start: Found | None) -> tuple:
     """A stored program can return arrays, but not the modules that a problem holds."""
     found = _find(problem, longest, start, 0.0)
-    return found.problem.goals and found.problem.goals.steering, *found[2:]
+    return found.problem.steering, *found[2:]
 
 
 def _tracked(problem: Problem, x: Any, near: Linearisation, status: Any, reader: Reader) -> Any:

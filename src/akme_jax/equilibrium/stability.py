@@ -60,7 +60,7 @@ class Stability:
     def _short_run(self) -> tuple[Slopes, np.ndarray]:
         """The slopes with firm numbers held where they are, and which industries have any."""
         firms, alive, _ = on_host(programs.read(Equations.of(self.problem), self.x, _Firms()))
-        held = self.problem.holding(firms).with_steering(self.problem.goals and self.problem.goals.steering)
+        held = self.problem.holding(firms).with_steering(self.problem.steering)
         equations, x = Equations.of(held), np.array(self.x)
         x[self.layout.positions["entry"]] = 0.0
         return Slopes(equations, x, programs.linearise(equations, x), _Firms()), alive

@@ -105,6 +105,10 @@ class Plan(NamedTuple):
             for edit, slots in zip(self.edits, self.slots, strict=True)
         )
 
+    def steered_at(self, point: Any) -> Problem:
+        """With the steering that all points share, if they do."""
+        return self.at(point).with_steering(self.problem.steering)
+
 
 def make_plan(
     benchmark: Problem,

@@ -61,6 +61,10 @@ class Problem(NamedTuple):
         goals = self.goals and self.goals._replace(steering=None)
         return self._replace(parameters=self.parameters._replace(**{field: value}), goals=goals)
 
+    @property
+    def steering(self) -> Steering | None:
+        return self.goals and self.goals.steering
+
     def with_steering(self, steering: Steering | None) -> "Problem":
         return self._replace(goals=self.goals and self.goals._replace(steering=steering))
 
