@@ -20,7 +20,12 @@ pytestmark = pytest.mark.filterwarnings(
 
 @contextmanager
 def local(workers, processes=False):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "protocol": "tcp://",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(n_workers=workers, processes=processes, **options) as cluster:
         yield cluster
 

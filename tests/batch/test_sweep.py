@@ -207,7 +207,12 @@ def test_a_cluster_survives_a_killed_worker(tmp_path):
 
     axes = grid(400, 400)
     expected = akme.sweep(GRID.model, GRID.shocks, axes)
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as pool:
         victim = min(client.run(os.getpid).values())
         running = pool.submit(
