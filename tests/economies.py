@@ -85,6 +85,14 @@ def every_gtap_kind(rng):
         akme.Shock("factor_tax", factor="a01", region="r01", scale_power=1 + size[1]),
         akme.Shock("factor_productivity", factor="a03", to=1 + size[2]),
         akme.Shock("saving", region="r01", scale=1 + size[3]),
+        akme.Shock("population", region="r02", scale=1 + size[0]),
+        akme.Shock("income_tax", factor="a02", sector=["i02", "i03"], scale_power=1 + size[1]),
+        akme.Shock("input_productivity", good="i02", agent=["i03", "final"], scale=1 + size[2]),
+        akme.Shock("transport_productivity", transport="i05", source="r01", scale=1 + 3 * size[3]),
+        akme.Shock("private_weight", region="r03", scale=1 + size[0]),
+        akme.Shock("government_weight", region="r02", scale=1 - size[1]),
+        akme.Shock("investment_shift", region="r01", scale=1 + size[2]),
+        akme.Shock("price_level", scale=1 + size[3]),
     ]
 
 

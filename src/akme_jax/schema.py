@@ -36,6 +36,7 @@ class Selecting(Table):
     destination: Names | None = None
     agent: Names | None = None
     origin: Names | None = None
+    transport: Names | None = None
     intra_regional: bool = False
 
     def selector(self) -> dict[str, Any]:
@@ -56,7 +57,7 @@ class ShockTable(Selecting):
 
 class TargetTable(Table):
     result: str
-    instrument: str
+    instrument: Names
     name: str | None = None
     to: float | list[float] | None = None
     at_most: float | list[float] | None = None

@@ -62,20 +62,18 @@ def _arrays(scenario: xr.Dataset) -> dict[str, np.ndarray]:
 
 def _in_force(case: Case, now: dict[str, np.ndarray]) -> Policy:
     """The shocked policy, with each target's instrument where the solution has it."""
-    policy, structure, start = case.problem.policy, case.problem.structure, 0
+    policy, structure, goals = case.problem.policy, case.problem.structure, case.problem.goals
+    starts = np.cumsum([0, *(swap.entries for swap in structure.swaps)])
     if case.problem.closed is not None:
         policy = policy._replace(iceberg=np.where(case.problem.closed > 0, np.inf, policy.iceberg))
-    for swap, groups in zip(
-        structure.swaps, case.problem.goals.groups if structure.swaps else (), strict=True
-    ):
-        move = np.where(groups >= 0, now["instrument_move"][start + groups], 0.0)
-        if SHOCKS[swap.kind].unit == BALANCE:
+    for target, kind, groups in goals.levers(structure) if goals else ():
+        move = np.where(groups >= 0, now["instrument_move"][starts[target] + groups], 0.0)
+        if SHOCKS[kind].unit == BALANCE:
             move = move * case.model.tables.factors.sum()
             move = move - (structure.deficits == "fixed") * bloc_total(move, structure) / bloc_total(
                 np.ones_like(move), structure
             )
-        policy = policy._replace(**{swap.kind: level_after(swap.kind, getattr(policy, swap.kind), move)})
-        start += swap.entries
+        policy = policy._replace(**{kind: level_after(kind, getattr(policy, kind), move)})
     return policy
 
 

@@ -193,6 +193,9 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
             return path.rates(fraction) / unit
 
         parts = _integral(scaled_rates, ev / unit) * unit
+    names = channels(case.problem.structure)
+    if "population" in names and not parts[:, -1].any():
+        names, parts = names[:-1], parts[:, :-1]
     error = parts.sum(axis=(0, 1)) - ev
     if (abs(error) > _ACCURACY * unit).any():
         worst = (abs(error) / unit).argmax()
@@ -216,5 +219,5 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
         change.name or f"{number}: {change.kind if isinstance(change, Shock) else 'target'}"
         for number, change in enumerate(case.changes, 1)
     ]
-    coords = {"shock": titles, "channel": list(channels(case.problem.structure))}
+    coords = {"shock": titles, "channel": list(names)}
     return labelled.dataset(variables, case.labels, coords, labelled.provenance("decompose", case, notes))

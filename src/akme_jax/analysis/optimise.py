@@ -73,7 +73,9 @@ def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bo
 
 def _refuse_overlaps(case: Case, instruments: list[_Rates]) -> None:
     goals = case.problem.goals
-    taken = [(swap.kind, goals.groups[at] >= 0, "a target") for at, swap in enumerate(case.structure.swaps)]
+    taken = (
+        [(kind, groups >= 0, "a target") for _, kind, groups in goals.levers(case.structure)] if goals else []
+    )
     for each in instruments:
         for kind, mask, holder in taken:
             if kind == each.levers.kind and (mask & each.levers.mask).any():

@@ -15,12 +15,14 @@ from ..errors import InputError
 from ..files import atomic
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Paired
+from ..inputs.policy import benchmark_policy
 from ..version import FORMAT_VERSION
 from .jobs import Job
 from .outcome import Outcome
 
 _MANIFEST = "manifest.json"
 _NEUTRAL = {"entry_response": 1.0, "supply_elasticity": 0.0}
+_FIRST_KINDS = 12  # of shock; later ones count only where they leave the benchmark
 _CHECKS = Outcome._fields[2:]
 
 
@@ -44,15 +46,19 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         "blocs": structure.blocs,
         "deficits": structure.deficits != "fixed" and structure.deficits,
         "targets": structure.swaps,
+        "followers": structure.followers,
         "blocks": structure.own_blocks,
         "percent": [index for index, edit in enumerate(edits) if edit.percent],
     }
     hashed.update("".join(f"{name}{value!r}" for name, value in later.items() if value).encode())
+    neutral = _NEUTRAL | dict(
+        list(benchmark_policy(problem.tables, structure)._asdict().items())[_FIRST_KINDS:]
+    )
     for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():
-        if name not in _NEUTRAL or np.any(np.asarray(values) != _NEUTRAL[name]):
+        if name not in neutral or np.any(np.asarray(values) != neutral[name]):
             add(name, values)
     add("closed", problem.closed)
-    for values in jax.tree.leaves(problem.goals and problem.goals[:5]):
+    for values in jax.tree.leaves(problem.goals and (problem.goals[:5], problem.goals.followers)):
         add("goal", values)
     for block in problem.blocks:
         hashed.update(type(block).__name__.encode())

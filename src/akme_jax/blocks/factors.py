@@ -26,6 +26,7 @@ class Wages(NamedTuple):
 
     mean: ByFactor  # what owners get, over all sectors
     kept: ByUse  # what they get in each sector
+    basic: ByUse  # the same before the income tax
     paid: ByUse  # what a sector pays for a unit of the factor's services
 
 
@@ -39,7 +40,8 @@ class Employment(NamedTuple):
 
 
 class _Taxes(NamedTuple):
-    wedge: ByUse  # log change in the price of services at a given price to owners
+    levy: ByUse  # log change in the power of the income tax
+    wedge: ByUse  # log change in the price of services at a given basic price
     use: ByUse  # share of what a sector pays
     income: ByUse  # share of what is left
 
@@ -75,26 +77,30 @@ class Factors(AbstractBlock):
     @classmethod
     def calibrated(cls, setting: Setting) -> "Factors":
         tables, before, change = setting.tables, setting.before, setting.change
-        cells, taxes, frictions = _cells(setting.structure), None, None
+        structure, earnings = setting.structure, accounts.factor_earnings(tables)
+        cells, taxes, frictions, elasticity = _cells(structure), None, None, None
+        built = (np.arange(structure.factors)[:, None] == structure.capital) & (structure.economy == "gtap")
+        endowment, growth = before.endowment * jnp.exp(change.endowment), change.endowment[:, None]
+        if cells and change.sector_endowment is not None:
+            own = change.sector_endowment * ((setting.parameters.mobility == 0) & ~built)[:, None]
+            endowment *= ratio((earnings * jnp.exp(own)).sum(axis=1), earnings.sum(axis=1), 1.0)
+            growth += own
         if change.factor_tax is not None:
             taxes = _Taxes(
+                levy=change.income_tax,
                 wedge=change.factor_tax - change.factor_productivity,
                 use=tax_share(before.factor_tax, change.factor_tax),
-                income=1 - ratio(tables.factors_kept, tables.factors, 1.0),
+                income=tax_share(before.income_tax, change.income_tax),
             )
         if cells:
             factor, sector = np.array(cells).T
             mobility = setting.parameters.mobility[factor]
             finite = jnp.where(jnp.isinf(mobility), 0.0, mobility)
             weight = jnp.where(jnp.isinf(mobility), 1.0, finite / (1 + finite))
-            frictions = _Frictions(
-                accounts.factor_earnings(tables)[factor, sector], change.endowment[factor], weight
-            )
-        structure, elasticity = setting.structure, None
+            growth = jnp.broadcast_to(growth, earnings.shape)
+            frictions = _Frictions(earnings[factor, sector], growth[factor, sector], weight)
         if structure.elastic_supply:
-            built = (np.arange(structure.factors) == structure.capital) & (structure.economy == "gtap")
-            elasticity = setting.parameters.supply_elasticity * ~built[:, None]
-        endowment = before.endowment * jnp.exp(change.endowment)
+            elasticity = setting.parameters.supply_elasticity * ~built
         return cls(cells, structure.sectors, endowment, taxes, frictions, elasticity)
 
     def prices(self, unknowns: Unknowns) -> Wages:
@@ -104,7 +110,10 @@ class Factors(AbstractBlock):
             row = np.full((len(index), self.sectors), len(self.cells))
             row[tuple(np.array(self.cells).T)] = np.arange(len(self.cells))
             kept = kept + jnp.concatenate([unknowns["factor_premium"], jnp.zeros_like(index[:1])])[row]
-        return Wages(index, kept, kept if self.taxes is None else kept + self.taxes.wedge)
+        if self.taxes is None:
+            return Wages(index, kept, kept, kept)
+        basic = kept + self.taxes.levy
+        return Wages(index, kept, basic, basic + self.taxes.wedge)
 
     def employ(
         self, wages: Wages, payments: Float[Array, "factor sector region"], cost_of_living: ByRegion
@@ -117,8 +126,8 @@ class Factors(AbstractBlock):
             return Employment(wages, income, payments, payments, {}, response)
         market_value = payments * (1 - self.taxes.use)
         taxes = {
-            "factor_tax": Tax(self.taxes.use / (1 - self.taxes.use), market_value, wages.kept),
-            "income_tax": Tax(self.taxes.income, market_value, wages.kept),
+            "factor_tax": Tax(self.taxes.use / (1 - self.taxes.use), market_value, wages.basic),
+            "income_tax": Tax(self.taxes.income, market_value, wages.basic),
         }
         return Employment(
             wages, income, market_value * (1 - self.taxes.income), market_value, taxes, response

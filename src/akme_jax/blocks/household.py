@@ -50,6 +50,9 @@ class FinalDemand(NamedTuple):
     saving: ByRegion | None = None
     saving_price: ByRegion | None = None  # log change
     worth: ByRegion | None = None  # what a unit more of income adds to EV
+    # By (private demand, government and saving; region):
+    utility: Array | None = None  # log change, per head
+    revaluation: Array | None = None  # what a rise in its weight adds to EV
 
 
 class AbstractIncome(AbstractBlock):

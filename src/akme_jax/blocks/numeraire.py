@@ -16,13 +16,18 @@ class Numeraire(AbstractBlock):
 
     structure: Structure = eqx.field(static=True)
     factors: Array  # benchmark payments
+    level: Array | None  # log change in its own price
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "Numeraire":
-        return cls(setting.structure, setting.tables.factors)
+        return cls(setting.structure, setting.tables.factors, setting.change.price_level)
 
     def gap(self, price: BySeller, employment: Employment, world: World) -> Array:
-        """How far the numeraire is from 1, in a shape that broadcasts against regions."""
+        """How far the numeraire is from its level, in a shape that broadcasts against regions."""
+        moved = self._moved(price, employment, world)
+        return moved if self.level is None else moved - self.level
+
+    def _moved(self, price: BySeller, employment: Employment, world: World) -> Array:
         structure, member = self.structure, membership(self.structure)
 
         def total(values: Array) -> Array:
@@ -30,7 +35,7 @@ class Numeraire(AbstractBlock):
 
         if structure.economy == "gtap":  # a Tornqvist index of factor prices
             before, after = (
-                total(x * employment.wages.kept) / total(x) for x in (self.factors, employment.market_value)
+                total(x * employment.wages.basic) / total(x) for x in (self.factors, employment.market_value)
             )
             gap = (before + after) / 2
         else:

@@ -21,7 +21,7 @@ class Basket(NamedTuple):
     """Log changes in the prices of composites. The agent axis has length 1 where all pay the same."""
 
     price: ByAgent
-    to_sectors: Array
+    to_sectors: Array  # of a unit of its services
     to_final: Array
     shares: ByOrigin | None  # of home goods and of imports, in what an agent pays
     origin_price: ByOrigin  # before any tax on purchases
@@ -35,11 +35,8 @@ class Demand(NamedTuple):
 class AbstractPurchases(AbstractBlock):
     sectors: eqx.AbstractVar[int]
 
-    def _basket(self, price: ByAgent, shares: ByOrigin | None, origin_price: ByOrigin) -> Basket:
-        split = (
-            (price, price) if price.shape[1] == 1 else (price[:, : self.sectors], price[:, self.sectors :])
-        )
-        return Basket(price, *split, shares, origin_price)
+    def _to_agents(self, price: ByAgent) -> tuple[Array, Array]:
+        return (price, price) if price.shape[1] == 1 else (price[:, : self.sectors], price[:, self.sectors :])
 
     def _spending(self, basket: Basket, by_agents: Sequence[Array]) -> ByAgent:
         if basket.price.shape[1] > 1:
@@ -65,7 +62,7 @@ class OneComposite(AbstractPurchases):
         return cls(setting.structure.sectors)
 
     def basket(self, price_index: Array) -> Basket:
-        return self._basket(price_index[0], None, price_index)
+        return Basket(price_index[0], *self._to_agents(price_index[0]), None, price_index)
 
     def demand(self, basket: Basket, by_agents: Sequence[Array]) -> Demand:
         return Demand(self._spending(basket, by_agents)[None], {})
@@ -79,6 +76,7 @@ class HomeAndImports(AbstractPurchases):
     sigma: Float[Array, "good 1 region"]
     tax: ByOrigin | None  # as a share of what is paid
     tax_change: ByOrigin | None
+    productivity: ByAgent | None  # log change
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "HomeAndImports":
@@ -92,13 +90,14 @@ class HomeAndImports(AbstractPurchases):
                 jnp.moveaxis(each.purchase_tax, 2, 0) for each in (setting.before, setting.change)
             )
             tax = tax_share(rate, change)
-        return cls(
-            setting.structure.sectors, value_shares(values), setting.parameters.sigma_d[:, None], tax, change
-        )
+        sigma, productivity = setting.parameters.sigma_d[:, None], setting.change.input_productivity
+        return cls(setting.structure.sectors, value_shares(values), sigma, tax, change, productivity)
 
     def basket(self, price_index: Array) -> Basket:
         paid = price_index if self.tax_change is None else price_index + self.tax_change
-        return self._basket(*ces(self.shares, paid, self.sigma), price_index)
+        price, shares = ces(self.shares, paid, self.sigma)
+        services = price if self.productivity is None else price - self.productivity
+        return Basket(price, *self._to_agents(services), shares, price_index)
 
     def by_origin(self, basket: Basket, by_agents: Sequence[Array]) -> ByOrigin:
         """What each agent spends on home goods and on imports, before tax."""

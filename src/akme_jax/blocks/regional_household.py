@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..inputs import accounts
+from ..inputs.quantities import Policy
 from ..inputs.structure import Structure
 from . import nests
 from .block import ByRegion, BySeller, Part, Setting, Unknowns, World
@@ -24,6 +25,10 @@ class _Choice(NamedTuple):
     elasticity: ByRegion  # of private spending to its utility
 
 
+def tastes(policy: Policy) -> Array:
+    return jnp.stack([policy.private_weight, policy.government_weight, policy.saving])
+
+
 class RegionalHousehold(AbstractIncome):
     """Cobb-Douglas utility over private demand, which is CDE, and deflated government spending and saving.
 
@@ -32,7 +37,8 @@ class RegionalHousehold(AbstractIncome):
 
     income: ByRegion
     spending: Array  # private, government and saving, in the benchmark
-    thrift: ByRegion  # log change in the weight of saving
+    tastes: Array  # log changes in their weights
+    population: ByRegion  # log change
     private_shares: BySeller
     substitution: BySeller
     expansion: BySeller
@@ -57,7 +63,8 @@ class RegionalHousehold(AbstractIncome):
         return cls(
             income=accounts.income(tables),
             spending=jnp.stack([private.sum(axis=0), government.sum(axis=0), tables.saving]),
-            thrift=setting.change.saving,
+            tastes=tastes(setting.change),
+            population=setting.change.population,
             private_shares=nests.value_shares(private),
             substitution=given.cde_substitution,
             expansion=given.cde_expansion,
@@ -67,13 +74,19 @@ class RegionalHousehold(AbstractIncome):
         )
 
     @property
+    def elasticity(self) -> ByRegion:
+        """Of private spending to its utility, in the benchmark."""
+        return (self.private_shares * self.expansion).sum(axis=0)
+
+    @property
     def weights(self) -> Array:
         """Of private demand, government and saving in utility, scaled to benchmark spending."""
-        elasticity = (self.private_shares * self.expansion).sum(axis=0)
-        return self.spending * jnp.stack([elasticity, jnp.ones_like(elasticity), jnp.exp(self.thrift)])
+        one = jnp.ones_like(self.population)
+        return self.spending * jnp.stack([self.elasticity, one, one]) * jnp.exp(self.tastes)
 
     def _choose(self, price: Array | float, spending: ByRegion, utility: ByRegion) -> _Choice:
-        relative, sigma = self.expansion * utility[None] + price - spending[None], 1 - self.substitution
+        per_head = spending - self.population
+        relative, sigma = self.expansion * utility[None] + price - per_head[None], 1 - self.substitution
         # The sum of z, less 1, with z0 = share / substitution. It keeps its limit where that is zero.
         near, term = nests.is_near_one(sigma), nests.term(relative, sigma)
         gap = self.private_shares * jnp.where(
@@ -102,6 +115,12 @@ class RegionalHousehold(AbstractIncome):
         others = spending - equivalent_spending + jnp.log(now.elasticity / then.elasticity)
         gains = jnp.stack([utility - equivalent_utility, others - government_price, others - saving_price])
         outlay, equivalent = now.spending.sum(axis=0), then.spending.sum(axis=0)
+        per_weight = spending + jnp.log(now.elasticity / self.elasticity) - self.tastes[0]
+        deflated = (
+            (per_weight - self.population)[None]
+            + self.tastes[1:]
+            - jnp.stack([government_price, saving_price])
+        )
         return FinalDemand(
             goods=jnp.stack([now.budget, government], axis=1) * now.spending[None, :2],
             outlay=outlay,
@@ -111,14 +130,11 @@ class RegionalHousehold(AbstractIncome):
             saving_price=saving_price,
             # Income at new prices buys utility at the rate 1 / (spending per unit of weight).
             worth=jnp.exp(-others),
+            utility=jnp.concatenate([utility[None], deflated]),
+            revaluation=self.weights * gains * jnp.exp(per_weight - others)[None],
             residuals={
                 "private_utility": now.gap,
                 "equivalent_utility": then.gap,
                 "equivalent_spending": -(self.weights * gains).sum(axis=0) / self.income,
             },
         )
-
-    def preference_effect(self, final: FinalDemand, thrift: ByRegion) -> ByRegion:
-        """What a rise in the weight of saving adds to EV, by revaluing the change in real saving so far."""
-        assert final.saving is not None and final.saving_price is not None and final.worth is not None
-        return final.worth * final.saving * (-jnp.log(final.worth) - final.saving_price) * thrift

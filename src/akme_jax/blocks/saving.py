@@ -84,6 +84,7 @@ class GlobalBank(AbstractSaving):
     shares: Float[Array, "good region"]
     flexibility: ByRegion
     growth: ByRegion  # log change in the capital stock
+    shift: ByRegion  # of what the rule equalises, as a factor
     # Benchmark values.
     gross: ByRegion
     depreciation: ByRegion
@@ -109,6 +110,7 @@ class GlobalBank(AbstractSaving):
             shares=value_shares(bought),
             flexibility=setting.parameters.return_flexibility,
             growth=setting.change.endowment[capital],
+            shift=jnp.exp(setting.change.investment_shift),
             gross=gross,
             depreciation=tables.depreciation,
             stock=tables.capital,
@@ -137,23 +139,29 @@ class GlobalBank(AbstractSaving):
         """The log growth of that stock over the period."""
         return jnp.log(ratio(self.closing_stock(quantity), self.stock * jnp.exp(self.growth), 1.0))
 
+    def returns(self, investment: Investment) -> tuple[ByRegion, ByRegion]:
+        """The current and the expected rate of return, relative to the benchmark."""
+        assert investment.rental is not None and investment.price is not None
+        assert investment.quantity is not None
+        earned = self.earnings * jnp.exp(investment.rental - investment.price) - self.depreciation
+        current = ratio(earned, self.earnings - self.depreciation, 1.0)
+        closing = ratio(
+            self.closing_stock(investment.quantity), self.stock - self.depreciation + self.gross, 1.0
+        )
+        return current, current * jnp.exp(-self.flexibility * (jnp.log(closing) - self.growth))
+
     def clear(
         self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World
     ) -> Unknowns:
         """One number for the world, the restraint, holds investment to saving under each rule."""
-        price, quantity, net, rental = investment[2:]
-        assert price is not None and quantity is not None and rental is not None
-        assert net is not None and saving is not None
+        price, quantity, net = investment.price, investment.quantity, investment.net
+        assert price is not None and quantity is not None and net is not None and saving is not None
         restraint = unknowns["investment_restraint"]
         if self.rule == "rate-of-return":
-            earned = self.earnings * jnp.exp(rental - price) - self.depreciation
-            current = ratio(earned, self.earnings - self.depreciation, 1.0)
-            closing = ratio(self.closing_stock(quantity), self.stock - self.depreciation + self.gross, 1.0)
-            gap = 1 + restraint - current * jnp.exp(-self.flexibility * (jnp.log(closing) - self.growth))
+            gap = 1 + restraint - self.returns(investment)[1] / self.shift
         elif self.rule == "fixed-shares":
-            gap = ratio(
-                net * jnp.exp(-price) - (self.gross - self.depreciation) * (1 - restraint), self.gross
-            )
+            allotted = (self.gross - self.depreciation) * (1 - restraint) * self.shift
+            gap = ratio(net * jnp.exp(-price) - allotted, self.gross)
         else:
             gap = restraint + (net - saving + self.balance_share * world(income)) / income
         return {

@@ -131,7 +131,11 @@ def _sets_in_use(case: Case, axes: Sequence[Axis]) -> dict[str, str]:
     """The members of each named set that a shock, a target or an axis refers to."""
     selects = [axis.select for axis in axes]
     for change in case.changes:
-        selects += [change.select] if isinstance(change, Shock) else [change.result, change.instrument]
+        selects += (
+            [change.select]
+            if isinstance(change, Shock)
+            else [change.result, change.instrument, *change.followers]
+        )
     named = {label for select in selects for _, labels in select.where for label in labels}
     return {f"set {name}": ", ".join(members) for name, members in case.labels.sets if name in named}
 

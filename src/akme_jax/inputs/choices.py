@@ -76,6 +76,7 @@ def starting_point(
         capital=detail.capital_factor,
     )
     labels = ModelLabels.of(data.labels._replace(sectors=detail.activities), data.sectors, FINAL_AGENTS)
+    labels.modes = tuple(data.sectors[mode] for mode in detail.modes)
     missing = dict.fromkeys(("sigma_d", "mobility"), np.array(np.nan))
     supplied = {
         "make_differentiation" if name == "esbq" else name: x for name, x in detail.parameters.items()

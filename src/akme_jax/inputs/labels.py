@@ -17,6 +17,7 @@ class ModelLabels(Labels):
     finals: tuple[str, ...]
     sets: Groups
     targets: tuple[str, ...] = ()
+    modes: tuple[str, ...] = ()  # of transport
     gtap_files: Origin = Origin()
 
     @classmethod
@@ -26,6 +27,7 @@ class ModelLabels(Labels):
         labels = cls(*plain)
         labels.goods, labels.finals, labels.sets = goods or plain.sectors, finals, sets
         labels.gtap_files = getattr(plain, "gtap_files", Origin())
+        labels.modes = getattr(plain, "modes", ())
         return labels
 
     def with_targets(self, targets: tuple[str, ...]) -> "ModelLabels":
@@ -38,9 +40,8 @@ class ModelLabels(Labels):
         return (*self.sectors, *self.finals)
 
     def along(self, axis: str) -> tuple[str, ...]:
-        return {"good": self.goods, "origin": ORIGINS, "target": self.targets}.get(axis) or super().along(
-            axis
-        )
+        own = {"good": self.goods, "origin": ORIGINS, "target": self.targets, "transport": self.modes}
+        return own[axis] if axis in own else super().along(axis)
 
     def groups(self, axis: str) -> Mapping[str, tuple[str, ...]]:
         """The names that stand for several labels of an axis."""

@@ -22,7 +22,7 @@ from .validity import refuse_bad_model, refuse_bad_policy
 
 MAX_POINTS = 100_000_000
 _RESERVED = (
-    *(key for key in KEYS if key != "origin"),
+    *(key for key in KEYS if key not in ("origin", "transport")),
     "point",
     "parameter",
     "converged",

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .accounts import Ledger
-from .arrays import is_traced
+from .arrays import is_frozen, is_traced
 from .edits import Edit
 from .quantities import SHOCKS, Parameters, Policy
 from .structure import Structure
 
 _MANY_INPUTS = 5_000  # (good, sector, region) cells, from which matrix products pay
+_TRANSPORT = "transport_productivity"
 TARGET = "target"  # the field that holds the targets' values, as a kind of shock does its levels
 
 
@@ -34,6 +35,12 @@ class Goals(NamedTuple):
     limit: Any  # the level at which an instrument stops; NaN for none
     active: Any = None  # where false, the instrument rests and the result is free
     steering: Any = None  # it depends on the parameters, and is dropped when one is set
+    followers: tuple[Any, ...] = ()  # as `groups`, for the structure's followers
+
+    def levers(self, structure: Structure) -> list[tuple[int, str, Any]]:
+        """Each instrument and follower: the number of its target, its kind, and its groups."""
+        kinds = (*enumerate(swap.kind for swap in structure.swaps), *structure.followers)
+        return [(*each, groups) for each, groups in zip(kinds, (*self.groups, *self.followers), strict=True)]
 
 
 class Problem(NamedTuple):
@@ -80,7 +87,7 @@ class Problem(NamedTuple):
         """Drop the terms of a parameter that is constant at its neutral value. Its derivative needs them."""
         moving, firms = set(moving), list(self.structure.with_firms)
 
-        def departs(name: str, neutral: float, rows: list[int]) -> bool:
+        def departs(name: str, neutral: float, rows: Any) -> bool:
             value = self.get(name)
             if value is None or not rows:
                 return False
@@ -92,6 +99,8 @@ class Problem(NamedTuple):
         common = (
             one_price and structure.sectors**2 * structure.regions > _MANY_INPUTS and not is_traced(sigma_x)
         )
+        transport = self.policy.transport_productivity
+        by_transport = transport is not None and not is_frozen(transport) and departs(_TRANSPORT, 1.0, ...)
         limited = departs("entry_response", 1.0, firms)
         self = self._replace(firms=np.zeros((len(firms), self.structure.regions)) if limited else None)
         return self.restructured(
@@ -99,11 +108,12 @@ class Problem(NamedTuple):
             entry="limited" if limited else "free",
             common_inputs=common and not departs("sigma_x", sigma_x[0], list(range(structure.sectors))),
             elastic_supply=departs("supply_elasticity", 0.0, list(factors)),
+            by_transport=by_transport or _TRANSPORT in moving | structure.instruments,
             immobile=tuple(factor for factor in factors if departs("mobility", np.inf, [factor])),
         )
 
     def without_targets(self) -> "Problem":
-        return self.restructured(swaps=())._replace(goals=None)
+        return self.restructured(swaps=(), followers=())._replace(goals=None)
 
     def holding(self, firms: Any) -> "Problem":
         """The short run, in which the numbers of entered firms are given."""

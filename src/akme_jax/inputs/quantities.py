@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, get_type_hints
 
+from ..data.detail import GOVERNMENT, INVESTMENT, PRIVATE
 from . import accounts
 from .accounts import Flows, Ledger
 
@@ -18,6 +19,7 @@ BUYER = ("good", "agent", "destination")
 INDUSTRY = ("good", "region")
 ACTIVITY = ("sector", "region")
 EMPLOYMENT = ("factor", "sector", "region")
+PURCHASE = ("good", "agent", "region")
 
 
 class Range(NamedTuple):
@@ -153,6 +155,14 @@ def _factor(axes: tuple[str, ...], meaning: str, base: Callable, **more: Any) ->
     return Quantity(axes, meaning, MULTIPLE, unit=FACTOR, base=base, **more)
 
 
+def _of_the_region(meaning: str, base: Callable[[Ledger], Any]) -> Quantity:
+    return _factor(("region",), meaning, lambda tables, _: base(tables), economies=GTAP)
+
+
+def _final(agent: int) -> Callable[[Ledger], Any]:
+    return lambda tables: accounts.purchases(tables)[:, agent].sum(axis=0)
+
+
 class Policy(NamedTuple):
     """The level of everything that a shock can move. None stands for a kind that the economy lacks."""
 
@@ -225,9 +235,57 @@ class Policy(NamedTuple):
             economies=GTAP,
         ),
     ]
-    saving: Annotated[
+    saving: Annotated[Any, _of_the_region("Weight of saving in utility", lambda tables: tables.saving)]
+    population: Annotated[
+        Any, _of_the_region("People, for whom demand and utility are per head", accounts.income)
+    ]
+    income_tax: Annotated[
         Any,
-        _factor(("region",), "Weight of saving in utility", lambda tables, _: tables.saving, economies=GTAP),
+        _rate(
+            EMPLOYMENT,
+            "Tax on factor income, on what owners keep",
+            lambda tables, _: (tables.factors_kept, tables.factors),
+            economies=GTAP,
+        ),
+    ]
+    input_productivity: Annotated[
+        Any,
+        _factor(
+            PURCHASE,
+            "Services per unit of the composite good",
+            lambda tables, _: accounts.purchases(tables),
+            economies=GTAP,
+        ),
+    ]
+    transport_productivity: Annotated[
+        Any,
+        _factor(
+            ("transport", *LINK),
+            "Goods carried per unit of one mode of transport",
+            lambda tables, _: tables.margins[:, :, :, None],
+            economies=GTAP,
+        ),
+    ]
+    sector_endowment: Annotated[
+        Any,
+        _factor(
+            EMPLOYMENT,
+            "One sector's stock of a factor whose `mobility` is 0",
+            lambda tables, _: tables.factors_kept,
+            economies=GTAP,
+        ),
+    ]
+    private_weight: Annotated[Any, _of_the_region("Weight of private demand in utility", _final(PRIVATE))]
+    government_weight: Annotated[Any, _of_the_region("Weight of government in utility", _final(GOVERNMENT))]
+    investment_shift: Annotated[
+        Any,
+        _of_the_region(
+            "The return that investors require there; under `fixed-shares`, its net investment",
+            _final(INVESTMENT),
+        ),
+    ]
+    price_level: Annotated[
+        Any, _factor((), "The numeraire's own price", lambda tables, _: tables.factors.sum(), economies=GTAP)
     ]
 
 

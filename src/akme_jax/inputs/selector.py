@@ -14,7 +14,7 @@ from .labels import ModelLabels
 from .quantities import LINK, SHOCKS
 from .structure import Structure
 
-KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent", "origin")
+KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent", "origin", "transport")
 # What a key stands for in a quantity that has no axis of that name.
 _ALIASES = {
     "good": ("sector",),
@@ -158,7 +158,7 @@ def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.
         along = np.zeros(structure.size(axis), dtype=bool)
         along[indices] = True
         mask = mask & along.reshape([-1 if name == axis else 1 for name in axes])
-    if axes == LINK and select.name in SHOCKS and not select.intra_regional:
+    if axes[-len(LINK) :] == LINK and select.name in SHOCKS and not select.intra_regional:
         mask = mask & ~np.eye(structure.regions, dtype=bool)[None, :, None, :]
         if not mask.any():
             raise InputError(

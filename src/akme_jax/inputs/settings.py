@@ -40,6 +40,10 @@ def absence(field: str, structure: Structure) -> str:
             field == "foreign_savings"
         )
         return f'{field}: exists only with economy = "{economy}", and this is "{structure.economy}".{instead}'
+    if field == "investment_shift" and structure.investment == "fixed-balance":
+        return f'{field}: under investment = "fixed-balance" the trade balance decides. Choose another rule.'
+    if field == "transport_productivity" and not structure.modes:
+        return f"{field}: the data has no mode of transport. Use an iceberg shock."
     if field in ("sigma_d", "mobility") and structure.sourcing != "border":
         return f'{field}: needs sourcing = "border". Use that, or leave {field} out.'
     return _NU_NEEDS_MARKETS if field == "nu" and structure.sourcing == "agent" else ""

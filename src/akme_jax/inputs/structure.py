@@ -41,6 +41,7 @@ class Structure:
     nested: bool = False  # home goods and imports have a nest of their own
     employers: tuple[tuple[int, ...], ...] = ()  # the sectors that use each factor, once `mobility` is set
     swaps: tuple[Swap, ...] = ()
+    followers: tuple[tuple[int, str], ...] = ()  # a target, and a further kind that moves with its instrument
     deficits: str = "fixed"
     # The GTAP economy.
     economy: str = "akm"
@@ -53,6 +54,7 @@ class Structure:
     entry: str = "free"  # or "limited"
     immobile: tuple[int, ...] = ()  # factors
     elastic_supply: bool = False
+    by_transport: bool = False  # the productivity of some mode of transport moves
     common_inputs: bool = False  # all sectors pay the same for each good, and have one `sigma_x`
     own_blocks: str = ""  # a hash of what the user's blocks compute, where a result is tied to it
 
@@ -61,6 +63,11 @@ class Structure:
         """The goods of each specification in use."""
         groups = {name: tuple(np.flatnonzero(self.uses(name)).tolist()) for name in SPECIFICATIONS}
         return {name: goods for name, goods in groups.items() if goods}
+
+    @cached_property
+    def instruments(self) -> set[str]:
+        """The kinds of shock that targets move."""
+        return {swap.kind for swap in self.swaps} | {kind for _, kind in self.followers}
 
     @cached_property
     def with_firms(self) -> tuple[int, ...]:
@@ -73,7 +80,7 @@ class Structure:
     def size(self, axis: str) -> int:
         finals = len(FINAL_AGENTS) if self.economy == "gtap" else 1
         sizes = {"good": len(self.trade), "sector": self.sectors, "factor": self.factors}
-        sizes |= {"agent": self.sectors + finals, "origin": len(ORIGINS)}
+        sizes |= {"agent": self.sectors + finals, "origin": len(ORIGINS), "transport": len(self.modes)}
         return sum(swap.entries for swap in self.swaps) if axis == "target" else sizes.get(axis, self.regions)
 
     def visible(self, axes: tuple[str, ...]) -> tuple[str, ...]:

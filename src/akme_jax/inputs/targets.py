@@ -8,9 +8,11 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from .arrays import as_numbers
-from .quantities import QUANTITIES, SHOCKS
-from .selector import Select, as_select
+from .quantities import BALANCE, PARAMETERS, SHOCKS
+from .selector import Select, as_select, as_selects
 
+# The quantities of the release that brought targets. Programs may have named theirs after later ones.
+_TAKEN = (*list(PARAMETERS)[:23], *list(SHOCKS)[:12])
 SIDES = {"to": 0.0, "at_most": 1.0, "at_least": -1.0}
 
 
@@ -22,11 +24,13 @@ class Target:
     and lets employment move. The entries of `result` and `instrument` pair off in order; with `by`, the
     instrument's entries move together but for the axes named. With `at_most` or `at_least` the instrument
     stays at its shocked level while the bound is slack, and goes no further than `limit`. A `name` lets
-    sweeps and derivatives refer to the value.
+    sweeps and derivatives refer to the value. Several instruments in a list move as one, and the first
+    is reported.
     """
 
     result: Select
     instrument: Select
+    followers: tuple[Select, ...]  # the further instruments
     operation: str
     value: Any
     limit: float | None
@@ -36,7 +40,7 @@ class Target:
     def __init__(
         self,
         result: str | Select,
-        instrument: str | Select,
+        instrument: str | Select | Sequence[str | Select],
         *,
         to: Any = None,
         at_most: Any = None,
@@ -45,17 +49,20 @@ class Target:
         by: str | Sequence[str] = "all",
         name: str | None = None,
     ) -> None:
-        result, instrument = as_select(result), as_select(instrument)
+        result, instruments = as_select(result), as_selects(instrument)
+        if not instruments:
+            raise InputError(f"{result}: the list of instruments is empty. Name a kind of shock.")
+        instrument, *followers = instruments
         values = {key: x for key, x in zip(SIDES, (to, at_most, at_least), strict=True) if x is not None}
         if len(values) != 1:
             raise InputError(
                 f"{result}: give exactly one of `to`, `at_most` and `at_least`; found "
                 f"{' and '.join(values) or 'none'}."
             )
-        if instrument.name not in SHOCKS:
-            raise InputError(
-                f"instrument: '{instrument.name}' is not a kind of shock. {suggest(instrument.name, SHOCKS)}"
-            )
+        for kind in (each.name for each in instruments if each.name not in SHOCKS):
+            raise InputError(f"instrument: '{kind}' is not a kind of shock. {suggest(kind, SHOCKS)}")
+        if followers and any(SHOCKS[each.name].unit == BALANCE for each in instruments):
+            raise InputError("instrument: a deficit moves in money, so no other can move with it. Give one.")
         if limit is not None and to is not None:
             raise InputError(
                 f"{result}: `limit` goes with `at_most` or `at_least`. Use one of those, or drop it."
@@ -64,12 +71,13 @@ class Target:
             raise InputError(
                 f"limit: {instrument.name} cannot be {limit:g}. {SHOCKS[instrument.name].range.complaint}"
             )
-        if name in QUANTITIES:
+        if name in _TAKEN:
             raise InputError(f"{result}: the name '{name}' belongs to a parameter or rate. Choose another.")
         ((operation, value),) = values.items()
         self.__dict__.update(
             result=result,
             instrument=instrument,
+            followers=tuple(followers),
             operation=operation,
             value=as_numbers(value, f"{result} `{operation}`"),
             limit=None if limit is None else float(limit),
@@ -80,4 +88,5 @@ class Target:
     def __repr__(self) -> str:
         held = f"{self.operation.replace('_', ' ')} {'an array' if np.ndim(self.value) else self.value}"
         limit = "" if self.limit is None else f" up to {self.limit:g}"
-        return f"{self.name + ': ' if self.name else ''}{self.result} {held} by {self.instrument}{limit}"
+        freed = " with ".join(map(str, (self.instrument, *self.followers)))
+        return f"{self.name + ': ' if self.name else ''}{self.result} {held} by {freed}{limit}"

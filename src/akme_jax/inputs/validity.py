@@ -154,6 +154,14 @@ def policy_conditions(problem: Problem) -> Iterator[Condition]:
         "endowment", used | (policy.endowment == 0), "No industry there uses this factor. Leave it at 0."
     )
     yield from _balances(problem)
+    if policy.sector_endowment is not None and not is_frozen(policy.sector_endowment):
+        built = np.arange(structure.factors)[:, None] == structure.capital
+        yield Condition(
+            "sector_endowment",
+            ((problem.parameters.mobility == 0) & ~built)[:, None] | (policy.sector_endowment == 1),
+            "A sector has a stock of its own only of a factor whose mobility is 0, and never of capital. "
+            "Shock `endowment` instead.",
+        )
     if is_frozen(policy.margin):
         return
     shipped = tables.shipping.sum() > 0
@@ -220,4 +228,4 @@ def _refuse(checks: Iterable[Condition], values: Any, structure: Structure, labe
         kept = [int(i) for i, axis in zip(index, structure.stored_axes(field), strict=True) if axis in axes]
         shown = "out of range" if is_traced(value) else f"{value[index]:g}"
         cause = complaint if figure is None else complaint.format(figure[index])
-        raise InputError(f"{field} is {shown} for {place(axes, kept, labels)}. {cause}")
+        raise InputError(f"{field} is {shown} for {place(axes, kept, labels) or 'the world'}. {cause}")

@@ -22,6 +22,9 @@ _NOUNS = {
     "endowment": "supply",
     "foreign_savings": "trade deficit",
     "saving": "propensity to save",
+    "sector_endowment": "fixed stock",
+    "private_weight": "propensity to consume",
+    "government_weight": "propensity to spend on government",
 }
 _MOST_LABELS = 6
 # As `Shock` and `Target` print themselves.
@@ -33,7 +36,7 @@ _SHOCK = re.compile(
 )
 _TARGET = re.compile(
     rf"{_NAME}(?P<result>\w+{_SELECT}) (?P<how>to|at most|at least) (?P<size>an array|\S+) "
-    rf"by (?P<instrument>\w+{_SELECT})(?: up to (?P<limit>\S+))?",
+    rf"by (?P<instrument>\w+{_SELECT})(?: with (?P<followers>.*?))?(?: up to (?P<limit>\S+))?",
     re.DOTALL,
 )
 
@@ -74,7 +77,10 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
         ("of origin", given.get("origin")),
         ("bought by", given.get("agent")),
     ]
-    if axes == LINK:
+    if not axes:
+        parts = []
+    elif "source" in axes:
+        parts += [("by", given.get("transport"))]
         parts += [("from", given.get("source", regions)), ("to", given.get("destination", regions))]
     else:
         parts.append(
@@ -167,6 +173,8 @@ def _sentences(result: xr.Dataset, record: str, effects: list[Effect]) -> Iterat
         if match := _TARGET.fullmatch(piece):
             held, freed = as_select(match["result"]), as_select(match["instrument"])
             said = f"{outcome(held, names)} is held {_bound(match)} by the {lever(freed, names)}"
+            for other in match["followers"].split(" with ") if match["followers"] else ():
+                said += f" and the {lever(as_select(other), names)}"
             said += f", which goes no further than {match['limit']}." if match["limit"] else "."
         elif match := _SHOCK.fullmatch(piece):
             select, effect = as_select(match["select"]), next(left, None)

@@ -9,10 +9,11 @@ from ..inputs.selector import Select, chosen
 from ..inputs.structure import Structure
 from .changes import CHANGES, HEADLINE, MACRO
 from .declaring import DOMESTIC, Variable, describe
+from .further import FURTHER
 from .levels import LEVELS
 
 STANDARD = CHANGES | MACRO  # what `solve` computes unless told otherwise
-ALL = HEADLINE | CHANGES | LEVELS | MACRO
+ALL = HEADLINE | CHANGES | LEVELS | MACRO | FURTHER
 
 
 def _has_twin(variable: Variable, structure: Structure) -> bool:

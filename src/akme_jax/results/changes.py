@@ -28,11 +28,11 @@ headline, change, macro = map(declarer, (HEADLINE, CHANGES, MACRO))
 _PAIR = ("source", "destination")
 
 
-def _percent(log_change: Any) -> Any:
+def percent(log_change: Any) -> Any:
     return 100 * namespace(log_change).expm1(log_change)
 
 
-def _growth(after: Any, before: Any, price: Any = 0.0) -> Any:
+def growth(after: Any, before: Any, price: Any = 0.0) -> Any:
     """The percentage change in a value, deflated by a log price; 0 for what did not exist."""
     return 100 * (ratio(after * exp(-price), before, 1.0) - 1)
 
@@ -40,13 +40,13 @@ def _growth(after: Any, before: Any, price: Any = 0.0) -> Any:
 @headline(REGION, MONEY)
 def ev(s: Solved) -> Any:
     """Equivalent variation."""
-    return s.economy.household.income * _percent(s.state.final.welfare) / 100
+    return s.economy.household.income * percent(s.state.final.welfare) / 100
 
 
 @headline(REGION, PERCENT)
 def welfare_pct(s: Solved) -> Any:
     """Change in welfare."""
-    return _percent(s.state.final.welfare)
+    return percent(s.state.final.welfare)
 
 
 @change(REGION, MONEY)
@@ -64,38 +64,38 @@ def tariff_revenue(s: Solved) -> Any:
 @change(REGION, PERCENT)
 def consumer_price_pct(s: Solved) -> Any:
     """Change in the cost of living."""
-    return _percent(s.state.final.cost_of_living)
+    return percent(s.state.final.cost_of_living)
 
 
 @change(FACTOR, PERCENT)
 def factor_price_pct(s: Solved) -> Any:
     """Change in the factor price."""
-    return _percent(s.state.employment.wages.mean)
+    return percent(s.state.employment.wages.mean)
 
 
 @change(FACTOR, PERCENT)
 def real_factor_price_pct(s: Solved) -> Any:
     """Change in the real factor price."""
     real = s.state.employment.wages.mean - s.state.final.cost_of_living[None]
-    return _percent(real * (s.economy.factors.endowment > 0))
+    return percent(real * (s.economy.factors.endowment > 0))
 
 
 @change(INDUSTRY, PERCENT)
 def wholesale_price_pct(s: Solved) -> Any:
     """Change in the wholesale price."""
-    return _percent(s.state.wholesale_price)
+    return percent(s.state.wholesale_price)
 
 
 @change(BUYER, PERCENT, gtap_axes=("good", "agent", "region"))
 def price_index_pct(s: Solved) -> Any:
     """Change in the buyer's price index."""
-    return _percent(s.state.basket.price)
+    return percent(s.state.basket.price)
 
 
 @change(INDUSTRY, PERCENT)
 def output_pct(s: Solved) -> Any:
     """Change in output."""
-    return _growth(s.output_value, s.economy.supply.sales + s.tables.shipping, s.state.wholesale_price)
+    return growth(s.output_value, s.economy.supply.sales + s.tables.shipping, s.state.wholesale_price)
 
 
 @change(INDUSTRY, MONEY)
@@ -107,7 +107,7 @@ def output_value(s: Solved) -> Any:
 @change(LINK, PERCENT)
 def trade_pct(s: Solved, home: bool) -> Any:
     """Change in the quantity traded."""
-    return s.on_links(home, lambda on: _percent(on.state.quantity))
+    return s.on_links(home, lambda on: percent(on.state.quantity))
 
 
 @change(LINK, MONEY)
@@ -119,13 +119,13 @@ def trade_value(s: Solved, home: bool) -> Any:
 @change(INDUSTRY, PERCENT)
 def firms_pct(s: Solved) -> Any:
     """Change in entered firms."""
-    return _percent(s.state.firms.entered)
+    return percent(s.state.firms.entered)
 
 
 @change(LINK, PERCENT)
 def active_firms_pct(s: Solved, home: bool) -> Any:
     """Change in active firms."""
-    return s.on_links(home, lambda on: _percent(on.state.active_firms))
+    return s.on_links(home, lambda on: percent(on.state.active_firms))
 
 
 @change(BUYER)
@@ -148,7 +148,7 @@ def cap_binds(s: Solved, home: bool) -> Any:
 
 @macro(REGION, PERCENT)
 def gdp_pct(s: Solved) -> Any:
-    """Change in real GDP."""
+    """Change in real GDP, by a Tornqvist index; GEMPACK chains its own along the path."""
     return s.gdp.growth
 
 
@@ -167,7 +167,7 @@ def imports_pct(s: Solved) -> Any:
 @macro(REGION, PERCENT)
 def terms_of_trade_pct(s: Solved) -> Any:
     """Change in the price of exports over that of imports."""
-    return _percent(s.exports.price - s.imports.price)
+    return percent(s.exports.price - s.imports.price)
 
 
 @macro(REGION, MONEY)
@@ -186,35 +186,34 @@ def trade_balance_share(s: Solved) -> Any:
 @macro(REGION, POINTS)
 def tax_revenue_share(s: Solved) -> Any:
     """Change in the revenue from all taxes as a share of income."""
-    state, income = s.state, s.economy.household.income
-    after = sum(tax.revenue for tax in state.taxes.values()) + state.trade.tariffs + state.trade.export_taxes
-    return 100 * (after / state.final.outlay - accounts.taxes(s.tables) / income)
+    before = accounts.taxes(s.tables) / s.economy.household.income
+    return 100 * (s.tax_revenue / s.state.final.outlay - before)
 
 
 @macro(REGION, PERCENT, GTAP)
 def investment_pct(s: Solved) -> Any:
     """Change in real gross investment."""
-    return _percent(s.state.investment.quantity)
+    return percent(s.state.investment.quantity)
 
 
 @macro(REGION, PERCENT, GTAP)
 def capital_pct(s: Solved) -> Any:
     """Change in the capital stock in use."""
-    return _percent(s.setting.change.endowment[s.structure.capital])
+    return percent(s.setting.change.endowment[s.structure.capital])
 
 
 @macro(ACTIVITY, PERCENT)
 def activity_pct(s: Solved) -> Any:
     """Change in the sector's level of activity."""
     level = s.state.activities.level
-    return output_pct(s) if level is None else _percent(level)
+    return output_pct(s) if level is None else percent(level)
 
 
 @macro(EMPLOYMENT, PERCENT)
 def employment_pct(s: Solved) -> Any:
     """Change in the sector's use of the factor."""
     employment = s.state.employment
-    return _growth(employment.market_value, s.tables.factors, employment.wages.kept)
+    return growth(employment.market_value, s.tables.factors, employment.wages.basic)
 
 
 @macro(INDUSTRY, PERCENT)
@@ -234,7 +233,7 @@ def pure_profit(s: Solved) -> Any:
 @macro(INDUSTRY, PERCENT)
 def profitability_pct(s: Solved) -> Any:
     """An entrant's profit above its cost of entry."""
-    return _percent(s.for_all_goods(s.state.firms.profitability))
+    return percent(s.for_all_goods(s.state.firms.profitability))
 
 
 @macro(REGION, MONEY)

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from ..blocks.block import by_region, take
 from ..blocks.economy import State
+from ..blocks.regional_household import tastes
 from ..blocks.trade.links import own_link
 from ..blocks.trade.monopolistic import Monopolistic
 from ..inputs.arrays import ratio
@@ -24,7 +25,8 @@ Terms = Iterator[tuple[str, Array]]
 
 def channels(structure: Structure) -> tuple[str, ...]:
     saving = ("investment_saving", "preferences") if structure.economy == "gtap" else ("foreign_savings",)
-    return (*_COMMON, *saving, *["pure_profit"] * (structure.entry != "free"))
+    rare = ["pure_profit"] * (structure.entry != "free") + ["population"] * (structure.economy == "gtap")
+    return (*_COMMON, *saving, *rare)
 
 
 def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "channel region"]:
@@ -43,14 +45,15 @@ def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "chann
         terms["investment_saving"] += inflation
     worth = household.worth(s.state.basket.to_final, final.outlay) if final.worth is None else final.worth
     terms = {channel: term * worth for channel, term in terms.items()}
-    if policy.saving is not None:
-        terms["preferences"] = household.preference_effect(final, policy.saving)
+    if final.revaluation is not None:
+        terms["preferences"] = (final.revaluation * tastes(policy)).sum(axis=0)
+        terms["population"] = household.income * jnp.exp(final.welfare) * policy.population
     return jnp.stack(list(terms.values()))
 
 
 def _world_export_price(s: Solved, d: State, policy: Policy) -> Array:
     """The change in the price of all FOB exports and shipping, at their present values."""
-    fob = s.on_links(False, lambda on: (on.links.producer + on.links.export_tax) * on.state.value) * s.abroad
+    fob = s.fob * s.abroad
     price = d.wholesale_price[:, :, None, None] + policy.export_tax
     moved = (fob * price).sum() + (s.state.shipping * d.wholesale_price).sum()
     return ratio(moved, fob.sum() + s.state.shipping.sum())
@@ -74,9 +77,20 @@ def _domestic(s: Solved, d: Any, policy: Policy) -> Terms:
         yield "foreign_savings", d.investment.transfers
         return
     yield "technology", by_region(state.inputs.factors * policy.factor_productivity)
+    yield "technology", by_region(s.purchases * policy.input_productivity)
+    yield "endowment", by_region(state.employment.earnings * policy.sector_endowment)
+    yield from ((channel, -income * policy.population) for channel, income in _incomes(s))
     yield "endowment", state.investment.transfers * policy.endowment[s.structure.capital]
     investment: Any = state.investment
     yield "investment_saving", investment.net * d.investment.price - state.final.saving * d.final.saving_price
+
+
+def _incomes(s: Solved) -> Terms:
+    """Income by the channel that it counts in. GTAP takes each per head, so more people thin it out."""
+    yield "allocative_efficiency", s.tax_revenue
+    yield "endowment", by_region(s.state.employment.income) + s.state.investment.transfers
+    if s.state.firms.pure_profit is not None:
+        yield "pure_profit", by_region(s.state.firms.pure_profit)
 
 
 def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:
@@ -107,6 +121,9 @@ def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:
             )
             power = (1 + before) * jnp.exp(change)
             margin = margin * _margin_weight(links, power)
+            for mode in range(len(links.modes)) if on.solved.structure.by_transport else ():
+                saved = links.mode_share(mode) * take(policy.transport_productivity[mode], on.goods)
+                margin -= links.margin / (1 - links.tariff) * saved
         wedge = d.trade.quotes.markets[on.name].links[on.which].wedge
         yield (
             "allocative_efficiency",

@@ -37,17 +37,19 @@ class Variable(NamedTuple):
     twinned: bool  # the formula takes `home`, and gives a twin for home sales
 
 
-# `changes.py` and `levels.py` fill these. The columns of MACRO come after those that say how a solve ended.
+# `changes.py`, `levels.py` and `further.py` fill these.
+# The columns of MACRO come after those that say how a solve ended.
 HEADLINE: dict[str, Variable] = {}
 CHANGES: dict[str, Variable] = {}
 LEVELS: dict[str, Variable] = {}
 MACRO: dict[str, Variable] = {}
+FURTHER: dict[str, Variable] = {}
 
 
 def describe(name: str, structure: Structure) -> Variable:
     """A variable with the axes that it has in this model."""
     plain = name.removeprefix(DOMESTIC)
-    variable = next(group[plain] for group in (HEADLINE, CHANGES, LEVELS, MACRO) if plain in group)
+    variable = next(group[plain] for group in (HEADLINE, CHANGES, LEVELS, MACRO, FURTHER) if plain in group)
     if name.startswith(DOMESTIC):
         variable = variable._replace(axes=BUYER, meaning=f"{variable.meaning} (home sales)")
     axes = variable.gtap_axes or variable.axes if structure.economy == "gtap" else variable.axes

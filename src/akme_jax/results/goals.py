@@ -44,12 +44,12 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
     return np.ravel_multi_index(tuple(rows.T), tuple(map(structure.size, axes))), names
 
 
-def _groups(target: Target, problem: Problem, labels: ModelLabels) -> np.ndarray:
+def _groups(select: Select, by: Sequence[str], problem: Problem, labels: ModelLabels) -> np.ndarray:
     """In the shape of the instrument's kind, the entry that moves each cell, or -1."""
-    structure, select = problem.structure, target.instrument
+    structure = problem.structure
     if reason := absence(select.name, structure):
         raise InputError(reason)
-    entries, mask = split(select, target.by, structure, labels), field_mask(select, structure, labels)
+    entries, mask = split(select, by, structure, labels), field_mask(select, structure, labels)
     named = chosen(select, structure.axes(select.name), labels)
     order = np.ix_(
         *(
@@ -71,43 +71,59 @@ def _groups(target: Target, problem: Problem, labels: ModelLabels) -> np.ndarray
     return np.where(mask, number, -1)
 
 
+def _paired(target: Target, select: Select, count: int, problem: Problem, labels: ModelLabels) -> np.ndarray:
+    """The groups of one of a target's instruments, which must be as many as the values that it holds."""
+    moved = _groups(select, target.by, problem, labels)
+    if moved.max() + 1 != count:
+        raise InputError(
+            f"{target.result} holds {count:,} value{'s' * (count > 1)}, but {select} frees "
+            f"{moved.max() + 1:,}. Each needs one of its own: change a selector, or move the instrument's "
+            'entries together with `by`, as in by = ["destination"] or by = [].'
+        )
+    return moved
+
+
+def _refuse_shared(
+    swaps: tuple[Swap, Swap], groups: tuple[np.ndarray, np.ndarray], structure: Structure, labels: ModelLabels
+) -> None:
+    """Two moves of a cell add up, as a sector's productivity may on top of its region's. A bound's cannot."""
+    kind, (one, other) = swaps[0].kind, (each >= 0 for each in groups)
+    if kind != swaps[1].kind or not (one & other).any():
+        return
+    cell = tuple(np.argwhere(one & other)[0])
+    if swaps[0].bounded or swaps[1].bounded or np.array_equal(*(each == each[cell] for each in groups)):
+        at = {
+            a: i for a, i in zip(structure.stored_axes(kind), cell, strict=True) if a in structure.axes(kind)
+        }
+        where = place(list(at), list(at.values()), labels)
+        raise InputError(f"{kind} at {where} is the instrument of two targets. Give each its own.")
+
+
 def with_goals(
     problem: Problem, labels: ModelLabels, targets: Sequence[Target]
 ) -> tuple[Problem, ModelLabels]:
     """The problem with its closure swapped, and labels that name each entry of the targets."""
     if not targets:
         return problem, labels
-    structure, picks, values = problem.structure, [], []
+    structure, picks, values, followers, followed = problem.structure, [], [], [], []
     swaps: list[Swap] = []
     groups: list[np.ndarray] = []
     names: list[str] = []
     for target in targets:
         own, titles = _results(target.result, structure, labels)
-        moved = _groups(target, problem, labels)
-        if (count := int(moved.max()) + 1) != len(own):
-            raise InputError(
-                f"{target.result} holds {len(own):,} value{'s' * (len(own) > 1)}, but {target.instrument} "
-                f"frees {count:,}. Each needs one of its own: change a selector, or move the instrument's "
-                "entries "
-                'together with `by`, as in by = ["destination"] or by = [].'
-            )
+        count = len(own)
+        moved = _paired(target, target.instrument, count, problem, labels)
         if np.ndim(target.value) and np.shape(target.value) != (count,):
             raise InputError(f"{target.result}: has {count} entries, so give one value or a list of {count}.")
         for title in set(titles) & set(names):
             raise InputError(f"{title} is held by two targets. Drop one.")
+        new = Swap(target.result.name, target.instrument.name, count, target.operation != "to")
         for swap, other in zip(swaps, groups, strict=True):
-            if swap.kind == target.instrument.name and ((other >= 0) & (moved >= 0)).any():
-                cell = np.argwhere((other >= 0) & (moved >= 0))[0]
-                pairs = [
-                    (a, i)
-                    for a, i in zip(structure.stored_axes(swap.kind), cell, strict=True)
-                    if a in structure.axes(swap.kind)
-                ]
-                where = place([a for a, _ in pairs], [i for _, i in pairs], labels)
-                raise InputError(
-                    f"{swap.kind} at {where} is the instrument of two targets. Give each its own."
-                )
-        swaps.append(Swap(target.result.name, target.instrument.name, count, target.operation != "to"))
+            _refuse_shared((swap, new), (other, moved), structure, labels)
+        for select in target.followers:
+            followers.append((len(swaps), select.name))
+            followed.append(_paired(target, select, count, problem, labels))
+        swaps.append(new)
         picks.append(own)
         groups.append(moved)
         values.append(target.value + np.zeros(count))
@@ -123,5 +139,7 @@ def with_goals(
         side=each([SIDES[target.operation] for target in targets]),
         limit=each([np.nan if target.limit is None else target.limit for target in targets]),
         active=np.ones(len(names), bool),
+        followers=tuple(followed),
     )
-    return problem.restructured(swaps=tuple(swaps))._replace(goals=goals), labels.with_targets(tuple(names))
+    swapped = problem.restructured(swaps=tuple(swaps), followers=tuple(followers))
+    return swapped._replace(goals=goals), labels.with_targets(tuple(names))

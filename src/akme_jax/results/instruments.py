@@ -21,22 +21,27 @@ class Instruments(NamedTuple):
     rent: Array
 
 
+def _spread(setting: Setting, moves: Array, target: int, groups: Array) -> Array:
+    """One target's moves on the cells of an instrument."""
+    swaps = setting.structure.swaps
+    start = sum(swap.entries for swap in swaps[:target])
+    # A balance moves in money, so its unknown is a share of the world's factor income.
+    unit = setting.tables.factors.sum() if SHOCKS[swaps[target].kind].unit == BALANCE else 1.0
+    xp = namespace(moves, groups, unit)
+    return xp.where(groups >= 0, unit * xp.take(moves, start + xp.maximum(groups, 0)), 0.0)
+
+
 def _each(setting: Setting, goals: Goals, moves: Array) -> Iterator[tuple[Swap, Array, Array]]:
     """Each target's form, its groups of cells, and its instrument's move in the shape of its kind."""
-    start = 0
-    for swap, groups in zip(setting.structure.swaps, goals.groups, strict=True):
-        own = moves[start : (start := start + swap.entries)]
-        # A balance moves in money, so its unknown is a share of the world's factor income.
-        unit = setting.tables.factors.sum() if SHOCKS[swap.kind].unit == BALANCE else 1.0
-        xp = namespace(own, groups, unit)
-        yield swap, groups, xp.where(groups >= 0, unit * xp.take(own, xp.maximum(groups, 0)), 0.0)
+    for target, (swap, groups) in enumerate(zip(setting.structure.swaps, goals.groups, strict=True)):
+        yield swap, groups, _spread(setting, moves, target, groups)
 
 
 def moved(setting: Setting, goals: Goals, moves: Array) -> Setting:
     """The setting with each instrument moved on from its shocked level."""
     change = setting.change
-    for swap, _, move in _each(setting, goals, moves):
-        change = change._replace(**{swap.kind: getattr(change, swap.kind) + move})
+    for target, kind, groups in goals.levers(setting.structure):
+        change = change._replace(**{kind: getattr(change, kind) + _spread(setting, moves, target, groups)})
     return setting._replace(change=change)
 
 

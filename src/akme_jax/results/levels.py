@@ -48,7 +48,7 @@ def output(s: Solved) -> Any:
 @level(EMPLOYMENT)
 def factor_use(s: Solved) -> Any:
     """Quantity of the factor employed."""
-    return s.state.employment.market_value * exp(-s.state.employment.wages.kept)
+    return s.state.employment.market_value * exp(-s.state.employment.wages.basic)
 
 
 @level(_BY_PRODUCT)

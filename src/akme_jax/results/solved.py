@@ -179,6 +179,11 @@ class Solved:
         return jnp.concatenate([self.state.final.goods, *self.state.investment.goods], axis=1)
 
     @cached_property
+    def purchases(self) -> Array:
+        """Spending by (good, agent, region)."""
+        return jnp.concatenate([self.state.inputs.goods, self.final_demand], axis=1)
+
+    @cached_property
     def flows(self) -> accounts.Flows:
         return accounts.trade_by_buyer(self.tables, self.structure.sourcing)[0]
 
@@ -188,18 +193,30 @@ class Solved:
         return 1 - np.eye(self.structure.regions)[None, :, None, :] * (not self.structure.domestic)
 
     @cached_property
-    def exports(self) -> Aggregate:
+    def fob(self) -> ByLink:
+        return self.on_links(False, lambda on: (on.links.producer + on.links.export_tax) * on.state.value)
+
+    @cached_property
+    def exports_by_good(self) -> Aggregate:
         """Trade is priced per unit of the wholesale good in it, so gains from variety count as volume."""
-        after = self.on_links(False, lambda on: (on.links.producer + on.links.export_tax) * on.state.value)
         price = self.state.wholesale_price[:, :, None, None] + self.setting.change.export_tax
-        goods = Aggregate.of(self.flows.fob, after, price, lambda x: (x * self.abroad).sum(axis=(0, 2, 3)))
-        return goods.plus(Aggregate.of(self.tables.shipping, self.state.shipping, self.state.wholesale_price))
+        goods = Aggregate.of(self.flows.fob, self.fob, price, lambda x: (x * self.abroad).sum(axis=(2, 3)))
+        shipping = self.tables.shipping, self.state.shipping, self.state.wholesale_price
+        return goods.plus(Aggregate.of(*shipping, total=lambda x: x))
+
+    @cached_property
+    def imports_by_good(self) -> Aggregate:
+        after = self.on_links(False, lambda on: (1 - on.links.tariff) * on.state.value)
+        price = self.on_links(False, lambda on: on.price + on.links.wedge) - self.setting.change.tariff
+        return Aggregate.of(self.flows.cif, after, price, lambda x: (x * self.abroad).sum(axis=(1, 2)))
+
+    @cached_property
+    def exports(self) -> Aggregate:
+        return Aggregate._make(map(by_region, self.exports_by_good))
 
     @cached_property
     def imports(self) -> Aggregate:
-        after = self.on_links(False, lambda on: (1 - on.links.tariff) * on.state.value)
-        price = self.on_links(False, lambda on: on.price + on.links.wedge) - self.setting.change.tariff
-        goods = Aggregate.of(self.flows.cif, after, price, lambda x: by_region(x * self.abroad))
+        goods = Aggregate._make(map(by_region, self.imports_by_good))
         if self.structure.domestic:
             return goods
         # Exports count all shipping, so the freight on a region's own link is bought from abroad.
@@ -220,6 +237,11 @@ class Solved:
         return final.plus(self.exports).plus(self.imports, -1)
 
     @cached_property
+    def tax_revenue(self) -> ByRegion:
+        on_trade = self.state.trade.tariffs + self.state.trade.export_taxes
+        return sum((tax.revenue for tax in self.state.taxes.values()), on_trade)
+
+    @cached_property
     def targeted(self) -> Array:
         """The entries of results that the targets hold."""
         goals: Goals = self.goals
@@ -232,7 +254,7 @@ class Solved:
             tax = self.state.taxes[kind]
             if kind == "output_tax":
                 return self.by_product(tax.value) if self.structure.economy == "gtap" else tax.value
-            paid = tax.value * (1 + tax.share)
+            paid = tax.value if kind == "income_tax" else tax.value * (1 + tax.share)
             return jnp.moveaxis(paid, 0, 2) if kind == "purchase_tax" else paid
         shares: dict[str, Callable[[Links], Any]] = {
             "tariff": lambda links: 1.0,

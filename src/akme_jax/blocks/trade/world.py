@@ -172,6 +172,9 @@ def _links(setting: Setting, goods: tuple[int, ...]) -> tuple[Links, ...]:
         margins = ratio(
             by_mode, by_mode.sum(axis=0, keepdims=True), ratio(world, world.sum(), 1 / len(world))
         )
+        if structure.by_transport:
+            saved = jnp.moveaxis(take(jnp.moveaxis(setting.change.transport_productivity, 1, 0), goods), 0, 1)
+            margins *= jnp.exp(-saved)
     if structure.nested and home is None:
         flows, at_home = home_apart(flows, None)
         policies = jax.tree.map(own_link, (before, change))

@@ -8,7 +8,7 @@ from ...inputs import accounts
 from ...inputs.blocs import membership
 from ...inputs.quantities import INDUSTRY
 from .algebra import Books, Check, gap, nest, power_mean, root
-from .industries import Composites, owners_prices
+from .industries import Composites, basic_prices
 from .trade import Takings
 
 _REGION = ("region",)
@@ -20,7 +20,8 @@ def _numeraire(books: Books, by_bloc: np.ndarray) -> Check:
     if structure.numeraire is not None:
         bloc = structure.blocs[structure.numeraire[1]] if structure.blocs else 0
         by_bloc[bloc] = books.now["wholesale_price"][structure.numeraire]
-    return Check("numeraire", "DP 525 section 2.4", (), np.asarray(abs(by_bloc - 1).max()))
+    level = 1.0 if books.policy.price_level is None else books.policy.price_level
+    return Check("numeraire", "DP 525 section 2.4", (), np.asarray(abs(by_bloc / level - 1).max()))
 
 
 def papers(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
@@ -69,7 +70,7 @@ def _cde(books: Books, region: int, prices: np.ndarray, spending: float) -> tupl
     b, g = (each[:, region] * (values > 0) for each in (given.cde_substitution, given.cde_expansion))
 
     def logs(utility: float) -> np.ndarray:
-        return g * utility + np.log(prices / spending)
+        return g * utility + np.log(prices * books.policy.population[region] / spending)
 
     def excess(utility: float) -> float:
         return values @ np.where(b == 0, logs(utility), np.expm1(b * logs(utility)) / b)
@@ -97,7 +98,7 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
     capital_goods = nest(values[:, 2], quantities[:, 2], prices[:, 2], np.zeros(1))
     yield Check("investment_demand", "GTAP: Leontief", INDUSTRY, capital_goods.optimality)
 
-    capital, wages = structure.capital, owners_prices(books)
+    capital, wages = structure.capital, basic_prices(books)
     growth, price = (
         policy.endowment[capital] / before.endowment[capital],
         np.nan_to_num(capital_goods.price, nan=1.0),
@@ -111,9 +112,8 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
     yield Check(
         "income_balance", "GTAP: regional income", _REGION, gap(private + government + saving, income)
     )
-    weights = np.stack(
-        [(values[:, 0] * given.cde_expansion).sum(axis=0), then[1], tables.saving * policy.saving]
-    )
+    weights = np.stack([(values[:, 0] * given.cde_expansion).sum(axis=0), then[1], tables.saving])
+    weights *= np.stack([policy.private_weight, policy.government_weight, policy.saving])
 
     def split(budget: np.ndarray, region: int) -> np.ndarray:
         wanted = weights[:, region] / np.array([budget @ given.cde_expansion[:, region], 1, 1])
@@ -141,9 +141,11 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
             current
             * ((kept * growth + investment / price) / growth / (kept + then[2])) ** -given.return_flexibility
         )
+        expected = expected / policy.investment_shift
         rule = gap(expected, np.median(expected[then[2] > 0]), then[2] > 0)
     elif structure.investment == "fixed-shares":
-        rule = np.nan_to_num((net / price - net_then * (net / price).sum() / net_then.sum()) / then[2])
+        allotted = net_then * policy.investment_shift
+        rule = np.nan_to_num((net / price - allotted * (net / price).sum() / allotted.sum()) / then[2])
     else:
         rule = (
             takings.balance - (tables.saving - net_then) * income.sum() / accounts.income(tables).sum()

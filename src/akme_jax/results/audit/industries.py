@@ -14,7 +14,7 @@ _BY_AGENT, _BY_PRODUCT = ("good", "agent", "region"), ("good", "sector", "region
 
 
 class Composites(NamedTuple):
-    """Each agent's composite goods, relative to the benchmark, by (good, agent, region)."""
+    """The services of each agent's composite goods, relative to the benchmark, by (good, agent, region)."""
 
     price: np.ndarray
     quantity: np.ndarray | None  # only where each agent has a nest of its own
@@ -54,13 +54,18 @@ def composites(books: Books) -> Composites:
         Check("home_or_imported", "GTAP: ESBD nest", _BY_AGENT, abs(both.optimality).max(axis=0)),
         Check("composite_supply", "GTAP: ESBD nest", _BY_AGENT, gap(bought, made)),
     ]
-    return Composites(
-        np.nan_to_num(both.price, nan=1.0), both.quantity, (rate * after).sum(axis=(0, 1, 2)), checks
-    )
+    services = 1.0 if books.policy.input_productivity is None else books.policy.input_productivity
+    price, taxes = np.nan_to_num(both.price, nan=1.0), (rate * after).sum(axis=(0, 1, 2))
+    return Composites(price / services, both.quantity * services, taxes, checks)
 
 
 def owners_prices(books: Books) -> np.ndarray:
     return books.now.get("sector_factor_price", books.now["factor_price"][:, None])
+
+
+def basic_prices(books: Books) -> np.ndarray:
+    """Factor prices before the income tax."""
+    return owners_prices(books) * books.power("income_tax")
 
 
 def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
@@ -71,12 +76,12 @@ def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
     )
     bought, hired = accounts.intermediates(tables), accounts.factor_costs(tables)
     wages, services = owners_prices(books), now["factor_use"] / tables.factors
+    used = books.relative("intermediate_use")
     if structure.economy == "gtap":
-        wages, services = (
-            wages * books.power("factor_tax") / policy.factor_productivity,
-            services * policy.factor_productivity,
-        )
-    goods = nest(bought, books.relative("intermediate_use"), prices[:, : structure.sectors], sigma_x)
+        wages = basic_prices(books) * books.power("factor_tax") / policy.factor_productivity
+        services = services * policy.factor_productivity
+        used = used * policy.input_productivity[:, : structure.sectors]
+    goods = nest(bought, used, prices[:, : structure.sectors], sigma_x)
     factors = nest(hired, services, wages, sigma_y)
     values = np.stack([bought.sum(axis=0), hired.sum(axis=0)])
     top = nest(
@@ -134,14 +139,16 @@ def factor_markets(books: Books) -> Iterator[Check]:
     mobility, kept = books.problem.parameters.mobility, accounts.factor_earnings(tables)
     hired, wages = now["factor_use"] / tables.factors, owners_prices(books)
     earned = np.where(kept > 0, kept * hired * wages, 0.0).sum(axis=1)
+    own = 1.0 if books.policy.sector_endowment is None else books.policy.sector_endowment
+    stocks = np.nan_to_num((endowment / kept.sum(axis=1))[:, None]) * own
     yield Check(
         "factor_market_clearance",
         "DP 525 (19)",
         ("factor", "region"),
-        gap(earned, endowment * now["factor_price"]),
+        gap(earned, (kept * stocks).sum(axis=1) * now["factor_price"]),
     )
     if mobility is not None:
         premium, mobility = wages / now["factor_price"][:, None], mobility[:, None]
-        offered = (endowment / kept.sum(axis=1))[:, None] * premium**mobility
+        offered = stocks * premium**mobility
         supply = np.where(np.isinf(mobility), gap(premium, 1.0, kept > 0), gap(hired, offered, kept > 0))
         yield Check("factor_mobility", "GTAP: ETRE nest", EMPLOYMENT, supply)

@@ -75,6 +75,7 @@ def _freight(books: Books) -> tuple[np.ndarray, np.ndarray]:
         tables.margins.sum(axis=0) > 0, tables.margins / tables.margins.sum(axis=0), world / world.sum()
     )
     units = np.nan_to_num(mix)[:, :, :, None] * books.policy.margin * (1 + books.before.export_tax)
+    units = units / books.policy.transport_productivity
     return freight, units * freight.reshape(-1, 1, 1, 1, 1) / (
         price[:, :, None, None] * (1 + books.policy.export_tax)
     )
