@@ -2,31 +2,30 @@
 
 import dataclasses
 import os
-from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import schema
-from .data import BUNDLED, Benchmark, load
-from .data.formats.gtap.commands import is_command_file
-from .data.formats.gtap.files import named_files
+from .data import Benchmark
+from .data.formats.foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT
 from .data.formats.text import read_rows, read_text
 from .errors import InputError, suggest, within
 from .inputs.distributions import Uncertain, from_family
+from .inputs.experiment import read_experiment
 from .inputs.labels import ModelLabels
 from .inputs.plan import MAX_POINTS, Axis, Plan, as_axes, grid_shape, make_plan, refuse_bad_axes
 from .inputs.policy import benchmark_policy
 from .inputs.problem import Problem
 from .inputs.selector import as_selects, locate, positions
 from .inputs.settings import resolve
-from .inputs.shocks import Change, Shock, as_edit, as_shocks
+from .inputs.shocks import Change, Shock, as_edit, as_shocks, with_closures
 from .inputs.targets import Target
 from .inputs.validity import refuse_bad_policy
 from .results import catalogue
 from .results.goals import with_goals
+from .sources import Source, beside, source_of
 
 _STUDIES = (
     "output",
@@ -60,27 +59,40 @@ class Config(NamedTuple):
     options: dict[str, dict[str, Any]]  # keyword arguments, by the name of the function that takes them
     scenarios: dict[str, tuple[Change, ...]]  # each with the shocks that all share
     files: tuple[Path, ...]  # all that was read
+    source: Source
+    notes: tuple[str, ...]  # on the reading of its command file
 
 
-def load_config(path: str | os.PathLike[str], data: Any = None, scenario: str | None = None) -> Config:
+def load_config(
+    path: str | os.PathLike[str], data: Any = None, scenario: str | None = None, is_commands: bool = False
+) -> Config:
     """A checked config. `data`, a benchmark or anything that `load` takes, replaces the one it names.
 
-    With `scenario`, that one's shocks are the config's.
+    With `scenario`, that one's shocks are the config's. A command file stands for a config that names it.
     """
     path = Path(path)
     text = read_text(path)
+    is_commands |= path.suffix.lower() in COMMAND_SUFFIXES or bool(
+        path.suffix.lower() != ".toml" and SHOCK_STATEMENT.search(text)
+    )
     with within(path):
-        file = schema.parse(text)
-        data = _source(file, path) if data is None else data
-        tariffs = None if file.mrio.tariffs is None else _beside(path, file.mrio.tariffs)
-        loaded = isinstance(data, Benchmark) and not file.mrio.given() and file.parameters is None
-        benchmark = data if loaded else _load(file, path, data, tariffs)
-        settings = file.model | ({"sets": file.sets} if file.sets else {})
+        file = schema.ConfigFile(commands=f"./{path.name}") if is_commands else schema.parse(text)
+        source = source_of(file, path, data)
+        benchmark, settings = source.data, file.model | ({"sets": file.sets} if file.sets else {})
+        if file.commands and str(settings.setdefault("economy", "gtap")).strip().lower() != "gtap":
+            raise InputError(
+                "commands: runs in the GTAP economy. Leave `economy` out, or give the command file as the "
+                "`file` of a shock."
+            )
         with within("[model]"):
             structure, tables, parameters, labels = resolve(benchmark, settings)
         with within("[about]"):
             benchmark = _described(benchmark, file.about, labels)
         plain = Scope(Problem(structure, tables, parameters, benchmark_policy(tables, structure)), labels, ())
+        commands, notes = file.commands and beside(path, file.commands), source.notes
+        if commands:
+            changes, read = read_experiment(str(commands), plain.benchmark, labels)
+            plain, notes = plain._replace(shocks=tuple(changes)), (*notes, *read)
         scopes = _scenarios(file, path, plain)
         if scenario is not None and scenario not in scopes:
             raise InputError(f"there is no scenario '{scenario}'. {suggest(scenario, scopes)}")
@@ -91,11 +103,19 @@ def load_config(path: str | os.PathLike[str], data: Any = None, scenario: str | 
     shocks = [
         shock for each in (scope, *scopes.values()) for shock in each.shocks if isinstance(shock, Shock)
     ]
+    for first in (each.shocks[0] for each in (scope, *scopes.values()) if notes and each.shocks):
+        first.__dict__.update(remarks=notes)
+    if commands and not any(each.shocks for each in (scope, *scopes.values())) and not axes:
+        raise InputError(
+            f'{commands}: shocks nothing. Add a statement such as: Shock tms(COMM,"a","b") = uniform 5;'
+        )
     named = [
         path,
-        data,
-        tariffs,
-        file.points and _beside(path, file.points),
+        commands,
+        source.given,
+        source.parameters if source.parameters and source.parameters.exists() else None,
+        *source.files,
+        file.points and beside(path, file.points),
         options["estimate"].get("observed"),
     ]
     files = tuple(
@@ -104,38 +124,7 @@ def load_config(path: str | os.PathLike[str], data: Any = None, scenario: str | 
         if isinstance(name, str | os.PathLike)
     )
     scenarios = {name: each.shocks for name, each in scopes.items() if scenario is None}
-    return Config(benchmark, settings, scope, axes, options, scenarios, files)
-
-
-def _beside(config: Path, name: str) -> Path:
-    return config.parent / os.path.expanduser(name.strip().replace("\\", "/"))
-
-
-def _source(file: schema.ConfigFile, path: Path) -> str | Path:
-    if file.data is None:
-        raise InputError('no data is named. Start the file with a line such as data = "gtap8-3x3".')
-    if file.data in BUNDLED:
-        return file.data
-    if not (data := _beside(path, file.data)).exists():
-        raise InputError(
-            f"data: there is no {data}, and no bundled data of that name. {suggest(file.data, BUNDLED)}"
-        )
-    return data
-
-
-def _load(file: schema.ConfigFile, path: Path, data: Any, tariffs: Path | None) -> Benchmark:
-    """With the parameter file that the config names or else, if it can be had, that a command file does."""
-    read = partial(load, data, tariffs=tariffs, rows=file.mrio.rows)
-    if file.parameters is not None:
-        return read(parameters=_beside(path, file.parameters))
-    holders: list[Any] = [file, *file.scenario]
-    files = [_beside(path, table.file) for holder in holders for table in holder.shock if table.file]
-    named = [named_files(each) for each in files if each.is_file() and is_command_file(each)]
-    wanted = {each["parameters"].path for each in named if "parameters" in each}
-    if len(wanted) == 1 and not isinstance(data, Benchmark):
-        with suppress(InputError):  # the result then warns that other parameters are used
-            return read(parameters=wanted.pop())
-    return read()
+    return Config(benchmark, settings, scope, axes, options, scenarios, files, source, notes)
 
 
 def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -> Benchmark:
@@ -161,12 +150,15 @@ def _scenarios(file: schema.ConfigFile, path: Path, plain: Scope) -> dict[str, S
 def _scope(holders: list[Any], path: Path, plain: Scope, whole: bool = True) -> Scope:
     """The shocks and targets of the file, and then of any scenario. Unless `whole`, more may follow."""
     problem, labels = plain.benchmark, plain.labels
-    shocks, targets, last, number = [], [], {}, 0
+    shocks = [each for each in plain.shocks if isinstance(each, Shock)]
+    targets, last, number = [each for each in plain.shocks if isinstance(each, Target)], {}, 0
+    problem = problem.edited(as_edit(shock, problem.structure, labels) for shock in shocks)
+    with_goals(plain.benchmark, labels, targets)
     for holder in holders:
         for number, table in enumerate(holder.shock, 1):
             with within(f"[[shock]] {number}"):
-                beside: dict[str, Any] = {"file": _beside(path, table.file)} if table.file else {}
-                shocks.append(Shock(**table.given() | beside))
+                located: dict[str, Any] = {"file": beside(path, table.file)} if table.file else {}
+                shocks.append(Shock(**table.given() | located))
                 problem = problem.edited([as_edit(shocks[-1], problem.structure, labels)])
                 last[shocks[-1].kind] = number
         for count, table in enumerate(holder.target, 1):
@@ -178,7 +170,8 @@ def _scope(holders: list[Any], path: Path, plain: Scope, whole: bool = True) -> 
             refuse_bad_policy(problem, labels)
     except InputError as error:
         raise InputError(f"after [[shock]] {last.get(str(error).split()[0], number)}: {error}") from None
-    return Scope(*with_goals(plain.benchmark, labels, targets), as_shocks([*shocks, *targets]))
+    changes = with_closures(as_shocks([*shocks, *targets]), problem.structure, labels)
+    return Scope(*with_goals(plain.benchmark, labels, [x for x in changes if isinstance(x, Target)]), changes)
 
 
 def _target(table: schema.Varying) -> str:
@@ -195,7 +188,7 @@ def _axes(file: schema.ConfigFile, path: Path, scope: Scope) -> tuple[Axis, ...]
     names = [table.name or table.parameter or table.shock or "" for table in file.sweep]
     columns = None
     if file.points:
-        rows = read_rows(_beside(path, file.points), labels=(), numbers=names)
+        rows = read_rows(beside(path, file.points), labels=(), numbers=names)
         rows.need_rows()
         columns = rows.numbers
     axes = []
@@ -246,7 +239,7 @@ def _options(file: schema.ConfigFile, path: Path, scope: Scope) -> dict[str, dic
     options["transition"] |= options["sweep"]
     options["scenarios"] = shown
     if file.estimate:
-        options["estimate"]["observed"] = _beside(path, file.estimate.observed)
+        options["estimate"]["observed"] = beside(path, file.estimate.observed)
     uncertainty = options["uncertainty"]
     if "correlation" in uncertainty:
         uncertainty["correlation"] = {tuple(pair.between): pair.value for pair in uncertainty["correlation"]}

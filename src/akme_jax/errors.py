@@ -21,10 +21,12 @@ class ModelWarning(UserWarning):
 
 @contextmanager
 def within(place: object) -> Iterator[None]:
-    """Put a place in front of any complaint about input."""
+    """Put a place in front of any complaint about input, unless it begins with that place."""
     try:
         yield
     except InputError as error:
+        if str(error).startswith((f"{place}: ", f"{place}, line ")):
+            raise
         raise InputError(f"{place}: {error}") from None
 
 

@@ -175,6 +175,7 @@ class MrioTable(Table):
 class ConfigFile(Table):
     data: str | None = None
     parameters: str | None = None
+    commands: str | None = None
     mrio: MrioTable = MrioTable()
     points: str | None = None
     model: dict[str, Any] = {}  # checked by `inputs.settings`, as Python's keywords are

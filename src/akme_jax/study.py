@@ -28,5 +28,8 @@ def as_study(config: Config) -> Study:
 
 
 def read_config(path: str | os.PathLike[str], *, data: Any = None) -> Study:
-    """Read and check a TOML config. `data`, a benchmark or a path, replaces the data that it names."""
+    """Read and check a TOML config or a GEMPACK command file.
+
+    `data`, a benchmark or a path, replaces the data that it names.
+    """
     return as_study(load_config(path, data))

@@ -47,20 +47,34 @@ def init(
             "--data", help="Write it for this data: tables, GTAP files, an MRIO table or a bundled name."
         ),
     ] = None,
+    commands: Annotated[
+        Path | None, typer.Option("--commands", help="Write this GEMPACK command file's experiment.")
+    ] = None,
 ) -> None:
-    """Write a commented config: for your data, or an example."""
-    path = path / "akme.toml" if path.is_dir() else path
-    if path.exists():
-        raise InputError(f"{path}: already exists and is left as it is. Give another name.")
-    if source is None:
-        content, other = Path(__file__).with_name("example.toml").read_bytes(), f", or: akme sweep {path}"
-    else:
+    """Write a commented config: for your data or your GEMPACK experiment, or an example."""
+    path, other = path / "akme.toml" if path.is_dir() else path, " --out report.html"
+    _refuse_taken(path)
+    if commands is not None:
+        from .translating import translation
+
+        files = translation(commands, source, path)
+    elif source is not None:
         from .starter import starter
 
-        content, other = starter(source, path).encode(), " --out report.html"
-    with atomic(path) as scratch:
-        scratch.write_bytes(content)
-    print(f"Wrote {path}. Try: akme solve {path}{other}")
+        files = {path: starter(source, path)}
+    else:
+        example = Path(__file__).with_name("example.toml").read_text(encoding="utf-8")
+        files, other = {path: example}, f", or: akme sweep {path}"
+    _refuse_taken(*files)
+    for file, text in files.items():
+        with atomic(file) as scratch:
+            scratch.write_bytes(text.encode())
+    print(f"Wrote {', '.join(map(str, reversed(files)))}. Try: akme solve {path}{other}")
+
+
+def _refuse_taken(*paths: Path) -> None:
+    for path in filter(Path.exists, paths):
+        raise InputError(f"{path}: already exists and is left as it is. Give another name.")
 
 
 app.command("list")(listing.list_names)

@@ -15,7 +15,7 @@ Data = Annotated[
         metavar="DATA", help="A bundled name, or the path of tables, GTAP files or an MRIO table."
     ),
 ]
-Out = Annotated[Path, typer.Option("--out", help="A folder for CSV files, or a workbook ending in .xlsx.")]
+Out = Annotated[Path, typer.Option("--out", help="A folder for CSV files, an .xlsx workbook or a GTAP .har.")]
 Tariffs = Annotated[
     Path | None, typer.Option("--tariffs", help="Rates for an MRIO table: good, source, destination, rate.")
 ]

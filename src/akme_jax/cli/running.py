@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..study import Study
 
 Compute = Callable[["Study", dict[str, Any]], "xr.Dataset"]
-_FORMATS = "Also write .html, .csv, .xlsx, .json, .parquet, .nc, .png, .svg or .pdf. Repeatable."
+_FORMATS = "Also write .html, .csv, .xlsx, .json, .parquet, .nc, .har, .png, .svg or .pdf. Repeatable."
 
 
 class Format(StrEnum):
@@ -32,7 +32,10 @@ class Format(StrEnum):
 class Request(NamedTuple):
     """The arguments that every study takes."""
 
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML config; `akme init` writes one.")]
+    config: Annotated[
+        Path,
+        typer.Argument(metavar="CONFIG", help="A TOML config, as `akme init` writes; or a .cmf or .exp."),
+    ]
     data: Annotated[str | None, typer.Option("--data", help="Use this data instead of the config's.")] = None
     scenario: Annotated[
         str | None, typer.Option("--scenario", help="Take this one of the config's scenarios.")
@@ -88,6 +91,10 @@ def run(
     check_names(options, config.scope)
     for target in request.out or ():
         _refuse_bad_target(target, config.files)
+        if target.suffix.lower() == ".har" and (name != "solve" or config.scenarios):
+            raise InputError(
+                f"{target}: holds one equilibrium, as `akme solve` gives. Choose another format."
+            )
 
     from ..study import as_study
 

@@ -41,18 +41,18 @@ def _flowed(words: Iterable[str], first: str, later: str) -> str:
     return "\n".join(lines)
 
 
-def _array(key: str, labels: Iterable[str]) -> str:
+def array(key: str, labels: Iterable[str]) -> str:
     texts = list(map(quoted, labels))
     line = f"{key} = [{', '.join(texts)}]"
     return line if len(line) <= _WIDTH else f"{key} = [\n{_flowed((f'{x},' for x in texts), ' ', ' ')}\n]"
 
 
-def _comment(text: str) -> str:
+def comment(text: str) -> str:
     plain = "".join(x if x.isprintable() else " " for x in text)
     return textwrap.fill(plain, _WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
 
 
-def _relative(source: str, config: Path) -> str:
+def relative(source: str, config: Path) -> str:
     if source in BUNDLED:
         return source
     data = Path(source).expanduser().absolute()
@@ -144,7 +144,7 @@ def _heading(data: Benchmark, labels: ModelLabels, source: str) -> Iterator[str]
 def _model(data: Benchmark, economy: str, obstacle: str, group: str) -> Iterator[str]:
     yield "\n[model]"
     if obstacle:
-        yield _comment(f'The data has the accounts for economy = "gtap", but not all it needs: {obstacle}')
+        yield comment(f'The data has the accounts for economy = "gtap", but not all it needs: {obstacle}')
     meaning = (
         "the papers' economy" if economy in PAPERS else 'the standard GTAP model; or "akm", the papers\''
     )
@@ -153,13 +153,13 @@ def _model(data: Benchmark, economy: str, obstacle: str, group: str) -> Iterator
     yield ""
     needs = "sigma_t above 1" + ", the same in all regions, and an activity of its own" * (economy == "gtap")
     if group:
-        yield _comment(
+        yield comment(
             'Every good is Armington. For firms, uncomment the next line, with "krugman" or "melitz". A good '
             f"needs {needs}; the set `{group}` lists those that qualify. Cut it down to your manufactures."
         )
         yield f'# trade = {{ {group} = "krugman" }}'
     else:
-        yield _comment(
+        yield comment(
             f"Every good is Armington. To be Krugman or Melitz a good needs {needs}, and none here has that. "
             'Set sigma_t for a good that can take it, and add trade = { GOOD = "melitz" }.'
         )
@@ -171,7 +171,7 @@ entry_response = 0.0  # fixed firm numbers, the safe start on detailed data; 1 i
 
 def _shock(data: Benchmark, economy: str, trade: np.ndarray, group: str) -> Iterator[str]:
     kinds = ", ".join(kind for kind, each in SHOCKS.items() if economy in each.economies)
-    yield "\n" + _comment(
+    yield "\n" + comment(
         f"Kinds: {kinds}. Give one of to, add, scale, scale_power and file. A label left out means all."
     )
     if not trade.any():
@@ -197,10 +197,10 @@ def starter(source: str, config: Path) -> str:
     eligible = np.flatnonzero(_eligible(data, economy))
     traded, firms = _unused_name("most_traded", labels), _unused_name("with_firms", labels)
     lines = [
-        *_heading(data, labels, _relative(source, config)),
+        *_heading(data, labels, relative(source, config)),
         "\n# A set stands wherever a label can.\n[sets]",
-        _array(traded, (labels.goods[at] for at in most)),
-        *([_array(firms, (labels.goods[at] for at in eligible))] if len(eligible) else []),
+        array(traded, (labels.goods[at] for at in most)),
+        *([array(firms, (labels.goods[at] for at in eligible))] if len(eligible) else []),
         *_model(data, economy, obstacle, firms if len(eligible) else ""),
         *_shock(data, economy, trade[most], traded),
     ]

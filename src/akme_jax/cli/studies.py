@@ -45,7 +45,8 @@ def solve(
         bool, typer.Option("--audit", help="Check the solution in the unreduced equations.")
     ] = False,
     updated: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the counterfactual here, as a new benchmark.")
+        Path | None,
+        typer.Option(metavar="PATH", help="Write the counterfactual as new data: a folder, or a .har."),
     ] = None,
     keep_parameters: Annotated[
         bool, typer.Option("--keep-parameters", help="With --updated, keep the data's elasticities.")
@@ -72,14 +73,13 @@ def solve(
 
         if study.scenarios:
             return _analysis("scenarios")(study.model, study.scenarios, **options)
-        result = solve_case(
-            Case.of(study.model, study.shocks), options.get("variables", ()), standard=True
-        ).check()
+        wanted = [*options.get("variables", ()), *_for_viewhar(study, request)]
+        result = solve_case(Case.of(study.model, study.shocks), wanted, standard=True).check()
         found = result.to_xarray()
         found = _audited(found, study, echo=request.style is Format.csv) if audit else found
         if updated and found.attrs.get("audit") != "fails":
             data = result.to_benchmark(keep_parameters=keep_parameters)
-            write(data, updated.expanduser())
+            write(data, updated.expanduser(), study.model.labels.gtap_files.version)
             print(
                 *(note for note in data.notes if note.startswith("Warning")),
                 f"Wrote {updated}",
@@ -89,6 +89,16 @@ def solve(
         return found
 
     run("solve", compute, request, check=check, variables=variable)
+
+
+def _for_viewhar(study: "Study", request: Request) -> list[str]:
+    """The results behind GTAP's variables, if a header array file is to hold them."""
+    from ..data.formats.gtap.variables import reported
+
+    if study.model.structure.economy != "gtap" or all(x.suffix.lower() != ".har" for x in request.out or ()):
+        return []
+    version = study.model.labels.gtap_files.version or 7
+    return [row.ours for variable in reported(version) for row in variable.results]
 
 
 def _audited(result: "xr.Dataset", study: "Study", echo: bool) -> "xr.Dataset":

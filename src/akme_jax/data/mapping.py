@@ -11,7 +11,7 @@ from .benchmark import FINAL
 from .formats.cells import fold
 from .formats.decoding import decode, read_bytes
 from .formats.gtap.agg import Scheme, is_agg, parse_agg
-from .formats.gtap.variables import bare
+from .formats.gtap.selecting import bare
 from .formats.sheets import Sheet
 from .formats.text import Rows, parse_rows, rows_from
 

@@ -13,7 +13,7 @@ from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Plan, make_plan
 from ..inputs.problem import Problem
 from ..inputs.selector import Select
-from ..inputs.shocks import Change, Shock, as_shocks
+from ..inputs.shocks import Change, Shock, as_shocks, with_closures
 from ..inputs.structure import Structure
 from ..inputs.targets import Target
 from ..inputs.validity import refuse_bad_policy
@@ -37,7 +37,8 @@ class Case:
 
     @classmethod
     def of(cls, model: Model, changes: Changes) -> "Case":
-        benchmark, listed = at_benchmark(model), as_shocks(changes)
+        benchmark = at_benchmark(model)
+        listed = with_closures(as_shocks(changes), model.structure, model.labels)
         benchmark, labels = with_goals(
             benchmark, model.labels, [each for each in listed if isinstance(each, Target)]
         )
@@ -54,6 +55,10 @@ class Case:
     @property
     def targets(self) -> list[Target]:
         return [each for each in self.changes if isinstance(each, Target)]
+
+    @property
+    def remarks(self) -> list[str]:
+        return [note for change in self.changes for note in change.remarks]
 
     def plan(
         self,
@@ -86,7 +91,8 @@ class Case:
         return split(select, by, self.structure, self.labels)
 
     def doubts(self, axes: Sequence[Axis] = ()) -> list[str]:
-        return review.doubts(self.benchmark, self.labels, self.shocks, axes)
+        read = [note.removeprefix("Warning: ") for note in self.remarks if note.startswith("Warning: ")]
+        return read + review.doubts(self.benchmark, self.labels, self.shocks, axes)
 
     def outcome(self, names: Iterable[str] = ()) -> tuple[dict[str, np.ndarray], Diagnostics]:
         """A solve for the studies built on it, as plain arrays."""

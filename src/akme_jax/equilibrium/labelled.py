@@ -119,6 +119,7 @@ def provenance(
         attrs["shocks"] = json.dumps([effect.record() for effect in effects])
         listed += [
             *map(str, effects),
+            *(note for note in case.remarks if not note.startswith("Warning: ")),
             *review.file_notes(case.benchmark, case.labels, case.shocks),
             *(f"Warning: {doubt}" for doubt in case.doubts(axes)),
             *_remarks(case, moving),

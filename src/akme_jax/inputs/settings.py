@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.benchmark import Benchmark
 from ..data.formats.gtap.choosing import origin
+from ..data.formats.gtap.selecting import subsets
 from ..errors import InputError, suggest
 from .accounts import Ledger
 from .arrays import as_numbers, is_traced, namespace
@@ -52,7 +53,7 @@ def absence(field: str, structure: Structure) -> str:
 def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
     """The checked model that `settings` describe, with defaults for what they leave out."""
     structure, tables, labels, supplied = starting_point(data, settings)
-    labels.gtap_files = origin(data.notes)
+    labels.gtap_files = origin(data.notes)._replace(subsets=subsets(data))
     start = {
         name: supplied.get(name, np.nan if quantity.default == DATA else quantity.default)
         for name, quantity in PARAMETERS.items()

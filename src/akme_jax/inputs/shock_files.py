@@ -1,20 +1,25 @@
 """Files of shocks: tables of sizes, and the `Shock` statements of a GEMPACK command file."""
 
+import dataclasses
 import functools
 import hashlib
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.formats.decoding import read_bytes
-from ..data.formats.gtap.commands import is_command_file, read_commands
-from ..data.formats.gtap.files import other_files
+from ..data.formats.gtap.files import is_command_file, other_files, sized_from
 from ..data.formats.text import read_rows
 from ..errors import InputError
+from .command_files import commands_for, laid_out, targets_of
 from .edits import MIXED, OPERATIONS, apply
 from .labels import ModelLabels
 from .selector import KEYS, find_axis, locate
 from .structure import Structure
+from .targets import Target
+
+_TABLES = (".csv", ".gz", ".xlsx")
 
 
 class ShockFile(NamedTuple):
@@ -29,32 +34,35 @@ class ShockFile(NamedTuple):
     own_links: bool = False  # the format itself includes a region's trade with itself
     other_kinds: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    targets: tuple[Target, ...] = ()  # where a command file's closure is not the standard one
 
 
 def read_shock_file(
     path: str, kind: str, percent: bool, structure: Structure, labels: ModelLabels
 ) -> ShockFile:
-    content = hashlib.sha256(read_bytes(path)).digest()
-    grid = _Grid(
-        kind,
-        structure.stored_axes(kind),
-        structure.shape(kind),
-        structure.axes(kind),
-        structure.modes,
-        labels,
+    # Only the sizes of the axes matter, so a study's changes to the structure find the same entry.
+    plain = dataclasses.replace(
+        structure, swaps=(), followers=(), trade=("armington",) * len(structure.trade)
     )
-    return _parsed(path, content, percent, structure.domestic, grid)
+    sizes = sized_from(path) if Path(path).suffix.lower() not in _TABLES and is_command_file(path) else ()
+    content = hashlib.sha256(b"".join(map(read_bytes, (path, *sizes)))).digest()
+    return _parsed(path, content, kind, percent, plain, labels.with_targets(()))
 
 
 @functools.lru_cache(maxsize=8)
-def _parsed(path: str, content: bytes, percent: bool, domestic: bool, grid: "_Grid") -> ShockFile:
+def _parsed(
+    path: str, content: bytes, kind: str, percent: bool, structure: Structure, labels: ModelLabels
+) -> ShockFile:
     """Kept by content, since one study applies its shocks several times."""
     if not is_command_file(path):
-        return _table(path, percent, grid)
+        return _table(
+            path,
+            percent,
+            _Grid(kind, structure.stored_axes(kind), structure.shape(kind), structure.axes(kind), labels),
+        )
     if percent:
         raise InputError(f"{path}: a command file states its own units. Leave `percent` out.")
-    # Where the data lists home sales apart, a region's link to itself is trade, as it is to GEMPACK.
-    return _commands(path, grid)._replace(own_links=domestic)
+    return _commands(path, kind, structure, labels)
 
 
 class _Grid(NamedTuple):
@@ -62,7 +70,6 @@ class _Grid(NamedTuple):
     stored: tuple[str, ...]
     shape: tuple[int, ...]
     axes: tuple[str, ...]
-    modes: tuple[int, ...]
     labels: ModelLabels
 
     def entries(self, picked: dict[str, Any]) -> tuple:
@@ -107,33 +114,30 @@ def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
     )
 
 
-def _commands(path: str, grid: _Grid) -> ShockFile:
-    labels = grid.labels
-    sets = {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")}
-    modes = {"MARG": [labels.goods[mode] for mode in grid.modes]} if grid.modes else {}
-    commands = read_commands(path, sets | modes, version=labels.gtap_files.version)
-    notes = (*commands.notes, *other_files(path, labels.gtap_files))
-    table, lines = np.stack([np.ones(grid.shape), np.zeros(grid.shape)]), np.zeros(grid.shape, dtype=int)
-    for statement in commands.statements:
-        if statement.kind != grid.kind:
-            continue
+def _commands(path: str, kind: str, structure: Structure, labels: ModelLabels) -> ShockFile:
+    commands, shape = commands_for(path, structure, labels), structure.shape(kind)
+    table, lines = np.stack([np.ones(shape), np.zeros(shape)]), np.zeros(shape, dtype=int)
+    for statement in (each for each in commands.statements if each.kind == kind):
         place = f"{path}, line {statement.line}"
-        picked: dict[str, list[int]] = {}
-        for key, wanted in statement.where.items():
-            axis = find_axis(key, grid.axes, f"{place}: {grid.kind}")
-            found = locate(wanted, axis, labels, place)
-            # A good and the activity that makes it are one axis in the papers' economy.
-            picked[axis] = [at for at in picked.get(axis, found) if at in found]
-        entries = grid.entries(picked)
-        intercept = apply(statement.operation, 0.0, statement.size)
-        slope = apply(statement.operation, 1.0, statement.size) - intercept
-        table[0][entries] *= slope
-        table[1][entries] = slope * table[1][entries] + intercept
-        lines[entries] = statement.line
-    others = tuple(dict.fromkeys(each.kind for each in commands.statements if each.kind != grid.kind))
+        if statement.operation not in OPERATIONS:
+            raise InputError(
+                f"{place}: this changes one of version 6's subsidies, on another base than the tax here. "
+                "Name "
+                "the file as `commands`, or use target%."
+            )
+        cells, sizes = laid_out(statement, structure, labels, place)
+        intercept = apply(statement.operation, 0.0, sizes)
+        slope = apply(statement.operation, 1.0, sizes) - intercept
+        table[0, ...][cells] *= slope
+        table[1, ...][cells] = slope * table[1, ...][cells] + intercept
+        lines[cells] = statement.line
+    others = tuple(dict.fromkeys(each.kind for each in commands.statements if each.kind != kind))
     if not lines.any():
         raise InputError(
-            f"{path}: has no Shock statement of the kind {grid.kind}. "
+            f"{path}: has no Shock statement of the kind {kind}. "
             + (f"Its kinds are: {', '.join(others)}." if others else "Check that it is the right file.")
         )
-    return ShockFile(MIXED, table, lines, np.zeros(0), other_kinds=others, notes=notes)
+    # Where the data lists home sales apart, a region's link to itself is trade, as it is to GEMPACK.
+    found = ShockFile(MIXED, table, lines, np.zeros(0), own_links=structure.domestic, other_kinds=others)
+    notes = (*commands.notes, *other_files(path, labels.gtap_files))
+    return found._replace(notes=notes, targets=targets_of(commands, structure))

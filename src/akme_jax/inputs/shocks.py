@@ -39,6 +39,7 @@ class Shock:
     percent: bool
     period: int
     own_links_stated: bool  # so that leaving them alone needs no warning
+    remarks: tuple[str, ...] = ()  # on the reading of the command file that it begins
 
     def __init__(
         self,
@@ -139,6 +140,19 @@ def file_of(shock: Shock, structure: Structure, labels: ModelLabels) -> ShockFil
     if found.operation in OPERATIONS:
         _refuse_unfit(shock.kind, found.operation, shock.percent or found.marked_percent)
     return found
+
+
+def with_closures(
+    changes: tuple[Change, ...], structure: Structure, labels: ModelLabels
+) -> tuple[Change, ...]:
+    """With the targets of each command file that a shock is read from, unless they are there already."""
+    for shock in [each for each in changes if isinstance(each, Shock) and each.file]:
+        if not absence(shock.kind, structure):
+            known = {each.place for each in changes if isinstance(each, Target)}
+            changes += tuple(
+                each for each in file_of(shock, structure, labels).targets if each.place not in known
+            )
+    return changes
 
 
 def selection(shock: Shock, structure: Structure, labels: ModelLabels, own_links: bool = False) -> np.ndarray:

@@ -36,6 +36,8 @@ class Target:
     limit: float | None
     by: tuple[str, ...]
     name: str | None
+    place = ""  # in the command file that it was read from
+    remarks: tuple[str, ...] = ()  # on the reading of such a file
 
     def __init__(
         self,
@@ -84,6 +86,10 @@ class Target:
             by=(by,) if isinstance(by, str) else tuple(by),
             name=name,
         )
+
+    def read_from(self, place: str) -> "Target":
+        self.__dict__.update(place=place)
+        return self
 
     def __repr__(self) -> str:
         held = f"{self.operation.replace('_', ' ')} {'an array' if np.ndim(self.value) else self.value}"

@@ -15,7 +15,7 @@ __all__ = ["open", "plot", "save"]
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> Path:
-    """Write a result as .html, .csv, .xlsx, .json, .parquet, .nc, .png, .svg or .pdf, by the extension.
+    """Write a result as .html, .csv, .xlsx, .json, .parquet, .nc, .har, .png, .svg or .pdf, by its extension.
 
     A CSV or Parquet file holds the main table. The other tables and the provenance go into a folder
     beside it, named like `result.csv.parts`.

@@ -9,7 +9,7 @@ from ..errors import InputError, require, suggest
 
 FIGURES = (".png", ".svg", ".pdf")
 SPLIT = (".csv", ".parquet")  # formats that hold one table a file
-EXTENSIONS = (".html", ".csv", ".xlsx", ".json", ".parquet", ".nc", *FIGURES)
+EXTENSIONS = (".html", ".csv", ".xlsx", ".json", ".parquet", ".nc", ".har", *FIGURES)
 ABOUT = "about.json"
 _EXTRAS = {
     ".xlsx": ("excel", ("openpyxl",)),
@@ -29,6 +29,10 @@ def check_target(path: str | os.PathLike[str]) -> None:
         raise InputError(f"{target}: {cause}. {suggest(suffix, EXTENSIONS)}")
     require_extra(target, suffix)
     check_folder(target.parent)
+    if suffix == ".har":
+        from ..data.formats.gtap.har_writing import refuse_to_replace
+
+        refuse_to_replace(target, "results")
     if suffix in SPLIT:
         own_parts(target)
 

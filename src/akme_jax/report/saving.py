@@ -34,6 +34,10 @@ def write(result: Any, path: str | os.PathLike[str]) -> Path:
         from .netcdf import write_netcdf
 
         write_netcdf(result, target)
+    elif suffix == ".har":
+        from .har import write_results
+
+        write_results(result, target)
     elif suffix == ".json":
         write_text(tables.as_json(result) + "\n", target)
     else:

@@ -1,11 +1,12 @@
 """From targets to the arrays that a solve needs, and the mistakes that show without solving."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, within
 from ..inputs.arrays import is_traced, namespace
 from ..inputs.entries import split
 from ..inputs.labels import ModelLabels
@@ -110,9 +111,10 @@ def with_goals(
     groups: list[np.ndarray] = []
     names: list[str] = []
     for target in targets:
-        own, titles = _results(target.result, structure, labels)
-        count = len(own)
-        moved = _paired(target, target.instrument, count, problem, labels)
+        with within(target.place) if target.place else nullcontext():
+            own, titles = _results(target.result, structure, labels)
+            count = len(own)
+            moved = _paired(target, target.instrument, count, problem, labels)
         if np.ndim(target.value) and np.shape(target.value) != (count,):
             raise InputError(f"{target.result}: has {count} entries, so give one value or a list of {count}.")
         for title in set(titles) & set(names):

@@ -94,7 +94,7 @@ def _describe(text: str, suffix: str) -> str | None:
     if re.search(r"[,;\t]c1[,;\t]c\d+[,;\t]\w+[,;\t].*\n.*[,;\t][cr]1[,;\t]-?\d", text.replace('"', "")):
         return "an MRIO table in the layout of WIOD 2013, WIOD 2016 or ADB. Give it as the data."
     if suffix in COMMAND_SUFFIXES or SHOCK_STATEMENT.search(text):
-        return "a GEMPACK command file. Give it as the `file` of a shock."
+        return "a GEMPACK command file. Run it with `akme solve`, or name it as `commands` in a config."
     if suffix == ".agg" or re.search(r"^= = = = =", text, re.M):
         return "a GTAPAgg aggregation scheme. Give it as the map: akme data aggregate DATA --map FILE."
     return None

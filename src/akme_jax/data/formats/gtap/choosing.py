@@ -49,6 +49,7 @@ class Origin(NamedTuple):
     version: int | None = None  # of the model; the signs in a command file follow it
     flows: str = ""
     parameters: str = ""
+    subsets: tuple[tuple[str, tuple[str, ...]], ...] = ()  # GTAP's sets of modes and of factors
 
 
 def origin(notes: Sequence[str]) -> Origin:
@@ -152,7 +153,7 @@ def _flows(place: str, files: list[_File], damaged: list[tuple[Member, InputErro
         lambda file: file.name in _USUAL,
         _complete,
         lambda file: model_version(file.har) == 7,
-        lambda file: not _updated(file),
+        lambda file: not _updated(file) and not file.har.is_ours,
     )
     if len(best) > 1:
         raise InputError(
@@ -188,11 +189,14 @@ def _sets(flows: _File, files: list[_File]) -> HarFile | None:
     fitting = [
         file
         for file in files
-        if file.member.folder == flows.member.folder
-        and any(folded(file.har.text(name)) == regions for name in _SETS)
+        if any(folded(file.har.text(name)) == regions for name in _SETS)
         and any(folded(file.har.text(name)) == goods for name in ("COMM", "H2"))
     ]
-    best = _prefer(fitting, lambda file: ("ACTS" in file.har) == (model_version(flows.har) == 7))
+    best = _prefer(
+        fitting,
+        lambda file: not file.har.is_ours or file is flows,
+        lambda file: ("ACTS" in file.har) == (model_version(flows.har) == 7),
+    )
     return best[0].har if best else None
 
 
@@ -205,24 +209,32 @@ def _named_parameters(member: Member) -> _File:
     return _File(member, content, har)
 
 
+def _named_sets(flows: _File, member: Member) -> HarFile:
+    content = member.read()
+    if (found := _sets(flows, [_File(member, content, HarFile(content, member.place))])) is None:
+        raise InputError(
+            f"{member.place}: does not list the regions and goods of {flows.member.name}. Name the sets of "
+            "that database."
+        )
+    return found
+
+
 def choose(
-    place: str, members: Sequence[Member], chosen: Member | None = None, named: Member | None = None
+    place: str, members: Sequence[Member], chosen: Member | None, named: Member | None, sets: Member | None
 ) -> Database:
-    """The flows and their parameters, unless those are `chosen` and `named`, with notes on every file."""
+    """The flows, parameters and sets, unless they are `chosen`, `named` or given; and notes on each file."""
     others = [m for m in members if m.name.lower().endswith(_SUFFIXES + _SHARED_SUFFIXES)]
     files, damaged = _open([member for member in others if chosen is None or member.name != chosen.name])
     damaged = [(member, error) for member, error in damaged if is_har(member)]
     flows = _flows(place, *(_open([chosen]) if chosen else (files, damaged)))
     folder, version = flows.member.folder, model_version(flows.har)
+    # A database that we wrote holds its own parameters and sets.
+    near = [flows] if flows.har.is_ours else [file for file in files if file.member.folder == folder]
     beside = [
-        file
-        for file in files
-        if file is not flows
-        and file.member.folder == folder
-        and ("ESBM" in file.har or file.name in _USUAL.values())
+        file for file in near if file is not flows and ("ESBM" in file.har or file.name in _USUAL.values())
     ]
     parameters = _named_parameters(named) if named else _parameters(place, flows, beside)
-    for member, error in () if named else damaged:
+    for member, error in () if named or flows.har.is_ours else damaged:
         wanted = member.name.lower() in _USUAL.values() or parameters is None
         settled = parameters is not None and parameters.name == _USUAL.get(flows.name)
         if member.folder == folder and wanted and not settled:
@@ -254,4 +266,5 @@ def choose(
     if damaged:
         notes.append(f"Not readable as header array files: {_short(place, *(m for m, _ in damaged))}.")
     schemes = [m for m in members if m.folder == folder and m.name.lower().endswith(".agg")]
-    return Database(flows.har, (parameters or flows).har, _sets(flows, files), schemes, notes)
+    listed = _sets(flows, near) if sets is None else _named_sets(flows, sets)
+    return Database(flows.har, (parameters or flows).har, listed, schemes, notes)

@@ -1,90 +1,221 @@
-"""What a command file says apart from its shocks: the model's version, and the closure."""
+"""A command file's closure, and how it differs from the standard one."""
 
-import re
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
 
-from ....errors import InputError
-from .selecting import Sets
-from .syntax import REFERENCE, SHOCKS, Command, arguments, element
-from .variables import EXOGENOUS, MARKS
+import numpy as np
 
-_STANDARD = "Only the standard closure is read: remove it, and choose the closure in the config."
-# Statements on files, accuracy and output, which change no equation.
-_HARMLESS = re.compile(
-    r"(aux|file|upd|sol|log|verb|meth|step|subint|subtot|auto|acc|min|max|cpu|nd[sw]|nud|extrap|xac|check|"
-    r"servant|start|iz1|nir|kzc|nwt|m28|ma48|mark|harwell|disp|dis|dpl|dpw|ddc|dws|d1c|doi|sav|equ|mod|ver|"
-    r"ident|cum|ind|ass|range|warn|rand|xwr|xsub|xfile|xdisp|xass|xtra|xpost|post|sim|scale|struct|zerod|sup)",
-    re.I,
+from .selecting import Index, Part, Sets, Where, boxes
+from .settings import variable_named
+from .syntax import REFERENCE, Command, arguments
+from .variables import OMITTED, Variable, variables
+
+_MOST_SINGLES = (
+    60  # targets of one entry each, where the held and the freed do not come in blocks of one size
 )
 
 
-def model_version(commands: Sequence[Command], sets: Sets) -> int | None:
-    """6 or 7, by the names that the file uses, or else by the model that it runs."""
-    seen: dict[int, tuple[Command, str]] = {}
-    for command in commands:
-        if not command.starts(*SHOCKS, "exogenous"):
-            continue
-        for name, inside in REFERENCE.findall(command.rest.partition("=")[0]):
-            words = {name.lower(), *(word.lower() for word in arguments(inside))} - set(sets.defined)
-            for version, marks in MARKS.items():
-                if shown := words & marks:
-                    seen.setdefault(version, (command, min(shown)))
-            if name.lower() == "to" and inside:
-                seen.setdefault(7 if len(arguments(inside)) == 3 else 6, (command, f"to({inside})"))
-    if len(seen) == 2:
-        raise seen[6][0].error(
-            f"'{seen[6][1]}' is exogenous in version 6 of the GTAP model only, and '{seen[7][1]}' (line "
-            f"{seen[7][0].line}) belongs to version 7. Keep to one version and its standard closure."
-        )
-    for command in commands:
-        model = command.starts("auxiliary") and re.search(r"gtapu?_?(?:v?([67])\w*)?\W*$", command.rest, re.I)
-        if model and model[1] and (other := seen.get(6 if model[1] == "7" else 7)):
-            raise other[0].error(
-                f"'{other[1]}' is not in version {model[1]} of the GTAP model, which line {command.line} "
-                "runs. The versions differ in the sign of some taxes, so keep to the names of one."
+class Swap(NamedTuple):
+    """Some results are held, and as many entries of a shock are freed. Both cover own links."""
+
+    result: tuple[str, Where]
+    instruments: tuple[tuple[str, Where], ...]  # which move as one
+    by: tuple[str, ...]  # the axes along which they differ
+    to: np.ndarray  # for each entry of the result
+    place: str
+
+
+class _Block(NamedTuple):
+    """Components that one statement took out of the standard closure, or into it."""
+
+    variable: Variable
+    parts: tuple[Part, ...]
+    cells: Index
+    command: Command
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.cells))
+
+    def singles(self) -> Iterator["_Block"]:
+        return (self._replace(cells=tuple(np.array([at]) for at in cell)) for cell in product(*self.cells))
+
+
+class Closure:
+    """Which components of each variable are exogenous."""
+
+    def __init__(self, commands: Sequence[Command], sets: Sets, version: int) -> None:
+        self.commands, self.sets, self.version = commands, sets, version
+        self._exogenous: dict[Variable, np.ndarray] = {}
+        self._set_by: dict[Variable, np.ndarray] = {}  # a position among the commands
+        lists = [at for at, command in enumerate(commands) if command.starts("exogenous", "endogenous")]
+        for at in lists:
+            self._list(at)
+        if lists:
+            self._balance(lists[-1])
+        for at in (at for at, command in enumerate(commands) if command.starts("swap")):
+            self._swap(at)
+
+    def _cover(self, variable: Variable, part: Part) -> np.ndarray:
+        mask = np.zeros(self.sets.shape(variable), bool)
+        mask[np.ix_(*(np.array(list(own), int) for own in part.labels))] = True
+        return mask
+
+    def _standard(self, variable: Variable) -> np.ndarray:
+        mask = np.full(self.sets.shape(variable), bool(variable.shocks))
+        for row in variable.results if variable.shocks else ():
+            mask &= ~self._cover(variable, self.sets.part(variable, row))
+        return mask
+
+    def exogenous(self, variable: Variable) -> np.ndarray:
+        if variable not in self._exogenous:
+            self._exogenous[variable] = self._standard(variable)
+            self._set_by[variable] = np.zeros(self.sets.shape(variable), np.int32)
+        return self._exogenous[variable]
+
+    def _set(self, variable: Variable, index: Index, exogenous: bool, at: int) -> None:
+        self.exogenous(variable)[np.ix_(*index)] = exogenous
+        self._set_by[variable][np.ix_(*index)] = at
+
+    def _whole(self, variable: Variable) -> Index:
+        """Without the factors' kinds, a variable over one of them is taken to have all."""
+        if all(name in self.sets.named for name in variable.sets):
+            return self.sets.select(self.commands[0], variable, ())
+        return tuple(map(np.arange, self.sets.shape(variable)))
+
+    def _references(self, command: Command, text: str) -> list[tuple[Variable, Index]]:
+        if rest := REFERENCE.sub("", text).replace(",", " ").split():
+            raise command.error(
+                f"'{rest[0][:20]}' is not read. Name components by sets and elements in quotes."
             )
-        if model and not seen:
-            return int(model[1] or 6)
-    return next(iter(seen), None)
+        found = []
+        for name, inside in REFERENCE.findall(text):
+            variable = variable_named(command, name, self.version)
+            index = (
+                self.sets.select(command, variable, arguments(inside)) if inside else self._whole(variable)
+            )
+            found.append((variable, index))
+        return found
 
+    def _list(self, at: int) -> None:
+        command, exogenous = self.commands[at], self.commands[at].starts("exogenous")
+        known = variables(self.version)
+        text = REFERENCE.sub(
+            lambda each: each[0] if exogenous or each[1].lower() in known else "", command.rest
+        )
+        for variable, index in self._references(command, text):
+            if exogenous and variable not in self._exogenous:  # what it does not list is the rest
+                self._set(variable, self._whole(variable), False, at)
+            self._set(variable, index, exogenous, at)
 
-def _is_factors(command: Command, argument: str, sets: Sets) -> bool:
-    if argument.casefold() not in sets.defined:
-        return argument.lower().startswith("endw") or bool(sets.find(element(argument) or "", "factor"))
-    try:
-        return bool(sets.members(command, argument, "factor"))
-    except InputError:
-        return False
+    def _balance(self, at: int) -> None:
+        """A variable that the lists never name is freed if the count needs it, and is else condensed away."""
+        missing = sum(
+            int(mask.sum()) - int(self._standard(each).sum()) for each, mask in self._exogenous.items()
+        )
+        if not missing:
+            return
+        named = {each.name for each in self._exogenous}
+        named |= OMITTED
+        if self.version == 7:  # its releases have one of two names for one shifter
+            named |= {"tpreg" if "tp" in named else "tp"}
+        absent = [each for each in variables(self.version).values() if each.shocks and each.name not in named]
+        sizes = [int(self._standard(each)[np.ix_(*self._whole(each))].sum()) for each in absent]
+        fitting = (
+            absent
+            if sum(sizes) == missing
+            else [x for x, n in zip(absent, sizes, strict=True) if n == missing][:2]
+        )
+        if missing < 0 or not fitting or (sum(sizes) != missing and len(fitting) > 1):
+            changed = [x.name for x, mask in self._exogenous.items() if (mask != self._standard(x)).any()]
+            raise self.commands[at].error(
+                f"the closure differs from the standard one in {', '.join(changed)}, and has "
+                f"{abs(missing):,} "
+                f"exogenous component{'s' * (abs(missing) > 1)} too {'many' if missing > 0 else 'few'}. Give "
+                "the "
+                "standard closure, and each change as a swap."
+            )
+        for variable in fitting:
+            self._set(variable, self._whole(variable), False, at)
 
+    def _swap(self, at: int) -> None:
+        command = self.commands[at]
+        sides = [self._references(command, text) for text in command.rest.split("=")]
+        if [len(side) for side in sides] != [1, 1]:
+            raise command.error(
+                'a swap has one variable on each side, as in: swap qgdp("USA") = aoreg("USA");'
+            )
+        pair = [side[0] for side in sides]
+        states = [self.exogenous(variable)[np.ix_(*index)] for variable, index in pair]
+        if states[0].size != states[1].size:
+            raise command.error(
+                f"the swap has {states[0].size:,} components on the left and {states[1].size:,} on the "
+                "right. "
+                "Give each side as many."
+            )
+        if not any(one.all() and not other.any() for one, other in (states, states[::-1])):
+            raise command.error(
+                f"of '{pair[0][0].name}' and '{pair[1][0].name}', one must be exogenous here and the other "
+                "endogenous, in all the components named. Correct the swap."
+            )
+        for (variable, index), state in zip(pair, states, strict=True):
+            self._set(variable, index, not state.all(), at)
 
-def _check_exogenous(command: Command, sets: Sets) -> None:
-    for name, inside in REFERENCE.findall(command.rest):
-        fixed_output = name.lower() == "qo" and not _is_factors(command, arguments(inside)[0], sets)
-        if name.lower() not in EXOGENOUS or fixed_output:
-            shown = f"{name}({inside})" if inside else name
-            raise command.error(f"'{shown}' is exogenous, which it is not in GTAP. {_STANDARD}")
+    def _blocks(self, held: bool) -> Iterator[_Block]:
+        for variable, exogenous in self._exogenous.items():
+            left = (exogenous != self._standard(variable)) & (exogenous == held)
+            rows = [row for row in (variable.results if held else variable.shocks) if row.ours]
+            parts = [self.sets.part(variable, row) for row in rows]
+            for part in parts:
+                own, alike = (
+                    left & self._cover(variable, part),
+                    tuple(x for x in parts if x.labels == part.labels),
+                )
+                for at in np.unique(self._set_by[variable][own]):
+                    for box in boxes(own & (self._set_by[variable] == at)):
+                        yield _Block(variable, alike, box, self.commands[at])
+                left = left & ~own
+            if left.any():
+                raise self.commands[self._set_by[variable][left].max()].error(
+                    f"'{variable.name}' is {'exogenous' if held else 'endogenous'} in components that have "
+                    "no "
+                    "equivalent here. Hold a result by freeing a tax, a productivity or a supply."
+                )
 
+    def _pairs(self) -> Iterator[tuple[_Block, _Block]]:
+        """Any pairing gives the same equilibrium. It decides only what is reported side by side."""
+        freed, unpaired = list(self._blocks(False)), []
+        for held in self._blocks(True):
+            fitting = [at for at, each in enumerate(freed) if each.size == held.size]
+            if fitting:
+                yield held, freed.pop(max(fitting, key=lambda at: self._likeness(held, freed[at])))
+            else:
+                unpaired.append(held)
+        if sum(block.size for block in unpaired) > _MOST_SINGLES:
+            raise unpaired[0].command.error(
+                "the variables that are held and those that are freed do not pair off. Give each change as a "
+                "swap."
+            )
+        singles = ([one for block in blocks for one in block.singles()] for blocks in (unpaired, freed))
+        yield from zip(*singles, strict=True)
 
-def check_setting(command: Command, sets: Sets) -> str | None:
-    """Refuse a statement that changes the model. Any other gives a note, or nothing."""
-    text = " ".join(command.text.split())
-    if command.starts("exogenous"):
-        _check_exogenous(command, sets)
-    elif command.starts("endogenous"):
-        for name, inside in REFERENCE.findall(command.rest):
-            supply = name.lower() == "qo" and (not inside or _is_factors(command, arguments(inside)[0], sets))
-            if supply or name.lower() in EXOGENOUS - {"qo", "tpd", "tpm"}:
-                raise command.error(f"'{name}' is endogenous, which it is not in GTAP. {_STANDARD}")
-    elif re.fullmatch(r"rest endo\w*", text, re.I):
-        pass
-    elif command.starts("swap", "rest", "modify", "use", "take", "complementarity"):
-        raise command.error(f"'{text[:80]}' changes the closure. {_STANDARD}")
-    elif command.starts("xformula", "xequation", "xvariable", "xupdate", "xread"):
-        raise command.error(f"'{text[:80]}' adds to the model, which has no equivalent. Remove it.")
-    elif re.fullmatch(r"meth\w* ?= ?joh\w*", text, re.I):
-        return f"{command.place}: Johansen's method is linear and results here are exact, so they differ."
-    elif not _HARMLESS.match(command.keyword):
-        if any(name.lower() in EXOGENOUS for name, _ in REFERENCE.findall(text.partition("=")[0])):
-            raise command.error(f"'{text[:80]}' is not a known statement. Start a shock with the word Shock.")
-        return f"Warning: {command.place}: '{text[:80]}' is not a known statement, and was skipped."
-    return None
+    def _likeness(self, held: _Block, freed: _Block) -> tuple[bool, int]:
+        labels = [
+            {x for own in self.sets.where(block.parts[0], block.cells, self.version).values() for x in own}
+            for block in (held, freed)
+        ]
+        return held.command == freed.command, len(labels[0] & labels[1])
+
+    def swaps(self, sizes: Mapping[Variable, Any]) -> Iterator[Swap]:
+        """`sizes` holds, for each variable that is shocked, the values of its components in our units."""
+        for held, freed in self._pairs():
+            result, *instruments = (
+                (part.row.ours, self.sets.where(part, block.cells, self.version))
+                for block in (held, freed)
+                for part in block.parts
+            )
+            by = tuple(axis for axis in freed.parts[0].row.axes if axis in instruments[0][1])
+            to = np.broadcast_to(sizes.get(held.variable, 0.0), self.sets.shape(held.variable))
+            yield Swap(result, tuple(instruments), by, np.ravel(to[np.ix_(*held.cells)]), held.command.place)

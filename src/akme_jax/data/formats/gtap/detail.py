@@ -15,7 +15,7 @@ from .har import HarFile
 from .headers import VERSIONS, Names, folded, model_version, read_array, read_flow, read_sets
 from .parameters import read_investment, read_parameters
 
-_PAID = {
+PAID = {
     7: (("VDFP", "VDPP", "VDGP", "VDIP"), ("VMFP", "VMPP", "VMGP", "VMIP"), ("EVFP", "EVOS", "MAKS")),
     6: (("VDFA", "VDPA", "VDGA"), ("VIFA", "VIPA", "VIGA"), ("EVFA", "EVOA")),
 }
@@ -50,7 +50,7 @@ def _accounts(file: HarFile, labels: Labels, columns: Names, modes: Names, notes
     """`columns` are the buyers in the headers of firms, which in version 6 include the capital good."""
     regions, goods, factors = labels
     version = model_version(file)
-    headers, (home_paid, imported_paid, others) = VERSIONS[version], _PAID[version]
+    headers, (home_paid, imported_paid, others) = VERSIONS[version], PAID[version]
     index = [name.casefold() for name in columns]
     firms = [index.index(good.casefold()) for good in goods] if version == 6 else list(range(len(columns)))
 
@@ -89,7 +89,7 @@ def read_detail(database: Database, labels: Labels) -> Detail:
     """Raises an `InputError` that says what is missing or wrong. The accounts are not yet checked."""
     file, goods = database.flows, labels.sectors
     version = model_version(file)
-    if missing := [name for names in (*_PAID[version], _COMMON) for name in names if name not in file]:
+    if missing := [name for names in (*PAID[version], _COMMON) for name in names if name not in file]:
         raise InputError(
             f"{file.place} has no header {', '.join(missing)}. Use the complete file that GTAPAgg writes."
         )

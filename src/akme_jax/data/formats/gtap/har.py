@@ -17,8 +17,9 @@ from ....errors import InputError
 from ...limits import check_cells
 from ..cells import clean
 
-_RANK = 7  # real arrays are stored with seven axes, the unused ones of length 1
-_LABEL = 12  # bytes in the name of a set or an element
+RANK = 7  # real arrays are stored with seven axes, the unused ones of length 1
+LABEL = 12  # bytes in the name of a set or an element
+OUR_MARK = "Written by akme-jax:"  # begins the second line of the header XXCR
 _REMEDY = "The file is cut short or damaged; get a fresh copy."
 
 
@@ -49,7 +50,7 @@ def _take(records: Iterator[memoryview]) -> memoryview:
 
 
 def _names(raw: memoryview) -> list[str]:
-    return [clean(bytes(raw[at : at + _LABEL]).decode("latin-1")) for at in range(0, len(raw), _LABEL)]
+    return [clean(bytes(raw[at : at + LABEL]).decode("latin-1")) for at in range(0, len(raw), LABEL)]
 
 
 def _elements(records: Iterator[memoryview], size: int) -> tuple[str, ...]:
@@ -57,7 +58,7 @@ def _elements(records: Iterator[memoryview], size: int) -> tuple[str, ...]:
     while len(names) < size:
         record = _take(records)
         _, total, here = _integers(record, 4, 3)
-        _expect(total == size and len(record) == 16 + here * _LABEL, "a set does not match its axis")
+        _expect(total == size and len(record) == 16 + here * LABEL, "a set does not match its axis")
         names += _names(record[16:])
     _expect(len(names) == size and all(names), "a set does not match its axis")
     return tuple(names)
@@ -67,8 +68,8 @@ def _axes(records: Iterator[memoryview], shape: tuple[int, ...]) -> tuple[tuple[
     """The elements along each axis; none where the file does not name them."""
     record = _take(records)
     used = _integers(record, 12, 1)[0]
-    end = 32 + used * _LABEL
-    _expect(0 <= used <= _RANK and len(record) >= end + used, "its list of sets is malformed")
+    end = 32 + used * LABEL
+    _expect(0 <= used <= RANK and len(record) >= end + used, "its list of sets is malformed")
     sets: dict[str, tuple[str, ...]] = {}
     axes = []
     for name, size, status in zip(_names(record[32:end]), shape, record[end : end + used], strict=False):
@@ -81,14 +82,14 @@ def _axes(records: Iterator[memoryview], shape: tuple[int, ...]) -> tuple[tuple[
 
 
 def _full(records: Iterator[memoryview], shape: tuple[int, ...]) -> np.ndarray:
-    _expect(_integers(_take(records), 8, 1 + _RANK) == (_RANK, *shape), "it states two shapes")
+    _expect(_integers(_take(records), 8, 1 + RANK) == (RANK, *shape), "it states two shapes")
     rest = list(records)
     blocks = rest[1::2]
     stored = sum(len(block) - 8 for block in blocks)
     _expect(len(rest) % 2 == 0 and stored == 4 * math.prod(shape), "its values do not fill its shape")
     values = np.full(shape, np.nan, np.float32)
     for record, block in zip(rest[0::2], blocks, strict=True):
-        bounds = _integers(record, 8, 2 * _RANK)
+        bounds = _integers(record, 8, 2 * RANK)
         spans = list(zip(bounds[0::2], bounds[1::2], shape, strict=True))
         _expect(all(1 <= low <= high <= size for low, high, size in spans), "a block lies outside the array")
         target = values[tuple(slice(low - 1, high) for low, high, _ in spans)]
@@ -158,6 +159,14 @@ class HarFile:
     def __contains__(self, name: str) -> bool:
         return name in self._records
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._records)
+
+    @property
+    def is_ours(self) -> bool:
+        return any(line.startswith(OUR_MARK) for line in self.text("XXCR"))
+
     @contextmanager
     def _open(self, name: str) -> Iterator[tuple[str, tuple[int, ...], Iterator[memoryview]]]:
         """A header's type, its shape and its other records."""
@@ -168,7 +177,7 @@ class HarFile:
         try:
             record = _take(records)
             kind, rank = bytes(record[4:10]).decode("latin-1"), _integers(record, 80, 1)[0]
-            _expect(rank == (_RANK if kind.startswith("R") else 2), "its shape is malformed")
+            _expect(rank == (RANK if kind.startswith("R") else 2), "its shape is malformed")
             yield kind, _integers(record, 84, rank), records
         except _Damaged as error:
             raise InputError(f"{place}: {error}. {_REMEDY}") from None

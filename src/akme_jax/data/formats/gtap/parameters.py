@@ -9,16 +9,16 @@ from .choosing import Database
 from .har import HarFile
 from .headers import Names, as_typed, folded, mismatch, model_version, read_array, read_parameter
 
-_BY_ACTIVITY = {"sigma_z": "ESBT", "sigma_x": "ESBC", "sigma_y": "ESBV", "sigma_make": "ETRQ"}
-_BY_GOOD = {
+BY_ACTIVITY = {"sigma_z": "ESBT", "sigma_x": "ESBC", "sigma_y": "ESBV", "sigma_make": "ETRQ"}
+BY_GOOD = {
     "sigma_t": "ESBM",
     "sigma_d": "ESBD",
     "esbq": "ESBQ",
     "cde_substitution": "SUBP",
     "cde_expansion": "INCP",
 }
-_BY_REGION = {"sigma_g": "ESBG", "return_flexibility": "RFLX"}
-_KINDS = {"mobile": "ENDM", "sluggish": "ENDS", "fixed": "ENDF"}  # each with the header of its set
+BY_REGION = {"sigma_g": "ESBG", "return_flexibility": "RFLX"}
+KINDS = {"mobile": "ENDM", "sluggish": "ENDS", "fixed": "ENDF"}  # each with the header of its set
 
 
 def _vector(file: HarFile, name: str, labels: Names) -> np.ndarray:
@@ -35,21 +35,21 @@ def _vector(file: HarFile, name: str, labels: Names) -> np.ndarray:
 
 
 def _kinds(database: Database, factors: Names) -> np.ndarray | None:
-    """Flags (factor, kind), in the order of `_KINDS`."""
+    """Flags (factor, kind), in the order of `KINDS`."""
     file = database.parameters
     if "EFLG" in file:
         values, labels = file.numbers("EFLG")
-        if values.shape == (len(factors), len(_KINDS)) and not any(labels):
+        if values.shape == (len(factors), len(KINDS)) and not any(labels):
             return values != 0
-        return read_array(file, "EFLG", factors, tuple(_KINDS)) != 0
+        return read_array(file, "EFLG", factors, tuple(KINDS)) != 0
     if "SLUG" in file:
         sluggish = _vector(file, "SLUG", factors) != 0
         return np.stack([~sluggish, sluggish, np.zeros_like(sluggish)], 1)
     if database.sets is not None and database.sets.text("ENDM"):
-        listed = tuple(label for name in _KINDS.values() for label in database.sets.text(name))
+        listed = tuple(label for name in KINDS.values() for label in database.sets.text(name))
         if folded(listed) - folded(factors):
             raise InputError(f"{database.sets.place}: the set of factors {mismatch(listed, factors)}")
-        members = [folded(database.sets.text(name)) for name in _KINDS.values()]
+        members = [folded(database.sets.text(name)) for name in KINDS.values()]
         flags = np.array([[factor.casefold() in names for names in members] for factor in factors])
         return database.credit(database.sets, "the mobility of factors", flags)
     return None
@@ -79,13 +79,13 @@ def read_parameters(
 ) -> dict[str, np.ndarray]:
     file, (regions, goods, _) = database.parameters, labels
     found = {}
-    for headers, rows in ((_BY_ACTIVITY, activities), (_BY_GOOD, goods)):
+    for headers, rows in ((BY_ACTIVITY, activities), (BY_GOOD, goods)):
         for name, header in headers.items():
             header = "ESBT" if header == "ESBC" and header not in file else header
             if header in file:
                 values = read_parameter(file, header, rows, regions) * np.ones(len(regions))
                 found[name] = 0 - values if header == "ETRQ" else values
-    found |= {name: _vector(file, header, regions) for name, header in _BY_REGION.items() if header in file}
+    found |= {name: _vector(file, header, regions) for name, header in BY_REGION.items() if header in file}
     # Version 6 has no header for what its equations fix, and its parameter files may serve either version.
     fixed = model_version(database.flows) == 6 or "SLUG" in file
     if "ESBS" in file or fixed:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,16 +24,27 @@ from .detail import read_detail
 from .har import HarFile
 from .headers import VERSIONS, Names, model_version, read_flow, read_parameter, read_sets
 
-__all__ = ["is_har", "read_gtap"]
+__all__ = ["Companions", "is_har", "read_gtap"]
 
 
 _ELASTICITIES = {"sigma_z": ["ESBT"], "sigma_y": ["ESBV"], "sigma_x": ["ESBC", "ESBT"], "sigma_t": ["ESBM"]}
 
 
+class Companions(NamedTuple):
+    """The files to read with the flows. It can stand for `load`'s `parameters`."""
+
+    parameters: Any
+    sets: Path | None = None
+
+
+def _member(path: Path) -> Member:
+    return Member(str(path.parent), path.name, partial(read_bytes, path))
+
+
 def _parameter_file(path: Path, members: Sequence[Member]) -> Member:
     """The file at that path, or else the data's own of that name."""
     if path.is_file():
-        return Member(str(path.parent), path.name, partial(read_bytes, path))
+        return _member(path)
     for member in members:
         if member.name.casefold() == path.name.casefold():
             return member
@@ -47,8 +58,9 @@ def read_gtap(
     place: str, members: Sequence[Member], chosen: Member | None = None, parameters: Any = None
 ) -> Benchmark:
     """Find the flows, unless a file is `chosen`, and the parameters beside them, unless they are named."""
+    parameters, sets = parameters if isinstance(parameters, Companions) else (parameters, None)
     named = None if parameters is None else _parameter_file(Path(parameters).expanduser(), members)
-    database = choose(place, members, chosen, named)
+    database = choose(place, members, chosen, named, _member(sets) if sets else None)
     data = _convert(database.flows, database.parameters, database.notes)
     activities = read_sets(database.flows, VERSIONS[model_version(database.flows)].factors, 3)[1]
     long_names = read_long_names(database, [*data.labels, activities])

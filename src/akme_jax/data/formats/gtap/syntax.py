@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
-from ....errors import InputError
+from ....errors import InputError, suggest
 from ...limits import MAX_CELLS
-from .variables import EXOGENOUS
+from .variables import variables
 
 SHOCKS: tuple[str, ...] = ("shock", "ashock", "tshock", "percent_change", "change", "final_level")
 SHOCKS += ("achange", "tchange", "apercent_change", "tpercent_change", "tfinal_level")
@@ -19,6 +20,7 @@ _QUOTES = str.maketrans("“”„", '"""')
 
 
 class Command(NamedTuple):
+    file: Path
     line: int
     place: str
     text: str  # with its line ends, and without comments or the semicolon
@@ -41,10 +43,10 @@ class Command(NamedTuple):
 
 def _begins_a_statement(line: str) -> bool:
     """One that bears on the result. A description is free text, so a keyword alone is not enough."""
-    command = Command(0, "", line.strip())
+    command = Command(Path(), 0, "", line.strip())
     if command.starts("exogenous", "endogenous"):
         return any(
-            inside or name.lower() in EXOGENOUS - {"to"}
+            inside or (name.lower() in variables(6) | variables(7) and name.lower() not in ("to", "up"))
             for name, inside in REFERENCE.findall(command.rest)[:1]
         )
     if command.starts(*SHOCKS, "swap", "file", "xset"):
@@ -52,15 +54,18 @@ def _begins_a_statement(line: str) -> bool:
     return bool(re.match(r"aux\w* +fil\w* *=|rest +(exo|endo)|mod\w* +closure +from", command.text, re.I))
 
 
-def split_commands(text: str, place: str) -> Iterator[Command]:
-    text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text.translate(_QUOTES))
-    line, parts = 1, text.split(";")
+def without_comments(text: str) -> str:
+    return _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text.translate(_QUOTES))
+
+
+def split_commands(text: str, file: Path) -> Iterator[Command]:
+    line, parts = 1, without_comments(text).split(";")
     for count, part in enumerate(parts, 1):
         start = line + part[: len(part) - len(part.lstrip())].count("\n")
         line += part.count("\n")
         if not (body := part.strip()):
             continue
-        command = Command(start, f"{place}, line {start}", body)
+        command = Command(file, start, f"{file}, line {start}", body)
         # Without its semicolon a statement would swallow the next one.
         if count == len(parts) or any(map(_begins_a_statement, body.split("\n")[1:])):
             raise command.error(
@@ -71,7 +76,7 @@ def split_commands(text: str, place: str) -> Iterator[Command]:
 
 
 def arguments(inside: str | None) -> list[str]:
-    return [] if inside is None else [argument.strip() for argument in inside.split(",")]
+    return [] if not inside else [argument.strip() for argument in inside.split(",")]
 
 
 def element(argument: str) -> str | None:
@@ -111,27 +116,40 @@ def set_name(command: Command) -> tuple[str, str]:
 
 
 def set_elements(
-    command: Command, members: Callable[[str], list[str]], label: Callable[[str], str]
+    command: Command,
+    members: Callable[[str], list[str]],
+    read: Callable[[Command, str, str], Sequence[str]] | None,
 ) -> list[str]:
-    """Evaluate an XSET statement. `members` gives another set's labels, and `label` checks one."""
+    """Evaluate an XSET statement.
+
+    `members` gives another set's labels, and `read` those in a file's header.
+    """
     name, definition = set_name(command)
-    if listed := re.fullmatch(r"(?:(?:maximum )?size \d+\s*)?\(([^():]*)\)", definition, re.I):
-        return list(dict.fromkeys(map(label, _listed(listed[1]))))
+    definition = re.sub(r"^(?:maximum )?size \d+\s*", "", definition, flags=re.I)
+    if listed := re.fullmatch(r"\(([^():]*)\)", definition):
+        return list(_listed(listed[1]))
+    if read and (
+        stored := re.fullmatch(r'read elements from file (\w+) header "(.{1,4})"', definition, re.I)
+    ):
+        return list(read(command, stored[1], stored[2]))
     first, *rest = _OPERATOR.split(definition.removeprefix("=").strip())
     if not definition.startswith("=") or not all(
         re.fullmatch(r'"?[\w@]+"?', x) for x in (first, *rest[1::2])
     ):
         raise command.error(
-            f"the set {name.upper()} comes from a file or a condition, which is not read. List its elements."
+            f"the set {name.upper()} comes from a condition, which is not read. List its elements."
         )
-
-    def operand(text: str) -> list[str]:
-        return members(text) if (one := element(text)) is None else [label(one)]
-
-    result = operand(first)
-    for operator, other in zip(rest[::2], map(operand, rest[1::2]), strict=True):
+    result = members(first)
+    for operator, other in zip(rest[::2], map(members, rest[1::2]), strict=True):
+        ours, theirs = ({label.casefold() for label in labels} for labels in (result, other))
         if operator.lower() in ("+", "union"):
-            result = list(dict.fromkeys([*result, *other]))
+            result = [*result, *(one for one in other if one.casefold() not in ours)]
+        elif operator == "-" and (strange := [one for one in other if one.casefold() not in ours]):
+            raise command.error(
+                f"'{strange[0]}' is not in the set that it is taken from. {suggest(strange[0], result)}"
+            )
         else:
-            result = [one for one in result if (one in other) == (operator.lower() == "intersect")]
+            result = [
+                one for one in result if (one.casefold() in theirs) == (operator.lower() == "intersect")
+            ]
     return result

@@ -14,6 +14,9 @@ from ....errors import InputError, require
 from ....files import atomic
 from ...benchmark import Benchmark
 from ...loading import BUNDLED_FOLDER, load, locate
+from ..gtap import choosing
+from ..gtap.har_writing import refuse_to_replace
+from ..gtap.writing import write_gtap
 from .about import about_table
 from .detail import detail_tables
 from .long import Grid, Listing
@@ -112,13 +115,20 @@ def _write_workbook(data: Benchmark, out: Path) -> None:
         book.save(stream)
 
 
+_HEADER_ARRAYS = (".har", ".upd")
+
+
 def destination(out: str | os.PathLike[str], source: Any, *others: Any) -> Path:
     """`out` as a path, once it is certain that writing there harms no input."""
     path = Path(os.path.expanduser(out))
-    workbook = path.suffix.lower() == ".xlsx"
-    if os.path.isdir(path) if workbook else os.path.isfile(path) or path.suffix.lower() in (".csv", ".xls"):
-        raise InputError(f"{path}: cannot hold the tables. Name a folder, or a file that ends in .xlsx.")
-    targets = [path] if workbook else [path / f"{name}.csv" for name in (*LAYOUTS, *OPTIONAL)]
+    one_file = path.suffix.lower() in (".xlsx", *_HEADER_ARRAYS)
+    if os.path.isdir(path) if one_file else os.path.isfile(path) or path.suffix.lower() in (".csv", ".xls"):
+        raise InputError(
+            f"{path}: cannot hold the tables. Name a folder, or a file that ends in .xlsx or .har."
+        )
+    if path.suffix.lower() in _HEADER_ARRAYS:
+        refuse_to_replace(path, "data")
+    targets = [path] if one_file else [path / f"{name}.csv" for name in (*LAYOUTS, *OPTIONAL)]
     origin = locate(source)
     inputs = [place for place in (origin, *map(locate, others)) if place is not None]
     if origin is not None and origin.is_dir():
@@ -136,7 +146,11 @@ def destination(out: str | os.PathLike[str], source: Any, *others: Any) -> Path:
     return path
 
 
-def write(data: Benchmark, out: Path) -> None:
+def write(data: Benchmark, out: Path, version: int | None = None) -> None:
+    """`version` is that of the GTAP model for a header array file; by default, that of the data."""
+    if out.suffix.lower() in _HEADER_ARRAYS:
+        write_gtap(data, out, version or choosing.origin(data.notes).version)
+        return
     (_write_workbook if out.suffix.lower() == ".xlsx" else _write_folder)(data, out)
 
 
@@ -148,7 +162,7 @@ def convert(
     tariffs: Any = None,
     rows: Mapping[str, str] | None = None,
 ) -> Benchmark:
-    """Load `source` as `load` does, write it to a folder of CSV files or an .xlsx workbook, and return it."""
+    """Load `source` as `load` does, write it as a folder of CSV files, an .xlsx or a .har, and return it."""
     path = destination(out, source, tariffs)
     data = load(source, balance=balance, tariffs=tariffs, rows=rows)
     write(data, path)

@@ -1,0 +1,162 @@
+"""A benchmark as one header array file, which serves GEMPACK as its data, its sets and its parameters."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ....errors import InputError, within
+from ...accounts import ratio
+from ...benchmark import Benchmark
+from ...detail import GOVERNMENT, INVESTMENT, INVESTMENT_RULES, PRIVATE, Detail
+from .detail import PAID
+from .har_writing import Axis, integers, reals, strings, write_har
+from .headers import VERSIONS
+from .parameters import BY_ACTIVITY, BY_GOOD, BY_REGION, KINDS
+from .variables import CAPITAL_GOODS
+
+_FIXED_IN_6 = {"sigma_make": 0.0, "esbq": 0.0, "sigma_g": 1.0, "sigma_shipping": 1.0}
+_WORLDWIDE_IN_6 = ("sigma_z", "sigma_y", "sigma_t", "sigma_d", "mobility")
+
+
+def _fits_version_6(detail: Detail) -> bool:
+    """Whether that version's fewer headers lose nothing."""
+    given, accounts = detail.parameters, detail.accounts
+    spread = accounts.factors * ratio(accounts.factors_kept.sum(1), accounts.factors.sum(1))[:, None]
+    return bool(
+        all((given[name] == value).all() for name, value in _FIXED_IN_6.items() if name in given)
+        and all((given[name] == given[name][:, :1]).all() for name in _WORLDWIDE_IN_6 if name in given)
+        and np.array_equal(given.get("sigma_x", 0), given.get("sigma_z", 0))
+        and np.allclose(spread, accounts.factors_kept, rtol=1e-7)
+    )
+
+
+class _Database:
+    def __init__(self, data: Benchmark, detail: Detail, version: int) -> None:
+        self.data, self.detail, self.version = data, detail, version
+        modes, old = [data.sectors[at] for at in detail.modes], version == 6
+        self.regions: Axis = "REG", data.regions
+        self.goods: Axis = "TRAD_COMM" if old else "COMM", data.sectors
+        self.firms: Axis = (
+            ("PROD_COMM", (*data.sectors, CAPITAL_GOODS)) if old else ("ACTS", detail.activities)
+        )
+        self.factors: Axis = "ENDW_COMM" if old else "ENDW", data.factors
+        self.modes: Axis = "MARG_COMM" if old else "MARG", modes
+
+    def _by_firm(self, values: np.ndarray, investment: np.ndarray | float = 0.0) -> np.ndarray:
+        """Along the last axis but one, with version 6's column for capital goods."""
+        extra = np.broadcast_to(investment, values[..., 0, :].shape)[..., None, :]
+        return np.concatenate([values, extra], -2) if self.version == 6 else values
+
+    def sets(self) -> Iterator[bytes]:
+        names = ("H1", "H2", "H6") if self.version == 6 else ("REG", "COMM", "ENDW", "ACTS")
+        for name, (title, labels) in zip(
+            names, (self.regions, self.goods, self.factors, self.firms), strict=False
+        ):
+            yield strings(name, f"Set {title}", labels)
+            if len(name) < 4 and self.data.long_names.keys() & set(labels):
+                yield strings(f"{name}L", "Long names", [self.data.long_names.get(x, "") for x in labels], 70)
+        yield strings("MARG", f"Set {self.modes[0]}", self.modes[1])
+        yield strings("ENDC", "Set ENDWC", [self.data.factors[self.detail.capital_factor]])
+        if self.version == 6:
+            yield strings("H9", "Set CGDS_COMM", [CAPITAL_GOODS])
+        yield reals("DVER", "VERNUM", "Format of GTAP data", self.version - 1)
+        yield strings("DREL", "Release", [f"akme_{self.data.year}" if self.data.year else "akme"], 55)
+
+    def flows(self) -> Iterator[bytes]:
+        a, names, (home_paid, imported_paid, _) = (
+            self.detail.accounts,
+            VERSIONS[self.version],
+            PAID[self.version],
+        )
+        regions, goods, firms, factors = self.regions, self.goods, self.firms, self.factors
+
+        def header(name: str, values: np.ndarray, *axes: Axis) -> bytes:
+            return reals(name, name, f"{name}, {self.data.unit}".rstrip(", "), values, *axes, regions)
+
+        for name, values in zip(names.trade, a[:4], strict=True):
+            yield header(name, values, goods, regions)
+        bought = (a.home, a.home_paid, a.imported, a.imported_paid)
+        for own, values in zip(
+            (names.domestic, home_paid, names.imported, imported_paid), bought, strict=True
+        ):
+            yield header(own[0], self._by_firm(values[:, :PRIVATE], values[:, INVESTMENT]), goods, firms)
+            for name, agent in zip(own[1:], (PRIVATE, GOVERNMENT, INVESTMENT), strict=False):
+                yield header(name, values[:, agent], goods)
+        yield header(names.factors, self._by_firm(a.factors), factors, firms)
+        yield header(PAID[self.version][2][0], self._by_firm(a.factors_paid), factors, firms)
+        if self.version == 6:
+            yield header("EVOA", a.factors_kept.sum(1), factors)
+        else:
+            yield header("EVOS", a.factors_kept, factors, firms)
+            yield header("MAKB", a.make, goods, firms)
+            yield header("MAKS", a.make_cost, goods, firms)
+        yield header("VTWR", a.margins, self.modes, goods, regions)
+        yield header("VST", a.shipping[list(self.detail.modes)], self.modes)
+        yield from map(header, ("SAVE", "VDEP", "VKB"), (a.saving, a.depreciation, a.capital))
+        yield reals("DPSM", "DPARSUM", "Sum of the distribution parameters", np.ones(len(a.saving)), regions)
+
+    def _parameter(self, header: str, name: str, values: np.ndarray, rows: Axis) -> bytes:
+        if self.version == 6 and name in _WORLDWIDE_IN_6:
+            return reals(header, header, name, values[:, 0], rows)
+        return reals(header, header, name, values, rows, self.regions)
+
+    def parameters(self) -> Iterator[bytes]:
+        given = {
+            name: values for name, values in self.detail.parameters.items() if not np.isnan(values).any()
+        }
+        if self.version == 6:
+            given = {name: values for name, values in given.items() if name not in (*_FIXED_IN_6, "sigma_x")}
+        for name, values in given.items():
+            if name in BY_ACTIVITY:
+                values = self._by_firm(-values if name == "sigma_make" else values)
+                yield self._parameter(BY_ACTIVITY[name], name, values, self.firms)
+            elif name in BY_GOOD:
+                yield self._parameter(BY_GOOD[name], name, values, self.goods)
+            elif name in BY_REGION:
+                yield reals(BY_REGION[name], BY_REGION[name], name, values, self.regions)
+        if "sigma_shipping" in given:
+            yield reals(
+                "ESBS", "ESBS", "sigma_shipping", given["sigma_shipping"][list(self.detail.modes)], self.modes
+            )
+        if self.version == 7:
+            yield reals(
+                "ESBI", "ESBI", "Substitution in investment", np.zeros(len(self.data.regions)), self.regions
+            )
+        yield integers("RDLT", "Rule of investment", [int(self.detail.investment == INVESTMENT_RULES[0])])
+        yield from self._mobility(given["mobility"]) if "mobility" in given else ()
+
+    def _mobility(self, mobility: np.ndarray) -> Iterator[bytes]:
+        mobile, fixed = np.isinf(mobility).all(axis=1), (mobility == 0).all(axis=1)
+        if (mixed := np.isinf(mobility).any(axis=1) & ~mobile).any():
+            raise InputError(
+                f"{self.data.factors[mixed.argmax()]} is fully mobile in some regions only, which GTAP's "
+                "files "
+                "cannot say. Write a folder of tables, or keep the data's parameters."
+            )
+        yield self._parameter("ETRE", "mobility", np.where(mobile[:, None], 0.0, -mobility), self.factors)
+        if self.version == 6:
+            yield integers("SLUG", "1 for a sluggish factor", (~mobile).astype(int).tolist())
+            return
+        flags = np.stack([mobile, ~mobile & ~fixed, fixed], 1)
+        yield reals(
+            "EFLG", "ENDOWFLAG", "The kind of each factor", flags, self.factors, ("ENDWT", list(KINDS))
+        )
+        yield strings("ENDT", "Set ENDWT", list(KINDS))
+        for (kind, name), members in zip(KINDS.items(), flags.T, strict=True):
+            yield strings(
+                name, f"The {kind} factors", [self.data.factors[at] for at in np.flatnonzero(members)]
+            )
+
+
+def write_gtap(data: Benchmark, path: Path, version: int | None) -> None:
+    """For version 7 of the model, unless `version` is 6 and the data still fits that."""
+    if data.detail is None or not data.detail.modes:
+        raise InputError(
+            f"{path}: a GTAP database needs the accounts of the GTAP economy, with a mode of transport. "
+            'Solve with economy = "gtap", or name a folder for the tables.'
+        )
+    database = _Database(data, data.detail, 6 if version == 6 and _fits_version_6(data.detail) else 7)
+    with within(path):
+        headers = [*database.sets(), *database.flows(), *database.parameters()]
+    write_har(path, "data", headers)
