@@ -53,7 +53,10 @@ def trial(model: akme.Model, shocks: list[akme.Shock], stages: int) -> list[str]
     if not result.converged:
         named = "of the shock" in result.message and np.isnan(result.ev).all()
         kind = akme.Status(int(result.status)).name.lower() if named else "undiagnosed"
-        return [kind] + ["missed"] * bool(careful.converged) + ["parabolic"] * is_parabolic(model, shocks)
+        cause = (
+            ["at an exit"] if "turns back" in result.message else ["parabolic"] * is_parabolic(model, shocks)
+        )
+        return [kind, *cause] + ["missed"] * bool(careful.converged)
     same = np.allclose(result.welfare_pct, careful.welfare_pct, rtol=1e-5, atol=1e-6)
     sound = float(akme.audit(model, shocks).residual.max(skipna=False)) < 1e-8
     return ["solved"] + ["wrong"] * (not (same and sound)) + ["exit"] * bool(np.any(result.exited))
@@ -100,7 +103,17 @@ if __name__ == "__main__":
     )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", akme.ModelWarning)
-    columns = ("solved", "exit", "fold", "stalled", "parabolic", "missed", "undiagnosed", "wrong")
+    columns = (
+        "solved",
+        "exit",
+        "fold",
+        "stalled",
+        "parabolic",
+        "at an exit",
+        "missed",
+        "undiagnosed",
+        "wrong",
+    )
     print(f"| Economy | Shocks | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 2)}")
     economies = models(arguments.data)
     counts = np.diff(

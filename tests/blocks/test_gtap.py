@@ -88,6 +88,59 @@ def test_real_results_depend_on_neither_units_nor_the_numeraire():
 
 
 @pytest.mark.slow
+def test_the_price_level_moves_every_price_and_nothing_real():
+    others = [shock for shock in SHOCKS if shock.kind != "price_level"]
+    plain, dearer = (quietly(gtap(), [*others, akme.Shock("price_level", to=level)]) for level in (1.0, 1.5))
+    assert_allclose(100 + dearer.wholesale_price_pct, 1.5 * (100 + plain.wholesale_price_pct))
+    assert_allclose(dearer.ev, plain.ev)
+    swept = akme.sweep(gtap(), others, {"price_level": [0.5, 2.0]}, wrt="price_level")
+    assert_allclose(swept.ev, [plain.ev] * 2)
+    assert abs(swept.d_ev).max() < 1e-5
+
+
+def test_a_world_half_as_large_again():
+    model = gtap(trade={})
+    larger = [akme.Shock(kind, scale=1.5) for kind in ("population", "endowment")]
+    result = quietly(model, larger, variables=["output_pct", "wholesale_price_pct", "utility_pct"])
+    assert_allclose(result.output_pct[model.tables.make.sum(axis=1) > 0], 50)
+    assert_allclose(result.welfare_pct, 50)
+    assert abs(result.wholesale_price_pct).max() < 1e-8 and abs(result.utility_pct).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        (
+            [
+                akme.Shock("input_productivity", agent=["j01", "i02", "i03", "i05"], scale=1.1),
+                akme.Shock("factor_productivity", scale=1.1),
+            ],
+            [akme.Shock("productivity", scale=1.1)],
+        ),
+        ([akme.Shock("transport_productivity", scale=1.25)], [akme.Shock("margin", scale=0.8)]),
+        (
+            [akme.Shock("sector_endowment", factor="a04", scale=1.2)],
+            [akme.Shock("endowment", factor="a04", scale=1.2)],
+        ),
+        (
+            [akme.Shock("private_weight", scale=1.25)],
+            [akme.Shock(kind, scale=0.8) for kind in ("government_weight", "saving")],
+        ),
+    ],
+)
+def test_shocks_that_amount_to_the_same(one, other):
+    assert_allclose(quietly(gtap(), one).ev, quietly(gtap(), other).ev, rtol=1e-8)
+
+
+def test_one_sectors_stock_of_a_factor():
+    own = akme.Shock("sector_endowment", factor="a04", sector="j01", scale=1.2)
+    passes(gtap(), own)
+    hired = quietly(gtap(), own).employment_pct[3]
+    assert_allclose(hired, 20.0 * (gtap().tables.factors[3] > 0) * (np.arange(4) == 0)[:, None], atol=1e-8)
+    with pytest.raises(akme.InputError, match="only of a factor whose mobility is 0"):
+        akme.solve(gtap(), akme.Shock("sector_endowment", factor="a01", scale=1.2))
+
+
 def test_krugman_without_love_of_variety_is_the_standard_model():
     standard = quietly(gtap(trade="armington"), SHOCKS).check()
     krugman = quietly(gtap(trade={"i02": "krugman", "i03": "krugman"}, beta=0.0, entry_response=1.0), SHOCKS)

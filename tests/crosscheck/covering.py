@@ -14,7 +14,7 @@ import akme_jax as akme
 from akme_jax.inputs.quantities import LINK, SHOCKS
 from akme_jax.inputs.selector import as_select
 
-# For each kind of shock: the entries, the operation, and a size.
+# For each kind of shock but `price_level`, which has no effect to compare: entries, operation and size.
 SHOCKED = {
     "tariff": ({"good": "i02"}, "scale_power", 1.08),
     "export_tax": ({"good": "i02"}, "scale_power", 1.06),
@@ -28,6 +28,14 @@ SHOCKED = {
     "factor_tax": ({"factor": "a01", "sector": "i02", "region": ["r01", "r02"]}, "scale_power", 1.05),
     "factor_productivity": ({"factor": "a01", "region": ["r01", "r02"]}, "scale", 1.03),
     "saving": ({"region": ["r01", "r02"]}, "scale", 1.05),
+    "population": ({"region": ["r01", "r02"]}, "scale", 1.05),
+    "income_tax": ({"factor": "a01", "sector": "i02", "region": ["r01", "r02"]}, "scale_power", 1.05),
+    "input_productivity": ({"good": "i02", "region": ["r01", "r02"]}, "scale", 1.03),
+    "transport_productivity": ({"good": "i02"}, "scale", 1.3),
+    "sector_endowment": ({"factor": "a04", "region": ["r01", "r02"]}, "scale", 1.05),
+    "private_weight": ({"region": ["r01", "r02"]}, "scale", 1.05),
+    "government_weight": ({"region": ["r01", "r02"]}, "scale", 1.05),
+    "investment_shift": ({"region": ["r01", "r02"]}, "scale", 1.05),
 }
 STUDIES = (
     *("sweep", "scenarios", "wrt", "grad", "sensitivity", "transition", "uncertainty"),
@@ -38,7 +46,7 @@ FEATURES = {
     "economy": ("akm", "gtap"),
     "theory": ("armington", "krugman", "melitz"),
     "entry": ("free", "limited", "fixed"),
-    "kind": tuple(SHOCKS),
+    "kind": tuple(SHOCKED),
     "own_links": ("in", "out"),
     "target": ("none", "to", "bound", "limit"),
     "size": ("dense", "gmres"),
@@ -101,7 +109,7 @@ class Trial:
 
     @property
     def selector(self):
-        own_links = {"intra_regional": self.own_links == "in"} if SHOCKS[self.kind].axes == LINK else {}
+        own_links = {"intra_regional": self.own_links == "in"} if SHOCKS[self.kind].axes[-4:] == LINK else {}
         return SHOCKED[self.kind][0] | own_links
 
     @property

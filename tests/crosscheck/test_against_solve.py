@@ -146,7 +146,7 @@ def estimate(trial):
         seen[result].to_dataframe("value").reset_index().assign(result=result, sd=1e-6)
         for result in ("welfare_pct", "output_pct", "wholesale_price_pct")
     ).fillna("")
-    by = "destination" if quantity.axes == LINK else "region"
+    by = "destination" if quantity.axes[-4:] == LINK else "region"
     fit = akme.estimate(trial.model, start, observed, [name, select], by=by if select != "policy" else ())
     agree(fit.fitted, fit.observed, 1e-5)
     agree(akme.uncertainty(trial.model, start, fit, methods="delta")["mean"][0], seen.ev, 1e-5)
@@ -216,7 +216,7 @@ def test_the_study_agrees_with_solve(trial):
 
 
 def test_every_pair_of_features_meets():
-    assert set(SHOCKED) == set(SHOCKS) and [trial.study for trial in SAMPLE] == list(STUDIES)
+    assert {*SHOCKED, "price_level"} == set(SHOCKS) and [trial.study for trial in SAMPLE] == list(STUDIES)
     for one, other in combinations(FEATURES, 2):
         met = {(getattr(trial, one), getattr(trial, other)) for trial in TRIALS}
         for pair in set(product(FEATURES[one], FEATURES[other])) - met:

@@ -234,7 +234,6 @@ class TestParameters:
 @pytest.mark.parametrize(
     ("name", "kind", "cause"),
     [
-        ("fixed-output", "tariff", r"'qo\(FIX,REG\)' is exogenous"),
         ("swallowed", "tariff", "line 2: 'Verbal description = Big cut' does not end in a semicolon"),
         ("version-clash", "export_tax", "line 3: 'trad_comm' is not in version 7"),
     ],
@@ -244,10 +243,15 @@ def test_a_command_file_is_not_solved_as_what_it_does_not_say(name, kind, cause)
         akme.solve(standard(), akme.Shock(kind, file=SAMPLES / f"misleading-commands/{name}.cmf"))
 
 
+def test_a_shock_from_a_command_file_brings_its_closure():
+    result = quietly(standard(), akme.Shock("tariff", file=SAMPLES / "misleading-commands/fixed-output.cmf"))
+    assert abs(result.output_pct[0]).max() < 1e-8 < abs(result.output_pct[1]).min()
+
+
 @pytest.mark.xdist_group("standard")
 def test_what_changes_the_meaning_of_a_shock_is_a_warning(tmp_path):
-    (tmp_path / "run.cmf").write_text('Auxiliary files = gtapv6; Shock aoreg("r01") = 1;')
-    result = quietly(standard(), akme.Shock("productivity", file=tmp_path / "run.cmf"))
+    (tmp_path / "run.cmf").write_text('Shock to(PROD_COMM,"r01") = uniform 1;')
+    result = quietly(standard(), akme.Shock("output_tax", file=tmp_path / "run.cmf"))
     assert "part in CGDS" in result.warnings[0]
     assert sum("CGDS" in note for note in json.loads(result.to_xarray().attrs["notes"])) == 1
 

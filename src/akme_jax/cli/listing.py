@@ -21,6 +21,7 @@ class Group(StrEnum):
     parameters = "parameters"
     shocks = "shocks"
     results = "results"
+    gtap = "gtap"
 
 
 class Format(StrEnum):
@@ -30,12 +31,19 @@ class Format(StrEnum):
     markdown = "markdown"
 
 
-_HEADINGS = {Group.parameters: "Model keys", Group.shocks: "Shocks", Group.results: "Results"}
+_HEADINGS = {
+    Group.parameters: "Model keys",
+    Group.shocks: "Shocks",
+    Group.results: "Results",
+    Group.gtap: "GTAP's variables",
+}
 _LEADS = {
     Group.parameters: "The keys of `[model]`, which are also the keywords of `akme.Model`.",
     Group.shocks: "The values of `kind` in `[[shock]]`. The range and the unit are those of the level that "
     "a shock moves.",
     Group.results: "The names that `--variable`, `--of` and a target's `result` take.",
+    Group.gtap: "What each variable of a command file is here. One that is a kind of shock can be shocked or "
+    "freed, and one that is a result can be held. A number is the one version of the model that has it so.",
 }
 _PREFACE = f"""# Reference
 
@@ -90,14 +98,30 @@ def _results() -> Iterator[Row]:
         yield _row(name, _axes(each.axes, each.gtap_axes), "", "", each.units, economy, meaning)
 
 
+def _of_gtap() -> Iterator[Row]:
+    from ..data.formats.gtap.variables import RESULTS, SHOCKS
+
+    for row in (*SHOCKS, *RESULTS):
+        where = f"[{','.join(row.where.replace('*', 'firms').split())}]" * bool(row.where)
+        meaning = f"`{row.ours}{where}`" + ", inverted" * row.inverse if row.ours else "No equivalent"
+        meaning += f", over {row.unit:g}" if row.unit not in (None, 1) else ""
+        names = ", ".join(row.names.split()) + f" ({row.version})" * bool(row.version)
+        yield _row(names, ", ".join(row.axes), "", "", "", "", meaning)
+
+
 def declared(group: Group) -> list[Row]:
+    if group is Group.gtap:
+        return list(_of_gtap())
     return list(_results() if group is Group.results else _quantities(group))
 
 
 def _markdown(group: Group) -> str:
     rows = [
         row
-        | {"name": f"`{row['name']}`", "economy": "" if row["economy"] == "both" else f"`{row['economy']}`"}
+        | {
+            "name": f"`{row['name']}`",
+            "economy": "" if row["economy"] in ("both", "") else f"`{row['economy']}`",
+        }
         for row in declared(group)
     ]
     used = [key for key in ("name", "meaning", *_COLUMNS[1:-1]) if any(row[key] for row in rows)]
@@ -125,11 +149,13 @@ def _text(group: Group) -> str:
 
 
 def list_names(
-    group: Annotated[Group | None, typer.Argument(help="All three by default.")] = None,
+    group: Annotated[Group | None, typer.Argument(help="By default, all but GTAP's variables.")] = None,
     style: Annotated[Format, typer.Option("--format")] = Format.table,
 ) -> None:
     """Print the model's keys, the kinds of shock and the results."""
-    groups = [group] if group else list(Group)
+    groups = (
+        [group] if group else [each for each in Group if each is not Group.gtap or style is Format.markdown]
+    )
     if style is Format.table:
         print("\n\n".join(map(_text, groups)))
     elif style is Format.markdown:

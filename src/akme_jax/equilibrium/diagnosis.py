@@ -10,7 +10,7 @@ from ..inputs.selector import place
 from ..inputs.structure import Structure
 from ..solver.status import Status
 from . import loops
-from .remedies import way_out
+from .remedies import turning_exit, way_out
 from .search import Diagnostics
 from .stability import Stability
 
@@ -114,6 +114,8 @@ def explain(
     ending = "stalls"
     if status == Status.FOLD:  # without firms nothing can tip: the path runs into a bound
         ending = "turns unstable (a fold)" if structure.with_firms else "ends, as an unknown runs away,"
+    if problem is not None and (at := turning_exit(problem, diagnostics)) is not None:
+        ending = f"turns back, as the exit or return of {layout.locate(at, labels)[1]} tips other industries,"
     fastest = f"The least stable industry is {industry}, and the" if structure.with_firms else "The"
     return (
         f"No equilibrium was found on the path from the benchmark: it {ending} at "

@@ -12,14 +12,20 @@ from ..inputs.closing import reopened
 from ..inputs.labels import ModelLabels
 from ..inputs.policy import benchmark_policy
 from ..inputs.problem import Problem
+from ..results.catalogue import HEADLINE
+from ..solver.control import on_host
 from . import loops
+from .equations import Equations
+from .programs import Results, linearise
 from .search import Diagnostics, find
+from .slopes import Slopes
 from .stability import Stability
 
 _FADING = (
     "On the way, trade may fade faster than the deficits that it carries. Close the links with to = inf, or "
     'first make data without deficits: solve kind = "foreign_savings" and to = 0 alone, with --updated.'
 )
+_JUST_PAST = 2e-3  # of the way that a path got
 _SCAN = (1.0, 0.75, 0.5, 0.25, 0.0)
 
 
@@ -83,6 +89,28 @@ def critical_beta(problem: Problem, exact: bool = True) -> float:
 
 def _solves(problem: Problem) -> bool:
     return not find(problem).failed
+
+
+def turning_exit(problem: Problem, diagnostics: Diagnostics) -> int | None:
+    """The unknown of an industry at whose exit or return the path turns back, if it ended at one.
+
+    Most exits are kinks that the path passes. At this one the Jacobian's determinant changes sign.
+    """
+    if problem.structure.entry != "free" or not problem.structure.with_firms:
+        return None
+    equations, x = Equations.of(problem).part_way(float(diagnostics.reached)), np.asarray(diagnostics.x)
+    onward = x + _JUST_PAST * max(float(diagnostics.reached), 1e-3) * np.asarray(diagnostics.velocity)
+    near = on_host(linearise(equations, x))
+    crosses = near.piece != on_host(linearise(equations, onward)).piece
+    for at in equations.layout.positions["entry"].T[crosses.reshape(problem.structure.regions, -1)][:3]:
+        unit = np.arange(len(x)) == at
+        here, past = (
+            Slopes(equations, root, near, Results(tuple(HEADLINE))) for root in (x, np.where(unit, onward, x))
+        )
+        # Only this unknown's column changes, so Cramer's rule gives the ratio of the determinants.
+        if here.solve(past.push(past.still, 1.0 * unit)[1], 1e-6)[at] < 0:
+            return int(at)
+    return None
 
 
 def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:

@@ -137,6 +137,16 @@ def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
             "--keep-parameters, or keep_parameters=True."
         )
         warnings.warn(notes[-1].removeprefix("Warning: "), ModelWarning, stacklevel=3)
+    if (
+        structure.economy == "gtap"
+        and (keep_parameters or not differs)
+        and (parameters["sigma_t"] == 1).all()
+    ):
+        notes.append(
+            "Warning: the updated data holds Altertax's elasticities, since the run read those. Write it as "
+            "a "
+            ".har, and read that with the database's own file as `parameters`."
+        )
     plain, name = Labels(labels.regions, labels.goods, labels.factors), f"{about.name}, updated"
     if structure.economy == "gtap":
         detail = Detail(labels.sectors, structure.modes, structure.capital, ledger, parameters, rule)

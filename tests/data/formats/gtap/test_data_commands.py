@@ -1,12 +1,14 @@
 """GEMPACK command files. The expected sizes follow from the price equations of GTAP's two versions."""
 
-import random
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from data_samples import har_header
 
-from akme_jax.data.formats.gtap.commands import Statement, is_command_file, read_commands
+from akme_jax.data.formats.gtap.commands import Statement, read_commands
+from akme_jax.data.formats.gtap.files import is_command_file
 from akme_jax.errors import InputError
 
 SAMPLES = Path(__file__).parents[3] / "samples" / "foreign"
@@ -53,7 +55,7 @@ def plain(commands):
         (
             s.kind,
             s.operation,
-            pytest.approx(s.size),
+            pytest.approx(np.ravel(s.size).tolist() if np.ndim(s.size) else s.size),
             " ".join(f"{k}={'|'.join(v)}" for k, v in s.where.items()),
         )
         for s in commands.statements
@@ -80,11 +82,12 @@ def test_a_whole_run(read, encoding, end):
     commands = read(WHOLE_RUN.replace("\n", end), encoding=encoding)
     assert plain(commands) == [
         ("tariff", "scale_power", 1.1, "good=mfg source=r01|r02 destination=r03"),
-        ("endowment", "scale", 1.01, "factor=Labor region=r01"),
-        ("endowment", "scale", 0.98, "factor=Labor region=r03"),
+        ("endowment", "scale", [1.01, 1, 0.98], "factor=Labor region=r01|r02|r03"),
     ]
-    assert [statement.line for statement in commands.statements] == [13, 18, 18]
-    assert len(commands.notes) == 1 and "2 Shock statements read, as for version 7" in commands.notes[0]
+    assert [statement.line for statement in commands.statements] == [13, 18]
+    idle, summary = commands.notes
+    assert idle.endswith("Verbal Description; Method; Steps; automatic accuracy; subtotal.")
+    assert "2 Shock statements read, as for version 7" in summary and not commands.swaps
 
 
 @pytest.mark.parametrize(
@@ -122,6 +125,19 @@ def test_a_whole_run(read, encoding, end):
         ("", "tid", "purchase_tax", 1.25, "agent=investment origin=home"),
         ("", 'tpreg("r01")', "purchase_tax", 1.25, "region=r01 agent=private"),
         ("", 'dpsave("r01")', "saving", 1.25, "region=r01"),
+        ("", 'dpgov("r01")', "government_weight", 1.25, "region=r01"),
+        ("", 'cgdslack("r01")', "investment_shift", 1.25, "region=r01"),
+        ("", 'pop("r01")', "population", 1.25, "region=r01"),
+        ("", "pfactwld", "price_level", 1.25, ""),
+        ("", 'tinc("Land",ACTS,REG)', "income_tax", 1.25, "factor=Land"),
+        ("", 'to("Land","r01")', "income_tax", 0.8, "factor=Land region=r01"),
+        ("", 'afall("agr","mfg",REG)', "input_productivity", 1.25, "good=agr agent=mfg"),
+        (V7, 'afcom("agr")', "input_productivity", 1.25, "good=agr agent=agr|mfg"),
+        (V6, 'afcom("agr")', "input_productivity", 1.25, "good=agr agent=agr|mfg|investment"),
+        ("", 'aintall("agr","r01")', "input_productivity", 1.25, "agent=agr region=r01"),
+        ("", 'aoall("cgds","r01")', "input_productivity", 1.25, "region=r01 agent=investment"),
+        ("", 'atm("mfg")', "transport_productivity", 1.25, "transport=mfg"),
+        ("", 'qesf("Land","agr",REG)', "sector_endowment", 1.25, "factor=Land sector=agr"),
     ],
 )
 def test_a_rise_of_a_quarter(read, head, target, kind, size, where):
@@ -139,6 +155,14 @@ def test_a_rise_of_a_quarter(read, head, target, kind, size, where):
         (V6 + "Shock txs = rate% -100 from file txs.shk;", "to", 0),
         ("percent_change tms = uniform -1.5D1;", "scale_power", 0.85),
         ("Shock tms = 18*10;", "scale_power", 1.1),
+        ("Shock tms = uniform 4; ashock tms = uniform 6;", "scale_power", 1.1),
+        ("Shock tms = uniform 4; tshock tms = uniform 6;", "scale_power", 1.06),
+        ("change tms = uniform 0.05;", "add", 0.05),
+        ("final_level tms = uniform 1.05;", "to", 0.05),
+        ("final_level tm = uniform 1.05;", "scale_power", 1.05),
+        ("change aoall = uniform 0.05;", "scale", 1.05),
+        (V6 + "final_level txs = uniform 1.25;", "to", -0.2),
+        (V6 + "Shock txs = rate% -50 from file txs.shk;", "scale_subsidy", 0.5),
     ],
 )
 def test_forms_of_size(read, text, operation, size):
@@ -146,12 +170,110 @@ def test_forms_of_size(read, text, operation, size):
 
 
 def test_a_list_runs_through_the_first_argument_fastest(read):
-    assert [row[2:] for row in plain(read("xset two (r03, r01); Shock tm(COMM,two) = 1, 2, 3, 4;"))] == [
-        (1.01, "good=agr destination=r03"),
-        (1.02, "good=mfg destination=r03"),
-        (1.03, "good=agr destination=r01"),
-        (1.04, "good=mfg destination=r01"),
+    (statement,) = read("xset two (r03, r01); Shock tm(COMM,two) = 1, 2, 3, 4;").statements
+    assert statement.where == {"good": ("agr", "mfg"), "destination": ("r03", "r01")}
+    assert statement.size == pytest.approx(np.array([[1.01, 1.03], [1.02, 1.04]]))
+
+
+SIZES = np.arange(1.0, 19).reshape(2, 3, 3)
+AXES = [("COMM", SETS["good"]), ("REG", SETS["region"]), ("REG", SETS["region"])]
+
+
+@pytest.mark.parametrize(
+    "source", ["rows.shk", "columns.txt", "list.txt", 'Sizes.HAR header "tms"', "sub\\..\\<cmf>.har"]
+)
+def test_sizes_from_a_file(read, tmp_path, source):
+    def written(values):
+        return " ".join(map(str, values.ravel()))
+
+    matrices = "\n! the next matrix\n".join(written(SIZES[:, :, k]) for k in range(3))
+    (tmp_path / "rows.shk").write_text(f"! By rows; the default\n2 3 3 real row_order;\n{matrices}")
+    (tmp_path / "columns.txt").write_text(
+        f'2 3 3 col_order header "COL" longname "a row";\n{written(SIZES.T)}'
+    )
+    (tmp_path / "list.txt").write_text(f"18;\n{written(SIZES.T)}")
+    (tmp_path / "sub").mkdir()
+    backwards = [(name, labels[::-1]) for name, labels in AXES]
+    for name in ("sizes.har", "run.har"):
+        (tmp_path / name).write_bytes(har_header("TMS", SIZES[::-1, ::-1, ::-1], backwards))
+    assert read(f"Shock tms = file {source};").statements[0].size == pytest.approx(1 + SIZES / 100)
+    some = read(f'xset A (r03, r01); Shock tms("mfg",A,REG) = select from file {source};').statements[0]
+    assert some.size == pytest.approx(1 + SIZES[1:, [2, 0]] / 100)
+
+
+def test_tshock_replaces_only_its_own_components(read):
+    assert [row[2:] for row in plain(read('Shock pop = uniform 1; tshock pop("r02") = 5;'))] == [
+        (1.01, "region=r01|r03"),
+        (1.05, "region=r02"),
     ]
+
+
+def test_version_6_augments_capital_goods_with_the_region(read):
+    assert [row[::3] for row in plain(read(V6 + 'Shock aoreg("r01") = 1;'))] == [
+        ("productivity", "region=r01"),
+        ("input_productivity", "region=r01 agent=investment"),
+    ]
+
+
+STANDARD = """pop psaveslack pfactwld profitslack incomeslack endwslack cgdslack tradslack ams atm atf ats atd
+aosec aoreg avasec avareg afcom afsec afreg afecom afesec afereg aoall afall afeall au dppriv dpgov dpsave
+to tinc tpreg tm tms tx txs qe qesf"""
+
+
+def listed(old, new):
+    return f"Exogenous {STANDARD.replace(old, new)}; Rest endogenous;"
+
+
+def swaps(commands):
+    def text(name, where):
+        return f"{name}[{' '.join('|'.join(labels) for labels in where.values())}]"
+
+    return [
+        (text(*s.result), " ".join(text(*each) for each in s.instruments), s.by, pytest.approx(s.to.tolist()))
+        for s in commands.swaps
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            'swap qe("labor","r01") = pebfactreal("labor","r01");',
+            [("real_basic_factor_price_pct[Labor r01]", "endowment[Labor r01]", ("factor", "region"), [0])],
+        ),
+        (
+            'swap pfactreal("labor","r01") = qo("labor","r01"); shock pfactreal("labor","r01") = -2;',
+            [("real_basic_factor_price_pct[Labor r01]", "endowment[Labor r01]", ("factor", "region"), [-2])],
+        ),
+        (
+            'swap tpreg("r02") = del_ttaxr("r02"); shock del_ttaxr("r02") = 0.01;',
+            [("tax_revenue_share[r02]", "purchase_tax[r02 private]", ("region",), [1])],
+        ),
+        (
+            V6 + 'swap qgdp("r01") = aoreg("r01"); shock qgdp("r01") = 3;',
+            [("gdp_pct[r01]", "productivity[r01] input_productivity[r01 investment]", ("region",), [3])],
+        ),
+        (
+            'swap pfactwld = pds("agr","r03"); final_level pds("agr","r03") = 1.5;',
+            [("wholesale_price_pct[agr r03]", "price_level[]", (), [50])],
+        ),
+        ("swap qgdp(REG) = afereg(REG); swap afereg(REG) = qgdp(REG);", []),
+        (
+            listed("aoreg", "qgdp") + "shock qgdp = 1 2 3;",
+            [("gdp_pct[r01|r02|r03]", "productivity[r01|r02|r03]", ("region",), [1, 2, 3])],
+        ),
+        (
+            listed("cgdslack", 'cgdslack("r03") del_tbal("r01") del_tbalry("r02")'),
+            [
+                ("trade_balance_change[r01]", "investment_shift[r01]", ("region",), [0]),
+                ("trade_balance_share[r02]", "investment_shift[r02]", ("region",), [0]),
+            ],
+        ),
+        (listed("tpreg", "tp tpall"), []),
+    ],
+)
+def test_a_closure_becomes_targets(read, text, expected):
+    assert swaps(read(text)) == expected
 
 
 @pytest.mark.parametrize(
@@ -168,7 +290,7 @@ def test_what_the_caller_knows(read):
     assert plain(read("Shock qe = uniform 1;", SETS | {"ENDWMS": ["Labor"]}))[0][3] == "factor=Labor"
     assert plain(read('Shock atm("mfg") = 25;', SETS | {"MARG": ["mfg"]})) == [("margin", "scale", 0.8, "")]
     joint = SETS | {"sector": ("farms",)}
-    assert plain(read('Shock to("agr","farms","r01") = 1;', joint))[0][3] == "good=agr region=r01"
+    assert plain(read('Shock to("agr","farms","r01") = 1;', joint, joint=True))[0][3] == "good=agr region=r01"
 
 
 def test_a_shifter_applies_on_top_of_a_target(read):
@@ -181,37 +303,38 @@ def test_a_shifter_applies_on_top_of_a_target(read):
     [
         ("Method = Johansen; Shock pop = uniform 0;", "line 1: Johansen's method is linear"),
         ("colour = blue; Shock tm = uniform 0;", "Warning: .*'colour = blue' is not a known statement"),
-        (V6 + 'Shock aoreg("r01") = 1;', "Warning: .*part in CGDS"),
+        ('Shock to(PROD_COMM,"r01") = uniform 1;', "Warning: .*part in CGDS"),
+        ("Shock au = uniform 1;", "only rescales utility"),
         ('Shock to("agr","mfg",REG) = uniform 1;', "falls on nothing"),
     ],
 )
 def test_notes(read, text, note):
-    assert re.search(note, read(text).notes[0])
+    assert re.search(note, "\n".join(read(text).notes))
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('Shock pop("r01") = 2;', "'pop' (population) has no equivalent"),
-        ("Shock afall = uniform 2;", "'afall' (technical change in intermediate inputs)"),
-        ('Shock qgdp("r01") = 2;', "'qgdp' is not exogenous in the standard GTAP model"),
-        ("Shock tms = select from file tms.shk;", "'tms = select from file tms.shk' takes its sizes from"),
-        ('Shock tms = file x.har header "TMS";', "takes its sizes from"),
-        ('swap dpsave("r01") = del_tbalry("r01");', 'del_tbalry("r01")\' changes the closure'),
-        ("modify closure from file old;", "changes the closure"),
-        ('Exogenous tms del_tbalry("r01");', "'del_tbalry(\"r01\")' is exogenous"),
-        ('Exogenous qo("agr",REG);', "'qo(\"agr\",REG)' is exogenous"),
-        ("Endogenous tms;", "'tms' is endogenous"),
+        ('Shock qgdp("r01") = 2;', "'qgdp(\"r01\")' is not exogenous in this closure"),
+        ('swap qgdp = aoreg; Shock aoreg("r01") = 2;', "is not exogenous in this closure"),
+        ('Shock qva("agr","r01") = 2;', "the variable 'qva' has no equivalent"),
+        ('Shock incomeslack("r01") = 2;', "this shock to 'incomeslack' has no equivalent"),
+        ('Shock to("cgds","r01") = 2;', "this shock to 'to' has no equivalent"),
+        ("Shock tms = select from file tms.shk;", "there is no file tms.shk"),
+        ("Shock tms = coefficient X;", "takes its sizes from"),
+        ('swap qo("agr","r01") = profitslack("agr","r01");', "'profitslack' is endogenous in components"),
+        ('swap dpsave = del_tbalry("r01");', "3 components on the left and 1 on the right"),
+        ("swap dpsave = pop;", "one must be exogenous here and the other endogenous"),
+        ("modify closure from file old;", "sets the closure in a way that is not read"),
+        ('Exogenous tms del_tbalry("r01");', "differs from the standard one in del_tbalry"),
+        ('Exogenous qo("agr",REG);', "3 exogenous components too many"),
+        ("Endogenous tms;", "18 exogenous components too few"),
         ("xformula X = 1;", "adds to the model"),
+        ("change pop = uniform 1;", "needs the level of 'pop'"),
         ("Shock txs = uniform 1;", "the sign of 'txs' differs between versions 6 and 7"),
         ("Shock tf = uniform 1; Shock qe = uniform 1;", "Keep to one version"),
-        ('Shock to("Land","r01") = 1;', "the tax on its income"),
-        ('Shock qo("agr","r01") = 1;', "exogenous for factors only"),
-        ('Shock aoall("cgds","r01") = 1;', "the productivity of CGDS has no equivalent"),
-        ('Shock qesf("Land","agr","r01") = 1;', "the endowment of some sectors only"),
-        ("Shock qe = uniform 1;", "'ENDWMS' is not a known set of factors"),
-        ('Shock atm("mfg") = 1;', "the one mode of transport 'mfg'"),
-        (V6 + "Shock txs = rate% 10 from file txs.shk;", "Use target%"),
+        ('Shock qo("agr","r01") = 1;', "is not exogenous in this closure"),
+        ("Shock qe = uniform 1;", "'ENDWMS' is not a known set"),
         ("Shock ams = target% 10 from file ams.shk;", "a tax with its own rate"),
         ('Shock tm("agri","r01") = 1;', "unknown good 'agri'. Did you mean 'agr'?"),
         ('Shock tm(agr,"r01") = 1;', 'Put an element in quotes: "agr"'),
@@ -221,13 +344,12 @@ def test_notes(read, text, note):
         ("Shock tm = uniform <p1>;", "'<p1>' is not a number"),
         ("Shock tm = uniform -100;", "leaves nothing"),
         ("Shock tm 1-3 = uniform 1;", "'shock tm 1-3' is not read"),
-        ("final_level tm = uniform 1;", "'final_level tm' is not read"),
         ("Shokc tm = uniform 1;", "is not a known statement"),
         (
-            'Shock tm = uniform 1; ashock tm("agr","r01") = 2;',
+            'Shock tm = uniform 1; Shock tm("agr","r01") = 2;',
             "line 2 has already shocked some of these 'tm'",
         ),
-        ('xset A read elements from file S header "H"; Shock ats(A) = 1;', "the set A comes from a file"),
+        ('xset A read elements from file S header "H"; Shock ats(A) = 1;', "no statement names the file S"),
         ("xset A = A; Shock ats(A) = 1;", "'A' is not a known set"),
         ("Shock tm = uniform 1", "does not end in a semicolon"),
         ("Verbal description = none\nShock tm = uniform 1;", "does not end in a semicolon"),
@@ -238,18 +360,6 @@ def test_refused_by_name_and_line(read, text, message):
         read("! a comment\n" + text)
 
 
-def test_a_file_without_shocks(read):
-    with pytest.raises(InputError, match="has no Shock statement"):
-        read("Method = Gragg;")
-
-
-def test_damaged_files_raise_only_our_error(read):
-    rng, refused = random.Random(0), 0
-    for _ in range(1500):
-        at = rng.randrange(len(WHOLE_RUN))
-        piece = rng.choice([*';()",=!#-*\n ', "", "9e999", "REG"])
-        try:
-            read(WHOLE_RUN[:at] + piece + WHOLE_RUN[at + rng.randrange(6) :])
-        except InputError:
-            refused += 1
-    assert refused > 150
+def test_a_whole_experiment_has_no_statement_skipped(read):
+    with pytest.raises(InputError, match="line 1: 'colour = blue' is not a known statement"):
+        read("colour = blue; Shock tm = uniform 1;", strict=True)

@@ -251,6 +251,10 @@ def choose(
             )
     elif "ESBM" in flows.har:
         notes.append("Parameters are from the same file.")
+        if _altertax(flows.har):
+            notes.append(
+                "Warning: every ESBM is 1, as for Altertax. For a policy study, name other `parameters`."
+            )
     else:
         notes.append(
             f"No parameter file beside {flows.member.name} fits its sets. "

@@ -111,7 +111,7 @@ class Closure:
             self._set(variable, index, exogenous, at)
 
     def _balance(self, at: int) -> None:
-        """A variable that the lists never name is freed if the count needs it, and is else condensed away."""
+        """The variables that the lists never name are freed if the count says so, and else condensed away."""
         missing = sum(
             int(mask.sum()) - int(self._standard(each).sum()) for each, mask in self._exogenous.items()
         )
@@ -122,13 +122,7 @@ class Closure:
         if self.version == 7:  # its releases have one of two names for one shifter
             named |= {"tpreg" if "tp" in named else "tp"}
         absent = [each for each in variables(self.version).values() if each.shocks and each.name not in named]
-        sizes = [int(self._standard(each)[np.ix_(*self._whole(each))].sum()) for each in absent]
-        fitting = (
-            absent
-            if sum(sizes) == missing
-            else [x for x, n in zip(absent, sizes, strict=True) if n == missing][:2]
-        )
-        if missing < 0 or not fitting or (sum(sizes) != missing and len(fitting) > 1):
+        if missing != sum(int(self._standard(each)[np.ix_(*self._whole(each))].sum()) for each in absent):
             changed = [x.name for x, mask in self._exogenous.items() if (mask != self._standard(x)).any()]
             raise self.commands[at].error(
                 f"the closure differs from the standard one in {', '.join(changed)}, and has "
@@ -137,7 +131,7 @@ class Closure:
                 "the "
                 "standard closure, and each change as a swap."
             )
-        for variable in fitting:
+        for variable in absent:
             self._set(variable, self._whole(variable), False, at)
 
     def _swap(self, at: int) -> None:
