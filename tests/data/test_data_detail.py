@@ -18,8 +18,11 @@ from numpy.testing import assert_allclose
 
 from akme_jax.data import check_data, load, synthetic, with_detail
 from akme_jax.data.accounts import ratio
-from akme_jax.data.detail import FLOWS, PARAMETER_AXES
+from akme_jax.data.detail import PARAMETER_AXES
+from akme_jax.data.ledger import DETAILED
 from akme_jax.errors import InputError
+
+FLOWS = [account.names for account in DETAILED if len(account.names) > 1]
 
 
 def world(factors=("Labour", "Capital", "Land", "Oil"), **options):
@@ -115,7 +118,7 @@ def test_the_file_of_sets_and_the_scheme(tmp_path):
         ("SAVE", 1.1, "regional budget fails at region", True),
         ("MAKS", 1.1, "activity costs fails at sector", True),
         ("VTWR", 1.5, "margins by link fails at good", True),
-        ("EVOS", 0, "is zero at some prices only", False),
+        ("EVOS", 0, "is zero at some price levels only", False),
         ("VDPP", -1, "header VDPP: a flow is negative", False),
         ("ESBD", -1, "sigma_d cannot be -", False),
         ("EFLG", 0, "exactly one of mobile", False),

@@ -4,10 +4,10 @@ from .aggregation import aggregate
 from .benchmark import Benchmark
 from .checking import check_data
 from .detail import Accounts, Detail
-from .detailed.deriving import with_detail
 from .formats.tables.writing import convert
-from .generator import synthetic
+from .generating.synthetic import synthetic
 from .loading import BUNDLED, load
+from .settling import with_detail
 
 __all__ = [
     "BUNDLED",

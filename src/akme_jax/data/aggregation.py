@@ -1,20 +1,22 @@
-"""Merging regions, sectors and factors."""
+"""Merging regions, sectors and factors: accounts are summed, and parameters weighted by value."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .accounts import Flows
-from .benchmark import Benchmark, Labels, Tables
-from .detailed.aggregation import activity_group, aggregate_detail
+from .benchmark import Benchmark, Labels
+from .detail import FINAL_AGENTS, PARAMETER_AXES, Detail
 from .formats.tables.writing import destination, write
+from .ledger import DETAILED, PLAIN, Account, axes_of
 from .loading import load
-from .mapping import Group, Sets, merge, read_mapping, resolve
+from .mapping import Group, Merging, Sets, merge, read_mapping, resolve
 from .settling import settle
-from .weighting import elasticity_weights, weighted_mean
+from .weighting import elasticity_weights, merged_parameter, parameter_weights, weighted_mean
+
+Members = dict[str, np.ndarray]  # for each axis, (new, old)
 
 
 def _long_names(data: Benchmark, sets: Sets, groups: Mapping[str, Group]) -> dict[str, str]:
@@ -25,6 +27,64 @@ def _long_names(data: Benchmark, sets: Sets, groups: Mapping[str, Group]) -> dic
         for new, member in zip(*group, strict=True)
         if member.sum() == 1 and (text := data.long_names.get(sets[name][int(member.argmax())]))
     }
+
+
+def _activity_group(data: Benchmark, detail: Detail, merging: Merging) -> Group:
+    """Unless activities are mapped, each joins the new good that it makes. One that makes several stays."""
+    if "activity" in merging.mapped or "sector" not in merging.mapped:
+        return merging.groups["activity"]
+    goods, member = merging.groups["sector"]
+    made = member @ detail.accounts.make.sum(2) > 0
+    namesakes = {good.casefold(): k for k, good in enumerate(data.sectors)}
+    targets = []  # for each activity, where its new label sorts, and that label
+    for name, outputs in zip(detail.activities, made.T, strict=True):
+        if not outputs.any() and name.casefold() in namesakes:
+            outputs = member[:, namesakes[name.casefold()]] > 0
+        first = int(outputs.argmax())
+        targets.append((first, goods[first] if outputs.sum() == 1 else name))
+    spelled: dict[str, str] = {}
+    for _, name in sorted(targets, key=lambda target: target[0]):
+        spelled.setdefault(name.casefold(), name)
+    joined = [[name.casefold() == key for _, name in targets] for key in spelled]
+    return Group(tuple(spelled.values()), np.array(joined, float))
+
+
+def _members(merging: Merging, sector: np.ndarray, finals: int) -> Members:
+    region, good, factor = (merging.groups[name].member for name in ("region", "sector", "factor"))
+    agent = np.pad(sector, (0, finals))
+    agent[-finals:, -finals:] = np.eye(finals)
+    members = dict.fromkeys(("region", "source", "destination"), region)
+    return members | {"good": good, "factor": factor, "sector": sector, "agent": agent}
+
+
+def _summed(values: Any, accounts: Sequence[Account], members: Members) -> Any:
+    """An axis of length 1 stays as it is."""
+
+    def summed(table: np.ndarray, axes: tuple[str, ...]) -> np.ndarray:
+        pairs = zip(axes, table.shape, strict=True)
+        return merge(table, [members[axis] if size != 1 else np.ones((1, 1)) for axis, size in pairs])
+
+    tables = ((name, getattr(values, name), axes) for name, axes in axes_of(accounts).items())
+    return values._replace(**{name: summed(table, axes) for name, table, axes in tables if table is not None})
+
+
+def _merged_detail(detail: Detail, merging: Merging, activities: Group) -> Detail:
+    members, weights = (
+        _members(merging, activities.member, len(FINAL_AGENTS)),
+        parameter_weights(detail.accounts),
+    )
+    carriers = members["good"][:, list(detail.modes)]
+    modes = np.flatnonzero(carriers.any(1))
+    accounts = _summed(detail.accounts, DETAILED, members | {"mode": carriers[modes]})
+    parameters = {
+        name: merged_parameter(name, values, weights[name], [members[axis] for axis in PARAMETER_AXES[name]])
+        for name, values in detail.parameters.items()
+    }
+    if merging.mobility:
+        stated = [merging.mobility[label] for label in merging.groups["factor"].labels]
+        parameters["mobility"] = np.outer(stated, np.ones(len(members["region"])))
+    capital = int(members["factor"][:, detail.capital_factor].argmax())
+    return Detail(activities.labels, tuple(modes.tolist()), capital, accounts, parameters, detail.investment)
 
 
 def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None = None) -> Benchmark:
@@ -42,14 +102,11 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
         sets["activity"] = data.detail.activities
     merging = resolve(plan, sets)
     groups = dict(merging.groups)
-    (regions, region), (sectors, sector), (factors, factor), *_ = groups.values()
-    agent = np.zeros(np.add(sector.shape, 1))
-    agent[:-1, :-1], agent[-1, -1] = sector, 1
-    old = data.tables
-    link = (sector, region, agent if old.market.shape[2] > 1 else np.ones((1, 1)), region)
-    axes = [*[link] * 4, *[(sector, agent, region)] * 2, (factor, sector, region), *[(sector, region)] * 2]
-    tables: Flows = Tables._make(None if t is None else merge(t, m) for t, m in zip(old, axes, strict=True))
-    weights = elasticity_weights(old)
+    (regions, _), (sectors, sector), (factors, factor), *_ = groups.values()
+    tables, weights = (
+        _summed(data.tables, PLAIN, _members(merging, sector, 1)),
+        elasticity_weights(data.tables),
+    )
     elasticities = {
         name: weighted_mean(values, weights[name].sum(1), sector > 0)
         for name, values in data.elasticities.items()
@@ -61,8 +118,8 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
     )
     name, notes, detail = f"{data.name}, aggregated", [*data.notes, *merging.notes, note], None
     if data.detail is not None:
-        groups["activity"] = activity_group(data, data.detail, merging)
-        detail = aggregate_detail(data.detail, merging, groups["activity"])
+        groups["activity"] = _activity_group(data, data.detail, merging)
+        detail = _merged_detail(data.detail, merging, groups["activity"])
         if detail.activities not in (data.detail.activities, sectors):
             notes.append(f"The activities are now {', '.join(detail.activities)}.")
         if factor[detail.capital_factor].sum() > 1:

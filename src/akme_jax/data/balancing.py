@@ -11,26 +11,36 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from . import accounts
-from .accounts import TRADE_AXES, Flows, tally
+from .absorbing import close_budgets
+from .accounts import NOISE, Flows, Values, imported_use, ratio, sales
 from .benchmark import Benchmark
-from .detailed.balancing import rebalance_detail
-from .settling import ratio, refuse_faults, scale_links
+from .deriving import plain_tables
+from .detail import PRIVATE
+from .faults import Unusable, refuse_faults, screen
+from .identities import disagreement, failures, identities
+from .ledger import (
+    DETAILED,
+    FACTORS,
+    HOME,
+    IMPORTED,
+    MAKE,
+    PLAIN,
+    TRADE,
+    TRADE_AXES,
+    Ledger,
+    axes_of,
+    scale,
+    tally,
+)
+from .settling import needed, without_detail
 
 _TOLERANCE = 1e-12
-_AXES = {
-    "trade": TRADE_AXES,
-    "use": ("good", "agent", "region"),
-    "domestic": ("good", "agent", "region"),
-    "factors": ("factor", "sector", "region"),
-    "output_tax": ("sector", "region"),
-    "shipping": ("good", "region"),
-}
+_REPORTED = ("market", "home", "imported", "factors", "make", "make_cost", "margins", "shipping", "saving")
 
 
 def _cells(tables: Flows) -> dict[str, np.ndarray]:
     """The blocks of cells that move. A link moves as one, which keeps its tax and margin rates."""
-    imported = accounts.imported_use(tables)
+    imported = imported_use(tables)
     return {
         "trade": tables.market,
         "use": imported,
@@ -93,19 +103,19 @@ def _factors(terms: Any, size: np.ndarray) -> np.ndarray:
     return np.exp(logs)
 
 
-def rebalance(data: Benchmark, place: str) -> Benchmark:
-    """Balanced data with notes on what moved. Data that is off by rounding only is returned as it is."""
+def _plain(data: Benchmark, place: str) -> Benchmark:
     labels, tables = data.labels, data.tables
-    refuse_faults(data, place)
-    identities = accounts.identities(tables)
-    if not any(identity.broken.any() for identity in identities):
-        return rebalance_detail(data)
+    with needed(place):
+        refuse_faults(Ledger(labels, tables))
+    found = identities(Ledger(labels, tables))
+    if not any(identity.broken.any() for identity in found):
+        return data
     cells = _cells(tables)
     terms = _terms(tables, cells)
     # An identity whose terms all have one sign could hold only with every one of them zero.
     two_sided = ((terms > 0).sum(1) > 0) & ((terms < 0).sum(1) > 0)
-    ends = np.cumsum([identity.left.size for identity in identities])
-    for identity, possible in zip(identities, np.split(two_sided, ends[:-1]), strict=True):
+    ends = np.cumsum([identity.left.size for identity in found])
+    for identity, possible in zip(found, np.split(two_sided, ends[:-1]), strict=True):
         if (stuck := identity.broken.ravel() & ~possible).any():
             raise InputError(
                 f"{place}: {identity.name} cannot be balanced at "
@@ -113,21 +123,21 @@ def rebalance(data: Benchmark, place: str) -> Benchmark:
                 "Balancing keeps zeros and signs, so add the missing rows."
             )
     size = np.concatenate([np.abs(values[values != 0]) for values in cells.values()])
-    found = _factors(terms[np.flatnonzero(two_sided)] / size.max(), size / size.max())
+    factors = _factors(terms[np.flatnonzero(two_sided)] / size.max(), size / size.max())
     factor, start = {}, 0
     for name, values in cells.items():
         factor[name] = np.ones(values.shape)
-        factor[name][values != 0] = found[start : (start := start + int(np.count_nonzero(values)))]
+        factor[name][values != 0] = factors[start : (start := start + int(np.count_nonzero(values)))]
     moved = {name: values * factor[name] for name, values in cells.items()}
-    balanced = scale_links(tables, factor["trade"])._replace(
+    balanced = scale(tables, TRADE, factor["trade"])._replace(
         use=moved["use"] + moved["domestic"],
         domestic=None if tables.domestic is None else moved["domestic"],
         factors=moved["factors"],
         output_tax=moved["output_tax"],
         shipping=moved["shipping"],
     )
-    for before, after in zip(identities, accounts.identities(balanced), strict=True):
-        if after.broken.any() or (before.broken.any() and found.min() < 1e-9):
+    for before, after in zip(found, identities(Ledger(labels, balanced)), strict=True):
+        if after.broken.any() or (before.broken.any() and factors.min() < 1e-9):
             raise InputError(
                 f"{place}: no balance was found that keeps zeros and signs; {before.name} fails at "
                 f"{before.describe(labels, int(before.severity.argmax()))}. Correct the largest gaps first."
@@ -137,6 +147,76 @@ def rebalance(data: Benchmark, place: str) -> Benchmark:
     for name, values in cells.items():
         relative = np.abs(ratio(moved[name], values, 1.0) - 1)
         if relative.max() > 1e-9:
-            change = tally(labels, _AXES[name], (moved[name] - values) * (relative > 1e-9))
+            change = tally(
+                labels, axes_of(PLAIN).get(name, TRADE_AXES), (moved[name] - values) * (relative > 1e-9)
+            )
             notes.append(f"Balancing moved {name} by up to {100 * relative.max():.3g}% ({change}).")
-    return rebalance_detail(replace(data, tables=balanced, notes=(*data.notes, *notes)))
+    return replace(data, tables=balanced, notes=(*data.notes, *notes))
+
+
+def _margins(a: Values, tables: Flows, supplied: np.ndarray) -> np.ndarray:
+    """RAS over links and modes, to the plain tables' cif less fob and their supply of each mode."""
+    margins = a.margins * ratio(tables.fob, a.fob)[:, :, 0]
+    cif, stated, total = tables.cif[:, :, 0], (tables.cif - tables.fob)[:, :, 0], margins.sum(0)
+    wanted = np.where(np.abs(stated - total) > NOISE * cif, np.maximum(stated, 0), total)
+    margins = np.where(total > 0, margins, supplied[:, None, None, None]).reshape(len(supplied), cif.size)
+    by_mode, shares = np.ones(len(supplied)), ratio(supplied, np.asarray(supplied.sum()))
+    for _ in range(500):
+        by_link = ratio(wanted.ravel(), by_mode @ margins)
+        step = ratio(shares * wanted.sum(), by_mode * (margins @ by_link), 1.0)
+        if (np.abs(step - 1) < 1e-12).all():
+            break
+        by_mode = np.clip(by_mode * step, 1e-30, 1e30)
+    return (margins * by_mode[:, None] * by_link).reshape(a.margins.shape)
+
+
+def _follow(a: Values, tables: Flows, modes: list[int]) -> Values:
+    before, shares = plain_tables(a), ratio(a.make, a.make.sum(0))
+
+    def by_activity(factor: np.ndarray) -> np.ndarray:
+        return np.einsum("ijr,jar->iar", factor, shares)
+
+    for names, new, old in (
+        (HOME, tables.domestic, before.domestic),
+        (IMPORTED, imported_use(tables), imported_use(before)),
+    ):
+        factor = ratio(np.asarray(new), np.asarray(old), 1.0)
+        a = scale(a, names, np.concatenate([by_activity(factor[:, :-1]), *[factor[:, -1:]] * -PRIVATE], 1))
+    a = scale(a, FACTORS, by_activity(ratio(tables.factors, before.factors, 1.0)))
+    margins = _margins(a, tables, tables.shipping[modes].sum(1))
+    a = a._replace(producer=tables.producer, fob=tables.fob, cif=tables.cif, market=tables.market)
+    a = a._replace(margins=margins, shipping=tables.shipping)
+    return close_budgets(scale(a, MAKE, ratio(sales(a), a.make.sum(1))[:, None]))
+
+
+def _detailed(data: Benchmark) -> Benchmark:
+    """The detail follows the balanced plain tables, so that both describe one economy."""
+    assert data.detail is not None
+    tables, ledger = data.tables, screen(Ledger.of(data.labels, data.detail))
+    refuse_faults(ledger)
+    if not failures(ledger) and not disagreement(ledger, tables):
+        return data
+    if tables.domestic is None or tables.market.shape[2] > 1:
+        raise Unusable("it needs plain tables with the column 'domestic' in use, and no 'agent' in trade")
+    balanced = ledger._replace(values=_follow(ledger.values, tables, list(data.detail.modes)))
+    if cause := disagreement(balanced, tables) or "".join(failures(balanced)[:1]):
+        raise Unusable(f"even after balancing, {cause}; balancing keeps zeros, so add the missing values")
+    notes = [
+        "The detail was balanced to the plain tables, keeping its tax rates on purchases and factors; "
+        "output taxes and saving took up the rest."
+    ]
+    for name in _REPORTED:
+        old, new = getattr(ledger.values, name), getattr(balanced.values, name)
+        if (moved := np.abs(new - old) > NOISE * np.abs(old)).any():
+            change = tally(ledger, axes_of(DETAILED)[name], (new - old) * moved)
+            notes.append(f"Balancing moved the detail's {name} ({change}).")
+    return replace(data, detail=replace(data.detail, accounts=balanced.values), notes=(*data.notes, *notes))
+
+
+def rebalance(data: Benchmark, place: str) -> Benchmark:
+    """Balanced data with notes on what moved. Data that is off by rounding only is returned as it is."""
+    data = _plain(data, place)
+    try:
+        return data if data.detail is None else _detailed(data)
+    except Unusable as cause:
+        return without_detail(data, cause)

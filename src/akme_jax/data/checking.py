@@ -1,20 +1,37 @@
 """A report on a data set: its size, its accounting identities, and values that look wrong."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from . import accounts
-from .accounts import TRADE_AXES, Identity, name_cell
-from .benchmark import ELASTICITIES, Benchmark, Labels
-from .detailed.checking import detail_sections
+from .accounts import NOISE, ratio
+from .benchmark import ELASTICITIES, Benchmark
+from .detail import INVESTMENT, PARAMETER_AXES, Detail
+from .faults import Unusable, faults, screen
 from .formats.mrio.doubts import problems_among
+from .identities import failures, identities
+from .ledger import Ledger, axes_of, name_cell
 from .loading import read
-from .settling import faults, ratio
+from .settling import settle_beside
 
 _SHOWN = 3  # cells for each finding
+# Each wedge, with the accounts after and before it, and the lowest rate that is not odd.
+_ON_TRADE = (
+    ("export tax", "fob", "producer", -0.5),
+    ("transport margin", "cif", "fob", -NOISE),
+    ("tariff", "market", "cif", -0.25),
+)
+_IN_DETAIL = (
+    ("tax on home purchases", "home_paid", "home", -0.5),
+    ("tax on imported purchases", "imported_paid", "imported", -0.5),
+    ("factor use tax", "factors_paid", "factors", -0.5),
+    ("income tax", "factors", "factors_kept", -0.5),
+    ("output tax", "make", "make_cost", -0.5),
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,10 +50,14 @@ class DataReport:
         return self.text
 
 
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:12]) + ", ..." * (len(names) > 12) or "none"
+
+
 def _sizes(data: Benchmark) -> Iterator[str]:
     tables = data.tables
     for axis, names in data.labels._asdict().items():
-        yield f"{len(names)} {axis}: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
+        yield f"{len(names)} {axis}: {_listed(names)}"
     links, output = tables.market.any(2), accounts.sales(tables)
     buyers = "by agent" if tables.market.shape[2] > 1 else "not by agent"
     home = "in trade" if tables.domestic is None else "apart from trade"
@@ -48,16 +69,17 @@ def _sizes(data: Benchmark) -> Iterator[str]:
         yield f"elasticities that the config must give: {', '.join(absent)}"
 
 
-def _identity(labels: Labels, identity: Identity) -> Iterator[str]:
-    broken = int(np.count_nonzero(identity.broken))
-    verdict = f"FAILS in {broken:,} of {identity.left.size:,} cells" if broken else "holds"
-    yield f"{identity.name} ({' = '.join(identity.sides)}): {verdict}"
-    for at in identity.worst(min(broken, 10) or _SHOWN):
-        yield f"  {identity.describe(labels, at)}"
+def _identities(ledger: Ledger, least: int) -> Iterator[str]:
+    """Each with its broken cells, or else with the `least` number of its worst."""
+    for identity in identities(ledger):
+        broken = int(np.count_nonzero(identity.broken))
+        verdict = f"FAILS in {broken:,} of {identity.left.size:,} cells" if broken else "holds"
+        yield f"{identity.name} ({' = '.join(identity.sides)}): {verdict}"
+        yield from (f"  {identity.describe(ledger, at)}" for at in identity.worst(min(broken, 10) or least))
 
 
 def _odd(
-    labels: Labels, axes: tuple[str, ...], what: str, rates: np.ndarray, odd: np.ndarray
+    labels: Ledger, axes: tuple[str, ...], what: str, rates: np.ndarray, odd: np.ndarray
 ) -> Iterator[str]:
     cells = np.flatnonzero(odd)
     if cells.size:
@@ -68,17 +90,20 @@ def _odd(
         yield f"{what}, in {cells.size:,} cell{'s' if cells.size > 1 else ''}: {shown}"
 
 
+def _odd_wedges(ledger: Ledger) -> Iterator[str]:
+    for what, after, before, low in _ON_TRADE if ledger.detail is None else _IN_DETAIL:
+        rates = ratio(getattr(ledger.values, after), getattr(ledger.values, before), 1.0) - 1
+        axes, hint = (
+            axes_of(ledger.accounts)[after],
+            " (was 25 typed for 25%, which is 0.25?)" * (what == "tariff"),
+        )
+        yield from _odd(ledger, axes, f"{what} of 100% or more{hint}", rates, rates >= 1)
+        yield from _odd(ledger, axes, f"{what} below {round(100 * low)}%", rates, rates < low)
+
+
 def _oddities(data: Benchmark) -> Iterator[str]:
-    labels, tables = data.labels, data.tables
-    for what, after, before, low in (
-        ("export tax", tables.fob, tables.producer, -0.5),
-        ("transport margin", tables.cif, tables.fob, -accounts.NOISE),
-        ("tariff", tables.market, tables.cif, -0.25),
-    ):
-        rates = ratio(after, before, 1.0) - 1
-        hint = " (was 25 typed for 25%, which is 0.25?)" if what == "tariff" else ""
-        yield from _odd(labels, TRADE_AXES, f"{what} of 100% or more{hint}", rates, rates >= 1)
-        yield from _odd(labels, TRADE_AXES, f"{what} below {round(100 * low)}%", rates, rates < low)
+    labels, tables = Ledger(data.labels, data.tables), data.tables
+    yield from _odd_wedges(labels)
     rates = ratio(tables.output_tax, accounts.sales(tables))
     what = "output tax or subsidy above 50% of sales"
     yield from _odd(labels, ("sector", "region"), what, rates, np.abs(rates) > 0.5)
@@ -89,25 +114,45 @@ def _oddities(data: Benchmark) -> Iterator[str]:
     for name, values in data.elasticities.items():
         if (values > 50).any():
             at = int(np.nanargmax(values))
-            yield f"{name} above 50: {values[at]:g} at sector {labels.sectors[at]}"
+            yield f"{name} above 50: {values[at]:g} at sector {data.sectors[at]}"
+
+
+def _of_detail(ledger: Ledger, detail: Detail) -> Iterator[str]:
+    a, names = ledger.values, detail.activities
+    joint = np.count_nonzero(a.make.any(2).sum(0) > 1)
+    yield f"{len(names)} activities, {joint} of them with several goods: {_listed(names)}"
+    yield f"margin modes: {_listed(ledger.along('mode'))}"
+    yield f"capital is {ledger.labels.factors[detail.capital_factor]}; investment is {detail.investment}"
+    if absent := [name for name in PARAMETER_AXES if np.isnan(detail.parameters.get(name, np.nan)).any()]:
+        yield f"parameters that the data does not give in full: {', '.join(absent)}"
+    yield from _identities(ledger, 0)
+    yield from (f"odd: {line}" for line in _odd_wedges(ledger))
+    for what, found in {
+        "saving is negative": a.saving < 0,
+        "investment does not cover depreciation": accounts.spending(a)[INVESTMENT] <= a.depreciation,
+        "capital's earnings do not cover depreciation": a.factors_kept[detail.capital_factor].sum(0)
+        <= a.depreciation,
+        "there is no capital stock": a.capital == 0,
+    }.items():
+        if found.any():
+            yield f"odd: {what} in {_listed([ledger.labels.regions[at] for at in np.flatnonzero(found)])}"
 
 
 def check_data(source: Any, *, tariffs: Any = None, rows: Mapping[str, str] | None = None) -> DataReport:
     """Examine anything that `load` takes, before noise is absorbed. Only unreadable data raises an error."""
     data, place = read(source, tariffs, rows)
-    identities = accounts.identities(data.tables)
-    problems = faults(data) + [
-        f"{identity.name} fails at {identity.describe(data.labels, identity.worst(1)[0])}"
-        for identity in identities
-        if identity.broken.any()
-    ]
-    doubts = problems_among(data.notes)
-    problems += doubts.values()
-    oddities = list(_oddities(data))
+    plain, doubts, detailed = Ledger(data.labels, data.tables), problems_among(data.notes), []
+    problems, oddities = [*faults(plain), *failures(plain), *doubts.values()], list(_oddities(data))
+    if data.detail is not None:
+        with suppress(Unusable):  # the verdict below gives the cause
+            detailed = list(_of_detail(screen(Ledger.of(data.labels, data.detail)), data.detail))
+    about = [f"values are in {data.unit}"] * bool(data.unit) + [f"the year is {data.year}"] * bool(data.year)
+    about += [f"{len(data.long_names)} labels have long names"] * bool(data.long_names)
     sections = {
         place: list(_sizes(data)),
-        "Identities, with their worst cells": [x for one in identities for x in _identity(data.labels, one)],
-        **detail_sections(data),
+        "Identities, with their worst cells": list(_identities(plain, _SHOWN)),
+        "About the data": about,
+        "Detail for the GTAP economy": [*detailed, settle_beside(data).lacks or "The detail can be used."],
         "Rules applied in reading": [note for note in data.notes if note not in doubts],
         "Odd values": oddities or ["none"],
         "Problems": problems or ["none"],

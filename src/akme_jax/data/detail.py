@@ -45,20 +45,6 @@ class Accounts(NamedTuple, Generic[Values]):
         return digest(self)
 
 
-# Accounts that are one flow at several prices, and so all zero or all positive.
-FLOWS = {
-    ("producer", "fob", "cif", "market"): ("good", "source", "", "destination"),
-    ("home", "home_paid"): ("good", "agent", "region"),
-    ("imported", "imported_paid"): ("good", "agent", "region"),
-    ("factors", "factors_paid", "factors_kept"): ("factor", "sector", "region"),
-    ("make", "make_cost"): ("good", "sector", "region"),
-}
-ACCOUNT_AXES: dict[str, tuple[str, ...]] = {
-    **{name: axes for names, axes in FLOWS.items() for name in names},
-    "margins": ("mode", "good", "source", "destination"),
-    "shipping": ("good", "region"),
-    **dict.fromkeys(("saving", "depreciation", "capital"), ("region",)),
-}
 PARAMETER_AXES: dict[str, tuple[str, ...]] = {
     "sigma_z": ("sector", "region"),  # ESBT
     "sigma_x": ("sector", "region"),  # ESBC

@@ -11,6 +11,7 @@ from ..errors import InputError, suggest
 from .accounts import NOISE, imported_use
 from .balancing import rebalance
 from .benchmark import Benchmark
+from .faults import screen
 from .formats.archives import Member, folder_members, refuse_foreign_members, zip_members
 from .formats.decoding import decode, read_bytes
 from .formats.foreign import naming_foreign, refuse_binary
@@ -26,7 +27,8 @@ from .formats.mrio.table import Mrio
 from .formats.sheets import is_workbook, opening, read_workbook
 from .formats.tables.flows import flows_in, is_in_memory
 from .formats.tables.reading import LAYOUTS, read_tables, table_files, table_name
-from .settling import screen, settle
+from .ledger import Ledger
+from .settling import needed, settle
 
 BUNDLED = ("gtap8-3x3", "mix-3x3")
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"
@@ -179,7 +181,8 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
             f"{place}: a parameter file goes with GTAP's header array files only. Leave `parameters` out, "
             "and set the elasticities under [model]."
         )
-    tables = screen(data.tables, place)
+    with needed(place):
+        tables = screen(Ledger(data.labels, data.tables)).values
     if not tables.market.any() and imported_use(tables).sum() > NOISE * tables.use.sum():
         raise InputError(f"{place}: the table of trade has only a header, or only zeros. Add its rows.")
     return replace(data, tables=tables, name=name), place

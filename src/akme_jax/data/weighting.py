@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .accounts import Flows, costs
-from .settling import ratio
+from .accounts import Flows, Values, costs, ratio, spending
+from .detail import GOVERNMENT, PRIVATE
 
 
 def elasticity_weights(tables: Flows) -> dict[str, np.ndarray]:
@@ -28,3 +28,42 @@ def weighted_mean(values: np.ndarray, weights: np.ndarray, among: np.ndarray) ->
     least[np.isinf(least)] = np.nan
     above = np.where(weights > 0, values - least, 0.0)
     return least[..., 0] + ratio((weights * above).sum(-1), weights.sum(-1))
+
+
+def parameter_weights(a: Values) -> dict[str, np.ndarray]:
+    """For each parameter, the value of what it governs."""
+    bought, spent = a.home_paid + a.imported_paid, spending(a)
+    return {
+        "sigma_z": costs(a),
+        "sigma_x": spent[:PRIVATE],
+        "sigma_y": a.factors_paid.sum(0),
+        "sigma_make": a.make_cost.sum(0),
+        "sigma_t": a.market.sum((1, 2)),
+        "sigma_d": bought.sum(1),
+        "esbq": a.make.sum(1),
+        "cde_substitution": bought[:, PRIVATE],
+        "cde_expansion": bought[:, PRIVATE],
+        "sigma_shipping": a.shipping.sum(1),
+        "sigma_g": spent[GOVERNMENT],
+        "return_flexibility": a.capital,
+        "mobility": a.factors_kept.sum(1),
+    }
+
+
+def _mean(values: np.ndarray, weights: np.ndarray, member: np.ndarray) -> np.ndarray:
+    """Means along the last axis. One is infinite if infinite values have most of its weight."""
+    values, weights, among = np.broadcast_arrays(values[..., None, :], weights[..., None, :], member > 0)
+    infinite = np.isinf(values)
+    finite = weighted_mean(np.where(infinite, 0.0, values), weights, among & ~infinite)
+    return np.where(weighted_mean(infinite.astype(float), weights, among) > 0.5, np.inf, finite)
+
+
+def merged_parameter(
+    name: str, values: np.ndarray, weights: np.ndarray, members: list[np.ndarray]
+) -> np.ndarray:
+    if len(members) == 1:
+        return _mean(values, weights, members[0])
+    # World weights keep an elasticity that all regions share the same in all, as Krugman goods need.
+    # Demand parameters are each region's own, and so are their weights.
+    across = weights.T if name.startswith("cde_") else weights.sum(1)
+    return _mean(_mean(values.T, across, members[0]).T, members[0] @ weights, members[1])

@@ -95,7 +95,7 @@ def test_our_own_formats_in_the_wrong_place(folder, tmp_path):
     (tmp_path / "scheme.txt").write_text("! regions\n= = = = = =\nall & All\n")
     (tmp_path / "tariffs.har").write_bytes(b"\4\0\0\0RTMS\4\0\0\0")
     for use in (load, USES["map"], USES["tariffs"]):
-        with pytest.raises(InputError, match="is a GEMPACK command file. Give it as the `file` of a shock"):
+        with pytest.raises(InputError, match="is a GEMPACK command file. Run it with `akme solve`"):
             use(folder / "shocks.cmf")
     for tariffs, what in [
         (tmp_path / "scheme.txt", "GTAPAgg aggregation scheme"),

@@ -95,7 +95,7 @@ def test_frames_and_workbooks(tmp_path):
         ("factors", "810", "800", "zero profit fails at sector café, region EU: sales 1010,"),
         ("factors", "labour,food,EU,1100\n", "", "sector food, region EU has sales of 1080 but no costs"),
         ("trade", "190,200", "190,210", "transport margins fails at the world: cif less fob 20, shipping 10"),
-        ("factors", "810", "1e200", "factors holds NaN or a value beyond"),
+        ("factors", "810", "1e200", "factors cannot be 1e+200, at factor labour"),
     ],
 )
 def test_bad_tables(tmp_path, table, old, new, message):

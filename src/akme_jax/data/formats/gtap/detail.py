@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....errors import InputError
-from ...accounts import ratio
+from ...accounts import Values, costs, ratio, sales
 from ...benchmark import Labels
 from ...detail import Accounts, Detail
-from ...detailed.identities import Values, costs, sales
 from ...limits import check_cells
 from .choosing import Database
 from .har import HarFile

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import InputError, suggest
-from ...accounts import REGIONAL_NOISE, Flows, costs, sales
+from ... import deriving
+from ...accounts import REGIONAL_NOISE, Flows, costs, ratio, sales
 from ...benchmark import FINAL, PAPERS_ONLY, Benchmark, Labels, Tables
-from ...detailed import deriving
-from ...detailed.settling import without_detail
 from ...limits import check_cells, check_sizes
-from ...settling import ratio
+from ...settling import without_detail
 from ...weighting import elasticity_weights
 from ..archives import Member
 from ..decoding import read_bytes

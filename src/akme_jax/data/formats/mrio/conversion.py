@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
-from ...accounts import NOISE, TRADE_AXES, tally
+from ...absorbing import move_to_final
+from ...accounts import NOISE, ratio
 from ...benchmark import FINAL, Benchmark, Labels, Tables
+from ...ledger import TRADE_AXES, tally
 from ...limits import check_sizes
-from ...settling import move_to_final, ratio
 from . import doubts
 from .roles import assign_roles
 from .table import Mrio

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
-from ...accounts import TRADE_AXES
 from ...benchmark import Labels
+from ...ledger import TRADE_AXES
 from ..tables.reading import positions, scatter
 from ..text import rows_from
 

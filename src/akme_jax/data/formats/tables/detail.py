@@ -9,10 +9,10 @@ import numpy as np
 
 from ....errors import InputError, suggest
 from ...benchmark import Benchmark, Labels
-from ...detail import ACCOUNT_AXES, INVESTMENT_RULES, PARAMETER_AXES, Accounts, Detail
-from ...detailed.identities import Axes
-from ...detailed.settling import without_detail
+from ...detail import INVESTMENT_RULES, PARAMETER_AXES, Accounts, Detail
+from ...ledger import DETAILED, Ledger, axes_of
 from ...limits import check_cells, check_sizes
+from ...settling import without_detail
 from ..cells import fold, parse_numbers
 from ..text import Rows
 from .long import Grid, Layout, Listing, positions, read_table, scatter
@@ -35,7 +35,7 @@ DETAIL_TABLES = (*_ACCOUNTS, "gtap_parameters", "gtap_settings")
 
 
 def _axes(table: str) -> tuple[str, ...]:
-    return ACCOUNT_AXES[next(iter(_ACCOUNTS[table].values()))]
+    return axes_of(DETAILED)[next(iter(_ACCOUNTS[table].values()))]
 
 
 def _read_accounts(name: str, entry: Any) -> Rows:
@@ -69,7 +69,7 @@ def _read_settings(entry: Any, labels: Labels) -> tuple[int, str]:
     return found["capital_factor"], INVESTMENT_RULES[found.get("investment", 0)]
 
 
-def _read_parameters(entry: Any, axes: Axes) -> dict[str, np.ndarray]:
+def _read_parameters(entry: Any, axes: Ledger, detail: Detail) -> dict[str, np.ndarray]:
     """An empty label or region stands for all. Values are read as text, since mobility may be `inf`."""
     rows = read_table("gtap_parameters", entry, Layout(_PARAMETER_COLUMNS, ()), ("label", "region"))
     rows.need(*_PARAMETER_COLUMNS)
@@ -100,7 +100,7 @@ def _read_parameters(entry: Any, axes: Axes) -> dict[str, np.ndarray]:
             raise InputError(f"{place}: an earlier row already gives this {name}. Remove one of them.")
         found[name][at] = value
     if "sigma_shipping" in found:
-        found["sigma_shipping"][np.delete(np.arange(len(axes.labels.sectors)), axes.detail.modes)] = 1
+        found["sigma_shipping"][np.delete(np.arange(len(axes.labels.sectors)), detail.modes)] = 1
     return found
 
 
@@ -130,18 +130,20 @@ def read_detail(place: str, entries: Mapping[str, Any], data: Benchmark) -> Benc
     arrays |= {"shipping": plain.shipping, "margins": np.zeros((0, goods, regions, regions))}
     unfilled: Accounts[np.ndarray] = Accounts._make(np.zeros(0) for _ in Accounts._fields)
     detail = Detail(tuple(spelled.values()), modes, capital, unfilled, {}, investment)
-    axes = Axes(labels, detail)
+    axes = Ledger.of(labels, detail)
     for name, rows in tables.items():
         arrays |= {_ACCOUNTS[name][key]: values for key, values in scatter(rows, _axes(name), axes).items()}
-    parameters = _read_parameters(entries["gtap_parameters"], axes) if "gtap_parameters" in entries else {}
+    parameters = (
+        _read_parameters(entries["gtap_parameters"], axes, detail) if "gtap_parameters" in entries else {}
+    )
     notes = (*data.notes, *(note for rows in tables.values() for note in rows.sheet.notes))
     return replace(
         data, detail=replace(detail, accounts=Accounts(**arrays), parameters=parameters), notes=notes
     )
 
 
-def _parameter_rows(axes: Axes) -> Iterator[tuple[str, str, str, float | str]]:
-    for name, values in axes.detail.parameters.items():
+def _parameter_rows(axes: Ledger, detail: Detail) -> Iterator[tuple[str, str, str, float | str]]:
+    for name, values in detail.parameters.items():
         first = PARAMETER_AXES[name][0]
         labels = ("",) if first == "region" else axes.along(first)
         for label, row in zip(labels, values.reshape(len(labels), -1).tolist(), strict=True):
@@ -155,7 +157,7 @@ def detail_tables(data: Benchmark) -> dict[str, Grid | Listing]:
     """What to write."""
     if (detail := data.detail) is None:
         return {}
-    axes, tables = Axes(data.labels, detail), dict[str, Grid | Listing]()
+    axes, tables = Ledger.of(data.labels, detail), dict[str, Grid | Listing]()
     for name, accounts in _ACCOUNTS.items():
         columns = {column: getattr(detail.accounts, account) for column, account in accounts.items()}
         if name in _SHARED and all(
@@ -170,6 +172,6 @@ def detail_tables(data: Benchmark) -> dict[str, Grid | Listing]:
         tables[name] = Grid(axes, _axes(name), columns, listed)
     settings = zip(_SETTINGS, (data.factors[detail.capital_factor], detail.investment), strict=True)
     return tables | {
-        "gtap_parameters": Listing(_PARAMETER_COLUMNS, list(_parameter_rows(axes))),
+        "gtap_parameters": Listing(_PARAMETER_COLUMNS, list(_parameter_rows(axes, detail))),
         "gtap_settings": Listing(("setting", "value"), list(settings)),
     }

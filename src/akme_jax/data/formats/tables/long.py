@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import InputError, suggest
-from ...accounts import Labelled
+from ...ledger import Labelled
 from ..cells import protect
 from ..sheets import Sheet, from_frame
 from ..text import Rows, parse_rows, read_rows

@@ -1,14 +1,14 @@
-"""Seeded, exactly balanced economies with the detail of a GTAP database."""
+"""A made-up world with the detail of a GTAP database."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..absorbing import close_budgets
 from ..benchmark import Benchmark, Labels
 from ..detail import GOVERNMENT, INVESTMENT, PRIVATE, Accounts, Detail
-from ..drawing import shares, sourcing, wedges
-from .deriving import with_detail
-from .settling import close_budgets
+from ..settling import with_detail
+from .drawing import shares, sourcing, wedges
 
 JOINT_GOODS = 5  # the fewest that leave i02 and i03 an activity each
 Random = np.random.Generator
@@ -88,7 +88,7 @@ def _parameters(rng: Random, a: Accounts[np.ndarray], modes: list[int]) -> dict[
     }
 
 
-def generate(rng: Random, labels: Labels, name: str, *, sparse: bool, joint: bool) -> Benchmark:
+def detailed_world(rng: Random, labels: Labels, name: str, *, sparse: bool, joint: bool) -> Benchmark:
     regions, goods, factors = map(len, labels)
     grid, modes, capital = (goods, regions), list(_modes(goods)), min(1, factors - 1)
     size = shares(rng.lognormal(0, 1.2 if regions > 5 else 0.5, regions), 0)

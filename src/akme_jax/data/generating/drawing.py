@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .accounts import ratio
+from ..accounts import ratio
 
 
 def shares(weights: np.ndarray, axis: int) -> np.ndarray:

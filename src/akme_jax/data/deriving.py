@@ -1,18 +1,11 @@
 """From activities to the plain tables, in which sector `j` makes good `j`."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ...errors import InputError
-from ..accounts import Flows, costs, ratio, sales
-from ..benchmark import Benchmark, Labels, Tables
-from ..detail import PARAMETER_AXES, PRIVATE, Detail
-from ..settling import settle
-from ..weighting import elasticity_weights, weighted_mean
-from .faults import Unusable
-from .identities import Values
-from .settling import settle_detail
+from .accounts import Flows, Values, costs, ratio, sales
+from .benchmark import Tables
+from .detail import PARAMETER_AXES, PRIVATE, Detail
+from .weighting import elasticity_weights, weighted_mean
 
 
 def by_good(inputs: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -43,21 +36,11 @@ def plain_tables(a: Values) -> Flows:
     return tables._replace(output_tax=sales(tables) - costs(tables))
 
 
-def with_detail(labels: Labels, detail: Detail, name: str = "", notes: Sequence[str] = ()) -> Benchmark:
-    """A benchmark from its detail alone, with plain tables and elasticities as GTAP files would give them.
-
-    Rounding is absorbed, and a larger gap is an `InputError`.
-    """
-    place = name or "the detail"
-    try:
-        detail, absorbed = settle_detail(labels, detail)
-    except Unusable as cause:
-        raise InputError(f"{place}: {cause}.") from None
-    tables, make = plain_tables(detail.accounts), detail.accounts.make
+def plain_elasticities(detail: Detail, tables: Flows) -> dict[str, np.ndarray]:
+    make = detail.accounts.make
     members = {"sector": ratio(make, make.sum(1, keepdims=True)), "good": np.eye(len(make))[:, :, None]}
-    elasticities = {
+    return {
         key: sector_means(detail.parameters[key], members[PARAMETER_AXES[key][0]], weight)[0]
         for key, weight in elasticity_weights(tables).items()
         if key in detail.parameters
     }
-    return settle(Benchmark(labels, tables, elasticities, name, (*notes, *absorbed), detail), place)

@@ -1,56 +1,17 @@
-"""Seeded, exactly balanced economies of any size, for tests and timings."""
+"""A made-up world in the plain tables."""
 
 import numpy as np
 
-from ..errors import InputError
-from . import accounts
-from .benchmark import Benchmark, Labels, Tables
-from .detailed.generator import JOINT_GOODS, generate
+from .. import accounts
+from ..benchmark import Benchmark, Labels, Tables
+from ..settling import settle
 from .drawing import shares, sourcing, wedges
-from .limits import check_cells, check_sizes
-from .settling import settle
 
 
-def _names(prefix: str, count: int) -> tuple[str, ...]:
-    return tuple(f"{prefix}{k:02d}" for k in range(1, count + 1))
-
-
-def synthetic(
-    regions: int,
-    sectors: int,
-    *,
-    factors: int = 3,
-    seed: int = 0,
-    domestic: bool = False,
-    by_agent: bool = False,
-    sparse: bool = False,
-    gtap: bool = False,
-    joint: bool = False,
+def plain_world(
+    rng: np.random.Generator, labels: Labels, name: str, *, sparse: bool, domestic: bool, by_agent: bool
 ) -> Benchmark:
-    """A made-up world economy with the features of real data. The same arguments give the same numbers.
-
-    `domestic` lists home sales apart from trade. `by_agent` gives each buyer its own sources and
-    wedges. `sparse` adds empty industries, a factor that the last region lacks, a first sector without
-    intermediate inputs, and a good that the last region never buys, as far as the size allows.
-
-    `gtap` makes another economy, with the detail of a GTAP database. Its factor a02 is capital, a03 is
-    sluggish and a04 is fixed. With `joint`, the activity j01 makes i01, i04 and part of i05.
-    """
-    given = {"regions": (regions, 1), "sectors": (sectors, 1), "factors": (factors, 1), "seed": (seed, 0)}
-    for name, (count, least) in given.items():
-        if not isinstance(count, int | np.integer) or count < least:
-            raise InputError(f"synthetic: {name} is {count!r}. Give a whole number from {least} up.")
-    check_sizes("synthetic", regions, sectors, factors, by_agent=by_agent)
-    if gtap and by_agent:
-        raise InputError("synthetic: GTAP data has no trade by agent. Leave out by_agent, or gtap.")
-    if joint and not (gtap and sectors >= JOINT_GOODS):
-        raise InputError(f"synthetic: joint needs gtap=True and at least {JOINT_GOODS} sectors. Give both.")
-    rng = np.random.default_rng(seed)
-    labels = Labels(_names("r", regions), _names("i", sectors), _names("a", factors))
-    name = f"synthetic-{regions}x{sectors}"
-    if gtap:
-        check_cells("synthetic", 3 * sectors * regions**2)  # margins by mode
-        return generate(rng, labels, name, sparse=sparse, joint=joint)
+    regions, sectors, factors = map(len, labels)
     size = shares(rng.lognormal(0, 1.2 if regions > 5 else 0.6, regions), 0)
     weight = rng.lognormal(0, 0.8, (sectors, 1))
     grid = (sectors, regions)

@@ -1,1 +1,0 @@
-"""Checking, settling, balancing, merging and generating the detail that the GTAP economy needs."""

@@ -1,0 +1,1 @@
+"""Seeded, exactly balanced economies of any size, for tests and timings."""
