@@ -85,10 +85,11 @@ def load_config(
                 "`file` of a shock."
             )
         with within("[model]"):
-            structure, tables, parameters, labels = resolve(benchmark, settings)
+            structure, tables, parameters, labels, emitters = resolve(benchmark, settings)
         with within("[about]"):
             benchmark = _described(benchmark, file.about, labels)
-        plain = Scope(Problem(structure, tables, parameters, benchmark_policy(tables, structure)), labels, ())
+        policy = benchmark_policy(tables, structure)
+        plain = Scope(Problem(structure, tables, parameters, policy, emitters=emitters), labels, ())
         commands, notes = file.commands and beside(path, file.commands), source.notes
         if commands:
             changes, read = read_experiment(str(commands), plain.benchmark, labels)

@@ -37,6 +37,7 @@ class Selecting(Table):
     agent: Names | None = None
     origin: Names | None = None
     transport: Names | None = None
+    nest: Names | None = None
     intra_regional: bool = False
 
     def selector(self) -> dict[str, Any]:

@@ -10,11 +10,12 @@ from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
 from ..inputs.blocs import bloc_total
 from ..inputs.labels import ModelLabels
-from ..inputs.policy import level_after
+from ..inputs.policy import level_after, usual_size
 from ..inputs.quantities import BALANCE, INDUSTRY, SHOCKS, Policy
-from ..results.audit import closures, industries
+from ..results.audit import carbon, closures, industries
 from ..results.audit.algebra import Books, Check, gap
 from ..results.audit.trade import trade
+from ..results.instruments import permits
 from .levels import levels_of
 
 AUDIT_TOLERANCE = 1e-8
@@ -29,8 +30,9 @@ def audit(model: Model, shocks: Changes = None, solution: xr.Dataset | None = No
     case = Case.of(model, shocks)
     solution = levels_of(case) if solution is None else solution
     then, now = (_arrays(solution.sel(scenario=scenario)) for scenario in ("benchmark", "counterfactual"))
-    before = case.benchmark.policy
-    checks = _checks(Books(case.problem, before, _in_force(case, now), now, then))
+    before, goals = case.benchmark.policy, case.problem.goals
+    markets = permits(case.problem, goals, now["instrument_move"]) if goals else None
+    checks = _checks(Books(case.problem, before, _in_force(case, now), now, then, markets))
     as_before = case.problem.restructured(blocs=case.structure.blocs)
     calibration = _checks(Books(as_before, before, before, then, then))
     if case.structure.swaps:
@@ -68,8 +70,8 @@ def _in_force(case: Case, now: dict[str, np.ndarray]) -> Policy:
         policy = policy._replace(iceberg=np.where(case.problem.closed > 0, np.inf, policy.iceberg))
     for target, kind, groups in goals.levers(structure) if goals else ():
         move = np.where(groups >= 0, now["instrument_move"][starts[target] + groups], 0.0)
+        move = move * usual_size(kind, case.problem)
         if SHOCKS[kind].unit == BALANCE:
-            move = move * case.model.tables.factors.sum()
             move = move - (structure.deficits == "fixed") * bloc_total(move, structure) / bloc_total(
                 np.ones_like(move), structure
             )
@@ -92,20 +94,31 @@ def _targets(case: Case, now: dict[str, np.ndarray]) -> Check:
 def _checks(books: Books) -> list[Check]:
     structure, blocks = books.problem.structure, books.problem.blocks
     with np.errstate(all="ignore"):  # entries where an equation does not apply are masked afterwards
+        books = carbon.with_carbon(books, industries.basic_prices(books))
         takings, bought = trade(books), industries.composites(books)
+        revenue, permit_sales, emitted = carbon.emissions(books, industries.activities(books)[0])
+        bought = bought._replace(taxes=bought.taxes + revenue)
         books = closures.with_supply(books, bought, isinstance(blocks.household, CESHousehold))
         cleared = Check(
             "market_clearance", "DP 525 (11), (27)", INDUSTRY, gap(books.now["output"], takings.output_used)
         )
         checks = [*takings.checks, cleared, *industries.factor_markets(books)]
-        checks += (closures.gtap if structure.economy == "gtap" else closures.papers)(books, takings, bought)
+        checks += (closures.gtap if structure.economy == "gtap" else closures.papers)(
+            books, takings, bought, permit_sales
+        )
         if isinstance(blocks.technology, NestedCES):
             checks += industries.production(books, bought.price)
         if structure.economy == "gtap":
             checks += industries.makers(books)
         elif isinstance(blocks.household, CESHousehold):
             checks += closures.ces_household(books, bought)
-    return checks + bought.checks
+    worst: dict[str, Check] = {}  # each buyer has its own check of the declared nests
+    for check in checks + bought.checks + emitted:
+        earlier = worst.get(check.equation)
+        worst[check.equation] = (
+            check._replace(residual=np.maximum(check.residual, earlier.residual)) if earlier else check
+        )
+    return list(worst.values())
 
 
 def _worst(check: Check, labels: ModelLabels) -> str:

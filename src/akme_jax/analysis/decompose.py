@@ -46,7 +46,7 @@ def _channels(equations: Equations, x: Vector, step: Position, dx: Vector) -> Ar
 
     def solved(at: Position, root: Vector) -> tuple[Any, Any]:
         found = equations.at(at).solved(root)
-        return (found.state, found.setting.change), (found.setting, found.economy)
+        return (found.state, found.policy), (found.setting, found.economy)
 
     (state, _), slopes, (setting, economy) = jax.jvp(
         solved, (equations.inputs.position, x), (step, dx), has_aux=True

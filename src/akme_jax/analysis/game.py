@@ -17,6 +17,7 @@ from ..equilibrium.slopes import Slopes
 from ..inputs.entries import Entries
 from ..inputs.plan import Plan
 from ..inputs.problem import Problem
+from ..inputs.quantities import CARBON_PRICES
 from ..results.catalogue import HEADLINE
 from ..results.solved import Solved
 
@@ -26,12 +27,19 @@ _DIFFERENCE, _PRECISION = 1e-5, 1e-5  # of second derivatives, which only steer 
 
 
 class Levers(NamedTuple):
-    """The rates of one kind that can be set."""
+    """The rates of one kind that can be set. A game has either taxes or carbon prices."""
 
     kind: str
     entries: Entries
     mask: Any
     count: int  # type: ignore[assignment]
+    unit: float = 1.0  # of a price, which the search moves in proportion, and not as the log of a power
+
+    def level(self, power: Any) -> Any:
+        return self.unit * power if self.kind in CARBON_PRICES else np.expm1(power)
+
+    def power(self, level: Any) -> Any:
+        return level / self.unit if self.kind in CARBON_PRICES else np.log1p(level)
 
 
 class Standing(NamedTuple):
@@ -56,7 +64,8 @@ class _Payoffs(NamedTuple):
 
     def __call__(self, solved: Solved) -> tuple[Array, Array]:
         totals = [
-            each.entries.total(solved.taxed_value(each.kind) * each.mask, each.count) for each in self.levers
+            each.entries.total(solved.taxed_value(each.kind) * each.unit * each.mask, each.count)
+            for each in self.levers
         ]
         return solved.result("ev"), jnp.concatenate(totals) + 1e-30 * solved.tables.factors.sum()
 
@@ -81,7 +90,7 @@ class Game:
     def _by_rate(self, gradient: Inputs) -> np.ndarray:
         change = gradient.position.change
         return np.concatenate(
-            [each.entries.total(getattr(change, each.kind) * each.mask) for each in self.levers]
+            [each.entries.total(getattr(change, each.kind) * each.unit * each.mask) for each in self.levers]
         )
 
     def apart(self) -> "Game":
@@ -89,7 +98,7 @@ class Game:
         return replace(self, last=dict(self.last))
 
     def problem(self, powers: np.ndarray) -> Problem:
-        return self.plan.at(self._spread(np.expm1(powers)))
+        return self.plan.at(self._spread(self.levers[0].level(powers)))
 
     def _solved(self, powers: np.ndarray) -> Found:
         distance = abs(powers - self.last["powers"]).max() if self.last else np.inf
@@ -144,7 +153,9 @@ class Game:
         def row(rate: int) -> list[np.ndarray]:
             change, player = roots.still.position.change, self.owner[rate]
             for each, move in zip(self.levers, self._spread(np.eye(1, count, rate)[0]), strict=True):
-                change = change._replace(**{each.kind: getattr(change, each.kind) + move * each.mask})
+                change = change._replace(
+                    **{each.kind: getattr(change, each.kind) + move * each.unit * each.mask}
+                )
             step, guess = (
                 roots.still.position._replace(change=change),
                 None if before is None else before[rate],

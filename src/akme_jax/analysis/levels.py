@@ -24,6 +24,7 @@ def levels_of(case: Case) -> xr.Dataset:
     others = (
         "sigma",
         "spending",
+        "emissions",
         *["ev"] * (case.structure.economy == "gtap" or case.structure.elastic_supply),
     )
     names = (

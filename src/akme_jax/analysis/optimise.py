@@ -17,18 +17,24 @@ from ..inputs.arrays import as_numbers
 from ..inputs.entries import split
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
-from ..inputs.policy import covered
-from ..inputs.quantities import RATE, SHOCKS
+from ..inputs.policy import covered, usual_size
+from ..inputs.quantities import CARBON_PRICES, PRICE, RATE, SHOCKS
 from ..inputs.selector import Select, as_select, as_selects, chosen, field_mask, locate
 from ..inputs.settings import absence
 from ..results.catalogue import HEADLINE
-from ..results.declaring import MONEY
+from ..results.declaring import MONEY, PER_TONNE
 from .best_responses import settle
 from .game import Game, Levers
 from .progress import progress_bar
 
-TAXES = tuple(kind for kind, quantity in SHOCKS.items() if quantity.unit == RATE and kind != "margin")
-_SETTER = {"tariff": "destination", "export_tax": "source"}  # else the region
+TAXES = tuple(
+    kind for kind, quantity in SHOCKS.items() if quantity.unit in (RATE, PRICE) and kind != "margin"
+)
+_SETTER = {
+    "tariff": "destination",
+    "border_carbon_price": "destination",
+    "export_tax": "source",
+}  # else the region
 _BOUNDS, _TARIFF_BOUNDS = (-0.5, 1.0), (0.0, 1.0)
 
 
@@ -55,20 +61,28 @@ def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bo
             f"instrument: {select} cannot be set, as `regions` gives its {axis}. Narrow it by another axis."
         )
     bounds = bounds.get(kind) if isinstance(bounds, Mapping) else bounds
-    limits = as_numbers(
-        (_TARIFF_BOUNDS if kind == "tariff" else _BOUNDS) if bounds is None else bounds, "bounds"
+    unit = float(usual_size(kind, case.benchmark))
+    usual = (
+        (0.0, float(f"{2 * unit:.0e}"))
+        if kind in CARBON_PRICES
+        else _TARIFF_BOUNDS
+        if kind == "tariff"
+        else _BOUNDS
     )
-    if limits.shape != (2,) or not -1 < limits[0] < limits[1]:
+    limits = as_numbers(usual if bounds is None else bounds, "bounds")
+    if limits.shape != (2,) or not -unit < limits[0] < limits[1]:
         raise InputError("bounds: give a lowest and a higher rate, as fractions above -1, such as [0, 1].")
     select = as_select(select, **{axis: setters})
     mask = field_mask(select, structure, labels)
-    values = covered(kind, case.model.tables, structure) * mask
+    values = covered(kind, case.benchmark) * mask
     entries = split(select, [*by, axis], structure, labels, values > 0)
     base, region = entries.total(values), np.nonzero(entries.kept)[entries.stored.index(axis)]
     initial = entries.total(values * case.problem.get(kind)) / base
-    return _Rates(
-        select, Levers(kind, entries, mask, len(base)), region, base, initial, limits[:, None] + 0 * base
+    levers, base = (
+        Levers(kind, entries, mask, len(base), unit),
+        base * (unit if kind == "carbon_price" else 1),
     )
+    return _Rates(select, levers, region, base, initial, limits[:, None] + 0 * base)
 
 
 def _refuse_overlaps(case: Case, instruments: list[_Rates]) -> None:
@@ -102,8 +116,9 @@ def optimise(
     Together they maximise the sum of `weights` times EV, by default 1 for each of them. With `nash`, each
     maximises its own EV given the others' rates. `instrument` names one or more taxes, narrowed as in
     "tariff[good=i02]". Each region sets one rate of each, or one for each label of the axes in `by`.
-    `bounds`, for all kinds or by kind, are 0 and 1 for tariffs and -0.5 and 1 for the rest. The search is
-    local; it is repeated from both bounds and their middle.
+    `bounds`, for all kinds or by kind, are 0 and 1 for tariffs and -0.5 and 1 for other taxes. A carbon price
+    goes from 0 to where it would collect a fifth of world income. The search is local; it is repeated from
+    both bounds and their middle.
     """
     case = Case.of(model, shocks)
     labels, by = case.labels, [by] if isinstance(by, str) else list(by)
@@ -116,6 +131,10 @@ def optimise(
         raise InputError(f"bounds: '{kind}' is not among the instruments. {suggest(kind, kinds)}")
     if not selects:
         raise InputError("instrument: the list is empty. Name a tax, such as tariff.")
+    if len({kind in CARBON_PRICES for kind in kinds}) > 1:
+        raise InputError(
+            "instrument: carbon prices and tax rates differ in their units. Set one sort at a time."
+        )
     instruments = [_rates(case, select, names, by, bounds) for select in selects]
     _refuse_overlaps(case, instruments)
     region, base, initial, limits = (
@@ -145,18 +164,18 @@ def optimise(
 
     plan = plan._replace(problem=case.steered(plan.problem))
     with progress_bar("Starting", None, progress) as tick, one_blas_thread():
-        game = Game(plan, levers, objectives, owner, base, np.log1p(limits), tick)
-        powers = np.log1p(np.clip(initial, *limits))
+        game = Game(plan, levers, objectives, owner, base, levers[0].power(limits), tick)
+        powers = levers[0].power(np.clip(initial, *limits))
         if (first := game.at(powers).found).failed:
             require_converged(first.diagnostics, first.problem, labels)
         powers, gains = settle(game, powers, lambda stage: tick(0, f"{stage}; solves"))
 
     # The search moves from rates to rates, but what is reported is on the path from the benchmark.
-    found, rates = find(game.problem(powers)), np.clip(np.expm1(powers), *limits)
+    found, rates = find(game.problem(powers)), np.clip(levers[0].level(powers), *limits)
     notes, values = require_converged(found.diagnostics, found.problem, labels), results_of(found, results)
     at_bound, word = (
         np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0),
-        "tariff" if kinds == ["tariff"] else "rate",
+        "tariff" if kinds == ["tariff"] else "price" if kinds[0] in CARBON_PRICES else "rate",
     )
     if at_bound.any():
         notes.append(f"{at_bound.sum()} of {len(rates)} {word}s are at a bound.")
@@ -164,14 +183,17 @@ def optimise(
         notes.append(
             "Taxes of several kinds can stand in for each other, so other rates may give the same welfare."
         )
-    before = "Import-weighted tariff before" if word == "tariff" else "Value-weighted rate before"
+    before = {"tariff": "Import-weighted tariff", "rate": "Value-weighted rate", "price": "Mean price"}[
+        word
+    ] + " before"
+    units = PER_TONNE if word == "price" else "fraction"
     variables = {
         word: (
             ("instrument",),
             rates,
-            {"long_name": f"{'Nash' if nash else 'Optimal'} {word}", "units": "fraction"},
+            {"long_name": f"{'Nash' if nash else 'Optimal'} {word}", "units": units},
         ),
-        f"initial_{word}": (("instrument",), initial, {"long_name": before, "units": "fraction"}),
+        f"initial_{word}": (("instrument",), initial, {"long_name": before, "units": units}),
         "at_bound": (("instrument",), at_bound),
         **{
             "target_instrument" if name == "instrument" else name: labelled.variable(
@@ -180,7 +202,7 @@ def optimise(
             for name in results
         },
     }
-    coords = _names(instruments, labels, word == "rate")
+    coords = _names(instruments, labels, word != "tariff")
     if nash:
         about = {"long_name": "Best gain in EV found by deviating", "units": MONEY}
         variables["deviation_gain"], coords["player"] = (("player",), gains, about), names

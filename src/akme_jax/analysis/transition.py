@@ -21,7 +21,7 @@ from ..equilibrium.model import Model
 from ..equilibrium.search import find, without_derivatives
 from ..equilibrium.steering import steered
 from ..errors import InputError, suggest
-from ..inputs.arrays import as_numbers, is_traced, namespace, where
+from ..inputs.arrays import as_numbers, is_traced, namespace, ratio, where
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.problem import Problem
 from ..inputs.quantities import PARAMETERS
@@ -29,6 +29,7 @@ from ..inputs.selector import Select, as_selects
 from ..inputs.shocks import Shock
 from ..inputs.targets import Target
 from ..results import catalogue
+from ..results.carbon import is_priced, leakage
 from ..results.declaring import PERCENT, POINTS
 from ..results.solved import Solved
 from ..solver.control import on_host, traced
@@ -195,7 +196,9 @@ def transition(
     _refuse_bad_options(case, periods, speed, baseline)
     own = ["firms_pct", "profitability_pct"] * bool(structure.with_firms)
     own += ["gdp_pct", "investment_pct", "capital_pct"] * (structure.economy == "gtap")
-    names = catalogue.with_headline([*catalogue.known(variables, structure), *own], structure)
+    wanted = catalogue.known(variables, structure)
+    own += ["emissions", "emissions_pct", "carbon_revenue"] * bool(structure.emits)
+    names = catalogue.with_headline([*wanted, *own], structure)
     paths = [None, baseline] if baseline or structure.economy == "gtap" else [None]
     with progress_bar("Periods", periods * len(paths), progress) as tick:
         run, *others = share_out(
@@ -281,7 +284,7 @@ def _against(run: Run, base: Run, case: Case) -> tuple[dict, dict]:
     values, slopes = dict(run.values), dict(run.slopes)
     for name, policy in run.values.items():
         units, usual = catalogue.describe(name, case.structure).units, base.values[name]
-        if units == PERCENT:
+        if units == PERCENT and name != "leakage_pct":
             values[name] = 100 * (policy - usual) / (100 + usual)
             if slopes:
                 slopes[name] = (100 * slopes[name] - (100 + values[name][:, None]) * base.slopes[name]) / (
@@ -291,4 +294,12 @@ def _against(run: Run, base: Run, case: Case) -> tuple[dict, dict]:
             values[name] = policy - usual
             if slopes:
                 slopes[name] = slopes[name] - base.slopes[name]
+    if "leakage_pct" in values:
+        priced = is_priced(run.values["carbon_revenue"], case.model.tables)
+        change = run.values["emissions"] - base.values["emissions"]
+        values["leakage_pct"] = leakage(change, priced)
+        if slopes:
+            moved, fall = slopes["emissions"] - base.slopes["emissions"], -(change * priced).sum(axis=-1)
+            weights = 100 * ~priced + values["leakage_pct"][:, None] * priced
+            slopes["leakage_pct"] = ratio((moved * weights[:, None]).sum(axis=-1), fall[:, None])
     return values, slopes

@@ -16,6 +16,8 @@ from ..files import atomic
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Paired
 from ..inputs.policy import benchmark_policy
+from ..results.catalogue import ALL
+from ..results.declaring import EMISSIONS
 from ..version import FORMAT_VERSION
 from .jobs import Job
 from .outcome import Outcome
@@ -47,6 +49,8 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         "deficits": structure.deficits != "fixed" and structure.deficits,
         "targets": structure.swaps,
         "followers": structure.followers,
+        "nests": structure.nests,
+        "carbon": structure.carbon and (structure.border_scope, structure.permits),
         "blocks": structure.own_blocks,
         "percent": [index for index, edit in enumerate(edits) if edit.percent],
     }
@@ -57,9 +61,15 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():
         if name not in neutral or np.any(np.asarray(values) != neutral[name]):
             add(name, values)
+    reported = (*job.names, *(swap.result for swap in structure.swaps))
     add("closed", problem.closed)
-    for values in jax.tree.leaves(problem.goals and (problem.goals[:5], problem.goals.followers)):
+    for values in jax.tree.leaves(
+        problem.goals and (problem.goals[:5], problem.goals.followers, problem.goals.caps)
+    ):
         add("goal", values)
+    if structure.carbon or any(ALL[name].needs is EMISSIONS for name in reported if name in ALL):
+        for values in problem.emitters[:2]:
+            add("emissions", values)
     for block in problem.blocks:
         hashed.update(type(block).__name__.encode())
         for leaf in jax.tree.leaves(eqx.filter(block, eqx.is_array)):

@@ -66,6 +66,8 @@ class Setting(NamedTuple):
     own: Any  # the user's technology and household
     firms: Any  # the log change in firms that limited entry starts from
     closed: Any = None  # by link, 1 where it is closed, and less on the way there
+    emitters: Any = None  # the data's emissions
+    permits: Any = None  # the markets for permits, at the prices that their caps have reached
 
     @property
     def parted(self) -> Any:
@@ -99,6 +101,11 @@ class Tax(NamedTuple):
     @property
     def revenue(self) -> ByRegion:
         return by_region(self.share * self.value)
+
+    @property
+    def quantity(self) -> Array:
+        """At benchmark prices."""
+        return self.value * jnp.exp(-self.price)
 
 
 def by_region(values: Array) -> ByRegion:

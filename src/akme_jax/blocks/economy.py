@@ -8,6 +8,7 @@ from jaxtyping import Array
 
 from ..inputs.structure import Structure
 from .block import AbstractBlock, ByRegion, BySeller, Part, Setting, Tax, Unknowns, World, world_total
+from .carbon import Carbon, at_the_border
 from .entry import Entry, Firms
 from .factors import Employment, Factors
 from .household import AbstractIncome, FinalDemand, RepresentativeHousehold
@@ -38,6 +39,7 @@ def blocks_of(structure: Structure) -> dict[str, type[AbstractBlock]]:
         "purchases": HomeAndImports if structure.nested else OneComposite,
         "trade": Trade,
         "numeraire": Numeraire,
+        "carbon": Carbon,
     }
 
 
@@ -65,6 +67,9 @@ class State(NamedTuple):
     trade: TradeState
     taxes: dict[str, Tax]  # other than those on trade
     income: ByRegion
+    unit_cost: Array  # log change, by sector
+    carbon_unit: ByRegion | None  # log change in the world's factor prices, where a carbon price follows them
+    permit_sales: ByRegion | None
 
     @property
     def walras(self) -> Array:
@@ -86,9 +91,11 @@ class Economy(eqx.Module):
     purchases: AbstractPurchases
     trade: Trade
     numeraire: Numeraire
+    carbon: Carbon
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "Economy":
+        setting = setting._replace(change=at_the_border(setting))
         blocks: Any = {job: block.calibrated(setting) for job, block in blocks_of(setting.structure).items()}
         return cls(setting.structure, **blocks)
 
@@ -98,11 +105,12 @@ class Economy(eqx.Module):
         entered = self.entry.entered(unknowns)
         freight, shipping = self.shipping.supply(price, unknowns, world)
         quotes = self.trade.quote(price, freight, unknowns)
-        basket = self.purchases.basket(quotes.price_index)
+        levies = self.carbon.levies(unknowns)
+        basket = self.purchases.basket(quotes.price_index, levies.fuel)
 
         # Industries produce, and every agent spends.
         sold = self.supply.sold(price, entered, unknowns)
-        recipe = self.production.recipe(basket.to_sectors, wages.paid)
+        recipe = self.production.recipe(basket.to_sectors, wages.paid, levies.output)
         activities = self.supply.run(price, sold + shipping, recipe.unit_cost, unknowns)
         inputs = self.production.inputs(recipe, activities.cost)
         investment = self.saving.invest(basket.to_final, wages.mean, unknowns, world)
@@ -113,9 +121,11 @@ class Economy(eqx.Module):
         trade = self.trade.clear(quotes, price, entered, demand.spending, unknowns)
         firms = self.entry.settle(price, entered, trade.profit, unknowns)
         employment = self.factors.employ(wages, inputs.factors, final.cost_of_living)
-        taxes = activities.taxes | employment.taxes | demand.taxes
+        taxes = activities.taxes | employment.taxes | demand.taxes | inputs.taxes
         earned = employment.income.sum(axis=0) + firms.income + investment.transfers
         income = sum((tax.revenue for tax in taxes.values()), earned + trade.tariffs + trade.export_taxes)
+        permit_sales = self.carbon.permit_sales(taxes, unknowns, world)
+        income = income if permit_sales is None else income + permit_sales
 
         residuals = activities.residuals | trade.residuals | firms.residuals
         residuals |= self.supply.clear(sold, trade.sales, firms.pure_profit, unknowns)
@@ -123,5 +133,18 @@ class Economy(eqx.Module):
         residuals |= self.household.balance(final, income)
         residuals |= self.saving.clear(investment, final.saving, final.outlay, unknowns, world)
         residuals |= self.shipping.clear(trade.margins, unknowns)
+        residuals |= self.carbon.clear(self.numeraire, employment, unknowns, world)
+        carbon = unknowns.get("carbon_unit"), permit_sales
         parts = basket, inputs, activities, employment, firms, final, investment, trade
-        return State(residuals, price, freight, shipping, sold + shipping, *parts, taxes, income)
+        return State(
+            residuals,
+            price,
+            freight,
+            shipping,
+            sold + shipping,
+            *parts,
+            taxes,
+            income,
+            recipe.unit_cost,
+            *carbon,
+        )

@@ -10,9 +10,10 @@ from jaxtyping import Array, Float
 
 from ..inputs import accounts
 from ..inputs.structure import Structure
-from .block import AbstractBlock, ByRegion, BySeller, Part, Setting, Unknowns, World
-from .nests import ces, value_shares
+from .block import AbstractBlock, ByRegion, Part, Setting, Unknowns, World
+from .nests import ces
 from .saving import Investment
+from .tree import Tree
 
 
 class AbstractHousehold(eqx.Module):
@@ -71,7 +72,7 @@ class RepresentativeHousehold(AbstractIncome):
 
     preferences: AbstractHousehold
     income: ByRegion
-    shares: BySeller
+    tree: Tree
     sigma: ByRegion
 
     @classmethod
@@ -81,19 +82,21 @@ class RepresentativeHousehold(AbstractIncome):
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "RepresentativeHousehold":
-        shares = value_shares(accounts.final_demand(setting.tables)[:, 0])
-        return cls(setting.own.household, accounts.income(setting.tables), shares, setting.parameters.sigma_c)
+        tree = Tree.of_final(setting, -1)
+        return cls(setting.own.household, accounts.income(setting.tables), tree, setting.parameters.sigma_c)
 
     def spend(self, price: Array, investment: Investment, unknowns: Unknowns, world: World) -> FinalDemand:
-        spending = unknowns["spending"]
-        welfare, budget = self.preferences.demand(self.shares, self.sigma, price[:, 0], spending)
+        spending, offer = unknowns["spending"], self.tree.offer(price[:, 0])
+        welfare, top = self.preferences.demand(self.tree.top_shares, self.sigma, offer.price, spending)
+        budget, _ = self.tree.spread(offer.budgets, top)
         outlay = self.income * jnp.exp(spending)
         return FinalDemand((budget * outlay[None])[:, None], outlay, welfare, spending - welfare, {})
 
     def worth(self, price: Array, outlay: ByRegion) -> ByRegion:
         def equivalent(spending: Array) -> Array:
+            offered = self.tree.offer(price[:, 0]).price
             return self.income * jnp.exp(
-                self.preferences.demand(self.shares, self.sigma, price[:, 0], spending)[0]
+                self.preferences.demand(self.tree.top_shares, self.sigma, offered, spending)[0]
             )
 
         return jax.jvp(equivalent, (jnp.log(outlay / self.income),), (1 / outlay,))[1]

@@ -27,21 +27,25 @@ class Numeraire(AbstractBlock):
         moved = self._moved(price, employment, world)
         return moved if self.level is None else moved - self.level
 
+    def _total(self, values: Array, world: World) -> Array:
+        return over_bloc(by_region(values), self.structure, world)
+
+    def factor_prices(self, employment: Employment, world: World) -> Array:
+        """The log change in the Tornqvist index of the world's factor prices."""
+        before, after = (
+            self._total(values * employment.wages.basic, world) / self._total(values, world)
+            for values in (self.factors, employment.market_value)
+        )
+        return (before + after) / 2
+
     def _moved(self, price: BySeller, employment: Employment, world: World) -> Array:
         structure, member = self.structure, membership(self.structure)
-
-        def total(values: Array) -> Array:
-            return over_bloc(by_region(values), structure, world)
-
-        if structure.economy == "gtap":  # a Tornqvist index of factor prices
-            before, after = (
-                total(x * employment.wages.basic) / total(x) for x in (self.factors, employment.market_value)
-            )
-            gap = (before + after) / 2
+        if structure.economy == "gtap":
+            gap = self.factor_prices(employment, world)
         else:
-            gap = total(employment.income) / total(self.factors) - 1
+            gap = self._total(employment.income, world) / self._total(self.factors, world) - 1
         if structure.numeraire is None:
             return gap
         good, region = structure.numeraire
-        chosen = total(price[good] * (np.arange(structure.regions) == region))
+        chosen = self._total(price[good] * (np.arange(structure.regions) == region), world)
         return jnp.where(member[:, region] @ member > 0, chosen, gap) if structure.blocs else chosen

@@ -1,16 +1,17 @@
 """Industries: unit cost and input demands (DP 525, equations 1-7)."""
 
 import abc
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..inputs import accounts
 from . import nests
-from .block import AbstractBlock, Setting
-from .nests import ces, value_shares
+from .block import AbstractBlock, Setting, Tax
+from .carbon import ON_OUTPUT, with_levy
+from .tree import Members, Tree
 
 
 class Industries(NamedTuple):
@@ -50,11 +51,9 @@ class NestedCES(AbstractTechnology):
     def cost(
         self, industries: Industries, goods_price: Array, factor_price: Array
     ) -> tuple[Array, Array, Array]:
-        intermediates_price, goods = ces(industries.intermediates, goods_price, industries.sigma_x)
-        value_added_price, factors = ces(industries.factors, factor_price, industries.sigma_y)
-        nest_prices = jnp.stack([intermediates_price, value_added_price])
-        unit_cost, top = ces(industries.nests, nest_prices, industries.sigma_z)
-        return unit_cost, goods * top[:1], factors * top[1:]
+        goods, factors = (tuple(range(len(shares))) for shares in industries[:2])
+        members = Members(goods, (), ()), Members((), factors, ()), Members((), (), (0, 1))
+        return Tree(members, industries[:3], industries[3:]).cost(goods_price, factor_price)  # type: ignore[return-value]
 
 
 class CommonInputs(NamedTuple):
@@ -85,6 +84,7 @@ class Recipe(NamedTuple):
     unit_cost: Float[Array, "sector region"]  # log change
     goods: Array
     factors: Array
+    carbon: Array | None  # the share of that cost which is the carbon price on output
 
 
 class Inputs(NamedTuple):
@@ -93,36 +93,43 @@ class Inputs(NamedTuple):
     goods: Float[Array, "good sector region"]
     bought: Float[Array, "good #sector region"]  # the same, or its sum where sectors buy as one
     factors: Float[Array, "factor sector region"]
+    taxes: dict[str, Tax]
 
 
 class Production(AbstractBlock):
-    technology: AbstractTechnology
-    industries: Industries
-    common: CommonInputs | None  # if given, the technology sees its composite as the only good
+    tree: Tree
+    technology: AbstractTechnology | None  # the user's, in place of the tree's own CES
+    common: CommonInputs | None  # if given, the tree sees its composite as the only good
     productivity: Float[Array, "sector region"]  # log change
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "Production":
-        goods, factors = accounts.intermediates(setting.tables), accounts.factor_costs(setting.tables)
-        given, technology, common = setting.parameters, setting.own.technology, None
-        industries = Industries(
-            value_shares(goods),
-            value_shares(factors),
-            value_shares(jnp.stack([goods.sum(axis=0), factors.sum(axis=0)])),
-            *(sigma.reshape(len(sigma), -1) for sigma in (given.sigma_x, given.sigma_y, given.sigma_z)),
-        )
-        if setting.structure.common_inputs and type(technology) is NestedCES:
-            common = CommonInputs(industries.intermediates.T, given.sigma_x[0])
-            industries = industries._replace(intermediates=jnp.ones_like(goods[:1]))
-        return cls(technology, industries, common, setting.change.productivity)
+        tree, common = Tree.of_sectors(setting), None
+        technology = None if type(setting.own.technology) is NestedCES else setting.own.technology
+        if setting.structure.common_inputs and technology is None:
+            common = CommonInputs(tree.shares[0].T, setting.parameters.sigma_x[0])
+            members, shares = Members((0,), (), ()), jnp.ones_like(tree.shares[0][:1])
+            tree = Tree((members, *tree.members[1:]), (shares, *tree.shares[1:]), tree.sigmas)
+        return cls(tree, technology, common, setting.change.productivity)
 
-    def recipe(self, goods_price: Array, factor_price: Array) -> Recipe:
+    @property
+    def industries(self) -> Industries:
+        return Industries(*self.tree.shares, *self.tree.sigmas)
+
+    def recipe(self, goods_price: Array, factor_price: Array, levy: Array | None) -> Recipe:
         price = goods_price if self.common is None else self.common.price(goods_price)
-        unit_cost, goods, factors = self.technology.cost(self.industries, price, factor_price)
-        return Recipe(goods_price, unit_cost - self.productivity, goods, factors)
+        cost: Any = (
+            self.tree.cost if self.technology is None else partial(self.technology.cost, self.industries)
+        )
+        input_price, goods, factors = cost(price, factor_price)
+        unit_cost, carbon = with_levy(input_price - self.productivity, levy)
+        return Recipe(goods_price, unit_cost, goods, factors, carbon)
 
     def inputs(self, recipe: Recipe, cost: Float[Array, "sector region"]) -> Inputs:
+        taxes = {}
+        if recipe.carbon is not None:
+            taxes[ON_OUTPUT], cost = Tax(recipe.carbon, cost, recipe.unit_cost), cost * (1 - recipe.carbon)
         goods, factors = recipe.goods * cost[None], recipe.factors * cost[None]
         if self.common is None:
-            return Inputs(goods, goods, factors)
-        return Inputs(*self.common.split(recipe.goods_price, goods), factors)
+            return Inputs(goods, goods, factors, taxes)
+        return Inputs(*self.common.split(recipe.goods_price, goods), factors, taxes)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from ..inputs import accounts
 from .block import AbstractBlock, Setting, Tax, tax_share
+from .carbon import ON_FUEL, with_levy
 from .nests import ces, value_shares
 from .trade.links import home_apart
 
@@ -25,6 +26,7 @@ class Basket(NamedTuple):
     to_final: Array
     shares: ByOrigin | None  # of home goods and of imports, in what an agent pays
     origin_price: ByOrigin  # before any tax on purchases
+    carbon: ByOrigin | None  # the carbon price's share of what is paid, for each origin or for the composite
 
 
 class Demand(NamedTuple):
@@ -38,14 +40,29 @@ class AbstractPurchases(AbstractBlock):
     def _to_agents(self, price: ByAgent) -> tuple[Array, Array]:
         return (price, price) if price.shape[1] == 1 else (price[:, : self.sectors], price[:, self.sectors :])
 
+    def _pooled(
+        self, price: ByAgent, shares: Array | None, origin_price: Array, levy: Array | None
+    ) -> Basket:
+        """In the papers' economy the carbon price falls on the composite, whose own price it leaves alone."""
+        paid, carbon = with_levy(price[None], levy)
+        return Basket(price, *self._to_agents(paid[0]), shares, origin_price, carbon)
+
     def _spending(self, basket: Basket, by_agents: Sequence[Array]) -> ByAgent:
         if basket.price.shape[1] > 1:
             return jnp.concatenate(by_agents, axis=1)
         first, *rest = (spent.sum(axis=1, keepdims=True) for spent in by_agents)
         return sum(rest, first)
 
+    def _less_carbon(self, basket: Basket, by_agents: Sequence[Array]) -> tuple[ByAgent, dict[str, Tax]]:
+        """What is spent on such composites themselves."""
+        if basket.carbon is None:
+            return self._spending(basket, by_agents), {}
+        value = jnp.concatenate(by_agents, axis=1)[None] * (1 - basket.carbon)
+        tax = Tax(basket.carbon / (1 - basket.carbon), value, basket.price[None])
+        return self._spending(basket, [value[0]]), {ON_FUEL: tax}
+
     @abc.abstractmethod
-    def basket(self, price_index: ByOrigin) -> Basket: ...
+    def basket(self, price_index: ByOrigin, levy: ByOrigin | None) -> Basket: ...
 
     @abc.abstractmethod
     def demand(self, basket: Basket, by_agents: Sequence[Array]) -> Demand:
@@ -61,11 +78,12 @@ class OneComposite(AbstractPurchases):
     def calibrated(cls, setting: Setting) -> "OneComposite":
         return cls(setting.structure.sectors)
 
-    def basket(self, price_index: Array) -> Basket:
-        return Basket(price_index[0], *self._to_agents(price_index[0]), None, price_index)
+    def basket(self, price_index: Array, levy: Array | None) -> Basket:
+        return self._pooled(price_index[0], None, price_index, levy)
 
     def demand(self, basket: Basket, by_agents: Sequence[Array]) -> Demand:
-        return Demand(self._spending(basket, by_agents)[None], {})
+        spending, taxes = self._less_carbon(basket, by_agents)
+        return Demand(spending[None], taxes)
 
 
 class HomeAndImports(AbstractPurchases):
@@ -93,20 +111,22 @@ class HomeAndImports(AbstractPurchases):
         sigma, productivity = setting.parameters.sigma_d[:, None], setting.change.input_productivity
         return cls(setting.structure.sectors, value_shares(values), sigma, tax, change, productivity)
 
-    def basket(self, price_index: Array) -> Basket:
-        paid = price_index if self.tax_change is None else price_index + self.tax_change
+    def basket(self, price_index: Array, levy: Array | None) -> Basket:
+        if self.tax_change is None or self.productivity is None:
+            return self._pooled(*ces(self.shares, price_index, self.sigma), price_index, levy)
+        paid, carbon = with_levy(price_index + self.tax_change, levy)
         price, shares = ces(self.shares, paid, self.sigma)
-        services = price if self.productivity is None else price - self.productivity
-        return Basket(price, *self._to_agents(services), shares, price_index)
-
-    def by_origin(self, basket: Basket, by_agents: Sequence[Array]) -> ByOrigin:
-        """What each agent spends on home goods and on imports, before tax."""
-        paid = basket.shares * self._spending(basket, by_agents)[None]  # type: ignore[operator]
-        return paid if self.tax is None else paid * (1 - self.tax)
+        return Basket(price, *self._to_agents(price - self.productivity), shares, price_index, carbon)
 
     def demand(self, basket: Basket, by_agents: Sequence[Array]) -> Demand:
-        value = self.by_origin(basket, by_agents)
+        assert basket.shares is not None
         if self.tax is None:
-            return Demand(value, {})
-        tax = Tax(self.tax / (1 - self.tax), value, basket.origin_price)
-        return Demand(value.sum(axis=2, keepdims=True), {"purchase_tax": tax})
+            spending, taxes = self._less_carbon(basket, by_agents)
+            return Demand(basket.shares * spending[None], taxes)
+        paid, taxes = basket.shares * self._spending(basket, by_agents)[None], {}
+        kept = 1 - self.tax if basket.carbon is None else (1 - self.tax) * (1 - basket.carbon)
+        value = paid * kept
+        taxes["purchase_tax"] = Tax(self.tax / (1 - self.tax), value, basket.origin_price)
+        if basket.carbon is not None:
+            taxes[ON_FUEL] = Tax(basket.carbon / kept, value, basket.origin_price)
+        return Demand(value.sum(axis=2, keepdims=True), taxes)

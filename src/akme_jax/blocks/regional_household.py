@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
+from ..data.detail import GOVERNMENT, PRIVATE
 from ..inputs import accounts
 from ..inputs.quantities import Policy
 from ..inputs.structure import Structure
@@ -12,6 +14,7 @@ from . import nests
 from .block import ByRegion, BySeller, Part, Setting, Unknowns, World
 from .household import AbstractIncome, FinalDemand
 from .saving import Investment
+from .tree import ByMember, Tree
 
 _REGION = ("region",)
 
@@ -20,13 +23,22 @@ class _Choice(NamedTuple):
     """The household's choice at some prices, given its private spending and the utility of that."""
 
     gap: ByRegion  # of the CDE's equation, which ties those two together
-    budget: BySeller  # shares of private spending
+    budget: ByMember  # shares of private spending
     spending: Array  # private, government and saving, by region
     elasticity: ByRegion  # of private spending to its utility
 
 
 def tastes(policy: Policy) -> Array:
     return jnp.stack([policy.private_weight, policy.government_weight, policy.saving])
+
+
+def _of_members(tree: Tree, structure: Structure, by_good: BySeller, of_energy: ByRegion | None) -> ByMember:
+    """A CDE parameter. A nest has the mean of its goods', unless it is energy and has its own."""
+    top = tree.members[-1]
+    own = [False] * len(top.goods) + [structure.nests[tree.sources[at]].own_demand for at in top.nests]
+    if of_energy is None or not any(own):
+        return tree.mean(by_good)
+    return jnp.where(np.array(own)[:, None], of_energy[None], tree.mean(by_good))
 
 
 class RegionalHousehold(AbstractIncome):
@@ -39,11 +51,10 @@ class RegionalHousehold(AbstractIncome):
     spending: Array  # private, government and saving, in the benchmark
     tastes: Array  # log changes in their weights
     population: ByRegion  # log change
-    private_shares: BySeller
-    substitution: BySeller
-    expansion: BySeller
-    government_shares: BySeller
-    sigma_g: ByRegion
+    private: Tree  # the CDE takes each member of its top as one good
+    substitution: ByMember
+    expansion: ByMember
+    government: Tree
     imbalance: ByRegion  # net investment less saving, over world net investment
 
     @classmethod
@@ -59,24 +70,25 @@ class RegionalHousehold(AbstractIncome):
     def calibrated(cls, setting: Setting) -> "RegionalHousehold":
         tables, given = setting.tables, setting.parameters
         private, government, investment = jnp.moveaxis(accounts.final_demand(tables), 1, 0)
-        net = investment.sum(axis=0) - tables.depreciation
+        net, tree = investment.sum(axis=0) - tables.depreciation, Tree.of_final(setting, PRIVATE)
         return cls(
             income=accounts.income(tables),
             spending=jnp.stack([private.sum(axis=0), government.sum(axis=0), tables.saving]),
             tastes=tastes(setting.change),
             population=setting.change.population,
-            private_shares=nests.value_shares(private),
-            substitution=given.cde_substitution,
-            expansion=given.cde_expansion,
-            government_shares=nests.value_shares(government),
-            sigma_g=given.sigma_g,
+            private=tree,
+            substitution=_of_members(
+                tree, setting.structure, given.cde_substitution, given.energy_substitution
+            ),
+            expansion=_of_members(tree, setting.structure, given.cde_expansion, given.energy_expansion),
+            government=Tree.of_final(setting, GOVERNMENT, given.sigma_g),
             imbalance=(net - tables.saving) / net.sum(),
         )
 
     @property
     def elasticity(self) -> ByRegion:
         """Of private spending to its utility, in the benchmark."""
-        return (self.private_shares * self.expansion).sum(axis=0)
+        return (self.private.top_shares * self.expansion).sum(axis=0)
 
     @property
     def weights(self) -> Array:
@@ -89,10 +101,10 @@ class RegionalHousehold(AbstractIncome):
         relative, sigma = self.expansion * utility[None] + price - per_head[None], 1 - self.substitution
         # The sum of z, less 1, with z0 = share / substitution. It keeps its limit where that is zero.
         near, term = nests.is_near_one(sigma), nests.term(relative, sigma)
-        gap = self.private_shares * jnp.where(
+        gap = self.private.top_shares * jnp.where(
             near, term, (term - 1) / jnp.where(near, 1.0, self.substitution)
         )
-        budget = nests.value_shares(self.private_shares * jnp.exp(self.substitution * relative))
+        budget = nests.value_shares(self.private.top_shares * jnp.exp(self.substitution * relative))
         elasticity, weights = (budget * self.expansion).sum(axis=0), self.weights
         private = self.spending[0] * jnp.exp(spending)
         others = weights[1:] * (private * elasticity / weights[0])[None]
@@ -104,9 +116,12 @@ class RegionalHousehold(AbstractIncome):
             unknowns["equivalent_spending"],
             unknowns["equivalent_utility"],
         )
-        now = self._choose(price[:, 0], spending, utility)
+        offer = self.private.offer(price[:, 0])
+        now = self._choose(offer.price, spending, utility)
         then = self._choose(0.0, equivalent_spending, equivalent_utility)
-        government_price, government = nests.ces(self.government_shares, price[:, 1], self.sigma_g)
+        private, _ = self.private.spread(offer.budgets, now.budget)
+        at_first, _ = self.private.spread(self.private.shares[:-1], self.private.top_shares)
+        government_price, government, _ = self.government.cost(price[:, 1])
         assert investment.net is not None and investment.price is not None
         imbalance = (self.imbalance + (investment.net - now.spending[2]) / world(investment.net)) / 2
         saving_price = investment.price + world(imbalance * investment.price)
@@ -122,10 +137,10 @@ class RegionalHousehold(AbstractIncome):
             - jnp.stack([government_price, saving_price])
         )
         return FinalDemand(
-            goods=jnp.stack([now.budget, government], axis=1) * now.spending[None, :2],
+            goods=jnp.stack([private, government], axis=1) * now.spending[None, :2],
             outlay=outlay,
             welfare=jnp.log(equivalent / self.income),
-            cost_of_living=((self.private_shares + now.budget) / 2 * price[:, 0]).sum(axis=0),
+            cost_of_living=((at_first + private) / 2 * price[:, 0]).sum(axis=0),
             saving=now.spending[2],
             saving_price=saving_price,
             # Income at new prices buys utility at the rate 1 / (spending per unit of weight).

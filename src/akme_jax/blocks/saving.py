@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
+from ..data.detail import INVESTMENT
 from ..inputs import accounts
 from ..inputs.arrays import ratio
 from ..inputs.blocs import bloc_total
 from ..inputs.structure import Structure
 from .block import AbstractBlock, ByRegion, Part, Setting, Unknowns, World, over_bloc
-from .nests import value_shares
+from .tree import Tree
 
 _RULE = 'Investment may be turning negative: try investment = "fixed-balance", or shrink the shock.'
 
@@ -81,7 +82,7 @@ class GlobalBank(AbstractSaving):
 
     rule: str = eqx.field(static=True)
     capital_factor: int = eqx.field(static=True)
-    shares: Float[Array, "good region"]
+    tree: Tree  # its top buys in fixed proportions
     flexibility: ByRegion
     growth: ByRegion  # log change in the capital stock
     shift: ByRegion  # of what the rule equalises, as a factor
@@ -102,12 +103,11 @@ class GlobalBank(AbstractSaving):
     @classmethod
     def calibrated(cls, setting: Setting) -> "GlobalBank":
         tables, capital = setting.tables, setting.structure.capital
-        bought = accounts.purchases(tables)[:, -1]
-        gross = bought.sum(axis=0)
+        gross = accounts.purchases(tables)[:, INVESTMENT].sum(axis=0)
         return cls(
             rule=str(setting.structure.investment),
             capital_factor=capital,
-            shares=value_shares(bought),
+            tree=Tree.of_final(setting, INVESTMENT),
             flexibility=setting.parameters.return_flexibility,
             growth=setting.change.endowment[capital],
             shift=jnp.exp(setting.change.investment_shift),
@@ -119,12 +119,13 @@ class GlobalBank(AbstractSaving):
         )
 
     def invest(self, price: Array, factor_price: Array, unknowns: Unknowns, world: World) -> Investment:
-        costs, quantity = self.shares * jnp.exp(price[:, -1]), unknowns["investment"]
+        offer = self.tree.offer(price[:, INVESTMENT])
+        costs, quantity = self.tree.top_shares * jnp.exp(offer.price), unknowns["investment"]
         unit_cost, volume = costs.sum(axis=0), self.gross * jnp.exp(quantity)
         depreciation = self.depreciation * jnp.exp(self.growth) * unit_cost
         return Investment(
             transfers=-depreciation,
-            goods=((costs * volume[None])[:, None],),
+            goods=(self.tree.spread(offer.budgets, costs * volume[None])[0][:, None],),
             price=jnp.log(unit_cost),
             quantity=quantity,
             net=volume * unit_cost - depreciation,

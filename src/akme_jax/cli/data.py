@@ -24,7 +24,7 @@ Rows = Annotated[
     typer.Option(
         "--row",
         metavar="NAME=ROLE",
-        help="The role of an MRIO table's row: factor, tax or ignore. Repeatable.",
+        help="The role of an MRIO table's row: factor, tax, emissions or ignore. Repeatable.",
     ),
 ]
 

@@ -66,16 +66,17 @@ def _axes(axes: tuple[str, ...], in_gtap: tuple[str, ...] | None) -> str:
 def _quantities(group: Group) -> Iterator[Row]:
     from ..inputs import quantities
     from ..inputs.choices import CHOICES
-    from ..results.declaring import MONEY
+    from ..results.declaring import MONEY, PER_TONNE
 
     units = {quantities.RATE: "fraction", quantities.AMOUNT: MONEY, quantities.BALANCE: MONEY}
+    units[quantities.PRICE] = PER_TONNE
     if group is Group.parameters:
         for name, (default, meaning) in CHOICES.items():
             yield _row(name, "", "", default, "", "gtap" if name == "investment" else "both", meaning)
     for name, each in (quantities.PARAMETERS if group is Group.parameters else quantities.SHOCKS).items():
         default = f"{each.default:g}" if isinstance(each.default, float) else each.default or "unset"
         if group is Group.shocks:
-            default = "1" if each.unit == quantities.FACTOR else quantities.DATA
+            default = {quantities.FACTOR: "1", quantities.PRICE: "0"}.get(each.unit, quantities.DATA)
         yield _row(
             name,
             _axes(each.axes, each.gtap_axes),

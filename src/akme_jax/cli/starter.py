@@ -169,8 +169,27 @@ entry_response = 0.0  # fixed firm numbers, the safe start on detailed data; 1 i
 # Before you raise entry_response, `akme stability FILE` tells whether that entry is stable."""
 
 
+def _nests(structure: Structure, labels: ModelLabels) -> Iterator[str]:
+    if not structure.nests:
+        return
+    yield "\n" + comment(
+        "The data's nests, which are in use. To change them, uncomment all, and add a `sigma` to any."
+    )
+    yield "# nests = ["
+    for name, nest in zip(labels.nests, structure.nests, strict=True):
+        along = zip((labels.goods, labels.factors, labels.nests), nest[:3], strict=True)
+        members = ", ".join(quoted(names[at]) for names, own in along for at in own)
+        agents = ", ".join(quoted(labels.agents[at]) for at in nest.agents)
+        buyers = f", agent = [{agents}]" * (nest.agents != tuple(range(structure.sectors)))
+        yield f"#   {{ name = {quoted(name)}, of = [{members}]{buyers} }},"
+    yield "# ]"
+
+
 def _shock(data: Benchmark, economy: str, trade: np.ndarray, group: str) -> Iterator[str]:
-    kinds = ", ".join(kind for kind, each in SHOCKS.items() if economy in each.economies)
+    absent = CARBON_PRICES if data.emissions is None else ()
+    kinds = ", ".join(
+        kind for kind, each in SHOCKS.items() if economy in each.economies and kind not in absent
+    )
     yield "\n" + comment(
         f"Kinds: {kinds}. Give one of to, add, scale, scale_power and file. A label left out means all."
     )
@@ -190,7 +209,7 @@ def starter(source: str, config: Path) -> str:
     """The text of a config at `config` for the data at `source`."""
     data = load(source)
     economy, obstacle = _fitting_economy(data)
-    labels = starting_point(data, {"economy": economy})[2]
+    structure, _, labels, _ = starting_point(data, {"economy": economy})
     trade = data.tables.cif.sum(axis=2) * (1 - np.eye(len(data.regions)))
     totals = trade.sum(axis=(1, 2))
     most = np.argsort(-totals, kind="stable")[: min(_MOST_GOODS, max(1, len(totals) // 3))]
@@ -202,6 +221,7 @@ def starter(source: str, config: Path) -> str:
         array(traded, (labels.goods[at] for at in most)),
         *([array(firms, (labels.goods[at] for at in eligible))] if len(eligible) else []),
         *_model(data, economy, obstacle, firms if len(eligible) else ""),
+        *_nests(structure, labels),
         *_shock(data, economy, trade[most], traded),
     ]
     return "\n".join(lines) + "\n"

@@ -1,7 +1,7 @@
 """Benchmark data: readers, checks, balancing and aggregation. Nothing here imports JAX."""
 
 from .aggregation import aggregate
-from .benchmark import Benchmark
+from .benchmark import Benchmark, Emissions
 from .checking import check_data
 from .detail import Accounts, Detail
 from .formats.tables.writing import convert
@@ -14,6 +14,7 @@ __all__ = [
     "Accounts",
     "Benchmark",
     "Detail",
+    "Emissions",
     "aggregate",
     "check_data",
     "convert",

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .benchmark import Benchmark, Labels
-from .detail import FINAL_AGENTS, PARAMETER_AXES, Detail
+from .detail import ALL_PARAMETER_AXES, FINAL_AGENTS, ORIGINS, Detail
+from .energy import ROLES, in_words
 from .formats.tables.writing import destination, write
-from .ledger import DETAILED, PLAIN, Account, axes_of
+from .ledger import DETAILED, EMITTED, PLAIN, Account, axes_of
 from .loading import load
 from .mapping import Group, Merging, Sets, merge, read_mapping, resolve
 from .settling import settle
-from .weighting import elasticity_weights, merged_parameter, parameter_weights, weighted_mean
+from .weighting import elasticity_weights, merged_parameter, nest_weights, parameter_weights, weighted_mean
 
 Members = dict[str, np.ndarray]  # for each axis, (new, old)
 
@@ -54,7 +55,13 @@ def _members(merging: Merging, sector: np.ndarray, finals: int) -> Members:
     agent = np.pad(sector, (0, finals))
     agent[-finals:, -finals:] = np.eye(finals)
     members = dict.fromkeys(("region", "source", "destination"), region)
-    return members | {"good": good, "factor": factor, "sector": sector, "agent": agent}
+    return members | {
+        "good": good,
+        "factor": factor,
+        "sector": sector,
+        "agent": agent,
+        "origin": np.eye(len(ORIGINS)),
+    }
 
 
 def _summed(values: Any, accounts: Sequence[Account], members: Members) -> Any:
@@ -68,23 +75,38 @@ def _summed(values: Any, accounts: Sequence[Account], members: Members) -> Any:
     return values._replace(**{name: summed(table, axes) for name, table, axes in tables if table is not None})
 
 
+def _merged_roles(detail: Detail, member: np.ndarray) -> tuple[str, ...]:
+    """A new good has the role that most of its value had."""
+    roles = ("", *ROLES)
+    if not detail.energy:
+        return ()
+    values = (np.array(detail.energy)[:, None] == roles) * (1 + detail.accounts.make.sum((1, 2)))[:, None]
+    return tuple(roles[at] for at in (member @ values).argmax(1))
+
+
 def _merged_detail(detail: Detail, merging: Merging, activities: Group) -> Detail:
     members, weights = (
         _members(merging, activities.member, len(FINAL_AGENTS)),
-        parameter_weights(detail.accounts),
+        parameter_weights(detail.accounts) | nest_weights(detail),
     )
     carriers = members["good"][:, list(detail.modes)]
     modes = np.flatnonzero(carriers.any(1))
     accounts = _summed(detail.accounts, DETAILED, members | {"mode": carriers[modes]})
     parameters = {
-        name: merged_parameter(name, values, weights[name], [members[axis] for axis in PARAMETER_AXES[name]])
+        name: merged_parameter(
+            name, values, weights[name], [members[axis] for axis in ALL_PARAMETER_AXES[name]]
+        )
         for name, values in detail.parameters.items()
+        if name in weights
     }
     if merging.mobility:
         stated = [merging.mobility[label] for label in merging.groups["factor"].labels]
         parameters["mobility"] = np.outer(stated, np.ones(len(members["region"])))
     capital = int(members["factor"][:, detail.capital_factor].argmax())
-    return Detail(activities.labels, tuple(modes.tolist()), capital, accounts, parameters, detail.investment)
+    roles = _merged_roles(detail, members["good"])
+    return Detail(
+        activities.labels, tuple(modes.tolist()), capital, accounts, parameters, detail.investment, roles
+    )
 
 
 def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None = None) -> Benchmark:
@@ -117,11 +139,18 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
         f"Aggregated from {before} to {after} (regions x sectors x factors); elasticities are value-weighted."
     )
     name, notes, detail = f"{data.name}, aggregated", [*data.notes, *merging.notes, note], None
+    emitters = _members(merging, sector, 1)
     if data.detail is not None:
         groups["activity"] = _activity_group(data, data.detail, merging)
+        emitters = _members(merging, groups["activity"].member, len(FINAL_AGENTS))
         detail = _merged_detail(data.detail, merging, groups["activity"])
         if detail.activities not in (data.detail.activities, sectors):
             notes.append(f"The activities are now {', '.join(detail.activities)}.")
+        if detail.energy and tuple(np.array(detail.energy)[sector.argmax(0)]) != data.detail.energy:
+            notes.append(
+                "Warning: goods with different roles in the nests of energy were merged. By value, the "
+                f"roles are now {in_words(sectors, detail.energy) or 'none'}."
+            )
         if factor[detail.capital_factor].sum() > 1:
             notes.append(
                 f"All earnings of {factors[detail.capital_factor]} now count as the return on capital."
@@ -129,7 +158,10 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
     if merging.mobility:
         used = "not used, as the data has no detail to hold it" if detail is None else "used"
         notes.append(f"The mobility of factors in the mapping was {used}.")
-    merged = Benchmark(labels, tables, elasticities, name, tuple(notes), detail, data.lacks)
+    emissions = data.emissions and _summed(data.emissions, EMITTED, emitters)
+    merged = Benchmark(
+        labels, tables, elasticities, name, tuple(notes), detail, data.lacks, emissions=emissions
+    )
     long_names = _long_names(data, sets, groups) | merging.descriptions
     result = settle(replace(merged, unit=data.unit, year=data.year, long_names=long_names), name)
     if path is not None:

@@ -9,6 +9,7 @@ from .detail import Detail
 from .hashing import digest
 
 FINAL = "final"
+OUTPUT = "output"  # as a source of emissions
 PAPERS_ONLY = "For the papers' economy: "  # begins a note on the plain tables that is not true of the detail
 ELASTICITIES = ("sigma_z", "sigma_y", "sigma_x", "sigma_t")
 
@@ -57,6 +58,13 @@ class Tables(NamedTuple, Generic[Values]):
         return digest(self)
 
 
+class Emissions(NamedTuple, Generic[Values]):
+    """Tonnes, in any one unit. The agents are the detail's; without a detail, `origin` has length 1."""
+
+    fuel: Values  # (good, agent, origin, region): from burning what is bought at home, and imported
+    output: Values  # (sector, region): in proportion to the sector's activity
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Benchmark:
     """What `load` returns: float64 tables whose accounting identities hold to rounding error."""
@@ -71,6 +79,7 @@ class Benchmark:
     unit: str = ""  # of all values, such as "US$ million"
     year: int | None = None
     long_names: dict[str, str] = field(default_factory=dict)  # by label, for those that have one
+    emissions: Emissions[np.ndarray] | None = None
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from . import accounts
 from .accounts import NOISE, ratio
 from .benchmark import ELASTICITIES, Benchmark
 from .detail import INVESTMENT, PARAMETER_AXES, Detail
+from .energy import in_words
 from .faults import Unusable, faults, screen
 from .formats.mrio.doubts import problems_among
 from .identities import failures, identities
@@ -64,6 +65,9 @@ def _sizes(data: Benchmark) -> Iterator[str]:
     yield f"{np.count_nonzero(links):,} of {links.size:,} links carry trade, {buyers}; home sales are {home}"
     yield f"{np.count_nonzero(output == 0):,} of {output.size:,} industries are empty"
     yield f"world output {output.sum():,.8g}, final demand {tables.use[:, -1].sum():,.8g}"
+    if data.emissions is not None:
+        fuel, own = map(np.sum, data.emissions)
+        yield f"emissions {fuel:,.6g} from fuels, and {own:,.6g} from output"
     absent = [name for name in ELASTICITIES if np.isnan(data.elasticities.get(name, np.nan)).any()]
     if absent:
         yield f"elasticities that the config must give: {', '.join(absent)}"
@@ -123,6 +127,8 @@ def _of_detail(ledger: Ledger, detail: Detail) -> Iterator[str]:
     yield f"{len(names)} activities, {joint} of them with several goods: {_listed(names)}"
     yield f"margin modes: {_listed(ledger.along('mode'))}"
     yield f"capital is {ledger.labels.factors[detail.capital_factor]}; investment is {detail.investment}"
+    if detail.energy:
+        yield f"the nests of energy hold {in_words(ledger.labels.sectors, detail.energy)}"
     if absent := [name for name in PARAMETER_AXES if np.isnan(detail.parameters.get(name, np.nan)).any()]:
         yield f"parameters that the data does not give in full: {', '.join(absent)}"
     yield from _identities(ledger, 0)

@@ -5,10 +5,12 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from .energy import ENERGY_AXES
 from .hashing import digest
 
 FINAL_AGENTS = ("private", "government", "investment")
 PRIVATE, GOVERNMENT, INVESTMENT = -3, -2, -1  # positions along the axis of agents
+ORIGINS = ("home", "imported")
 INVESTMENT_RULES = ("rate-of-return", "fixed-shares")
 
 Values = TypeVar("Values")
@@ -60,6 +62,7 @@ PARAMETER_AXES: dict[str, tuple[str, ...]] = {
     "return_flexibility": ("region",),  # RFLX
     "mobility": ("factor", "region"),  # -ETRE if sluggish, 0 if fixed, infinite if mobile
 }
+ALL_PARAMETER_AXES = PARAMETER_AXES | ENERGY_AXES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +75,7 @@ class Detail:
     accounts: Accounts[np.ndarray]
     parameters: dict[str, np.ndarray]  # of full shape; absent, or NaN, where not given
     investment: str = INVESTMENT_RULES[0]
+    energy: tuple[str, ...] = ()  # each good's role, where the data has the nests of GTAP-E
 
     @property
     def agents(self) -> tuple[str, ...]:

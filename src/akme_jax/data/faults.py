@@ -8,7 +8,8 @@ import numpy as np
 from . import accounts
 from .accounts import LARGEST, SMALLEST
 from .benchmark import FINAL, Labels
-from .detail import FINAL_AGENTS, INVESTMENT_RULES, PARAMETER_AXES, PRIVATE, Detail
+from .detail import ALL_PARAMETER_AXES, FINAL_AGENTS, INVESTMENT_RULES, PRIVATE, Detail
+from .energy import ROLES
 from .ledger import TRADE_AXES, Ledger, name_cell, partial
 
 
@@ -29,8 +30,10 @@ def _screen_sets(labels: Labels, detail: Detail) -> None:
         raise Unusable(f"its capital factor {detail.capital_factor} is not a position among the factors")
     if detail.investment not in INVESTMENT_RULES:
         raise Unusable(f"its investment rule is '{detail.investment}', not {' or '.join(INVESTMENT_RULES)}")
-    if unknown := [name for name in detail.parameters if name not in PARAMETER_AXES]:
-        raise Unusable(f"the parameter '{unknown[0]}' is not one of {', '.join(PARAMETER_AXES)}")
+    if detail.energy and (len(detail.energy) != len(labels.sectors) or set(detail.energy) - {"", *ROLES}):
+        raise Unusable(f"its `energy` needs for each good either '' or one of {', '.join(ROLES)}")
+    if unknown := [name for name in detail.parameters if name not in ALL_PARAMETER_AXES]:
+        raise Unusable(f"the parameter '{unknown[0]}' is not one of {', '.join(ALL_PARAMETER_AXES)}")
 
 
 def screened(ledger: Ledger, name: str, given: np.ndarray, axes: tuple[str, ...], signed: bool) -> np.ndarray:
@@ -38,7 +41,9 @@ def screened(ledger: Ledger, name: str, given: np.ndarray, axes: tuple[str, ...]
     values, shape = np.asarray(given, dtype=float, order="C" if ledger.detail else None), ledger.shape(axes)
     if values.shape != shape and (axes != TRADE_AXES or values.shape != (*shape[:2], 1, shape[3])):
         raise Unusable(f"{name} has the shape {values.shape}, and the labels give {shape}")
-    wrong = np.isinf(values) & (name != "mobility") if name in PARAMETER_AXES else ~(np.abs(values) < LARGEST)
+    wrong = (
+        np.isinf(values) & (name != "mobility") if name in ALL_PARAMETER_AXES else ~(np.abs(values) < LARGEST)
+    )
     if (wrong := wrong | (values < 0) & (not signed)).any():
         at = int(wrong.argmax())
         cell = name_cell(ledger, axes, wrong.shape, at)
@@ -61,7 +66,7 @@ def screen(ledger: Ledger) -> Ledger:
     if detail is None:
         return ledger._replace(values=values)
     parameters = {
-        name: screened(ledger, name, table, PARAMETER_AXES[name], name.endswith("cde_substitution"))
+        name: screened(ledger, name, table, ALL_PARAMETER_AXES[name], name.endswith("substitution"))
         for name, table in detail.parameters.items()
     }
     return Ledger.of(ledger.labels, replace(detail, accounts=values, parameters=parameters))

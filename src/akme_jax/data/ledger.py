@@ -1,6 +1,6 @@
 """Every table of a benchmark, declared once, and the labels along its axes.
 
-All are in the data's currency, and aggregate by summing. `identities.py` says how they are tied.
+All but emissions are in the data's currency. They aggregate by summing, and `identities.py` ties them.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from .benchmark import Labels
-from .detail import Detail
+from .detail import ORIGINS, Detail
 
 TRADE = ("producer", "fob", "cif", "market")
 HOME, IMPORTED = ("home", "home_paid"), ("imported", "imported_paid")
@@ -42,6 +42,10 @@ DETAILED = (
     _SHIPPING,
     *(Account((name,), ("region",), name == "saving") for name in ("saving", "depreciation", "capital")),
 )
+EMITTED = (
+    Account(("fuel",), ("good", "agent", "origin", "region")),
+    Account(("output",), ("sector", "region")),
+)
 
 
 def axes_of(accounts: Sequence[Account]) -> dict[str, tuple[str, ...]]:
@@ -68,9 +72,9 @@ class Ledger(NamedTuple):
         return PLAIN if self.detail is None else DETAILED
 
     def along(self, axis: str) -> tuple[str, ...]:
-        own: dict[str, tuple[str, ...]] = {"": ()}
+        own: dict[str, tuple[str, ...]] = {"": (), "origin": ("any",)}
         if self.detail is not None:
-            own |= {"sector": self.detail.activities, "agent": self.detail.agents}
+            own |= {"sector": self.detail.activities, "agent": self.detail.agents, "origin": ORIGINS}
             own |= {"mode": tuple(self.labels.sectors[mode] for mode in self.detail.modes)}
         return own[axis] if axis in own else self.labels.along(axis)
 

@@ -72,15 +72,15 @@ def _only_table(place: Path, members: Sequence[Member]) -> Member:
     raise InputError(f"{place}: is not one data set that can be recognised (found: {found}). {remedy}")
 
 
-def _read_folder(path: Path, parameters: Any) -> Benchmark | Mrio:
+def _read_folder(path: Path, parameters: Any, rows: Any) -> Benchmark | Mrio:
     files = table_files(path)
     if any(table_name(title) in LAYOUTS for title, _ in files):
         return read_tables(str(path), files)
     members = folder_members(path)
     if any(map(is_har, members)):
         return read_gtap(str(path), members, parameters=parameters)
-    native = read_eora(path, members) or read_native(path, members)
-    return native or _read_file(path / _only_table(path, members).name, parameters)
+    native = read_eora(path, members) or read_native(path, members, rows)
+    return native or _read_file(path / _only_table(path, members).name, parameters, rows)
 
 
 def _read_workbook(path: Path) -> Benchmark | Mrio:
@@ -113,7 +113,7 @@ def _read_frame(source: Any, place: str) -> Benchmark:
     )
 
 
-def _read_file(path: Path, parameters: Any) -> Benchmark | Mrio:
+def _read_file(path: Path, parameters: Any, rows: Any) -> Benchmark | Mrio:
     if is_workbook(path):
         return _read_workbook(path)
     if EORA_TABLE.fullmatch(path.name) and (eora := read_eora(path, folder_members(path.parent))):
@@ -132,7 +132,7 @@ def _read_file(path: Path, parameters: Any) -> Benchmark | Mrio:
         return read_gtap(str(path), members, parameters=parameters)
     if any(table_name(member.name.partition(".")[0]) in LAYOUTS for member in members):
         raise InputError(f"{path}: holds the table format in an archive. Unpack it, and name the folder.")
-    if native := read_eora(path, members) or read_native(path, members):
+    if native := read_eora(path, members) or read_native(path, members, rows):
         return native
     table = _only_table(path, members)
     return _read_text(table.read(), table.place)
@@ -145,7 +145,7 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
         name = path.resolve().name
         place = name if path.parent == BUNDLED_FOLDER else str(path)
         try:
-            data = (_read_folder if path.is_dir() else _read_file)(path, parameters)
+            data = (_read_folder if path.is_dir() else _read_file)(path, parameters, rows)
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
     elif isinstance(source, Benchmark):
@@ -158,7 +158,7 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
         data = read_tables(place, source.items())
     elif is_system(source):
         name, place = str(source.name), f"the pymrio system '{source.name}'"
-        data = from_system(source, place)
+        data = from_system(source, place, rows)
     else:
         raise InputError(
             f"Cannot load a {type(source).__name__}. Give a bundled name, a path, a frame of flows, "
@@ -202,7 +202,7 @@ def load(
     flows, as a path, a frame or an xarray array; a dict of those by table name; or a pymrio system.
     Rounding noise is absorbed. A larger imbalance is an
     `InputError` unless `balance` is set. `tariffs` is a path or a frame of rates for an MRIO table,
-    and `rows` gives the role of any of its rows: `{"D1": "factor", "D21X31": "tax", "X": "ignore"}`.
+    and `rows` gives the role of any of its rows: `{"D1": "factor", "CO2": "emissions", "X": "ignore"}`.
     `parameters` is the GTAP parameter file to read: a path, or the name of one among the data's files.
     Every rule or repair applied is in the result's `notes`.
     """

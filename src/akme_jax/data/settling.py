@@ -12,6 +12,7 @@ from .absorbing import absorbed
 from .benchmark import Benchmark, Labels
 from .deriving import plain_elasticities, plain_tables
 from .detail import Detail
+from .emissions import plain_emissions, settle_emissions
 from .faults import Unusable, refuse_faults, screen
 from .identities import disagreement, identities
 from .ledger import Ledger, tally
@@ -77,7 +78,9 @@ def _exact_detail(labels: Labels, detail: Detail) -> tuple[Detail, list[str]]:
 def without_detail(data: Benchmark, cause: object) -> Benchmark:
     """The plain tables serve the papers' economy whatever is wrong with the detail."""
     lacks = f"The detail for the GTAP economy was left out: {str(cause).rstrip('.')}."
-    return replace(data, detail=None, lacks=lacks, notes=(*data.notes, lacks))
+    return replace(
+        data, detail=None, emissions=plain_emissions(data), lacks=lacks, notes=(*data.notes, lacks)
+    )
 
 
 def settle_beside(data: Benchmark) -> Benchmark:
@@ -99,7 +102,9 @@ def settle(data: Benchmark, place: str) -> Benchmark:
     """The benchmark with exact identities, or an error that names the worst imbalance."""
     with needed(place):
         plain, notes = _exact(Ledger(data.labels, data.tables))
-    return settle_beside(replace(data, tables=plain.values, notes=(*data.notes, *notes)))
+        return settle_emissions(
+            settle_beside(replace(data, tables=plain.values, notes=(*data.notes, *notes)))
+        )
 
 
 def with_detail(labels: Labels, detail: Detail, name: str = "", notes: Sequence[str] = ()) -> Benchmark:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .accounts import Flows, Values, costs, ratio, spending
-from .detail import GOVERNMENT, PRIVATE
+from .detail import FINAL_AGENTS, GOVERNMENT, PRIVATE, Detail
+from .energy import CAPITAL, NESTS, OWN_DEMAND, PRIVATE_ENERGY, SECTORS, roles_in
 
 
 def elasticity_weights(tables: Flows) -> dict[str, np.ndarray]:
@@ -28,6 +29,20 @@ def weighted_mean(values: np.ndarray, weights: np.ndarray, among: np.ndarray) ->
     least[np.isinf(least)] = np.nan
     above = np.where(weights > 0, values - least, 0.0)
     return least[..., 0] + ratio((weights * above).sum(-1), weights.sum(-1))
+
+
+def nest_weights(detail: Detail) -> dict[str, np.ndarray]:
+    """The value of each nest of energy."""
+    a, weights = detail.accounts, {}
+    for name, nest in NESTS.items() if detail.energy else ():
+        bought = (a.home_paid + a.imported_paid)[np.isin(detail.energy, list(roles_in(name)))].sum(0)
+        capital = a.factors_paid[detail.capital_factor] * (CAPITAL in nest.roles)
+        weights[f"sigma_{name}"] = (
+            bought[:PRIVATE] + capital
+            if SECTORS in nest.buyers
+            else bought[PRIVATE + FINAL_AGENTS.index(nest.buyers[0])]
+        )
+    return weights and weights | dict.fromkeys(OWN_DEMAND, weights[f"sigma_{PRIVATE_ENERGY}"])
 
 
 def parameter_weights(a: Values) -> dict[str, np.ndarray]:

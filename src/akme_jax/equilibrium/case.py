@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.energy import NESTS
 from ..inputs import review
 from ..inputs.entries import WHOLE, Entries, split
 from ..inputs.labels import ModelLabels
@@ -92,6 +93,12 @@ class Case:
 
     def doubts(self, axes: Sequence[Axis] = ()) -> list[str]:
         read = [note.removeprefix("Warning: ") for note in self.remarks if note.startswith("Warning: ")]
+        if any(self.model.about.energy) and self.structure.nests and not set(self.labels.nests) & set(NESTS):
+            read.append(
+                "the declared `nests` replace the data's nests of energy, which are not in use. To keep "
+                "those, "
+                "list them too; `akme init` writes them out."
+            )
         return read + review.doubts(self.benchmark, self.labels, self.shocks, axes)
 
     def outcome(self, names: Iterable[str] = ()) -> tuple[dict[str, np.ndarray], Diagnostics]:

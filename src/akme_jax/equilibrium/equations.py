@@ -62,7 +62,9 @@ class Equations(AbstractSystem):
         before = benchmark_policy(problem.tables, problem.structure)
         change = policy_change(before, problem.policy)
         return cls(
-            Setting(*problem[:3], before, change, problem.blocks, problem.firms, problem.closed),
+            Setting(
+                *problem[:3], before, change, problem.blocks, problem.firms, problem.closed, problem.emitters
+            ),
             problem.goals,
         )
 

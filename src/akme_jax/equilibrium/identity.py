@@ -28,7 +28,8 @@ def identified(problem: Problem) -> Problem:
         )
         if given.structure.economy == "gtap":
             return to_technology, None
-        return to_technology, (household.shares, household.sigma, state.basket.to_final[:, 0], state.income)
+        offered = household.tree.offer(state.basket.to_final[:, 0]).price
+        return to_technology, (household.tree.top_shares, household.sigma, offered, state.income)
 
     def outputs(given: Any) -> Any:
         return problem.blocks.technology.cost(*given[0]), given[1] and problem.blocks.household.demand(

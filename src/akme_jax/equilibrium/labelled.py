@@ -14,7 +14,7 @@ from ..inputs.plan import Axis
 from ..inputs.selector import place
 from ..inputs.shocks import Shock
 from ..inputs.structure import Structure
-from ..inputs.summary import summarise, unused
+from ..inputs.summary import summarise, trees, unused
 from ..results.catalogue import describe
 from ..results.declaring import MONEY
 from ..solver.status import Status
@@ -106,6 +106,8 @@ def provenance(
         attrs |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
         attrs |= {"long_names": json.dumps(dict(about.long_names))} if about.long_names else {}
         described = summarise(model.structure, model.parameters, model.labels)
+        if model.structure.nests:
+            attrs["nests"] = json.dumps(trees(model.structure, model.parameters, model.labels))
         idle = unused(model.structure, model.parameters, "nu" in moving)
         attrs["unused"] = " ".join(name for name in idle if name not in moving)
         for name, block in model.blocks._asdict().items():

@@ -12,6 +12,7 @@ from ..data.benchmark import Benchmark
 from ..errors import InputError
 from ..inputs.accounts import Ledger
 from ..inputs.arrays import frozen
+from ..inputs.emitting import Emitters, by_agent
 from ..inputs.labels import ModelLabels
 from ..inputs.policy import benchmark_policy
 from ..inputs.problem import Problem
@@ -21,6 +22,7 @@ from ..inputs.shocks import Shock
 from ..inputs.structure import Structure
 from ..inputs.summary import summarise
 from ..inputs.targets import Target
+from ..results.footprints import counted_at_the_border
 
 
 class Blocks(NamedTuple):
@@ -43,6 +45,7 @@ class About(NamedTuple):
     year: int | None
     long_names: tuple[tuple[str, str], ...]
     investment: str | None  # the data's own rule
+    energy: tuple[str, ...] = ()  # each good's role in the data's nests
 
 
 class Model(eqx.Module):
@@ -57,6 +60,7 @@ class Model(eqx.Module):
     parameters: Parameters
     blocks: Blocks
     elasticities: dict[str, Any]  # as the data gives them, under its names
+    emitters: Emitters | None
     structure: Structure = eqx.field(static=True)
     labels: ModelLabels = eqx.field(static=True)
     about: About = eqx.field(static=True)
@@ -68,15 +72,21 @@ class Model(eqx.Module):
             detail = data.detail if resolved.structure.economy == "gtap" else None
             self.elasticities = detail.parameters if detail else data.elasticities
             names, rule = tuple(data.long_names.items()), detail.investment if detail else None
-            self.about = About(data.name, data.notes, data.unit, data.year, names, rule)
+            self.about = About(
+                data.name, data.notes, data.unit, data.year, names, rule, detail.energy if detail else ()
+            )
         elif isinstance(data, Model):
             self.blocks, self.about = _with_blocks(data.blocks, settings), data.about
             self.elasticities = data.elasticities
-            resolved = revise(Resolved(data.structure, data.tables, data.parameters, data.labels), settings)
+            resolved = revise(
+                Resolved(data.structure, data.tables, data.parameters, data.labels, data.emitters), settings
+            )
         else:
             raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')
         self.structure, self.labels = resolved.structure, resolved.labels
         self.tables, self.parameters = jax.tree.map(frozen, resolved[1:3])
+        self.emitters = jax.tree.map(frozen, _with_border(resolved, data))
+        _refuse_own_nests(self.structure, self.blocks)
         if self.structure.economy == "gtap" and not isinstance(self.blocks.household, CESHousehold):
             raise InputError("household: the GTAP economy has its own. Use the papers' economy with yours.")
 
@@ -97,6 +107,27 @@ class Model(eqx.Module):
         return "\n  ".join([f"Model of {self.data_name!r}", *(f"{key}: {text}" for key, text in lines)])
 
 
+def _with_border(model: Resolved, source: "Benchmark | Model") -> Emitters | None:
+    """The emissions, with what a border carbon price counts in a unit of each industry's output."""
+    structure, emitters = model.structure, model.emitters
+    if emitters is None or (
+        isinstance(source, Model) and source.structure.border_scope == structure.border_scope
+    ):
+        return emitters
+    tonnes = by_agent(emitters.fuel, emitters.output)
+    return emitters._replace(
+        per_unit=counted_at_the_border(model.tables, structure.modes, tonnes, structure.border_scope)
+    )
+
+
+def _refuse_own_nests(structure: Structure, blocks: Blocks) -> None:
+    if structure.nests and blocks.has_own_code:
+        raise InputError(
+            "nests: cannot be combined with a `technology` or `household` of your own, which has the usual "
+            "inputs. Give nests = [], or leave the block out."
+        )
+
+
 def _with_blocks(blocks: Blocks, settings: dict[str, Any]) -> Blocks:
     """Move the blocks out of `settings`. Their numbers become arrays, so a new value never recompiles."""
     for name, kind in (("technology", AbstractTechnology), ("household", AbstractHousehold)):
@@ -114,7 +145,9 @@ def at_benchmark(model: Model) -> Problem:
     if not isinstance(model, Model):
         raise InputError("The first argument is a model: akme.Model(data, ...), or a config's `study.model`.")
     policy = benchmark_policy(model.tables, model.structure)
-    return Problem(model.structure, model.tables, model.parameters, policy, model.blocks)
+    return Problem(
+        model.structure, model.tables, model.parameters, policy, model.blocks, emitters=model.emitters
+    )
 
 
 def _register(kind: type) -> None:

@@ -37,15 +37,11 @@ def _responses(problem: Problem) -> tuple[Any, Any]:
 
     slopes = Slopes(usual, root, linearise_benchmark(usual, prepare), reader)
 
-    def targeted(values: dict[str, Any]) -> Any:
-        picked = [values[swap.result].ravel()[picks] for swap, picks in zip(swaps, goals.picks, strict=True)]
-        return namespace(*picked).concatenate(picked)
-
     def response(moves: Any) -> tuple[Any, Any]:
         moved = instruments.moved(usual.setting._replace(structure=problem.structure), goals, moves)
         direction = slopes.still._replace(position=slopes.still.position._replace(change=moved.change))
         values, _, changes = slopes.push(direction, slopes.root_along(direction))
-        return targeted(values), targeted(changes)
+        return goals.held(problem.structure, values), goals.held(problem.structure, changes)
 
     if traced(usual):
         starts, columns = lax.map(response, np.eye(count))

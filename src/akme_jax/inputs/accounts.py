@@ -53,6 +53,18 @@ def purchases(tables: Ledger) -> Any:
     return tables.use if isinstance(tables, Tables) else tables.home_paid + tables.imported_paid
 
 
+def by_origin(tables: Ledger, paid: bool = False) -> Any:
+    """Purchases by (origin, good, agent, region), before tax or as `paid`.
+
+    The plain tables have one origin.
+    """
+    if isinstance(tables, Tables):
+        return tables.use[None]
+    return namespace(*tables).stack(
+        [tables.home_paid, tables.imported_paid] if paid else [tables.home, tables.imported]
+    )
+
+
 def intermediates(tables: Ledger) -> Any:
     return purchases(tables)[:, : tables.factors.shape[1]]
 

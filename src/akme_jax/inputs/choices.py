@@ -13,9 +13,10 @@ from .accounts import Ledger
 from .arrays import is_traced
 from .blocs import find_blocs
 from .labels import Groups, ModelLabels
+from .nesting import of_the_data
 from .quantities import ECONOMIES
 from .selector import locate
-from .structure import DEFICIT_RULES, INVESTMENT_RULES, SOURCINGS, SPECIFICATIONS, Structure
+from .structure import BORDER_SCOPES, DEFICIT_RULES, INVESTMENT_RULES, SOURCINGS, SPECIFICATIONS, Structure
 
 # Each key's default and meaning.
 CHOICES = {
@@ -26,6 +27,11 @@ CHOICES = {
     "numeraire": ("the world's factors", 'Or a wholesale price: `{ good = "i01", region = "r03" }`'),
     "deficits": ("`fixed`", "In units of the numeraire; or `share`, of each region's income"),
     "investment": ("the data's", "`rate-of-return`, `fixed-shares` or `fixed-balance`, in the GTAP economy"),
+    "nests": ("the data's", "Further CES nests: a list of `{ name, of, sigma, agent, under }`"),
+    "border_scope": (
+        "`direct`",
+        "What a border carbon price counts; or `embodied`, with suppliers' emissions",
+    ),
     "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
 }
 MAX_LINKS = 30_000_000
@@ -74,10 +80,13 @@ def starting_point(
         joint=made.shape != (goods, goods) or bool((made & ~np.eye(goods, dtype=bool)).any()),
         modes=detail.modes,
         capital=detail.capital_factor,
+        nests=(energy := of_the_data(detail)).nests,
     )
     labels = ModelLabels.of(data.labels._replace(sectors=detail.activities), data.sectors, FINAL_AGENTS)
     labels.modes = tuple(data.sectors[mode] for mode in detail.modes)
-    missing = dict.fromkeys(("sigma_d", "mobility"), np.array(np.nan))
+    labels.nests = energy.names
+    missing = {"sigma_nest": np.stack(energy.sigmas)} if energy.nests else {}
+    missing |= dict.fromkeys(("sigma_d", "mobility"), np.array(np.nan))
     supplied = {
         "make_differentiation" if name == "esbq" else name: x for name, x in detail.parameters.items()
     }
@@ -106,6 +115,7 @@ def restructure(
         firm_cap=bool(firm_cap),
         numeraire=_numeraire(settings["numeraire"], labels) if "numeraire" in settings else old.numeraire,
         deficits=choose(settings.get("deficits", old.deficits), DEFICIT_RULES, "deficits"),
+        border_scope=choose(settings.get("border_scope", old.border_scope), BORDER_SCOPES, "border_scope"),
         investment=None if old.investment is None else choose(investment, INVESTMENT_RULES, "investment"),
     )
     if new.economy == "gtap" and new.deficits != "fixed":

@@ -18,6 +18,7 @@ class ModelLabels(Labels):
     sets: Groups
     targets: tuple[str, ...] = ()
     modes: tuple[str, ...] = ()  # of transport
+    nests: tuple[str, ...] = ()
     gtap_files: Origin = Origin()
 
     @classmethod
@@ -27,7 +28,7 @@ class ModelLabels(Labels):
         labels = cls(*plain)
         labels.goods, labels.finals, labels.sets = goods or plain.sectors, finals, sets
         labels.gtap_files = getattr(plain, "gtap_files", Origin())
-        labels.modes = getattr(plain, "modes", ())
+        labels.modes, labels.nests = getattr(plain, "modes", ()), getattr(plain, "nests", ())
         return labels
 
     def with_targets(self, targets: tuple[str, ...]) -> "ModelLabels":
@@ -41,6 +42,7 @@ class ModelLabels(Labels):
 
     def along(self, axis: str) -> tuple[str, ...]:
         own = {"good": self.goods, "origin": ORIGINS, "target": self.targets, "transport": self.modes}
+        own["nest"] = self.nests
         return own[axis] if axis in own else super().along(axis)
 
     def groups(self, axis: str) -> Mapping[str, tuple[str, ...]]:

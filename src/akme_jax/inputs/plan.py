@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, suggest
-from .arrays import as_numbers, namespace
+from .arrays import as_numbers
 from .closing import OPEN, closings, with_closed
 from .edits import Edit
 from .labels import ModelLabels
@@ -22,7 +22,7 @@ from .validity import refuse_bad_model, refuse_bad_policy
 
 MAX_POINTS = 100_000_000
 _RESERVED = (
-    *(key for key in KEYS if key not in ("origin", "transport")),
+    *(key for key in KEYS if key not in ("origin", "transport", "nest")),
     "point",
     "parameter",
     "converged",
@@ -130,7 +130,7 @@ def make_plan(
     edits = [
         as_edit(each, structure, labels)
         if isinstance(each, Shock)
-        else _as_edit(each.value, slice(*next(ends)), structure.size("target"))
+        else _as_edit(each.value, slice(*next(ends)), benchmark.goals.value)
         for each in shocks
     ]
     for index, shock in enumerate(shocks):
@@ -182,12 +182,11 @@ def make_plan(
     return Plan(problem, tuple(open_edits), tuple(open_slots))
 
 
-def _as_edit(value: Any, own: slice, count: int) -> Edit:
-    """A target's value, as an edit to its own entries among those of all targets."""
-    mask = np.zeros(count, dtype=bool)
+def _as_edit(value: Any, own: slice, values: Any) -> Edit:
+    """A target's value, as an edit to its own entries among the `values` of all targets."""
+    mask = np.zeros(len(values), dtype=bool)
     mask[own] = True
-    padding = own.start, count - own.stop
-    return Edit(TARGET, "to", mask, namespace(value).pad(value, padding) if np.ndim(value) else value)
+    return Edit(TARGET, "to", mask, values if np.ndim(value) else value)
 
 
 def _check_field(name: str, problem: Problem, shock_names: list[str]) -> None:

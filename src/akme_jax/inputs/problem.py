@@ -1,15 +1,16 @@
 """A model and its shocks as plain arrays."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .accounts import Ledger
-from .arrays import is_frozen, is_traced
+from .arrays import is_frozen, is_traced, namespace
 from .edits import Edit
-from .quantities import SHOCKS, Parameters, Policy
+from .emitting import FUEL
+from .quantities import CARBON_PRICES, SHOCKS, Parameters, Policy
 from .structure import Structure
 
 _MANY_INPUTS = 5_000  # (good, sector, region) cells, from which matrix products pay
@@ -36,6 +37,21 @@ class Goals(NamedTuple):
     active: Any = None  # where false, the instrument rests and the result is free
     steering: Any = None  # it depends on the parameters, and is dropped when one is set
     followers: tuple[Any, ...] = ()  # as `groups`, for the structure's followers
+    caps: tuple[
+        Any, ...
+    ] = ()  # for each of its markets for permits, by region: benchmark emissions, and the cap
+
+    def held(self, structure: Structure, results: Mapping[str, Any]) -> Any:
+        """The entries of results that the targets hold. A cap on several regions holds their mean."""
+        held = [
+            results[swap.result].ravel()[picks]
+            for swap, picks in zip(structure.swaps, self.picks, strict=True)
+        ]
+        for target, (before, _) in zip(structure.permits, self.caps, strict=True):
+            held[target] = (results[structure.swaps[target].result] * before).sum(
+                keepdims=True
+            ) / before.sum()
+        return namespace(*held).concatenate(held)
 
     def levers(self, structure: Structure) -> list[tuple[int, str, Any]]:
         """Each instrument and follower: the number of its target, its kind, and its groups."""
@@ -54,6 +70,7 @@ class Problem(NamedTuple):
     firms: Any = None  # under limited entry, the log change in firms that entry starts from; by industry
     goals: Any = None
     closed: Any = None  # by link, 1 where it is closed; None if none is
+    emitters: Any = None  # the data's emissions
 
     def get(self, field: str) -> Any:
         if field == TARGET:
@@ -101,6 +118,13 @@ class Problem(NamedTuple):
         )
         transport = self.policy.transport_productivity
         by_transport = transport is not None and not is_frozen(transport) and departs(_TRANSPORT, 1.0, ...)
+        used = moving | structure.instruments
+        priced = [
+            kind
+            for kind in CARBON_PRICES
+            if structure.emits and (kind in used or not is_frozen(self.get(kind)))
+        ]
+        common = common and not structure.nests and not ("carbon_price" in priced and FUEL in structure.emits)
         limited = departs("entry_response", 1.0, firms)
         self = self._replace(firms=np.zeros((len(firms), self.structure.regions)) if limited else None)
         return self.restructured(
@@ -108,12 +132,13 @@ class Problem(NamedTuple):
             entry="limited" if limited else "free",
             common_inputs=common and not departs("sigma_x", sigma_x[0], list(range(structure.sectors))),
             elastic_supply=departs("supply_elasticity", 0.0, list(factors)),
-            by_transport=by_transport or _TRANSPORT in moving | structure.instruments,
+            by_transport=by_transport or _TRANSPORT in used,
+            carbon=tuple(priced),
             immobile=tuple(factor for factor in factors if departs("mobility", np.inf, [factor])),
         )
 
     def without_targets(self) -> "Problem":
-        return self.restructured(swaps=(), followers=())._replace(goals=None)
+        return self.restructured(swaps=(), followers=(), permits=())._replace(goals=None)
 
     def holding(self, firms: Any) -> "Problem":
         """The short run, in which the numbers of entered firms are given."""

@@ -51,7 +51,8 @@ MULTIPLE = Range(
 )
 
 # What the level of a shock is. The first three move in logs, of one plus the rate for the first.
-RATE, FACTOR, AMOUNT, BALANCE = "rate", "factor", "amount", "balance"
+RATE, FACTOR, AMOUNT, BALANCE, PRICE = "rate", "factor", "amount", "balance", "price"
+LINEAR = (BALANCE, PRICE)  # they can be zero or negative
 DATA = "the data's"
 
 
@@ -60,7 +61,7 @@ class Quantity(NamedTuple):
     meaning: str
     range: Range
     default: float | str | None = None  # of a parameter: a number, DATA, or None for unset
-    unit: str = ""  # of a shock: RATE, FACTOR, AMOUNT or BALANCE
+    unit: str = ""  # of a shock: RATE, FACTOR, AMOUNT, BALANCE or PRICE
     # Of a shock: the benchmark values that it falls on. For a rate, those before and after it.
     base: Callable[[Ledger, Flows], Any] | None = None
     economies: tuple[str, ...] = ECONOMIES
@@ -144,6 +145,19 @@ class Parameters(NamedTuple):
     supply_elasticity: Annotated[
         Any,
         Quantity(("factor", "region"), "Response of a factor's supply to its real price", NOT_NEGATIVE, 0.0),
+    ]
+    sigma_nest: Annotated[
+        Any,
+        Quantity(
+            ("nest", "agent", "region"), "Substitution within each of the `nests`: its `sigma`", NOT_NEGATIVE
+        ),
+    ]
+    energy_substitution: Annotated[
+        Any, Quantity(("region",), "`cde_substitution` of the nest `private_energy`", ANY, economies=GTAP)
+    ]
+    energy_expansion: Annotated[
+        Any,
+        Quantity(("region",), "`cde_expansion` of the nest `private_energy`", NOT_NEGATIVE, economies=GTAP),
     ]
 
 
@@ -287,6 +301,13 @@ class Policy(NamedTuple):
     price_level: Annotated[
         Any, _factor((), "The numeraire's own price", lambda tables, _: tables.factors.sum(), economies=GTAP)
     ]
+    carbon_price: Annotated[
+        Any, Quantity(("agent", "region"), "Money for each tonne that the agent emits", ANY, unit=PRICE)
+    ]
+    border_carbon_price: Annotated[
+        Any,
+        Quantity(LINK, "Money for each tonne that went into imports; see `border_scope`", ANY, unit=PRICE),
+    ]
 
 
 def _declared(group: type) -> dict[str, Quantity]:
@@ -295,3 +316,4 @@ def _declared(group: type) -> dict[str, Quantity]:
 
 PARAMETERS, SHOCKS = _declared(Parameters), _declared(Policy)
 QUANTITIES = PARAMETERS | SHOCKS
+CARBON_PRICES = tuple(kind for kind, quantity in SHOCKS.items() if quantity.unit == PRICE)

@@ -12,7 +12,7 @@ from .labels import ModelLabels
 from .plan import Axis
 from .policy import covered
 from .problem import Problem
-from .quantities import AMOUNT, BALANCE, FACTOR, LINK, RATE, SHOCKS
+from .quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE, SHOCKS
 from .shocks import Shock, as_edit, file_of, selection
 
 # For each unit and operation, the sizes from which a percentage is likelier than a fraction.
@@ -21,6 +21,7 @@ _LARGE = {
     FACTOR: {"to": 2.0, "add": 1.0, "scale": 2.0},
     AMOUNT: {"scale": 2.0},
     BALANCE: {"scale": 5.0},
+    PRICE: {},
 }
 _SMALL = 0.3  # a multiplier below this may have been meant as a change
 _NEGLIGIBLE = 1e-6  # a rate
@@ -50,6 +51,7 @@ class Effect(NamedTuple):
 
     def __str__(self) -> str:
         unit, what = SHOCKS[self.kind].unit, "trade" if SHOCKS[self.kind].axes == LINK else "value"
+        what = "emissions" if self.kind == "carbon_price" else what
         what += " and home sales" if self.home_sales else ""
         if not self.entries:
             return f"Shock {self.shock} changed nothing."
@@ -61,7 +63,7 @@ class Effect(NamedTuple):
         def shown(level: float) -> str:
             return f"{100 * level:.4g}%" if unit == RATE else f"{level:,.6g}"
 
-        level = {RATE: "mean rate", FACTOR: "mean factor"}.get(unit, "total")
+        level = {RATE: "mean rate", FACTOR: "mean factor", PRICE: "mean price"}.get(unit, "total")
         move = "before it is varied" if self.after is None else f"before, {shown(self.after)} after"
         return (
             f"Shock {self.shock} changed {self.entries:,} entr{'y' if self.entries == 1 else 'ies'}, "
@@ -82,7 +84,7 @@ def effects(
     for number, shock in enumerate(shocks, 1):
         edit, before = as_edit(shock, structure, labels), problem.get(shock.kind)
         problem = problem.edited([edit])
-        after, values = problem.get(shock.kind), covered(shock.kind, benchmark.tables, structure)
+        after, values = problem.get(shock.kind), covered(shock.kind, benchmark)
         varied, money = shock.name in moving, SHOCKS[shock.kind].unit in (AMOUNT, BALANCE)
         changed = (edit.mask if varied else after != before) & ((values > 0) | money)
         weights, whole = values[changed], values.sum()
@@ -145,6 +147,8 @@ def file_notes(benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock])
 def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]:
     unit, sizes = SHOCKS[kind].unit, np.ravel(sizes) / (100 if percent else 1)
     sizes = sizes[(sizes != 0) & np.isfinite(sizes)]
+    if unit == PRICE and (sizes < 0).any():
+        return [f"a price of {sizes.min():g} is a subsidy to emitting. If a charge is meant, drop the sign."]
     if operation not in _LARGE[unit] or not sizes.size:
         return []
     typical, largest, limit = np.median(abs(sizes)), sizes[abs(sizes).argmax()], _LARGE[unit][operation]
@@ -182,7 +186,7 @@ def _of_own_links(shock: Shock, varied: bool, benchmark: Problem, labels: ModelL
         left &= apply(shock.operation, rates, shock.value / (100 if shock.percent else 1)) != rates
     if not left.any():
         return []
-    values = np.einsum("irar->iar", covered(shock.kind, benchmark.tables, benchmark.structure))[left]
+    values = np.einsum("irar->iar", covered(shock.kind, benchmark))[left]
     regions = [labels.regions[index] for index in np.flatnonzero(left.any(axis=(0, 1)))]
     return [
         f"it leaves alone {left.sum():,} taxed links from a region to itself, in {_some(regions)}: trade of "

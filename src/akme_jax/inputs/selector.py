@@ -14,11 +14,11 @@ from .labels import ModelLabels
 from .quantities import LINK, SHOCKS
 from .structure import Structure
 
-KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent", "origin", "transport")
+KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent", "origin", "transport", "nest")
 # What a key stands for in a quantity that has no axis of that name.
 _ALIASES = {
     "good": ("sector",),
-    "sector": ("good",),
+    "sector": ("good", "agent"),
     "region": ("destination",),
     "source": ("region",),
     "destination": ("region",),
@@ -158,6 +158,14 @@ def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.
         along = np.zeros(structure.size(axis), dtype=bool)
         along[indices] = True
         mask = mask & along.reshape([-1 if name == axis else 1 for name in axes])
+    if "nest" in axes and structure.nests:
+        mask = (
+            mask & np.array([np.isin(range(shape[1]), nest.agents) for nest in structure.nests])[:, :, None]
+        )
+        if not mask.any():
+            raise InputError(
+                f"{select}: selects nothing, because no such agent has the nest. Name one that does."
+            )
     if axes[-len(LINK) :] == LINK and select.name in SHOCKS and not select.intra_regional:
         mask = mask & ~np.eye(structure.regions, dtype=bool)[None, :, None, :]
         if not mask.any():

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.benchmark import Benchmark
+from ..data.energy import OWN_DEMAND
 from ..data.formats.gtap.choosing import origin
 from ..data.formats.gtap.selecting import subsets
-from ..errors import InputError, suggest
+from ..errors import InputError, suggest, within
 from .accounts import Ledger
 from .arrays import as_numbers, is_traced, namespace
 from .choices import CHOICES, choose, restructure, starting_point
+from .emitting import Emitters, emitters_of
 from .labels import ModelLabels
-from .quantities import DATA, PARAMETERS, QUANTITIES, Parameters
+from .nesting import declared
+from .quantities import CARBON_PRICES, DATA, PARAMETERS, QUANTITIES, Parameters
 from .selector import field_mask, split_rule
 from .structure import Structure
 from .validity import refuse_bad_model, variety_elasticity
@@ -31,6 +34,7 @@ class Resolved(NamedTuple):
     tables: Ledger
     parameters: Parameters
     labels: ModelLabels
+    emitters: Emitters | None = None
 
 
 def absence(field: str, structure: Structure) -> str:
@@ -41,6 +45,14 @@ def absence(field: str, structure: Structure) -> str:
             field == "foreign_savings"
         )
         return f'{field}: exists only with economy = "{economy}", and this is "{structure.economy}".{instead}'
+    if field in CARBON_PRICES and not structure.emits:
+        return (
+            f"{field}: the data has no emissions. Add the table `emissions`, put co2.har beside GTAP's "
+            "flows, or "
+            'give a row of an MRIO table the role "emissions".'
+        )
+    if field == "sigma_nest" and not structure.nests:
+        return f"{field}: the model has no `nests`. Declare one, or leave {field} out."
     if field == "investment_shift" and structure.investment == "fixed-balance":
         return f'{field}: under investment = "fixed-balance" the trade balance decides. Choose another rule.'
     if field == "transport_productivity" and not structure.modes:
@@ -59,8 +71,11 @@ def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
         for name, quantity in PARAMETERS.items()
         if structure.economy in quantity.economies
     }
+    emitters, sources = emitters_of(data, structure.economy)
+    parameters = Parameters(**dict.fromkeys(PARAMETERS) | start)
     return revise(
-        Resolved(structure, tables, Parameters(**dict.fromkeys(PARAMETERS) | start), labels), settings
+        Resolved(dataclasses.replace(structure, emits=sources), tables, parameters, labels, emitters),
+        settings,
     )
 
 
@@ -71,6 +86,15 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
             raise InputError(f"Unknown model key '{key}'. {suggest(key, [*CHOICES, *PARAMETERS])}")
     structure, labels = restructure(model.structure, model.tables, model.labels, settings)
     values = model.parameters._asdict()
+    if "nests" in settings:
+        structure, labels, values["sigma_nest"] = _with_nests(
+            settings["nests"], structure, labels, values["sigma_nest"]
+        )
+    for own, usual in OWN_DEMAND.items():
+        if values[own] is None and isinstance(settings.get(own), Mapping | list):
+            raise InputError(
+                f"{own}: the data gives none, so give one number. Or set {usual} by good instead."
+            )
     for name in sorted(values, key=lambda name: name == "gamma"):  # which may follow sigma_t
         given = settings.get(name)
         if name == "gamma" and isinstance(given, str):
@@ -94,7 +118,36 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
         employers=() if values["mobility"] is None else structure.employers or _employers(model.tables),
     )
     refuse_bad_model(structure, model.tables, Parameters(**values), labels)
-    return Resolved(structure, model.tables, Parameters(**values), labels)
+    return Resolved(structure, model.tables, Parameters(**values), labels, model.emitters)
+
+
+def _with_nests(
+    given: Any, old: Structure, labels: ModelLabels, before: Any
+) -> tuple[Structure, ModelLabels, Any]:
+    """They replace the present ones.
+
+    One that keeps its name keeps its elasticities, unless it gives others.
+    """
+    names, nests, sigmas = declared(given, old, labels)
+    structure, known = dataclasses.replace(old, nests=nests), labels.nests
+    labels = ModelLabels.of(labels, labels.goods, labels.finals, labels.sets)
+    labels.nests, rows = names, []
+    for at, (name, sigma) in enumerate(zip(names, sigmas, strict=True)):
+        has = np.isin(range(old.size("agent")), nests[at].agents)[:, None]
+        present = before[known.index(name)] if name in known else np.where(has, np.nan, 1.0)
+        with within(f"nests: {name}"):
+            if isinstance(sigma, list | tuple) and sigma and all(isinstance(rule, Mapping) for rule in sigma):
+                sigma = [{**rule, "nest": name} for rule in sigma]
+            elif isinstance(sigma, Mapping):
+                sigma = {**sigma, "nest": name}
+            elif sigma is not None and (sigma := as_numbers(sigma, "sigma")).ndim:
+                raise InputError("sigma: give one number, or rules by `agent` and `region`.")
+            rows.append(_parameter("sigma_nest", present, sigma, structure, labels)[at])
+            if not is_traced(rows[-1]) and np.isnan(rows[-1]).any():
+                raise InputError(
+                    "needs a `sigma` for all its agents and regions. Give a number, or a first rule for all."
+                )
+    return structure, labels, namespace(*rows).stack(rows) if rows else None
 
 
 def _employers(tables: Ledger) -> tuple[tuple[int, ...], ...]:

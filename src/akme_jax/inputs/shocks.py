@@ -11,7 +11,7 @@ from ..errors import InputError, suggest
 from .arrays import as_numbers
 from .edits import OPERATIONS, Edit
 from .labels import ModelLabels
-from .quantities import AMOUNT, BALANCE, LINK, PARAMETERS, QUANTITIES, RATE, SHOCKS
+from .quantities import AMOUNT, BALANCE, LINK, PARAMETERS, PRICE, QUANTITIES, RATE, SHOCKS
 from .selector import Select, field_mask
 from .settings import absence, fit
 from .shock_files import ShockFile, read_shock_file
@@ -104,6 +104,8 @@ class Shock:
 def _refuse_unfit(kind: str, operation: str, percent: bool) -> None:
     if operation == "scale_power" and SHOCKS[kind].unit != RATE:
         raise InputError(f"{kind}: is not a rate, so it has no power to scale. Use `scale`.")
+    if operation == "scale" and SHOCKS[kind].unit == PRICE:
+        raise InputError(f"{kind}: is 0 in the benchmark, so it cannot be scaled. Use `to`.")
     if percent:
         refuse_percent(kind, operation)
 
@@ -112,6 +114,8 @@ def refuse_percent(field: str, operation: str) -> None:
     """Refuse `percent` for sizes that are not fractions of anything."""
     if field not in SHOCKS or operation not in (*OPERATIONS, "file"):
         raise InputError(f"{field}: `percent` goes with the size of a shock or a rate. Leave it out here.")
+    if QUANTITIES[field].unit == PRICE:
+        raise InputError(f"{field}: is money for a tonne, and cannot be a percentage. Leave `percent` out.")
     if QUANTITIES[field].unit in (AMOUNT, BALANCE) and operation in ("to", "add"):
         raise InputError(
             f"{field}: `{operation}` is a sum of money, and cannot be a percentage. For a rise of 5%, write "

@@ -6,14 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.detail import FINAL_AGENTS
+from ..data.detail import FINAL_AGENTS, ORIGINS
 from .quantities import QUANTITIES
 
 SPECIFICATIONS = ("armington", "krugman", "melitz")
 SOURCINGS = ("border", "agent", "agent-markets")
 INVESTMENT_RULES = ("rate-of-return", "fixed-shares", "fixed-balance")
 DEFICIT_RULES = ("fixed", "share")
-ORIGINS = ("home", "imported")
+BORDER_SCOPES = ("direct", "embodied")
+INTERMEDIATES, VALUE_ADDED, TOP = ROOTS = ("intermediates", "value_added", "output")  # every sector's nests
+
+
+class Nest(NamedTuple):
+    """A declared nest: its members by position, and the agents that have it."""
+
+    goods: tuple[int, ...]
+    factors: tuple[int, ...]
+    nests: tuple[int, ...]
+    agents: tuple[int, ...]
+    under: str  # its place among a sector's `ROOTS`, unless another nest lists it
+    own_demand: bool = False  # in private CDE demand it takes the parameters of energy
 
 
 class Swap(NamedTuple):
@@ -43,6 +55,10 @@ class Structure:
     swaps: tuple[Swap, ...] = ()
     followers: tuple[tuple[int, str], ...] = ()  # a target, and a further kind that moves with its instrument
     deficits: str = "fixed"
+    nests: tuple[Nest, ...] = ()
+    emits: tuple[str, ...] = ()  # the sources of the data's emissions
+    border_scope: str = "direct"
+    permits: tuple[int, ...] = ()  # the targets that are one cap on several regions
     # The GTAP economy.
     economy: str = "akm"
     investment: str | None = None
@@ -55,6 +71,7 @@ class Structure:
     immobile: tuple[int, ...] = ()  # factors
     elastic_supply: bool = False
     by_transport: bool = False  # the productivity of some mode of transport moves
+    carbon: tuple[str, ...] = ()  # the kinds of carbon price that move
     common_inputs: bool = False  # all sectors pay the same for each good, and have one `sigma_x`
     own_blocks: str = ""  # a hash of what the user's blocks compute, where a result is tied to it
 
@@ -81,6 +98,7 @@ class Structure:
         finals = len(FINAL_AGENTS) if self.economy == "gtap" else 1
         sizes = {"good": len(self.trade), "sector": self.sectors, "factor": self.factors}
         sizes |= {"agent": self.sectors + finals, "origin": len(ORIGINS), "transport": len(self.modes)}
+        sizes["nest"] = len(self.nests)
         return sum(swap.entries for swap in self.swaps) if axis == "target" else sizes.get(axis, self.regions)
 
     def visible(self, axes: tuple[str, ...]) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from .arrays import as_numbers
-from .quantities import BALANCE, PARAMETERS, SHOCKS
+from .quantities import BALANCE, PARAMETERS, PRICE, SHOCKS
 from .selector import Select, as_select, as_selects
 
 # The quantities of the release that brought targets. Programs may have named theirs after later ones.
@@ -25,7 +25,7 @@ class Target:
     instrument's entries move together but for the axes named. With `at_most` or `at_least` the instrument
     stays at its shocked level while the bound is slack, and goes no further than `limit`. A `name` lets
     sweeps and derivatives refer to the value. Several instruments in a list move as one, and the first
-    is reported.
+    is reported. Regions whose `emissions_pct` is capped by one `carbon_price` (`by=[]`) trade permits.
     """
 
     result: Select
@@ -65,6 +65,10 @@ class Target:
             raise InputError(f"instrument: '{kind}' is not a kind of shock. {suggest(kind, SHOCKS)}")
         if followers and any(SHOCKS[each.name].unit == BALANCE for each in instruments):
             raise InputError("instrument: a deficit moves in money, so no other can move with it. Give one.")
+        if len({SHOCKS[each.name].unit == PRICE for each in instruments}) > 1:
+            raise InputError(
+                "instrument: a carbon price moves in money, so only another can move with it. Give those."
+            )
         if limit is not None and to is not None:
             raise InputError(
                 f"{result}: `limit` goes with `at_most` or `at_least`. Use one of those, or drop it."

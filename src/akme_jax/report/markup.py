@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -46,6 +46,14 @@ details details{margin-left:1rem}
 .card{display:inline-block;vertical-align:top;min-width:min(17rem,100%);max-width:100%;margin-right:1.6rem}
 h2+.card h3{margin-top:.6rem}
 .card h3,.card p{width:0;min-width:100%}
+.tree{overflow-x:auto;font-size:.85rem;break-inside:avoid}
+.tree ul{list-style:none;margin:0 0 0 .9rem;padding:0}
+.tree li{position:relative;border-left:1px solid #8a939d;padding:.3rem 0 0 1.3rem}
+.tree li:last-child{border-color:transparent}
+.tree li::before{content:"";position:absolute;left:-1px;top:0;width:1.3rem;height:1.05rem;
+  border:solid #8a939d;border-width:0 0 1px 1px}
+.tree b{display:inline-block;padding:.05rem .5rem;border:1px solid #0b5c9c;border-radius:.3rem}
+.tree small{color:#56606b;margin-left:.5rem;font-size:inherit}
 @page{margin:16mm 14mm}
 @media print{body{font-size:10pt;margin:0;max-width:none}
 .rows{max-height:none;overflow:visible}
@@ -101,6 +109,19 @@ def bullets(lines: Iterable[str]) -> str:
 def pairs(values: Mapping[str, Any]) -> str:
     items = (f"<dt>{escape(key)}</dt><dd>{escape(str(value))}</dd>" for key, value in values.items())
     return f"<dl>{''.join(items)}</dl>"
+
+
+def tree(title: str, root: Sequence[Any]) -> str:
+    """Each branch is its name, a remark on it, and its members: further branches, or text."""
+
+    def branch(node: Any) -> str:
+        if isinstance(node, str):
+            return escape(node)
+        name, remark, members = node
+        below = "".join(f"<li>{branch(member)}</li>" for member in members)
+        return f"<b>{escape(name)}</b><small>{escape(remark)}</small><ul>{below}</ul>"
+
+    return f'{heading(title)}<div class="tree">{branch(root)}</div>'
 
 
 def card(*parts: str) -> str:

@@ -1,5 +1,6 @@
 """A result as one HTML page that can be sent on."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ from .summary import summaries
 from .wording import changes
 
 _SUMMARY_ROWS, _TABLE_CELLS = 200, 12_000
+_TITLES = {"initial_rate": "Optimal taxes and subsidies", "initial_price": "Optimal carbon prices"}
 _SHORT, _LONG = 12, 40  # rows
 
 
@@ -29,11 +31,14 @@ def as_page(result: xr.Dataset) -> str:
         **found,
         "Warnings": [markup.paragraph(warning, "alert") for warning in warnings],
         "Settings": [markup.pairs(used) if used else markup.paragraph(lost)],
+        "Nests": [markup.tree(*each) for each in json.loads(result.attrs.get("nests", "{}")).items()],
         "Diagnostics": [markup.pairs(_diagnostics(result)), markup.bullets(notes)],
         "All tables": [*_full_tables(named(result)), *labels],
         "Provenance": [markup.pairs(provenance(result))],
     }
-    title = "Optimal taxes and subsidies" if "initial_rate" in result else KINDS[result.attrs["kind"]].title
+    title = next(
+        (text for name, text in _TITLES.items() if name in result), KINDS[result.attrs["kind"]].title
+    )
     lead = f"Computed by akme-jax {result.attrs.get('akme_version', '')}"
     lead += f" on {source(result)}." if "data" in result.attrs else "."
     return markup.document(

@@ -9,7 +9,7 @@ import xarray as xr
 from .naming import in_money
 from .parts import Sections, Table, columns, leading, wide, wide_table
 from .tables import frame, shown, table, title
-from .wording import goals
+from .wording import amount, goals
 
 MACRO, INDUSTRIES, TRADE = "Regions", "Industries", "Trade"
 TARGETS, FIRMS = "Targets", "Firms and varieties"
@@ -71,6 +71,7 @@ def _macro(result: xr.Dataset) -> Iterator[Table]:
         if "tariff_revenue_change" in result:
             aside += " Tariff revenue is in the same unit. Exports and imports are volumes."
         yield Table("Changes by region", columns([("Region", result["region"].values), *cells]), aside)
+    yield from _emissions(result, many)
     if "real_factor_price_pct" in result:
         prices = result["real_factor_price_pct"]
         if "scenario" not in prices.dims:
@@ -80,6 +81,26 @@ def _macro(result: xr.Dataset) -> Iterator[Table]:
             yield wide_table(
                 each.assign_attrs(long_name=f"Real price of {each['factor'].item()}"), minor=many
             )
+
+
+def _emissions(result: xr.Dataset, many: bool) -> Iterator[Table]:
+    if not _has(result, "emissions", "emissions_pct", "carbon_revenue", "leakage_pct"):
+        return
+    leaks = [f"{amount(x)}%" if np.isfinite(x) and x else "none" for x in _cases(result["leakage_pct"])]
+    leakage = "Leakage, the rise in emissions without a carbon price over the fall with one, is"
+    aside = f"{leakage} {', '.join(leaks)}." * (set(leaks) != {"none"})
+    if "scenario" in result.dims:
+        yield wide_table(result["emissions_pct"], minor=many)._replace(aside=aside)
+        return
+    cells = [
+        ("Region", result["region"].values),
+        ("Emissions", result["emissions"]),
+        ("Change (%)", result["emissions_pct"]),
+    ]
+    if result["carbon_revenue"].any():
+        cells.append(("Carbon revenue", result["carbon_revenue"]))
+        aside += f" Revenue is {in_money(result)}."
+    yield Table("Emissions", columns(cells), aside.strip(), minor=many)
 
 
 def instrument_levels(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..results.declaring import PER_TONNE
 from .naming import in_money, long_names
 from .parts import Table, columns, leading, wide
 from .tables import frame, shown, title
@@ -14,7 +15,7 @@ from .wording import entry
 
 _MOST_PERIODS, _MOST_LISTED, _MOST_RATES = 7, 20, 60
 _PATHS = ("welfare_pct", "ev", "gdp_pct", "capital_pct", "baseline_welfare_pct")
-_SETTERS = {"tariff": "destination", "export_tax": "source"}
+_SETTERS = {"tariff": "destination", "border_carbon_price": "destination", "export_tax": "source"}
 _SPREAD = {"Median": "median", "Lowest": "min", "Highest": "max"}
 FATES = ("exits", "tips down", "tips up")
 
@@ -109,9 +110,15 @@ def estimate(result: xr.Dataset) -> Iterator[Table | str]:
     yield Table(f"Observations, largest gap first{more}", columns(cells))
 
 
+def what_was_set(result: xr.Dataset) -> tuple[str, str]:
+    """The variable that holds the answer of `optimise`, and the unit in which it is shown."""
+    return ("price", PER_TONNE) if "price" in result else ("tariff" if "tariff" in result else "rate", "%")
+
+
 def rates(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each rate that `optimise` set, in percent, with who sets it and what it falls on."""
-    word = "tariff" if "tariff" in result else "rate"
+    """A row for each rate that `optimise` set, with who sets it and what it falls on."""
+    word, unit = what_was_set(result)
+    scale = 100 if unit == "%" else 1
     result = result[[word, f"initial_{word}", "at_bound"]].isel(region=0, missing_dims="ignore")
     count = result.sizes["instrument"]
     axes = {
@@ -128,8 +135,8 @@ def rates(result: xr.Dataset) -> pd.DataFrame:
             ", ".join(before.get(axis, "") + x[at] for axis, x in axes.items() if axis != own and x[at])
             for at, own in enumerate(setters)
         ],
-        "before": 100 * result[f"initial_{word}"].values,
-        "after": 100 * result[word].values,
+        "before": scale * result[f"initial_{word}"].values,
+        "after": scale * result[word].values,
         "at_bound": result["at_bound"].values,
     }
     rows = pd.DataFrame(found)
@@ -140,19 +147,20 @@ def rates(result: xr.Dataset) -> pd.DataFrame:
 
 
 def optimise(result: xr.Dataset) -> Iterator[Table | str]:
-    rows, name = rates(result), result["tariff" if "tariff" in result else "rate"].attrs["long_name"]
+    variable, unit = what_was_set(result)
+    rows, name = rates(result), result[variable].attrs["long_name"]
     if many := len(rows) > _MOST_RATES:
         groups = rows.groupby(["setter", "kind"], sort=False)
         cells = [
             *((word, groups.size().index.get_level_values(at)) for at, word in enumerate(("Set by", "Tax"))),
             ("Rates", groups.size().values),
-            ("Median before (%)", groups["before"].median().values),
-            *((f"{word} (%)", groups["after"].agg(how).values) for word, how in _SPREAD.items()),
+            (f"Median before ({unit})", groups["before"].median().values),
+            *((f"{word} ({unit})", groups["after"].agg(how).values) for word, how in _SPREAD.items()),
             ("At a bound", groups["at_bound"].sum().values),
         ]
         yield Table(f"{name}s by region", columns(cells))
         rows = rows.sort_values("after", key=abs, ascending=False, kind="stable")
-    headings = ("Set by", "Tax", "On", "Before (%)", f"{name} (%)", "At a bound")
+    headings = ("Set by", "Tax", "On", f"Before ({unit})", f"{name} ({unit})", "At a bound")
     cells = [
         (word, rows[key].values)
         for word, key in zip(headings, rows, strict=True)

@@ -68,7 +68,7 @@ def about(result: xr.Dataset) -> dict[str, Any]:
         if key != "shown"
     }
     meanings = {str(name): title(array) for name, array in _widened(result).items() if array.attrs}
-    plain |= {key: json.loads(plain[key]) for key in ("long_names", "shocks") if key in plain}
+    plain |= {key: json.loads(plain[key]) for key in ("long_names", "shocks", "nests") if key in plain}
     return plain | {"settings": settings(result), "notes": notes(result), "variables": meanings}
 
 

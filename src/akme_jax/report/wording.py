@@ -8,11 +8,11 @@ from typing import NamedTuple
 import xarray as xr
 
 from ..errors import InputError
-from ..inputs.quantities import AMOUNT, BALANCE, FACTOR, LINK, RATE, SHOCKS
+from ..inputs.quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE, SHOCKS
 from ..inputs.review import Effect
 from ..inputs.selector import Select, as_select
 from ..results.catalogue import ALL
-from ..results.declaring import DOMESTIC, MONEY
+from ..results.declaring import DOMESTIC, MONEY, PER_TONNE
 from .naming import long_names, money
 from .tables import settings
 
@@ -73,9 +73,9 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
     what = " in ".join(given[key] for key in keys if key in given)
     what = what or next((f"all {axis}s" for axis in axes if axis in keys and whole), "")
     parts = [
-        ("on" if SHOCKS[kind].unit == RATE or kind == "iceberg" else "of", what),
+        ("on" if SHOCKS[kind].unit in (RATE, PRICE) or kind == "iceberg" else "of", what),
         ("of origin", given.get("origin")),
-        ("bought by", given.get("agent")),
+        ("for" if kind == "carbon_price" else "bought by", given.get("agent")),
     ]
     if not axes:
         parts = []
@@ -124,9 +124,11 @@ def _move(match: re.Match, unit: str, currency: str) -> str:
         return f"is multiplied by {value:.6g}"
     if how == "scale":
         return f"{'falls' if value < 1 else 'rises'} by {amount(100 * abs(value - 1))}%"
-    scale, after = {RATE: (100, "%" if how == "to" else " percentage points"), FACTOR: (1, "")}.get(
-        unit, (1, currency)
-    )
+    scale, after = {
+        RATE: (100, "%" if how == "to" else " percentage points"),
+        FACTOR: (1, ""),
+        PRICE: (1, " a tonne"),
+    }.get(unit, (1, currency))
     if value == float("inf"):
         return "becomes infinite"
     if how == "to":
@@ -147,11 +149,14 @@ def _effect(effect: Effect, currency: str, own_links: bool) -> str:
     move = f"starts at {before}" if effect.after is None else f"goes from {before} to {after}"
     if unit in (AMOUNT, BALANCE):
         return f"The total {move}{currency}."
+    if effect.kind == "carbon_price":
+        share = f"{effect.share:.1%} of the world's"
+        return f"The mean price {move}, on emissions of {amount(effect.covered)} ({share})."
     # A region's link to itself may hold its home sales, which are not trade.
     abroad = SHOCKS[effect.kind].axes == LINK and not own_links
     base, whole = ("trade", "world trade") if abroad else ("a value", "the world's")
     return (
-        f"The mean {'rate' if unit == RATE else 'factor'} {move}, on {base} of {amount(effect.covered)}"
+        f"The mean {unit} {move}, on {base} of {amount(effect.covered)}"
         f"{currency} ({effect.share:.1%} of {whole})."
     )
 
@@ -262,7 +267,11 @@ def goals(result: xr.Dataset) -> list[Goal]:
             continue
         kinds = {select.name for select in freed}
         kind = kinds.pop() if len(kinds) == 1 else ""
-        units = {RATE: "%", FACTOR: "factor"}.get(SHOCKS[kind].unit, money(result)) if kind else ""
+        units = (
+            {RATE: "%", FACTOR: "factor", PRICE: PER_TONNE}.get(SHOCKS[kind].unit, money(result))
+            if kind
+            else ""
+        )
         instrument = lever(freed[0], names, whole=False) if len(own) == 1 else kind.replace("_", " ")
         found.append(Goal(outcome(entry, names), _bound(own[0]) if len(own) == 1 else "", instrument, units))
     return found

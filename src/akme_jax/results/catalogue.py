@@ -7,7 +7,8 @@ from ..inputs.labels import ModelLabels
 from ..inputs.quantities import LINK
 from ..inputs.selector import Select, chosen
 from ..inputs.structure import Structure
-from .changes import CHANGES, HEADLINE, MACRO
+from .carbon import MACRO
+from .changes import CHANGES, HEADLINE
 from .declaring import DOMESTIC, Variable, describe
 from .further import FURTHER
 from .levels import LEVELS

@@ -25,7 +25,8 @@ Terms = Iterator[tuple[str, Array]]
 
 def channels(structure: Structure) -> tuple[str, ...]:
     saving = ("investment_saving", "preferences") if structure.economy == "gtap" else ("foreign_savings",)
-    rare = ["pure_profit"] * (structure.entry != "free") + ["population"] * (structure.economy == "gtap")
+    rare = ["pure_profit"] * (structure.entry != "free") + ["permit_trade"] * bool(structure.permits)
+    rare += ["population"] * (structure.economy == "gtap")
     return (*_COMMON, *saving, *rare)
 
 
@@ -67,12 +68,15 @@ def _domestic(s: Solved, d: Any, policy: Policy) -> Terms:
             by_region(tax.share * (d.taxes[name].value - tax.value * d.taxes[name].price)),
         )
     yield "terms_of_trade", by_region(state.shipping * d.wholesale_price)
-    yield "technology", by_region(state.activities.cost * policy.productivity)
+    yield "technology", by_region(s.input_cost * policy.productivity)
     yield "endowment", by_region(state.employment.income * policy.endowment)
     if state.employment.response is not None:
         yield "endowment", by_region(state.employment.income * d.employment.response)
     if state.firms.pure_profit is not None:
         yield "pure_profit", by_region(d.firms.pure_profit - state.firms.pure_profit * d.wholesale_price)
+    if state.permit_sales is not None:  # in terms of the world's factor prices, as the permits are priced
+        yield "permit_trade", d.permit_sales - state.permit_sales * d.carbon_unit
+        yield "terms_of_trade", state.permit_sales * d.carbon_unit
     if state.final.saving is None:
         yield "foreign_savings", d.investment.transfers
         return
@@ -91,6 +95,8 @@ def _incomes(s: Solved) -> Terms:
     yield "endowment", by_region(s.state.employment.income) + s.state.investment.transfers
     if s.state.firms.pure_profit is not None:
         yield "pure_profit", by_region(s.state.firms.pure_profit)
+    if s.state.permit_sales is not None:
+        yield "permit_trade", s.state.permit_sales
 
 
 def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:

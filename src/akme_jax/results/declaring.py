@@ -7,6 +7,7 @@ from ..inputs.quantities import BUYER
 from ..inputs.structure import Structure
 
 MONEY, PERCENT, POINTS = "currency of the data", "%", "percentage points"
+TONNES, PER_TONNE = "the data's tonnes", "money for a tonne"
 REGION, FACTOR = ("region",), ("factor", "region")
 DOMESTIC = "domestic_"  # prefix of a trade variable's twin for home sales
 
@@ -24,6 +25,7 @@ ALWAYS = Needs("", lambda structure: True)
 GTAP = Needs('`economy = "gtap"`', lambda structure: structure.economy == "gtap")
 NESTED = Needs("`sigma_d`", lambda structure: structure.nested)
 FRICTIONS = Needs("`mobility`", lambda structure: structure.employers)
+EMISSIONS = Needs("data with emissions", lambda structure: structure.emits)
 TARGETS = Needs("a target", lambda structure: structure.swaps)
 
 
@@ -37,7 +39,7 @@ class Variable(NamedTuple):
     twinned: bool  # the formula takes `home`, and gives a twin for home sales
 
 
-# `changes.py`, `levels.py` and `further.py` fill these.
+# `changes.py`, `levels.py`, `further.py` and `carbon.py` fill these.
 # The columns of MACRO come after those that say how a solve ended.
 HEADLINE: dict[str, Variable] = {}
 CHANGES: dict[str, Variable] = {}

@@ -131,8 +131,7 @@ def make_pct(s: Solved) -> Any:
 @further(ACTIVITY, PERCENT, GTAP)
 def unit_cost_pct(s: Solved) -> Any:
     """Change in the activity's unit cost, before the output tax."""
-    recipe = s.economy.production.recipe(s.state.basket.to_sectors, s.state.employment.wages.paid)
-    return percent(recipe.unit_cost)
+    return percent(s.state.unit_cost)
 
 
 @further(FACTOR, PERCENT, GTAP)

@@ -50,6 +50,8 @@ def _groups(select: Select, by: Sequence[str], problem: Problem, labels: ModelLa
     structure = problem.structure
     if reason := absence(select.name, structure):
         raise InputError(reason)
+    if select.name == "carbon_price" and "all" in by:  # a cap sets one price for all agents
+        by = ["region"]
     entries, mask = split(select, by, structure, labels), field_mask(select, structure, labels)
     named = chosen(select, structure.axes(select.name), labels)
     order = np.ix_(
@@ -63,7 +65,7 @@ def _groups(select: Select, by: Sequence[str], problem: Problem, labels: ModelLa
         entries.kept[order], np.cumsum(entries.kept[order]).reshape(number[order].shape) - 1, -1
     )
     if SHOCKS[select.name].unit != BALANCE and not is_traced(*problem.tables):
-        empty = entries.total(covered(select.name, problem.tables, structure) * mask) == 0
+        empty = entries.total(covered(select.name, problem) * mask) == 0
         if empty.any():
             raise InputError(
                 f"{entries.names(select, labels)[empty.argmax()]} cannot move its target: it falls on "
@@ -100,6 +102,22 @@ def _refuse_shared(
         raise InputError(f"{kind} at {where} is the instrument of two targets. Give each its own.")
 
 
+def _trades_permits(target: Target, count: int, problem: Problem, labels: ModelLabels) -> bool:
+    """Whether it caps the emissions of several regions, by one carbon price."""
+    if (target.result.name, target.instrument.name) != ("emissions_pct", "carbon_price") or count == 1:
+        return False
+    return bool(_groups(target.instrument, target.by, problem, labels).max() == 0)
+
+
+def _caps(members: np.ndarray, values: Any, problem: Problem, labels: ModelLabels) -> tuple[Any, Any]:
+    """By region, the benchmark emissions and the caps of the members of a market for permits."""
+    is_member = np.eye(problem.structure.regions)[members]
+    before = covered("carbon_price", problem).sum(axis=0) * is_member.sum(axis=0)
+    for at in () if is_traced(before) else members[before[members] == 0]:
+        raise InputError(f"{labels.regions[at]} has no emissions, so it has no cap to trade. Leave it out.")
+    return before, before * ((1 + values / 100) @ is_member)
+
+
 def with_goals(
     problem: Problem, labels: ModelLabels, targets: Sequence[Target]
 ) -> tuple[Problem, ModelLabels]:
@@ -110,14 +128,23 @@ def with_goals(
     swaps: list[Swap] = []
     groups: list[np.ndarray] = []
     names: list[str] = []
+    held: list[str] = []  # the same, with a cap on several regions as each of them
+    markets: dict[int, tuple[Any, Any]] = {}
     for target in targets:
         with within(target.place) if target.place else nullcontext():
             own, titles = _results(target.result, structure, labels)
-            count = len(own)
+            count, capped = len(own), titles
+            if np.ndim(target.value) and np.shape(target.value) != (count,):
+                raise InputError(
+                    f"{target.result}: has {count} entries, so give one value or a list of {count}."
+                )
+            value = target.value + np.zeros(count)
+            if _trades_permits(target, count, problem, labels):
+                before, cap = _caps(own, value, problem, labels)
+                markets[len(swaps)], value = (before, cap), 100 * (cap.sum(keepdims=True) / before.sum() - 1)
+                titles, count = [str(target.result)], 1
             moved = _paired(target, target.instrument, count, problem, labels)
-        if np.ndim(target.value) and np.shape(target.value) != (count,):
-            raise InputError(f"{target.result}: has {count} entries, so give one value or a list of {count}.")
-        for title in set(titles) & set(names):
+        for title in set(capped) & set(held):
             raise InputError(f"{title} is held by two targets. Drop one.")
         new = Swap(target.result.name, target.instrument.name, count, target.operation != "to")
         for swap, other in zip(swaps, groups, strict=True):
@@ -128,8 +155,9 @@ def with_goals(
         swaps.append(new)
         picks.append(own)
         groups.append(moved)
-        values.append(target.value + np.zeros(count))
+        values.append(value)
         names += titles
+        held += capped
 
     def each(numbers: Any) -> np.ndarray:
         return np.repeat(np.array(numbers, dtype=float), [swap.entries for swap in swaps])
@@ -142,6 +170,7 @@ def with_goals(
         limit=each([np.nan if target.limit is None else target.limit for target in targets]),
         active=np.ones(len(names), bool),
         followers=tuple(followed),
+        caps=tuple(markets.values()),
     )
-    swapped = problem.restructured(swaps=tuple(swaps), followers=tuple(followers))
+    swapped = problem.restructured(swaps=tuple(swaps), followers=tuple(followers), permits=tuple(markets))
     return swapped._replace(goals=goals), labels.with_targets(tuple(names))

@@ -1,16 +1,18 @@
 """The instruments of targets: how their moves enter policy, and what is reported of them."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from ..blocks.block import Setting
 from ..inputs.arrays import namespace, ratio
-from ..inputs.policy import covered, level_after
+from ..inputs.emitting import Permits
+from ..inputs.policy import Calibrated, covered, level_after, usual_size
 from ..inputs.problem import Goals
-from ..inputs.quantities import AMOUNT, BALANCE, RATE, SHOCKS
+from ..inputs.quantities import AMOUNT, BALANCE, LINEAR, PRICE, RATE, SHOCKS
 from ..inputs.structure import Swap
 
 
@@ -25,8 +27,7 @@ def _spread(setting: Setting, moves: Array, target: int, groups: Array) -> Array
     """One target's moves on the cells of an instrument."""
     swaps = setting.structure.swaps
     start = sum(swap.entries for swap in swaps[:target])
-    # A balance moves in money, so its unknown is a share of the world's factor income.
-    unit = setting.tables.factors.sum() if SHOCKS[swaps[target].kind].unit == BALANCE else 1.0
+    unit = usual_size(swaps[target].kind, setting)
     xp = namespace(moves, groups, unit)
     return xp.where(groups >= 0, unit * xp.take(moves, start + xp.maximum(groups, 0)), 0.0)
 
@@ -42,7 +43,19 @@ def moved(setting: Setting, goals: Goals, moves: Array) -> Setting:
     change = setting.change
     for target, kind, groups in goals.levers(setting.structure):
         change = change._replace(**{kind: getattr(change, kind) + _spread(setting, moves, target, groups)})
-    return setting._replace(change=change)
+    return setting._replace(change=change, permits=permits(setting, goals, moves))
+
+
+def permits(given: Calibrated, goals: Goals, moves: Any) -> Permits | None:
+    """Their price is what the cap adds to any carbon price that a shock sets."""
+    if not goals.caps:
+        return None
+    starts = np.cumsum([0, *(swap.entries for swap in given.structure.swaps)])
+    price = usual_size("carbon_price", given) * moves[starts[list(given.structure.permits)]]
+    before, caps = map(
+        namespace(*(x for pair in goals.caps for x in pair)).stack, zip(*goals.caps, strict=True)
+    )
+    return Permits(price, 1.0 * (before > 0), caps / caps.sum(axis=1, keepdims=True))
 
 
 def _by_group(values: Array, groups: Array, count: int) -> Array:
@@ -59,7 +72,7 @@ def levels(setting: Setting, goals: Goals) -> Array:
         if SHOCKS[swap.kind].unit in (AMOUNT, BALANCE):
             found.append(_by_group(level, groups, swap.entries))
         else:
-            weights = covered(swap.kind, setting.tables, setting.structure)
+            weights = covered(swap.kind, setting)
             found.append(
                 ratio(*(_by_group(each, groups, swap.entries) for each in (weights * level, weights)))
             )
@@ -74,8 +87,8 @@ def room(setting: Setting, goals: Goals) -> Array:
         is_rate = SHOCKS[swap.kind].unit == RATE
         limit = jnp.where(jnp.isfinite(goals.limit[own]), goals.limit[own], shocked[own])
         found.append(
-            (limit - shocked[own]) / setting.tables.factors.sum()
-            if SHOCKS[swap.kind].unit == BALANCE
+            (limit - shocked[own]) / usual_size(swap.kind, setting)
+            if SHOCKS[swap.kind].unit in LINEAR
             else jnp.log(ratio(limit + is_rate, shocked[own] + is_rate, 1.0))
         )
     return jnp.concatenate(found)
@@ -84,11 +97,14 @@ def room(setting: Setting, goals: Goals) -> Array:
 def instruments(
     setting: Setting, goals: Goals, moves: Array, taxed_value: Callable[[str], Array]
 ) -> Instruments:
-    rents = [
-        _by_group(-taxed_value(swap.kind) * jnp.expm1(-move), groups, swap.entries)
-        if SHOCKS[swap.kind].unit == RATE and swap.kind != "margin"
-        else jnp.zeros(swap.entries)
-        for swap, groups, move in _each(setting, goals, moves)
-    ]
+    def rent(kind: str, move: Array) -> Any:
+        if SHOCKS[kind].unit == PRICE:
+            return taxed_value(kind) * move
+        return (
+            -taxed_value(kind) * jnp.expm1(-move) if SHOCKS[kind].unit == RATE and kind != "margin" else 0.0
+        )
+
+    each = _each(setting, goals, moves)
+    rents = [_by_group(rent(swap.kind, move), groups, swap.entries) for swap, groups, move in each]
     initial = levels(moved(setting, goals, -moves), goals)
     return Instruments(moves, initial, levels(setting, goals), jnp.concatenate(rents))

@@ -15,16 +15,18 @@ level = declarer(LEVELS)
 _BY_AGENT, _BY_PRODUCT = ("good", "agent", "region"), ("good", "sector", "region")
 
 
-def _composite_use(s: Solved, spent: Any, agents: slice) -> Any:
+def _composite_use(s: Solved, agents: slice) -> Any:
     """With a nest of home goods and imports, the composite's benchmark price is 1."""
     price = exp(s.state.basket.price) if s.structure.nested else composite_price(s, False)
-    return spent / (price if price.shape[1] == 1 else price[:, agents])
+    return (s.spent_on_composites / price)[:, agents]
 
 
 def _from_origin(s: Solved, home: bool) -> Any:
-    state, origin = s.state, int(not home)
-    paid = s.economy.purchases.by_origin(state.basket, [state.inputs.goods, s.final_demand])  # type: ignore[attr-defined]
-    return paid[origin] / composite_price(s, home)
+    origin = int(not home)
+    if s.structure.economy == "gtap":
+        return s.state.taxes["purchase_tax"].value[origin] / composite_price(s, home)
+    shares: Any = s.state.basket.shares
+    return shares[origin] * s.spent_on_composites.sum(axis=1, keepdims=True) / composite_price(s, home)
 
 
 @level(INDUSTRY)
@@ -54,13 +56,13 @@ def factor_use(s: Solved) -> Any:
 @level(_BY_PRODUCT)
 def intermediate_use(s: Solved) -> Any:
     """Composite good bought by the sector."""
-    return _composite_use(s, s.state.inputs.goods, slice(s.structure.sectors))
+    return _composite_use(s, slice(s.structure.sectors))
 
 
 @level(INDUSTRY)
 def final_use(s: Solved) -> Any:
     """Composite good bought for final demand."""
-    return _composite_use(s, s.final_demand, slice(s.structure.sectors, None)).sum(axis=1)
+    return _composite_use(s, slice(s.structure.sectors, None)).sum(axis=1)
 
 
 @level(BUYER)
@@ -175,7 +177,7 @@ def sector_factor_price(s: Solved) -> Any:
 def make(s: Solved) -> Any:
     """The activity's output of the good."""
     tax = s.state.taxes["output_tax"]
-    return s.by_product(tax.value * exp(-tax.price))
+    return s.by_product(tax.quantity)
 
 
 @level(_BY_PRODUCT, "", GTAP)

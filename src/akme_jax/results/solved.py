@@ -10,14 +10,18 @@ import numpy as np
 from jaxtyping import Array
 
 from ..blocks.block import ByRegion, BySeller, Setting, by_region, spread, take
+from ..blocks.carbon import ON_FUEL, ON_OUTPUT, Intensities, at_the_border, border_rates
 from ..blocks.economy import Economy, State
 from ..blocks.trade.firms import of_goods
 from ..blocks.trade.links import ByLink, Links, LinkState
 from ..blocks.trade.market import MarketState
 from ..blocks.trade.world import desks
+from ..data.benchmark import Emissions
 from ..inputs import accounts
 from ..inputs.arrays import ratio
+from ..inputs.emitting import by_agent
 from ..inputs.problem import Goals
+from ..inputs.quantities import Policy
 from ..inputs.structure import Structure
 from .calibration import Base, Calibration, calibrate_levels
 from .declaring import DOMESTIC, describe
@@ -184,6 +188,33 @@ class Solved:
         return jnp.concatenate([self.state.inputs.goods, self.final_demand], axis=1)
 
     @cached_property
+    def spent_on_composites(self) -> Array:
+        """The same, less any carbon price that comes on top of the composite's own."""
+        pooled = self.structure.economy == "akm" and ON_FUEL in self.state.taxes
+        return self.state.taxes[ON_FUEL].value[0] if pooled else self.purchases
+
+    @cached_property
+    def input_cost(self) -> Array:
+        """By sector, without any carbon price on its output."""
+        cost, tax = self.state.activities.cost, self.state.taxes.get(ON_OUTPUT)
+        return cost if tax is None else cost * (1 - tax.share)
+
+    @cached_property
+    def emissions(self) -> Emissions[Array]:
+        state, per_unit = self.state, Intensities.of(self.setting)
+        if self.structure.economy == "gtap":
+            bought = state.taxes["purchase_tax"].quantity
+        else:
+            bought = (self.spent_on_composites * jnp.exp(-state.basket.price))[None]
+        activity = state.activities.cost * jnp.exp(-state.unit_cost)
+        return Emissions(jnp.moveaxis(per_unit.fuel * bought, 0, 2), per_unit.output * activity)
+
+    @cached_property
+    def policy(self) -> Policy:
+        """The changes in force, in which a border carbon price is part of the tariff."""
+        return at_the_border(self.setting)
+
+    @cached_property
     def flows(self) -> accounts.Flows:
         return accounts.trade_by_buyer(self.tables, self.structure.sourcing)[0]
 
@@ -207,7 +238,7 @@ class Solved:
     @cached_property
     def imports_by_good(self) -> Aggregate:
         after = self.on_links(False, lambda on: (1 - on.links.tariff) * on.state.value)
-        price = self.on_links(False, lambda on: on.price + on.links.wedge) - self.setting.change.tariff
+        price = self.on_links(False, lambda on: on.price + on.links.wedge) - self.policy.tariff
         return Aggregate.of(self.flows.cif, after, price, lambda x: (x * self.abroad).sum(axis=(1, 2)))
 
     @cached_property
@@ -245,11 +276,18 @@ class Solved:
     def targeted(self) -> Array:
         """The entries of results that the targets hold."""
         goals: Goals = self.goals
-        pairs = zip(self.structure.swaps, goals.picks, strict=True)
-        return jnp.concatenate([self.result(swap.result).ravel()[picks] for swap, picks in pairs])
+        return goals.held(self.structure, self.results(tuple(swap.result for swap in self.structure.swaps)))
 
     def taxed_value(self, kind: str) -> Array:
-        """In the shape of a kind of rate, the values that include it."""
+        """By entry, the values that include a kind of rate; or what a kind of price collects per unit."""
+        if kind == "carbon_price":
+            return by_agent(*self.emissions) * jnp.exp(self.state.carbon_unit)[None]  # type: ignore[arg-type]
+        if kind == "border_carbon_price":
+            cif = self.on_links(False, lambda on: (1 - on.links.tariff) * on.state.value)
+            return cif * border_rates(self.setting)
+        if kind == "tariff" and "border_carbon_price" in self.structure.carbon:
+            value = self.on_links(False, lambda on: on.state.value)
+            return value * jnp.exp(self.setting.change.tariff - self.policy.tariff)
         if kind in self.state.taxes:
             tax = self.state.taxes[kind]
             if kind == "output_tax":

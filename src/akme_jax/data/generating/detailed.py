@@ -1,6 +1,6 @@
 """A made-up world with the detail of a GTAP database."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..benchmark import Benchmark, Labels
 from ..detail import GOVERNMENT, INVESTMENT, PRIVATE, Accounts, Detail
 from ..settling import with_detail
 from .drawing import shares, sourcing, wedges
+from .energy import energy_needs, energy_sizes
 
 JOINT_GOODS = 5  # the fewest that leave i02 and i03 an activity each
 Random = np.random.Generator
@@ -34,7 +35,7 @@ def _makers(rng: Random, labels: Labels, joint: bool) -> tuple[tuple[str, ...], 
 
 
 def _technology(
-    rng: Random, makers: np.ndarray, factors: int, wanted: np.ndarray, sparse: bool
+    rng: Random, makers: np.ndarray, factors: int, wanted: np.ndarray, sparse: bool, needs: Any
 ) -> _Technology:
     grid = makers.shape[1:]
     input_share = rng.uniform(0.35, 0.65, (grid[0], 1)) * rng.uniform(0.9, 1.1, grid)
@@ -48,7 +49,7 @@ def _technology(
             intensity[-1, :, -1] = 0
     recipe = rng.lognormal(0, 1, (*makers.shape[:2], 1)) * rng.lognormal(0, 0.3, makers.shape)
     own = rng.uniform(0.15, 0.45, grid) * shares(makers, 0) * (wanted > 0)[:, None]
-    recipe = shares(0.7 * shares(recipe * wanted[:, None], 0) + own, 0)
+    recipe = shares(0.7 * shares(recipe * wanted[:, None] * needs, 0) + own, 0)
     output_tax = rng.uniform(-0.01, 0.05, makers.shape)
     return _Technology(makers, output_tax, recipe * input_share, shares(intensity, 0) * (1 - input_share))
 
@@ -88,16 +89,25 @@ def _parameters(rng: Random, a: Accounts[np.ndarray], modes: list[int]) -> dict[
     }
 
 
-def detailed_world(rng: Random, labels: Labels, name: str, *, sparse: bool, joint: bool) -> Benchmark:
+def detailed_world(
+    rng: Random, labels: Labels, name: str, *, sparse: bool, joint: bool, energy: bool
+) -> Benchmark:
     regions, goods, factors = map(len, labels)
-    grid, modes, capital = (goods, regions), list(_modes(goods)), min(1, factors - 1)
+    grid, modes, capital = (
+        (goods, regions),
+        [goods - 1] if energy else list(_modes(goods)),
+        min(1, factors - 1),
+    )
     size = shares(rng.lognormal(0, 1.2 if regions > 5 else 0.5, regions), 0)
     active, wanted = np.ones(grid, bool), rng.lognormal(0, 0.6, (goods, 1)) * np.ones(regions)
     if sparse and goods > 1 and regions > 1:
         active[:-1, 1:] = rng.uniform(size=(goods - 1, regions - 1)) > 0.08
         active[0, -1], wanted[0, -1] = False, 0
     activities, makers = _makers(rng, labels, joint)
-    technology = _technology(rng, makers, factors, wanted, sparse)
+    needs: Any = 1.0
+    if energy:
+        wanted, needs = wanted * energy_sizes(goods)[:, None], energy_needs(goods, activities)
+    technology = _technology(rng, makers, factors, wanted, sparse, needs)
     baskets = wanted[:, None] * rng.lognormal(0, 0.4, (goods, 3, regions))
     baskets[0, GOVERNMENT] *= goods == 1
     budget = np.concatenate([technology.inputs, shares(baskets, 0)], 1)  # (good, agent, region)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ..naming import long_names
-from ..studies import rates
+from ..studies import rates, what_was_set
 from ..wording import entry, meaning_of
 from .canvas import BLUE, GREY, NORMAL, RED, SMALL, Block, legend, name_panel, panels
 from .marks import MOST_ROWS, height, label_rows, largest, short
@@ -83,11 +83,11 @@ def _fit(result: xr.Dataset) -> Block:
 
 
 def optimise(result: xr.Dataset) -> list[Block]:
-    rows, word = rates(result), "tariff" if "tariff" in result else "rate"
+    rows, (word, unit) = rates(result), what_was_set(result)
     name = result[word].attrs["long_name"]
-    rows["who"] = rows["setter"] + (": " + rows["kind"] if word == "rate" else "")
+    rows["who"] = rows["setter"] + (": " + rows["kind"] if word != "tariff" else "")
     draw = _each_rate if len(rows) <= MOST_ROWS else _spread_of_rates
-    return [draw(rows, name, f"{word.capitalize()} (%)"), welfare(result)]
+    return [draw(rows, name, f"{word.capitalize()} ({unit})"), welfare(result)]
 
 
 def _each_rate(rows: pd.DataFrame, name: str, meaning: str) -> Block:

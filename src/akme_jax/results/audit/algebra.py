@@ -21,6 +21,7 @@ class Books(NamedTuple):
     policy: Policy
     now: Levels
     then: Levels
+    permits: Any = None
 
     def relative(self, name: str) -> np.ndarray:
         return self.now[name] / self.then[name]

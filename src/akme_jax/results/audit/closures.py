@@ -1,14 +1,19 @@
 """The audit of income, final demand and the closure, in each economy."""
 
 from collections.abc import Iterator
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
+from ...data.detail import GOVERNMENT, INVESTMENT, PRIVATE
 from ...inputs import accounts
 from ...inputs.blocs import membership
 from ...inputs.quantities import INDUSTRY
-from .algebra import Books, Check, gap, nest, power_mean, root
+from .algebra import Books, Check, gap, power_mean, root
+from .carbon import factor_price_index
 from .industries import Composites, basic_prices
+from .nesting import Inputs, at_the_top, of_final
 from .trade import Takings
 
 _REGION = ("region",)
@@ -24,13 +29,15 @@ def _numeraire(books: Books, by_bloc: np.ndarray) -> Check:
     return Check("numeraire", "DP 525 section 2.4", (), np.asarray(abs(by_bloc / level - 1).max()))
 
 
-def papers(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
+def papers(books: Books, takings: Takings, bought: Composites, permit_sales: Any) -> Iterator[Check]:
     (structure, tables), policy, now = books.problem[:2], books.policy, books.now
     earnings = (now["factor_price"] * policy.endowment).sum(axis=0)
     taxes = (policy.output_tax / (1 + policy.output_tax) * now["wholesale_price"] * now["output"]).sum(axis=0)
-    price = bought.price if structure.nested else now["composite_price"]
-    spending = (price[:, -1] * now["final_use"]).sum(axis=0)
-    income, member = earnings + taxes + takings.income, membership(structure)
+    price = np.nan_to_num(bought.price[:, -1]) * (
+        1.0 if structure.nested else books.then["composite_price"][:, -1]
+    )
+    spending = (price * now["final_use"]).sum(axis=0)
+    income, member = earnings + taxes + bought.taxes + takings.income + permit_sales, membership(structure)
     wanted = income + policy.foreign_savings
     if structure.deficits == "share":
         earned = tables.use[:, -1].sum(axis=0) - books.before.foreign_savings
@@ -51,23 +58,53 @@ def with_supply(books: Books, bought: Composites, is_ces: bool) -> Books:
         spent = values * prices * np.nan_to_num(bought.quantity[:, -3])  # type: ignore[index]
         living = np.prod(prices ** ((values / values.sum(axis=0) + spent / spent.sum(axis=0)) / 2), axis=0)
     elif is_ces:
-        living = power_mean(values, bought.price[:, -1], 1 - given.sigma_c)
+        top = _final_inputs(books, bought)[0]
+        living = power_mean(top.values, top.prices, 1 - given.sigma_c)
     else:
         living = now["spending"] / (values.sum(axis=0) + now["ev"])
     supplied = books.policy.endowment * (now["factor_price"] / living) ** given.supply_elasticity
     return books._replace(policy=books.policy._replace(endowment=supplied))
 
 
+def _final_inputs(books: Books, bought: Composites) -> tuple[Inputs, list[Check]]:
+    return of_final(
+        books, -1, Inputs(books.problem.tables.use[:, -1], books.relative("final_use"), bought.price[:, -1])
+    )
+
+
+def _by_good(equation: str, source: str, books: Books, agent: int, by_member: np.ndarray) -> Check:
+    """A nest's residual is shown at the goods that it holds."""
+    return Check(equation, source, INDUSTRY, at_the_top(books, agent).T @ by_member)
+
+
 def ces_household(books: Books, bought: Composites) -> Iterator[Check]:
-    tables, sigma = books.problem.tables, books.problem.parameters.sigma_c
-    demand = nest(tables.use[:, -1], books.relative("final_use"), bought.price[:, -1], sigma)
-    yield Check("final_demand", "DP 525 (15), (16)", INDUSTRY, demand.optimality)
+    top, checks = _final_inputs(books, bought)
+    demand = top.under(books.problem.parameters.sigma_c)
+    yield _by_good("final_demand", "DP 525 (15), (16)", books, -1, demand.optimality)
+    yield from checks
 
 
-def _cde(books: Books, region: int, prices: np.ndarray, spending: float) -> tuple[float, np.ndarray]:
+def _cde_parameters(books: Books) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Benchmark spending, substitution and expansion, for each member of the top of private demand."""
+    (structure, tables, given), holds = books.problem[:3], at_the_top(books, PRIVATE)
+    values = accounts.final_demand(tables)[:, 0]
+    is_energy = np.array([False] * len(values) + [each.own_demand for each in structure.nests])[:, None]
+    b, g = (
+        np.where(holds @ values > 0, mean if own is None else np.where(is_energy, own, mean), 0.0)
+        for usual, own in (
+            (given.cde_substitution, given.energy_substitution),
+            (given.cde_expansion, given.energy_expansion),
+        )
+        for mean in [holds @ (values * usual) / (holds @ values)]
+    )
+    return holds @ values, b, g
+
+
+def _cde(
+    books: Books, parameters: Any, region: int, prices: Any, spending: float
+) -> tuple[float, np.ndarray]:
     """Private utility and budget shares, with prices and spending relative to the benchmark."""
-    given, values = books.problem.parameters, accounts.final_demand(books.problem.tables)[:, 0, region]
-    b, g = (each[:, region] * (values > 0) for each in (given.cde_substitution, given.cde_expansion))
+    values, b, g = (each[:, region] for each in parameters)
 
     def logs(utility: float) -> np.ndarray:
         return g * utility + np.log(prices * books.policy.population[region] / spending)
@@ -80,7 +117,7 @@ def _cde(books: Books, region: int, prices: np.ndarray, spending: float) -> tupl
     return utility, terms / terms.sum()
 
 
-def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
+def gtap(books: Books, takings: Takings, bought: Composites, permit_sales: Any) -> Iterator[Check]:
     (structure, tables, given), before, policy, now = books.problem[:3], books.before, books.policy, books.now
     values, prices = accounts.final_demand(tables), bought.price[:, -3:]
     quantities = np.nan_to_num(bought.quantity[:, -3:])  # type: ignore[index]
@@ -88,15 +125,23 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
     private, government, investment = spent.sum(axis=0)
     saving, regions = now["net_saving"], range(structure.regions)
 
-    utility, shares = map(
-        np.array,
-        zip(*(_cde(books, r, prices[:, 0, r], private[r] / then[0, r]) for r in regions), strict=True),
+    tops, nested = zip(
+        *(
+            of_final(books, at, Inputs(values[:, at], quantities[:, at], prices[:, at]))
+            for at in (PRIVATE, GOVERNMENT, INVESTMENT)
+        ),
+        strict=True,
     )
-    yield Check("private_demand", "GTAP: CDE", INDUSTRY, gap(spent[:, 0], shares.T * private))
-    public = nest(values[:, 1], quantities[:, 1], prices[:, 1], given.sigma_g)
-    yield Check("government_demand", "GTAP: ESBG nest", INDUSTRY, public.optimality)
-    capital_goods = nest(values[:, 2], quantities[:, 2], prices[:, 2], np.zeros(1))
-    yield Check("investment_demand", "GTAP: Leontief", INDUSTRY, capital_goods.optimality)
+    yield from chain(*nested)
+    cde = _cde_parameters(books)
+    chosen = [_cde(books, cde, r, tops[PRIVATE].prices[:, r], private[r] / then[0, r]) for r in regions]
+    (utility, shares), expansion = map(np.array, zip(*chosen, strict=True)), cde[2]
+    yield _by_good(
+        "private_demand", "GTAP: CDE", books, PRIVATE, gap(np.prod(tops[PRIVATE], axis=0), shares.T * private)
+    )
+    public, capital_goods = tops[GOVERNMENT].under(given.sigma_g), tops[INVESTMENT].under(np.zeros(1))
+    yield _by_good("government_demand", "GTAP: ESBG nest", books, GOVERNMENT, public.optimality)
+    yield _by_good("investment_demand", "GTAP: Leontief", books, INVESTMENT, capital_goods.optimality)
 
     capital, wages = structure.capital, basic_prices(books)
     growth, price = (
@@ -108,15 +153,15 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
     output_tax = (policy.output_tax / (1 + policy.output_tax) * now["make"] * now["make_price"]).sum(
         axis=(0, 1)
     )
-    income = paid + output_tax + bought.taxes + takings.income - depreciation
+    income = paid + output_tax + bought.taxes + takings.income + permit_sales - depreciation
     yield Check(
         "income_balance", "GTAP: regional income", _REGION, gap(private + government + saving, income)
     )
-    weights = np.stack([(values[:, 0] * given.cde_expansion).sum(axis=0), then[1], tables.saving])
+    weights = np.stack([(cde[0] * expansion).sum(axis=0), then[1], tables.saving])
     weights *= np.stack([policy.private_weight, policy.government_weight, policy.saving])
 
     def split(budget: np.ndarray, region: int) -> np.ndarray:
-        wanted = weights[:, region] / np.array([budget @ given.cde_expansion[:, region], 1, 1])
+        wanted = weights[:, region] / np.array([budget @ expansion[:, region], 1, 1])
         return wanted / wanted.sum()
 
     wanted = np.stack([split(shares[r], r) for r in regions], axis=1)
@@ -130,7 +175,10 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
     net, net_then = investment - depreciation, then[2] - tables.depreciation
     yield Check("world_saving", "GTAP: global bank", (), np.asarray((saving - net).sum() / income.sum()))
     yield Check(
-        "trade_balance", "GTAP: saving less investment", _REGION, (saving - net - takings.balance) / income
+        "trade_balance",
+        "GTAP: saving less investment",
+        _REGION,
+        (saving - net - takings.balance - permit_sales) / income,
     )
     if structure.investment == "rate-of-return":
         earnings, kept = before.endowment[capital], tables.capital - tables.depreciation
@@ -148,7 +196,9 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
         rule = np.nan_to_num((net / price - allotted * (net / price).sum() / allotted.sum()) / then[2])
     else:
         rule = (
-            takings.balance - (tables.saving - net_then) * income.sum() / accounts.income(tables).sum()
+            takings.balance
+            + permit_sales
+            - (tables.saving - net_then) * income.sum() / accounts.income(tables).sum()
         ) / income
     yield Check("investment_rule", "GTAP: global bank", _REGION, rule)
 
@@ -157,22 +207,18 @@ def gtap(books: Books, takings: Takings, bought: Composites) -> Iterator[Check]:
 
     def shortfall(region: int) -> float:
         """In utility, of the income that EV stands for, at benchmark prices."""
-        equivalent, ones = accounts.income(tables)[region] + now["ev"][region], np.ones(len(values))
+        equivalent, ones = accounts.income(tables)[region] + now["ev"][region], 1.0
 
         def overspent(spending: float) -> float:
-            budget = _cde(books, region, ones, np.exp(spending))[1]
+            budget = _cde(books, cde, region, ones, np.exp(spending))[1]
             return then[0, region] * np.exp(spending) - equivalent * split(budget, region)[0]
 
-        level, budget = _cde(books, region, ones, np.exp(root(overspent)))
-        scale = equivalent * split(budget, region)[0] * (budget @ given.cde_expansion[:, region])
+        level, budget = _cde(books, cde, region, ones, np.exp(root(overspent)))
+        scale = equivalent * split(budget, region)[0] * (budget @ expansion[:, region])
         others = np.log(
-            private[region] * (shares[region] @ given.cde_expansion[:, region]) / scale / deflators[:, region]
+            private[region] * (shares[region] @ expansion[:, region]) / scale / deflators[:, region]
         )
         return weights[:, region] @ np.array([utility[region] - level, *others]) / income[region]
 
     yield Check("equivalent_variation", "GTAP: EV", _REGION, np.array([shortfall(r) for r in regions]))
-    index = (
-        sum((each * np.log(wages)).sum() / each.sum() for each in (tables.factors, now["factor_use"] * wages))
-        / 2
-    )
-    yield _numeraire(books, np.exp([index]))
+    yield _numeraire(books, factor_price_index(books, wages))

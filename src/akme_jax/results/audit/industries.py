@@ -8,7 +8,9 @@ import numpy as np
 from ...inputs import accounts
 from ...inputs.quantities import ACTIVITY, EMPLOYMENT, INDUSTRY
 from ..declaring import DOMESTIC
+from . import carbon
 from .algebra import Books, Check, gap, nest, power_mean
+from .nesting import Inputs, climb
 
 _BY_AGENT, _BY_PRODUCT = ("good", "agent", "region"), ("good", "sector", "region")
 
@@ -24,8 +26,12 @@ class Composites(NamedTuple):
 
 def composites(books: Books) -> Composites:
     (structure, _, given), now, then = books.problem[:3], books.now, books.then
+    is_gtap = structure.economy == "gtap"
+    on_top = (
+        0.0 if is_gtap or not structure.carbon else carbon.on_fuel(books, books.problem.tables.use[None])[0]
+    )
     if not structure.nested:
-        return Composites(books.relative("composite_price"), None, np.zeros(structure.regions), [])
+        return Composites(books.relative("composite_price") + on_top, None, np.zeros(structure.regions), [])
     names, prices = ("home_use", "import_use"), (DOMESTIC + "composite_price", "composite_price")
     before, after = (
         np.stack([at[name] * at[price] for name, price in zip(names, prices, strict=True)])
@@ -35,7 +41,8 @@ def composites(books: Books) -> Composites:
         0.0 if each.purchase_tax is None else np.moveaxis(each.purchase_tax, 2, 0)
         for each in (books.policy, books.before)
     )
-    paid = np.stack([books.relative(price) for price in prices]) * (1 + rate) / (1 + then_rate)
+    paid = np.stack([books.relative(price) for price in prices]) * (1 + rate)
+    paid = (paid + (carbon.on_fuel(books, before) if is_gtap else 0.0)) / (1 + then_rate)
     both = nest(
         before * (1 + then_rate),
         np.stack([books.relative(name) for name in names]),
@@ -44,7 +51,7 @@ def composites(books: Books) -> Composites:
     )
     bought = np.concatenate([now["intermediate_use"], now["final_use"][:, None]], axis=1)
     made = np.nan_to_num(both.quantity) * (before * (1 + then_rate)).sum(axis=0)
-    if structure.economy == "gtap":
+    if is_gtap:
         made = np.concatenate(
             [made[:, : structure.sectors], made[:, structure.sectors :].sum(axis=1, keepdims=True)], axis=1
         )
@@ -56,7 +63,7 @@ def composites(books: Books) -> Composites:
     ]
     services = 1.0 if books.policy.input_productivity is None else books.policy.input_productivity
     price, taxes = np.nan_to_num(both.price, nan=1.0), (rate * after).sum(axis=(0, 1, 2))
-    return Composites(price / services, both.quantity * services, taxes, checks)
+    return Composites(price / services + on_top, both.quantity * services, taxes, checks)
 
 
 def owners_prices(books: Books) -> np.ndarray:
@@ -65,7 +72,7 @@ def owners_prices(books: Books) -> np.ndarray:
 
 def basic_prices(books: Books) -> np.ndarray:
     """Factor prices before the income tax."""
-    return owners_prices(books) * books.power("income_tax")
+    return owners_prices(books) * (1.0 if books.policy.income_tax is None else books.power("income_tax"))
 
 
 def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
@@ -81,42 +88,34 @@ def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
         wages = basic_prices(books) * books.power("factor_tax") / policy.factor_productivity
         services = services * policy.factor_productivity
         used = used * policy.input_productivity[:, : structure.sectors]
-    goods = nest(bought, used, prices[:, : structure.sectors], sigma_x)
-    factors = nest(hired, services, wages, sigma_y)
-    values = np.stack([bought.sum(axis=0), hired.sum(axis=0)])
-    top = nest(
-        values, np.stack([goods.quantity, factors.quantity]), np.stack([goods.price, factors.price]), sigma_z
-    )
-    yield Check("intermediate_demand", "DP 525 (1), (2)", _BY_PRODUCT, goods.optimality)
-    yield Check("factor_demand", "DP 525 (3), (4)", EMPLOYMENT, factors.optimality)
+    inputs = Inputs(bought, used, prices[:, : structure.sectors]).joined(Inputs(hired, services, wages))
+    members, optimality, checks = climb(books, slice(structure.sectors), inputs, (sigma_x, sigma_y))
+    top, (level, price, active) = members.under(sigma_z), activities(books)
+    yield Check("intermediate_demand", "DP 525 (1), (2)", _BY_PRODUCT, optimality[: len(bought)])
+    yield Check("factor_demand", "DP 525 (3), (4)", EMPLOYMENT, optimality[len(bought) : len(inputs.values)])
+    yield from checks
     if structure.economy == "gtap":
-        supply_price = now["make_price"] / books.power("output_tax")
-        price = power_mean(tables.make_cost, supply_price, 1 + given.sigma_make)
-        # Activity is revenue over its price, which stays exact when proportions are nearly fixed.
-        revenue = np.nansum(tables.make_cost / tables.make * now["make"] * supply_price, axis=0)
-        level = revenue / tables.make_cost.sum(axis=0) / price
-        offered = level * (supply_price / price) ** given.sigma_make
-        yield Check(
-            "product_mix",
-            "GTAP: ETRQ nest",
-            _BY_PRODUCT,
-            gap(now["make"] / tables.make, offered, now["make"] > 1e-30 * tables.make),
-        )
-        active = now["make"].sum(axis=0) > 1e-30 * tables.make.sum(axis=0)
-    else:
-        level, price = (
-            now["output"] / (values.sum(axis=0) + tables.output_tax),
-            now["wholesale_price"] / books.power("output_tax"),
-        )
-        active = now["output"] > 0
+        offered = level * (now["make_price"] / books.power("output_tax") / price) ** given.sigma_make
+        mix = gap(now["make"] / tables.make, offered, now["make"] > 1e-30 * tables.make)
+        yield Check("product_mix", "GTAP: ETRQ nest", _BY_PRODUCT, mix)
     yield Check("production", "DP 525 (5)", ACTIVITY, gap(level, policy.productivity * top.quantity, active))
     yield Check("input_mix", "DP 525 (6), (7)", ACTIVITY, abs(top.optimality).max(axis=0))
-    yield Check(
-        "zero_profit",
-        "DP 525 (20)",
-        ACTIVITY,
-        gap(price, top.price / policy.productivity, values.sum(axis=0) > 0),
-    )
+    unit_cost = top.price / policy.productivity + carbon.on_output(books)
+    yield Check("zero_profit", "DP 525 (20)", ACTIVITY, gap(price, unit_cost, accounts.costs(tables) > 0))
+
+
+def activities(books: Books) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each sector's relative level, and its price before the output tax; and whether it is active."""
+    (structure, tables, given), now = books.problem[:3], books.now
+    if structure.economy != "gtap":
+        level = now["output"] / (accounts.costs(tables) + tables.output_tax)
+        return level, now["wholesale_price"] / books.power("output_tax"), now["output"] > 0
+    supply_price = now["make_price"] / books.power("output_tax")
+    price = power_mean(tables.make_cost, supply_price, 1 + given.sigma_make)
+    # Activity is revenue over its price, which stays exact when proportions are nearly fixed.
+    revenue = np.nansum(tables.make_cost / tables.make * now["make"] * supply_price, axis=0)
+    active = now["make"].sum(axis=0) > 1e-30 * tables.make.sum(axis=0)
+    return revenue / tables.make_cost.sum(axis=0) / price, price, active
 
 
 def makers(books: Books) -> Iterator[Check]:

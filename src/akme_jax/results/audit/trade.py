@@ -82,7 +82,7 @@ def _freight(books: Books) -> tuple[np.ndarray, np.ndarray]:
 
 
 def trade(books: Books) -> Takings:
-    problem, before, policy, now, then = books
+    problem, before, policy, now, then = books[:5]
     structure, tables, given = problem[:3]
     new, old, checks = _Links(structure, now), _Links(structure, then), []
     flows, home = trade_by_buyer(tables, structure.sourcing)

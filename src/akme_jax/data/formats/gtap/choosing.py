@@ -15,6 +15,7 @@ _USUAL = {"basedata.har": "default.prm", "gsddat.har": "gsdpar.har", "gsdfdat.ha
 _SUFFIXES = (".har", ".prm", ".upd")
 _SHARED_SUFFIXES = (".dat", ".par", ".set")  # which other programs use too
 _SETS = ("REG", "H1")  # the regions, in a file of sets
+_EMISSIONS = ("MDF", "CODF")  # firms' home fuel
 
 Value = TypeVar("Value")
 
@@ -33,6 +34,7 @@ class Database(NamedTuple):
     flows: HarFile
     parameters: HarFile  # the flows, if there is no file of parameters
     sets: HarFile | None
+    emissions: HarFile | None
     schemes: list[Member]  # the .agg files beside the flows
     notes: list[str]  # readers add to them
 
@@ -69,7 +71,7 @@ def is_har(member: Member) -> bool:
 
 
 def _open(members: Sequence[Member]) -> tuple[list[_File], list[tuple[Member, InputError]]]:
-    """The files that hold flows, parameters or sets or have a usual name, and those that cannot be read."""
+    """The files that hold part of a database or have a usual name, and those that cannot be read."""
     files, damaged = [], []
     for member in members:
         try:
@@ -80,7 +82,7 @@ def _open(members: Sequence[Member]) -> tuple[list[_File], list[tuple[Member, In
             continue
         if (
             model_version(har)
-            or any(name in har for name in ("ESBM", *_SETS))
+            or any(name in har for name in ("ESBM", *_SETS, *_EMISSIONS))
             or member.name.lower() in _USUAL.values()
         ):
             files.append(_File(member, content, har))
@@ -200,6 +202,14 @@ def _sets(flows: _File, files: list[_File]) -> HarFile | None:
     return best[0].har if best else None
 
 
+def _emissions(flows: _File, near: list[_File]) -> HarFile | None:
+    """Those among the flows, or else in a file that holds no other flows."""
+    files = [file for file in (flows, *near) if any(name in file.har for name in _EMISSIONS)]
+    own = [file for file in files if file is flows or not model_version(file.har)]
+    best = _prefer(own, lambda file: file is flows, lambda file: file.name == "co2.har")
+    return best[0].har if best else None
+
+
 def _named_parameters(member: Member) -> _File:
     har = HarFile(content := member.read(), member.place)
     if "ESBM" not in har:
@@ -271,4 +281,4 @@ def choose(
         notes.append(f"Not readable as header array files: {_short(place, *(m for m, _ in damaged))}.")
     schemes = [m for m in members if m.folder == folder and m.name.lower().endswith(".agg")]
     listed = _sets(flows, near) if sets is None else _named_sets(flows, sets)
-    return Database(flows.har, (parameters or flows).har, listed, schemes, notes)
+    return Database(flows.har, (parameters or flows).har, listed, _emissions(flows, near), schemes, notes)

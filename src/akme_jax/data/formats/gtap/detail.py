@@ -10,6 +10,7 @@ from ...benchmark import Labels
 from ...detail import Accounts, Detail
 from ...limits import check_cells
 from .choosing import Database
+from .energy import read_roles
 from .har import HarFile
 from .headers import VERSIONS, Names, folded, model_version, read_array, read_flow, read_sets
 from .parameters import read_investment, read_parameters
@@ -106,6 +107,7 @@ def read_detail(database: Database, labels: Labels) -> Detail:
         accounts,
         read_parameters(database, labels, activities, modes),
         read_investment(database.parameters),
+        read_roles(database, goods),
     )
     database.notes.extend([note for note in noticed if note not in database.notes])
     return detail

@@ -109,6 +109,19 @@ def read_parameter(file: HarFile, name: str, rows: Names, regions: Names) -> np.
     return as_typed(values[[index.get(row.casefold(), 0) for row in rows]])
 
 
+def read_vector(file: HarFile, name: str, labels: Names) -> np.ndarray:
+    """One number for each label. Without labels of its own, a header is in their order or has one for all."""
+    values, given = file.numbers(name)
+    if len(given) == 1 and given[0]:
+        return as_typed(read_array(file, name, labels))
+    if values.ndim > 1 or values.size not in (1, len(labels)):
+        raise InputError(
+            f"{file.place}, header {name}: has {values.size} values, and needs one for each of "
+            f"{', '.join(labels[:8])}. Use files from one aggregation."
+        )
+    return as_typed(values.ravel()) * np.ones(len(labels))
+
+
 def as_typed(values: np.ndarray) -> np.ndarray:
     """The shortest decimal of a single-precision number is the one that was typed: 3.8, not 3.79999995."""
     return values.astype(np.float32).astype(str).astype(float)

@@ -6,8 +6,9 @@ from ....errors import InputError
 from ...benchmark import Labels
 from ...detail import INVESTMENT_RULES
 from .choosing import Database
+from .energy import has_energy_nests, read_nest_elasticities, read_private_demand
 from .har import HarFile
-from .headers import Names, as_typed, folded, mismatch, model_version, read_array, read_parameter
+from .headers import Names, folded, mismatch, model_version, read_array, read_parameter, read_vector
 
 BY_ACTIVITY = {"sigma_z": "ESBT", "sigma_x": "ESBC", "sigma_y": "ESBV", "sigma_make": "ETRQ"}
 BY_GOOD = {
@@ -18,20 +19,8 @@ BY_GOOD = {
     "cde_expansion": "INCP",
 }
 BY_REGION = {"sigma_g": "ESBG", "return_flexibility": "RFLX"}
+IN_GTAP_E = {"ESBV": "EFVE", "ESBG": "EGUG"}
 KINDS = {"mobile": "ENDM", "sluggish": "ENDS", "fixed": "ENDF"}  # each with the header of its set
-
-
-def _vector(file: HarFile, name: str, labels: Names) -> np.ndarray:
-    """One number for each label. Without labels of its own, a header is in their order or has one for all."""
-    values, given = file.numbers(name)
-    if len(given) == 1 and given[0]:
-        return as_typed(read_array(file, name, labels))
-    if values.ndim > 1 or values.size not in (1, len(labels)):
-        raise InputError(
-            f"{file.place}, header {name}: has {values.size} values, and needs one for each of "
-            f"{', '.join(labels[:8])}. Use files from one aggregation."
-        )
-    return as_typed(values.ravel()) * np.ones(len(labels))
 
 
 def _kinds(database: Database, factors: Names) -> np.ndarray | None:
@@ -43,7 +32,7 @@ def _kinds(database: Database, factors: Names) -> np.ndarray | None:
             return values != 0
         return read_array(file, "EFLG", factors, tuple(KINDS)) != 0
     if "SLUG" in file:
-        sluggish = _vector(file, "SLUG", factors) != 0
+        sluggish = read_vector(file, "SLUG", factors) != 0
         return np.stack([~sluggish, sluggish, np.zeros_like(sluggish)], 1)
     if database.sets is not None and database.sets.text("ENDM"):
         listed = tuple(label for name in KINDS.values() for label in database.sets.text(name))
@@ -78,20 +67,24 @@ def read_parameters(
     database: Database, labels: Labels, activities: Names, modes: tuple[int, ...]
 ) -> dict[str, np.ndarray]:
     file, (regions, goods, _) = database.parameters, labels
-    found = {}
+    found = read_private_demand(file, labels) | read_nest_elasticities(file, activities, regions)
+    in_place_of = {usual: own for usual, own in IN_GTAP_E.items() if own in file and has_energy_nests(file)}
+    in_place_of |= {} if "ESBC" in file else {"ESBC": "ESBT"}
     for headers, rows in ((BY_ACTIVITY, activities), (BY_GOOD, goods)):
         for name, header in headers.items():
-            header = "ESBT" if header == "ESBC" and header not in file else header
-            if header in file:
+            header = in_place_of.get(header, header)
+            if header in file and name not in found:
                 values = read_parameter(file, header, rows, regions) * np.ones(len(regions))
                 found[name] = 0 - values if header == "ETRQ" else values
-    found |= {name: _vector(file, header, regions) for name, header in BY_REGION.items() if header in file}
+    for name, header in BY_REGION.items():
+        if (header := in_place_of.get(header, header)) in file:
+            found[name] = read_vector(file, header, regions)
     # Version 6 has no header for what its equations fix, and its parameter files may serve either version.
     fixed = model_version(database.flows) == 6 or "SLUG" in file
     if "ESBS" in file or fixed:
         found["sigma_shipping"] = np.ones(len(goods))
     if "ESBS" in file:
-        found["sigma_shipping"][list(modes)] = _vector(file, "ESBS", tuple(goods[k] for k in modes))
+        found["sigma_shipping"][list(modes)] = read_vector(file, "ESBS", tuple(goods[k] for k in modes))
     if fixed:
         found.setdefault("sigma_make", np.zeros((len(activities), len(regions))))
         found.setdefault("esbq", np.zeros((len(goods), len(regions))))

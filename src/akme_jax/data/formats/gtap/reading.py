@@ -20,13 +20,19 @@ from ..decoding import read_bytes
 from .choosing import choose, is_har
 from .descriptions import UNIT, read_long_names, read_year
 from .detail import read_detail
+from .emissions import with_emissions
 from .har import HarFile
 from .headers import VERSIONS, Names, model_version, read_flow, read_parameter, read_sets
 
 __all__ = ["Companions", "is_har", "read_gtap"]
 
 
-_ELASTICITIES = {"sigma_z": ["ESBT"], "sigma_y": ["ESBV"], "sigma_x": ["ESBC", "ESBT"], "sigma_t": ["ESBM"]}
+_ELASTICITIES = {
+    "sigma_z": ["ESBT"],
+    "sigma_y": ["ESBV", "EFVE"],
+    "sigma_x": ["ESBC", "ESBT"],
+    "sigma_t": ["ESBM"],
+}
 
 
 class Companions(NamedTuple):
@@ -65,11 +71,12 @@ def read_gtap(
     long_names = read_long_names(database, [*data.labels, activities])
     data = replace(data, unit=UNIT, year=read_year(database), long_names=long_names)
     try:
-        return replace(data, detail=read_detail(database, data.labels), notes=tuple(database.notes))
+        data = replace(data, detail=read_detail(database, data.labels), notes=tuple(database.notes))
     except InputError as cause:
         # Notes go into reports, which have no use for the folder.
         said = str(cause).removeprefix(f"{database.flows.place.rpartition('/')[0]}/")
         return without_detail(replace(data, notes=tuple(database.notes)), said)
+    return with_emissions(data, database)
 
 
 def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
@@ -130,7 +137,8 @@ def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
     for name, weight in elasticity_weights(tables).items():
         header = next((header for header in _ELASTICITIES[name] if header in parameters), None)
         if header is None:
-            notes.append(f"No header {_ELASTICITIES[name][-1]} was found, so the config must give {name}.")
+            usual = "ESBT" if name == "sigma_x" else _ELASTICITIES[name][0]
+            notes.append(f"No header {usual} was found, so the config must give {name}.")
             continue
         if name == "sigma_t":
             values, member = _elasticity(parameters, header, goods, regions), np.eye(len(goods))[:, :, None]

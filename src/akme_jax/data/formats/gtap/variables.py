@@ -108,6 +108,7 @@ SHOCKS = (
     Row("cgdslack", "investment_shift", "region"),
     Row("pfactwld", "price_level", ""),
     Row("au psaveslack incomeslack", "", "region"),
+    Row("RCTAXB del_ctgshr pemp", "", "region"),  # of GTAP-E, whose carbon policy a config states
     Row("profitslack", "", _INDUSTRY),
     Row("tradslack", "", _MARKET),
     Row("endwslack", "", "factor region"),
@@ -132,6 +133,7 @@ RESULTS = (
     Row("del_tbalry", "trade_balance_share", "region", version=7, unit=1.0),
     Row("DTBALR", "trade_balance_ratio", "region", version=6, unit=100.0),
     Row("del_ttaxr", "tax_revenue_share", "region", unit=100.0),
+    Row("gco2t", "emissions_pct", "region"),
     Row("qsave", "saving_pct", "region"),
     Row("qinv", "investment_pct", "region", version=7),
     Row("qcgds", "investment_pct", "region", version=6),
@@ -188,7 +190,7 @@ SUPPLIES = (
 
 # A closure that leaves one of these out has not freed it: the model is condensed, or of another release.
 OMITTED = {"atall", "avaall", "tf", "tfe", "tfd", "tfm", "tgd", "tgm", "tid", "tim", "aintall", "aintsec"}
-OMITTED |= {"aintreg", "tpd", "tpm", "tpdall", "tpmall", "tpall"}
+OMITTED |= {"aintreg", "tpd", "tpm", "tpdall", "tpmall", "tpall", "RCTAXB", "del_ctgshr", "pemp"}
 
 
 class Variable(NamedTuple):

@@ -9,19 +9,31 @@ from ....errors import InputError, within
 from ...accounts import ratio
 from ...benchmark import Benchmark
 from ...detail import GOVERNMENT, INVESTMENT, INVESTMENT_RULES, PRIVATE, Detail
+from ...energy import NESTS, OWN_DEMAND
 from .detail import PAID
+from .emissions import FINALS, OF_OUTPUT, STEMS
+from .energy import CDE_HEADERS, ROLES_HEADER
 from .har_writing import Axis, integers, reals, strings, write_har
 from .headers import VERSIONS
-from .parameters import BY_ACTIVITY, BY_GOOD, BY_REGION, KINDS
+from .parameters import BY_ACTIVITY, BY_GOOD, BY_REGION, IN_GTAP_E, KINDS
 from .variables import CAPITAL_GOODS
 
 _FIXED_IN_6 = {"sigma_make": 0.0, "esbq": 0.0, "sigma_g": 1.0, "sigma_shipping": 1.0}
 _WORLDWIDE_IN_6 = ("sigma_z", "sigma_y", "sigma_t", "sigma_d", "mobility")
 
 
+def _renamed(detail: Detail) -> dict[str, str]:
+    """The parameters that GTAP-E keeps in other headers, by region in either version."""
+    usual = BY_ACTIVITY | BY_REGION
+    return {
+        name: IN_GTAP_E[header] for name, header in usual.items() if detail.energy and header in IN_GTAP_E
+    }
+
+
 def _fits_version_6(detail: Detail) -> bool:
     """Whether that version's fewer headers lose nothing."""
-    given, accounts = detail.parameters, detail.accounts
+    given = {name: x for name, x in detail.parameters.items() if name not in _renamed(detail)}
+    accounts = detail.accounts
     spread = accounts.factors * ratio(accounts.factors_kept.sum(1), accounts.factors.sum(1))[:, None]
     return bool(
         all((given[name] == value).all() for name, value in _FIXED_IN_6.items() if name in given)
@@ -96,6 +108,44 @@ class _Database:
         yield from map(header, ("SAVE", "VDEP", "VKB"), (a.saving, a.depreciation, a.capital))
         yield reals("DPSM", "DPARSUM", "Sum of the distribution parameters", np.ones(len(a.saving)), regions)
 
+    def emissions(self) -> Iterator[bytes]:
+        if self.data.emissions is None:
+            return
+        (fuel, output), regions = self.data.emissions, self.regions
+
+        def header(name: str, values: np.ndarray, *axes: Axis) -> bytes:
+            return reals(name, name, "Emissions, Mt CO2", values, *axes, regions)
+
+        for stems, burned in zip(STEMS, np.moveaxis(fuel, 2, 0), strict=True):
+            stem = stems[-1 if self.detail.energy else 0]
+            yield header(
+                f"{stem}F", self._by_firm(burned[:, :PRIVATE], burned[:, INVESTMENT]), self.goods, self.firms
+            )
+            for letter, agent in FINALS.items():
+                if agent != INVESTMENT or self.version == 7:
+                    yield header(stem + letter, burned[:, agent], self.goods)
+        if output.any():
+            yield header(OF_OUTPUT, output, ("ACTS", self.detail.activities))
+
+    def _energy(self, given: dict[str, np.ndarray]) -> Iterator[bytes]:
+        """GTAP-E's own headers. What they hold is taken out of `given`."""
+        roles = self.detail.energy
+        yield strings(ROLES_HEADER, "The role of each good in the nests of energy", roles)
+        headers = _renamed(self.detail) | {f"sigma_{name}": nest.header for name, nest in NESTS.items()}
+        for name in [name for name in headers if name in given]:
+            header, values = headers[name], given.pop(name)
+            if values.ndim == 1:
+                yield reals(header, header, name, values, self.regions)
+            else:
+                yield reals(header, header, name, self._by_firm(values), self.firms, self.regions)
+        others = [at for at, role in enumerate(roles) if not role]
+        rows = "UP_COMM", ("eny", *(self.data.sectors[at] for at in others))
+        for own, name in OWN_DEMAND.items():
+            if own in given and name in given and any(roles):
+                (header, by_good), values = CDE_HEADERS[name], given.pop(name)
+                yield reals(header, header, name, np.vstack([given[own], values[others]]), rows, self.regions)
+                yield reals(by_good, by_good, name, values, self.goods, self.regions)
+
     def _parameter(self, header: str, name: str, values: np.ndarray, rows: Axis) -> bytes:
         if self.version == 6 and name in _WORLDWIDE_IN_6:
             return reals(header, header, name, values[:, 0], rows)
@@ -105,6 +155,8 @@ class _Database:
         given = {
             name: values for name, values in self.detail.parameters.items() if not np.isnan(values).any()
         }
+        if self.detail.energy:
+            yield from self._energy(given)
         if self.version == 6:
             given = {name: values for name, values in given.items() if name not in (*_FIXED_IN_6, "sigma_x")}
         for name, values in given.items():
@@ -158,5 +210,5 @@ def write_gtap(data: Benchmark, path: Path, version: int | None) -> None:
         )
     database = _Database(data, data.detail, 6 if version == 6 and _fits_version_6(data.detail) else 7)
     with within(path):
-        headers = [*database.sets(), *database.flows(), *database.parameters()]
+        headers = [*database.sets(), *database.flows(), *database.emissions(), *database.parameters()]
     write_har(path, "data", headers)

@@ -9,10 +9,11 @@ import numpy as np
 from ....errors import InputError
 from ...absorbing import move_to_final
 from ...accounts import NOISE, ratio
-from ...benchmark import FINAL, Benchmark, Labels, Tables
+from ...benchmark import FINAL, Benchmark, Emissions, Labels, Tables
 from ...ledger import TRADE_AXES, tally
 from ...limits import check_sizes
 from . import doubts
+from .emissions import in_megatonnes
 from .roles import assign_roles
 from .table import Mrio
 from .tariffs import read_tariffs
@@ -137,7 +138,7 @@ def from_mrio(table: Mrio, tariffs: Any = None, rows: Any = None) -> Benchmark:
     for block in (table.intermediate, table.final, *(row.values for row in table.primary)):
         if block.size and not max(block.max(), -block.min()) < 1e100:
             raise InputError(f"{table.place}: a value is missing or absurdly large. Correct the table.")
-    table, (factor_rows, tax_rows, _, role_notes) = assign_roles(table, rows)
+    table, (factor_rows, tax_rows, emitted, _, role_notes) = assign_roles(table, rows)
     _compare_output(table, notes)
     homes = _merged_regions(table, notes)
     regions, region_at = _index(homes)
@@ -197,4 +198,9 @@ def from_mrio(table: Mrio, tariffs: Any = None, rows: Any = None) -> Benchmark:
     defaults = ", ".join(f"{name} = {value:g}" for name, value in DEFAULT_ELASTICITIES.items())
     notes.append(f"The table has no elasticities; unless the config gives them, {defaults}.")
     elasticities = {name: np.full(len(sectors), value) for name, value in DEFAULT_ELASTICITIES.items()}
-    return Benchmark(labels, tables, elasticities, notes=tuple(notes))
+    emissions = None
+    if emitted:
+        emissions = Emissions(
+            np.zeros_like(use)[:, :, None], by_industry(in_megatonnes(table, emitted, notes))
+        )
+    return Benchmark(labels, tables, elasticities, notes=tuple(notes), emissions=emissions)

@@ -4,7 +4,7 @@ import re
 
 from .table import Primary
 
-FACTOR, TAX, IGNORE = ROLES = ("factor", "tax", "ignore")
+FACTOR, TAX, IGNORE, EMISSIONS = ROLES = ("factor", "tax", "ignore", "emissions")
 VALUE_ADDED, SUM = "value added", "total"  # what a name may also suggest
 
 TOTAL = re.compile(r"(out|output|go|tot|ii|ii_fob|sum)|.*(\b|_)total(\b|_).*|(gross )?output\b.*", re.I)

@@ -3,16 +3,17 @@
 import json
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ....errors import InputError, require
+from ....errors import InputError, require, suggest
 from ...limits import check_cells
 from ..archives import Member
 from ..cells import clean, fold
+from .names import EMISSIONS, spellings
 from .table import PURCHASERS_PRICES, Mrio, Primary, price_notes, sum_by_name
 
 _MANIFEST = "file_parameters.json"
@@ -37,9 +38,9 @@ def is_system(source: Any) -> bool:
     return all(hasattr(source, name) for name in ("Z", "A", "Y", "get_extensions"))
 
 
-def _load(path: Path) -> Mrio:
+def _load(path: Path, rows: Any) -> Mrio:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about satellite accounts, which are not used
+        warnings.simplefilter("ignore")  # about satellite accounts, few of which are used
         pymrio = require("pymrio", "mrio", f"Reading {path} ({_LAYOUT})")
         try:
             system = pymrio.load_all(path)
@@ -50,7 +51,7 @@ def _load(path: Path) -> Mrio:
             ) from None
     if not is_system(system):
         raise InputError(f"{path}: holds a satellite account only. Name the folder of the whole system.")
-    return from_system(system, str(path))
+    return from_system(system, str(path), rows)
 
 
 def _refuse_pickles(manifest: Member) -> None:
@@ -66,7 +67,7 @@ def _refuse_pickles(manifest: Member) -> None:
         )
 
 
-def read_native(path: Path, members: Sequence[Member]) -> Mrio | None:
+def read_native(path: Path, members: Sequence[Member], rows: Any = None) -> Mrio | None:
     """A system that pymrio saved. None if the folder or zip is not one."""
     if not any(member.name == _MANIFEST for member in members):
         return None
@@ -75,7 +76,7 @@ def read_native(path: Path, members: Sequence[Member]) -> Mrio | None:
     )
     for manifest in (member for member in (*members, *nested) if member.name == _MANIFEST):
         _refuse_pickles(manifest)
-    return _load(path)
+    return _load(path, rows)
 
 
 def _values(frame: Any, place: str, name: str, rows: Any = None, columns: Any = None) -> np.ndarray:
@@ -126,13 +127,63 @@ def _row_names(index: Any, regions: set[str]) -> list[str]:
     return [label[-1] if distinct else " ".join(label) for label in labels]
 
 
+def _frame(account: Any) -> Any:
+    return getattr(account, "S", None) if account.F is None else account.F
+
+
+def _totals(
+    system: Any, account: Any, frame: Any, place: str, industries: Any, sales: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """By industry, from some rows of an account's totals F, or else of its coefficients S."""
+    part = "S" if account.F is None else "F"
+    values = _values(frame, place, f"{part} of '{account.name}'", columns=industries)
+    if part == "F":
+        return values
+    notes.append(f"The account '{account.name}' was computed from its coefficients S and output.")
+    given = getattr(system, "x", None)
+    return values * (sales if given is None else _values(given, place, "x", rows=industries).ravel())
+
+
+def _emissions(
+    system: Any, name: str, place: str, industries: Any, sales: np.ndarray, notes: list[str]
+) -> list[Primary]:
+    """All rows of the account of that name, or else the rows that have it among their labels."""
+    known = []
+    for account in system.get_extensions(data=True):
+        if (frame := _frame(account)) is None:
+            continue
+        labels = [[clean(x) for x in (row if isinstance(row, tuple) else [row])] for row in frame.index]
+        whole = fold(name) in (
+            fold(account.name),
+            *(fold(k) for k, x in vars(system).items() if x is account),
+        )
+        kept = [k for k, own in enumerate(labels) if whole or fold(name) in map(fold, [*own, " ".join(own)])]
+        known += [account.name, *(own[0] for own in labels)]
+        if kept:
+            values, units = (
+                _totals(system, account, frame.iloc[kept], place, industries, sales, notes),
+                _units(account),
+            )
+            if (final := getattr(account, "F_Y", None)) is not None and final.reindex(frame.index[kept]).any(
+                axis=None
+            ):
+                notes.append(
+                    f"What final demand itself emits (F_Y of '{account.name}') names no fuel, and is left "
+                    "out."
+                )
+            return [
+                Primary(" ".join(labels[k]), row, (name,), units.get(frame.index[k], ""))
+                for k, row in zip(kept, values, strict=True)
+            ]
+    raise InputError(f"{place}: has no account or row '{name}'. {suggest(name, known)}")
+
+
 def _primary(system: Any, place: str, industries: Any, sales: np.ndarray, notes: list[str]) -> list[Primary]:
     accounts = sorted(
         system.get_extensions(data=True), key=lambda one: fold(one.name) not in _FACTOR_ACCOUNTS
     )
     for account in accounts:
-        part = "S" if account.F is None else "F"
-        if (frame := getattr(account, part, None)) is None:
+        if (frame := _frame(account)) is None:
             continue
         names = _row_names(frame.index, {clean(region) for region, _ in industries})
         whole = fold(account.name) in _FACTOR_ACCOUNTS
@@ -144,13 +195,7 @@ def _primary(system: Any, place: str, industries: Any, sales: np.ndarray, notes:
         if any(units):
             frame = frame.copy()
             frame.iloc[[bool(unit) for unit in units]] = frame.iloc[[bool(unit) for unit in units]].fillna(0)
-        values = _values(frame, place, f"{part} of '{account.name}'", columns=industries)
-        if part == "S":
-            given = getattr(system, "x", None)
-            values = values * (
-                sales if given is None else _values(given, place, "x", rows=industries).ravel()
-            )
-            notes.append(f"The account '{account.name}' was computed from its coefficients S and output.")
+        values = _totals(system, account, frame, place, industries, sales, notes)
         rows = zip(kept, values, units, strict=True)
         return sum_by_name(Primary(names[k], row, unit=unit) for k, row, unit in rows)
     return []
@@ -167,8 +212,8 @@ def _price_notes(system: Any) -> list[str]:
     )
 
 
-def from_system(system: Any, place: str) -> Mrio:
-    """Read a `pymrio.IOSystem`, which is left unchanged."""
+def from_system(system: Any, place: str, rows: Any = None) -> Mrio:
+    """Read a `pymrio.IOSystem`, which is left unchanged. `rows` may name its emissions."""
     square = system.A if system.Z is None else system.Z
     if square is None or system.Y is None:
         raise InputError(f"{place}: the system needs Y, and Z or A. Load or compute them first.")
@@ -193,5 +238,10 @@ def from_system(system: Any, place: str) -> Mrio:
     names = map(clean, system.Y.columns.get_level_values(0))
     buyers = [None if name == "ALL" and name not in regions else name for name in names]
     kinds = [clean(kind) for kind in system.Y.columns.get_level_values(-1)]
-    primary = _primary(system, place, index, flows.sum(1) + final.sum(1), notes)
+    sales = flows.sum(1) + final.sum(1)
+    primary = _primary(system, place, index, sales, notes)
+    known = {name for row in primary for name in spellings(row)}
+    for name, role in rows.items() if isinstance(rows, Mapping) else ():
+        if fold(role) == EMISSIONS and fold(name) not in known:
+            primary += _emissions(system, name, place, index, sales, notes)
     return Mrio(place, industries, flows, final, buyers, kinds, primary, notes)

@@ -14,7 +14,7 @@ from ....errors import InputError, suggest
 from ...accounts import NOISE
 from ...limits import MAX_LABELS
 from ..cells import fold
-from .names import FACTOR, IGNORE, ROLES, SUBSIDY, SUM, TAX, VALUE_ADDED, meaning, spellings
+from .names import EMISSIONS, FACTOR, IGNORE, ROLES, SUBSIDY, SUM, TAX, VALUE_ADDED, meaning, spellings
 from .table import Mrio, Primary
 from .totals import equal, final_totals, is_sum
 
@@ -26,6 +26,7 @@ _CLOSED = 0.05  # what may be left of a gap that one row is to explain
 class Costs(NamedTuple):
     factors: dict[str, np.ndarray]
     taxes: dict[str, np.ndarray]
+    emissions: list[Primary]
     gap: float  # between sales and costs, summed over industries
     notes: list[str]
 
@@ -144,7 +145,7 @@ def _costs(table: Mrio, stated: Mapping[int, str]) -> Costs:
     }.items():
         if names:
             notes.append(f"Rows {what}: {_listed(names)}.")
-    return Costs(factors, taxes, gap, notes)
+    return Costs(factors, taxes, having(EMISSIONS), gap, notes)
 
 
 def without_kinds(table: Mrio, kinds: Sequence[str]) -> Mrio:

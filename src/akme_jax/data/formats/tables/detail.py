@@ -9,7 +9,8 @@ import numpy as np
 
 from ....errors import InputError, suggest
 from ...benchmark import Benchmark, Labels
-from ...detail import INVESTMENT_RULES, PARAMETER_AXES, Accounts, Detail
+from ...detail import ALL_PARAMETER_AXES, INVESTMENT_RULES, Accounts, Detail
+from ...energy import ROLES
 from ...ledger import DETAILED, Ledger, axes_of
 from ...limits import check_cells, check_sizes
 from ...settling import without_detail
@@ -31,7 +32,7 @@ _SHARED = ("gtap_trade", "gtap_shipping")  # needed only if they differ from the
 _REQUIRED = ("gtap_purchases", "gtap_factors", "gtap_make", "gtap_regions", "gtap_settings")
 _PARAMETER_COLUMNS = ("parameter", "label", "region", "value")
 _SETTINGS = ("capital_factor", "investment")
-DETAIL_TABLES = (*_ACCOUNTS, "gtap_parameters", "gtap_settings")
+DETAIL_TABLES = (*_ACCOUNTS, "gtap_parameters", "gtap_settings", "gtap_energy")
 
 
 def _axes(table: str) -> tuple[str, ...]:
@@ -69,6 +70,17 @@ def _read_settings(entry: Any, labels: Labels) -> tuple[int, str]:
     return found["capital_factor"], INVESTMENT_RULES[found.get("investment", 0)]
 
 
+def _read_roles(entry: Any, goods: tuple[str, ...]) -> tuple[str, ...]:
+    rows = read_table("gtap_energy", entry, Layout(("good", "role"), ()))
+    rows.need("good", "role")
+    roles = [""] * len(goods)
+    for row, (good, role) in enumerate(zip(positions(rows, "good", goods), rows.labels["role"], strict=True)):
+        if roles[good]:
+            raise InputError(f"{rows.place(row)}: {goods[good]} is given twice. Remove one row.")
+        roles[good] = ROLES[_choice(rows.place(row), "role", role, ROLES)]
+    return tuple(roles)
+
+
 def _read_parameters(entry: Any, axes: Ledger, detail: Detail) -> dict[str, np.ndarray]:
     """An empty label or region stands for all. Values are read as text, since mobility may be `inf`."""
     rows = read_table("gtap_parameters", entry, Layout(_PARAMETER_COLUMNS, ()), ("label", "region"))
@@ -76,17 +88,17 @@ def _read_parameters(entry: Any, axes: Ledger, detail: Detail) -> dict[str, np.n
     mobile = [fold(cell) == "inf" for cell in rows.labels["value"]]
     cells = ["0" if flag else cell for flag, cell in zip(mobile, rows.labels["value"], strict=True)]
     values = np.where(mobile, math.inf, parse_numbers(cells, rows.place, rows.sheet.separator))
-    names, found = tuple(PARAMETER_AXES), dict[str, np.ndarray]()
+    names, found = tuple(ALL_PARAMETER_AXES), dict[str, np.ndarray]()
     for row, (given, label, region) in enumerate(
         zip(*map(rows.labels.__getitem__, _PARAMETER_COLUMNS[:3]), strict=True)
     ):
         place, value = rows.place(row), values[row]
         name = names[_choice(place, "parameter", given, names)]
-        along = PARAMETER_AXES[name]
+        along = ALL_PARAMETER_AXES[name]
         if (label and along == ("region",)) or (region and "region" not in along):
             column = "label" if along == ("region",) else "region"
             raise InputError(f"{place}: {name} is by {along[0]} only. Leave the {column} empty.")
-        if (value < 0 and name != "cde_substitution") or (mobile[row] and name != "mobility"):
+        if (value < 0 and not name.endswith("substitution")) or (mobile[row] and name != "mobility"):
             raise InputError(f"{place}: {name} cannot be {value:g}. Give a finite number from 0 up.")
         at = tuple(
             _choice(place, axis, cell, axes.along(axis))
@@ -129,7 +141,8 @@ def read_detail(place: str, entries: Mapping[str, Any], data: Benchmark) -> Benc
     arrays = {name: getattr(plain, name).sum(2, keepdims=True) for name in _ACCOUNTS["gtap_trade"]}
     arrays |= {"shipping": plain.shipping, "margins": np.zeros((0, goods, regions, regions))}
     unfilled: Accounts[np.ndarray] = Accounts._make(np.zeros(0) for _ in Accounts._fields)
-    detail = Detail(tuple(spelled.values()), modes, capital, unfilled, {}, investment)
+    roles = _read_roles(entries["gtap_energy"], labels.sectors) if "gtap_energy" in entries else ()
+    detail = Detail(tuple(spelled.values()), modes, capital, unfilled, {}, investment, roles)
     axes = Ledger.of(labels, detail)
     for name, rows in tables.items():
         arrays |= {_ACCOUNTS[name][key]: values for key, values in scatter(rows, _axes(name), axes).items()}
@@ -144,7 +157,7 @@ def read_detail(place: str, entries: Mapping[str, Any], data: Benchmark) -> Benc
 
 def _parameter_rows(axes: Ledger, detail: Detail) -> Iterator[tuple[str, str, str, float | str]]:
     for name, values in detail.parameters.items():
-        first = PARAMETER_AXES[name][0]
+        first = ALL_PARAMETER_AXES[name][0]
         labels = ("",) if first == "region" else axes.along(first)
         for label, row in zip(labels, values.reshape(len(labels), -1).tolist(), strict=True):
             regions = ("",) if len(set(row)) == 1 else axes.labels.regions
@@ -170,6 +183,9 @@ def detail_tables(data: Benchmark) -> dict[str, Grid | Listing]:
         elif name == "gtap_margins":
             listed[:, 0, 0, 0] = True
         tables[name] = Grid(axes, _axes(name), columns, listed)
+    if detail.energy:
+        roles = zip(data.sectors, detail.energy, strict=True)
+        tables["gtap_energy"] = Listing(("good", "role"), [pair for pair in roles if pair[1]])
     settings = zip(_SETTINGS, (data.factors[detail.capital_factor], detail.investment), strict=True)
     return tables | {
         "gtap_parameters": Listing(_PARAMETER_COLUMNS, list(_parameter_rows(axes, detail))),

@@ -17,6 +17,7 @@ from ..sheets import Sheet
 from ..text import Rows
 from .about import ABOUT, read_about
 from .detail import DETAIL_TABLES, read_detail
+from .emissions import EMISSIONS, read_emissions
 from .flows import flows_in
 from .long import Layout, positions, read_table, scatter
 
@@ -42,7 +43,7 @@ LAYOUTS = {
     "shipping": Layout(("good", "region"), ("value",)),
     "elasticities": Layout(("sector",), ELASTICITIES, math.nan),
 }
-OPTIONAL = (ABOUT, *DETAIL_TABLES)  # tables that are written only for data that has them
+OPTIONAL = (ABOUT, EMISSIONS, *DETAIL_TABLES)  # tables that are written only for data that has them
 _REQUIRED = ("trade", "use", "factors")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz")
 
@@ -75,8 +76,8 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
             others.append((title, entry))
         else:
             raise InputError(f"{place}: unknown table '{title}'. {suggest(title, [*LAYOUTS, *OPTIONAL])}")
-    if set(found) - {"elasticities", ABOUT} == {"trade"} and (data := _flows_alone(found)):
-        return read_about(found[ABOUT], data) if ABOUT in found else data
+    if set(found) - {"elasticities", ABOUT, EMISSIONS} == {"trade"} and (data := _flows_alone(found)):
+        return _with_extras(data, found)
     for name in _REQUIRED:
         if name not in found:
             present = ", ".join([*found, *(title for title, _ in others)][:12]) or "nothing"
@@ -87,10 +88,14 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
     tables = {name: _read(name, found[name]) for name in LAYOUTS if name in found}
     notes = [note for rows in tables.values() for note in rows.sheet.notes]
     skipped = [title for title, entry in others if not (isinstance(entry, Path) and entry.suffix == ".txt")]
-    alike = any(table_name(title).startswith(("gtap", "about")) for title in skipped)
+    alike = any(table_name(title).startswith(("gtap", "about", "emis", "co2")) for title in skipped)
     if alike or (skipped and len(tables) < len(LAYOUTS)):  # one of them may be a misnamed optional table
         notes.append(f"Not read, as no table has such a name: {', '.join(skipped)}.")
-    data = read_detail(place, found, _assemble(place, tables, tuple(notes)))
+    return _with_extras(read_detail(place, found, _assemble(place, tables, tuple(notes))), found)
+
+
+def _with_extras(data: Benchmark, found: Mapping[str, Any]) -> Benchmark:
+    data = read_emissions(found[EMISSIONS], data) if EMISSIONS in found else data
     return read_about(found[ABOUT], data) if ABOUT in found else data
 
 

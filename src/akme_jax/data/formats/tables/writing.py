@@ -19,6 +19,7 @@ from ..gtap.har_writing import refuse_to_replace
 from ..gtap.writing import write_gtap
 from .about import about_table
 from .detail import detail_tables
+from .emissions import emissions_table
 from .long import Grid, Listing
 from .reading import LAYOUTS, OPTIONAL, PRICE_LEVELS, table_files, table_name
 
@@ -57,7 +58,7 @@ def _tables(data: Benchmark) -> dict[str, Grid | Listing]:
             "" if key == "agent" and listed.shape[k] == 1 else key for k, key in enumerate(layout.keys)
         )
         tables[name] = Grid(data.labels, keys, columns, listed)
-    return tables | about_table(data) | detail_tables(data)
+    return tables | about_table(data) | detail_tables(data) | emissions_table(data)
 
 
 def _remove_stale(out: Path, written: Collection[str]) -> None:
