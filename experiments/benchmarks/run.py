@@ -118,6 +118,20 @@ def one_solve(options: Any) -> Iterator[Row]:
     yield at_least("One Armington solve at 81x50, warm", *np.median(times, axis=0), 1, "the fixed point")
 
 
+def energy(options: Any) -> Iterator[Row]:
+    """A tariff, with GTAP-E's nests and without them."""
+    data = akme.load(options.energy) if options.energy else akme.synthetic(9, 8, gtap=True, energy=True)
+    nested, first = akme.Model(data, economy="gtap"), data.regions[1]
+    tariff, price = (
+        akme.Shock("tariff", destination=first, add=0.1),
+        akme.Shock("carbon_price", region=first, to=50.0),
+    )
+    cases = (nested.replace(nests=[]), tariff), (nested, tariff), (nested, [tariff, price])
+    plain, ours, priced = medians(*(partial(akme.solve, *case) for case in cases), repeats=41)
+    yield at_most("One GTAP-E solve, warm", ours, plain, "the standard model", 2)
+    yield at_most("The same with a carbon price", priced, plain, "the standard model without", None)
+
+
 def grid(options: Any) -> Iterator[Row]:
     (sweep, serial, _, make), cores = peer_for("lov-grid.toml"), os.cpu_count() or 1
     ours, one, many = medians(sweep, serial, make(threads=cores), repeats=15)
@@ -167,7 +181,9 @@ def world(options: Any) -> Iterator[Row]:
         yield "Its peak memory", f"{ours['gb']:.2f} GB", "", ""
 
 
-PARTS = {part.__name__: part for part in (study, one_solve, grid, derivatives, startup, large_grid, world)}
+PARTS = {
+    part.__name__: part for part in (study, one_solve, energy, grid, derivatives, startup, large_grid, world)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -177,6 +193,7 @@ if __name__ == "__main__":
         "--study", nargs=5, default=[], help="GTAP data and its labels, as study.py takes them"
     )
     parser.add_argument("--mrio", help="a table with no tariffs or margins, for the fixed point")
+    parser.add_argument("--energy", help="a GTAP-E database")
     parser.add_argument("--data", default="", help="data for the large grid")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):

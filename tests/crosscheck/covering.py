@@ -3,7 +3,7 @@
 A new feature adds a value to `FEATURES`, or a feature, and says in `Trial` what it means.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import covertable
@@ -11,7 +11,7 @@ import numpy as np
 from economies import quietly
 
 import akme_jax as akme
-from akme_jax.inputs.quantities import LINK, SHOCKS
+from akme_jax.inputs.quantities import CARBON_PRICES, LINK, SHOCKS
 from akme_jax.inputs.selector import as_select
 
 # For each kind of shock but `price_level`, which has no effect to compare: entries, operation and size.
@@ -36,6 +36,8 @@ SHOCKED = {
     "private_weight": ({"region": ["r01", "r02"]}, "scale", 1.05),
     "government_weight": ({"region": ["r01", "r02"]}, "scale", 1.05),
     "investment_shift": ({"region": ["r01", "r02"]}, "scale", 1.05),
+    "carbon_price": ({"region": ["r01", "r02"]}, "to", 1.2),
+    "border_carbon_price": ({"good": "i02"}, "to", 1.2),
 }
 STUDIES = (
     *("sweep", "scenarios", "wrt", "grad", "sensitivity", "transition", "uncertainty"),
@@ -50,16 +52,25 @@ FEATURES = {
     "own_links": ("in", "out"),
     "target": ("none", "to", "bound", "limit"),
     "size": ("dense", "gmres"),
-    "rule": ("usual", "embargo", "deficit_shares", "elastic_supply"),
+    "rule": ("usual", "embargo", "deficit_shares", "elastic_supply", "nests", "permits"),
 }
 QUOTA = "[good=i03,source=r03,destination=r01]"
+NESTS = [
+    {"name": "fuels", "of": ["i01", "i03"], "sigma": 1.5, "agent": ["i01", "i02", "final"]},
+    {"name": "plant", "of": ["fuels", "a02"], "sigma": 0.5},
+]
 
 
 @cache
-def _data(economy, size):
+def _data(economy, size, emissions, energy):
+    """Emissions are in a unit in which a price of 1 is a large one."""
     if economy == "gtap":
-        return akme.synthetic(*{"dense": (3, 5), "gmres": (11, 14)}[size], factors=4, gtap=True)
-    return akme.synthetic(3, 4) if size == "dense" else akme.synthetic(13, 15, domestic=True)
+        sizes = {"dense": (3, 5), "gmres": (11, 14)}[size]
+        data = akme.synthetic(*sizes, factors=4, gtap=True, emissions=emissions, energy=energy)
+    else:
+        sizes = {"dense": (3, 4), "gmres": (13, 15)}[size]
+        data = akme.synthetic(*sizes, domestic=size != "dense", emissions=emissions)
+    return replace(data, emissions=data.emissions and data.emissions._make(50 * x for x in data.emissions))
 
 
 @dataclass(frozen=True)
@@ -84,12 +95,19 @@ class Trial:
         rules = {
             "deficit_shares": {"deficits": "share"},
             "elastic_supply": {"supply_elasticity": [{"factor": "a01", "value": 0.4}]},
+            "nests": {"nests": NESTS} if self.economy == "akm" else {},  # the GTAP economy has its data's
         }
         return {"economy": self.economy} | firms | rules.get(self.rule, {})
 
     @property
     def model(self):
-        return akme.Model(_data(self.economy, self.size), **self.settings)
+        return akme.Model(
+            _data(self.economy, self.size, self.has_carbon, self.rule == "nests"), **self.settings
+        )
+
+    @property
+    def has_carbon(self):
+        return self.kind in CARBON_PRICES or self.rule == "permits"
 
     @property
     def parameter(self):
@@ -134,12 +152,14 @@ class Trial:
         return [akme.Target(f"trade_pct{QUOTA}", f"tariff{QUOTA}", name="quota", **held[self.target])]
 
     @property
-    def embargo(self):
+    def of_the_rule(self):
         closed = akme.Shock("iceberg", good="i02", source="r02", destination="r03", to=np.inf)
-        return [closed] * (self.rule == "embargo")
+        members = "[region=r02|r03]"
+        cap = akme.Target(f"emissions_pct{members}", f"carbon_price{members}", at_most=[-12.0, -16.0], by=[])
+        return [closed] * (self.rule == "embargo") + [cap] * (self.rule == "permits")
 
     def changes(self, size=None):
-        return [self.shock(size), *self.embargo, *self.targets]
+        return [self.shock(size), *self.of_the_rule, *self.targets]
 
     def ev(self, changes=None, model=None):
         """What `solve` gives."""
@@ -189,4 +209,5 @@ def _structure(trial):
         firms and trial.entry == "free",
         trial.target == "none",
         trial.rule,
+        trial.kind in CARBON_PRICES and trial.kind,
     )

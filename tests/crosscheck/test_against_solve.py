@@ -136,8 +136,12 @@ def estimate(trial):
     if quantity.unit in (RATE, FACTOR):
         select = akme.Select(trial.kind, **trial.selector)
         start, truth = (
-            [*trial.embargo, *trial.targets],
-            [as_shock(select, to=0.06 + (quantity.unit == FACTOR) * 0.96), *trial.embargo, *trial.targets],
+            [*trial.of_the_rule, *trial.targets],
+            [
+                as_shock(select, to=0.06 + (quantity.unit == FACTOR) * 0.96),
+                *trial.of_the_rule,
+                *trial.targets,
+            ],
         )
     else:
         select, start, truth = "policy", trial.changes(1.01), trial.changes()
@@ -186,7 +190,7 @@ def decompose(trial):
 def updated(trial):
     first = quietly(trial.model, trial.changes()).check()
     middle = first.to_benchmark()
-    if trial.theory != "armington" and trial.entry != "free":
+    if trial.has_carbon or (trial.theory != "armington" and trial.entry != "free"):
         assert any("further shocks will not end where one joint shock does" in note for note in middle.notes)
         return
     again = trial.shock(name=None)
@@ -197,7 +201,7 @@ def updated(trial):
         again = akme.Shock("foreign_savings", to=0.0)
     second = quietly(akme.Model(middle, **trial.settings), again).check()
     moved = [as_shock(f"tariff{QUOTA}", to=first.instrument[0]) for _ in trial.targets]
-    whole = quietly(trial.model, [trial.shock(), again, *trial.embargo, *moved]).check()
+    whole = quietly(trial.model, [trial.shock(), again, *trial.of_the_rule, *moved]).check()
     agree((100 + first.output_pct) * (100 + second.output_pct) / 100 - 100, whole.output_pct)
 
 

@@ -180,7 +180,7 @@ def sensitivity(
         shape = [len(kept[axis]) for axis in own]
         rows = slice(offsets[name], offsets[name] + math.prod(shape))
         value, slope, growth, curvature = (
-            None if array is None else np.moveaxis(array[rows], 0, -1).reshape(*array.shape[1:], *shape)
+            None if array is None else np.moveaxis(array[rows], 0, -1).reshape((*array.shape[1:], *shape))
             for array in arrays
         )
         first[f"d_{name}"] = labelled.derivative(name, slope, ["parameter"], structure)

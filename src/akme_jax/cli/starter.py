@@ -14,8 +14,9 @@ from ..data.formats.mrio.conversion import DEFAULT_ELASTICITIES
 from ..errors import InputError
 from ..inputs.choices import starting_point
 from ..inputs.labels import ModelLabels
-from ..inputs.quantities import PAPERS, PARAMETERS, SHOCKS
+from ..inputs.quantities import CARBON_PRICES, PAPERS, PARAMETERS, SHOCKS
 from ..inputs.settings import resolve
+from ..inputs.structure import Structure
 
 _WIDTH = 110
 _MOST_GOODS = 3  # in the example of a set

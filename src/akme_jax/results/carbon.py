@@ -51,7 +51,7 @@ def carbon_revenue(s: Solved) -> Any:
 
 @macro((), PERCENT, EMISSIONS)
 def leakage_pct(s: Solved) -> Any:
-    """Rise in emissions where there is no carbon price, over the fall where there is one; 0 without both."""
+    """Leakage, the rise in emissions without a carbon price over the fall with one."""
     return leakage(emissions(s) - _before(s).sum(axis=0), is_priced(carbon_revenue(s), s.tables))
 
 

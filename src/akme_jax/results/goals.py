@@ -35,6 +35,12 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
     catalogue.known(select.name, structure)
     if select.name in _NOT_SMOOTH:
         raise InputError(f"{select.name}: is 0 or 1, so no instrument can steer it. Target another result.")
+    if select.name == "leakage_pct":
+        raise InputError(
+            "leakage_pct: has no value in the benchmark, so no path leads to a target. Use `akme threshold` "
+            "to "
+            "find the policy that gives a certain leakage."
+        )
     axes = catalogue.describe(select.name, structure).axes
     rows = _in_order(select, axes, structure, labels)
     if "source" in axes and not select.intra_regional:

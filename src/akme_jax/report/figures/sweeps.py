@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..summary import unstable
-from ..tables import title
+from ..tables import shown, title
 from .canvas import (
     BLUE,
     GREY,
@@ -31,7 +31,7 @@ _LOOKS = SPECIFICATIONS | {"baseline": {"color": GREY, "linestyle": "--"}}
 
 
 def sweep(result: xr.Dataset) -> list[Block]:
-    """A block for welfare, and one for each of its derivatives."""
+    """A block for welfare, one for each result of the world that was asked for, and one for each derivative."""
     result = result.squeeze([axis for axis, size in result["converged"].sizes.items() if size == 1])
     solved, shaky = result["converged"], unstable(result)
     if not solved.ndim:
@@ -50,6 +50,8 @@ def sweep(result: xr.Dataset) -> list[Block]:
         remark += f"; {count:,} unstable point{'s are' if count > 1 else ' is'} {mark}"
     level = result["welfare_pct"].isel(parameter=0, missing_dims="ignore")
     arrays = [(level, title(level) + remark)]
+    for world in (result[name] for name in shown(result) if result[name].dims == solved.dims):
+        arrays.append((world.expand_dims(region=["World"]), title(world)))
     if "d_welfare_pct" in result:
         slopes, count = result["d_welfare_pct"], result.sizes["parameter"]
         more = f"; the first {_MOST_DERIVATIVES} of {count} inputs" * (count > _MOST_DERIVATIVES)
