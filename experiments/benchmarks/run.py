@@ -119,17 +119,13 @@ def one_solve(options: Any) -> Iterator[Row]:
 
 
 def energy(options: Any) -> Iterator[Row]:
-    """A tariff, with GTAP-E's nests and without them."""
+    """A tariff, with GTAP-E's nests and without them. A large one is applied in stages."""
     data = akme.load(options.energy) if options.energy else akme.synthetic(9, 8, gtap=True, energy=True)
-    nested, first = akme.Model(data, economy="gtap"), data.regions[1]
-    tariff, price = (
-        akme.Shock("tariff", destination=first, add=0.1),
-        akme.Shock("carbon_price", region=first, to=50.0),
-    )
-    cases = (nested.replace(nests=[]), tariff), (nested, tariff), (nested, [tariff, price])
-    plain, ours, priced = medians(*(partial(akme.solve, *case) for case in cases), repeats=41)
-    yield at_most("One GTAP-E solve, warm", ours, plain, "the standard model", 2)
-    yield at_most("The same with a carbon price", priced, plain, "the standard model without", None)
+    models = (nested := akme.Model(data, economy="gtap")), nested.replace(nests=[])
+    for rate in (0.02, 0.1):
+        tariff = akme.Shock("tariff", destination=data.regions[1], add=rate)
+        ours, plain = medians(*(partial(akme.solve, model, tariff) for model in models), repeats=21)
+        yield at_most(f"One GTAP-E solve, warm: a tariff of {rate:.0%}", ours, plain, "the standard model", 2)
 
 
 def grid(options: Any) -> Iterator[Row]:

@@ -134,7 +134,16 @@ def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -
     )
     names = zip(positions(list(about.names), known, "label", "names"), about.names.values(), strict=True)
     long_names = data.long_names | {known[at]: name for at, name in names}
-    return dataclasses.replace(data, **about.given("names"), long_names=long_names) if about.given() else data
+    regions = zip(
+        positions(list(about.members), labels.regions, "region", "members"),
+        about.members.values(),
+        strict=True,
+    )
+    members = data.members | {labels.regions[at]: tuple(countries) for at, countries in regions}
+    given = about.given("names", "members")
+    return (
+        dataclasses.replace(data, **given, long_names=long_names, members=members) if about.given() else data
+    )
 
 
 def _scenarios(file: schema.ConfigFile, path: Path, plain: Scope) -> dict[str, Scope]:

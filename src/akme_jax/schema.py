@@ -77,6 +77,7 @@ class AboutTable(Table):
     unit: str = ""
     year: int | None = None
     names: dict[str, str] = {}
+    members: dict[str, Names] = {}
 
 
 class Varying(Selecting):

@@ -11,6 +11,7 @@ from .data import BUNDLED, Benchmark, load
 from .data.formats.gtap.choosing import origin
 from .data.formats.gtap.files import Named, in_any_case, is_command_file, named_files, other_files
 from .data.formats.gtap.reading import Companions
+from .data.loading import BUNDLED_FOLDER, is_bundled
 from .errors import InputError, suggest
 
 
@@ -29,8 +30,8 @@ def beside(config: Path, name: str) -> Path:
 def _own_data(file: schema.ConfigFile, path: Path) -> str | Path:
     if file.data is None:
         raise InputError('no data is named. Start the file with a line such as data = "gtap8-3x3".')
-    if file.data in BUNDLED:
-        return file.data
+    if is_bundled(file.data, path.parent):
+        return file.data if is_bundled(file.data) else BUNDLED_FOLDER / file.data
     if not (data := beside(path, file.data)).exists():
         raise InputError(
             f"data: there is no {data}, and no bundled data of that name. {suggest(file.data, BUNDLED)}"

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import surface_0_2
+import surface_0_3
 import typer
 from scipy import stats
 from typer.testing import CliRunner
@@ -289,7 +290,7 @@ def configs(folder):
     }
 
 
-USES = (names, data, solves, own_blocks, sweeps, analyses, configs, *surface_0_2.USES)
+USES = (names, data, solves, own_blocks, sweeps, analyses, configs, *surface_0_2.USES, *surface_0_3.USES)
 
 
 def found_by(use, folder):

@@ -58,6 +58,8 @@ def init(
         from .translating import translation
 
         files = translation(commands, source, path)
+    elif source == "oecd-2019" and not Path(source).exists():
+        files = {path: Path(__file__).with_name("oecd-2019.toml").read_text(encoding="utf-8")}
     elif source is not None:
         from .starter import starter
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..data import BUNDLED, Benchmark, load
 from ..data.benchmark import ELASTICITIES
 from ..data.formats.mrio.conversion import DEFAULT_ELASTICITIES
+from ..data.loading import is_bundled
 from ..errors import InputError
 from ..inputs.choices import starting_point
 from ..inputs.labels import ModelLabels
@@ -54,7 +55,7 @@ def comment(text: str) -> str:
 
 
 def relative(source: str, config: Path) -> str:
-    if source in BUNDLED:
+    if is_bundled(source):
         return source
     data = Path(source).expanduser().absolute()
     # Through a linked folder, ".." leads to the parent of the link's target.

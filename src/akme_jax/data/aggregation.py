@@ -30,6 +30,20 @@ def _long_names(data: Benchmark, sets: Sets, groups: Mapping[str, Group]) -> dic
     }
 
 
+def _countries(data: Benchmark, regions: Group) -> dict[str, tuple[str, ...]]:
+    """What went into each new region, down to the regions of the first data. One that stayed has none."""
+    found = {
+        new: tuple(
+            part
+            for at in np.flatnonzero(member)
+            for old in [data.regions[at]]
+            for part in data.members.get(old, (old,))
+        )
+        for new, member in zip(*regions, strict=True)
+    }
+    return {new: parts for new, parts in found.items() if parts != (new,)}
+
+
 def _activity_group(data: Benchmark, detail: Detail, merging: Merging) -> Group:
     """Unless activities are mapped, each joins the new good that it makes. One that makes several stays."""
     if "activity" in merging.mapped or "sector" not in merging.mapped:
@@ -163,7 +177,10 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
         labels, tables, elasticities, name, tuple(notes), detail, data.lacks, emissions=emissions
     )
     long_names = _long_names(data, sets, groups) | merging.descriptions
-    result = settle(replace(merged, unit=data.unit, year=data.year, long_names=long_names), name)
+    members = _countries(data, groups["region"])
+    result = settle(
+        replace(merged, unit=data.unit, year=data.year, long_names=long_names, members=members), name
+    )
     if path is not None:
         write(result, path)
     return result

@@ -80,6 +80,7 @@ class Benchmark:
     year: int | None = None
     long_names: dict[str, str] = field(default_factory=dict)  # by label, for those that have one
     emissions: Emissions[np.ndarray] | None = None
+    members: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the countries of aggregated regions
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -25,21 +25,35 @@ from .formats.mrio.square import read_square, read_square_text
 from .formats.mrio.stacked import is_stacked, read_stacked
 from .formats.mrio.table import Mrio
 from .formats.sheets import is_workbook, opening, read_workbook
+from .formats.tables.about import ABOUT, read_about
 from .formats.tables.flows import flows_in, is_in_memory
 from .formats.tables.reading import LAYOUTS, read_tables, table_files, table_name
 from .ledger import Ledger
 from .settling import needed, settle
 
-BUNDLED = ("gtap8-3x3", "mix-3x3")
+BUNDLED = ("gtap8-3x3", "mix-3x3", "oecd-2019")
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"
+_CREDITS = {
+    "oecd-2019": (
+        "Adapted from the OECD's Inter-Country Input-Output Tables (2023). The adaptation is not the OECD's, "
+        "and does not give its views.",
+        "The table has no tariffs, so every rate starts at zero. Those of 2019 count among its taxes on "
+        "output.",
+    )
+}
 _FORMATS = (
     "a table of flows, the table format (trade, use, factors), GTAP header array files, or an MRIO table"
 )
 
 
+def is_bundled(name: Any, folder: Path = Path()) -> bool:
+    """A name that was not bundled from the first release gives way to the user's own data of that name."""
+    return isinstance(name, str) and name in BUNDLED and (name in BUNDLED[:2] or not (folder / name).exists())
+
+
 def locate(source: Any) -> Path | None:
     """The file or folder behind a source; None if the source is in memory."""
-    if isinstance(source, str) and source in BUNDLED:
+    if is_bundled(source):
         return BUNDLED_FOLDER / source
     if not isinstance(source, str | os.PathLike):
         return None
@@ -55,6 +69,7 @@ def locate(source: Any) -> Path | None:
 def _only_table(place: Path, members: Sequence[Member]) -> Member:
     """The one file of a folder or archive that could be the data."""
     tables = [m for m in members if m.name.lower().endswith((".csv", ".csv.gz", ".xlsx", ".zip"))]
+    tables = [m for m in tables if table_name(m.name.partition(".")[0]) != ABOUT]
     if len(tables) == 1:
         return tables[0]
     if any(member.name.startswith("GLORIA_") or "_120secMother_" in member.name for member in members):
@@ -138,6 +153,15 @@ def _read_file(path: Path, parameters: Any, rows: Any) -> Benchmark | Mrio:
     return _read_text(table.read(), table.place)
 
 
+def _described(data: Benchmark, path: Path | None) -> Benchmark:
+    """A folder that holds an MRIO table may say what it is about."""
+    if path is None or not path.is_dir():
+        return data
+    for file in (file for title, file in table_files(path) if table_name(title) == ABOUT):
+        data = read_about(file, data)
+    return replace(data, notes=(*_CREDITS.get(path.name, ()) * (path.parent == BUNDLED_FOLDER), *data.notes))
+
+
 def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = None) -> tuple[Benchmark, str]:
     """The data with its accounts unchecked, and what to call it in messages."""
     data: Benchmark | Mrio
@@ -165,7 +189,7 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
             "a dict of data frames by table name, or a pymrio system."
         )
     if isinstance(data, Mrio):
-        data = from_mrio(data, tariffs, rows)
+        data = _described(from_mrio(data, tariffs, rows), path)
     elif tariffs is not None:
         raise InputError(
             f"{place}: a table of tariffs goes with MRIO data only, and this data has its own, as market "

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..data.benchmark import PAPERS_ONLY
+from ..data.detail import INVESTMENT
 from ..inputs import accounts, review
+from ..inputs.emitting import by_agent
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis
 from ..inputs.selector import place
@@ -20,6 +22,7 @@ from ..results.declaring import MONEY
 from ..solver.status import Status
 from ..version import FORMAT_VERSION, __version__
 from .case import Case
+from .model import Model
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,6 +108,9 @@ def provenance(
         attrs |= {"data": about.name, "data_sha256": model.tables.digest()}
         attrs |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
         attrs |= {"long_names": json.dumps(dict(about.long_names))} if about.long_names else {}
+        attrs |= {"members": json.dumps(dict(about.members))} if about.members else {}
+        attrs["regions"] = json.dumps(model.labels.regions)
+        attrs |= {"weights": json.dumps(_weights(model))} if kind == "solve" else {}
         described = summarise(model.structure, model.parameters, model.labels)
         if model.structure.nests:
             attrs["nests"] = json.dumps(trees(model.structure, model.parameters, model.labels))
@@ -128,6 +134,20 @@ def provenance(
         ]
     described |= {key: str(value) for key, value in settings.items()}
     return attrs | {"settings": json.dumps(described), "notes": json.dumps(listed)}
+
+
+def _weights(model: Model) -> dict[str, list[float]]:
+    """For some percentage changes by region, the benchmark values that make them the world's."""
+    tables, structure = model.tables, model.structure
+    abroad = 1 - np.eye(structure.regions) * (not structure.domestic)
+    fob, cif = (np.sum(flow, axis=(0, 2)) for flow in (tables.fob, tables.cif))
+    exports = (fob * abroad).sum(axis=1) + tables.shipping.sum(axis=0)
+    imports, final = (cif - fob * (1 - abroad)).sum(axis=0), accounts.final_demand(tables).sum(axis=0)
+    found = {"welfare_pct": accounts.income(tables), "gdp_pct": final.sum(axis=0) + exports - imports}
+    found |= {"exports_pct": exports, "imports_pct": imports}
+    found |= {"investment_pct": final[INVESTMENT]} if structure.economy == "gtap" else {}
+    found |= {"emissions_pct": by_agent(*model.emitters[:2]).sum(axis=0)} if model.emitters else {}
+    return {name: np.asarray(values).tolist() for name, values in found.items()}
 
 
 def _sets_in_use(case: Case, axes: Sequence[Axis]) -> dict[str, str]:

@@ -46,6 +46,7 @@ class About(NamedTuple):
     long_names: tuple[tuple[str, str], ...]
     investment: str | None  # the data's own rule
     energy: tuple[str, ...] = ()  # each good's role in the data's nests
+    members: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the countries of aggregated regions
 
 
 class Model(eqx.Module):
@@ -73,7 +74,14 @@ class Model(eqx.Module):
             self.elasticities = detail.parameters if detail else data.elasticities
             names, rule = tuple(data.long_names.items()), detail.investment if detail else None
             self.about = About(
-                data.name, data.notes, data.unit, data.year, names, rule, detail.energy if detail else ()
+                data.name,
+                data.notes,
+                data.unit,
+                data.year,
+                names,
+                rule,
+                detail.energy if detail else (),
+                tuple(data.members.items()),
             )
         elif isinstance(data, Model):
             self.blocks, self.about = _with_blocks(data.blocks, settings), data.about

@@ -108,5 +108,12 @@ def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
         data = settle(Benchmark(plain, ledger, parameters, name, tuple(notes)), name)
     names = dict(about.long_names)
     return settle_emissions(
-        dataclasses.replace(data, unit=about.unit, year=about.year, long_names=names, emissions=emissions)
+        dataclasses.replace(
+            data,
+            unit=about.unit,
+            year=about.year,
+            long_names=names,
+            emissions=emissions,
+            members=dict(about.members),
+        )
     )

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from ..data import BUNDLED, Benchmark, load
+from ..data import Benchmark, load
+from ..data.loading import is_bundled
 from ..errors import InputError
 
 REGIONS, SECTORS = ("r01", "r02", "r03"), ("i01", "i02", "i03")
@@ -22,7 +23,7 @@ class Gtap9(NamedTuple):
 def checked_gtap9(source: str | os.PathLike[str]) -> Gtap9:
     if not isinstance(source, str | os.PathLike):
         raise InputError("data: give a path, which the configs can name. `convert` writes data to one.")
-    if isinstance(source, str) and source in BUNDLED:
+    if is_bundled(source):
         raise InputError(f"{source}: is bundled data, not GTAP 9. Drop --data to run on the 2007 data.")
     data = load(source)
     if (data.regions, data.sectors) != (REGIONS, SECTORS):

@@ -32,9 +32,12 @@ def open(path: str | os.PathLike[str]) -> "xr.Dataset":
     return read_netcdf(Path(path).expanduser())
 
 
-def plot(result: Any) -> "Figure":
-    """The figure of any result, as a matplotlib figure that pyplot does not manage."""
+def plot(result: Any, *, map: str | None = None) -> "Figure":
+    """The figure of any result, as a matplotlib figure that pyplot does not manage.
+
+    With `map`, the name of a result by region, the figure is that result on a map of the world.
+    """
     from .figures import draw
     from .tables import as_result
 
-    return draw(as_result(result))
+    return draw(as_result(result), map)

@@ -8,15 +8,16 @@ import pandas as pd
 import xarray as xr
 
 from . import markup, tables
+from .answer import answer
 from .context import remarks, used_settings
-from .figures import KINDS, illustrations
+from .figures import KINDS, illustrations, maps
 from .naming import long_names, named, source
 from .parts import Table
 from .rounding import aligned, for_readers
 from .summary import summaries
 from .wording import changes
 
-_SUMMARY_ROWS, _TABLE_CELLS = 200, 12_000
+_SUMMARY_ROWS, _TABLE_CELLS = 300, 12_000
 _TITLES = {"initial_rate": "Optimal taxes and subsidies", "initial_price": "Optimal carbon prices"}
 _SHORT, _LONG = 12, 40  # rows
 
@@ -41,8 +42,12 @@ def as_page(result: xr.Dataset) -> str:
     )
     lead = f"Computed by akme-jax {result.attrs.get('akme_version', '')}"
     lead += f" on {source(result)}." if "data" in result.attrs else "."
+    filled = {key: parts for key, parts in sections.items() if parts}
+    first_map = [
+        markup.picture(figure, description, "") for _, figure, description in maps(result, ["welfare_pct"])
+    ]
     return markup.document(
-        title, lead, {key: parts for key, parts in sections.items() if parts}, _alerts(result)
+        title, lead, filled, _alerts(result), [*map(markup.paragraph, answer(result)), *first_map]
     )
 
 
@@ -101,14 +106,16 @@ def _diagnostics(result: xr.Dataset) -> dict[str, str]:
     return found
 
 
-def _limited(rows: pd.DataFrame, count: int) -> str:
+def _limited(rows: pd.DataFrame, count: int, total: bool = False) -> str:
     more = f"The first {len(rows):,} of {count:,} rows. Save as .csv, .parquet or .nc for all of them."
-    return markup.table(rows) + (markup.paragraph(more, "aside") if len(rows) < count else "")
+    return markup.table(rows, total=total and len(rows) == count) + (
+        markup.paragraph(more, "aside") if len(rows) < count else ""
+    )
 
 
 def _table(table: Table) -> str:
     rows = aligned(table, _SUMMARY_ROWS, for_readers)
-    parts = [_limited(rows, len(table.rows))] if len(rows) else []
+    parts = [_limited(rows, len(table.rows), table.total)] if len(rows) else []
     parts += [markup.paragraph(table.aside, "aside")] if table.aside else []
     if table.minor and len(rows) > _LONG:
         return markup.folded(table.title, *parts)

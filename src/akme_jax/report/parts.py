@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .tables import title
+from .totals import WORLD
 
 
 class Table(NamedTuple):
@@ -17,6 +18,7 @@ class Table(NamedTuple):
     minor: bool = False  # left out of the terminal, and folded on a page if it is long
     rounded: bool = True  # to the same decimals down each column; false if a column mixes units
     one_unit: bool = False  # so that all columns share their decimals
+    total: bool = False  # its last row is the world's
 
 
 Sections = dict[str, list[Table | str]]  # by heading; a text is a paragraph
@@ -43,6 +45,17 @@ def wide(array: xr.DataArray, down: str = "region") -> list[tuple[str, Any]]:
 
 def wide_table(array: xr.DataArray, minor: bool = False) -> Table:
     return Table(title(array), columns(wide(array)), minor=minor, one_unit=True)
+
+
+def with_total(table: Table, values: Iterable[Any]) -> Table:
+    """With a last row for the world, if any of its values is known."""
+    row = np.array(list(values), float).round(9) + 0.0
+    if np.isnan(row).all() or len(table.rows) < 2:
+        return table
+    headings, cells = table.rows.columns, (column.to_numpy() for _, column in table.rows.items())
+    return table._replace(
+        rows=columns(zip(headings, map(np.append, cells, [WORLD, *row]), strict=True)), total=True
+    )
 
 
 def leading(sizes: np.ndarray, most: int) -> tuple[np.ndarray, ...]:

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from .naming import in_money
-from .parts import Sections, Table, columns, leading, wide, wide_table
+from .parts import Sections, Table, columns, leading, wide, wide_table, with_total
 from .tables import frame, shown, table, title
+from .totals import world_total
 from .wording import amount, goals
 
 MACRO, INDUSTRIES, TRADE = "Regions", "Industries", "Trade"
-TARGETS, FIRMS = "Targets", "Firms and varieties"
+TARGETS, FIRMS, FURTHER = "Targets", "Firms and varieties", "Further results"
 _MEASURES = {
     "ev": "EV",
     "welfare_pct": "Welfare",
@@ -38,7 +39,7 @@ def counterfactual(result: xr.Dataset) -> Sections:
     ]
     if "equation" in result.dims:
         asked.append(Table("Audit", table(result, "audit_residual"), rounded=False))
-    return {heading: parts for heading, parts in (found | {"Further results": asked}).items() if parts}
+    return {heading: parts for heading, parts in (found | {FURTHER: asked}).items() if parts}
 
 
 def _has(result: xr.Dataset, *names: str) -> bool:
@@ -64,13 +65,15 @@ def _macro(result: xr.Dataset) -> Iterator[Table]:
     if "scenario" in result.dims:
         for name in names:
             array = result[name].assign_attrs(long_name=_MEASURES[name])
-            yield wide_table(array, minor=many and name not in ("ev", "welfare_pct"))
+            each = wide_table(array, minor=many and name not in ("ev", "welfare_pct"))
+            yield with_total(each, world_total(result, name))
     else:
         cells = [(_MEASURES[name] + " (%)" * name.endswith("_pct"), result[name]) for name in names]
         aside = f"EV, the equivalent variation, is the gain in welfare {in_money(result)}."
         if "tariff_revenue_change" in result:
             aside += " Tariff revenue is in the same unit. Exports and imports are volumes."
-        yield Table("Changes by region", columns([("Region", result["region"].values), *cells]), aside)
+        table = Table("Changes by region", columns([("Region", result["region"].values), *cells]), aside)
+        yield with_total(table, (world_total(result, name) for name in names))
     yield from _emissions(result, many)
     if "real_factor_price_pct" in result:
         prices = result["real_factor_price_pct"]
@@ -90,9 +93,10 @@ def _emissions(result: xr.Dataset, many: bool) -> Iterator[Table]:
     leakage = "Leakage, the rise in emissions without a carbon price over the fall with one, is"
     aside = f"{leakage} {', '.join(leaks)}." * (set(leaks) != {"none"})
     if "scenario" in result.dims:
-        yield wide_table(result["emissions_pct"], minor=many)._replace(aside=aside)
+        table = wide_table(result["emissions_pct"], minor=many)._replace(aside=aside)
+        yield with_total(table, world_total(result, "emissions_pct"))
         return
-    cells = [
+    cells: list[tuple[str, Any]] = [
         ("Region", result["region"].values),
         ("Emissions", result["emissions"]),
         ("Change (%)", result["emissions_pct"]),
@@ -100,7 +104,8 @@ def _emissions(result: xr.Dataset, many: bool) -> Iterator[Table]:
     if result["carbon_revenue"].any():
         cells.append(("Carbon revenue", result["carbon_revenue"]))
         aside += f" Revenue is {in_money(result)}."
-    yield Table("Emissions", columns(cells), aside.strip(), minor=many)
+    table = Table("Emissions", columns(cells), aside.strip(), minor=many)
+    yield with_total(table, (world_total(result, array.name) for _, array in cells[1:]))
 
 
 def instrument_levels(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

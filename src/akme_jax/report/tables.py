@@ -13,6 +13,7 @@ from ..data.formats.cells import protect
 from ..errors import InputError, suggest
 
 MAIN = "main"
+_AS_JSON = ("long_names", "shocks", "nests", "regions", "members", "weights")
 
 
 def as_result(result: Any) -> xr.Dataset:
@@ -68,7 +69,7 @@ def about(result: xr.Dataset) -> dict[str, Any]:
         if key != "shown"
     }
     meanings = {str(name): title(array) for name, array in _widened(result).items() if array.attrs}
-    plain |= {key: json.loads(plain[key]) for key in ("long_names", "shocks", "nests") if key in plain}
+    plain |= {key: json.loads(plain[key]) for key in _AS_JSON if key in plain}
     return plain | {"settings": settings(result), "notes": notes(result), "variables": meanings}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .answer import answer
 from .context import remarks, used_settings
 from .parts import Table
 from .rounding import aligned, cell, for_analysts, is_number
@@ -20,11 +21,12 @@ _NARROWEST = 18  # that a column of text is wrapped to
 
 
 def as_text(result: xr.Dataset) -> str:
-    """The settings, the shocks, the main tables, the notes and, last, the warnings."""
+    """The answer, the settings, the shocks, the main tables, the notes and, last, the warnings."""
     said = restated(result)[0]
     used = {key: text for key, text in used_settings(result).items() if key not in said}
     width = max(map(len, used), default=0) + 2
-    blocks = ["\n".join(_wrapped(key.ljust(width) + text, width) for key, text in used.items())]
+    blocks = ["\n".join(_wrapped(paragraph, 0) for paragraph in answer(result))]
+    blocks += ["\n".join(_wrapped(key.ljust(width) + text, width) for key, text in used.items())]
     blocks.append("\n".join(_wrapped(sentence, 2) for sentence in changes(result)))
     for parts in summaries(result).values():
         blocks += [_table(part) for part in parts if isinstance(part, Table) and not part.minor]

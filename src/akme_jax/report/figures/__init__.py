@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError, suggest
 from ..naming import named
-from ..policy import INDUSTRIES, TARGETS, TRADE
-from . import dynamics, inverse, outcomes, policy, studies, sweeps
+from ..policy import FURTHER, INDUSTRIES, TARGETS, TRADE
+from ..tables import shown as shown_variables
+from . import dynamics, inverse, outcomes, policy, studies, sweeps, world
 from .canvas import Block, stack
 
 
@@ -67,8 +68,36 @@ _OWN_AXES: dict[str, dict[str, tuple[str, ...]]] = {
 }
 
 
-def draw(result: xr.Dataset) -> Figure:
-    return stack(_blocks(result))
+def draw(result: xr.Dataset, mapped: str | None = None) -> Figure:
+    if mapped is None:
+        return stack(_blocks(result) + _maps(result, ["welfare_pct"]))
+    if mapped not in result:
+        raise InputError(f"map: the result has no '{mapped}'. {suggest(mapped, map(str, result))}")
+    if others := set(result[mapped].dims) - {"scenario"} ^ {"region"}:
+        raise InputError(
+            f"map: {mapped} must have one value for each region, and differs in the axis {others.pop()}. "
+            "Select "
+            "one label of each other axis, as in result.sel(good=...)."
+        )
+    if not (blocks := _maps(result, [mapped])):
+        raise InputError(
+            f"map: either {mapped} is zero everywhere, or the regions are not known as countries. Label them "
+            'by ISO codes or names, or list their countries under [about], as in members = { r01 = ["FRA", '
+            '"DEU"] }.'
+        )
+    return stack(blocks)
+
+
+def _maps(result: xr.Dataset, names: list[str]) -> list[Block]:
+    regional = [
+        name for name in names if name in result and set(result[name].dims) - {"scenario"} == {"region"}
+    ]
+    where = world.placing(result) if regional else None
+    return [block for name in regional if where for block in world.world(named(result)[name], where)]
+
+
+def maps(result: xr.Dataset, names: list[str], section: str = "") -> Iterator[tuple[str, Figure, str]]:
+    return ((section, stack([block]), f"Map: {block.title}") for block in _maps(result, names))
 
 
 def illustrations(result: xr.Dataset) -> Iterator[tuple[str, Figure, str]]:
@@ -83,6 +112,7 @@ def illustrations(result: xr.Dataset) -> Iterator[tuple[str, Figure, str]]:
         blocks |= {INDUSTRIES: policy.industries(shown), TRADE: policy.trade(shown)}
     for section, own in blocks.items():
         yield from ((section, stack([block]), block.title) for block in own)
+    yield from maps(result, [name for name in shown_variables(result) if name != "welfare_pct"], FURTHER)
 
 
 def _blocks(result: xr.Dataset) -> list[Block]:

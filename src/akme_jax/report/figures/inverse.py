@@ -12,6 +12,7 @@ from ..wording import entry, meaning_of
 from .canvas import BLUE, GREY, NORMAL, RED, SMALL, Block, legend, name_panel, panels
 from .marks import MOST_ROWS, height, label_rows, largest, short
 from .outcomes import welfare
+from .tips import tip_points
 
 _MOST_RESULTS = 9
 
@@ -95,7 +96,11 @@ def _each_rate(rows: pd.DataFrame, name: str, meaning: str) -> Block:
 
     def fill(strip: Any) -> None:
         (axes,) = panels(strip, 1, 1)
-        at = label_rows(axes, [", ".join(filter(None, x)) for x in rows[["who", "on"]].values], meaning)
+        labels = [", ".join(filter(None, x)) for x in rows[["who", "on"]].values]
+        at = label_rows(axes, labels, meaning)
+        tip_points(
+            axes, after, at, map("{}: from {} to {}".format, labels, map(short, before), map(short, after))
+        )
         axes.hlines(at, before, after, color="0.75", linewidth=1.5)
         key = [
             ("Before, value-weighted", axes.plot(before, at, "o", color=GREY, markerfacecolor="white")[0]),

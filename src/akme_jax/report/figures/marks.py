@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from ..tables import title
 from .canvas import BLUE, GREY, ORANGE, RED, SMALL, Block, legend, literal, name_panel, panels
+from .tips import tip_bars, tip_cells, tip_points
 
 MOST_ROWS = 60
 RINGS: dict[str, Any] = {  # for unstable points
@@ -21,6 +22,14 @@ RINGS: dict[str, Any] = {  # for unstable points
 
 def short(value: float) -> str:
     return "" if np.isnan(value) else f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
+
+
+def told(label: object, value: float, array: xr.DataArray) -> str:
+    """A mark's label and value, with its unit."""
+    unit = array.attrs.get("units", "")
+    return f"{label}: " + (
+        f"{short(value)}{' ' * (unit != '%')}{unit}".strip() if np.isfinite(value) else "no result"
+    )
 
 
 def flat(array: xr.DataArray, axes: Sequence[Any]) -> xr.DataArray:
@@ -78,6 +87,11 @@ def signed_bars(axes: Axes, array: xr.DataArray, wrap: int = 60) -> None:
     values = array.values
     at = label_rows(axes, array[array.dims[0]].values, title(array), wrap=wrap)
     bars = axes.barh(at, np.nan_to_num(values), 0.7, color=[RED if value < 0 else BLUE for value in values])
+    tip_bars(
+        axes,
+        bars,
+        (told(label, value, array) for label, value in zip(array[array.dims[0]].values, values, strict=True)),
+    )
     axes.bar_label(bars, [short(value) for value in values], padding=2, fontsize=SMALL - 1)
     axes.use_sticky_edges = False
     axes.margins(x=0.25)
@@ -102,6 +116,11 @@ def ranges(array: xr.DataArray, heading: str, unstable: xr.DataArray | None = No
         if steady.size:
             span = axes.hlines(at, steady.min(axis=1), steady.max(axis=1), color=BLUE, linewidth=3, alpha=0.6)
             (middle,) = axes.plot(np.median(steady, axis=1), at, "o", color="black", markersize=4)
+            for word, pick in (("lowest", np.min), ("median", np.median), ("highest", np.max)):
+                pairs = zip(array["region"].values, marks := pick(steady, axis=1), strict=True)
+                tip_points(
+                    axes, marks, at, (told(f"{label}, {word}", value, array) for label, value in pairs)
+                )
             key += [("Lowest to highest", span), ("Median", middle)]
         if shaky.any():
             ends = values[:, shaky].min(axis=1), values[:, shaky].max(axis=1)
@@ -138,6 +157,18 @@ def colour_key(strip: Any, mesh: Any, axes: Any, **placing: Any) -> None:
     key.outline.set_visible(False)
 
 
+def tip_table(axes: Axes, x_edges: Any, y_edges: Any, array: xr.DataArray) -> None:
+    """For an array whose rows and columns are drawn as cells."""
+    down, across = (
+        [f"{axis} = {x:g}" if isinstance(x, float) else str(x) for x in array[axis].values.tolist()]
+        for axis in array.dims
+    )
+    values = array.values
+    tip_cells(
+        axes, x_edges, y_edges, lambda i, j: told(f"{down[i]}; {across[j]}", float(values[i, j]), array)
+    )
+
+
 def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, Any] | None = None) -> Block:
     """Tables of coloured cells side by side, which share their rows and columns."""
     down, across = map(str, arrays[0].dims)
@@ -148,6 +179,9 @@ def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, Any]
             values = array.values[np.ix_(rows, columns)]
             mesh = axes.imshow(
                 values, aspect="auto", interpolation="nearest", **scale or colour_scale(values)
+            )
+            tip_table(
+                axes, np.arange(len(columns) + 1) - 0.5, np.arange(len(rows) + 1) - 0.5, array[rows, columns]
             )
             axes.set_yticks(range(len(rows)), [literal(x, 40) for x in array[down].values[rows]])
             names = [literal(x, 24) for x in array[across].values[columns]]

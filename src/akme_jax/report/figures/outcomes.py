@@ -8,10 +8,18 @@ import xarray as xr
 from ..summary import channel, used_channels
 from ..tables import notes, title
 from .canvas import BLUE, COLOURS, ORANGE, SMALL, SPECIFICATIONS, Block, legend, panels
-from .marks import MOST_ROWS, height, label_rows, largest, matrices, ranges, short, signed_bars
+from .marks import MOST_ROWS, height, label_rows, largest, matrices, ranges, short, signed_bars, told
+from .tips import tip_bars, tip_points
 
 _MOST_PARTS = 12
 _FLOOR = 1e-17  # where a residual of exactly zero is drawn on a log scale
+
+
+def _of_regions(array: xr.DataArray, series: str, values: np.ndarray) -> list[str]:
+    return [
+        told(f"{region}, {series}", x, array)
+        for region, x in zip(array["region"].values, values, strict=True)
+    ]
 
 
 def welfare(result: xr.Dataset, more: str = "") -> Block:
@@ -58,6 +66,7 @@ def grouped_bars(heading: str, arrays: list[xr.DataArray], looks: dict[str, Any]
                     at + order * thickness, np.nan_to_num(values), thickness, edgecolor="white", lw=0, **look
                 )
                 key[name + " (failed)" * bool(np.isnan(values).all())] = bars
+                tip_bars(axes, bars, _of_regions(array, name, values))
                 if few:
                     axes.bar_label(bars, list(map(short, values)), padding=2, fontsize=SMALL - 1)
             axes.use_sticky_edges = False
@@ -101,8 +110,10 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
             start = np.where(values < 0, losses, gains)
             bars = axes.barh(at, values, 0.7, left=start, edgecolor="white", linewidth=0.4, **look)
             key.append((channel(name) if axis == "channel" else name, bars))
+            tip_bars(axes, bars, _of_regions(array, key[-1][0], values))
             gains, losses = gains + values.clip(min=0), losses + values.clip(max=0)
         (total,) = axes.plot(ev, at, "D", color="black", markeredgecolor="white", markersize=5.5)
+        tip_points(axes, ev, at, _of_regions(array, "total", ev))
         axes.use_sticky_edges = False
         legend(strip, [*key, ("Total EV", total)])
 

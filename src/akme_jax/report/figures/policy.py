@@ -11,6 +11,7 @@ from ..wording import goals
 from .canvas import BLUE, COLOURS, GREY, SMALL, Block, legend, literal, panels
 from .marks import MOST_ROWS, height, label_rows, largest, matrices, short
 from .outcomes import grouped_bars, solve
+from .tips import tip_points
 
 _MOST_SCENARIOS = 16
 _MOST_ROWS, _MOST_COLUMNS = 36, 24  # of a map
@@ -61,6 +62,9 @@ def _moves(heading: str, labels: list[str], before: Any, after: Any, binds: Any,
             axes.annotate(
                 short(value), (value, row), (0, 5), textcoords="offset points", ha="center", size=SMALL - 1
             )
+        tip_points(
+            axes, after, at, map("{}: from {} to {}".format, labels, map(short, before), map(short, after))
+        )
         axes.margins(x=0.12)
         legend(strip, key, 3)
 

@@ -7,7 +7,8 @@ from matplotlib.colors import Normalize
 
 from ..tables import title
 from .canvas import COLOURS, GREY, MARKERS, RED, SMALL, Block, legend, literal, panels
-from .marks import flat, height, label_rows, largest, matrices, ranking, signed_bars
+from .marks import flat, height, label_rows, largest, matrices, ranking, short, signed_bars, told
+from .tips import tip_points
 
 _MOST_TORNADOES, _MOST_BARS = 4, 15
 _METHODS = {"delta": "Delta method", "stroud": "Stroud quadrature", "qmc": "Quasi-Monte Carlo"}
@@ -50,6 +51,13 @@ def uncertainty(result: xr.Dataset) -> list[Block]:
             centre, low, high = (x.isel(estimator=order).values.ravel() for x in (mean, lower, upper))
             axes.hlines(at, low, high, color=COLOURS[order], linewidth=1.6)
             (dot,) = axes.plot(centre, at, MARKERS[order], color=COLOURS[order], markersize=3.5)
+            said = zip(mean["entry"].values, centre, low, high, strict=True)
+            tip_points(
+                axes,
+                centre,
+                at,
+                (f"{told(x, c, mean)}, from {short(a)} to {short(b)}" for x, c, a, b in said),
+            )
             lost = int((result["failed"] + result["invalid"]).sel(estimator=method).max())
             key.append((_METHODS.get(method, method) + f" ({lost:,} failed)" * bool(lost), dot))
         legend(strip, key, 3)

@@ -22,8 +22,9 @@ from .canvas import (
     name_panel,
     panels,
 )
-from .marks import RINGS, colour_key, colour_scale, hatch_gaps, largest, ranges
+from .marks import RINGS, colour_key, colour_scale, hatch_gaps, largest, ranges, tip_table, told
 from .outcomes import welfare
+from .tips import tip_points
 
 _MOST_PANELS, _FEW = 40, 6
 _MOST_DERIVATIVES = 4
@@ -31,7 +32,7 @@ _LOOKS = SPECIFICATIONS | {"baseline": {"color": GREY, "linestyle": "--"}}
 
 
 def sweep(result: xr.Dataset) -> list[Block]:
-    """A block for welfare, one for each result of the world that was asked for, and one for each derivative."""
+    """A block for welfare, for each result of the world that was asked for, and for each derivative."""
     result = result.squeeze([axis for axis, size in result["converged"].sizes.items() if size == 1])
     solved, shaky = result["converged"], unstable(result)
     if not solved.ndim:
@@ -97,6 +98,13 @@ def lines(
                 x, y = curve[axis].values, curve.values
                 look = _LOOKS.get(name, {"color": BLUE, "marker": "." * (len(x) <= 50)})
                 (key[name.capitalize()],) = axes.plot(x, y, linewidth=1.4, markersize=3, **look)
+                where = f"{curve['region'].item()}, {name}".rstrip(", ")
+                tip_points(
+                    axes,
+                    x,
+                    y,
+                    (told(f"{where}, {axis} = {a:g}", b, array) for a, b in zip(x, y, strict=True)),
+                )
                 if (failed := np.isnan(y)).any():
                     edge = axes.get_xaxis_transform()
                     marks: dict[str, Any] = {
@@ -136,7 +144,10 @@ def surfaces(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
     def fill(strip: Any) -> None:
         grid = panels(strip, len(kept), columns, sharex=True, sharey=True)
         shared = colour_scale(array.values)
-        for axes, region, values in zip(grid, array["region"].values, array.values, strict=True):
+        for axes, region, own in zip(grid, array["region"].values, array, strict=True):
+            values = own.values
+            if few:
+                tip_table(axes, _edges(x), _edges(y), own)
             scale = colour_scale(values) if few else shared
             mesh = axes.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **scale)
             if np.isnan(values).any():

@@ -1,10 +1,11 @@
-"""What GTAP files say about themselves: the year, and long names for labels."""
+"""What GTAP files say about themselves: the year, long names for labels, and the countries in regions."""
 
 import re
+from collections.abc import Iterator
 
 from ....errors import InputError
 from ..decoding import decode
-from .agg import parse_agg
+from .agg import Scheme, parse_agg
 from .choosing import Database
 from .headers import Names, folded
 
@@ -20,6 +21,39 @@ def read_year(database: Database) -> int | None:
     return None
 
 
+def _schemes(database: Database, sets: list[Names]) -> Iterator[tuple[str, list[Scheme]]]:
+    """Those beside the database that made it.
+
+    One that misses any set made another, and may mean something else.
+    """
+    for member in database.schemes:
+        try:
+            schemes = parse_agg(decode(member.read(), "")[0], "")
+        except InputError:
+            continue
+        if all(any(folded(tuple(one.descriptions)) == folded(names) for names in sets) for one in schemes):
+            yield member.name, schemes
+
+
+def read_members(database: Database, sets: list[Names]) -> dict[str, Names]:
+    """From the mapping that GTAPAgg keeps among the sets, or else from the scheme.
+
+    The regions come first in `sets`.
+    """
+    mappings = [
+        [(old, new) for _, old, new in one.entries] for _, some in _schemes(database, sets) for one in some
+    ]
+    if (file := database.sets) is not None:
+        mappings.insert(0, list(zip(file.text("DREG") or file.text("DH1"), file.text("MREG"), strict=False)))
+    for pairs in mappings:
+        if {new.casefold() for _, new in pairs} == folded(sets[0]):
+            return {
+                region: tuple(old for old, new in pairs if new.casefold() == region.casefold())
+                for region in sets[0]
+            }
+    return {}
+
+
 def read_long_names(database: Database, sets: list[Names]) -> dict[str, str]:
     """From the scheme that made the database, if it lies beside it, and from the file of sets."""
 
@@ -29,17 +63,11 @@ def read_long_names(database: Database, sets: list[Names]) -> dict[str, str]:
         return {name: given[name.casefold()] for names in whole for name in names if given[name.casefold()]}
 
     found: dict[str, str] = {}
-    for member in database.schemes:
-        try:
-            schemes = [scheme.descriptions for scheme in parse_agg(decode(member.read(), "")[0], "")]
-        except InputError:
-            continue
-        # A scheme that misses any set made another database, and its names may mean something else.
-        if all(any(folded(tuple(scheme)) == folded(names) for names in sets) for scheme in schemes):
-            found = {k: v for one in schemes for k, v in named(tuple(one), tuple(one.values())).items()}
-            if found:
-                database.notes.append(f"Long names are from {member.name}.")
-                break
+    for name, schemes in _schemes(database, sets):
+        texts = (named(tuple(one.descriptions), tuple(one.descriptions.values())) for one in schemes)
+        if found := {label: text for some in texts for label, text in some.items()}:
+            database.notes.append(f"Long names are from {name}.")
+            break
     if (file := database.sets) is not None:
         listed = {k: v for name in _SETS for k, v in named(file.text(name), file.text(f"{name}L")).items()}
         if listed.keys() - found.keys():

@@ -18,7 +18,7 @@ from ...weighting import elasticity_weights
 from ..archives import Member
 from ..decoding import read_bytes
 from .choosing import choose, is_har
-from .descriptions import UNIT, read_long_names, read_year
+from .descriptions import UNIT, read_long_names, read_members, read_year
 from .detail import read_detail
 from .emissions import with_emissions
 from .har import HarFile
@@ -68,8 +68,9 @@ def read_gtap(
     database = choose(place, members, chosen, named, _member(sets) if sets else None)
     data = _convert(database.flows, database.parameters, database.notes)
     activities = read_sets(database.flows, VERSIONS[model_version(database.flows)].factors, 3)[1]
-    long_names = read_long_names(database, [*data.labels, activities])
-    data = replace(data, unit=UNIT, year=read_year(database), long_names=long_names)
+    labels = [*data.labels, activities]
+    long_names, countries = read_long_names(database, labels), read_members(database, labels)
+    data = replace(data, unit=UNIT, year=read_year(database), long_names=long_names, members=countries)
     try:
         data = replace(data, detail=read_detail(database, data.labels), notes=tuple(database.notes))
     except InputError as cause:

@@ -68,6 +68,15 @@ class _Database:
             yield strings(name, f"Set {title}", labels)
             if len(name) < 4 and self.data.long_names.keys() & set(labels):
                 yield strings(f"{name}L", "Long names", [self.data.long_names.get(x, "") for x in labels], 70)
+        if pairs := [
+            (part, x)
+            for x in self.data.regions * bool(self.data.members)
+            for part in self.data.members.get(x, (x,))
+        ]:
+            yield strings(
+                "DH1" if self.version == 6 else "DREG", "The countries", [old for old, _ in pairs], 40
+            )
+            yield strings("MREG", "The region of each", [new for _, new in pairs])
         yield strings("MARG", f"Set {self.modes[0]}", self.modes[1])
         yield strings("ENDC", "Set ENDWC", [self.data.factors[self.detail.capital_factor]])
         if self.version == 6:

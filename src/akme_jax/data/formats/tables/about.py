@@ -1,4 +1,4 @@
-"""The optional table that gives a benchmark's unit, its year, and long names for its labels."""
+"""The optional table that gives a benchmark's unit, its year, long names, and its regions' members."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,7 @@ from .long import Layout, Listing, read_table
 
 ABOUT = "about_data"
 _COLUMNS = ("key", "label", "value")
-_KEYS = ("unit", "year", "long_name")
+_KEYS = ("unit", "year", "long_name", "member")
 
 
 def _labels(data: Benchmark) -> list[str]:
@@ -23,15 +23,19 @@ def read_about(entry: Any, data: Benchmark) -> Benchmark:
     rows.need("key", "value")
     labels = rows.labels.get("label", [""] * len(rows.lines))
     found: dict[tuple[str, str], str] = {}
+    members: dict[str, list[str]] = {}
     for row, (given, label, value) in enumerate(
         zip(rows.labels["key"], labels, rows.labels["value"], strict=True)
     ):
         key, place = fold(given).replace(" ", "_"), rows.place(row)
         if key not in _KEYS:
             raise InputError(f"{place}: unknown key '{given}'. {suggest(given, _KEYS)}")
-        if bool(label) != (key == "long_name"):
+        if bool(label) != (key in ("long_name", "member")):
             remedy = "Leave the label empty." if label else "Give the label that it names."
             raise InputError(f"{place}: {key} {'takes no' if label else 'needs a'} label. {remedy}")
+        if key == "member":
+            members.setdefault(label.casefold(), []).append(value)
+            continue
         if (key, label.casefold()) in found:
             raise InputError(f"{place}: {f'{key} {label}'.strip()} is given twice. Remove one row.")
         if key == "year" and value and not (len(value) == 4 and value.isdecimal()):
@@ -47,6 +51,9 @@ def read_about(entry: Any, data: Benchmark) -> Benchmark:
         unit=found.get(("unit", ""), ""),
         year=int(year) if year else None,
         long_names={label: text for label in known if (text := found.get(("long_name", label.casefold())))},
+        members={
+            label: tuple(members[label.casefold()]) for label in data.regions if label.casefold() in members
+        },
         notes=tuple(notes),
     )
 
@@ -55,5 +62,6 @@ def about_table(data: Benchmark) -> dict[str, Listing]:
     """What to write; nothing if nothing is known."""
     rows = [("unit", "", data.unit), ("year", "", data.year)]
     rows += [("long_name", label, data.long_names.get(label)) for label in _labels(data)]
+    rows += [("member", region, part) for region, parts in data.members.items() for part in parts]
     known = [row for row in rows if row[2]]
     return {ABOUT: Listing(_COLUMNS, known)} if known else {}

@@ -78,7 +78,12 @@ def _write_folder(data: Benchmark, out: Path) -> None:
     tables = _tables(data)
     activities = () if data.detail is None else data.detail.activities
     # Excel needs the byte-order mark to read anything but ASCII.
-    plain = all(map(str.isascii, chain(*data.labels, activities, data.long_names.values(), [data.unit])))
+    plain = all(
+        map(
+            str.isascii,
+            chain(*data.labels, activities, data.long_names.values(), *data.members.values(), [data.unit]),
+        )
+    )
     with ExitStack() as finished:  # nothing is replaced until all are complete
         for name, table in tables.items():
             scratch = finished.enter_context(atomic(out / f"{name}.csv"))

@@ -1,0 +1,212 @@
+"""The answer in two or three sentences: who gains and loses, through which prices, and what to beware of."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from .context import WARNING, remarks
+from .naming import named
+from .summary import channel, unstable
+from .totals import world_total
+
+_NONE = 5e-7  # a change in welfare, in percent
+_MOST_SCENARIOS = 4
+_SCALES = ("thousand", "million", "billion", "trillion")
+_WITH_ARTICLE = re.compile(r"(United|Rest of|European Union|Netherlands|Philippines)\b")
+
+
+def answer(result: xr.Dataset) -> list[str]:
+    """Paragraphs. There are none for a result that is not about welfare, or is only a part of one."""
+    tell = _KINDS.get(result.attrs.get("kind", ""))
+    if tell is None or "ev" not in result or not all(labels.ndim for labels in result.coords.values()):
+        return []
+    shown = named(result)
+    said = [text for text in tell(shown) if text]
+    return [*said, *_cautions(result)] if said else []
+
+
+def _percent(value: float) -> str:
+    return np.format_float_positional(abs(value), 2 + (abs(value) >= 10), fractional=False, trim="-") + "%"
+
+
+def _money(value: float, result: xr.Dataset) -> str:
+    """Such as US$1.2 billion, from 1,234 in US$ million."""
+    unit, size = result.attrs.get("unit", ""), abs(float(value))
+    if match := re.fullmatch(rf"([A-Z]*[$€£¥]|[A-Z]{{3}}) ({'|'.join(_SCALES)})s?", unit):
+        scale = _SCALES.index(match[2])
+        steps = int(np.clip(np.log10(max(size, 1e-30)) // 3, -scale, len(_SCALES) - 1 - scale))
+        return f"{match[1]}{' ' * match[1].isalpha()}{_digits(size / 1e3**steps)} {_SCALES[scale + steps]}"
+    return f"{_digits(size)} {unit}".strip()
+
+
+def _digits(size: float) -> str:
+    return f"{size:,.0f}" if size >= 100 else np.format_float_positional(size, 3, fractional=False, trim="-")
+
+
+def _name(result: xr.Dataset, at: int) -> str:
+    name = str(result["region"].values[at])
+    return f"the {name.replace('Rest', 'rest')}" if _WITH_ARTICLE.match(name) else name
+
+
+def _opening(text: str) -> str:
+    """A user's label keeps its letter case."""
+    return f"The {text[4:]}" if text.startswith("the ") else text
+
+
+def _moves(what: str, value: float, plural: bool = False) -> str:
+    if abs(value) < _NONE:
+        return f"{what} {'do' if plural else 'does'} not change"
+    return f"{what} {'rise' if value > 0 else 'fall'}{'s' * (not plural)} {_percent(value)}"
+
+
+def _extremes(welfare: np.ndarray) -> list[int]:
+    """The region that gains most and the one that loses most, as far as there are such."""
+    return [
+        int(pick(welfare))
+        for pick, sign in ((np.argmax, 1), (np.argmin, -1))
+        if (sign * welfare > _NONE).any()
+    ]
+
+
+def _ends(welfare: np.ndarray) -> list[int]:
+    """Those two or, where none gains or none loses, the regions whose welfare changes most and least."""
+    ends, least = _extremes(welfare), int(abs(welfare).argmin())
+    return [*ends, least] if len(ends) == 1 and least not in ends and abs(welfare[least]) > _NONE else ends
+
+
+def _who(result: xr.Dataset) -> str:
+    welfare, ev, parts = result["welfare_pct"].values, result["ev"].values, list[str]()
+    for at in _ends(welfare):
+        alike = np.sign(welfare[at]) * welfare > _NONE
+        rank = "" if alike.sum() == 1 else " most," if at in _extremes(welfare) else " least,"
+        size = f"{_percent(welfare[at])}{' of its welfare' * (not parts)} ({_money(ev[at], result)})"
+        parts.append(f"{_name(result, at)} {'gains' if ev[at] > 0 else 'loses'}{rank} {size}")
+    return _opening(", and ".join(parts)) + "." if parts else "No region's welfare changes."
+
+
+def _world(result: xr.Dataset) -> str:
+    """With the region that has most at stake in money, if it has not been named."""
+    welfare, ev, world = result["welfare_pct"].values, result["ev"].values, world_total(result, "welfare_pct")
+    counts = {"gain": int((welfare > _NONE).sum()), "lose": int((welfare < -_NONE).sum())}
+    if len(welfare) < 2 or not np.isfinite(world) or not any(counts.values()):
+        return ""
+    tally = " and ".join(f"{count} {verb}{'s' * (count == 1)}" for verb, count in counts.items() if count)
+    tally = f"All {tally}" if len(welfare) in counts.values() else f"Of {len(welfare)} regions, {tally}"
+    if (most := int(abs(ev).argmax())) not in _ends(welfare):
+        change = f"{'gain' if ev[most] > 0 else 'loss'} of {_money(ev[most], result)}"
+        tally += f"; the largest change in money is a {change} for {_name(result, most)}"
+    total = f"{'gains' if world > 0 else 'loses'} {_percent(world)} ({_money(ev.sum(), result)})"
+    return f"{tally}; the world as a whole {total if abs(world) > _NONE else 'breaks even'}."
+
+
+def _emissions(result: xr.Dataset) -> str:
+    if not all(name in result for name in ("carbon_revenue", "emissions_pct", "leakage_pct")):
+        return ""
+    world, leakage = world_total(result, "emissions_pct"), result["leakage_pct"].item()
+    if not result["carbon_revenue"].any() or np.isnan(world):
+        return ""
+    leaks = f", with leakage of {'-' * (leakage < 0)}{_percent(leakage)}" * bool(leakage)
+    return _moves("The world's emissions", world, plural=True) + f"{leaks}."
+
+
+def _prices(result: xr.Dataset) -> str:
+    """Of the same regions: the terms of trade, and the real factor price that moves most."""
+    if "terms_of_trade_pct" not in result or "real_factor_price_pct" not in result:
+        return ""
+    parts = []
+    for at in _ends(result["welfare_pct"].values):
+        terms, prices = (
+            result["terms_of_trade_pct"][at].item(),
+            result["real_factor_price_pct"].isel(region=at),
+        )
+        most = prices[int(abs(prices.values).argmax())]
+        factor = _moves(f"the real price of {most['factor'].item()}", most.item())
+        parts.append(
+            f"in {_name(result, at)}, {_moves('the terms of trade', terms, plural=True)} and {factor}"
+        )
+    return f"I{'; '.join(parts)[1:]}." if parts else ""
+
+
+def _counterfactual(result: xr.Dataset) -> Iterator[str]:
+    if result["ev"].dims == ("region",) and "welfare_pct" in result:
+        if result["ev"].isnull().any():
+            yield "No equilibrium was found; the notes say why."
+        else:
+            yield " ".join(filter(None, [_who(result), _world(result), _prices(result), _emissions(result)]))
+
+
+def _scenarios(result: xr.Dataset) -> Iterator[str]:
+    for name in result["scenario"].values[:_MOST_SCENARIOS]:
+        yield from (
+            f"Scenario {name}: {text}" for text in _counterfactual(result.sel(scenario=name, drop=True))
+        )
+    if (more := result.sizes["scenario"] - _MOST_SCENARIOS) > 0:
+        yield f"The tables have {more} more scenario{'s' * (more > 1)}."
+
+
+def _ranges(result: xr.Dataset, across: str) -> Iterator[str]:
+    """Whose sign is sure, and who has most at stake."""
+    if "welfare_pct" not in result or not result["welfare_pct"].notnull().any():
+        return
+    welfare = result["welfare_pct"].transpose("region", ...).values.reshape(result.sizes["region"], -1)
+    low, high = np.nanmin(welfare, axis=1), np.nanmax(welfare, axis=1)
+    groups = {"gain": (low >= -_NONE) & (high > _NONE), "lose": (high <= _NONE) & (low < -_NONE)}
+    groups["gain or lose"] = (low < -_NONE) & (high > _NONE)
+    parts = []
+    for verb, among in groups.items():
+        names = [_name(result, at) for at in np.flatnonzero(among).tolist()]
+        who = " and ".join(names) if len(names) <= 2 else f"{len(names)} regions"
+        how = f"may {verb}" if " or " in verb else f"{verb}{'s' * (len(names) == 1)}"
+        parts += [f"{who} {how}"] * bool(names)
+    if parts and (high - low).max() > _NONE:
+        at = int((high - low).argmax())
+        ends = [f"a {'gain' if value[at] >= 0 else 'loss'} of {_percent(value[at])}" for value in (low, high)]
+        widest = f"The range is widest for {_name(result, at)}: from {ends[0]} to {ends[1]}."
+        yield f"Across {across}, {'; '.join(parts)}. {widest}"
+
+
+def _sweep(result: xr.Dataset) -> Iterator[str]:
+    if "converged" in result:
+        steady = result["converged"] & ~unstable(result)
+        kind = "" if steady.all() else "stable " if unstable(result).any() else "solved "
+        yield from _ranges(result.where(steady), f"the {int(steady.sum()):,} {kind}points")
+
+
+def _decompose(result: xr.Dataset) -> Iterator[str]:
+    if "ev_by_channel" in result:
+        for at in _extremes(result["ev"].values):
+            parts, ev = result["ev_by_channel"].isel(region=at), result["ev"].values[at]
+            most = parts[int((parts.values * ev).argmax())]
+            yield (
+                f"{_opening(_name(result, at))} has the largest {'gain' if ev > 0 else 'loss'}, "
+                f"{_money(ev, result)}. "
+                f"Its main channel is {channel(most['channel'].item()).lower()}, at "
+                f"{_money(most.item(), result)}."
+            )
+
+
+def _cautions(result: xr.Dataset) -> list[str]:
+    """The first warning about the run; those about the data come last."""
+    warnings = sorted(
+        (text.removeprefix(WARNING) for text in remarks(result)[0]), key=lambda x: x.startswith("in the data")
+    )
+    if result.attrs.get("audit") == "fails":
+        warnings.insert(0, "the solution fails the audit.")
+    if not warnings:
+        return []
+    first, more = re.split(r"(?<=\.) (?=[A-Z])", warnings[0])[0].rstrip("."), len(warnings) - 1
+    return [
+        f"Take care: {first}."
+        + f" There {'is 1 more warning' if more == 1 else f'are {more} more warnings'}." * bool(more)
+    ]
+
+
+_KINDS = {
+    "solve": _counterfactual,
+    "scenarios": _scenarios,
+    "sweep": _sweep,
+    "compare": lambda result: _ranges(result, "the trade theories"),
+    "decompose": _decompose,
+}

@@ -1,0 +1,117 @@
+"""Which countries a region's label stands for."""
+
+import gzip
+import json
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pycountry
+
+_REST = re.compile(r"row|(the)?restof(the)?world")
+_OTHER_NAMES = {"uk": "GBR", "britain": "GBR", "el": "GRC", "rom": "ROU", "korea": "KOR", "korearep": "KOR"}
+_OTHER_NAMES |= {"turkey": "TUR", "chinesetaipei": "TWN", "ivorycoast": "CIV", "drc": "COD", "uae": "ARE"}
+_OTHER_NAMES |= {"swaziland": "SWZ", "ksv": "XKX"}
+# GTAP's composite regions. Each holds those countries of its area that have no code of their own in the data.
+_COMPOSITES = {
+    "xoc": "ASM COK FJI FSM GUM KIR MHL MNP NCL NIU NRU PLW PNG PYF SLB TON VUT WLF WSM",
+    "xea": "MAC MNG PRK",
+    "xse": "BRN KHM LAO MMR TLS",
+    "xsa": "AFG BTN MDV NPL PAK",
+    "xna": "BMU GRL SPM",
+    "xsm": "BOL ECU FLK GUY PRY SUR",
+    "xca": "BLZ CRI GTM HND NIC PAN SLV",
+    "xcb": "ABW AIA ATG BHS BRB CUB CYM DMA DOM GRD HTI JAM KNA LCA MSR PRI TCA TTO VCT VGB VIR",
+    "xef": "ISL LIE",
+    "xee": "MDA",
+    "xer": "AND BIH FRO MCO MKD MNE SMR SRB XKX",
+    "xsu": "TJK TKM UZB",
+    "xws": "ARE BHR IRQ ISR JOR KWT LBN OMN PSE QAT SAU SYR YEM",
+    "xnf": "DZA EGY ESH LBY",
+    "xwf": "BEN BFA CIV CPV GHA GIN GMB GNB LBR MLI MRT NER SLE TGO",
+    "xcf": "CAF CMR COG GAB GNQ STP TCD",
+    "xac": "AGO COD",
+    "xec": "BDI COM DJI ERI KEN RWA SDN SOM SSD SYC",
+    "xsc": "LSO NAM SWZ",
+    "xtw": "ATF",
+}
+# Such codes also serve for continents and their parts, so they count only among labels of countries.
+_AMBIGUOUS, _MOSTLY = re.compile(r"(?!us|uk)[a-z]{2}|nam|caf|mar|sen|men"), 0.8
+
+
+class Placing(NamedTuple):
+    regions: dict[str, str]  # by the code of each shape that is covered
+    unplaced: list[str]
+    rest: str  # the region that covers every shape that no other does, if there is one
+
+
+@cache
+def shapes() -> dict[str, dict[str, Any]]:
+    """Natural Earth's countries by their ISO number, each with `rings` or a `point`, and `names`."""
+    return json.loads(gzip.decompress(Path(__file__).with_name("countries.json.gz").read_bytes()))
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^a-z]", "", unicodedata.normalize("NFKD", name.replace("&", "and")).casefold())
+
+
+@cache
+def _codes() -> dict[str, str]:
+    """The code of a shape, by each name and code of its country."""
+    found = {_key(name): code for code, shape in shapes().items() for name in shape["names"]} | {"xkx": "XKX"}
+    for country in pycountry.countries:
+        fields = ("alpha_2", "alpha_3", "name", "official_name", "common_name")
+        found |= {_key(getattr(country, field, country.name)): country.numeric for field in fields}
+    return found | {name: found[_key(code)] for name, code in _OTHER_NAMES.items()}
+
+
+def _country(label: str, long_name: str = "") -> str | None:
+    """A long name decides. One that is no country's must at least begin as a name of the code's does."""
+    if long_name and (named := _codes().get(_key(long_name))):
+        return named
+    code = _codes().get(_key(label)) if not re.search(r"\d", label) else None
+    alike = (name for name, own in _codes().items() if own == code and len(name) > 3)
+    return code if not long_name or any(_key(long_name)[:5] == name[:5] for name in alike) else None
+
+
+def _is_rest(*names: str) -> bool:
+    return any(_REST.fullmatch(_key(name)) for name in names)
+
+
+def _parts(labels: Iterable[str], members: Mapping[str, Sequence[str]]) -> list[tuple[str, str]]:
+    return [(label, part) for label in labels for part in members.get(label, (label,))]
+
+
+def place(
+    labels: Sequence[str], names: Mapping[str, str], members: Mapping[str, Sequence[str]]
+) -> Placing | None:
+    """None unless at least half of the labels are places. `members` lists what went into aggregated ones."""
+    parts = _parts(labels, members)
+    codes = {part: _country(part, "" if label in members else names.get(label, "")) for label, part in parts}
+    known = [part for _, part in parts if codes[part] or _key(part) in _COMPOSITES or _is_rest(part)]
+    if len(known) < _MOSTLY * len(parts):
+        codes |= {part: None for part in codes if _AMBIGUOUS.fullmatch(_key(part)) and part not in names}
+    regions = {
+        _codes()[_key(country)]: label
+        for label, part in parts
+        for country in _COMPOSITES.get(_key(part), "").split()
+    }
+    regions |= {code: label for label, part in parts if (code := codes[part])}
+    rests = [
+        label
+        for label, part in parts
+        if _is_rest(part) or (label not in members and _is_rest(names.get(label, "")))
+    ]
+    placed = set(regions.values())
+    if not placed or 2 * len(placed | set(rests)) < len(labels):
+        return None
+    others = [
+        part for label, part in parts if not (codes[part] or _key(part) in _COMPOSITES or label in rests)
+    ]
+    # Beside a region that is not known, the rest might take that one's place.
+    rest = rests[0] if len(set(rests)) == 1 and not others else ""
+    regions = {code: label for code in shapes() if (label := regions.get(code, rest))}
+    return Placing(regions, [label for label in labels if label not in regions.values()], rest)
