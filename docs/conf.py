@@ -7,7 +7,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.mathjax", "sphinx
 html_theme, html_show_copyright = "furo", False
 
 myst_enable_extensions = ["dollarmath"]
-myst_dmath_allow_digits = False  # so that US$50 is no equation
+myst_dmath_allow_digits = myst_dmath_allow_space = False  # so that US$50 and US$ million are no equations
 myst_heading_anchors = 3
 
 default_role = "code"  # docstrings quote code as Markdown does
