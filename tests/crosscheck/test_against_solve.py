@@ -81,7 +81,7 @@ def wrt(trial):
 
 def grad(trial):
     def ev(value, size):
-        return akme.solve(trial.at(value), trial.changes(size)).ev[0]
+        return (akme.solve(trial.at(value), trial.changes(size)).ev[:3] * np.array([1, 2, -1])).sum()
 
     value, size = trial.parameter[2], trial.magnitude
     to_value, to_size = jax.grad(ev, (0, 1))(value, size)

@@ -33,7 +33,7 @@ def test_awkward_long_names_stay_text(name, tmp_path):
     names = dict(zip(("r01", "r02", "r03", "i02"), [*AWKWARD, AWKWARD[1]], strict=True))
     result = sample(name).assign_attrs(long_names=json.dumps(names), unit="$<b>$")
     page = akme.save(result, tmp_path / "a.html").read_text(encoding="utf-8")
-    assert "<img" in page and "<script" not in page and "<b>" not in page
+    assert "<img" in page and AWKWARD[1] not in page and "<b>" not in page
     assert AWKWARD[1] in " ".join(terminal.as_text(result).split())
 
 

@@ -15,7 +15,7 @@ from ..inputs.nesting import parents
 from .block import Setting, take
 from .nests import ces, value_shares
 
-ByMember = Float[Array, "member ..."]
+ByMember = Float[Array, "_member ..."]
 
 
 class Members(NamedTuple):
