@@ -30,6 +30,7 @@ def example(name, function):
     return getattr(akme, function)(study.model, study.shocks, **study.options[function])
 
 
+@pytest.mark.slow
 def test_sensitivity_to_parameters_and_a_shock_size_to_second_order():
     def output(sigma=0.0, cut=0.01):
         shocks = [akme.Shock("tariff", good="i02", to=cut, name="cut")]

@@ -10,6 +10,7 @@ import akme_jax as akme
 from akme_jax.data.benchmark import Labels, Tables
 
 
+@pytest.mark.slow
 def test_the_best_subsidies_undo_the_differences_in_markups():
     """A closed Krugman economy with labour alone and fixed entry (Lerner 1934)."""
     sales, sigma = np.array([[30.0], [50.0], [20.0]]), np.array([2.5, 4.0, 8.0])
@@ -98,6 +99,7 @@ class TestEstimate:
         fit = akme.estimate(STUDY.model, STUDY.shocks, exact(beta=0.6, nu=-0.01), ["beta", "nu"])
         assert fit.estimate[1] == 0 and "nu = 0 is at the end of its range" in notes(fit)
 
+    @pytest.mark.slow
     def test_the_estimates_feed_uncertainty(self):
         fit = akme.estimate(STUDY.model, STUDY.shocks, **STUDY.options["estimate"])
         drawn = akme.uncertainty(STUDY.model, STUDY.shocks, fit, methods="qmc", draws=256).sample_input

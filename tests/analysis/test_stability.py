@@ -47,6 +47,7 @@ def unstable(beta=1.0):
 
 
 @pytest.mark.xdist_group("large")
+@pytest.mark.slow
 class TestMatrixFree:
     @pytest.fixture(autouse=True)
     def never_formed(self, monkeypatch):

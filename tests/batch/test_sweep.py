@@ -90,6 +90,7 @@ def test_a_table_of_points_with_invalid_ones():
 
 
 @pytest.mark.parametrize(("count", "step"), [(28, 1), (400, 2), (1400, 7)], ids=["few", "led", "predicted"])
+@pytest.mark.slow
 def test_a_shock_size_through_the_cap_and_exit(count, step):
     def shock(size):
         return akme.Shock("iceberg", good="G2", source="R1", scale=size, name="cost")
@@ -186,6 +187,7 @@ print(json.dumps([akme.sweep(study.model, study.shocks, axes).ev.values.tolist()
 """
 
 
+@pytest.mark.slow
 def test_pieces_go_to_every_local_device():
     command = [sys.executable, "-c", SHARDED, CONFIGS / "lov-grid.toml"]
     run = subprocess.run(

@@ -96,6 +96,7 @@ class TestClosedLinks:
         assert 'kind = "foreign_savings" and to = 0' in result.message and "fold" not in result.message
 
     @pytest.mark.parametrize("trade", ["armington", "melitz"])
+    @pytest.mark.slow
     def test_blocs_are_the_limit_of_rising_costs(self, trade):
         model = world(trade={"y": trade}, gamma=8.0)
         shocks = [BALANCED, *between(["A", "B"], ["C", "D", "E"])]
@@ -110,6 +111,7 @@ class TestClosedLinks:
         assert_allclose(akme.decompose(model, shocks).ev_by_shock.sum("shock"), result.ev, rtol=1e-6)
         assert len(set(akme.Model(result.to_benchmark()).structure.blocs)) == 2
 
+    @pytest.mark.slow
     def test_autarky_in_other_studies(self):
         shocks, values = [BALANCED, CLOSED], np.linspace(2, 8, 300)
 
@@ -221,6 +223,7 @@ class TestExit:
         assert_allclose(result.welfare_pct[:3], [-0.2531925, -0.00769829155, 0.001592994204], atol=1e-8)
         assert "Exit: good cars, region D" in repr(result) and passes(self.model(), self.duty())
 
+    @pytest.mark.slow
     def test_sweeps_derivatives_and_the_decomposition_pass_the_kinks(self):
         def ev(rate):
             return quietly(self.model(), self.duty(rate)).check().ev

@@ -141,6 +141,7 @@ def test_one_sectors_stock_of_a_factor():
         akme.solve(gtap(), akme.Shock("sector_endowment", factor="a01", scale=1.2))
 
 
+@pytest.mark.slow
 def test_krugman_without_love_of_variety_is_the_standard_model():
     standard = quietly(gtap(trade="armington"), SHOCKS).check()
     krugman = quietly(gtap(trade={"i02": "krugman", "i03": "krugman"}, beta=0.0, entry_response=1.0), SHOCKS)
@@ -148,6 +149,7 @@ def test_krugman_without_love_of_variety_is_the_standard_model():
     assert_allclose(krugman.trade_pct, standard.trade_pct, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_melitz_is_krugman_at_the_crossing():
     beta = (gtap().parameters.sigma_t[1, 0] - 1) / 9.0
     melitz, krugman = (
@@ -179,6 +181,7 @@ def test_every_gradient_against_finite_differences():
     assert_shock_slopes(lambda shocks: plain(model, shocks), SHOCKS, to_shocks, rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_sweep_with_derivatives_agrees_with_single_solves():
     def ev(beta):
         return quietly(gtap(beta=beta), SHOCKS).ev
@@ -189,6 +192,7 @@ def test_a_sweep_with_derivatives_agrees_with_single_solves():
     assert result.stable.all()
 
 
+@pytest.mark.slow
 def test_the_decomposition_sums_to_ev_with_an_investment_saving_term():
     result = akme.decompose(gtap(), SHOCKS)
     assert_allclose(result.ev_by_channel.sum("channel"), result.ev, rtol=1e-6)

@@ -22,6 +22,7 @@ class TestNested:
         for name in ("ev", "trade_pct", "trade_value", "gdp_pct", "exports_pct", "tariff_revenue"):
             assert_allclose(getattr(found, name), getattr(flat, name), rtol=1e-7, atol=1e-8, err_msg=name)
 
+    @pytest.mark.slow
     def test_against_the_unreduced_equations_and_the_decomposition(self):
         model = nested(sigma_d=[[0.0], [1.0], [1.5]], mobility=[{"factor": "a01", "value": 0.5}])
         shocks = [*every_kind(np.random.default_rng(0)), *scenario(1)]

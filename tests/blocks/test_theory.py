@@ -34,6 +34,7 @@ def transformed(data, tables, labels=None):
 
 
 @pytest.mark.parametrize("sourcing", SOURCINGS)
+@pytest.mark.slow
 def test_units_and_the_order_of_regions_do_not_matter(sourcing):
     data, shocks = awkward_data(1), every_kind(np.random.default_rng(1))
     base = akme.levels(awkward(data, sourcing), shocks).sel(scenario="counterfactual")

@@ -41,6 +41,7 @@ def test_solve_in_each_format(tmp_path):
         assert part in text
 
 
+@pytest.mark.slow
 def test_init_then_sweep(tmp_path):
     assert akme("init", tmp_path).returncode == 0
     assert akme("init", tmp_path).returncode == 2
@@ -87,6 +88,7 @@ def test_an_input_is_never_overwritten(tmp_path):
     assert (tmp_path / "rates.csv").read_text() == "good,to\ni02,0.1\n"
 
 
+@pytest.mark.slow
 def test_a_failed_solve_exits_with_3_and_prints_no_number(tmp_path):
     text = (
         (CONFIGS / "scenario-1.toml")
@@ -121,6 +123,7 @@ def test_a_broken_cache_is_harmless(tmp_path, fault):
 @pytest.mark.parametrize(
     "name", ["sensitivity", "uncertainty", "decompose", "optimise", "threshold", "compare", "levels"]
 )
+@pytest.mark.slow
 def test_each_example_makes_a_page_and_a_file_that_opens(tmp_path, name):
     config = CONFIGS / f"{'scenario-1' if name == 'levels' else name}.toml"
     arguments = [

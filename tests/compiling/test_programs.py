@@ -140,6 +140,7 @@ def demand(price):
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_hand_run_traces_and_their_fallback_match_vmap(broken, monkeypatch):
     for module in (factored, lanes):
         if broken:

@@ -38,6 +38,7 @@ def solved(config):
 
 
 @pytest.mark.xdist_group("standard")
+@pytest.mark.slow
 class TestBaseline:
     quota = akme.Target(f"trade_pct{LINK}", f"tariff{LINK}", at_most=-50, name="quota")
 
@@ -72,6 +73,7 @@ class TestBaseline:
 
 
 @pytest.mark.xdist_group("growth")
+@pytest.mark.slow
 class TestGrowth:
     @pytest.mark.parametrize(("periods", "speed"), [(20, 0.25), (60, 0.25), (60, 0.1)])
     @pytest.mark.parametrize("shock", [None, akme.Shock("saving", region="r01", scale=1.5)], ids=bool)
@@ -91,6 +93,7 @@ class TestGrowth:
 
 
 @pytest.mark.xdist_group("direction")
+@pytest.mark.slow
 class TestDirectionOfABound:
     """This instrument lowers the flow at a low beta, and raises it at a high one."""
 
@@ -120,6 +123,7 @@ class TestDirectionOfABound:
         assert_allclose(found, 0.685, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_uncertainty_of_a_fit_shocks_the_links_that_were_fitted():
     model, sizes = akme.Model(bundled("gtap8-3x3")), {"r01": 1.02, "r02": 1.04, "r03": 1.03}
     truth = quietly(
@@ -171,6 +175,7 @@ def test_a_target_on_a_regions_own_link_is_named_so():
     assert with_goals(problem, model.labels, [target])[1].targets == (str(own),)
 
 
+@pytest.mark.slow
 def test_no_channel_moves_with_the_price_level():
     study = akme.read_config(SAMPLES / "decomposition-deflator/study.toml")
     assert abs(akme.decompose(study.model, study.shocks).ev_part).max() < 1e-6

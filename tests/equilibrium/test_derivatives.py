@@ -32,6 +32,7 @@ def test_gradient_and_hessian():
     assert_allclose(jax.hessian(ev)(0.5), (ev(0.501) - 2 * ev(0.5) + ev(0.499)) / 1e-6, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_derivative_to_nu_at_zero_is_not_zero():
     def ev(nu):
         return akme.solve(paper(nu=nu), ONE_WAY).ev
@@ -68,6 +69,7 @@ def test_every_gradient_is_finite_and_right_at_the_corners():
     assert_shock_slopes(lambda moved: plain(model, moved), shocks, to_shocks, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_derivatives_hold_after_exit():
     def ev(scale):
         return akme.solve(mix(), akme.Shock("iceberg", good="G2", source="R1", scale=scale)).ev
@@ -75,6 +77,7 @@ def test_derivatives_hold_after_exit():
     assert_allclose(jax.jacrev(ev)(0.5), central(ev, 0.5), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_failed_point_leaves_the_rest_of_a_batch_intact():
     def ev(beta, gamma):
         result = akme.solve(paper().replace(beta=beta, gamma=gamma), scenario(3), variables=())

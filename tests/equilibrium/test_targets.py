@@ -54,6 +54,7 @@ class TestQuota:
         assert "tight: 1 of 1 targets bind" in text and "loose: 0 of 1" in text and "open: 0" not in text
         assert "at 5 or less" in text
 
+    @pytest.mark.slow
     def test_the_audit_and_the_decomposition_hold(self):
         for shocks in (quota(-20.0), quota(5.0), quota(-60.0, limit=0.1)):
             assert akme.audit(paper(), shocks).residual.max(skipna=False) < 1e-9
@@ -61,6 +62,7 @@ class TestQuota:
         assert parts.shock.values.tolist() == ["1: productivity", "quota"]
         assert_allclose(parts.ev_by_shock.sum("shock"), parts.ev, rtol=1e-6)
 
+    @pytest.mark.slow
     def test_a_sweep_through_the_kink_with_derivatives(self):
         def ev(size):
             return quietly(paper(), quota(size)).ev

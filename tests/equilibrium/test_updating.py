@@ -29,6 +29,7 @@ def test_in_the_papers_economy():
 
 
 @pytest.mark.xdist_group("gtap")
+@pytest.mark.slow
 def test_in_the_gtap_economy(tmp_path):
     settings = {"entry_response": 1.0, "numeraire": {"good": "i02", "region": "r02"}}
     shocks = [shock for shock in every_gtap_kind(np.random.default_rng(0)) if shock.operation != "to"]

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 import surface
 import surface_0_2
-import surface_0_3
 from numpy.testing import assert_allclose
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("*.json"))}
+QUICK = (surface.names, surface.data, surface.solves)
 
 
 def assert_holds(found, recorded, place):
@@ -29,10 +29,7 @@ def assert_holds(found, recorded, place):
 
 @pytest.mark.parametrize(
     "use",
-    [
-        pytest.param(use, marks=[pytest.mark.slow] * (use in surface_0_2.USES + surface_0_3.USES))
-        for use in surface.USES
-    ],
+    [pytest.param(use, marks=[pytest.mark.slow] * (use not in QUICK)) for use in surface.USES],
     ids=lambda use: use.__name__,
 )
 def test_the_released_surface(use, tmp_path):

@@ -96,6 +96,7 @@ def test_dp881_on_the_bundled_data(tmp_path, figures):
     np.testing.assert_allclose(ev, [53.88491618, -14.74628231, 0.7920398642], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_mix_and_match(tmp_path):
     page, count, failing = run("mix-and-match", tmp_path)
     assert (count, failing) == (6, []) and page.count("<img") == 3

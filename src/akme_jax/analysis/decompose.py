@@ -18,7 +18,6 @@ from ..equilibrium.equations import Equations, Position
 from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
 from ..equilibrium.search import Found, find
-from ..equilibrium.slopes import Slopes
 from ..errors import InputError, SolveError
 from ..inputs import accounts
 from ..inputs.arrays import ratio
@@ -140,7 +139,7 @@ class _Path:
         problem, steps = self._at(fraction)
         found = find(problem, start=start, unwatched=np.inf)
         if not (found.failed or found.diagnostics.detoured):
-            slopes = Slopes(found.equations, found.x, found.linearisation, Results(tuple(HEADLINE)))
+            slopes = found.slopes(Results(tuple(HEADLINE)))
             moves = [
                 slopes.root_along(slopes.still._replace(position=step), guess, TOLERANCE)
                 for step, guess in zip(steps, self._guesses(fraction), strict=True)

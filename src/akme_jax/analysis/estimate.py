@@ -12,7 +12,7 @@ from ..equilibrium.diagnosis import require_converged, require_finite
 from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
 from ..equilibrium.search import Found, find
-from ..equilibrium.slopes import Slopes, direction_of, slot_moves
+from ..equilibrium.slopes import direction_of, slot_moves
 from ..errors import InputError, SolveError
 from ..inputs.distributions import Uncertain
 from ..inputs.entries import Entries
@@ -56,7 +56,7 @@ class _Fit:
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """By (observation, parameter)."""
         found, point = self.solved(values), self.point(values)
-        slopes = Slopes(found.equations, found.x, found.linearisation, self.reader).expect(len(values))
+        slopes = found.slopes(self.reader).expect(len(values))
         moves = (
             slot_moves(self.plan, point, slot, group.spread(unit))
             for slot, group in enumerate(self.groups)

@@ -13,7 +13,6 @@ from ..compiling.threads import share_out
 from ..equilibrium.equations import Inputs
 from ..equilibrium.programs import Results
 from ..equilibrium.search import Found, find
-from ..equilibrium.slopes import Slopes
 from ..inputs.entries import Entries
 from ..inputs.plan import Plan
 from ..inputs.problem import Problem
@@ -122,7 +121,7 @@ class Game:
         found, slopes, taxed = self._solved(powers), np.zeros_like(powers), np.nan * powers
         if found.failed:
             return Standing(np.full(len(self.weights), np.nan), taxed, taxed, found, {})
-        linear, multipliers = Slopes(found.equations, found.x, found.linearisation, _Payoffs(self.levers)), {}
+        linear, multipliers = found.slopes(_Payoffs(self.levers)), {}
         for each in range(len(self.weights)) if player is None else [player]:
             multipliers[each] = linear.multipliers(self._on_values(each))
             (_, taxed), gradient, _ = linear.pull(multipliers[each], self._on_values(each))
@@ -137,10 +136,10 @@ class Game:
         found, count = standing.found, len(powers)
         if found.failed or count > _MOST_RATES:
             return None
-        roots = Slopes(found.equations, found.x, found.linearisation, Results(tuple(HEADLINE))).expect(count)
+        roots = found.slopes(Results(tuple(HEADLINE))).expect(count)
         if count > _MOST_RATES_ITERATED and roots.formed is None and not found.equations.layout.dense:
             return None
-        linear = Slopes(found.equations, found.x, found.linearisation, _Payoffs(self.levers))
+        linear = found.slopes(_Payoffs(self.levers))
 
         def gradients(player: int, at: Any = None) -> tuple[np.ndarray, ...]:
             (_, taxed), to_inputs, to_root = linear.pull(

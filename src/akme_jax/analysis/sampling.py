@@ -37,9 +37,8 @@ def correlation_matrix(given: Any, names: Sequence[str]) -> np.ndarray:
         or np.linalg.eigvalsh(matrix)[0] < -1e-12
     ):
         raise InputError(
-            f"correlation: not a possible correlation matrix for {len(names)} inputs. It "
-            "must be symmetric and "
-            "positive semidefinite with ones on the diagonal, so each value lies between -1 and 1."
+            f"correlation: not a possible correlation matrix for {len(names)} inputs. It must be symmetric "
+            "and positive semidefinite with ones on the diagonal, so each value lies between -1 and 1."
         )
     return matrix
 

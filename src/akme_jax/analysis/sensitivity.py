@@ -162,7 +162,7 @@ def sensitivity(
     found = find(case.steered(plan.at(np.zeros(len(wrt)))))
     notes = require_converged(found.diagnostics, found.problem, labels)
     reader = Results(tuple(sorted({*catalogue.HEADLINE, *picks})))
-    slopes = Slopes(found.equations, found.x, found.linearisation, reader).expect(passes)
+    slopes = found.slopes(reader).expect(passes)
     added, grown = (_forward if forward else _reverse)(
         plan, found, slopes, _inputs(plan, found.problem, entries), picks
     )

@@ -151,8 +151,7 @@ def absorbed(ledger: Ledger, notes: list[str]) -> Flows | Values:
             )
             notes.append(
                 f"Negligible values of {', '.join(names)}{' in the detail' * bool(ledger.detail)} that are "
-                "zero at some "
-                f"price levels {'were removed' if names == TRADE else 'lost their taxes'} "
+                f"zero at some price levels {'were removed' if names == TRADE else 'lost their taxes'} "
                 f"({tally(ledger, axes, size)})."
             )
     if ledger.detail is None:

@@ -50,9 +50,8 @@ def _exact(ledger: Ledger) -> tuple[Ledger, list[str]]:
         if broken := np.count_nonzero(identity.broken):
             raise Unusable(
                 f"{identity.failure(ledger)}{f' (the worst of {broken} cells)' if broken > 1 else ''}. That "
-                "is "
-                "more than rounding. Correct the data ('akme data check' lists the gaps), or balance it with "
-                "'akme data convert --balance' or load(..., balance=True)."
+                "is more than rounding. Correct the data ('akme data check' lists the gaps), or balance it "
+                "with 'akme data convert --balance' or load(..., balance=True)."
             )
     if ledger.detail is None:
         notes = [

@@ -96,8 +96,7 @@ class Case:
         if any(self.model.about.energy) and self.structure.nests and not set(self.labels.nests) & set(NESTS):
             read.append(
                 "the declared `nests` replace the data's nests of energy, which are not in use. To keep "
-                "those, "
-                "list them too; `akme init` writes them out."
+                "those, list them too; `akme init` writes them out."
             )
         return read + review.doubts(self.benchmark, self.labels, self.shocks, axes)
 

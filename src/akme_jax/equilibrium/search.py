@@ -25,6 +25,7 @@ from . import programs
 from .equations import Equations
 from .loops import Loops
 from .programs import Reader, Reading, Results
+from .slopes import Slopes
 from .steering import steered
 
 WALRAS_TOLERANCE = 1e-8
@@ -65,6 +66,9 @@ class Found(NamedTuple):
     @property
     def failed(self) -> Any:
         return self.diagnostics.status != Status.CONVERGED.value
+
+    def slopes(self, reader: Reader) -> Slopes:
+        return Slopes(self.equations, self.x, self.linearisation, reader)
 
     def read(self, reader: Reader) -> Any:
         """NaN if the solve failed. Under a JAX transformation it moves with the problem."""

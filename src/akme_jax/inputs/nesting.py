@@ -213,7 +213,6 @@ def _refuse_two_parents(names: tuple[str, ...], nests: list[Nest], labels: Model
             if twice:
                 raise InputError(
                     f"nests: {twice[0]} is a member of both {names[first]} and {names[second]}, for the "
-                    "agent "
-                    f"{labels.agents[min(both)]}. Each has one parent: take it out of one, or give the nests "
-                    "different agents."
+                    f"agent {labels.agents[min(both)]}. Each has one parent: take it out of one, or give "
+                    "the nests different agents."
                 )

@@ -122,8 +122,7 @@ def _commands(path: str, kind: str, structure: Structure, labels: ModelLabels) -
         if statement.operation not in OPERATIONS:
             raise InputError(
                 f"{place}: this changes one of version 6's subsidies, on another base than the tax here. "
-                "Name "
-                "the file as `commands`, or use target%."
+                "Name the file as `commands`, or use target%."
             )
         cells, sizes = laid_out(statement, structure, labels, place)
         intercept = apply(statement.operation, 0.0, sizes)

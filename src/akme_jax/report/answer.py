@@ -181,8 +181,7 @@ def _decompose(result: xr.Dataset) -> Iterator[str]:
             most = parts[int((parts.values * ev).argmax())]
             yield (
                 f"{_opening(_name(result, at))} has the largest {'gain' if ev > 0 else 'loss'}, "
-                f"{_money(ev, result)}. "
-                f"Its main channel is {channel(most['channel'].item()).lower()}, at "
+                f"{_money(ev, result)}. Its main channel is {channel(most['channel'].item()).lower()}, at "
                 f"{_money(most.item(), result)}."
             )
 

@@ -38,8 +38,7 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
     if select.name == "leakage_pct":
         raise InputError(
             "leakage_pct: has no value in the benchmark, so no path leads to a target. Use `akme threshold` "
-            "to "
-            "find the policy that gives a certain leakage."
+            "to find the policy that gives a certain leakage."
         )
     axes = catalogue.describe(select.name, structure).axes
     rows = _in_order(select, axes, structure, labels)

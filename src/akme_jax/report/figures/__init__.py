@@ -76,8 +76,7 @@ def draw(result: xr.Dataset, mapped: str | None = None) -> Figure:
     if others := set(result[mapped].dims) - {"scenario"} ^ {"region"}:
         raise InputError(
             f"map: {mapped} must have one value for each region, and differs in the axis {others.pop()}. "
-            "Select "
-            "one label of each other axis, as in result.sel(good=...)."
+            "Select one label of each other axis, as in result.sel(good=...)."
         )
     if not (blocks := _maps(result, [mapped])):
         raise InputError(

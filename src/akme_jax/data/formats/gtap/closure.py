@@ -126,10 +126,8 @@ class Closure:
             changed = [x.name for x, mask in self._exogenous.items() if (mask != self._standard(x)).any()]
             raise self.commands[at].error(
                 f"the closure differs from the standard one in {', '.join(changed)}, and has "
-                f"{abs(missing):,} "
-                f"exogenous component{'s' * (abs(missing) > 1)} too {'many' if missing > 0 else 'few'}. Give "
-                "the "
-                "standard closure, and each change as a swap."
+                f"{abs(missing):,} exogenous component{'s' * (abs(missing) > 1)} too "
+                f"{'many' if missing > 0 else 'few'}. Give the standard closure, and each change as a swap."
             )
         for variable in absent:
             self._set(variable, self._whole(variable), False, at)
@@ -146,8 +144,7 @@ class Closure:
         if states[0].size != states[1].size:
             raise command.error(
                 f"the swap has {states[0].size:,} components on the left and {states[1].size:,} on the "
-                "right. "
-                "Give each side as many."
+                "right. Give each side as many."
             )
         if not any(one.all() and not other.any() for one, other in (states, states[::-1])):
             raise command.error(
@@ -174,8 +171,7 @@ class Closure:
             if left.any():
                 raise self.commands[self._set_by[variable][left].max()].error(
                     f"'{variable.name}' is {'exogenous' if held else 'endogenous'} in components that have "
-                    "no "
-                    "equivalent here. Hold a result by freeing a tax, a productivity or a supply."
+                    "no equivalent here. Hold a result by freeing a tax, a productivity or a supply."
                 )
 
     def _pairs(self) -> Iterator[tuple[_Block, _Block]]:

@@ -66,8 +66,7 @@ class _Shocked:
             if not mode or (mode == "a" and not earlier.form == shock.form in (PERCENT, CHANGE)):
                 raise command.error(
                     f"line {earlier.command.line} has already shocked some of these '{variable.name}'. Give "
-                    "each "
-                    "one shock; or use tshock to replace it, or ashock to add one of the same form."
+                    "each one shock; or use tshock to replace it, or ashock to add one of the same form."
                 )
         self.sizes[variable][cells] = sizes + (mode == "a") * self.sizes[variable][cells]
         self.set_by[variable][cells] = len(self.shocks)
@@ -242,8 +241,7 @@ def read_commands(
     swaps, count = tuple(closure.swaps(held)), len(shocked.shocks)
     notes.append(
         f"{Path(path).name}: {count:,} Shock statement{'s' * (count != 1)} read, as for version "
-        f"{closure.version} of "
-        "the GTAP model. The closure is the standard one"
+        f"{closure.version} of the GTAP model. The closure is the standard one"
         + (f", but for {len(swaps):,} target{'s' * (len(swaps) > 1)}." if swaps else ".")
     )
     return Commands(tuple(found), swaps, tuple(dict.fromkeys(notes)))

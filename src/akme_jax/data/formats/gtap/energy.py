@@ -102,9 +102,8 @@ def read_roles(database: Database, goods: Names) -> Names:
         if unknown := [good for good in composite[1] if not roles[good]]:
             database.notes.append(
                 f"Warning: nothing says what kind of energy {', '.join(unknown)} is, so it is taken as a "
-                "fuel "
-                "other than coal. If it is coal or electricity, list it in a header COAL or ELY of sets.har, "
-                "or declare `nests`."
+                "fuel other than coal. If it is coal or electricity, list it in a header COAL or ELY of "
+                "sets.har, or declare `nests`."
             )
         roles = {good: (role or FUEL) * (good in composite[1]) for good, role in roles.items()}
     if not any(roles.values()):

@@ -73,9 +73,8 @@ def sign_notes(command: Command, name: str, of_file: int | None, of_data: int | 
         )
     return [
         f"Warning: {command.place}: '{name}' has the sign that it has in version {of_file} of the GTAP "
-        "model, "
-        f"which the file's names show. The data is of version {of_data}, where the sign is the opposite. "
-        "Check which is meant."
+        f"model, which the file's names show. The data is of version {of_data}, where the sign is the "
+        "opposite. Check which is meant."
     ] * (name in _SIGNED and {of_file, of_data} == {6, 7})
 
 

@@ -63,8 +63,7 @@ def _fitted(command: Command, values: np.ndarray, shape: tuple[int, ...], name: 
     if given != wanted and (len(given) > 1 or values.size != math.prod(shape)):
         raise command.error(
             f"'{name}' has {math.prod(shape):,} components here, and {' x '.join(map(str, given or [1]))} "
-            "values "
-            "are given. Give one for each, 'uniform' and one for all, or 'select from' those of all "
+            "values are given. Give one for each, 'uniform' and one for all, or 'select from' those of all "
             "components."
         )
     return values.reshape(shape, order="F")

@@ -192,8 +192,7 @@ class _Database:
         if (mixed := np.isinf(mobility).any(axis=1) & ~mobile).any():
             raise InputError(
                 f"{self.data.factors[mixed.argmax()]} is fully mobile in some regions only, which GTAP's "
-                "files "
-                "cannot say. Write a folder of tables, or keep the data's parameters."
+                "files cannot say. Write a folder of tables, or keep the data's parameters."
             )
         yield self._parameter("ETRE", "mobility", np.where(mobile[:, None], 0.0, -mobility), self.factors)
         if self.version == 6:
