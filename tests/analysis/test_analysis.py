@@ -108,6 +108,7 @@ class TestUncertainty:
         assert_allclose(result.probability_positive.sel(estimator="qmc", region=["r01", "r03"]), [1, 0])
         assert result.identical(akme.uncertainty(paper(), scenario(1), self.INPUTS, draws=4096))
 
+    @pytest.mark.slow
     def test_correlation_reaches_every_method(self):
         result = akme.uncertainty(paper(), scenario(1), self.INPUTS, correlation={("beta", "sigma"): 0.8})
         assert_allclose(stats.spearmanr(result.sample_input.values)[0], 6 / np.pi * np.arcsin(0.4), atol=0.01)

@@ -95,6 +95,7 @@ class TestEstimate:
         )
         assert (abs(known.estimate - [0.7, 0.3]) < 3 * known.standard_error).all()
 
+    @pytest.mark.slow
     def test_an_estimate_at_the_end_of_its_range(self):
         fit = akme.estimate(STUDY.model, STUDY.shocks, exact(beta=0.6, nu=-0.01), ["beta", "nu"])
         assert fit.estimate[1] == 0 and "nu = 0 is at the end of its range" in notes(fit)

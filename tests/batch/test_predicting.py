@@ -42,6 +42,7 @@ def guarded(monkeypatch):
 
 @pytest.mark.xdist_group("large")
 class TestLarge:
+    @pytest.mark.slow
     def test_a_grid_with_derivatives_needs_few_solves_from_the_benchmark(self, guarded):
         def ev(beta, rate=0.25):
             return quietly(large().replace(beta=beta), war(rate)).ev

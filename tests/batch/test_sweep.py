@@ -121,6 +121,7 @@ def test_levels_and_their_derivatives_on_an_awkward_economy(sourcing, monkeypatc
         assert_allclose(result[f"d_{name}"], central(level, 9.0, 1e-3), rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_sweep_fails_exactly_where_a_solve_does():
     def shock(size):
         return akme.Shock("productivity", sector="i02", region="r01", scale=size, name="size")

@@ -172,6 +172,7 @@ class TestDeficitShares:
             quietly(model, akme.Shock("iceberg", to=costs)).welfare_pct, 100 * (welfare - 1), rtol=1e-8
         )
 
+    @pytest.mark.slow
     def test_no_real_result_depends_on_the_numeraire(self):
         one, other = paper(deficits="share"), paper(deficits="share").replace(numeraire=None)
         assert_allclose(quietly(one, scenario(3)).ev, quietly(other, scenario(3)).ev, rtol=1e-8)

@@ -98,6 +98,7 @@ def test_the_price_level_moves_every_price_and_nothing_real():
     assert abs(swept.d_ev).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_a_world_half_as_large_again():
     model = gtap(trade={})
     larger = [akme.Shock(kind, scale=1.5) for kind in ("population", "endowment")]
@@ -132,6 +133,7 @@ def test_shocks_that_amount_to_the_same(one, other):
     assert_allclose(quietly(gtap(), one).ev, quietly(gtap(), other).ev, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_one_sectors_stock_of_a_factor():
     own = akme.Shock("sector_endowment", factor="a04", sector="j01", scale=1.2)
     passes(gtap(), own)

@@ -108,6 +108,7 @@ def test_fixed_costs_can_be_the_free_choice():
     ],
     ids=["iceberg", "cap", "exit"],
 )
+@pytest.mark.slow
 def test_mix_and_match(shock, ev, bound):
     result = akme.solve(mix(), shock)
     assert_allclose(result.ev, ev, rtol=1e-8)

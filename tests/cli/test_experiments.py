@@ -92,6 +92,7 @@ def test_every_row_names_something_of_ours():
     assert {row.ours.removeprefix("domestic_") for row in RESULTS + SUPPLIES} <= set(ALL)
 
 
+@pytest.mark.slow
 def test_the_closure_holds_in_the_results_that_viewhar_would_show(folder):
     run("solve", folder / "run.cmf", "--audit", "--out", folder / "out.har", "--updated", folder / "new.har")
     found = {name: header["array"] for name, header in by_name(folder / "out.har").items()}
@@ -132,6 +133,7 @@ def test_a_config_adds_to_the_experiment(folder):
     assert_allclose(more.policy.population, [1.01, 1.02, 1.03])
 
 
+@pytest.mark.slow
 def test_version_6(tmp_path):
     """Its subsidies have another base, and its regional productivity covers capital goods."""
     sluggish = np.isfinite(WORLD.detail.parameters["mobility"][:, 0])

@@ -198,6 +198,7 @@ def test_some_good_must_respond_to_income():
 
 @pytest.mark.xdist_group("har")
 class TestParameters:
+    @pytest.mark.slow
     def test_altertax(self, tmp_path):
         folder = shutil.copytree(SAMPLES / "altertax-keeps-elasticities", tmp_path / "case")
         warned = run("solve", folder / "altertax.toml", "--updated", folder / "cobb-douglas").stderr
@@ -248,6 +249,7 @@ def test_a_command_file_is_not_solved_as_what_it_does_not_say(name, kind, cause)
         akme.solve(standard(), akme.Shock(kind, file=SAMPLES / f"misleading-commands/{name}.cmf"))
 
 
+@pytest.mark.slow
 def test_a_shock_from_a_command_file_brings_its_closure():
     result = quietly(standard(), akme.Shock("tariff", file=SAMPLES / "misleading-commands/fixed-output.cmf"))
     assert abs(result.output_pct[0]).max() < 1e-8 < abs(result.output_pct[1]).min()
