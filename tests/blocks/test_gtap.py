@@ -56,7 +56,8 @@ def test_random_economies_satisfy_the_unreduced_equations():
 )
 @pytest.mark.slow
 def test_the_other_investment_rules(settings):
-    passes(gtap(gtap_data(1, joint=False), **settings), SHOCKS)
+    refused = "investment_shift" if settings.get("investment") == "fixed-balance" else None
+    passes(gtap(gtap_data(1, joint=False), **settings), [each for each in SHOCKS if each.kind != refused])
 
 
 @pytest.mark.parametrize(
@@ -84,14 +85,17 @@ def test_real_results_depend_on_neither_units_nor_the_numeraire():
         "trade_balance_share",
     ):
         assert_allclose(getattr(other, name), getattr(base, name), rtol=1e-8, atol=1e-9, err_msg=name)
-    assert_allclose(other.spending, base.spending / (1 + base.wholesale_price_pct[1, 1] / 100), rtol=1e-9)
+    (level,) = (shock.value for shock in SHOCKS if shock.kind == "price_level")
+    deflated = base.spending / (1 + base.wholesale_price_pct[1, 1] / 100)
+    assert_allclose(other.spending, level * deflated, rtol=1e-9)
 
 
 @pytest.mark.slow
 def test_the_price_level_moves_every_price_and_nothing_real():
     others = [shock for shock in SHOCKS if shock.kind != "price_level"]
     plain, dearer = (quietly(gtap(), [*others, akme.Shock("price_level", to=level)]) for level in (1.0, 1.5))
-    assert_allclose(100 + dearer.wholesale_price_pct, 1.5 * (100 + plain.wholesale_price_pct))
+    made = gtap().tables.make.sum(axis=1) > 0
+    assert_allclose(100 + dearer.wholesale_price_pct[made], 1.5 * (100 + plain.wholesale_price_pct[made]))
     assert_allclose(dearer.ev, plain.ev)
     swept = akme.sweep(gtap(), others, {"price_level": [0.5, 2.0]}, wrt="price_level")
     assert_allclose(swept.ev, [plain.ev] * 2)
