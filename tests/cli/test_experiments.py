@@ -167,6 +167,14 @@ def test_ordinary_files_that_were_refused(name):
     assert_allclose(found.policy.tariff, right.policy.tariff, atol=1e-7)
 
 
+def test_a_deep_cut_is_not_taken_for_a_slip_of_units(folder):
+    (folder / "run.cmf").write_text(f'{FILES} shock afeall("a01","i01","r02") = -81;')
+    study = akme.read_config(folder / "run.cmf")
+    assert Case.of(study.model, study.shocks).doubts() == []
+    typed = akme.Shock("factor_productivity", scale=19, percent=True)
+    assert "multiplies by 0.19" in Case.of(study.model, typed).doubts()[0]
+
+
 def test_many_statements_become_one_shock(folder):
     links = [(g, s, d) for g in WORLD.sectors for s in WORLD.regions for d in WORLD.regions]
     lines = [f'shock tms("{g}","{s}","{d}") = {at};' for at, (g, s, d) in enumerate(links)]

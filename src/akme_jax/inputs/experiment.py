@@ -17,13 +17,13 @@ from .validity import refuse_bad_policy
 _MOST_APART = 30  # statements that multiply one kind; more become one shock
 
 
-def _shock(statement: Statement, size: Any) -> Shock:
+def _shock(statement: Statement, size: Any, place: str) -> Shock:
     """In percent, as the file is, unless that is a sum of money."""
     kind, operation, where = statement.kind, statement.operation, statement.where
     percent = SHOCKS[kind].unit != AMOUNT or operation == "scale"
     own_links = True if "source" in SHOCKS[kind].axes else None
     keywords: dict[str, Any] = {operation: np.round(100 * size, 12) if percent else size, **where}
-    return Shock(kind, percent=percent, intra_regional=own_links, **keywords)
+    return Shock(kind, percent=percent, intra_regional=own_links, **keywords).read_from(place)
 
 
 def _as_array(
@@ -44,8 +44,7 @@ def _as_array(
 
 def _shocks(
     statements: tuple[Statement, ...], benchmark: Problem, labels: ModelLabels, path: str
-) -> Iterator[tuple[Shock, str]]:
-    """Each with its place in the file."""
+) -> Iterator[Shock]:
     alike: dict[tuple[str, str], list[Statement]] = {}
     for statement in statements:
         alike.setdefault((statement.kind, statement.operation), []).append(statement)
@@ -57,11 +56,11 @@ def _shocks(
                 for other in others:
                     cells, sizes = laid_out(other, benchmark.structure, labels, f"{path}, line {other.line}")
                     product[cells] *= sizes
-                yield _shock(statement._replace(where={}), product), f"{path}, up to line {statement.line}"
+                yield _shock(statement._replace(where={}), product, f"{path}, up to line {statement.line}")
         elif np.ndim(statement.size) or statement.operation in (ADD_SUBSIDY, SCALE_SUBSIDY):
-            yield _shock(*_as_array(statement, benchmark, labels, place)), place
+            yield _shock(*_as_array(statement, benchmark, labels, place), place)
         else:
-            yield _shock(statement, statement.size), place
+            yield _shock(statement, statement.size, place)
 
 
 def read_experiment(
@@ -70,8 +69,8 @@ def read_experiment(
     """The shocks and the targets, and notes on their reading."""
     commands, problem = commands_for(path, benchmark.structure, labels, strict=True), benchmark
     shocks = list(_shocks(commands.statements, benchmark, labels, path))
-    for shock, place in shocks:
-        with within(place):
+    for shock in shocks:
+        with within(shock.place):
             problem = problem.edited([as_edit(shock, problem.structure, labels)])
             refuse_bad_policy(benchmark.set(shock.kind, problem.get(shock.kind)), labels)
-    return [*(shock for shock, _ in shocks), *targets_of(commands, benchmark.structure)], commands.notes
+    return [*shocks, *targets_of(commands, benchmark.structure)], commands.notes

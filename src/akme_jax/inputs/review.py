@@ -113,7 +113,7 @@ def doubts(
         if shock.file is not None:
             remarks = list(_of_file(shock, shocks, benchmark, labels))
         else:
-            sized = shock.name not in swept and not is_traced(shock.value)
+            sized = shock.name not in swept and not is_traced(shock.value) and not shock.place
             remarks = _of_sizes(shock.kind, shock.operation, shock.value, shock.percent) if sized else []
             remarks += _of_own_links(shock, shock.name in swept, benchmark, labels)
         found += [f"{name}: {remark}" for remark in remarks]

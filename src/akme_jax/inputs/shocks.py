@@ -39,6 +39,7 @@ class Shock:
     percent: bool
     period: int
     own_links_stated: bool  # so that leaving them alone needs no warning
+    place = ""  # in the command file that it was read from, which leaves no doubt about its unit
     remarks: tuple[str, ...] = ()  # on the reading of the command file that it begins
 
     def __init__(
@@ -90,6 +91,10 @@ class Shock:
     @property
     def kind(self) -> str:
         return self.select.name
+
+    def read_from(self, place: str) -> "Shock":
+        self.__dict__.update(place=place)
+        return self
 
     def __repr__(self) -> str:
         size = (
