@@ -58,11 +58,9 @@ def _newton(game: Game, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray | No
         elif fresh:
             damping = max(10 * damping, 0.1)
         # A Jacobian is kept for as long as it gives quick progress.
-        jacobian, fresh = (
-            (jacobian, fresh and not progress < 1)
-            if progress < 0.4 or (fresh and not progress < 1)
-            else (None, False)
-        )
+        fresh = fresh and not progress < 1
+        if not (fresh or progress < 0.4):
+            jacobian = None
     return start, None
 
 

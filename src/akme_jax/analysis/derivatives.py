@@ -1,13 +1,22 @@
-"""Jacobians whose memory stays bounded on large models."""
+"""Some entries of the results as one vector, and its Jacobian in bounded memory."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from ..inputs.arrays import namespace
+
 _MOST_AT_ONCE = 256
+
+
+def entries_of(results: dict[str, Any], picks: dict[str, Any]) -> Any:
+    """`picks` are flat positions in each result. They are joined in the order of the sorted names."""
+    parts = [results[name].ravel()[picks[name]] for name in sorted(picks)]
+    return namespace(*parts).concatenate(parts)
 
 
 def jacobian(

@@ -15,11 +15,12 @@ from ..equilibrium.search import Found, find
 from ..equilibrium.slopes import direction_of, slot_moves
 from ..errors import InputError, SolveError
 from ..inputs.distributions import Uncertain
-from ..inputs.entries import Entries
+from ..inputs.entries import Entries, spread_over
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.quantities import QUANTITIES
 from ..inputs.selector import Select, as_select, as_selects, field_mask
 from ..results.catalogue import HEADLINE
+from .derivatives import entries_of
 from .observations import Observations, read_observations
 
 MAX_PARAMETERS = 500
@@ -38,8 +39,7 @@ class _Fit:
         self.last: tuple[np.ndarray, Found] | None = None
 
     def point(self, values: np.ndarray) -> list:
-        parts = np.split(values, np.cumsum([group.kept.sum() for group in self.groups])[:-1])
-        return [group.spread(part) for group, part in zip(self.groups, parts, strict=True)]
+        return spread_over(self.groups, values)
 
     def solved(self, values: np.ndarray) -> Found:
         if self.last is None or not np.array_equal(self.last[0], values):
@@ -47,8 +47,7 @@ class _Fit:
         return self.last[1]
 
     def _observed(self, results: dict[str, np.ndarray]) -> np.ndarray:
-        picks = self.seen.picks
-        return np.concatenate([results[name].ravel()[picks[name]] for name in sorted(picks)])[self.seen.order]
+        return entries_of(results, self.seen.picks)[self.seen.order]
 
     def fitted(self, values: np.ndarray) -> np.ndarray:
         return self._observed(results_of(self.solved(values), tuple(self.seen.picks)))
@@ -132,10 +131,10 @@ def estimate(
     seen, plan = read_observations(observed, case.structure, case.labels), case.plan(selects)
     groups = [case.split(select, [by] if isinstance(by, str) else by) for select in selects]
     starts, ends = zip(*(_start(case, *pair) for pair in zip(selects, groups, strict=True)), strict=True)
-    counts, names = (
-        tuple(map(len, starts)),
-        [x for select, group in zip(selects, groups, strict=True) for x in group.names(select, case.labels)],
-    )
+    counts = tuple(map(len, starts))
+    names = [
+        x for select, group in zip(selects, groups, strict=True) for x in group.names(select, case.labels)
+    ]
     if len(names) > MAX_PARAMETERS:
         raise InputError(
             f"parameters: {len(names):,} are too many; the limit is {MAX_PARAMETERS}. Use fewer axes in `by`."
@@ -203,9 +202,8 @@ def _infer(fit: _Fit, values: np.ndarray, gaps: np.ndarray, slopes: np.ndarray) 
 
 
 def _listed(names: Sequence[str], values: Any) -> str:
-    return ", ".join(
-        f"{name} = {value:.4g}" for name, value in zip(names[:6], values, strict=False)
-    ) + ", ..." * (len(names) > 6)
+    first = (f"{name} = {value:.4g}" for name, value in zip(names[:6], values, strict=False))
+    return ", ".join(first) + ", ..." * (len(names) > 6)
 
 
 def _as_dataset(
@@ -224,11 +222,10 @@ def _as_dataset(
     half = errors * (stats.norm if seen.known_errors else stats.t(max(found.freedom, 1))).ppf((1 + level) / 2)
     centred = (seen.values - np.average(seen.values, weights=seen.weights**2)) * seen.weights
     explained = 1 - found.chi_squared / (centred @ centred) if centred.any() else np.nan
-    notes.append(
-        f"The fit explains {explained:.1%} of the weighted variance of {len(fitted):,} observations."
-        if centred.any()
-        else ""
-    )
+    if centred.any():
+        notes.append(
+            f"The fit explains {explained:.1%} of the weighted variance of {len(fitted):,} observations."
+        )
     blind: Any = (abs(found.blind) > 1e-3).any(axis=0)
     if blind.any():
         listed = ", ".join(np.array(names)[blind][:8]) + ", ..." * bool(blind.sum() > 8)
@@ -282,7 +279,7 @@ def _as_dataset(
     }
     moving = [as_select(name).name for name in names]
     attrs = labelled.provenance(
-        "estimate", case, filter(None, notes), moving, estimated=", ".join(dict.fromkeys(moving)), level=level
+        "estimate", case, notes, moving, estimated=", ".join(dict.fromkeys(moving)), level=level
     )
     return labelled.dataset(variables, case.labels, coords, attrs | {"level": level})
 

@@ -13,7 +13,7 @@ from ..compiling.threads import share_out
 from ..equilibrium.equations import Inputs
 from ..equilibrium.programs import Results
 from ..equilibrium.search import Found, find
-from ..inputs.entries import Entries
+from ..inputs.entries import Entries, spread_over
 from ..inputs.plan import Plan
 from ..inputs.problem import Problem
 from ..inputs.quantities import CARBON_PRICES
@@ -83,8 +83,7 @@ class Game:
     last: dict[str, Any] = field(default_factory=dict)  # the rates that were last solved, and what was found
 
     def _spread(self, by_rate: np.ndarray) -> list[np.ndarray]:
-        parts = np.split(by_rate, np.cumsum([each.count for each in self.levers])[:-1])
-        return [each.entries.spread(part) for each, part in zip(self.levers, parts, strict=True)]
+        return spread_over([each.entries for each in self.levers], by_rate)
 
     def _by_rate(self, gradient: Inputs) -> np.ndarray:
         change = gradient.position.change
@@ -155,10 +154,8 @@ class Game:
                 change = change._replace(
                     **{each.kind: getattr(change, each.kind) + move * each.unit * each.mask}
                 )
-            step, guess = (
-                roots.still.position._replace(change=change),
-                None if before is None else before[rate],
-            )
+            step = roots.still.position._replace(change=change)
+            guess = None if before is None else before[rate]
             dx = roots.root_along(roots.still._replace(position=step), guess, _PRECISION)
             moved = jax.tree.map(lambda at, by: at + _DIFFERENCE * by, found.equations.inputs.position, step)
             there = gradients(player, (found.equations.at(moved), found.x + _DIFFERENCE * dx))

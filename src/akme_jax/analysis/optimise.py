@@ -30,11 +30,13 @@ from .progress import progress_bar
 TAXES = tuple(
     kind for kind, quantity in SHOCKS.items() if quantity.unit in (RATE, PRICE) and kind != "margin"
 )
-_SETTER = {
-    "tariff": "destination",
-    "border_carbon_price": "destination",
-    "export_tax": "source",
-}  # else the region
+# Who sets a tax on trade. Any other is its region's.
+_SETTER = {"tariff": "destination", "border_carbon_price": "destination", "export_tax": "source"}
+_BEFORE = {
+    "tariff": "Import-weighted tariff before",
+    "rate": "Value-weighted rate before",
+    "price": "Mean price before",
+}
 _BOUNDS, _TARIFF_BOUNDS = (-0.5, 1.0), (0.0, 1.0)
 
 
@@ -62,13 +64,9 @@ def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bo
         )
     bounds = bounds.get(kind) if isinstance(bounds, Mapping) else bounds
     unit = float(usual_size(kind, case.benchmark))
-    usual = (
-        (0.0, float(f"{2 * unit:.0e}"))
-        if kind in CARBON_PRICES
-        else _TARIFF_BOUNDS
-        if kind == "tariff"
-        else _BOUNDS
-    )
+    usual = _TARIFF_BOUNDS if kind == "tariff" else _BOUNDS
+    if kind in CARBON_PRICES:
+        usual = 0.0, float(f"{2 * unit:.0e}")  # rounded to one digit
     limits = as_numbers(usual if bounds is None else bounds, "bounds")
     if limits.shape != (2,) or not -unit < limits[0] < limits[1]:
         raise InputError("bounds: give a lowest and a higher rate, as fractions above -1, such as [0, 1].")
@@ -78,10 +76,8 @@ def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bo
     entries = split(select, [*by, axis], structure, labels, values > 0)
     base, region = entries.total(values), np.nonzero(entries.kept)[entries.stored.index(axis)]
     initial = entries.total(values * case.problem.get(kind)) / base
-    levers, base = (
-        Levers(kind, entries, mask, len(base), unit),
-        base * (unit if kind == "carbon_price" else 1),
-    )
+    levers = Levers(kind, entries, mask, len(base), unit)
+    base = base * (unit if kind == "carbon_price" else 1)
     return _Rates(select, levers, region, base, initial, limits[:, None] + 0 * base)
 
 
@@ -148,19 +144,13 @@ def optimise(
     plan = case.plan([each.select for each in instruments])
     refuse_bad_point(plan, [each.bounds.min() for each in instruments], labels)
     if nash:
-        objectives, owner = (
-            np.eye(len(labels.regions))[setters],
-            np.array([setters.index(each) for each in region]),
-        )
+        objectives = np.eye(len(labels.regions))[setters]
+        owner = np.array([setters.index(each) for each in region])
     else:
-        objectives, owner = (
-            _weights(weights or dict.fromkeys(names, 1.0), labels)[None],
-            np.zeros_like(region),
-        )
-    levers, results = (
-        tuple(each.levers for each in instruments),
-        (*HEADLINE, *["instrument"] * bool(case.structure.swaps)),
-    )
+        objectives = _weights(weights or dict.fromkeys(names, 1.0), labels)[None]
+        owner = np.zeros_like(region)
+    levers = tuple(each.levers for each in instruments)
+    results = (*HEADLINE, *["instrument"] * bool(case.structure.swaps))
 
     plan = plan._replace(problem=case.steered(plan.problem))
     with progress_bar("Starting", None, progress) as tick, one_blas_thread():
@@ -173,19 +163,14 @@ def optimise(
     # The search moves from rates to rates, but what is reported is on the path from the benchmark.
     found, rates = find(game.problem(powers)), np.clip(levers[0].level(powers), *limits)
     notes, values = require_converged(found.diagnostics, found.problem, labels), results_of(found, results)
-    at_bound, word = (
-        np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0),
-        "tariff" if kinds == ["tariff"] else "price" if kinds[0] in CARBON_PRICES else "rate",
-    )
+    at_bound = np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0)
+    word = "tariff" if kinds == ["tariff"] else "price" if kinds[0] in CARBON_PRICES else "rate"
     if at_bound.any():
         notes.append(f"{at_bound.sum()} of {len(rates)} {word}s are at a bound.")
     if len(kinds) > 1:
         notes.append(
             "Taxes of several kinds can stand in for each other, so other rates may give the same welfare."
         )
-    before = {"tariff": "Import-weighted tariff", "rate": "Value-weighted rate", "price": "Mean price"}[
-        word
-    ] + " before"
     units = PER_TONNE if word == "price" else "fraction"
     variables = {
         word: (
@@ -193,7 +178,7 @@ def optimise(
             rates,
             {"long_name": f"{'Nash' if nash else 'Optimal'} {word}", "units": units},
         ),
-        f"initial_{word}": (("instrument",), initial, {"long_name": before, "units": units}),
+        f"initial_{word}": (("instrument",), initial, {"long_name": _BEFORE[word], "units": units}),
         "at_bound": (("instrument",), at_bound),
         **{
             "target_instrument" if name == "instrument" else name: labelled.variable(

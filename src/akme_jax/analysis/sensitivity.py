@@ -18,14 +18,14 @@ from ..equilibrium.programs import Results
 from ..equilibrium.search import Found, find
 from ..equilibrium.slopes import Slopes, direction_of, slope_to, slot_moves
 from ..errors import InputError
-from ..inputs.arrays import namespace, ratio
+from ..inputs.arrays import ratio
 from ..inputs.entries import Entries, split_axes
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.problem import Problem
 from ..inputs.selector import Select, as_selects
 from ..results import catalogue
 from ..results.declaring import shape_of
-from .derivatives import jacobian
+from .derivatives import entries_of, jacobian
 
 MAX_DERIVATIVES = 50_000_000
 MAX_PASSES = 20_000
@@ -54,11 +54,6 @@ def _inputs(plan: Plan, problem: Problem, entries: list[Entries]) -> list[_Input
     ]
 
 
-def _picked(values: dict[str, Any], picks: dict[str, Any]) -> Any:
-    parts = [values[name].ravel()[picks[name]] for name in sorted(picks)]
-    return namespace(*parts).concatenate(parts)
-
-
 def _forward(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
     """The slopes to an addition and to a proportional rise, by (those two, result, group of entries)."""
     point, columns = np.zeros(len(inputs)), []
@@ -66,7 +61,7 @@ def _forward(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], pic
         for unit in np.eye(each.entries.kept.sum()):
             moves = [slot_moves(plan, point, slot, each.entries.spread(unit) * x) for x in (1.0, each.level)]
             columns.append(
-                [_picked(slopes.along(direction_of(found.problem, move)), picks) for move in moves]
+                [entries_of(slopes.along(direction_of(found.problem, move)), picks) for move in moves]
             )
     return np.moveaxis(np.array(columns), 0, -1)
 
@@ -96,7 +91,7 @@ def _curvature(
     def results(added: Array) -> Array:
         point = [part.reshape(shape) for part, shape in zip(jnp.split(added, ends[:-1]), shapes, strict=True)]
         moved = plan.at(point).with_steering(found.problem.steering)
-        return _picked(found._replace(problem=moved).read(Results(tuple(picks))), picks)
+        return entries_of(found._replace(problem=moved).read(Results(tuple(picks))), picks)
 
     def gradient(added: Array) -> Array:
         return jacobian(results, added, columns, forward, dense).ravel()
@@ -167,7 +162,7 @@ def sensitivity(
         plan, found, slopes, _inputs(plan, found.problem, entries), picks
     )
     require_finite(added)
-    arrays = [_picked(results_of(found, tuple(picks)), picks), added, grown, None]
+    arrays = [entries_of(results_of(found, tuple(picks)), picks), added, grown, None]
     if order == 2:
         shapes = [group.kept.shape for group in entries]
         arrays[-1] = np.asarray(_compiled_curvature(plan, found, shapes, columns, picks, forward))

@@ -84,11 +84,10 @@ def commentary(
     for title, each in (("Period", run), ("In the baseline, period", base)):
         if each is not None and each.solved < len(each.pull):
             diagnostics = jax.tree.map(lambda array, at=each.solved: array[at], each.diagnostics)
+            remedy = " A lower entry_speed may help." if each.solved else ""
             notes.append(
                 f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period "
-                f"before. {explain(diagnostics, each.problems[0].structure, case.labels)}"
-                + " A lower entry_speed may help."
-                * bool(each.solved)
+                f"before. {explain(diagnostics, each.problems[0].structure, case.labels)}{remedy}"
             )
     notes += [
         f"Warning: {note}"

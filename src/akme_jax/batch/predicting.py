@@ -114,10 +114,8 @@ def _leja(basis: np.ndarray) -> tuple[np.ndarray, ...]:
         nodes[k] = node = abs(row).argmax()
         if abs(row[node]) > _INDEPENDENT:
             rows[k], combined[k, :k] = row / row[node], -weights @ combined[:k, :k] / row[node]
-            inverse[:k, k], inverse[k, k], combined[k, k] = (
-                -inverse[:k, :k] @ rows[:k, node],
-                1,
-                1 / row[node],
-            )
+            inverse[:k, k] = -inverse[:k, :k] @ rows[:k, node]
+            inverse[k, k] = 1
+            combined[k, k] = 1 / row[node]
             kept.append(term)
     return nodes[: len(kept)], np.array(kept, int), combined, inverse

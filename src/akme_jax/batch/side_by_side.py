@@ -135,21 +135,15 @@ class SideBySide:
             evaluate, points.repeat(width, axis=1), nudged.reshape(self.size, -1)
         )
         moved = residuals.reshape(self.size, count, width).swapaxes(0, 1)
-        return (moved[..., :-1] - moved[..., -1:]) / _DIFFERENCE, np.moveaxis(
-            firms[..., self.size :: width], -1, 0
-        )
+        jacobians = (moved[..., :-1] - moved[..., -1:]) / _DIFFERENCE
+        return jacobians, np.moveaxis(firms[..., self.size :: width], -1, 0)
 
     def _solve(self, inverse: Any, aim: float, furthest: float, points: Any, guesses: Any) -> Solutions:
         found, valid = self._call(points, inverse, 1.0, guesses[0], aim)
         status, steps, slopes = predicted_status(found, valid, furthest), guesses[1:], dict[str, Any]()
         if len(steps):
-            given = (
-                points,
-                np.where(status == Status.CONVERGED, found.x, np.nan),
-                inverse,
-                steps,
-                self.job.names,
-            )
+            roots = np.where(status == Status.CONVERGED, found.x, np.nan)
+            given = points, roots, inverse, steps, self.job.names
             steps, slopes, exact = on_host(_compiled_differentiate(self.bundle, *given))
             status = np.where(exact | (status != Status.CONVERGED), status, Status.STALLED)
         return np.concatenate([found.x[None], steps]), Outcome.of_iteration(found, slopes, status)

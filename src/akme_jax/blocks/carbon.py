@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -73,9 +74,9 @@ class Carbon(AbstractBlock):
 
     @classmethod
     def parts(cls, structure: Structure) -> tuple[Part, ...]:
-        return (Part("carbon_unit", "world_factor_prices", ("region",)),) * (
-            "carbon_price" in structure.carbon
-        )
+        if "carbon_price" not in structure.carbon:
+            return ()
+        return (Part("carbon_unit", "world_factor_prices", ("region",)),)
 
     @classmethod
     def calibrated(cls, setting: Setting) -> "Carbon":
@@ -99,12 +100,7 @@ class Carbon(AbstractBlock):
         if not self.priced:
             return Levies()
         unit = jnp.exp(unknowns["carbon_unit"])
-        return Levies(
-            *(
-                None if levy is None else levy * jnp.broadcast_to(unit, levy.shape)
-                for levy in self.at_benchmark
-            )
-        )
+        return jax.tree.map(lambda levy: levy * jnp.broadcast_to(unit, levy.shape), self.at_benchmark)
 
     def permit_sales(self, taxes: dict[str, Tax], unknowns: Unknowns, world: World) -> ByRegion | None:
         """Each member of a market holds its share of the permits in use, and sells those that it leaves."""

@@ -134,17 +134,23 @@ class Economy(eqx.Module):
         residuals |= self.saving.clear(investment, final.saving, final.outlay, unknowns, world)
         residuals |= self.shipping.clear(trade.margins, unknowns)
         residuals |= self.carbon.clear(self.numeraire, employment, unknowns, world)
-        carbon = unknowns.get("carbon_unit"), permit_sales
-        parts = basket, inputs, activities, employment, firms, final, investment, trade
         return State(
-            residuals,
-            price,
-            freight,
-            shipping,
-            sold + shipping,
-            *parts,
-            taxes,
-            income,
-            recipe.unit_cost,
-            *carbon,
+            residuals=residuals,
+            wholesale_price=price,
+            freight=freight,
+            shipping=shipping,
+            output_value=sold + shipping,
+            basket=basket,
+            inputs=inputs,
+            activities=activities,
+            employment=employment,
+            firms=firms,
+            final=final,
+            investment=investment,
+            trade=trade,
+            taxes=taxes,
+            income=income,
+            unit_cost=recipe.unit_cost,
+            carbon_unit=unknowns.get("carbon_unit"),
+            permit_sales=permit_sales,
         )

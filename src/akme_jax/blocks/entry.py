@@ -97,10 +97,8 @@ class Entry(AbstractBlock):
         resistance = mean(1 - given.beta[:, None], 1 - given.beta)
         if structure.entry != "free":
             resistance = 1 - given.entry_response * (1 - resistance)
-        resistance, share = (
-            jnp.clip(resistance, 1e-20, 1.0),
-            mean(sold * per_spending[:, None], at_home * per_spending),
-        )
+        resistance = jnp.clip(resistance, 1e-20, 1.0)
+        share = mean(sold * per_spending[:, None], at_home * per_spending)
         crowding = jnp.clip(_AMPLE * (resistance + share), _LEAST_CROWDING, 1.0)
         sharpness, crowding = jax.lax.stop_gradient((jnp.minimum(crowding / resistance, 1e14), crowding))
         spending = entry_spending(sales, given, structure.uses("melitz")[list(goods), None])

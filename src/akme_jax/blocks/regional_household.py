@@ -112,10 +112,8 @@ class RegionalHousehold(AbstractIncome):
 
     def spend(self, price: Array, investment: Investment, unknowns: Unknowns, world: World) -> FinalDemand:
         spending, utility = unknowns["spending"], unknowns["private_utility"]
-        equivalent_spending, equivalent_utility = (
-            unknowns["equivalent_spending"],
-            unknowns["equivalent_utility"],
-        )
+        equivalent_spending = unknowns["equivalent_spending"]
+        equivalent_utility = unknowns["equivalent_utility"]
         offer = self.private.offer(price[:, 0])
         now = self._choose(offer.price, spending, utility)
         then = self._choose(0.0, equivalent_spending, equivalent_utility)

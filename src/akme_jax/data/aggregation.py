@@ -99,10 +99,8 @@ def _merged_roles(detail: Detail, member: np.ndarray) -> tuple[str, ...]:
 
 
 def _merged_detail(detail: Detail, merging: Merging, activities: Group) -> Detail:
-    members, weights = (
-        _members(merging, activities.member, len(FINAL_AGENTS)),
-        parameter_weights(detail.accounts) | nest_weights(detail),
-    )
+    members = _members(merging, activities.member, len(FINAL_AGENTS))
+    weights = parameter_weights(detail.accounts) | nest_weights(detail)
     carriers = members["good"][:, list(detail.modes)]
     modes = np.flatnonzero(carriers.any(1))
     accounts = _summed(detail.accounts, DETAILED, members | {"mode": carriers[modes]})
@@ -139,10 +137,8 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
     merging = resolve(plan, sets)
     groups = dict(merging.groups)
     (regions, _), (sectors, sector), (factors, factor), *_ = groups.values()
-    tables, weights = (
-        _summed(data.tables, PLAIN, _members(merging, sector, 1)),
-        elasticity_weights(data.tables),
-    )
+    tables = _summed(data.tables, PLAIN, _members(merging, sector, 1))
+    weights = elasticity_weights(data.tables)
     elasticities = {
         name: weighted_mean(values, weights[name].sum(1), sector > 0)
         for name, values in data.elasticities.items()

@@ -97,10 +97,8 @@ def _odd(
 def _odd_wedges(ledger: Ledger) -> Iterator[str]:
     for what, after, before, low in _ON_TRADE if ledger.detail is None else _IN_DETAIL:
         rates = ratio(getattr(ledger.values, after), getattr(ledger.values, before), 1.0) - 1
-        axes, hint = (
-            axes_of(ledger.accounts)[after],
-            " (was 25 typed for 25%, which is 0.25?)" * (what == "tariff"),
-        )
+        axes = axes_of(ledger.accounts)[after]
+        hint = " (was 25 typed for 25%, which is 0.25?)" * (what == "tariff")
         yield from _odd(ledger, axes, f"{what} of 100% or more{hint}", rates, rates >= 1)
         yield from _odd(ledger, axes, f"{what} below {round(100 * low)}%", rates, rates < low)
 

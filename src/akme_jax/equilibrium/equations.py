@@ -61,12 +61,10 @@ class Equations(AbstractSystem):
     def of(cls, problem: Problem) -> "Equations":
         before = benchmark_policy(problem.tables, problem.structure)
         change = policy_change(before, problem.policy)
-        return cls(
-            Setting(
-                *problem[:3], before, change, problem.blocks, problem.firms, problem.closed, problem.emitters
-            ),
-            problem.goals,
+        setting = Setting(
+            *problem[:3], before, change, problem.blocks, problem.firms, problem.closed, problem.emitters
         )
+        return cls(setting, problem.goals)
 
     @property
     def layout(self) -> Layout:

@@ -32,9 +32,9 @@ def identified(problem: Problem) -> Problem:
         return to_technology, (household.tree.top_shares, household.sigma, offered, state.income)
 
     def outputs(given: Any) -> Any:
-        return problem.blocks.technology.cost(*given[0]), given[1] and problem.blocks.household.demand(
-            *given[1]
-        )
+        to_technology, to_household = given
+        cost = problem.blocks.technology.cost(*to_technology)
+        return cost, to_household and problem.blocks.household.demand(*to_household)
 
     shapes = jax.eval_shape(inputs, usual)
     # The derivative is traced too, since a block may have rules of its own for that.

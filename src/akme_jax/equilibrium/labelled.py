@@ -65,9 +65,8 @@ def dataset(
     if unit := attrs.get("unit"):
         variables = {name: _in_unit(entry, unit) for name, entry in variables.items()}
     axes = dict.fromkeys(axis for entry in variables.values() for axis in entry[0])
-    filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes} | dict(
-        coords
-    )
+    filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes}
+    filled |= coords
     if all(not isinstance(values, tuple) and len(values) <= 256 for values in filled.values()):
         plain = tuple(
             (axis, np.asarray(values).dtype.kind, tuple(np.asarray(values).tolist()))

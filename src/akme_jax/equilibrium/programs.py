@@ -147,20 +147,12 @@ def linearise_benchmark(
     """No shock affects this, so it is kept for the last few models, unless they hold code of the user's."""
     benchmark, root = equations.part_way(0.0), np.zeros(equations.layout.size)
     setting = benchmark.setting
-    if (
-        traced(benchmark)
-        or setting.own.has_own_code
-        or not Same.fits((*setting.tables, *(setting.emitters or ())))
-    ):
+    data = (*setting.tables, *(setting.emitters or ()))
+    if traced(benchmark) or setting.own.has_own_code or not Same.fits(data):
         return linearise(benchmark, root, afterwards)
     leaves, tree = jax.tree.flatten((setting.structure, setting.parameters, benchmark.goals))
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
-    kept = _kept(
-        Same((*setting.tables, *(setting.emitters or ()))),
-        tree,
-        device,
-        *(np.asarray(leaf).tobytes() for leaf in leaves),
-    )
+    kept = _kept(Same(data), tree, device, *(np.asarray(leaf).tobytes() for leaf in leaves))
     if not kept:
         kept.append(linearise(benchmark, root, afterwards))
     return kept[0]

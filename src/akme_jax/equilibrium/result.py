@@ -203,9 +203,8 @@ class Equilibrium:
 
     def to_pandas(self, *names: str) -> "pd.DataFrame":
         """A table of the named variables; by default `ev` and `welfare_pct` by region."""
-        return self.to_xarray()[
-            list(catalogue.known(names or catalogue.HEADLINE, self._structure))
-        ].to_dataframe()
+        wanted = catalogue.known(names or catalogue.HEADLINE, self._structure)
+        return self.to_xarray()[list(wanted)].to_dataframe()
 
     def _printable(self) -> bool:
         leaves = jax.tree.leaves(self)

@@ -42,10 +42,8 @@ def direction_of(problem: Problem, moves: dict[str, Any]) -> Inputs:
 
 def slot_moves(plan: Plan, point: Any, slot: int, step: Any = 1.0) -> dict[str, Any]:
     """How the levels of a plan's fields change as one slot does by `step`."""
-    here, there = (
-        plan.at(point),
-        plan.at([x + _LONG_STEP * step if at == slot else x for at, x in enumerate(point)]),
-    )
+    here = plan.at(point)
+    there = plan.at([x + _LONG_STEP * step if at == slot else x for at, x in enumerate(point)])
     fields = {edit.field for edit, slots in zip(plan.edits, plan.slots, strict=True) if slot in slots}
     with np.errstate(invalid="ignore"):  # an infinite level does not move
         return {

@@ -125,10 +125,8 @@ class Stability:
 
     def margins(self) -> tuple[float, float]:
         """For entry and for selection, positive if it is stable. Only a close case needs the eigensolver."""
-        entry, selection = (
-            1 - float(loops.feedback(self.estimate)),
-            float(loops.selection_margin(self.estimate)),
-        )
+        entry = 1 - float(loops.feedback(self.estimate))
+        selection = float(loops.selection_margin(self.estimate))
         if not self.layout.dense:
             try:
                 if abs(entry) < _CLOSE_ENTRY:

@@ -59,6 +59,12 @@ class Entries(NamedTuple):
 WHOLE = Entries((), (), np.array(True))  # a named shock
 
 
+def spread_over(groups: Sequence[Entries], inputs: np.ndarray) -> list[np.ndarray]:
+    """`Entries.spread` for several fields, whose numbers follow each other in `inputs`."""
+    parts = np.split(inputs, np.cumsum([group.kept.sum() for group in groups])[:-1])
+    return [group.spread(part) for group, part in zip(groups, parts, strict=True)]
+
+
 def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str, ...]:
     """The axes of a field among `by`. A named shock has none."""
     axes = structure.axes(field) if field in QUANTITIES else ()

@@ -144,11 +144,9 @@ def _in_order(tables: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
 
 def _members(listed: Sequence[str], names: Sequence[str], labels: ModelLabels) -> list[list[int]]:
     """Their positions among the goods, the factors and the nests."""
-    axes, sets, found = (
-        (labels.goods, labels.factors, names),
-        dict(labels.sets),
-        list[list[int]]([[], [], []]),
-    )
+    axes = (labels.goods, labels.factors, names)
+    sets = dict(labels.sets)
+    found: list[list[int]] = [[], [], []]
     for member in (member for name in listed for member in sets.get(name, (name,))):
         known = [(axis, at, label) for axis, along in enumerate(axes) for at, label in enumerate(along)]
         alike = [each for each in known if each[2] == member]

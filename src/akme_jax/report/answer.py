@@ -117,10 +117,8 @@ def _prices(result: xr.Dataset) -> str:
         return ""
     parts = []
     for at in _ends(result["welfare_pct"].values):
-        terms, prices = (
-            result["terms_of_trade_pct"][at].item(),
-            result["real_factor_price_pct"].isel(region=at),
-        )
+        terms = result["terms_of_trade_pct"][at].item()
+        prices = result["real_factor_price_pct"].isel(region=at)
         most = prices[int(abs(prices.values).argmax())]
         factor = _moves(f"the real price of {most['factor'].item()}", most.item())
         parts.append(

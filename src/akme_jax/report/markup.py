@@ -149,10 +149,8 @@ def table(
         f"<tr>{''.join(_cell(value, styles or {}) for value in row)}</tr>\n"
         for row in rows.itertuples(index=False, name=None)
     ]
-    foot, kind = (
-        f"<tfoot>{lines.pop()}</tfoot>" if total else "",
-        ' class="sorts"' * (len(lines) >= _SORTED_FROM),
-    )
+    foot = f"<tfoot>{lines.pop()}</tfoot>" if total else ""
+    kind = ' class="sorts"' * (len(lines) >= _SORTED_FROM)
     whole = f"<table{kind}><thead><tr>{header}</tr></thead><tbody>{''.join(lines)}</tbody>{foot}</table>"
     return f'<div class="rows">{whole}</div>' if scrolls else whole
 

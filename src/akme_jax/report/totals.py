@@ -17,10 +17,8 @@ def world_total(result: xr.Dataset, name: str) -> Any:
 
     NaN if there is none.
     """
-    regions, weights = (
-        json.loads(result.attrs.get("regions", "[]")),
-        json.loads(result.attrs.get("weights", "{}")),
-    )
+    regions = json.loads(result.attrs.get("regions", "[]"))
+    weights = json.loads(result.attrs.get("weights", "{}"))
     labels, array = list(names_along(regions, long_names(result)).values()), result[name]
     if sorted(labels) != sorted(result["region"].values.tolist()) or name not in (*_SUMS, *weights):
         return np.full(array.shape, np.nan).take(0, array.get_axis_num("region"))[()]

@@ -103,11 +103,9 @@ def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:
     links, link, now = on.links, on.state, on.market
     moved, market = d.trade.markets[on.name], on.solved.economy.trade.markets[on.name]
     d_link, value = moved.links[on.which], link.value
-    producer, fob, cif = (
-        links.producer * value,
-        (links.producer + links.export_tax) * value,
-        (1 - links.tariff) * value,
-    )
+    producer = links.producer * value
+    fob = (links.producer + links.export_tax) * value
+    cif = (1 - links.tariff) * value
 
     def to_seller(by_link: Array) -> Array:
         return links.by_source(by_link).sum(axis=0)

@@ -32,9 +32,8 @@ def _track_root_jvp(primals: Any, tangents: Any) -> tuple[Vector, Vector]:
         return root, jnp.zeros_like(root)
 
     def residual(changed: dict[int, Array]) -> Vector:
-        return jax.tree.unflatten(tree, [changed.get(i, leaf) for i, leaf in enumerate(leaves)]).residual(
-            root
-        )
+        moved = jax.tree.unflatten(tree, [changed.get(i, leaf) for i, leaf in enumerate(leaves)])
+        return moved.residual(root)
 
     _, push = jax.jvp(residual, ({i: leaves[i] for i in moving},), (moving,))
     _, jacobian = jax.linearize(system.residual, root)

@@ -93,11 +93,9 @@ def detailed_world(
     rng: Random, labels: Labels, name: str, *, sparse: bool, joint: bool, energy: bool
 ) -> Benchmark:
     regions, goods, factors = map(len, labels)
-    grid, modes, capital = (
-        (goods, regions),
-        [goods - 1] if energy else list(_modes(goods)),
-        min(1, factors - 1),
-    )
+    grid = (goods, regions)
+    modes = [goods - 1] if energy else list(_modes(goods))
+    capital = min(1, factors - 1)
     size = shares(rng.lognormal(0, 1.2 if regions > 5 else 0.5, regions), 0)
     active, wanted = np.ones(grid, bool), rng.lognormal(0, 0.6, (goods, 1)) * np.ones(regions)
     if sparse and goods > 1 and regions > 1:

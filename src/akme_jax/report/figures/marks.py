@@ -187,10 +187,8 @@ def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, Any]
             names = [literal(x, 24) for x in array[across].values[columns]]
             upright = len(names) * (max(map(len, names)) + 1) <= 36
             if not upright and len(names) * len(arrays) <= 5:
-                names, upright = (
-                    [literal(x, 48, 80 // len(names)) for x in array[across].values[columns]],
-                    True,
-                )
+                names = [literal(x, 48, 80 // len(names)) for x in array[across].values[columns]]
+                upright = True
             axes.set_xticks(range(len(names)), names, rotation=0 if upright else 90)
             name_panel(axes, title(array), 40)
             if np.isnan(values).any():

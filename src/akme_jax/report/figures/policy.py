@@ -33,11 +33,9 @@ def instruments(result: xr.Dataset) -> list[Block]:
     blocks = []
     for unit in dict.fromkeys(goal.unit for goal in each):
         at = np.flatnonzero([goal.unit == unit for goal in each])
-        start, end, meaning = (
-            before[at],
-            after[at],
-            "Rate (%)" if unit == "%" else f"Level ({unit or 'as given'})",
-        )
+        start = before[at]
+        end = after[at]
+        meaning = "Rate (%)" if unit == "%" else f"Level ({unit or 'as given'})"
         if unit not in ("%", "") and (start > 0).all():  # amounts differ in size by far more than they move
             start, end, meaning = 0 * start, 100 * (end / start - 1), "Change (%)"
         kept, remark = largest(xr.DataArray(end - start, dims="target"), "target", MOST_ROWS // 2)

@@ -75,9 +75,7 @@ class Nest(NamedTuple):
 
 def nest(values: np.ndarray, quantities: np.ndarray, prices: np.ndarray, sigma: np.ndarray) -> Nest:
     """A negative `sigma` gives a frontier of transformation."""
-    quantity, price = (
-        power_mean(values, quantities, (sigma - 1) / sigma),
-        power_mean(values, prices, 1 - sigma),
-    )
+    quantity = power_mean(values, quantities, (sigma - 1) / sigma)
+    price = power_mean(values, prices, 1 - sigma)
     applies = (values > 0) & (quantities > 0) & (quantity > 0)
     return Nest(quantity, price, gap(quantities, quantity * (price / prices) ** sigma, applies))

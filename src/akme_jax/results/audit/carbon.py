@@ -11,10 +11,8 @@ from .algebra import Books, Check, gap
 
 def factor_price_index(books: Books, wages: np.ndarray) -> np.ndarray:
     """The Tornqvist index over each trading bloc."""
-    member, values = (
-        membership(books.problem.structure),
-        (books.problem.tables.factors, books.now["factor_use"] * wages),
-    )
+    member = membership(books.problem.structure)
+    values = (books.problem.tables.factors, books.now["factor_use"] * wages)
     logs = [
         member @ (each * np.log(wages)).sum(axis=(0, 1)) / (member @ each.sum(axis=(0, 1))) for each in values
     ]
@@ -26,10 +24,8 @@ def with_carbon(books: Books, wages: np.ndarray) -> Books:
     (structure, tables), policy = books.problem[:2], books.policy
     if not structure.emits:
         return books
-    flows, unit = (
-        accounts.trade_by_buyer(tables, structure.sourcing)[0],
-        factor_price_index(books, wages) @ membership(structure),
-    )
+    flows = accounts.trade_by_buyer(tables, structure.sourcing)[0]
+    unit = factor_price_index(books, wages) @ membership(structure)
     tonnes = np.asarray(books.problem.emitters.per_unit)[:, :, None, None] * flows.producer
     tariff = policy.tariff + policy.border_carbon_price * np.nan_to_num(tonnes / flows.cif)
     permits = books.permits and books.permits._replace(price=books.permits.price[:, None] * unit)
@@ -52,10 +48,8 @@ def on_output(books: Books) -> Any:
     if not structure.carbon:
         return 0.0
     taxed = accounts.output_taxed(books.problem.tables)[0] * (1 + books.policy.output_tax)
-    tonnes, taxed = (
-        books.problem.emitters.output,
-        taxed.reshape(-1, structure.sectors, structure.regions).sum(axis=0),
-    )
+    tonnes = books.problem.emitters.output
+    taxed = taxed.reshape(-1, structure.sectors, structure.regions).sum(axis=0)
     return np.where(tonnes > 0, books.policy.carbon_price[: structure.sectors] * tonnes / taxed, 0.0)
 
 

@@ -144,10 +144,8 @@ def gtap(books: Books, takings: Takings, bought: Composites, permit_sales: Any) 
     yield _by_good("investment_demand", "GTAP: Leontief", books, INVESTMENT, capital_goods.optimality)
 
     capital, wages = structure.capital, basic_prices(books)
-    growth, price = (
-        policy.endowment[capital] / before.endowment[capital],
-        np.nan_to_num(capital_goods.price, nan=1.0),
-    )
+    growth = policy.endowment[capital] / before.endowment[capital]
+    price = np.nan_to_num(capital_goods.price, nan=1.0)
     depreciation = tables.depreciation * growth * price
     paid = (now["factor_use"] * wages * (1 + policy.factor_tax)).sum(axis=(0, 1))
     output_tax = (policy.output_tax / (1 + policy.output_tax) * now["make"] * now["make_price"]).sum(

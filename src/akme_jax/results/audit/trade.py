@@ -98,10 +98,8 @@ def trade(books: Books) -> Takings:
     tariff, margin, export_tax = (
         new.join(rate, 0.0) for rate in (policy.tariff, by_mode.sum(axis=0), policy.export_tax)
     )
-    iceberg, wedge = (
-        new.join(np.nan_to_num(policy.iceberg, posinf=1.0), 1.0),
-        (1 + tariff) * (1 + margin) * (1 + export_tax),
-    )
+    iceberg = new.join(np.nan_to_num(policy.iceberg, posinf=1.0), 1.0)
+    wedge = (1 + tariff) * (1 + margin) * (1 + export_tax)
     count, price, quantity = new["active_firms"], new["firm_price"], new["firm_quantity"]
     cost, average, cutoff = new["wholesale_price"], new["average_productivity"], new["cutoff_productivity"]
     revenue, alive = count * price * quantity, exists & (count > 0)
@@ -192,11 +190,9 @@ def trade(books: Books) -> Takings:
     surplus = new.by_seller(
         np.where(exists, share * (price * quantity / sigma - cost * old["fixed_cost"] / sharers), 0.0)
     )
-    entered, outlay, response = (
-        now["entered_firms"],
-        now["wholesale_price"] * then["entry_cost"],
-        given.entry_response,
-    )
+    entered = now["entered_firms"]
+    outlay = now["wholesale_price"] * then["entry_cost"]
+    response = given.entry_response
     loss = gap(
         outlay**response * books.relative("entered_firms") ** (1 - response), surplus**response, outlay > 0
     )

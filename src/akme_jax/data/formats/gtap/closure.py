@@ -160,10 +160,8 @@ class Closure:
             rows = [row for row in (variable.results if held else variable.shocks) if row.ours]
             parts = [self.sets.part(variable, row) for row in rows]
             for part in parts:
-                own, alike = (
-                    left & self._cover(variable, part),
-                    tuple(x for x in parts if x.labels == part.labels),
-                )
+                own = left & self._cover(variable, part)
+                alike = tuple(x for x in parts if x.labels == part.labels)
                 for at in np.unique(self._set_by[variable][own]):
                     for box in boxes(own & (self._set_by[variable] == at)):
                         yield _Block(variable, alike, box, self.commands[at])

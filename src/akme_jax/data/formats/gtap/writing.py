@@ -85,11 +85,9 @@ class _Database:
         yield strings("DREL", "Release", [f"akme_{self.data.year}" if self.data.year else "akme"], 55)
 
     def flows(self) -> Iterator[bytes]:
-        a, names, (home_paid, imported_paid, _) = (
-            self.detail.accounts,
-            VERSIONS[self.version],
-            PAID[self.version],
-        )
+        a = self.detail.accounts
+        names = VERSIONS[self.version]
+        home_paid, imported_paid, _ = PAID[self.version]
         regions, goods, firms, factors = self.regions, self.goods, self.firms, self.factors
 
         def header(name: str, values: np.ndarray, *axes: Axis) -> bytes:

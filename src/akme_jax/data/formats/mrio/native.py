@@ -160,10 +160,8 @@ def _emissions(
         kept = [k for k, own in enumerate(labels) if whole or fold(name) in map(fold, [*own, " ".join(own)])]
         known += [account.name, *(own[0] for own in labels)]
         if kept:
-            values, units = (
-                _totals(system, account, frame.iloc[kept], place, industries, sales, notes),
-                _units(account),
-            )
+            values = _totals(system, account, frame.iloc[kept], place, industries, sales, notes)
+            units = _units(account)
             if (final := getattr(account, "F_Y", None)) is not None and final.reindex(frame.index[kept]).any(
                 axis=None
             ):

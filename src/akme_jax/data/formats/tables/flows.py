@@ -152,10 +152,8 @@ def _economy(rows: Rows, notes: list[str]) -> Benchmark:
         raise InputError(
             f"{rows.place(int(negative.argmax()))}: the flow is negative. Correct it, or write 0."
         )
-    regions, goods = (
-        _spelled(columns["source"], columns["destination"]),
-        _spelled(columns.get("good", [_ONE_GOOD])),
-    )
+    regions = _spelled(columns["source"], columns["destination"])
+    goods = _spelled(columns.get("good", [_ONE_GOOD]))
     for column, cells in columns.items():
         for label in _spelled(cells) if column != "good" or len(goods) > 1 else ():
             if _TOTAL.fullmatch(label.casefold()) or (column == "good" and label.casefold() == FINAL):
