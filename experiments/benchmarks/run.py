@@ -80,10 +80,10 @@ def peer_for(name: str) -> tuple[Any, ...]:
     return sweep, *tuned_peer(load_config(CONFIGS / name), sweep().ev.values)
 
 
-def measured(script: str, *arguments: Any, source: str | None = None) -> dict[str, Any]:
-    """In a new process with an empty store; of another release, given the `source` folder of that."""
-    with tempfile.TemporaryDirectory() as store:
-        environment = {"AKME_CACHE": store} | ({"PYTHONPATH": source} if source else {})
+def measured(script: str, *arguments: Any, source: str | None = None, store: str = "") -> dict[str, Any]:
+    """In a new process, by default with an empty store; of another release, given its `source` folder."""
+    with tempfile.TemporaryDirectory() as empty:
+        environment = {"AKME_CACHE": store or empty} | ({"PYTHONPATH": source} if source else {})
         return json.loads(process([sys.executable, HERE / script, *arguments], **environment)())
 
 
@@ -91,16 +91,24 @@ def compared(work: str, ours: float, earlier: float | None, target: float) -> Ro
     return at_least(work, ours, earlier, target, "earlier") if earlier else (work, shown(ours), "", "")
 
 
-def both(options: Any, *arguments: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    return measured(*arguments), measured(*arguments, source=options.against) if options.against else {}
+def both(options: Any, *arguments: Any, store: str = "") -> tuple[dict[str, Any], dict[str, Any]]:
+    ours = measured(*arguments, store=store)
+    return ours, measured(*arguments, source=options.against, store=store) if options.against else {}
 
 
 def study(options: Any) -> Iterator[Row]:
-    ours, earlier = both(options, "study.py", *options.study)
-    print(f"By step: {ours}; earlier: {earlier}", file=sys.stderr)
-    yield compared("First answer at 16x22", ours["first"]["solve"], earlier and earlier["first"]["solve"], 3)
-    for turn, title, target in (("first", "The whole study", 4), ("again", "The study again, warm", 2.5)):
-        yield compared(title, sum(ours[turn].values()), sum(earlier.get(turn, {}).values()), target)
+    """The releases take turns, three times. Only the first whole study starts from an empty store."""
+
+    def median_time(rounds: list, turn: str) -> list[float]:
+        return list(np.median([[sum(run.get(turn, {}).values()) for run in pair] for pair in rounds], axis=0))
+
+    answers = [both(options, "study.py", "--first-answer", *options.study) for _ in range(3)]
+    with tempfile.TemporaryDirectory() as store:
+        studies = [both(options, "study.py", *options.study, store=store) for _ in range(3)]
+    print(f"By step, this release and the earlier: {answers + studies}", file=sys.stderr)
+    yield compared("First answer at 16x22", *median_time(answers, "first"), 3)
+    yield compared("The whole study", *median_time(studies[:1], "first"), 4)
+    yield compared("The study again, warm", *median_time(studies, "again"), 2.5)
 
 
 def one_solve(options: Any) -> Iterator[Row]:

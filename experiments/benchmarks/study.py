@@ -1,6 +1,6 @@
 """What a user waits for: nine steps of one study in the GTAP economy, and then the same again. Prints JSON.
 
-Usage: python study.py [DATA GOODS HOME RIVAL LABOUR], with the Melitz goods joined by commas.
+Usage: python study.py [--first-answer] [DATA GOODS HOME RIVAL LABOUR], with the Melitz goods joined by commas.
 Set AKME_CACHE to an empty folder to include compilation. Without DATA, a 16x22 economy is made up.
 """
 
@@ -48,9 +48,9 @@ def timed(step: Callable[[], Any]) -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", akme.ModelWarning)
-    path, goods, *labels = sys.argv[1:] or ("", "i02,i05", "r01", "r02", "a01")
+    brief = sys.argv[1:2] == ["--first-answer"]
+    path, goods, *labels = sys.argv[1 + brief :] or ("", "i02,i05", "r01", "r02", "a01")
     data = akme.load(path) if path else akme.synthetic(16, 22, factors=5, gtap=True)
     study = steps(data, goods.split(","), *labels)
-    print(
-        json.dumps({turn: {name: timed(step) for name, step in study.items()} for turn in ("first", "again")})
-    )
+    turns = {"first": ["solve"]} if brief else {"first": list(study), "again": list(study)}
+    print(json.dumps({turn: {name: timed(study[name]) for name in names} for turn, names in turns.items()}))

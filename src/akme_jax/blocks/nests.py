@@ -31,6 +31,15 @@ def _series(coefficients: list[float], z: Array) -> Array:
     return total
 
 
+@jax.custom_jvp
+def _once(values: Array) -> Array:
+    """The same values. XLA would work them out anew inside each use, in loops that it cannot vectorise."""
+    return jax.lax.optimization_barrier(values)
+
+
+_once.defjvp(lambda primals, tangents: (_once(*primals), *tangents))
+
+
 def is_near_one(sigma: Array) -> Array:
     return jnp.abs(1 - sigma) < _NEAR
 
@@ -63,7 +72,7 @@ def index(mean: Array, sigma: Array) -> Array:
     """The log price index, from the share-weighted mean of the terms."""
     near, rho = is_near_one(sigma), 1 - sigma
     plain = jnp.log(jnp.where(near, 1.0, mean)) / jnp.where(near, 1.0, rho)
-    return jnp.where(near, mean * _series(_LOG1P, jnp.where(near, rho * mean, 0.0)), plain)
+    return _once(jnp.where(near, mean * _series(_LOG1P, jnp.where(near, rho * mean, 0.0)), plain))
 
 
 @partial(index.defjvp, symbolic_zeros=True)
@@ -93,7 +102,8 @@ def ces(
     `shares` sum to 1 over that axis. `sigma` has one axis fewer, and broadcasts against the rest.
     """
     mean = (shares * term(prices, sigma[None])).sum(axis=0)
-    return index(mean, sigma), shares * jnp.exp((1 - sigma[None]) * prices) * (1 / total(mean, sigma))[None]
+    weights = shares * jnp.exp((1 - sigma[None]) * prices)
+    return index(mean, sigma), _once(weights * (1 / total(mean, sigma))[None])
 
 
 def value_shares(values: Float[Array, "input ..."]) -> Float[Array, "input ..."]:

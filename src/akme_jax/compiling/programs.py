@@ -151,9 +151,13 @@ def _options(use: Use, numbers: int) -> dict[str, Any]:
     }
     if "xla_backend_optimization_level" not in os.environ.get("XLA_FLAGS", ""):
         options["xla_backend_optimization_level"] = use.value[numbers > _MANY]
-    # Summing in trees would first store each product.
-    threads = ["cpu-parallel-task-assigner"] * (use is Use.LANES or numbers < _FOR_THREADS)
-    options["xla_disable_hlo_passes"] = ",".join(["tree_reduction_rewriter", *threads])
+    skipped = [
+        "tree_reduction_rewriter",  # summing in trees would first store each product
+        "cse_barrier_expander",  # this drops optimisation barriers before loops are fused, and not after
+    ]
+    if use is Use.LANES or numbers < _FOR_THREADS:
+        skipped.append("cpu-parallel-task-assigner")
+    options["xla_disable_hlo_passes"] = ",".join(skipped)
     return options
 
 
