@@ -1,6 +1,6 @@
 """What a user waits for: nine steps of one study in the GTAP economy, and then the same again. Prints JSON.
 
-Usage: python study.py [--first-answer] [DATA GOODS HOME RIVAL LABOUR], with the Melitz goods joined by commas.
+Usage: python study.py [--first-answer] [DATA GOODS HOME RIVAL LABOUR], with commas between Melitz goods.
 Set AKME_CACHE to an empty folder to include compilation. Without DATA, a 16x22 economy is made up.
 """
 
