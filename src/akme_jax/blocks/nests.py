@@ -37,7 +37,7 @@ def _once(values: Array) -> Array:
     return jax.lax.optimization_barrier(values)
 
 
-_once.defjvp(lambda primals, tangents: (_once(*primals), *tangents))
+_once.defjvp(lambda primals, tangents: (_once(primals[0]), tangents[0]))
 
 
 def is_near_one(sigma: Array) -> Array:
