@@ -5,6 +5,7 @@ A new feature adds a value to `FEATURES`, or a feature, and says in `Trial` what
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import cycle
 
 import covertable
 import numpy as np
@@ -190,24 +191,8 @@ def trials():
     return [Trial(*(row[name] for name in FEATURES)) for row in rows]
 
 
-def sample(every):
-    """One trial of each study, on as few models as will do, since each must be compiled."""
-    chosen, seen = [], set()
-    for study in STUDIES:
-        own = [trial for trial in every if trial.study == study]
-        chosen.append(max(own, key=lambda t: (_structure(t) in seen, t.target != "none")))
-        seen.add(_structure(chosen[-1]))
-    return chosen
-
-
-def _structure(trial):
-    firms = trial.theory != "armington"
-    return (
-        trial.economy,
-        trial.size,
-        trial.theory,
-        firms and trial.entry == "free",
-        trial.target == "none",
-        trial.rule,
-        trial.kind in CARBON_PRICES and trial.kind,
-    )
+def sample():
+    """One trial of each study, on only two models, since each must be compiled."""
+    small = ("gtap", "melitz", "free", "tariff", "in", "bound", "dense", "nests")
+    large = ("akm", "krugman", "limited", "iceberg", "out", "none", "gmres", "usual")
+    return [Trial(study, *model) for study, model in zip(STUDIES, cycle([small, large]))]

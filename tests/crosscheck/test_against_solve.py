@@ -18,8 +18,8 @@ from akme_jax.inputs.quantities import FACTOR, LINK, RATE, SHOCKS
 from akme_jax.inputs.selector import as_select
 
 pytestmark = pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")
-TRIALS = trials()
-SAMPLE = sample(TRIALS)
+SAMPLE = sample()
+TRIALS = list(dict.fromkeys(trials() + SAMPLE))
 
 
 def agree(found, expected, tolerance=1e-7):
