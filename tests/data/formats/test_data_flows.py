@@ -54,7 +54,7 @@ def test_in_memory(source):
         LONG.to_csv(),
         "Trade in 2000\n\n" + LONG.to_csv(index=False, sep=";", decimal=","),
         LONG.to_csv(index=False, sep="\t").encode("utf-16"),
-        gzip.compress(LONG.to_csv(index=False).encode()),
+        pytest.param(gzip.compress(LONG.to_csv(index=False).encode()), id="gzipped"),
         SQUARE,
         SQUARE[1:],
         MATRIX.assign(exporter=REGIONS, remarks="none").to_csv(index=False),
