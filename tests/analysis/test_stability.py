@@ -86,6 +86,7 @@ def small(beta):
     return paper(sigma_t=[5, 1.6, 2], sigma_x=2.0, gamma=0.7, beta=beta)
 
 
+@pytest.mark.slow
 def test_a_small_model_and_the_marks_of_its_sweep():
     found = akme.stability(small(0.9))
     assert_allclose(found.eigenvalue, dense_eigenvalues(small(0.9)), atol=1e-6)

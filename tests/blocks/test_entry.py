@@ -40,6 +40,7 @@ def test_it_is_swept_and_differentiated_like_any_parameter():
         paper(entry_response=2)
 
 
+@pytest.mark.slow
 def test_with_fixed_firms_the_solver_goes_round_a_fold_to_the_branch_of_lower_betas():
     model = paper(entry_response=0.0, sigma_t=[5, 5, 2], gamma=8.0, sigma_x=5.0, sigma_z=5.0)
     shock, betas = akme.Shock("productivity", sector="i02", region="r01", scale=0.9), np.linspace(0.8, 1, 11)

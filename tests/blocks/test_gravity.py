@@ -126,6 +126,7 @@ class TestClosedLinks:
         expected = [quietly(world(), some).ev for some in (BALANCED, shocks, shocks)]
         assert_allclose(akme.transition(world(), later, periods=3).ev, expected, rtol=1e-8)
 
+    @pytest.mark.slow
     def test_melitz_autarky_with_inputs_matches_a_separate_implementation(self):
         unit = dict.fromkeys(("sigma_z", "sigma_y", "sigma_x"), 1.0)
         firms = {"trade": {"mfg": "melitz"}, "beta": 1.0, "gamma": 5.0, "sigma_t": [4.03030303030303, 6]}

@@ -34,6 +34,7 @@ class TestMatrixFree:
         assert not layout_of(MODEL.structure).dense
         assert akme.audit(MODEL, war()).residual.max(skipna=False) < 1e-9
 
+    @pytest.mark.slow
     def test_one_pass_gives_the_derivative_to_every_tariff(self):
         result = akme.sensitivity(MODEL, war(), "tariff", of="ev[region=r01]", by="all")
         assert json.loads(result.attrs["settings"])["mode"] == "reverse"

@@ -175,6 +175,7 @@ def test_the_map_keeps_the_bars_and_names_what_it_lacks():
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on PATH")
+@pytest.mark.slow
 def test_the_page_in_a_browser(tmp_path):
     from playwright.sync_api import sync_playwright
 

@@ -118,6 +118,7 @@ def test_a_product_in_slices(inner):
     assert_allclose(times(jnp.asarray(matrix), jnp.asarray(values)), matrix @ values, atol=1e-13)
 
 
+@pytest.mark.slow
 def test_a_fold_is_diagnosed_and_shown_as_no_number():
     model = paper(sourcing="agent-markets", beta=0.75, nu=0.3)
     result = quietly(model, akme.Shock("productivity", sector="i02", region="r01", scale=0.5))
