@@ -21,8 +21,8 @@ from ..results.declaring import shape_of
 from ..solver.broyden import LANE_DEPTH
 
 MEMORY_GB = 4.0
-# Of the predictor. Interpolation magnifies the errors of its nodes, so those are solved more closely.
-AIM, AIM_OF_NODES = 2e-11, 1e-12
+# Of the predictor, as in a large solve. Interpolation magnifies the errors of nodes, so theirs is closer.
+AIM, AIM_OF_NODES = 1e-11, 1e-12
 FEWEST_PREDICTED = 12
 # Lanes come in a few fixed numbers, so that sweeps of any size share a program. On a CPU a small model's
 # should fit the cache; a large model fills a core by itself.
