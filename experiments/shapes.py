@@ -2,6 +2,8 @@
 
 FOLDER is the npm package world-atlas 2, unpacked, which holds Natural Earth's countries as TopoJSON.
 A country that is too small for the scale of 1:110 million becomes a point, placed from that of 1:50 million.
+Natural Earth draws who controls an area. Here it goes to the state that the United Nations recognise. That
+takes the package shapely.
 """
 
 import gzip
@@ -12,11 +14,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 TARGET = Path(__file__).parents[1] / "src/akme_jax/report/countries.json.gz"
 # Areas with no code in ISO 3166, under that of the country in whose statistics they count.
 CODES = {"Somaliland": "706", "N. Cyprus": "196", "Kosovo": "XKX"}
 ANTARCTICA = "010"
+# The code that an area is drawn under, the code that it belongs under, and a box around it in degrees.
+RETURNED = {
+    "Crimea": ("643", "804", (32.0, 44.0, 36.6, 46.3)),
+    "Western Sahara": ("504", "732", (-18.0, 20.0, -8.0, 27.67)),
+    "Golan Heights": ("376", "760", (35.63, 32.7, 36.0, 33.4)),
+}
+
+
+PARTS = ("Somaliland", "N. Cyprus", "Ashmore and Cartier Is.")  # whose names are not their countries'
 
 
 def countries(path: Path) -> Iterator[tuple[str, str, list[np.ndarray]]]:
@@ -37,11 +49,33 @@ def countries(path: Path) -> Iterator[tuple[str, str, list[np.ndarray]]]:
             yield code, name, [ring(parts) for polygon in polygons for parts in polygon]
 
 
+def outlines(area: Any) -> list[list[list[float]]]:
+    """Without the slivers that joining two shapes can leave."""
+    parts = [part for part in shapely.get_parts(area) if part.area > 0.01]
+    return [np.round(part.exterior.coords[:-1], 1).tolist() for part in parts]
+
+
 def main(folder: Path) -> None:
-    found: dict[str, Any] = {}
+    parts: dict[str, list[list[np.ndarray]]] = {}
     for code, _, rings in countries(folder / "countries-110m.json"):
-        found.setdefault(code, {"rings": []})["rings"] += [each.round(1).tolist() for each in rings]
-    for code, name, rings in countries(folder / "countries-50m.json"):
+        parts.setdefault(code, []).append(rings)
+    found: dict[str, Any] = {
+        code: {"rings": [x.round(1).tolist() for x in own[0]]} for code, own in parts.items()
+    }
+    redrawn = {code for code, own in parts.items() if own[1:]} | {
+        x for each in RETURNED.values() for x in each[:2]
+    }
+    areas = {
+        code: shapely.union_all(
+            [shapely.make_valid(shapely.Polygon(x)) for rings in parts[code] for x in rings]
+        )
+        for code in redrawn
+    }
+    for holder, owner, corners in RETURNED.values():
+        moved = areas[holder] & shapely.box(*corners)
+        areas[holder], areas[owner] = areas[holder] - moved, areas[owner] | moved
+    found |= {code: {"rings": outlines(area)} for code, area in areas.items()}
+    for code, name, rings in sorted(countries(folder / "countries-50m.json"), key=lambda x: x[1] in PARTS):
         point = max(rings, key=len).mean(axis=0).round(1).tolist()
         found.setdefault(code, {"point": point}).setdefault("names", []).append(name)
     text = json.dumps(found, separators=(",", ":"), sort_keys=True)

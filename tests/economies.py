@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.data.benchmark import Labels, Tables
+from akme_jax.equilibrium import remarks
+from akme_jax.equilibrium.case import Case
 
 SAMPLES = Path(__file__).with_name("samples")
 CONFIGS = Path(__file__).parents[1] / "configs"
@@ -110,6 +112,11 @@ def war(rate=0.25):
 
 def notes(result):
     return " ".join(json.loads(result.attrs["notes"]))
+
+
+def doubts_of(model, shocks=(), axes=()):
+    """The warnings about a study's inputs, found without a solve."""
+    return " ".join(remarks.doubts(Case.of(model, shocks), axes))
 
 
 def one_good(flows):

@@ -4,11 +4,10 @@ Names load on first use, so that the command starts quickly and reports bad inpu
 """
 
 import importlib
-import os
-import sys
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, ModelWarning, SolveError
+from .float64 import use_float64
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -83,11 +82,7 @@ __all__ = [
     "stability", "sweep", "synthetic", "threshold", "transition", "uncertainty",
 ]  # fmt: skip
 
-# Float64 must be on before the user makes an array, whichever of JAX and this package is imported first.
-if "jax" in sys.modules:
-    sys.modules["jax"].config.update("jax_enable_x64", True)
-else:
-    os.environ["JAX_ENABLE_X64"] = "1"
+use_float64()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import schema
 from .data import Benchmark
-from .data.formats.foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT
+from .data.formats.foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT, refuse_text
 from .data.formats.text import read_rows, read_text
 from .errors import InputError, suggest, within
 from .inputs.distributions import Uncertain, from_family
@@ -61,6 +61,7 @@ class Config(NamedTuple):
     files: tuple[Path, ...]  # all that was read
     source: Source
     notes: tuple[str, ...]  # on the reading of its command file
+    tables: tuple[str, ...] = ()  # the names of those that the file has
 
 
 def load_config(
@@ -72,6 +73,8 @@ def load_config(
     """
     path = Path(path)
     text = read_text(path)
+    if path.suffix.lower() == ".tab":
+        refuse_text(text, path)
     is_commands |= path.suffix.lower() in COMMAND_SUFFIXES or bool(
         path.suffix.lower() != ".toml" and SHOCK_STATEMENT.search(text)
     )
@@ -85,11 +88,13 @@ def load_config(
                 "`file` of a shock."
             )
         with within("[model]"):
-            structure, tables, parameters, labels, emitters = resolve(benchmark, settings)
+            structure, tables, parameters, labels, emitters, ties, _ = resolve(benchmark, settings)
         with within("[about]"):
             benchmark = _described(benchmark, file.about, labels)
         policy = benchmark_policy(tables, structure)
-        plain = Scope(Problem(structure, tables, parameters, policy, emitters=emitters), labels, ())
+        plain = Scope(
+            Problem(structure, tables, parameters, policy, emitters=emitters, ties=ties), labels, ()
+        )
         commands, notes = file.commands and beside(path, file.commands), source.notes
         if commands:
             changes, read = read_experiment(str(commands), plain.benchmark, labels)
@@ -106,6 +111,9 @@ def load_config(
     ]
     for first in (each.shocks[0] for each in (scope, *scopes.values()) if notes and each.shocks):
         first.__dict__.update(remarks=notes)
+    for change in (change for each in (scope, *scopes.values()) for change in each.shocks):
+        if change.name in options["transition"].get("baseline", ()):
+            change.__dict__.update(in_baseline=True)
     if commands and not any(each.shocks for each in (scope, *scopes.values())) and not axes:
         raise InputError(
             f'{commands}: shocks nothing. Add a statement such as: Shock tms(COMM,"a","b") = uniform 5;'
@@ -125,7 +133,9 @@ def load_config(
         if isinstance(name, str | os.PathLike)
     )
     scenarios = {name: each.shocks for name, each in scopes.items() if scenario is None}
-    return Config(benchmark, settings, scope, axes, options, scenarios, files, source, notes)
+    return Config(
+        benchmark, settings, scope, axes, options, scenarios, files, source, notes, tuple(file.given())
+    )
 
 
 def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -> Benchmark:

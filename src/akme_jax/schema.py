@@ -178,6 +178,7 @@ class ConfigFile(Table):
     data: str | None = None
     parameters: str | None = None
     commands: str | None = None
+    year: int | None = None
     mrio: MrioTable = MrioTable()
     points: str | None = None
     model: dict[str, Any] = {}  # checked by `inputs.settings`, as Python's keywords are

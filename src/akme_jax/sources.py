@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from . import schema
 from .data import BUNDLED, Benchmark, load
-from .data.formats.gtap.choosing import origin
 from .data.formats.gtap.files import Named, in_any_case, is_command_file, named_files, other_files
 from .data.formats.gtap.reading import Companions
 from .data.loading import BUNDLED_FOLDER, is_bundled
 from .errors import InputError, suggest
+from .notes import warning
 
 
 class Source(NamedTuple):
@@ -60,16 +60,16 @@ def _of_commands(commands: Path, data: Any, parameters: Path | None) -> Source:
         data, sets = _flows(commands, named), named["sets"].found() if "sets" in named else None
     elif wanted:
         plain = load(data)
-        if isinstance(data, Benchmark) or not origin(plain.notes).version:  # it takes no parameter file
-            others = other_files(str(commands), origin(plain.notes))
-            return Source(plain, data, None, notes=tuple(note for note in others if "the parameters" in note))
+        if isinstance(data, Benchmark) or not plain.gtap_files.version:  # it takes no parameter file
+            unused = other_files(str(commands), plain.gtap_files, ("parameters",))
+            return Source(plain, data, None, notes=tuple(unused))
         if wanted.path is None:
             with suppress(InputError):  # the data's own file of that name will do
                 return Source(load(data, parameters=wanted.name.name), data, Path(wanted.name.name))
     parameters = wanted.found("; or name another as `parameters` in a config") if wanted else parameters
     companions: Any = Companions(parameters, sets) if parameters or sets else None
     moved = [
-        f"Warning: {each.command.place}: there is no {each.name}, so {each.path} was read in its place."
+        warning(f"{each.command.place}: there is no {each.name}, so {each.path} was read in its place.")
         for each in named.values()
         if each.name.drive and each.path in (data, parameters) and each.path != Path(each.name)
     ]
@@ -83,10 +83,11 @@ def source_of(file: schema.ConfigFile, path: Path, data: Any) -> Source:
         data = _own_data(file, path)
     if file.commands is not None:
         return _of_commands(beside(path, file.commands), data, parameters)
-    if isinstance(data, Benchmark) and not file.mrio.given() and parameters is None:
+    if isinstance(data, Benchmark) and not file.mrio.given() and parameters is None and file.year is None:
         return Source(data, data, None)
     tariffs = None if file.mrio.tariffs is None else beside(path, file.mrio.tariffs)
-    read, files = partial(load, data, tariffs=tariffs, rows=file.mrio.rows), (tariffs,) if tariffs else ()
+    read = partial(load, data, tariffs=tariffs, rows=file.mrio.rows, year=file.year)
+    files = (tariffs,) if tariffs else ()
     if parameters is None and not isinstance(data, Benchmark) and (wanted := _of_shock_files(file, path)):
         with suppress(InputError):  # the result then warns that other parameters are used
             return Source(read(parameters=wanted), data, wanted, files)

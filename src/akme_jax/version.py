@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Of stored results and checkpoints. Raise it only together with a migration from every earlier value.
 FORMAT_VERSION = 1

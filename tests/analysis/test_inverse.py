@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from economies import CONFIGS, gtap, notes, paper, quietly
+from economies import CONFIGS, gtap, notes, paper, quietly, scenario
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -134,3 +134,10 @@ def test_bad_observations(tmp_path, text, complaint):
     (tmp_path / "seen.csv").write_text(text)
     with pytest.raises(akme.InputError, match=complaint):
         akme.estimate(paper(), None, tmp_path / "seen.csv", "beta")
+
+
+def test_an_estimate_beyond_the_range_stops_at_its_end():
+    at_zero, above = (quietly(paper(beta=beta), scenario(1)).welfare_pct for beta in (0.0, 0.3))
+    observed = pd.DataFrame({"result": "welfare_pct", "region": paper().labels.regions, "sd": 1e-3})
+    fit = akme.estimate(paper(), scenario(1), observed.assign(value=2 * at_zero - above), "beta")
+    assert fit.estimate.item() == 0 and "at the end of its range" in notes(fit)

@@ -89,7 +89,7 @@ def small(beta):
 @pytest.mark.slow
 def test_a_small_model_and_the_marks_of_its_sweep():
     found = akme.stability(small(0.9))
-    assert_allclose(found.eigenvalue, dense_eigenvalues(small(0.9)), atol=1e-6)
+    assert_allclose(found.eigenvalue, dense_eigenvalues(small(0.9)), rtol=0, atol=1e-8)
     assert_allclose(dense_eigenvalues(small(found.critical_beta.item()))[0], 1, atol=1e-5)
     for betas in (np.linspace(0, 1, 41), np.linspace(0, 1, 301)):
         swept = akme.sweep(small(0.5), None, {"beta": betas})

@@ -73,7 +73,7 @@ def test_new_values_and_sizes_do_not_recompile():
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     akme.sweep(GRID.model.replace(gamma=6.0, sigma_t=4.5), scenario(1), grid(5, 70))
-    akme.solve(paper(beta=0.2, sigma_y=1), [akme.Shock("iceberg", source="r02", scale=0.99)])
+    akme.solve(paper(beta=0.2, sigma_y=[{"value": 1}]), [akme.Shock("iceberg", source="r02", scale=0.99)])
     jax.monitoring.unregister_event_duration_listener(listen)
     assert not [event for event in events if "compile" in event]
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from economies import CONFIGS, central, notes, quietly
+from economies import CONFIGS, central, doubts_of, notes, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -107,7 +107,7 @@ def test_a_cap_equals_the_price_that_meets_it():
     assert_allclose(capped.ev, priced.ev, rtol=1e-8)
     assert_allclose(capped.quota_rent, priced.carbon_revenue[:1], rtol=1e-8)
     slack = quietly(nested(), [*policy(0.0), cap("r01", 20.0)])
-    assert abs(slack.instrument[0]) < 1e-9 and not slack.binds[0] and slack.leakage_pct == 0
+    assert abs(slack.instrument[0]) < 1e-9 and not slack.binds[0] and np.isnan(slack.leakage_pct)
 
 
 @pytest.mark.slow
@@ -226,7 +226,7 @@ def test_declared_nests_replace_the_datas_and_say_so():
     at = energy().labels.nests.index("energy")
     assert_allclose(kept.parameters.sigma_nest[0], energy().parameters.sigma_nest[at])
     other = energy().replace(nests=[{"name": "rest", "of": ["i02", "i05"], "sigma": 1.0}])
-    assert "replace the data's nests" in akme.equilibrium.case.Case.of(other, None).doubts()[0]
+    assert "replace the data's nests" in doubts_of(other)
 
 
 def test_carbon_policy_needs_emissions_and_its_own_units():
@@ -252,3 +252,35 @@ def test_the_worked_studys_data_is_the_generators():
         (*made.emissions, *made.detail.accounts), (*stored.emissions, *stored.detail.accounts), strict=True
     ):
         assert_allclose(theirs, ours, rtol=1e-9, atol=1e-9)
+
+
+def test_leakage_is_from_the_regions_that_act():
+    def leakage(*shocks, model=None):
+        return quietly(model or nested(), shocks, variables=[*LEVELS, "acting_region"])
+
+    main, token = Shock("carbon_price", region="r01", to=60.0), Shock("carbon_price", to=0.01)
+    found = leakage(token, main)
+    change = found.emissions * (1 - 1 / (1 + found.emissions_pct / 100))
+    assert found.acting_region.tolist() == [1, 0, 0]
+    assert_allclose(found.leakage_pct, -100 * change[1:].sum() / change[0], rtol=1e-9)
+    assert np.isnan(leakage(Shock("carbon_price", to=60.0)).leakage_pct)  # nobody is left to leak to
+    assert np.isnan(leakage(main, Shock("endowment", region="r01", scale=2.0)).leakage_pct)  # no fall
+
+
+@pytest.mark.slow
+def test_the_acting_regions_can_be_chosen():
+    shocks = [Shock("carbon_price", to=5.0), Shock("carbon_price", region="r02", to=60.0)]
+    found = quietly(nested().replace(acting_regions="r02"), shocks, variables=LEVELS)
+    change = found.emissions * (1 - 1 / (1 + found.emissions_pct / 100))
+    assert_allclose(found.leakage_pct, -100 * (change[0] + change[2]) / change[1], rtol=1e-9)
+
+
+def test_permits_need_a_common_price_and_some_trade():
+    both = "[region=r01|r02]"
+    with pytest.raises(InputError, match="sets no price in r02"):
+        akme.solve(nested(), Target(f"emissions_pct{both}", "carbon_price[region=r01]", at_most=-5.0))
+
+    with pytest.raises(InputError, match="r01 and r02 share a market for permits, but have no trade"):
+        akme.solve(nested(), [Shock("iceberg", to=np.inf), cap("r01|r02", -5.0, by=[])])
+    with pytest.raises(InputError, match="Name some, but not all"):
+        nested().replace(acting_regions=["r01", "r02", "r03"])

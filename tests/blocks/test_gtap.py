@@ -212,10 +212,11 @@ def test_macro_results_obey_their_identities():
     assert abs(result.trade_balance.sum()) < 1e-8 and abs(result.trade_balance_share.sum()) < 1e-10
     growth = 100 * (levels.factor_use[1] / levels.factor_use[0] - 1).fillna(0)
     assert_allclose(result.employment_pct, growth, atol=1e-9)
-    # To first order, real GDP moves with the factors, at the prices that users pay, and with distortions.
-    small = quietly(gtap(trade="armington"), akme.Shock("endowment", scale=1.0001))
-    assert_allclose(small.gdp_pct, 0.01, rtol=0.03)
-    assert_allclose(small.exports_pct, 0.01, rtol=0.5)
+    # With constant returns, a world with more of every factor and more people is the same world, scaled.
+    larger = [akme.Shock(kind, scale=1.1) for kind in ("endowment", "population")]
+    scaled = quietly(gtap(trade="armington"), larger)
+    assert_allclose([scaled.gdp_pct, scaled.exports_pct, scaled.imports_pct], 10, rtol=1e-9)
+    assert_allclose(scaled.terms_of_trade_pct, 0, atol=1e-9)
 
 
 @pytest.mark.parametrize(

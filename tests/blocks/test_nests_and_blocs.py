@@ -65,3 +65,14 @@ def test_a_numeraire_that_moves_welfare_is_named():
     assert_allclose([each.welfare_pct[0] for each in found.values()], [0.464, 0.724], atol=1e-3)
     assert "fixed in the price of good mfg, region A" in notes(found["home-price"])
     assert "numeraire" not in notes(found["default"])
+
+
+def test_nests_may_be_deep_but_not_without_end():
+    def model(depth):
+        members = ["i01", *(f"n{level}" for level in range(depth))]
+        nests = [{"name": members[at + 1], "of": [members[at]], "sigma": 0.5} for at in range(depth)]
+        return akme.Model(akme.synthetic(3, 3), nests=nests[::-1])
+
+    assert len(model(50).labels.nests) == 50
+    with pytest.raises(akme.InputError, match="50 levels of nests, which is the limit"):
+        model(3000)

@@ -10,7 +10,7 @@ import harpy
 import numpy as np
 import pytest
 from data_samples import assert_same_detail, detailed_headers, har_file, har_integers, har_strings
-from economies import SAMPLES, quietly
+from economies import SAMPLES, doubts_of, quietly
 from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
@@ -22,6 +22,7 @@ from akme_jax.data.formats.gtap.har import HarFile
 from akme_jax.data.formats.gtap.har_writing import reals, strings, write_har
 from akme_jax.data.formats.gtap.variables import RESULTS, SHOCKS, SUPPLIES
 from akme_jax.data.formats.gtap.writing import write_gtap
+from akme_jax.data.gtap_files import GtapFiles
 from akme_jax.equilibrium.case import Case
 from akme_jax.inputs import quantities
 from akme_jax.results.catalogue import ALL
@@ -170,9 +171,9 @@ def test_ordinary_files_that_were_refused(name):
 def test_a_deep_cut_is_not_taken_for_a_slip_of_units(folder):
     (folder / "run.cmf").write_text(f'{FILES} shock afeall("a01","i01","r02") = -81;')
     study = akme.read_config(folder / "run.cmf")
-    assert Case.of(study.model, study.shocks).doubts() == []
+    assert not doubts_of(study.model, study.shocks)
     typed = akme.Shock("factor_productivity", scale=19, percent=True)
-    assert "multiplies by 0.19" in Case.of(study.model, typed).doubts()[0]
+    assert "multiplies by 0.19" in doubts_of(study.model, typed)
 
 
 def test_many_statements_become_one_shock(folder):
@@ -199,7 +200,7 @@ def test_missing_files_are_named_and_the_config_overrides_them(folder):
         'file gtapdata = "C:\\my work\\moved\\basedata.har"; shock pop = uniform 1;'
     )
     study = akme.read_config(folder / "run.cmf")
-    assert "was read in its place" in Case.of(study.model, study.shocks).doubts()[0]
+    assert "was read in its place" in doubts_of(study.model, study.shocks)
 
 
 @pytest.mark.parametrize("joint", [False, True])
@@ -224,7 +225,8 @@ def test_version_6_is_written_only_while_it_loses_nothing(tmp_path):
     untaxed = accounts._replace(factors_kept=accounts.factors)
     old = with_detail(WORLD.labels, replace(detail, parameters=same, accounts=untaxed))
     for data, header in ((old, "VXMD"), (WORLD, "VXSB")):
-        write_gtap(data, tmp_path / "data.har", 6)
+        warned = write_gtap(replace(data, gtap_files=GtapFiles(version=6)), tmp_path / "data.har")
+        assert bool(warned) == (data is WORLD)
         assert header in harpy.HarFileObj.loadFromDisk(str(tmp_path / "data.har")).getHeaderArrayNames()
         assert_same_detail(akme.load(tmp_path / "data.har"), data, rtol=1e-4)
 

@@ -16,7 +16,7 @@ from akme_jax.cli import app
 from akme_jax.cli.starter import quoted
 from akme_jax.config import load_config
 from akme_jax.data.loading import BUNDLED_FOLDER
-from akme_jax.inputs.review import doubts, effects
+from akme_jax.inputs.review import doubts, shock_records
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -25,7 +25,7 @@ def init(source, path):
     run = CliRunner().invoke(app, ["init", str(path), "--data", str(source)], catch_exceptions=False)
     assert run.exit_code == 0, run.output
     config = load_config(path)
-    assert doubts(*config.scope) == [] and all(effect.entries for effect in effects(*config.scope))
+    assert doubts(*config.scope) == [] and all(each.effect.entries for each in shock_records(*config.scope))
     return config
 
 
@@ -35,9 +35,9 @@ def written(data, folder):
 
 
 def with_firms(config):
-    """The goods that have firms once the line for that is uncommented."""
+    """The goods that have firms once the line for that names a theory with firms."""
     path = config.files[0]
-    path.write_text(path.read_text("utf-8").replace("\n# trade =", "\ntrade ="), "utf-8")
+    path.write_text(path.read_text("utf-8").replace('"armington" }', '"krugman" }'), "utf-8")
     problem, labels, _ = load_config(path).scope
     assert not problem.parameters.entry_response.any()
     return [labels.goods[good] for good in problem.structure.with_firms]

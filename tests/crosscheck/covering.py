@@ -53,7 +53,7 @@ FEATURES = {
     "own_links": ("in", "out"),
     "target": ("none", "to", "bound", "limit"),
     "size": ("dense", "gmres"),
-    "rule": ("usual", "embargo", "deficit_shares", "elastic_supply", "nests", "permits"),
+    "rule": ("usual", "embargo", "deficit_shares", "elastic_supply", "nests", "permits", "auto"),
 }
 QUOTA = "[good=i03,source=r03,destination=r01]"
 NESTS = [
@@ -94,6 +94,7 @@ class Trial:
         response = {"free": 1.0, "limited": 0.6, "fixed": 0.0}[self.entry]
         firms = {"trade": {"i02": self.theory}, "gamma": 9.0, "beta": 0.3, "entry_response": response}
         rules = {
+            "auto": {"gamma": "auto"},
             "deficit_shares": {"deficits": "share"},
             "elastic_supply": {"supply_elasticity": [{"factor": "a01", "value": 0.4}]},
             "nests": {"nests": NESTS} if self.economy == "akm" else {},  # the GTAP economy has its data's
@@ -113,7 +114,7 @@ class Trial:
     @property
     def parameter(self):
         """One that matters under this theory, and two values that are not the model's own."""
-        if self.theory == "armington":
+        if self.theory == "armington" or (self.rule, self.theory) == ("auto", "melitz"):  # gamma follows it
             return "sigma_t[good=i02]", 2.5, 3.5
         if (self.theory, self.entry) == ("krugman", "fixed"):  # where variety cannot change
             return "sigma_x[sector=i02]", 0.5, 2.5

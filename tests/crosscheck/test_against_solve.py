@@ -157,13 +157,16 @@ def estimate(trial):
 
 
 def optimise(trial):
-    found = akme.optimise(trial.model, trial.changes(), regions="r02", instrument=["export_tax[good=i03]"])
+    options = {"regions": "r02", "instrument": ["export_tax[good=i03]"], "bounds": (0.0, 1.0)}
+    found = akme.optimise(trial.model, trial.changes(), **options)
 
     def changes(step=0.0):
         return [*trial.changes(), as_shock(found.instrument.item(), to=found.rate.item() + step)]
 
     agree(found.ev, trial.ev(changes()))
-    assert found.at_bound.item() or found.ev[1] > max(trial.ev(changes(step))[1] for step in (-1e-3, 1e-3))
+    allowed = [step for step in (-1e-3, 1e-3) if 0 <= found.rate.item() + step <= 1]
+    assert found.at_bound.item() == (len(allowed) == 1)
+    assert found.ev[1] > max(trial.ev(changes(step))[1] for step in allowed)
 
 
 def threshold(trial):

@@ -148,3 +148,36 @@ def test_each_fault_has_its_own_message():
         )
     with pytest.raises(akme.SolveError, match=r"out of reach.*trade_pct.* gets to -\d+"):
         solve(*quota(-150.0))
+
+
+@pytest.mark.slow
+def test_a_deficit_as_an_instrument_is_the_one_that_the_model_used():
+    model, target = (
+        paper("armington"),
+        {"result": "ev[region=r01]", "instrument": "foreign_savings[region=r01]"},
+    )
+    found = quietly(model, akme.Target(**target, to=100.0)).check()
+    assert_allclose(found.instrument, -found.trade_balance[:1], rtol=1e-9)
+    limit = float(found.instrument[0]) - 20
+    stopped = quietly(model, akme.Target(**target, at_least=100.0, limit=limit)).check()
+    assert_allclose([stopped.instrument[0], -stopped.trade_balance[0]], limit, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_tariff_quota_has_rent_only_within_the_quota():
+    link = {"good": "i02", "source": "r01", "destination": "r02"}
+    tables, at = paper().tables, (1, 0, slice(None), 1)
+    rate = tables.market[at].sum() / tables.cif[at].sum() - 1
+    named = "[good=i02,source=r01,destination=r02]"
+    quota = akme.Target(f"trade_pct{named}", f"tariff{named}", at_most=-60.0, limit=rate + 0.05)
+    found = quietly(paper(), quota).check()
+    after = found.to_xarray().sel(link)
+    cif = after.trade_value.sum() / (1 + rate + 0.05)
+    assert_allclose(found.quota_rent, 0.05 * cif * 40 / (100 + after.trade_pct.item()), rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_a_closure_that_cannot_hold_says_so():
+    held = akme.Target("welfare_pct[region=r01]", "tariff[destination=r01]", to=0.0, by=[])
+    message = quietly(paper("armington"), [akme.Shock("endowment", region="r01", scale=0.5), held]).message
+    assert "can be held at 0 up to there, and not against the rest of the shocks" in message

@@ -41,7 +41,8 @@ def test_in_the_gtap_economy(tmp_path):
 
 
 def test_what_a_benchmark_cannot_hold_is_said():
-    data = quietly(paper(entry_response=0.0), akme.Shock("tariff", add=0.1)).to_benchmark()
+    with pytest.warns(akme.ModelWarning, match="pure profit"):
+        data = quietly(paper(entry_response=0.0), akme.Shock("tariff", add=0.1)).to_benchmark()
     assert "pure profit is now part of the output tax" in data.notes[1]
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from economies import CONFIGS, SAMPLES, bundled, gtap, gtap_data, notes, paper, quietly
+from economies import CONFIGS, SAMPLES, bundled, doubts_of, gtap, gtap_data, notes, paper, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.data.benchmark import PAPERS_ONLY
 from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.labelled import provenance
-from akme_jax.inputs.review import effects
+from akme_jax.inputs.review import shock_records
+from akme_jax.notes import Note, Topic
 
 LINK = {"good": "i02", "source": "r01", "destination": "r02"}
 MODEL = akme.Model(bundled("gtap8-3x3"))
@@ -23,7 +23,7 @@ def policy(*shocks, model=MODEL):
 
 
 def doubts(*shocks, axes=(), model=MODEL):
-    return " ".join(Case.of(model, shocks).doubts(axes))
+    return doubts_of(model, shocks, axes)
 
 
 @pytest.fixture
@@ -127,13 +127,13 @@ def test_a_result_says_what_each_shock_did():
         [first[key] for key in ("covered", "before", "after")], [cif, market / cif - 1, market / cif - 0.9]
     )
     case = Case.of(MODEL, shocks)
-    assert "changed nothing" in str(effects(case.benchmark, case.labels, shocks)[1])
+    assert "changed nothing" in str([*shock_records(case.benchmark, case.labels, shocks)][1].effect)
 
 
 def test_own_links_count_as_trade_only_where_home_sales_are_apart():
     def said(model, own):
         case = Case.of(model, akme.Shock("iceberg", scale=1.1, intra_regional=own))
-        return str(effects(case.benchmark, case.labels, case.shocks)[0])
+        return str(next(shock_records(case.benchmark, case.labels, case.shocks)).effect)
 
     assert "covering trade and home sales of" in said(MODEL, True)
     assert "covering trade of" in said(MODEL, False) and "covering trade of" in said(gtap(), True)
@@ -188,7 +188,9 @@ def test_a_result_lists_the_members_of_the_sets_that_it_uses():
 
 
 def test_notes_on_the_plain_tables_stay_out_of_the_gtap_economy():
-    data = replace(gtap_data(), notes=(f"{PAPERS_ONLY}means were taken.", "Rounding was absorbed."))
+    data = replace(
+        gtap_data(), notes=(Note("means were taken.", topic=Topic.PAPERS_ONLY), "Rounding was absorbed.")
+    )
     said = {
         economy: provenance("solve", Case.of(akme.Model(data, economy=economy), []))["notes"]
         for economy in ("akm", "gtap")

@@ -57,7 +57,7 @@ def test_every_public_name_and_result_is_documented():
 
 
 def test_imports_run_one_way():
-    plain = "version errors files data inputs schema sources solver compiling"
+    plain = "version float64 errors notes files data inputs schema sources solver compiling"
     layers = f"{plain} blocks results config equilibrium study batch analysis report replication cli __main__"
     rank = {name: index for index, name in enumerate(layers.split())}
     package = Path(akme.__file__).parent

@@ -1,12 +1,15 @@
 """What release 0.3.0 added to the surface, in use. `surface.py` records these functions with its own."""
 
+import inspect
 import json
 
 import pandas as pd
+from pydantic import BaseModel
 from typer.testing import CliRunner
 from using import command, numbers
 
 import akme_jax as akme
+from akme_jax import schema
 from akme_jax.cli import app
 
 FLOWS = "exporter,importer,value\nFRA,FRA,80\nFRA,DEU,20\nDEU,FRA,10\nDEU,DEU,90\n"
@@ -131,4 +134,49 @@ def countries(folder):
     }
 
 
-USES = (gravity, experiments, carbon, countries)
+def members(folder):
+    """The attributes and methods of the public classes, and every key of a config."""
+
+    def public(thing):
+        found = {name: inspect.getattr_static(thing, name) for name in dir(thing) if name[0] != "_"}
+        return {
+            name: dict.fromkeys(inspect.signature(member).parameters, True)
+            if inspect.isfunction(member)
+            else {}
+            for name, member in found.items()
+        }
+
+    data = akme.synthetic(3, 5, gtap=True, energy=True)
+    model, shock = akme.Model(data, economy="gtap"), akme.Shock("tariff", add=0.1)
+    things = [
+        data,
+        data.detail,
+        data.emissions,
+        model,
+        model.parameters,
+        model.labels,
+        shock,
+        akme.Select("ev"),
+    ]
+    things += [akme.Target("ev", "tariff", to=0), akme.Axis("b", "beta", [0.5]), akme.check_data("mix-3x3")]
+    tables = (each for each in vars(schema).values() if inspect.isclass(each) and issubclass(each, BaseModel))
+    return {
+        "classes": {type(thing).__name__: public(thing) for thing in things},
+        "Equilibrium": public(akme.Equilibrium),
+        "config": {table.__name__: dict.fromkeys(table.model_fields, True) for table in tables},
+    }
+
+
+def checkpointed(folder, variables=("emissions_pct",)):
+    """The sweep whose checkpoint from this release is in `tests/batch/stored`."""
+    nests = [{"name": "fuels", "of": ["i01", "i03"], "sigma": 0.8}]
+    model = akme.Model(akme.synthetic(3, 4, emissions=True), nests=nests)
+    shocks = [
+        akme.Shock("carbon_price", region="r01", to=30.0, name="price"),
+        akme.Shock("iceberg", good="i02", source="r02", destination="r03", to=float("inf")),
+    ]
+    axes = {"price": [10.0, 50.0], "sigma_nest": [0.2, 1.5]}
+    return akme.sweep(model, shocks, axes, variables=variables, wrt="price", checkpoint=folder)
+
+
+USES = (gravity, experiments, carbon, countries, members)

@@ -34,7 +34,7 @@ def recording(*changes):
             "The supply of land in all regions falls by 10%.",
         ),
         (akme.Shock("output_tax", region="a", scale_power=1.1), "one plus the rate is multiplied by 1.1."),
-        (akme.Shock("margin", file="in/rates.csv"), "changes as listed in rates.csv."),
+        (akme.Shock("margin", file="in/rates.csv"), "changes where rates.csv lists it."),
         (akme.Shock("iceberg", to=[1.0, 1.1]), "changes entry by entry."),
         (
             akme.Shock("saving", region=list("abcdefgh"), scale=1.02),
@@ -96,8 +96,10 @@ def test_industries_and_trade_are_ranked_by_value():
     assert falls.to_dict() == pytest.approx(moves[moves < 0].nsmallest(10).to_dict())
     assert falls.is_monotonic_increasing and (found["Industries that grow most"]["Change"] > 0).all()
     assert found["Trade that shrinks most"]["To"][0] == "r01"
-    assert found["Change in each sector's activity (%)"]["Sector"].tolist() == list(result["sector"].values)
-    assert set(found["Changes by industry"]["Good"]) == {"i02"}
+    assert found["Change in each sector's activity (%, from the benchmark)"]["Sector"].tolist() == list(
+        result["sector"].values
+    )
+    assert set(found["Industries: changes from the benchmark"]["Good"]) == {"i02"}
 
 
 def test_targets_with_their_instruments():
@@ -125,15 +127,21 @@ def test_people_get_long_names_and_programs_get_labels(tmp_path):
 
 def test_labels_that_share_a_long_name_stay_apart():
     result = sample("gtap").assign_attrs(long_names=json.dumps({"r01": "Rest", "r02": "Rest"}))
-    assert summary(result)["Changes by region"]["Region"].tolist() == ["Rest (r01)", "Rest (r02)", "r03"]
+    assert summary(result)["Changes from the benchmark, by region"]["Region"].tolist() == [
+        "Rest (r01)",
+        "Rest (r02)",
+        "r03",
+    ]
 
 
 def test_a_failed_scenario_has_no_numbers():
     result = sample("scenarios")
     solved = result["scenario"] != "agreement"
     found = summary(result.drop_vars("converged").where(solved).assign(converged=solved))
-    np.testing.assert_allclose(found["Welfare (%)"]["trade war"], result["welfare_pct"][1], atol=1e-9)
-    assert found["Welfare (%)"]["agreement"].isna().all()
+    np.testing.assert_allclose(
+        found["Change in welfare (%)"]["trade war"], result["welfare_pct"][1], atol=1e-9
+    )
+    assert found["Change in welfare (%)"]["agreement"].isna().all()
     rows = found["Industries that change most"]
     assert rows["agreement (%)"].isna().all() and rows["Before"].notna().all()
 
@@ -141,7 +149,10 @@ def test_a_failed_scenario_has_no_numbers():
 def test_many_regions_keep_the_lesser_tables_folded(tmp_path):
     result = with_regions(sample("gtap"), 160)
     page = akme.save(result, tmp_path / "page.html").read_text()
-    assert "<summary>Change in real factor prices (%)</summary>" in page and "<h3>Changes by region" in page
+    assert (
+        "<summary>Change in real factor prices (%)</summary>" in page
+        and "<h3>Changes from the benchmark, by region" in page
+    )
     assert len(summary(result)["Industries that grow most"]) == 10 and "24 of 160 regions" in page
 
 

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from report_samples import AWKWARD, drawn, sample, stored, summary, with_failure, words
 
 import akme_jax as akme
+from akme_jax.notes import notes_as_attrs, warning
 from akme_jax.report import terminal
 from akme_jax.report.answer import answer
 from akme_jax.report.figures.world import projected
@@ -67,9 +68,8 @@ def test_the_answer_comes_first_and_agrees_with_the_table():
 
 
 def test_the_answer_gives_no_number_for_a_failure_and_names_a_warning():
-    warned = tariff().assign_attrs(
-        notes=json.dumps(["Warning: in the data, x.", "Warning: It is unstable. Lower beta."])
-    )
+    of_data = warning("x.").replace_fields(of_data=True)
+    warned = tariff().assign_attrs(notes_as_attrs([of_data, warning("It is unstable. Lower beta.")]))
     assert answer(warned)[-1] == "Take care: It is unstable. There is 1 more warning."
     assert answer(tariff().assign(ev=tariff().ev * np.nan)) == [
         "No equilibrium was found; the notes say why."
@@ -82,13 +82,13 @@ def test_the_answer_gives_no_number_for_a_failure_and_names_a_warning():
 
 def test_the_worlds_total_is_in_the_table_and_not_in_the_files(tmp_path):
     result, data = tariff(), akme.load("oecd-2019")
-    world = summary(result.sortby("ev"))["Changes by region"].iloc[-1]
+    world = summary(result.sortby("ev"))["Changes from the benchmark, by region"].iloc[-1]
     assert world["Region"] == "World" and np.isnan(world["Terms of trade (%)"])
     assert_allclose(world["EV"], result.ev.sum())
     assert_allclose(world["Welfare (%)"], 100 * result.ev.sum() / data.tables.use[:, -1].sum(), atol=1e-9)
     assert_allclose(world["Exports (%)"], world["Imports (%)"], rtol=1e-2)
     assert len(akme.save(result, tmp_path / "rows.csv").read_text().splitlines()) == 21
-    assert len(summary(result.isel(region=[0, 1]))["Changes by region"]) == 2
+    assert len(summary(result.isel(region=[0, 1]))["Changes from the benchmark, by region"]) == 2
 
 
 def test_labels_are_placed_by_code_name_or_mapping():
@@ -211,3 +211,23 @@ def test_the_page_in_a_browser(tmp_path):
         page.emulate_media(media="print")
         assert page.locator(".answer img").is_visible() and not page.locator("nav").is_visible()
     assert not faults and [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+def test_borders_are_the_recognised_ones():
+    from matplotlib.path import Path
+
+    def country_at(*point):
+        return [
+            code
+            for code, shape in shapes().items()
+            if any(Path(x).contains_point(point) for x in shape.get("rings", ()))
+        ]
+
+    assert country_at(33.6, 35.25) == country_at(33.0, 34.9) == ["196"]  # both halves of Cyprus
+    assert country_at(34.2, 45.2) == ["804"] and country_at(46.0, 9.8) == ["706"]  # Crimea and Somaliland
+    assert "disputed" in words(akme.plot(tariff(), map="ev"))
+
+
+def test_exiobases_rest_of_africa_is_no_island():
+    found = place(["FR", "DE", "US", "KE", "CN", "JP", "IT", "ES", "WF", "WA"], {}, {})
+    assert "WF" not in found.regions.values()

@@ -8,6 +8,7 @@ from ..blocks.production import NestedCES
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
+from ..errors import InputError
 from ..inputs.blocs import bloc_total
 from ..inputs.labels import ModelLabels
 from ..inputs.policy import level_after, usual_size
@@ -15,6 +16,7 @@ from ..inputs.quantities import BALANCE, INDUSTRY, SHOCKS, Policy
 from ..results.audit import carbon, closures, industries
 from ..results.audit.algebra import Books, Check, gap
 from ..results.audit.trade import trade
+from ..results.catalogue import available, describe
 from ..results.instruments import permits
 from .levels import levels_of
 
@@ -27,8 +29,8 @@ def audit(model: Model, shocks: Changes = None, solution: xr.Dataset | None = No
     `solution` is a result of `levels`; by default the model is solved. A block of your own has no
     equations here and is skipped.
     """
-    case = Case.of(model, shocks)
-    solution = levels_of(case) if solution is None else solution
+    case = Case.of_plain_values("audit", model, shocks)
+    solution = levels_of(case) if solution is None else _in_order(solution, case)
     then, now = (_arrays(solution.sel(scenario=scenario)) for scenario in ("benchmark", "counterfactual"))
     before, goals = case.benchmark.policy, case.problem.goals
     markets = permits(case.problem, goals, now["instrument_move"]) if goals else None
@@ -50,6 +52,22 @@ def audit(model: Model, shocks: Changes = None, solution: xr.Dataset | None = No
     coords = {"equation": [check.equation for check in checks]}
     attrs = labelled.provenance("audit", case, [note]) | {"audit": verdict}
     return labelled.dataset(variables, case.labels, coords, attrs)
+
+
+def _in_order(solution: xr.Dataset, case: Case) -> xr.Dataset:
+    """A user's levels with the model's order of labels and of axes."""
+    wanted = {str(axis): list(case.labels.along(str(axis))) for axis in solution.dims if axis != "scenario"}
+    for axis, labels in wanted.items():
+        if missing := set(labels) - set(solution[axis].values.tolist()):
+            raise InputError(
+                f"solution: lacks the {axis} '{min(missing)}'. Give all of what `levels` returned."
+            )
+    known = available(case.structure)
+    return solution.sel(wanted).map(
+        lambda array: (
+            array.transpose(..., *describe(array.name, case.structure).axes) if array.name in known else array
+        )
+    )
 
 
 def _arrays(scenario: xr.Dataset) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..inputs.selector import locate
 from ..inputs.shocks import as_shocks
 from ..inputs.structure import SPECIFICATIONS
+from ..notes import Note
 from ..results import catalogue
 from ..solver.status import Status
 
@@ -43,7 +44,10 @@ def compare(
     By default those are the goods that are not Armington in `model`, or all goods if there is none.
     """
     shocks, goods = as_shocks(shocks), goods if goods is None or isinstance(goods, str) else list(goods)
-    cases = {name: Case.of(respecified(model, name, goods), shocks) for name in SPECIFICATIONS}
+    cases = {
+        name: Case.of_plain_values("compare", respecified(model, name, goods), shocks)
+        for name in SPECIFICATIONS
+    }
     pairs = zip(
         model.labels.goods, cases["melitz"].structure.trade, cases["krugman"].structure.trade, strict=True
     )
@@ -60,14 +64,13 @@ def side_by_side(
     cases: dict[str, Case], outcomes: list[tuple[dict, Diagnostics]], axis: str, names: tuple[str, ...]
 ) -> tuple[dict[str, tuple], list[str]]:
     """The results of several solves along a new axis, and the notes on each."""
-    solved, notes = [], []
+    solved, notes = [], list[str]()
     for (title, case), (values, diagnostics) in zip(cases.items(), outcomes, strict=True):
         solved.append(({name: values[name] for name in names}, diagnostics[:3]))
         if diagnostics.status != Status.CONVERGED:
-            notes.append(
-                f"{title}: {explain(diagnostics, case.problem.structure, case.labels, case.problem)}"
-            )
-        notes += [f"Warning: {title}: {note}" for note in cautions(diagnostics, case.problem)]
+            cause = explain(diagnostics, case.problem.structure, case.labels, case.problem)
+            notes.append(Note(cause, scope=title))
+        notes += [Note(text, is_warning=True, scope=title) for text in cautions(diagnostics, case.problem)]
     values, endings = jax.tree.map(lambda *parts: np.stack(parts), *solved)
     results = {name: labelled.variable(name, values[name], [axis], case.structure) for name in names}
     return results | labelled.endings([axis], *endings), notes

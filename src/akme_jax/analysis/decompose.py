@@ -178,7 +178,7 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
     All shocks move together, in a straight line in the logs of their powers, so the order of shocks to
     different entries does not matter. No term is a remainder: `error` is their sum less EV.
     """
-    case = Case.of(model, shocks)
+    case = Case.of_plain_values("decompose", model, shocks)
     if not case.changes:
         raise InputError("There is no shock to decompose. Add at least one.")
     end = find(case.problem)

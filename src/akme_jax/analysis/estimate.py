@@ -17,8 +17,10 @@ from ..errors import InputError, SolveError
 from ..inputs.distributions import Uncertain
 from ..inputs.entries import Entries, spread_over
 from ..inputs.plan import Plan, refuse_bad_point
-from ..inputs.quantities import QUANTITIES
+from ..inputs.quantities import PARAMETERS, QUANTITIES
+from ..inputs.review import of_one_value
 from ..inputs.selector import Select, as_select, as_selects, field_mask
+from ..notes import warning
 from ..results.catalogue import HEADLINE
 from .derivatives import entries_of
 from .observations import Observations, read_observations
@@ -27,6 +29,7 @@ MAX_PARAMETERS = 500
 _STEPS, _RESTARTS = 100, 6
 _FAILED = 1e8  # the weighted gap at a point with no equilibrium, from which the search backs off
 _BLIND = 1e-6  # a direction is unidentified if it moves the fit this much less than the best does
+_AT_AN_END = 1e-7  # a value this close to an end of its range is put there
 _STATIONARY = 1e-4  # what a further step may still move an estimate by, in standard errors
 
 
@@ -66,31 +69,36 @@ class _Fit:
         )
 
 
-def _least_squares(fit: _Fit, start: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """Levenberg-Marquardt in units of `scale`. Past a bound the model sees it, and a penalty pulls back."""
+def _least_squares(fit: _Fit, start: np.ndarray, scale: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Levenberg-Marquardt over the `free` parameters, in units of `scale`.
+
+    Past a bound the model sees the bound, and a penalty pulls back. The search stops at that kink, and the
+    caller starts it again with the parameter held there.
+    """
     from scipy.optimize import leastsq
 
+    def wanted_at(steps: np.ndarray) -> np.ndarray:
+        wanted = start.copy()
+        wanted[free] += scale[free] * steps
+        return wanted
+
     def gaps(steps: np.ndarray) -> np.ndarray:
-        wanted = start + scale * steps
+        wanted = wanted_at(steps)
         fitted = fit.fitted(values := np.clip(wanted, *fit.bounds))
         misses = np.where(np.isfinite(fitted), (fitted - fit.seen.values) * fit.seen.weights, _FAILED)
         return np.concatenate([misses, (wanted - values) / scale])
 
     def jacobian(steps: np.ndarray) -> np.ndarray:
-        wanted = start + scale * steps
+        wanted = wanted_at(steps)
         inside = wanted == (values := np.clip(wanted, *fit.bounds))
         slopes = np.nan_to_num(fit.slopes(values)) * fit.seen.weights[:, None] * scale
-        return np.concatenate([slopes * inside, np.diag(1.0 * ~inside)])
+        return np.concatenate([slopes * inside, np.diag(1.0 * ~inside)])[:, free]
 
-    options: dict[str, Any] = {
-        "ftol": 1e-14,
-        "xtol": 1e-11,
-        "maxfev": _STEPS,
-        "factor": 1.0,
-        "full_output": True,
-    }
-    steps = leastsq(gaps, np.zeros_like(start), Dfun=jacobian, diag=np.ones_like(start), **options)[0]
-    return np.clip(start + scale * steps, *fit.bounds)
+    options: dict[str, Any] = {"ftol": 1e-14, "xtol": 1e-11, "maxfev": _STEPS, "factor": 1.0}
+    first = np.zeros(free.sum())
+    values = wanted_at(leastsq(gaps, first, Dfun=jacobian, diag=first + 1, full_output=True, **options)[0])
+    low, high = fit.bounds
+    return np.where(values < low + _AT_AN_END, low, np.where(values > high - _AT_AN_END, high, values))
 
 
 def _start(case: Case, select: Select, group: Entries) -> tuple[np.ndarray, tuple[float, float]]:
@@ -123,7 +131,7 @@ def estimate(
     or one for each label of the axes in `by`, starting from the present ones. Pass the result to
     `uncertainty` as its inputs.
     """
-    case, selects = Case.of(model, shocks), as_selects(parameters)
+    case, selects = Case.of_plain_values("estimate", model, shocks), as_selects(parameters)
     if not selects:
         raise InputError("parameters: nothing to estimate. Name one, such as beta.")
     if not 0 < level < 1:
@@ -147,6 +155,10 @@ def estimate(
     for attempt in range(_RESTARTS + 1):
         notes = require_converged((found := fit.solved(values)).diagnostics, found.problem, case.labels)
         fitted, slopes = fit.fitted(values), fit.slopes(values)
+        for row in np.flatnonzero(np.isnan(fitted)):
+            raise InputError(
+                f"observed: {seen.names[row]} is blank after these shocks, so nothing can fit it. Drop it."
+            )
         require_finite(slopes)
         inference = _infer(fit, values, (fitted - seen.values) * seen.weights, slopes * seen.weights[:, None])
         if inference.settled:
@@ -157,7 +169,12 @@ def estimate(
                 f"of range such as gamma <= sigma_t - 1. It stopped at {_listed(names, values)}. Start "
                 "elsewhere, or fit fewer parameters."
             )
-        values = _least_squares(fit, values, inference.scale)
+        values = _least_squares(fit, values, inference.scale, ~inference.at_bound)
+    for select in map(as_select, names):
+        if select.name in PARAMETERS and not any(change.name == select.name for change in case.changes):
+            notes += map(
+                warning, of_one_value(select, case.benchmark.get(select.name), case.benchmark, case.labels)
+            )
     return _as_dataset(case, seen, names, values, fitted, inference, level, notes)
 
 
@@ -230,27 +247,35 @@ def _as_dataset(
     if blind.any():
         listed = ", ".join(np.array(names)[blind][:8]) + ", ..." * bool(blind.sum() > 8)
         notes.append(
-            f"Warning: the data cannot identify {listed}: in {len(found.blind)} "
-            f"direction{'s' * (len(found.blind) > 1)} they can move with no change in the fit. Their values "
-            "are arbitrary and have no standard error. Fix some of them, or observe results that tell them "
-            "apart."
+            warning(
+                f"the data cannot identify {listed}: in {len(found.blind)} "
+                f"direction{'s' * (len(found.blind) > 1)} they can move with no change in the fit. Their "
+                "values are arbitrary and have no standard error. Fix some of them, or observe results that "
+                "tell them apart."
+            )
         )
     if found.at_bound.any():
         at = found.at_bound
         notes.append(
-            f"Warning: {_listed(np.array(names)[at].tolist(), values[at])} is at the end of its range, "
-            "where intervals do not hold."
+            warning(
+                f"{_listed(np.array(names)[at].tolist(), values[at])} is at the end of its range, "
+                "where intervals do not hold."
+            )
         )
     if seen.known_errors and found.freedom and stats.chi2.sf(found.chi_squared, found.freedom) < 0.01:
         notes.append(
-            f"Warning: the gaps are too large for the stated sd (chi-squared {found.chi_squared:.4g} on "
-            f"{found.freedom} degrees of freedom), so the standard errors are too small. Give `weight` in "
-            "place of `sd` to rescale them."
+            warning(
+                f"the gaps are too large for the stated sd (chi-squared {found.chi_squared:.4g} on "
+                f"{found.freedom} degrees of freedom), so the standard errors are too small. Give `weight` "
+                "in place of `sd` to rescale them."
+            )
         )
     if not (found.freedom or seen.known_errors):
         notes.append(
-            "Warning: the fit is exact, so it says nothing of the errors. Give an `sd` column, or more "
-            "observations."
+            warning(
+                "the fit is exact, so it says nothing of the errors. Give an `sd` column, or more "
+                "observations."
+            )
         )
 
     def about(dims: tuple[str, ...], array: Any, meaning: str) -> tuple:

@@ -10,6 +10,7 @@ from ..equilibrium.model import Model
 from ..equilibrium.remedies import unshocked
 from ..equilibrium.search import find
 from ..results import catalogue
+from ..results.declaring import CHANGE, DOMESTIC, LEVEL
 
 
 def levels(model: Model, shocks: Changes = None) -> xr.Dataset:
@@ -17,7 +18,7 @@ def levels(model: Model, shocks: Changes = None) -> xr.Dataset:
 
     The `scenario` axis holds the benchmark and the counterfactual. Links with no flow hold zeros.
     """
-    return levels_of(Case.of(model, shocks))
+    return levels_of(Case.of_plain_values("levels", model, shocks))
 
 
 def levels_of(case: Case) -> xr.Dataset:
@@ -38,7 +39,11 @@ def levels_of(case: Case) -> xr.Dataset:
     )
     variables = {
         name: labelled.variable(
-            name, np.stack([before.get(name, 0 * after[name]), after[name]]), ["scenario"], case.structure
+            name,
+            np.stack([before.get(name, 0 * after[name]), after[name]]),
+            ["scenario"],
+            case.structure,
+            basis="level" if catalogue.ALL[name.removeprefix(DOMESTIC)].basis == LEVEL else CHANGE,
         )
         for name in names
     }

@@ -13,6 +13,7 @@ from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
 from ..equilibrium.search import find
 from ..errors import InputError, suggest
+from ..inputs.aligning import as_mapping
 from ..inputs.arrays import as_numbers
 from ..inputs.entries import split
 from ..inputs.labels import ModelLabels
@@ -116,8 +117,9 @@ def optimise(
     goes from 0 to where it would collect a fifth of world income. The search is local; it is repeated from
     both bounds and their middle.
     """
-    case = Case.of(model, shocks)
+    case = Case.of_plain_values("optimise", model, shocks)
     labels, by = case.labels, [by] if isinstance(by, str) else list(by)
+    weights = as_mapping(weights)
     setters = locate([regions] if isinstance(regions, str) else regions, "region", labels, "regions")
     if len(setters) < 1 + nash or (nash and weights is not None):
         raise InputError("Name at least one region. For Nash rates name two or more, and give no weights.")

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from ..errors import InputError
+from ..inputs.aligning import numbers_and_labels
 from ..inputs.arrays import as_numbers
 from ..inputs.distributions import Uncertain
 from ..inputs.selector import positions
@@ -30,7 +31,10 @@ def correlation_matrix(given: Any, names: Sequence[str]) -> np.ndarray:
             first, second = positions(pair, names, "uncertain input", "correlation")
             matrix[first, second] = matrix[second, first] = as_numbers(value, "correlation")
     elif given is not None:
-        matrix = as_numbers(given, "correlation")
+        matrix, labelled = numbers_and_labels(given, "correlation")
+        for axis, dimension in enumerate(labelled.dimensions if labelled else ()):
+            if dimension.labels and not dimension.numbered:
+                matrix = matrix.take(positions(names, dimension.labels, "label", "correlation"), axis)
     square = matrix.shape == (len(names),) * 2
     if (
         not (square and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1))

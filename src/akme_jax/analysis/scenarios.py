@@ -10,6 +10,8 @@ from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
 from ..errors import InputError, within
+from ..inputs.records import read_records, records_as_attrs
+from ..notes import notes_as_attrs, notes_in
 from ..results import catalogue
 from ..results.declaring import TARGETS
 from .compare import side_by_side
@@ -28,7 +30,7 @@ def scenarios(
     cases = {}
     for name, changes in shocks.items():
         with within(f"scenario '{name}'"):
-            cases[str(name)] = Case.of(model, changes)
+            cases[str(name)] = Case.of_plain_values("scenarios", model, changes)
             _ = cases[str(name)].problem  # refused here, under its name
     standard = catalogue.available(model.structure, catalogue.STANDARD)
     names = catalogue.with_headline(
@@ -37,10 +39,10 @@ def scenarios(
     outcomes = [case.outcome((*names, *_OF_TARGETS * bool(case.labels.targets))) for case in cases.values()]
     results, notes = side_by_side(cases, outcomes, "scenario", names)
     each = {name: labelled.provenance("solve", case) for name, case in cases.items()}
-    said = {name: json.loads(attrs["notes"]) for name, attrs in each.items()}
+    said = {name: notes_in(attrs) for name, attrs in each.items()}
     shared = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
     for name in cases:
-        notes += [_titled(name, note) for note in said[name] if note not in shared]
+        notes += [note.replace_fields(scope=name) for note in said[name] if note not in shared]
     coords = {"scenario": list(cases)}
     if targets := list(dict.fromkeys(label for case in cases.values() for label in case.labels.targets)):
         results |= _of_targets(list(cases.values()), [values for values, _ in outcomes], targets)
@@ -49,15 +51,13 @@ def scenarios(
     settings = {key: text for own in each.values() for key, text in json.loads(own["settings"]).items()}
     del settings["shocks"]
     settings |= {f"scenario {name}": json.loads(own["settings"])["shocks"] for name, own in each.items()}
-    effects = [
-        effect | {"scenario": name} for name, own in each.items() for effect in json.loads(own["shocks"])
-    ]
-    attrs |= {
-        "kind": "scenarios",
-        "settings": json.dumps(settings),
-        "shocks": json.dumps(effects),
-        "notes": json.dumps(notes + shared),
-    }
+    records = (
+        record._replace(scenario=name)
+        for name, own in each.items()
+        for record in read_records(own["changes"])
+    )
+    attrs |= {"kind": "scenarios", "settings": json.dumps(settings)}
+    attrs |= records_as_attrs(records) | notes_as_attrs(notes + shared)
     return labelled.dataset(results, model.labels, coords, attrs)
 
 
@@ -71,11 +71,3 @@ def _of_targets(cases: list[Case], results: list[dict], targets: list[str]) -> d
         name: labelled.variable(name, values, ["scenario"], cases[0].structure)
         for name, values in zip(_OF_TARGETS, found, strict=True)
     }
-
-
-def _titled(name: str, note: str) -> str:
-    return (
-        f"Warning: {name}: {note.removeprefix('Warning: ')}"
-        if note.startswith("Warning: ")
-        else f"{name}: {note}"
-    )

@@ -22,9 +22,11 @@ from ..inputs.arrays import ratio
 from ..inputs.entries import Entries, split_axes
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.problem import Problem
+from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_selects
+from ..notes import warning
 from ..results import catalogue
-from ..results.declaring import shape_of
+from ..results.declaring import CHANGE, MONEY, shape_of
 from .derivatives import entries_of, jacobian
 
 MAX_DERIVATIVES = 50_000_000
@@ -119,7 +121,7 @@ def sensitivity(
     For `ev` the result holds `d_ev`, `elasticity_ev` and, with `order=2`, `d2_ev`. Reverse mode is used
     when there are more inputs than results, so one region's EV to every tariff takes one pass.
     """
-    case, wrt, of = Case.of(model, shocks), as_selects(wrt), as_selects(of)
+    case, wrt, of = Case.of_plain_values("sensitivity", model, shocks), as_selects(wrt), as_selects(of)
     by = (by,) if isinstance(by, str) else tuple(by)
     structure, labels = case.structure, case.labels
     if not wrt or not of:
@@ -174,27 +176,30 @@ def sensitivity(
     for name, own in axes.items():
         shape = [len(kept[axis]) for axis in own]
         rows = slice(offsets[name], offsets[name] + math.prod(shape))
+        value: Any
+        curvature: Any
         value, slope, growth, curvature = (
             None if array is None else np.moveaxis(array[rows], 0, -1).reshape((*array.shape[1:], *shape))
             for array in arrays
         )
-        first[f"d_{name}"] = labelled.derivative(name, slope, ["parameter"], structure)
+        first[f"d_{name}"] = labelled.derivative(name, slope, value, ["parameter"], structure)
         rest[f"elasticity_{name}"] = (
             ("parameter", *own),
-            ratio(growth, value, np.nan),
+            ratio(growth, np.where(abs(value) > _rounding(name, case), value, 0.0), np.nan),
             {"long_name": f"Elasticity of {name}"},
         )
         rest[name] = labelled.variable(name, value, [], structure)
         if order == 2:
             rest[f"d2_{name}"] = (
                 ("parameter", "parameter_2", *own),
-                curvature,
+                np.where(np.isnan(value), np.nan, curvature),
                 {"long_name": f"Second derivative of {name}"},
             )
     coords = _input_labels(wrt, entries, model, taken=kept)
     coords |= {axis: [labels.along(axis)[i] for i in indices] for axis, indices in kept.items()}
     if order == 2:
         coords["parameter_2"] = coords["parameter"]
+    notes += map(warning, without_effect((select.name for select in wrt), structure))
     attrs = labelled.provenance(
         "sensitivity",
         case,
@@ -203,6 +208,13 @@ def sensitivity(
         mode="forward" if forward else "reverse",
     )
     return labelled.dataset(first | rest, labels, coords, attrs)
+
+
+def _rounding(name: str, case: Case) -> float:
+    """A change smaller than this is the solver's rounding of zero, and has no elasticity."""
+    declared = catalogue.describe(name, case.structure)
+    size = case.model.tables.factors.sum() / 100 if declared.units == MONEY else 100.0
+    return 1e-12 * size * (declared.basis == CHANGE)
 
 
 def _input_labels(

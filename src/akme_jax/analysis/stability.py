@@ -10,6 +10,7 @@ from ..equilibrium.model import Model
 from ..equilibrium.remedies import critical_beta
 from ..equilibrium.stability import Modes, Stability
 from ..errors import InputError, SolveError
+from ..notes import warning
 from ..solver.status import Status
 
 _SHOWN = 3  # modes, when fewer than this are unstable
@@ -23,7 +24,7 @@ def stability(model: Model, shocks: Changes = None, *, modes: int = 60) -> xr.Da
     `critical_beta` is the `beta`, common to all buyers, at which it reaches 1, or NaN if none up to 1 does.
     `participation` gives each industry's share in each mode. At most `modes` unstable ones are sought.
     """
-    case = Case.of(model, shocks)
+    case = Case.of_plain_values("stability", model, shocks)
     structure, labels, goods = case.structure, case.labels, list(case.structure.with_firms)
     if not goods:
         raise InputError("No good is Krugman or Melitz, so there is no entry to be unstable. Set `trade`.")
@@ -58,8 +59,10 @@ def stability(model: Model, shocks: Changes = None, *, modes: int = 60) -> xr.Da
     if selection is not None:
         at = loops.watched(loop.layout)[-len(selection) :][selection.argmax()]
         notes.append(
-            "Warning: selection is unstable even with firm numbers fixed, most of all for "
-            f"{loop.layout.locate(int(at), labels)[1]}. Lower beta, or use Krugman for that good."
+            warning(
+                "selection is unstable even with firm numbers fixed, most of all for "
+                f"{loop.layout.locate(int(at), labels)[1]}. Lower beta, or use Krugman for that good."
+            )
         )
     elif structure.uses("melitz").any():
         notes.append("Selection is stable with firm numbers fixed.")

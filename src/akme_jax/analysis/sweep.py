@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from ..batch.checkpoint import Checkpoint, fingerprint
+from ..batch.checkpoint import Checkpoint, fingerprint, was_corrected
 from ..batch.cluster import on_cluster
 from ..batch.jobs import MEMORY_GB, Job
 from ..batch.notes import failures
@@ -22,8 +22,10 @@ from ..equilibrium.identity import identified
 from ..equilibrium.model import Model
 from ..errors import InputError
 from ..inputs.plan import Axis, Paired, as_axes, grid_shape
+from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_selects
 from ..inputs.validity import refuse_bad_policy
+from ..notes import warning
 from ..results import catalogue
 from ..solver.status import Status
 from .progress import progress_bar
@@ -72,7 +74,7 @@ def sweep(
     `ev` and `welfare_pct`, and `wrt` adds their derivatives as `d_ev` and so on. `checkpoint` is a folder
     from which a killed run resumes. `client` is a Dask client or a scheduler's address.
     """
-    case, axes, wrt = Case.of(model, shocks), as_axes(axes, paired), as_selects(wrt)
+    case, axes, wrt = Case.of_plain_values("sweep", model, shocks), as_axes(axes, paired), as_selects(wrt)
     count = math.prod(grid_shape(axes))
     plan = case.plan(axes, wrt)
     if checkpoint is not None:
@@ -88,7 +90,9 @@ def sweep(
     job = Job(plan, names, len(wrt)).fitted(count, memory_gb)
 
     size = job.block(count, 1 if client is None else _TASKS)
-    store = None if checkpoint is None else Checkpoint(checkpoint, fingerprint(job, axes, case.labels), size)
+    store = None
+    if checkpoint is not None:
+        store = Checkpoint(checkpoint, fingerprint(job, axes, case.labels), size, was_corrected(job))
     blocks = _Blocks(job, axes, store.block_size if store else size)
     outcome = _collect(blocks, count, store, client, progress)
     return _as_dataset(outcome, case, blocks, wrt)
@@ -155,7 +159,7 @@ def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]
         coords["parameter"] = [str(select) for select in wrt]
         for name in blocks.job.names:
             variables[f"d_{name}"] = labelled.derivative(
-                name, on_grid(outcome.slopes[name]), [*dims, "parameter"], structure
+                name, on_grid(outcome.slopes[name]), variables[name][1], [*dims, "parameter"], structure
             )
     variables |= endings
     if "stable" not in coords:
@@ -176,4 +180,5 @@ def _provenance(case: Case, axes: tuple[Axis, ...], wrt: list[Select], notes: li
         for axis in axes
     }
     moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
+    notes += map(warning, without_effect(moving, case.structure))
     return labelled.provenance("sweep", case, notes, moving, axes, **swept)

@@ -73,7 +73,7 @@ def threshold(
         if versus is None
         else [model, versus if isinstance(versus, Model) else respecified(model, versus)]
     )
-    cases = [Case.of(each, shocks) for each in models]
+    cases = [Case.of_plain_values("threshold", each, shocks) for each in models]
     case, curves = cases[0], [_curve(each, axis, of, notes) for each in cases]
 
     def gap(values: list[np.ndarray]) -> np.ndarray:
@@ -104,16 +104,21 @@ def threshold(
             found.append(root)
         else:
             notes.append(f"{of} jumps across its target at {select} = {root:g} without meeting it.")
-    if not found and np.isnan(gaps).any():
+    if np.isnan(gaps).all() and not notes:
+        raise InputError(
+            f"{of} is blank at every value of {select}. `akme list results` says when it has a meaning."
+        )
+    if not found and np.isnan(gaps).any() and notes:
         raise SolveError(f"No threshold among the points that solve. {notes[0]}")
     if not found:
         raise InputError(
             f"No threshold for {select} from {ends[0]:g} to {ends[1]:g}: the gap between {of} and its target "
-            f"stays between {gaps.min():.6g} and {gaps.max():.6g}. Widen `between`, or change the target."
+            f"stays between {np.nanmin(gaps):.6g} and {np.nanmax(gaps):.6g}. Widen `between`, or change the "
+            "target."
         )
 
     roots = np.sort(found)
-    about = {"long_name": str(of), "units": catalogue.describe(of.name, case.structure).units}
+    about = labelled.meaning_of(of.name, case.structure) | {"long_name": str(of)}
     variables = {
         "threshold": (["crossing"], roots, {"long_name": str(select)}),
         "result": (["crossing"], curves[0](roots), about),

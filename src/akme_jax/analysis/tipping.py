@@ -17,6 +17,7 @@ from ..equilibrium.stability import Stability
 from ..inputs import accounts
 from ..inputs.arrays import ratio
 from ..inputs.problem import Problem
+from ..notes import warning
 from ..solver.status import Status
 
 _GONE = -95.0  # percent of firms
@@ -80,7 +81,7 @@ def commentary(
     case: Case, run: Run, base: Run | None, fate: np.ndarray, speed: float
 ) -> tuple[list[str], float]:
     """Notes on a transition, and the first period that unstable industries dominate; inf if none."""
-    notes = []
+    notes: list[str] = []
     for title, each in (("Period", run), ("In the baseline, period", base)):
         if each is not None and each.solved < len(each.pull):
             diagnostics = jax.tree.map(lambda array, at=each.solved: array[at], each.diagnostics)
@@ -89,14 +90,11 @@ def commentary(
                 f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period "
                 f"before. {explain(diagnostics, each.problems[0].structure, case.labels)}{remedy}"
             )
-    notes += [
-        f"Warning: {note}"
-        for note in too_many_firms(np.nan_to_num(run.diagnostics.largest_active_share).max())
-    ]
+    notes += map(warning, too_many_firms(np.nan_to_num(run.diagnostics.largest_active_share).max()))
     if not case.structure.with_firms or not run.solved:
         return notes, np.inf
     if (selecting := loops.selection_margin(run.diagnostics.loops)[: run.solved] <= 0).any():
-        notes.append(f"Warning: from period {selecting.argmax()}: {UNSTABLE_SELECTION}")
+        notes.append(warning(f"from period {selecting.argmax()}: {UNSTABLE_SELECTION}"))
     (said, dominated), size = _dominance(case, run, base, speed), accounts.sales(case.model.tables)
     for kind, title in (("exits", "Exiting"), ("tips down", "Tipping down"), ("tips up", "Tipping up")):
         at = sorted(zip(*np.nonzero(fate == kind), strict=True), key=lambda industry: -size[industry])
@@ -140,7 +138,7 @@ def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
     sizes = np.linalg.norm(pull * weights * alive, axis=(1, 2))
     grows = (np.diff(sizes) > 0) & (sizes[1:] > _SETTLED)
     if _overshoots(run.pull[first : run.solved] * weights * alive):
-        return [f"Warning: entry overshoots by more each period. Lower entry_speed from {speed:g}."], np.inf
+        return [warning(f"entry overshoots by more each period. Lower entry_speed from {speed:g}.")], np.inf
     if loop.margins()[0] > 0:
         ending = (
             f" The incentive to enter has fallen to {sizes[-1] / sizes[0]:.1%} of its first size."
@@ -149,7 +147,7 @@ def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
         )
         if grows[-1:].any() and case.structure.economy == "akm":
             return [
-                "Warning: the benchmark is stable, but entry is still speeding up, as it does past a fold."
+                warning("the benchmark is stable, but entry is still speeding up, as it does past a fold.")
             ], np.inf
         return [
             f"The benchmark is stable, so the path leads to the long run unless that has folded.{ending}"
@@ -159,11 +157,15 @@ def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
     growing = f"The incentive to enter grows from period {turn + 1}. " * bool(grows.any())
     if not taken_over.any():
         return [
-            f"Warning: the benchmark is unstable. {growing}Up to period {run.solved - 1} the shock still "
-            "explains most of the result; later periods will belong to the unstable industries."
+            warning(
+                f"the benchmark is unstable. {growing}Up to period {run.solved - 1} the shock still "
+                "explains most of the result; later periods will belong to the unstable industries."
+            )
         ], np.inf
     period = turn + int(taken_over.argmax())
     return [
-        f"Warning: the benchmark is unstable, and that dominates from period {period}. {growing}Early "
-        "periods are informative; later ones show the unstable industries more than the shock."
+        warning(
+            f"the benchmark is unstable, and that dominates from period {period}. {growing}Early "
+            "periods are informative; later ones show the unstable industries more than the shock."
+        )
     ], period

@@ -18,28 +18,24 @@ from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.loops import selection_margin
 from ..equilibrium.model import Model
-from ..equilibrium.search import find, without_derivatives
-from ..equilibrium.steering import steered
+from ..equilibrium.search import find
 from ..errors import InputError, suggest
-from ..inputs.arrays import as_numbers, is_traced, namespace, ratio, where
+from ..inputs.arrays import as_numbers, is_traced, namespace, where
 from ..inputs.plan import Plan, refuse_bad_point
 from ..inputs.problem import Problem
 from ..inputs.quantities import PARAMETERS
 from ..inputs.selector import Select, as_selects
 from ..inputs.shocks import Shock
-from ..inputs.targets import Target
 from ..results import catalogue
-from ..results.carbon import is_priced, leakage
-from ..results.declaring import PERCENT, POINTS
 from ..results.solved import Solved
 from ..solver.control import on_host, traced
 from ..solver.status import Status
+from .baseline import NO_MOVE, ON_BASELINE, ON_POLICY, against, policy_targets, roles
 from .progress import progress_bar
 from .tipping import Run, commentary, fates
 
 MAX_PERIODS = 10_000
 _FAR = 0.5  # a move, in logs, after which any period is linearised anew
-_NO_MOVE = 1e-8  # of an instrument, in logs
 
 
 class Stocks(NamedTuple):
@@ -99,22 +95,11 @@ def _applies(baseline: Collection[str] | None, period: int, change: Shock | Sele
     return change.period <= period and (baseline is None or change.name in baseline)
 
 
-def _policy_targets(case: Case, baseline: Collection[str]) -> dict[Target, Any]:
-    """For each target, whether it moves the benchmark by itself and is not named in the baseline."""
-    goals, found, end = without_derivatives(steered(without_derivatives(case.problem)).goals), {}, 0
-    for target, swap in zip(case.targets, case.structure.swaps, strict=True):
-        own = slice(end, end := end + swap.entries)
-        excess = (goals.steering.start[own] - goals.value[own]) / abs(goals.steering.slope[own])
-        moves = where(goals.side[own] == 0, abs(excess), goals.side[own] * excess) > _NO_MOVE
-        found[target] = moves.any() & (target.name not in baseline)
-    return found
-
-
 def _plans(case: Case, wrt: list[Select], baseline: Collection[str] | None, periods: int) -> list[Plan]:
     """By period, for the policy's path or else that of the `baseline`."""
     goals = case.benchmark.goals
     if goals and baseline is not None:
-        policy = zip(_policy_targets(case, baseline).values(), case.structure.swaps, strict=True)
+        policy = zip(policy_targets(case, baseline).values(), case.structure.swaps, strict=True)
         active = [np.ones(swap.entries, bool) & ~is_policy for is_policy, swap in policy]
         goals = goals._replace(active=namespace(*active).concatenate(active))
     case, plans = dataclasses.replace(case, benchmark=case.benchmark._replace(goals=goals)), list[Plan]()
@@ -141,7 +126,7 @@ def _follow(
         elif problem.goals:
             problem = problem.with_steering(last.problem.goals.steering)
         alike = last is not None and _form(last.problem) == _form(problem)
-        moved = last is not None and alike and (traced(last.x) or abs(last.x).max() > _NO_MOVE)
+        moved = last is not None and alike and (traced(last.x) or abs(last.x).max() > NO_MOVE)
         # With firms held only selection can fold, and not within a move that is small beside its margin.
         margin = 0.0 if last is None or traced(last.x) else selection_margin(last.diagnostics.loops)
         last = find(problem, start=last if moved else None, unwatched=np.clip(margin / 2, 0.0, _FAR))
@@ -207,20 +192,34 @@ def transition(
             most=1 if traced(case.problem, speed) or is_staging() else CORES,  # a trace is its thread's own
         )
     base = others[0] if others else None
-    values, slopes = (run.values, run.slopes) if base is None else _against(run, base, case)
+    values, slopes = (run.values, run.slopes) if base is None else against(run, base, case)
     status = run.diagnostics.status
     if base is not None:
         status = namespace(status, base.diagnostics.status).maximum(status, base.diagnostics.status)
     if is_traced(*jax.tree.leaves((values, status))):
         return Trajectory(**values, converged=status == Status.CONVERGED.value, status=status)  # type: ignore[return-value]
 
-    found = {name: labelled.variable(name, values[name], ["period"], structure) for name in names}
+    def basis(name: str, on_path: dict[str, str]) -> str:
+        usual = catalogue.describe(name, structure).basis
+        return on_path.get(usual, usual) if base else usual
+
+    found = {
+        name: labelled.variable(name, values[name], ["period"], structure, basis=basis(name, ON_POLICY))
+        for name in names
+    }
     found |= labelled.endings(["period"], status, run.diagnostics.residual, run.diagnostics.walras)
     coords: dict[str, Any] = {"period": np.arange(periods)}
     if wrt:
         coords["parameter"] = [str(select) for select in wrt]
         found |= {
-            f"d_{name}": labelled.derivative(name, slopes[name], ["period", "parameter"], structure)
+            f"d_{name}": labelled.derivative(
+                name,
+                slopes[name],
+                values[name],
+                ["period", "parameter"],
+                structure,
+                basis=basis(name, ON_POLICY),
+            )
             for name in names
         }
     for name in names if base else ():
@@ -228,12 +227,12 @@ def transition(
         found[f"baseline_{name}"] = (
             dims,
             array,
-            about | {"long_name": f"{about['long_name']} in the baseline"},
+            about | {"long_name": f"{about['long_name']} in the baseline", "basis": basis(name, ON_BASELINE)},
         )
     fate = fates(case, run, base)
     notes, dominated = commentary(case, run, base, fate, float(speed))
     if base is not None:
-        notes += [_role(*each, baseline) for each in _policy_targets(case, baseline).items()]
+        notes += roles(case, baseline, base)
     if structure.with_firms:
         found["fate"] = (
             ("good", "region"),
@@ -254,16 +253,6 @@ def transition(
     return labelled.dataset(found, case.labels, coords, attrs)
 
 
-def _role(target: Target, is_policy: bool, baseline: list[str]) -> str:
-    if is_policy:
-        return (
-            f"The target '{target!r}' moves the benchmark by itself, so it is policy and is left out of the "
-            "baseline. To hold it on both paths, give it a name and list that in `baseline`."
-        )
-    reason = "is named in `baseline`" if target.name in baseline else "leaves the benchmark as it is"
-    return f"The target '{target!r}' {reason}, so it is a closure and holds on both paths."
-
-
 def _refuse_bad_options(case: Case, periods: int, speed: Any, baseline: list[str]) -> None:
     if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_PERIODS:
         raise InputError(
@@ -277,29 +266,3 @@ def _refuse_bad_options(case: Case, periods: int, speed: Any, baseline: list[str
     for shock in case.shocks:
         if shock.period >= periods:
             raise InputError(f"{shock!r}: starts after the last period, {periods - 1}. Raise `periods`.")
-
-
-def _against(run: Run, base: Run, case: Case) -> tuple[dict, dict]:
-    """Changes as deviations from the baseline's, and their slopes. Levels stay the policy's own."""
-    values, slopes = dict(run.values), dict(run.slopes)
-    for name, policy in run.values.items():
-        units, usual = catalogue.describe(name, case.structure).units, base.values[name]
-        if units == PERCENT and name != "leakage_pct":
-            values[name] = 100 * (policy - usual) / (100 + usual)
-            if slopes:
-                slopes[name] = (100 * slopes[name] - (100 + values[name][:, None]) * base.slopes[name]) / (
-                    100 + usual[:, None]
-                )
-        elif units == POINTS or name == "ev":
-            values[name] = policy - usual
-            if slopes:
-                slopes[name] = slopes[name] - base.slopes[name]
-    if "leakage_pct" in values:
-        priced = is_priced(run.values["carbon_revenue"], case.model.tables)
-        change = run.values["emissions"] - base.values["emissions"]
-        values["leakage_pct"] = leakage(change, priced)
-        if slopes:
-            moved, fall = slopes["emissions"] - base.slopes["emissions"], -(change * priced).sum(axis=-1)
-            weights = 100 * ~priced + values["leakage_pct"][:, None] * priced
-            slopes["leakage_pct"] = ratio((moved * weights[:, None]).sum(axis=-1), fall[:, None])
-    return values, slopes

@@ -18,7 +18,9 @@ from ..equilibrium.model import Model
 from ..errors import InputError, suggest
 from ..inputs.distributions import Uncertain
 from ..inputs.plan import Axis, refuse_bad_point
+from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_select
+from ..notes import as_notes, warning
 from ..results import catalogue
 from ..solver.status import Status
 from . import sampling
@@ -50,7 +52,7 @@ def uncertainty(
     mapping from pairs of names, is that of a Gaussian copula. Failed and invalid draws are counted.
     A result of `estimate` can stand for `inputs`, and brings its correlation.
     """
-    case, of = Case.of(model, shocks), as_select(of)
+    case, of = Case.of_plain_values("uncertainty", model, shocks), as_select(of)
     if isinstance(inputs, xr.Dataset):
         inputs, estimated = as_uncertain(inputs)
         correlation = estimated if correlation is None else correlation
@@ -62,7 +64,7 @@ def uncertainty(
     mean, covariance = sampling.moments(inputs, copula)
     draws = 1 << (draws - 1).bit_length()
     kept = catalogue.picked([of], case.structure, case.labels)
-    notes: list[str] = []
+    notes: list[str] = [*map(warning, without_effect((each.name for each in selects), case.structure))]
 
     def evaluate(slopes: bool = False, **samples: np.ndarray) -> list[tuple[np.ndarray, Any, np.ndarray]]:
         """The values, slopes and statuses of each sample. As one batch, they predict each other."""
@@ -74,15 +76,15 @@ def uncertainty(
         for title, sample in samples.items():
             outcome = jax.tree.map(itemgetter((..., slice(end, end := end + sample.shape[1]))), whole)
             failed = failures(job, outcome, case.labels, names, sample.T.__getitem__)
-            notes.extend(f"{title}: {note}" for note in failed)
+            notes.extend(note.replace_fields(scope=title) for note in as_notes(failed))
             gradient = outcome.slopes[of.name][:, *index, 0] if slopes else None
             found.append((outcome.values[of.name][index], gradient, outcome.status))
         return found
 
     rows, statuses = [], []
     extras: dict[str, tuple] = {}
-    axes, meaning, units, *_ = catalogue.describe(of.name, case.structure)
-    about = {"long_name": meaning, "units": units}
+    axes = catalogue.describe(of.name, case.structure).axes
+    about = labelled.meaning_of(of.name, case.structure)
     for method in methods:
         if method == "delta":
             [(values, gradient, status)] = evaluate(slopes=True, delta=mean[:, None])
@@ -189,4 +191,5 @@ def _as_sample(values: np.ndarray, level: float) -> tuple[np.ndarray, ...]:
     if values.shape[-1] < 2:
         return (np.full(values.shape[:-1], np.nan),) * len(_STATISTICS)
     lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=-1)
-    return values.mean(axis=-1), values.std(axis=-1), lower, upper, (values > 0).mean(axis=-1)
+    positive = np.where(np.isnan(values), np.nan, values > 0)
+    return values.mean(axis=-1), values.std(axis=-1), lower, upper, positive.mean(axis=-1)

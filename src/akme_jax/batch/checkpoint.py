@@ -18,13 +18,15 @@ from ..inputs.plan import Axis, Paired
 from ..inputs.policy import benchmark_policy
 from ..results.catalogue import ALL
 from ..results.declaring import EMISSIONS
-from ..version import FORMAT_VERSION
+from ..version import FORMAT_VERSION, __version__
 from .jobs import Job
 from .outcome import Outcome
 
 _MANIFEST = "manifest.json"
 _NEUTRAL = {"entry_response": 1.0, "supply_elasticity": 0.0}
 _FIRST_KINDS = 12  # of shock; later ones count only where they leave the benchmark
+# The results, and the instrument, that releases up to 0.3.0 could get wrong.
+_CORRECTED = {"leakage_pct", "quota_rent", "terms_of_trade_pct", "foreign_savings"}
 _CHECKS = Outcome._fields[2:]
 
 
@@ -51,6 +53,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         "followers": structure.followers,
         "nests": structure.nests,
         "carbon": structure.carbon and (structure.border_scope, structure.permits),
+        "acting": structure.acting,
         "blocks": structure.own_blocks,
         "percent": [index for index, edit in enumerate(edits) if edit.percent],
     }
@@ -82,9 +85,22 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     return hashed.hexdigest()
 
 
+def was_corrected(job: Job) -> bool:
+    """Whether releases up to 0.3.0 may have got this sweep's numbers wrong."""
+    problem, edits, _ = job.plan
+    moves_followers = problem.ties.names and any(edit.field == "sigma_t" for edit in edits)
+    return bool(moves_followers or _CORRECTED & {*job.names, *problem.structure.instruments})
+
+
 class Checkpoint:
-    def __init__(self, folder: str | os.PathLike[str], study: str, block_size: int) -> None:
-        """Open or start the checkpoint of the sweep whose fingerprint is `study`."""
+    def __init__(
+        self, folder: str | os.PathLike[str], study: str, block_size: int, distrusts_old: bool = False
+    ) -> None:
+        """Open or start the checkpoint of the sweep whose fingerprint is `study`.
+
+        If it `distrusts_old`, the blocks that an earlier release stored are solved again.
+        """
+        self.distrusts_old = distrusts_old
         self.folder, self.block_size = Path(folder), block_size
         manifest = self.folder / _MANIFEST
         if not manifest.exists():
@@ -120,6 +136,8 @@ class Checkpoint:
         """A finished block, or None if it is missing or fails its checksum."""
         try:
             with self._path(block).open("rb") as file, np.load(file) as stored:
+                if self.distrusts_old and "release" not in stored:
+                    return None
                 values, slopes = (
                     {key.removeprefix(prefix): stored[key] for key in stored.files if key.startswith(prefix)}
                     for prefix in ("value.", "slope.")
@@ -137,4 +155,4 @@ class Checkpoint:
         arrays |= {f"value.{name}": value for name, value in outcome.values.items()}
         arrays |= {f"slope.{name}": slope for name, slope in outcome.slopes.items()}
         with atomic(self._path(block)) as scratch:
-            np.savez(scratch, **arrays)
+            np.savez(scratch, release=__version__, **arrays)

@@ -11,12 +11,13 @@ from ..equilibrium.steering import steered
 from ..errors import InputError
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
+from ..notes import warning
 from ..solver.status import Status
 from .jobs import Job
 from .outcome import Outcome
 
 _UNSTABLE = (
-    "Warning: the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
+    "the equilibrium is unstable at {:,} of {:,} points, so its responses there can have perverse "
     "signs. `akme stability` names the industries. Set entry_response = 0 for fixed firm numbers, or lower "
     "beta."
 )
@@ -26,12 +27,12 @@ def failures(
     job: Job, outcome: Outcome, labels: ModelLabels, names: Sequence[str], point_at: Any
 ) -> list[str]:
     """`point_at` gives a point's values by its number."""
-    notes = [f"Warning: {note}" for note in too_many_firms(np.nan_to_num(outcome.largest_active_share).max())]
+    notes: list[str] = [*map(warning, too_many_firms(np.nan_to_num(outcome.largest_active_share).max()))]
     if outcome.unstable.any():
-        notes.append(_UNSTABLE.format(outcome.unstable.sum(), len(outcome.unstable)))
+        notes.append(warning(_UNSTABLE.format(outcome.unstable.sum(), len(outcome.unstable))))
     if outcome.detoured.any():
         notes.append(
-            f"Warning: at {outcome.detoured.sum():,} of {len(outcome.detoured):,} points: {DETOURED}"
+            warning(f"at {outcome.detoured.sum():,} of {len(outcome.detoured):,} points: {DETOURED}")
         )
     solved = outcome.status == Status.CONVERGED
     if any(np.isnan(slope[..., solved]).any() for slope in outcome.slopes.values()):

@@ -71,11 +71,6 @@ class State(NamedTuple):
     carbon_unit: ByRegion | None  # log change in the world's factor prices, where a carbon price follows them
     permit_sales: ByRegion | None
 
-    @property
-    def walras(self) -> Array:
-        """World excess demand for factors, over their income. No equation imposes that it is zero."""
-        return self.employment.earnings.sum() / self.employment.income.sum() - 1
-
 
 class Economy(eqx.Module):
     """A calibrated economy under one policy."""

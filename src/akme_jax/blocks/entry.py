@@ -2,15 +2,12 @@
 
 There e is `entry_response`, N the log of firms and r that of an entrant's profit over its entry cost.
 Free entry is a complementarity: firms >= 0, losses >= 0, and one of the two is zero.
-One unknown covers both cases. For ordinary changes it is the log change in firms. Below that it bends
-toward their level, so that it reaches zero firms at a finite value, and from there on it is the loss
-that an entrant would make. The bend is a softplus as sharp as love of variety is strong, because with
-`beta` < 1 profit per firm grows without bound as firms vanish, and entry only ever gets small.
+One unknown covers both cases, as `vanishing.py` describes. Its bend is as sharp as love of variety is strong,
+because with `beta` < 1 profit per firm grows without bound as firms vanish, and entry only ever gets small.
 
 With `beta` near 1, an industry with a tiny share of its markets hardly lowers its own profit by growing, so
 its firms swing widely on a tiny shock. Its unknown is shrunk by that `crowding`, and then profit moves with
-it at much the same rate on both sides of exit. All this changes the solver's coordinates, never the
-equilibrium.
+it at much the same rate on both sides of exit.
 """
 
 from typing import Any, NamedTuple
@@ -26,22 +23,13 @@ from ..inputs.quantities import INDUSTRY
 from ..inputs.structure import Structure
 from .block import NONE, AbstractBlock, ByRegion, BySeller, Part, Setting, Unknowns, rows_of, spread, take
 from .trade.firms import entry_spending, of_goods
+from .vanishing import SHARPEST, change_and_excess
 
 ByIndustry = Float[Array, "with_firms region"]
 
 EXIT = NONE
-_BEND = -1.0
+
 _AMPLE, _LEAST_CROWDING = 4.0, 1e-6
-
-
-def firms_and_loss(unknown: Array, sharp: Array) -> tuple[Array, Array]:
-    """The log change in entered firms, and the log of an entrant's profit over the cost of entry."""
-    height = jax.nn.softplus(sharp)
-    z = sharp + height / jax.nn.sigmoid(sharp) * (jnp.minimum(unknown, _BEND + 1) - _BEND)
-    deep = z < -40  # where log(softplus(z)) equals z in float64
-    bent = _BEND + jnp.where(deep, z, jnp.log(jax.nn.softplus(jnp.where(deep, 0.0, z)))) - jnp.log(height)
-    firms = jnp.where(unknown >= _BEND, unknown, bent)
-    return jnp.where(firms > EXIT, firms, EXIT), jnp.where(firms > EXIT, 0.0, (firms - EXIT) / sharp)
 
 
 def incentive(response: Any, firms: Any, profitability: Any) -> Any:
@@ -100,14 +88,15 @@ class Entry(AbstractBlock):
         resistance = jnp.clip(resistance, 1e-20, 1.0)
         share = mean(sold * per_spending[:, None], at_home * per_spending)
         crowding = jnp.clip(_AMPLE * (resistance + share), _LEAST_CROWDING, 1.0)
-        sharpness, crowding = jax.lax.stop_gradient((jnp.minimum(crowding / resistance, 1e14), crowding))
+        sharpness, crowding = jax.lax.stop_gradient((jnp.minimum(crowding / resistance, SHARPEST), crowding))
         spending = entry_spending(sales, given, structure.uses("melitz")[list(goods), None])
         return cls(structure, spending, given.entry_response, sharpness, crowding, setting.firms)
 
     def firms_and_loss(self, unknown: ByIndustry) -> tuple[ByIndustry, ByIndustry]:
+        """The log change in entered firms, and the log of an entrant's profit over the cost of entry."""
         stretch = unknown * (1 / self.crowding - 1)  # firms that grow do so in levels, not in logs
         plain = unknown + jnp.where(unknown > 0, jnp.log1p(abs(stretch)), stretch)
-        firms, loss = firms_and_loss(plain, self.sharpness)
+        firms, loss = change_and_excess(plain, self.sharpness)
         return firms, loss * self.crowding
 
     def entered(self, unknowns: Unknowns) -> BySeller:

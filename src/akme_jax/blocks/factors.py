@@ -1,8 +1,12 @@
-"""Factor markets (DP 525, equation 19), with limited mobility and the taxes on factors."""
+"""Factor markets (DP 525, equation 19), with limited mobility and the taxes on factors.
+
+A factor that cannot leave its sector, and has few substitutes, may lose all its rent and lie partly idle.
+"""
 
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -12,6 +16,11 @@ from ..inputs.arrays import ratio
 from ..inputs.quantities import EMPLOYMENT
 from ..inputs.structure import Structure
 from .block import AbstractBlock, ByRegion, Part, Setting, Tax, Unknowns, tax_share
+from .vanishing import SHARPEST, change_and_excess
+
+# The log price that stands for zero. Demand with few substitutes still answers a price far below `NONE`, and
+# a sector's premium times the mean price of its factor must not underflow.
+_FREE = -340.0
 
 ByFactor = Float[Array, "factor region"]
 ByUse = Float[Array, "factor #sector region"]
@@ -28,6 +37,7 @@ class Wages(NamedTuple):
     kept: ByUse  # what they get in each sector
     basic: ByUse  # the same before the income tax
     paid: ByUse  # what a sector pays for a unit of the factor's services
+    in_use: ByFactor | None = None  # the log of the share that is employed, below 0 once the price is zero
 
 
 class Employment(NamedTuple):
@@ -52,6 +62,17 @@ class _Frictions(NamedTuple):
     earnings: Array
     growth: Array  # of the endowment
     mobility: Array  # the elasticity over one plus itself, so 1 is fully mobile
+    sharpness: Array  # of the bend in the premium's unknown
+    mean_sharpness: ByFactor  # and in that of each factor's price
+
+    def premium_and_use(self, unknowns: Unknowns) -> tuple[Array, Array]:
+        """The log of the sector's price over the factor's, and of the share of its supply that it employs."""
+        return change_and_excess(unknowns["factor_premium"], self.sharpness, _FREE)
+
+
+def _sharpness(elasticity: Array) -> Array:
+    """The less that demand and supply answer a falling price, the sooner that is at zero."""
+    return jax.lax.stop_gradient(1 / jnp.clip(elasticity, 1 / SHARPEST, 1.0))
 
 
 def _cells(structure: Structure) -> Cells:
@@ -98,27 +119,34 @@ class Factors(AbstractBlock):
             finite = jnp.where(jnp.isinf(mobility), 0.0, mobility)
             weight = jnp.where(jnp.isinf(mobility), 1.0, finite / (1 + finite))
             growth = jnp.broadcast_to(growth, earnings.shape)
-            frictions = _Frictions(earnings[factor, sector], growth[factor, sector], weight)
+            sigma = setting.parameters.sigma_y.reshape(structure.sectors, -1)
+            mean_sigma = ratio((earnings * sigma[None]).sum(axis=1), earnings.sum(axis=1), 1.0)
+            sharpness = _sharpness(sigma[sector] + mobility), _sharpness(mean_sigma)
+            frictions = _Frictions(earnings[factor, sector], growth[factor, sector], weight, *sharpness)
         if structure.elastic_supply:
             elasticity = setting.parameters.supply_elasticity * ~built
         return cls(cells, structure.sectors, endowment, taxes, frictions, elasticity)
 
     def prices(self, unknowns: Unknowns) -> Wages:
-        index = unknowns["factor_price"]
+        index, in_use = unknowns["factor_price"], None
         kept = index[:, None]
-        if self.cells:
+        if self.frictions is not None:
+            index, in_use = change_and_excess(index, self.frictions.mean_sharpness, _FREE)
+            premium, _ = self.frictions.premium_and_use(unknowns)
             row = np.full((len(index), self.sectors), len(self.cells))
             row[tuple(np.array(self.cells).T)] = np.arange(len(self.cells))
-            kept = kept + jnp.concatenate([unknowns["factor_premium"], jnp.zeros_like(index[:1])])[row]
+            kept = index[:, None] + jnp.concatenate([premium, jnp.zeros_like(index[:1])])[row]
         if self.taxes is None:
-            return Wages(index, kept, kept, kept)
+            return Wages(index, kept, kept, kept, in_use)
         basic = kept + self.taxes.levy
-        return Wages(index, kept, basic, basic + self.taxes.wedge)
+        return Wages(index, kept, basic, basic + self.taxes.wedge, in_use)
 
     def employ(
         self, wages: Wages, payments: Float[Array, "factor sector region"], cost_of_living: ByRegion
     ) -> Employment:
         income, response = self.endowment * jnp.exp(wages.mean), None
+        if wages.in_use is not None:
+            income *= jnp.exp(wages.in_use)
         if self.supply_elasticity is not None:
             response = self.supply_elasticity * (wages.mean - cost_of_living[None])
             income *= jnp.exp(response)
@@ -139,8 +167,10 @@ class Factors(AbstractBlock):
         residuals = {"factor_price": jnp.where(self.endowment > 0, market, employment.wages.mean)}
         if self.frictions is not None:
             factor, sector = np.array(self.cells).T
-            before, growth, mobility = self.frictions
-            premium = unknowns["factor_premium"]
+            before, growth, mobility, *_ = self.frictions
+            premium, in_use = self.frictions.premium_and_use(unknowns)
+            assert employment.wages.in_use is not None
+            growth += in_use + employment.wages.in_use[factor]
             if employment.response is not None:
                 growth += employment.response[factor]
             earned = jnp.log(ratio(employment.earnings[factor, sector], before, 1.0))

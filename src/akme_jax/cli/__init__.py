@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, SolveError
-from ..files import atomic
+from ..files import atomic, printing
 from ..version import __version__
 from . import data, listing, studies
 from .running import study_command
@@ -47,6 +47,7 @@ def init(
             "--data", help="Write it for this data: tables, GTAP files, an MRIO table or a bundled name."
         ),
     ] = None,
+    year: data.Year = None,
     commands: Annotated[
         Path | None, typer.Option("--commands", help="Write this GEMPACK command file's experiment.")
     ] = None,
@@ -63,7 +64,7 @@ def init(
     elif source is not None:
         from .starter import starter
 
-        files = {path: starter(source, path)}
+        files = {path: starter(source, path, year)}
     else:
         example = Path(__file__).with_name("example.toml").read_text(encoding="utf-8")
         files, other = {path: example}, f", or: akme sweep {path}"
@@ -102,12 +103,22 @@ def replicate(
 app.add_typer(data.app, name="data")
 
 
+def _run_the_app() -> None:
+    """Success is no exception here, so that what has been printed is flushed while an error can be told."""
+    try:
+        app(prog_name="akme")
+    except SystemExit as ending:
+        if ending.code:
+            raise
+
+
 def main() -> None:
     gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="akme")
+        with printing():
+            _run_the_app()
     except (InputError, SolveError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)

@@ -29,6 +29,11 @@ Rows = Annotated[
 ]
 
 
+Year = Annotated[
+    int | None, typer.Option("--year", help="The year to read from a table of flows that has several.")
+]
+
+
 def _roles(rows: list[str] | None) -> dict[str, str]:
     roles: dict[str, str] = {}
     for row in rows or ():
@@ -41,14 +46,13 @@ def _roles(rows: list[str] | None) -> dict[str, str]:
 
 
 @app.command()
-def check(data: Data, tariffs: Tariffs = None, rows: Rows = None) -> None:
+def check(data: Data, tariffs: Tariffs = None, rows: Rows = None, year: Year = None) -> None:
     """Report sizes, accounting identities with their worst cells, and odd values."""
     from ..data import check_data
-    from ..data.formats.mrio.doubts import is_doubt
 
-    report = check_data(data, tariffs=tariffs, rows=_roles(rows))
+    report = check_data(data, tariffs=tariffs, rows=_roles(rows), year=year)
     typer.echo(report)
-    if not report.ok and is_doubt(report.problems[0]):
+    if not report.ok and report.loads:
         raise InputError(f"{data}: loads only with a repair that is too large to trust. {report.problems[0]}")
     if not report.ok:
         raise InputError(
@@ -64,11 +68,12 @@ def convert(
     balance: Annotated[bool, typer.Option("--balance", help="Repair gaps larger than rounding.")] = False,
     tariffs: Tariffs = None,
     rows: Rows = None,
+    year: Year = None,
 ) -> None:
     """Write the data in the table format."""
     from ..data import convert as convert_data
 
-    converted = convert_data(data, out, balance=balance, tariffs=tariffs, rows=_roles(rows))
+    converted = convert_data(data, out, balance=balance, tariffs=tariffs, rows=_roles(rows), year=year)
     typer.echo(f"{converted}\nWrote {out}")
 
 
@@ -79,8 +84,9 @@ def aggregate(
         Path, typer.Option("--map", help="A table with the columns set, from and to, or a GTAPAgg .agg file.")
     ],
     out: Out,
+    year: Year = None,
 ) -> None:
     """Merge regions, sectors and factors, with value-weighted elasticities."""
     from ..data import aggregate as aggregate_data
 
-    typer.echo(f"{aggregate_data(data, mapping, out=out)}\nWrote {out}")
+    typer.echo(f"{aggregate_data(data, mapping, out=out, year=year)}\nWrote {out}")

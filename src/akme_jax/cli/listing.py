@@ -41,7 +41,8 @@ _LEADS = {
     Group.parameters: "The keys of `[model]`, which are also the keywords of `akme.Model`.",
     Group.shocks: "The values of `kind` in `[[shock]]`. The range and the unit are those of the level that "
     "a shock moves.",
-    Group.results: "The names that `--variable`, `--of` and a target's `result` take.",
+    Group.results: "The names that `--variable`, `--of` and a target's `result` take. A change is from the "
+    "benchmark or, in a transition, from the baseline. Any other result is a level after the shocks.",
     Group.gtap: "What each variable of a command file is here. One that is a kind of shock can be shocked or "
     "freed, and one that is a result can be held. A number is the one version of the model that has it so.",
 }
@@ -89,11 +90,13 @@ def _quantities(group: Group) -> Iterator[Row]:
 
 
 def _results() -> Iterator[Row]:
-    from ..results.catalogue import ALL
+    from ..results.catalogue import ALL, HEADLINE, STANDARD
     from ..results.declaring import ALWAYS, DOMESTIC, GTAP
 
     for name, each in ALL.items():
-        meaning = each.meaning + f". Needs {each.needs.words}" * (each.needs not in (ALWAYS, GTAP))
+        meaning = each.meaning + f", relative to {each.relative_to}" * bool(each.relative_to)
+        meaning += ". On request" * (name not in HEADLINE | STANDARD)
+        meaning += f". Needs {each.needs.words}" * (each.needs not in (ALWAYS, GTAP))
         meaning += f". For home sales, where listed apart: `{DOMESTIC}{name}`" * each.twinned
         economy = "gtap" if each.needs is GTAP else "both"
         yield _row(name, _axes(each.axes, each.gtap_axes), "", "", each.units, economy, meaning)
@@ -106,7 +109,8 @@ def _of_gtap() -> Iterator[Row]:
         where = f"[{','.join(row.where.replace('*', 'firms').split())}]" * bool(row.where)
         meaning = f"`{row.ours}{where}`" + ", inverted" * row.inverse if row.ours else "No equivalent"
         meaning += f", over {row.unit:g}" if row.unit not in (None, 1) else ""
-        names = ", ".join(row.names.split()) + f" ({row.version})" * bool(row.version)
+        models = [str(row.version or ""), {True: "GTAP-E", False: "not GTAP-E", None: ""}[row.energy]]
+        names = ", ".join(row.names.split()) + f" ({', '.join(filter(None, models))})" * any(models)
         yield _row(names, ", ".join(row.axes), "", "", "", "", meaning)
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from ..errors import InputError, ModelWarning, SolveError, within
+from ..notes import notes_as_attrs, notes_in, warning
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -97,11 +98,16 @@ def run(
             )
 
     from ..study import as_study
+    from .ignored import ignored
 
     with warnings.catch_warnings(), within(request.config):
         warnings.simplefilter("ignore", ModelWarning)  # the result's notes say the same
         result = compute(as_study(config), options)
     result.attrs["shown"] = " ".join(options.get("variables", ()))
+    unread = list(ignored(name, config, options))
+    if request.table != "main" and request.style is not Format.csv:
+        unread.append(warning("--table goes with --format csv, and is not read without it."))
+    result.attrs |= notes_as_attrs([*notes_in(result.attrs), *unread])
     _deliver(result, request.style, request.table, request.out or [])
 
 

@@ -18,6 +18,7 @@ from ..inputs.labels import ModelLabels
 from ..inputs.quantities import CARBON_PRICES, PAPERS, PARAMETERS, SHOCKS
 from ..inputs.settings import resolve
 from ..inputs.structure import Structure
+from ..notes import Topic, as_notes
 
 _WIDTH = 110
 _MOST_GOODS = 3  # in the example of a set
@@ -85,7 +86,7 @@ def _placeholders(data: Benchmark) -> Iterator[str]:
         name: data.elasticities.get(name, np.full(len(data.sectors), np.nan)) for name in ELASTICITIES
     }
     # A multi-region table has none either, and its reader has filled in these same values.
-    assumed = any(note.startswith("The table has no elasticities") for note in data.notes)
+    assumed = any(note.topic is Topic.ASSUMED_ELASTICITIES for note in as_notes(data.notes))
     missing = {name: np.isnan(values) | assumed for name, values in supplied.items()}
     if any(map(np.any, missing.values())):
         yield "\n# PLACEHOLDERS: the data lacks these elasticities. Results depend on them, so give your own."
@@ -115,14 +116,14 @@ def _unused_name(name: str, labels: ModelLabels) -> str:
     return name
 
 
-def _heading(data: Benchmark, labels: ModelLabels, source: str) -> Iterator[str]:
+def _heading(data: Benchmark, labels: ModelLabels, source: str, year: int | None) -> Iterator[str]:
     yield """# A study to start from. It runs as it stands:
 #   akme solve FILE --out report.html   one counterfactual, and a report of it
 #   akme decompose FILE                 where the gains and losses come from
 #   akme list                           every key, kind of shock and result
 
 # A bundled name, or a path relative to this file."""
-    yield f"data = {quoted(source)}\n\n# The data's labels."
+    yield f"data = {quoted(source)}" + f"\nyear = {year}" * (year is not None) + "\n\n# The data's labels."
     axes = {
         "Regions": labels.regions,
         "Goods": labels.goods,
@@ -156,15 +157,16 @@ def _model(data: Benchmark, economy: str, obstacle: str, group: str) -> Iterator
     needs = "sigma_t above 1" + ", the same in all regions, and an activity of its own" * (economy == "gtap")
     if group:
         yield comment(
-            'Every good is Armington. For firms, uncomment the next line, with "krugman" or "melitz". A good '
+            'Every good is Armington. For firms, write "krugman" or "melitz" in the next line. A good '
             f"needs {needs}; the set `{group}` lists those that qualify. Cut it down to your manufactures."
         )
-        yield f'# trade = {{ {group} = "krugman" }}'
+        yield f'trade = {{ {group} = "armington" }}'
     else:
         yield comment(
             f"Every good is Armington. To be Krugman or Melitz a good needs {needs}, and none here has that. "
-            'Set sigma_t for a good that can take it, and add trade = { GOOD = "melitz" }.'
+            'Set sigma_t for a good that can take it, and write trade = { GOOD = "melitz" }.'
         )
+        yield 'trade = "armington"'
     yield """beta = 0.5            # love of variety, from 0 to 1
 gamma = "auto"        # Pareto shape of productivity: (sigma_t - 1) / 0.6 for each good
 entry_response = 0.0  # fixed firm numbers, the safe start on detailed data; 1 is free entry
@@ -207,9 +209,9 @@ add = 5.0
 percent = true  # so 5 percentage points; without it, rates are fractions"""
 
 
-def starter(source: str, config: Path) -> str:
+def starter(source: str, config: Path, year: int | None = None) -> str:
     """The text of a config at `config` for the data at `source`."""
-    data = load(source)
+    data = load(source, year=year)
     economy, obstacle = _fitting_economy(data)
     structure, _, labels, _ = starting_point(data, {"economy": economy})
     trade = data.tables.cif.sum(axis=2) * (1 - np.eye(len(data.regions)))
@@ -218,7 +220,7 @@ def starter(source: str, config: Path) -> str:
     eligible = np.flatnonzero(_eligible(data, economy))
     traded, firms = _unused_name("most_traded", labels), _unused_name("with_firms", labels)
     lines = [
-        *_heading(data, labels, relative(source, config)),
+        *_heading(data, labels, relative(source, config), year),
         "\n# A set stands wherever a label can.\n[sets]",
         array(traded, (labels.goods[at] for at in most)),
         *([array(firms, (labels.goods[at] for at in eligible))] if len(eligible) else []),

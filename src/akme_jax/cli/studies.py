@@ -1,7 +1,6 @@
 """The commands that take a config. Each loads its machinery only after the config has passed."""
 
 import importlib
-import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..notes import as_notes, notes_as_attrs, notes_in
 from .running import Compute, Format, Request, run
 
 if TYPE_CHECKING:
@@ -79,9 +79,9 @@ def solve(
         found = _audited(found, study, echo=request.style is Format.csv) if audit else found
         if updated and found.attrs.get("audit") != "fails":
             data = result.to_benchmark(keep_parameters=keep_parameters)
-            write(data, updated.expanduser(), study.model.labels.gtap_files.version)
+            data = write(data, updated.expanduser())
             print(
-                *(note for note in data.notes if note.startswith("Warning")),
+                *(note for note in as_notes(data.notes) if note.is_warning),
                 f"Wrote {updated}",
                 sep="\n",
                 file=sys.stderr,
@@ -111,7 +111,7 @@ def _audited(result: "xr.Dataset", study: "Study", echo: bool) -> "xr.Dataset":
         print(tables.table(checks).to_string(index=False), file=sys.stderr)
     result = result.merge(checks.rename(residual="audit_residual"), combine_attrs="override")
     return result.assign_attrs(
-        audit=checks.attrs["audit"], notes=json.dumps(tables.notes(result) + tables.notes(checks)[:1])
+        audit=checks.attrs["audit"], **notes_as_attrs(notes_in(result.attrs) + notes_in(checks.attrs)[:1])
     )
 
 
@@ -152,7 +152,11 @@ def stability(
     """Whether entry is stable, up to which beta, and which industries are not."""
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        return _analysis("stability")(study.model, study.shocks if shocked else None, **options)
+        result = _analysis("stability")(study.model, study.shocks if shocked else None, **options)
+        if not shocked and (study.shocks or study.scenarios):
+            unread = "This is the benchmark. For the equilibrium after the config's shocks, give --shocked."
+            result.attrs |= notes_as_attrs([*notes_in(result.attrs), unread])
+        return result
 
     run("stability", compute, request, check=None if shocked else lambda config: None, modes=modes)
 

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from ..errors import InputError
 from ..inputs.arrays import FROZEN
 from . import store
 from .bundles import ARRAYS, Form
@@ -40,6 +41,15 @@ class Use(Enum):
     LANES = 2, 2
 
 
+def require_float64() -> None:
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise InputError(
+            "JAX's float64 has been turned off since akme_jax was imported, and an equilibrium cannot be "
+            'found without it. Call jax.config.update("jax_enable_x64", True), or work inside '
+            "`with jax.enable_x64():`."
+        )
+
+
 def compiled(function: Callable[..., R], purpose: str, use: Use = Use.ONCE) -> Callable[..., R]:
     """`jax.jit` for positional arguments, with every leaf that is not an array held static.
 
@@ -58,6 +68,7 @@ def compiled(function: Callable[..., R], purpose: str, use: Use = Use.ONCE) -> C
 
     @functools.wraps(function)
     def call(*args: Any, afterwards: Callable[[Any], Any] | None = None) -> Any:
+        require_float64()
         leaves, tree = jax.tree.flatten(args)
         arrays = [leaf for leaf in leaves if isinstance(leaf, ARRAYS)]
         static = tree, tuple([None if isinstance(leaf, ARRAYS) else leaf for leaf in leaves])

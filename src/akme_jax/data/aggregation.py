@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..notes import warning
 from .benchmark import Benchmark, Labels
 from .detail import ALL_PARAMETER_AXES, FINAL_AGENTS, ORIGINS, Detail
 from .energy import ROLES, in_words
@@ -121,7 +122,9 @@ def _merged_detail(detail: Detail, merging: Merging, activities: Group) -> Detai
     )
 
 
-def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None = None) -> Benchmark:
+def aggregate(
+    source: Any, mapping: Any, *, out: str | os.PathLike[str] | None = None, year: int | None = None
+) -> Benchmark:
     """Sum the flows of anything that `load` takes, and average its elasticities by value.
 
     `mapping` is a file or a frame with the columns `set`, `from` and `to`, GTAPAgg's `.agg` file, or
@@ -130,7 +133,7 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
     """
     plan = read_mapping(mapping)
     path = None if out is None else destination(out, source, mapping)
-    data = load(source)
+    data = load(source, year=year)
     sets = {name: data.labels.along(name) for name in ("region", "sector", "factor")}
     if data.detail is not None:
         sets["activity"] = data.detail.activities
@@ -158,8 +161,10 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
             notes.append(f"The activities are now {', '.join(detail.activities)}.")
         if detail.energy and tuple(np.array(detail.energy)[sector.argmax(0)]) != data.detail.energy:
             notes.append(
-                "Warning: goods with different roles in the nests of energy were merged. By value, the "
-                f"roles are now {in_words(sectors, detail.energy) or 'none'}."
+                warning(
+                    "goods with different roles in the nests of energy were merged. By value, the "
+                    f"roles are now {in_words(sectors, detail.energy) or 'none'}."
+                )
             )
         if factor[detail.capital_factor].sum() > 1:
             notes.append(
@@ -174,9 +179,8 @@ def aggregate(source: Any, mapping: Any, *, out: str | os.PathLike[str] | None =
     )
     long_names = _long_names(data, sets, groups) | merging.descriptions
     members = _countries(data, groups["region"])
+    merged = replace(merged, gtap_files=data.gtap_files.relabelled())
     result = settle(
         replace(merged, unit=data.unit, year=data.year, long_names=long_names, members=members), name
     )
-    if path is not None:
-        write(result, path)
-    return result
+    return result if path is None else write(result, path)

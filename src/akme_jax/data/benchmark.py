@@ -6,11 +6,11 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .detail import Detail
+from .gtap_files import GtapFiles
 from .hashing import digest
 
 FINAL = "final"
 OUTPUT = "output"  # as a source of emissions
-PAPERS_ONLY = "For the papers' economy: "  # begins a note on the plain tables that is not true of the detail
 ELASTICITIES = ("sigma_z", "sigma_y", "sigma_x", "sigma_t")
 
 Values = TypeVar("Values")
@@ -81,6 +81,7 @@ class Benchmark:
     long_names: dict[str, str] = field(default_factory=dict)  # by label, for those that have one
     emissions: Emissions[np.ndarray] | None = None
     members: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the countries of aggregated regions
+    gtap_files: GtapFiles = GtapFiles()
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..notes import Topic, as_notes
 from . import accounts
 from .accounts import NOISE, ratio
 from .benchmark import ELASTICITIES, Benchmark
 from .detail import INVESTMENT, PARAMETER_AXES, Detail
 from .energy import in_words
 from .faults import Unusable, faults, screen
-from .formats.mrio.doubts import problems_among
 from .identities import failures, identities
 from .ledger import Ledger, axes_of, name_cell
-from .loading import read
+from .loading import Options, read
 from .settling import settle_beside
 
 _SHOWN = 3  # cells for each finding
@@ -42,6 +42,7 @@ class DataReport:
     problems: tuple[str, ...]  # reasons why `load` refuses the data, or repairs too large to trust
     oddities: tuple[str, ...]  # values that are allowed but may be mistakes
     text: str
+    loads: bool = True  # so that any problems are repairs
 
     @property
     def ok(self) -> bool:
@@ -142,11 +143,15 @@ def _of_detail(ledger: Ledger, detail: Detail) -> Iterator[str]:
             yield f"odd: {what} in {_listed([ledger.labels.regions[at] for at in np.flatnonzero(found)])}"
 
 
-def check_data(source: Any, *, tariffs: Any = None, rows: Mapping[str, str] | None = None) -> DataReport:
+def check_data(
+    source: Any, *, tariffs: Any = None, rows: Mapping[str, str] | None = None, year: int | None = None
+) -> DataReport:
     """Examine anything that `load` takes, before noise is absorbed. Only unreadable data raises an error."""
-    data, place = read(source, tariffs, rows)
-    plain, doubts, detailed = Ledger(data.labels, data.tables), problems_among(data.notes), []
-    problems, oddities = [*faults(plain), *failures(plain), *doubts.values()], list(_oddities(data))
+    data, place = read(source, Options(tariffs=tariffs, rows=rows, year=year))
+    plain, detailed = Ledger(data.labels, data.tables), []
+    doubts = [note for note in as_notes(data.notes) if note.topic is Topic.LARGE_REPAIR]
+    refusals, oddities = [*faults(plain), *failures(plain)], list(_oddities(data))
+    problems = [*refusals, *(doubt.text for doubt in doubts)]
     if data.detail is not None:
         with suppress(Unusable):  # the verdict below gives the cause
             detailed = list(_of_detail(screen(Ledger.of(data.labels, data.detail)), data.detail))
@@ -162,4 +167,4 @@ def check_data(source: Any, *, tariffs: Any = None, rows: Mapping[str, str] | No
         "Problems": problems or ["none"],
     }
     text = "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
-    return DataReport(tuple(problems), tuple(oddities), text)
+    return DataReport(tuple(problems), tuple(oddities), text, loads=not refusals)

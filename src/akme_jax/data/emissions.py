@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..notes import Note
 from .accounts import costs, ratio
 from .benchmark import OUTPUT, Benchmark, Emissions
 from .deriving import by_good
@@ -52,11 +53,9 @@ def settle_emissions(data: Benchmark) -> Benchmark:
         tonnes = screened(ledger, f"the table of emissions from {name}", given, axes, False)
         kept.append(tonnes * (values > 0))
         if (lost := tonnes - kept[-1]).any():
-            warning = "Warning: " * bool(lost.sum() > 1e-3 * sum(map(np.sum, emissions)))
             what = "purchase" if name == "fuel" else "activity"
-            notes.append(
-                f"{warning}Emissions that go with no {what} were left out ({tally(ledger, axes, lost)})."
-            )
+            text = f"Emissions that go with no {what} were left out ({tally(ledger, axes, lost)})."
+            notes.append(Note(text, is_warning=bool(lost.sum() > 1e-3 * sum(map(np.sum, emissions)))))
     if any(
         good.casefold() == OUTPUT and burned.any() for good, burned in zip(data.sectors, kept[0], strict=True)
     ):

@@ -1,13 +1,16 @@
 """Recognising a source of data by its content, and turning it into a benchmark."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, suggest
+from ..notes import warning
 from .accounts import NOISE, imported_use
 from .balancing import rebalance
 from .benchmark import Benchmark
@@ -15,7 +18,6 @@ from .faults import screen
 from .formats.archives import Member, folder_members, refuse_foreign_members, zip_members
 from .formats.decoding import decode, read_bytes
 from .formats.foreign import naming_foreign, refuse_binary
-from .formats.gtap.choosing import origin
 from .formats.gtap.reading import is_har, read_gtap
 from .formats.mrio.conversion import from_mrio
 from .formats.mrio.eora import TABLE as EORA_TABLE
@@ -33,6 +35,7 @@ from .settling import needed, settle
 
 BUNDLED = ("gtap8-3x3", "mix-3x3", "oecd-2019")
 BUNDLED_FOLDER = Path(__file__).parent / "bundled"
+_GLORIA = re.compile(r"^GLORIA_(MRIOs|ReadMe|Satellite)|_120secMother_", re.I)
 _CREDITS = {
     "oecd-2019": (
         "Adapted from the OECD's Inter-Country Input-Output Tables (2023). The adaptation is not the OECD's, "
@@ -44,6 +47,15 @@ _CREDITS = {
 _FORMATS = (
     "a table of flows, the table format (trade, use, factors), GTAP header array files, or an MRIO table"
 )
+
+
+class Options(NamedTuple):
+    """What a user can say about a source besides where it is. `load` explains each."""
+
+    tariffs: Any = None
+    rows: Mapping[str, str] | None = None
+    parameters: Any = None
+    year: int | None = None
 
 
 def is_bundled(name: Any, folder: Path = Path()) -> bool:
@@ -70,57 +82,57 @@ def _only_table(place: Path, members: Sequence[Member]) -> Member:
     """The one file of a folder or archive that could be the data."""
     tables = [m for m in members if m.name.lower().endswith((".csv", ".csv.gz", ".xlsx", ".zip"))]
     tables = [m for m in tables if table_name(m.name.partition(".")[0]) != ABOUT]
-    if len(tables) == 1:
-        return tables[0]
-    if any(member.name.startswith("GLORIA_") or "_120secMother_" in member.name for member in members):
+    folders = (
+        [f"{entry.name}/" for entry in sorted(place.iterdir()) if entry.is_dir()] if place.is_dir() else []
+    )
+    if any(map(_GLORIA.search, [*folders, *(member.name for member in members)])):
         raise InputError(
             f"{place}: holds GLORIA's own files. Read them with pymrio.parse_gloria, and pass the system to "
             "load() or convert()."
         )
+    if len(tables) == 1:
+        return tables[0]
     if not tables:
         refuse_foreign_members(members)
-    folders = (
-        [f"{entry.name}/" for entry in sorted(place.iterdir()) if entry.is_dir()] if place.is_dir() else []
-    )
     found = ", ".join([*(member.name for member in members), *folders][:8]) or "no files"
     remedy = "Name the one to read." if tables or folders else f"Give {_FORMATS}."
     raise InputError(f"{place}: is not one data set that can be recognised (found: {found}). {remedy}")
 
 
-def _read_folder(path: Path, parameters: Any, rows: Any) -> Benchmark | Mrio:
+def _read_folder(path: Path, given: Options) -> Benchmark | Mrio:
     files = table_files(path)
     if any(table_name(title) in LAYOUTS for title, _ in files):
-        return read_tables(str(path), files)
+        return read_tables(str(path), files, given.year)
     members = folder_members(path)
     if any(map(is_har, members)):
-        return read_gtap(str(path), members, parameters=parameters)
-    native = read_eora(path, members) or read_native(path, members, rows)
-    return native or _read_file(path / _only_table(path, members).name, parameters, rows)
+        return read_gtap(str(path), members, parameters=given.parameters)
+    native = read_eora(path, members) or read_native(path, members, given.rows)
+    return native or _read_file(path / _only_table(path, members).name, given)
 
 
-def _read_workbook(path: Path) -> Benchmark | Mrio:
+def _read_workbook(path: Path, year: int | None) -> Benchmark | Mrio:
     sheets = read_workbook(path)
     first = next(iter(sheets.values()), None)
     if first is None or any(table_name(title) in LAYOUTS for title in sheets):
-        return read_tables(str(path), sheets.items())
+        return read_tables(str(path), sheets.items(), year)
     if stacked := [title for title, sheet in sheets.items() if is_stacked(sheet)]:
         table = read_stacked(sheets[stacked[0]])
-        unread = f"Warning: The sheet '{stacked[0]}' was read, and not {', '.join(stacked[1:])}."
+        unread = warning(f"The sheet '{stacked[0]}' was read, and not {', '.join(stacked[1:])}.")
         return replace(table, notes=[*table.notes, unread]) if stacked[1:] else table
     with naming_foreign(path, lambda: "\n".join(map(opening, sheets.values()))):
         if len(sheets) > 1:
-            return read_tables(str(path), sheets.items())
-        return flows_in(first, first.name) or read_square(first, lambda: iter(first.records))
+            return read_tables(str(path), sheets.items(), year)
+        return flows_in(first, first.name, year) or read_square(first, lambda: iter(first.records))
 
 
-def _read_text(raw: bytes, place: str) -> Benchmark | Mrio:
+def _read_text(raw: bytes, place: str, year: int | None) -> Benchmark | Mrio:
     with naming_foreign(place, lambda: decode(raw, place)[0]):
-        flows = flows_in(raw, place)
+        flows = flows_in(raw, place, year)
     return flows or read_square_text(raw, place)
 
 
-def _read_frame(source: Any, place: str) -> Benchmark:
-    if data := flows_in(source, place):
+def _read_frame(source: Any, place: str, year: int | None) -> Benchmark:
+    if data := flows_in(source, place, year):
         return data
     raise InputError(
         f"{place}: is no table of flows. Name its columns or dimensions source, destination and optionally "
@@ -128,29 +140,29 @@ def _read_frame(source: Any, place: str) -> Benchmark:
     )
 
 
-def _read_file(path: Path, parameters: Any, rows: Any) -> Benchmark | Mrio:
+def _read_file(path: Path, given: Options) -> Benchmark | Mrio:
     if is_workbook(path):
-        return _read_workbook(path)
+        return _read_workbook(path, given.year)
     if EORA_TABLE.fullmatch(path.name) and (eora := read_eora(path, folder_members(path.parent))):
         return eora
     raw = read_bytes(path)
     refuse_binary(raw, path)
     if path.suffix.lower() in (".xlsx", ".xls", ".xlsb", ".ods"):
-        return _read_workbook(path)
+        return _read_workbook(path, given.year)
     itself = Member(str(path.parent), path.name, partial(read_bytes, path))
     if raw.startswith(b"\4\0\0\0") or is_har(itself):
-        return read_gtap(str(path), folder_members(path.parent), itself, parameters)
+        return read_gtap(str(path), folder_members(path.parent), itself, given.parameters)
     if not raw.startswith(b"PK\3\4"):
-        return _read_text(raw, str(path))
+        return _read_text(raw, str(path), given.year)
     members = zip_members(raw, str(path))
     if any(map(is_har, members)):
-        return read_gtap(str(path), members, parameters=parameters)
+        return read_gtap(str(path), members, parameters=given.parameters)
     if any(table_name(member.name.partition(".")[0]) in LAYOUTS for member in members):
         raise InputError(f"{path}: holds the table format in an archive. Unpack it, and name the folder.")
-    if native := read_eora(path, members) or read_native(path, members, rows):
+    if native := read_eora(path, members) or read_native(path, members, given.rows):
         return native
     table = _only_table(path, members)
-    return _read_text(table.read(), table.place)
+    return _read_text(table.read(), table.place, given.year)
 
 
 def _described(data: Benchmark, path: Path | None) -> Benchmark:
@@ -162,24 +174,46 @@ def _described(data: Benchmark, path: Path | None) -> Benchmark:
     return replace(data, notes=(*_CREDITS.get(path.name, ()) * (path.parent == BUNDLED_FOLDER), *data.notes))
 
 
-def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = None) -> tuple[Benchmark, str]:
+def _refuse_tariffs(data: Benchmark, place: str) -> None:
+    if (data.tables.market != data.tables.cif).any():
+        cause = (
+            "this data has its own, as market less cif values. Leave the table out, or apply it as a shock"
+        )
+    else:
+        cause = (
+            "this is no MRIO table, so it is used as it stands, with no tariffs. To give it some, solve a "
+            "tariff shock from that file with --updated, and use the new data"
+        )
+    raise InputError(f"{place}: a table of tariffs goes with MRIO data only, and {cause}.")
+
+
+def _dated(data: Benchmark, year: int | None, place: str) -> Benchmark:
+    if year is not None and data.year not in (None, year):
+        raise InputError(f"{place}: is of {data.year}, and not of {year}. Leave `year` out.")
+    return data if year is None else replace(data, year=int(year))
+
+
+def read(source: Any, given: Options) -> tuple[Benchmark, str]:
     """The data with its accounts unchecked, and what to call it in messages."""
+    tariffs, rows, parameters, year = given
+    if not isinstance(year, Integral | None):
+        raise InputError(f"year: {year!r} is not a year. Give a whole number, such as 2016.")
     data: Benchmark | Mrio
     if (path := locate(source)) is not None:
         name = path.resolve().name
         place = name if path.parent == BUNDLED_FOLDER else str(path)
         try:
-            data = (_read_folder if path.is_dir() else _read_file)(path, parameters, rows)
+            data = (_read_folder if path.is_dir() else _read_file)(path, given)
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
     elif isinstance(source, Benchmark):
         data, name, place = source, source.name, source.name or "the benchmark"
     elif is_in_memory(source):
         name, place = "frame", "the data frame"
-        data = _read_frame(source, place)
+        data = _read_frame(source, place, year)
     elif isinstance(source, Mapping):
         name, place = "frames", "the data frames"
-        data = read_tables(place, source.items())
+        data = read_tables(place, source.items(), year)
     elif is_system(source):
         name, place = str(source.name), f"the pymrio system '{source.name}'"
         data = from_system(source, place, rows)
@@ -191,16 +225,13 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
     if isinstance(data, Mrio):
         data = _described(from_mrio(data, tariffs, rows), path)
     elif tariffs is not None:
-        raise InputError(
-            f"{place}: a table of tariffs goes with MRIO data only, and this data has its own, as market "
-            "less cif values. Leave the table out, or apply it as a shock."
-        )
+        _refuse_tariffs(data, place)
     elif rows:
         raise InputError(
             f"{place}: roles of rows go with MRIO data only, and this data names its own factors and taxes. "
             "Leave them out."
         )
-    if parameters is not None and (path is None or origin(data.notes).version is None):
+    if parameters is not None and (path is None or data.gtap_files.version is None):
         raise InputError(
             f"{place}: a parameter file goes with GTAP's header array files only. Leave `parameters` out, "
             "and set the elasticities under [model]."
@@ -209,7 +240,7 @@ def read(source: Any, tariffs: Any = None, rows: Any = None, parameters: Any = N
         tables = screen(Ledger(data.labels, data.tables)).values
     if not tables.market.any() and imported_use(tables).sum() > NOISE * tables.use.sum():
         raise InputError(f"{place}: the table of trade has only a header, or only zeros. Add its rows.")
-    return replace(data, tables=tables, name=name), place
+    return _dated(replace(data, tables=tables, name=name), year, place), place
 
 
 def load(
@@ -219,6 +250,7 @@ def load(
     tariffs: Any = None,
     rows: Mapping[str, str] | None = None,
     parameters: str | os.PathLike[str] | None = None,
+    year: int | None = None,
 ) -> Benchmark:
     """Read a benchmark, and make its accounts exact.
 
@@ -228,7 +260,8 @@ def load(
     `InputError` unless `balance` is set. `tariffs` is a path or a frame of rates for an MRIO table,
     and `rows` gives the role of any of its rows: `{"D1": "factor", "CO2": "emissions", "X": "ignore"}`.
     `parameters` is the GTAP parameter file to read: a path, or the name of one among the data's files.
+    `year` picks one year from a table of flows that has several.
     Every rule or repair applied is in the result's `notes`.
     """
-    data, place = read(source, tariffs, rows, parameters)
+    data, place = read(source, Options(tariffs, rows, parameters, year))
     return settle(rebalance(data, place) if balance else data, place)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .absorbing import absorbed
+from .accounts import NOISE, SILENT
 from .benchmark import Benchmark, Labels
 from .deriving import plain_elasticities, plain_tables
 from .detail import Detail
@@ -104,6 +105,19 @@ def settle(data: Benchmark, place: str) -> Benchmark:
         return settle_emissions(
             settle_beside(replace(data, tables=plain.values, notes=(*data.notes, *notes)))
         )
+
+
+def in_equilibrium(data: Benchmark, with_its_detail: bool) -> Benchmark:
+    """The benchmark as it is if its accounts balance. One that a user has altered is settled, or refused."""
+    ledgers = [Ledger(data.labels, data.tables)]
+    ledgers += [Ledger.of(data.labels, data.detail)] if with_its_detail and data.detail else []
+    if all(
+        (identity.severity <= SILENT / NOISE).all() for ledger in ledgers for identity in identities(ledger)
+    ) and not (ledgers[1:] and disagreement(ledgers[1], data.tables)):
+        return data
+    place = f"The benchmark must be an equilibrium, and {data.name or 'this data'} is none"
+    with needed(place):
+        return settle(replace(data, tables=screen(ledgers[0]).values), place)
 
 
 def with_detail(labels: Labels, detail: Detail, name: str = "", notes: Sequence[str] = ()) -> Benchmark:

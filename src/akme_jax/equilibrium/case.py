@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ..data.energy import NESTS
-from ..inputs import review
 from ..inputs.entries import WHOLE, Entries, split
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis, Plan, make_plan
 from ..inputs.problem import Problem
 from ..inputs.selector import Select
-from ..inputs.shocks import Change, Shock, as_shocks, with_closures
+from ..inputs.shocks import Change, Shock, as_shocks, with_closures, with_contents
 from ..inputs.structure import Structure
 from ..inputs.targets import Target
 from ..inputs.validity import refuse_bad_policy
 from ..results import catalogue
 from ..results.goals import with_goals
-from ..solver.control import traced
+from ..solver.control import traced, without_derivatives
+from .benchmark_check import refuse_disequilibrium
 from .model import Model, at_benchmark
 from .programs import Results
-from .search import Diagnostics, Found, find, without_derivatives
+from .search import Diagnostics, Found, find
 from .steering import steered
+from .tracing import refuse_traced
 
 Changes = Change | Iterable[Change] | None
 
@@ -37,9 +37,18 @@ class Case:
     labels: ModelLabels
 
     @classmethod
+    def of_plain_values(cls, study: str, model: Model, changes: Changes) -> "Case":
+        """For a study that returns labelled tables, which JAX cannot trace."""
+        listed = as_shocks(changes)
+        refuse_traced(study, model, listed)
+        return cls.of(model, listed)
+
+    @classmethod
     def of(cls, model: Model, changes: Changes) -> "Case":
         benchmark = at_benchmark(model)
-        listed = with_closures(as_shocks(changes), model.structure, model.labels)
+        refuse_disequilibrium(benchmark, model.labels)
+        read = tuple(with_contents(change, model.structure, model.labels) for change in as_shocks(changes))
+        listed = with_closures(read, model.structure, model.labels)
         benchmark, labels = with_goals(
             benchmark, model.labels, [each for each in listed if isinstance(each, Target)]
         )
@@ -90,15 +99,6 @@ class Case:
         if any(change.name == select.name for change in self.changes):
             return WHOLE
         return split(select, by, self.structure, self.labels)
-
-    def doubts(self, axes: Sequence[Axis] = ()) -> list[str]:
-        read = [note.removeprefix("Warning: ") for note in self.remarks if note.startswith("Warning: ")]
-        if any(self.model.about.energy) and self.structure.nests and not set(self.labels.nests) & set(NESTS):
-            read.append(
-                "the declared `nests` replace the data's nests of energy, which are not in use. To keep "
-                "those, list them too; `akme init` writes them out."
-            )
-        return read + review.doubts(self.benchmark, self.labels, self.shocks, axes)
 
     def outcome(self, names: Iterable[str] = ()) -> tuple[dict[str, np.ndarray], Diagnostics]:
         """A solve for the studies built on it, as plain arrays."""

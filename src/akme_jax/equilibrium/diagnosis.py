@@ -8,9 +8,11 @@ from ..inputs.labels import ModelLabels
 from ..inputs.problem import Problem
 from ..inputs.selector import place
 from ..inputs.structure import Structure
+from ..notes import Note, Topic, warning
 from ..solver.status import Status
 from . import loops
-from .remedies import turning_exit, way_out
+from .remedies import MissedTarget, missed_target, turning_exit, way_out
+from .rents import vanished_rents
 from .search import Diagnostics
 from .stability import Stability
 
@@ -57,7 +59,8 @@ def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[s
         )
     unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
     unstable += [DETOURED] * bool(np.any(diagnostics.detoured))
-    return unstable + too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
+    unstable += too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
+    return unstable if problem is None else unstable + vanished_rents(problem, diagnostics.x)
 
 
 def require_finite(slopes: np.ndarray) -> None:
@@ -70,7 +73,24 @@ def require_converged(diagnostics: Diagnostics, problem: Problem, labels: ModelL
     message = explain(diagnostics, problem.structure, labels, problem)
     if diagnostics.status != Status.CONVERGED:
         raise SolveError(message)
-    return [message, *(f"Warning: {caution}" for caution in cautions(diagnostics, problem))]
+    return [message, *map(warning, cautions(diagnostics, problem))]
+
+
+def _out_of_reach(missed: MissedTarget, reached: float, labels: ModelLabels) -> str:
+    title = labels.targets[missed.entry]
+    if np.isclose(missed.start, missed.wanted):
+        cause = (
+            f"{title} can be held at {missed.wanted:.6g} up to there, and not against the rest of the shocks"
+        )
+        remedy = "Shrink the shocks"
+    else:
+        got = missed.start + reached * (missed.wanted - missed.start)
+        cause, remedy = f"{title} gets to {got:.6g}, and not to {missed.wanted:.6g}", "Ask for less"
+    return (
+        "A target is out of reach: the shocks solve without the targets, but with them the path ends at "
+        f"{reached:.2%} of the way. {cause}. By then its {missed.kind} has moved by {missed.move}, and "
+        f"moving it further does not help. {remedy}, or free another instrument."
+    )
 
 
 def explain(
@@ -82,13 +102,13 @@ def explain(
     """
     status, layout = Status(int(diagnostics.status)), layout_of(structure)
     if status == Status.CONVERGED:
-        return (
-            f"Converged: largest residual {diagnostics.residual:.1e}, Walras check {diagnostics.walras:.1e}."
-        )
+        checks = f"largest residual {diagnostics.residual:.1e}, Walras check {diagnostics.walras:.1e}"
+        return Note(f"Converged: {checks}.", topic=Topic.CONVERGED)
     if status == Status.INVALID:
         return (
-            "A parameter or policy level is out of range, such as gamma <= sigma_t - 1 or a rate at or "
-            "below -100%. Solve this point on its own, with plain numbers, to have it named."
+            "A parameter or policy level is out of range, such as gamma <= sigma_t - 1 or a rate at or below "
+            "-100%; or the benchmark is no equilibrium. Solve this point on its own, with plain numbers, to "
+            "have it named."
         )
     if status == Status.UNBALANCED:
         return (
@@ -98,9 +118,9 @@ def explain(
     equation, where = layout.locate(int(diagnostics.worst_equation), labels)
     worst = f"Worst equation: {equation.equation} for {where} (residual {diagnostics.residual:.1e})."
     unknown, mover = layout.locate(int(abs(diagnostics.velocity).argmax()), labels)
+    if problem is not None and (missed := missed_target(problem, diagnostics)):
+        return _out_of_reach(missed, float(diagnostics.reached), labels)
     found = "" if problem is None else way_out(problem, diagnostics, labels)
-    if found.startswith("A target"):
-        return found
     if diagnostics.reached == 0:
         return f"No equilibrium found: not even a tiny part of the shock could be solved. {worst} " + (
             found

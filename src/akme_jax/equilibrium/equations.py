@@ -116,7 +116,8 @@ class Equations(AbstractSystem):
         goals, slope = solved.goals, solved.goals.steering.slope
         gap = (solved.targeted - goals.value) / slope  # how far the instrument has overshot, at first order
         forward = -goals.side * jnp.sign(slope)  # the way in which it brings the result within its bound
-        move, room = solved.moves, instruments.room(self.setting, goals)
+        move = solved.moves
+        room = move + instruments.room(solved.setting, goals, solved.deficits)  # from the shocked level
         limited = jnp.isfinite(goals.limit)
         spent = move - forward * jnp.maximum(forward * room, 0.0)
         bounded = jnp.where(limited & (forward * spent > forward * gap), spent, gap)

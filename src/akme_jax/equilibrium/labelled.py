@@ -7,42 +7,53 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data.benchmark import PAPERS_ONLY
 from ..data.detail import INVESTMENT
-from ..inputs import accounts, review
+from ..inputs import accounts
 from ..inputs.emitting import by_agent
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis
-from ..inputs.selector import place
+from ..inputs.records import records_as_attrs
 from ..inputs.shocks import Shock
 from ..inputs.structure import Structure
 from ..inputs.summary import summarise, trees, unused
+from ..notes import notes_as_attrs
 from ..results.catalogue import describe
-from ..results.declaring import MONEY
+from ..results.declaring import MONEY, NUMERAIRE
 from ..solver.status import Status
 from ..version import FORMAT_VERSION, __version__
 from .case import Case
 from .model import Model
+from .remarks import notes_on, records_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
-NOT_NEUTRAL = (
-    "With nu > 0 the benchmark firm numbers are not neutral: results depend on `firms`, `active_share` "
-    "and `extensive_margin` (DP 465's Propositions 1 and 2 fail). Report them with your results."
-)
+
+def meaning_of(name: str, structure: Structure) -> dict[str, str]:
+    """The attributes of a result: its meaning, whether it is a level or a change, and of a price, in what."""
+    declared = describe(name, structure)
+    found = {"long_name": declared.meaning, "units": declared.units, "basis": declared.basis}
+    return found | ({"relative_to": declared.relative_to} if declared.relative_to else {})
 
 
-def variable(name: str, values: Any, leading: Sequence[str], structure: Structure) -> tuple:
-    """A model variable as xarray takes it, after the axes in `leading`."""
-    axes, meaning, units, *_ = describe(name, structure)
-    return (*leading, *axes), np.asarray(values), {"long_name": meaning, "units": units}
+def variable(name: str, values: Any, leading: Sequence[str], structure: Structure, **about: str) -> tuple:
+    """A model variable as xarray takes it, after the axes in `leading`. `about` overrides its attributes."""
+    return (
+        (*leading, *describe(name, structure).axes),
+        np.asarray(values),
+        meaning_of(name, structure) | about,
+    )
 
 
-def derivative(name: str, values: Any, leading: Sequence[str], structure: Structure) -> tuple:
-    dims, array, about = variable(name, values, leading, structure)
+def derivative(
+    name: str, slopes: Any, values: Any, leading: Sequence[str], structure: Structure, **about: str
+) -> tuple:
+    """The last of the axes in `leading` is the parameter, which `values` lack. A blank value has no slope."""
+    dims, array, about = variable(name, slopes, leading, structure, **about)
+    array = np.where(np.expand_dims(np.isnan(values), len(leading) - 1), np.nan, array)
     units = f"{about['units']} per unit" if about["units"] else ""
-    return dims, array, {"long_name": f"Derivative of {about['long_name'].lower()}", "units": units}
+    meaning = about["long_name"][0].lower() + about["long_name"][1:]
+    return dims, array, about | {"long_name": f"Derivative of {meaning}", "units": units}
 
 
 def endings(dims: Sequence[str], status: Any, residual: Any, walras: Any) -> dict[str, tuple]:
@@ -62,8 +73,7 @@ def dataset(
     """A dataset whose axes get the model's labels unless `coords` gives others, and money the data's unit."""
     import xarray as xr
 
-    if unit := attrs.get("unit"):
-        variables = {name: _in_unit(entry, unit) for name, entry in variables.items()}
+    variables = {name: _spelled_out(entry, attrs) for name, entry in variables.items()}
     axes = dict.fromkeys(axis for entry in variables.values() for axis in entry[0])
     filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes}
     filled |= coords
@@ -76,10 +86,14 @@ def dataset(
     return xr.Dataset(dict(variables), filled, attrs)
 
 
-def _in_unit(entry: tuple, unit: str) -> tuple:
+def _spelled_out(entry: tuple, attrs: dict) -> tuple:
+    """With the data's unit for money, and this model's numeraire."""
     if len(entry) < 3 or "units" not in entry[2]:
         return entry
-    return *entry[:2], entry[2] | {"units": entry[2]["units"].replace(MONEY, unit)}
+    about = entry[2] | {"units": entry[2]["units"].replace(MONEY, attrs.get("unit", MONEY))}
+    if about.get("relative_to") == NUMERAIRE:
+        about["relative_to"] = attrs.get("numeraire", NUMERAIRE)
+    return *entry[:2], about
 
 
 @functools.lru_cache(maxsize=16)
@@ -120,19 +134,20 @@ def provenance(
                 described[name] = " ".join(repr(block).split())
         described |= _sets_in_use(case, axes)
         described["shocks"] = "; ".join(map(repr, case.changes)) or "none"
-        effects = review.effects(
-            case.benchmark, case.labels, case.shocks, [axis.select.name for axis in axes]
-        )
-        attrs["shocks"] = json.dumps([effect.record() for effect in effects])
-        listed += [
-            *map(str, effects),
-            *(note for note in case.remarks if not note.startswith("Warning: ")),
-            *review.file_notes(case.benchmark, case.labels, case.shocks),
-            *(f"Warning: {doubt}" for doubt in case.doubts(axes)),
-            *_remarks(case, moving),
-        ]
+        attrs["numeraire"] = _numeraire(case, described["numeraire"])
+        attrs |= {"gtap_version": version} if (version := model.labels.gtap_files.version) else {}
+        varied = moving if kind == "estimate" else [axis.select.name for axis in axes]
+        records = list(records_of(case, varied))
+        attrs |= records_as_attrs(records)
+        listed += notes_on(case, records, moving, axes, in_time=kind == "transition")
     described |= {key: str(value) for key, value in settings.items()}
-    return attrs | {"settings": json.dumps(described), "notes": json.dumps(listed)}
+    return attrs | {"settings": json.dumps(described)} | notes_as_attrs(listed)
+
+
+def _numeraire(case: Case, setting: str) -> str:
+    words = setting if case.structure.numeraire is None else f"the price of {setting}"
+    is_shocked = "price_level" in {*(shock.kind for shock in case.shocks), *case.structure.instruments}
+    return f"{words} before the shock to the price level" if is_shocked else words
 
 
 def _weights(model: Model) -> dict[str, list[float]]:
@@ -160,39 +175,3 @@ def _sets_in_use(case: Case, axes: Sequence[Axis]) -> dict[str, str]:
         )
     named = {label for select in selects for _, labels in select.where for label in labels}
     return {f"set {name}": ", ".join(members) for name, members in case.labels.sets if name in named}
-
-
-def _remarks(case: Case, moving: Sequence[str]) -> Iterable[str]:
-    model, structure, labels = case.model, case.structure, case.labels
-    if any(np.isinf(shock.value).any() for shock in case.shocks):
-        structure = case.plan().problem.structure
-    nu, firms = model.parameters.nu, list(structure.with_firms)
-    if nu is not None and firms and ("nu" in moving or np.asarray(nu)[firms].any()):
-        yield NOT_NEUTRAL
-    if np.max(model.parameters.beta) > 1 or (nu is not None and np.max(nu) > 1):
-        yield "beta or nu is above 1, outside the range that the papers define."
-    if structure.numeraire and structure.economy == "akm" and structure.deficits == "fixed":
-        shares = abs(accounts.deficits(model.tables)) / accounts.income(model.tables)
-        if shares.max() > 1e-6 or any(shock.kind == "foreign_savings" for shock in case.shocks):
-            yield (
-                "Trade deficits are fixed in the price of "
-                f"{place(('good', 'region'), structure.numeraire, labels)}, the numeraire, so EV depends on "
-                f"that choice: each 1% that it moves against other prices transfers {shares.max():.2g}% of "
-                f"spending in {labels.regions[shares.argmax()]}. Leave `numeraire` out to fix deficits as "
-                "shares of world factor income."
-            )
-    if structure.blocs:
-        apart = [labels.regions[at] for at, bloc in enumerate(structure.blocs) if bloc == 1]
-        yield (
-            f"The world is {max(structure.blocs) + 1} blocs with no trade between them, such as "
-            f"{', '.join(apart[:6])} apart from the first. Each has its own numeraire, so prices and values "
-            "compare only within a bloc."
-        )
-    for note in model.data_notes:
-        if structure.economy == "gtap" and note.startswith(PAPERS_ONLY):
-            continue
-        yield (
-            f"Warning: in the data, {note.removeprefix('Warning: ')}"
-            if note.startswith("Warning: ")
-            else f"Data: {note}"
-        )

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..blocks.household import AbstractHousehold, CESHousehold
 from ..blocks.production import AbstractTechnology, NestedCES
+from ..compiling.programs import require_float64
 from ..data.benchmark import Benchmark
 from ..errors import InputError
 from ..inputs.accounts import Ledger
-from ..inputs.arrays import frozen
+from ..inputs.arrays import Same, frozen
 from ..inputs.emitting import Emitters, by_agent
 from ..inputs.labels import ModelLabels
 from ..inputs.policy import benchmark_policy
@@ -22,6 +23,7 @@ from ..inputs.shocks import Shock
 from ..inputs.structure import Structure
 from ..inputs.summary import summarise
 from ..inputs.targets import Target
+from ..inputs.ties import Ties
 from ..results.footprints import counted_at_the_border
 
 
@@ -33,7 +35,11 @@ class Blocks(NamedTuple):
 
     @property
     def has_own_code(self) -> bool:
-        return (type(self.technology), type(self.household)) != (NestedCES, CESHousehold)
+        return bool(self.own_classes)
+
+    @property
+    def own_classes(self) -> list[str]:
+        return [type(block).__name__ for block in self if type(block) not in (NestedCES, CESHousehold)]
 
 
 class About(NamedTuple):
@@ -53,8 +59,9 @@ class Model(eqx.Module):
     """An economy ready to be shocked: `Model(data, trade={"i02": "melitz"}, beta=0.5)`.
 
     The keywords are the keys of a config's `[model]`, and `household` and `technology` for blocks of
-    your own. A parameter is a number, an array that broadcasts to its axes, or a list of rules. It may
-    be traced by JAX. The model is calibrated anew inside every solve.
+    your own. A parameter is a number, a list of rules, an array that broadcasts to its axes, or a pandas or
+    xarray array, which is read by its labels. It may be traced by JAX. The model is calibrated anew inside
+    every solve.
     """
 
     tables: Ledger
@@ -62,11 +69,14 @@ class Model(eqx.Module):
     blocks: Blocks
     elasticities: dict[str, Any]  # as the data gives them, under its names
     emitters: Emitters | None
+    ties: Ties
+    levelled: tuple[str, ...] = eqx.field(static=True)  # the data's parameters that one number replaced
     structure: Structure = eqx.field(static=True)
     labels: ModelLabels = eqx.field(static=True)
     about: About = eqx.field(static=True)
 
     def __init__(self, data: "Benchmark | Model", **settings: Any) -> None:
+        require_float64()
         if isinstance(data, Benchmark):
             self.blocks = _with_blocks(Blocks(NestedCES(), CESHousehold()), settings)
             resolved = resolve(data, settings)
@@ -86,13 +96,15 @@ class Model(eqx.Module):
         elif isinstance(data, Model):
             self.blocks, self.about = _with_blocks(data.blocks, settings), data.about
             self.elasticities = data.elasticities
-            resolved = revise(
-                Resolved(data.structure, data.tables, data.parameters, data.labels, data.emitters), settings
-            )
+            resolved = revise(Resolved._make(getattr(data, field) for field in Resolved._fields), settings)
         else:
             raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')
         self.structure, self.labels = resolved.structure, resolved.labels
-        self.tables, self.parameters = jax.tree.map(frozen, resolved[1:3])
+        self.parameters, self.ties = jax.tree.map(frozen, (resolved.parameters, resolved.ties))
+        # Frozen tables are known to balance. Those that a user has put into a model have yet to be checked.
+        is_checked = isinstance(data, Benchmark) or Same.fits(data.tables)
+        self.tables = jax.tree.map(frozen, resolved.tables) if is_checked else resolved.tables
+        self.levelled = resolved.levelled
         self.emitters = jax.tree.map(frozen, _with_border(resolved, data))
         _refuse_own_nests(self.structure, self.blocks)
         if self.structure.economy == "gtap" and not isinstance(self.blocks.household, CESHousehold):
@@ -137,7 +149,7 @@ def _refuse_own_nests(structure: Structure, blocks: Blocks) -> None:
 
 
 def _with_blocks(blocks: Blocks, settings: dict[str, Any]) -> Blocks:
-    """Move the blocks out of `settings`. Their numbers become arrays, so a new value never recompiles."""
+    """Move the blocks out of `settings`. Their numbers become arrays, so that new ones need no compiling."""
     for name, kind in (("technology", AbstractTechnology), ("household", AbstractHousehold)):
         if name in settings:
             block = settings.pop(name)
@@ -152,9 +164,16 @@ def at_benchmark(model: Model) -> Problem:
     """The model's problem before any shock."""
     if not isinstance(model, Model):
         raise InputError("The first argument is a model: akme.Model(data, ...), or a config's `study.model`.")
+    require_float64()
     policy = benchmark_policy(model.tables, model.structure)
     return Problem(
-        model.structure, model.tables, model.parameters, policy, model.blocks, emitters=model.emitters
+        model.structure,
+        model.tables,
+        model.parameters,
+        policy,
+        model.blocks,
+        emitters=model.emitters,
+        ties=model.ties,
     )
 
 

@@ -51,7 +51,7 @@ class Reading(NamedTuple):
     @classmethod
     def of(cls, solved: Solved, x: Vector, names: tuple[str, ...]) -> "Reading":
         slopes = firm_slopes(solved.economy.entry, x)
-        return cls(solved.results(names), solved.state.walras, solved.largest_active_share, slopes)
+        return cls(solved.results(names), solved.walras, solved.largest_active_share, slopes)
 
 
 def iterated(

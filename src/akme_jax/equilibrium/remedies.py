@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from ..errors import SolveError
 from ..inputs import accounts
 from ..inputs.closing import reopened
 from ..inputs.labels import ModelLabels
-from ..inputs.policy import benchmark_policy
+from ..inputs.policy import benchmark_policy, usual_size
 from ..inputs.problem import Problem
+from ..inputs.quantities import LINEAR, SHOCKS
 from ..results.catalogue import HEADLINE
 from ..solver.control import on_host
 from . import loops
@@ -116,8 +118,7 @@ def turning_exit(problem: Problem, diagnostics: Diagnostics) -> int | None:
 def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
     """What to change, if a cause is found. Each setting that it names has been tried."""
     structure = problem.structure
-    if structure.swaps and _solves(problem.without_targets()):
-        return _out_of_reach(problem, diagnostics, labels)
+
     if cause := _one_way_trade(problem, labels) or _deficits_in_the_way(problem, diagnostics, labels):
         return cause
     if not structure.with_firms:
@@ -181,15 +182,20 @@ def _deficits_in_the_way(problem: Problem, diagnostics: Diagnostics, labels: Mod
     )
 
 
-def _out_of_reach(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
-    goals, reached = problem.goals, float(diagnostics.reached)
+class MissedTarget(NamedTuple):
+    entry: int  # along the axis `target`
+    start: float  # its result in the benchmark
+    wanted: float
+    kind: str  # of its instrument
+    move: str  # of that, with its unit
+
+
+def missed_target(problem: Problem, diagnostics: Diagnostics) -> MissedTarget | None:
+    """The target whose instrument has moved furthest, if the shocks solve without the targets."""
+    if not problem.structure.swaps or not _solves(problem.without_targets()):
+        return None
     moves = np.asarray(layout_of(problem.structure).unpack(diagnostics.x)["instrument"])
-    at = int(abs(moves).argmax())
+    at, goals = int(abs(moves).argmax()), problem.goals
     kind = [swap.kind for swap in problem.structure.swaps for _ in range(swap.entries)][at]
-    got = goals.steering.start[at] + reached * (goals.value[at] - goals.steering.start[at])
-    return (
-        "A target is out of reach: the shocks solve without the targets, but with them the path ends at "
-        f"{reached:.2%} of the way. {labels.targets[at]} gets to {got:.6g}, and not to "
-        f"{goals.value[at]:.6g}; by then its {kind} has moved by {moves[at]:+.3g} in logs, and moving it "
-        "further does not help. Ask for less, or free another instrument."
-    )
+    move = f"{moves[at] * usual_size(kind, problem):+.3g}" + " in logs" * (SHOCKS[kind].unit not in LINEAR)
+    return MissedTarget(at, float(goals.steering.start[at]), float(goals.value[at]), kind, move)

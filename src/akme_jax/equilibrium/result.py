@@ -1,7 +1,6 @@
 """The result that `solve` returns."""
 
 import html
-import json
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,13 +16,16 @@ from ..inputs.labels import ModelLabels
 from ..inputs.problem import Problem
 from ..inputs.selector import place
 from ..inputs.structure import Structure
+from ..notes import notes_in, warning, warnings_among
 from ..results import catalogue
 from ..solver.control import traced
 from ..solver.status import Status
 from . import labelled
 from .case import Case, results_of
 from .diagnosis import cautions, explain
+from .remarks import doubts
 from .search import Diagnostics, Found
+from .tracing import refuse_traced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,6 +46,14 @@ def _as_jax(values: dict[str, Any]) -> dict[str, Array]:
         return jax.device_put(values)
 
 
+def _as_floats(diagnostics: Diagnostics) -> Diagnostics:
+    """JAX takes the Jacobian of a tree only if every leaf is a float.
+
+    The status is kept one higher, so that its derivative of zero is no status and cannot read as converged.
+    """
+    return jax.tree.map(lambda leaf: 1.0 * leaf, diagnostics._replace(status=diagnostics.status + 1))
+
+
 @jax.tree_util.register_pytree_node_class
 class Equilibrium:
     """The outcome of `solve`, as a JAX tree. Each variable is an attribute: `result.ev`, `result.trade_pct`.
@@ -54,7 +64,7 @@ class Equilibrium:
     def __init__(
         self, values: dict[str, Any], diagnostics: Diagnostics, structure: Structure, labels: ModelLabels
     ) -> None:
-        self._known, self._diagnostics, self._structure, self.labels = values, diagnostics, structure, labels
+        self._known, self._floats, self._structure, self.labels = values, diagnostics, structure, labels
         self._names: tuple[str, ...] = tuple(values)
         self._unread: Found | None = None
         # For reports. It is not part of the tree, so a JAX transformation drops it.
@@ -64,7 +74,9 @@ class Equilibrium:
     def of(cls, found: Found, names: tuple[str, ...], labels: ModelLabels) -> "Equilibrium":
         """On the host, all but the headline is worked out when it is first read."""
         first = names if traced(found.problem) else tuple(catalogue.HEADLINE)
-        result = cls(_as_jax(results_of(found, first)), found.diagnostics, found.problem.structure, labels)
+        result = cls(
+            _as_jax(results_of(found, first)), _as_floats(found.diagnostics), found.problem.structure, labels
+        )
         if len(first) < len(names):
             result._names, result._unread = names, found._replace(linearisation=None)  # type: ignore[arg-type]
         return result
@@ -75,8 +87,14 @@ class Equilibrium:
             self._known, self._unread = _as_jax(results_of(found, self._names)) | self._known, None
         return self._known
 
+    @property
+    def _diagnostics(self) -> Diagnostics:
+        floats = self._floats
+        status, worst = (leaf.astype("int64") for leaf in (floats.status, floats.worst_equation))
+        return floats._replace(status=status - 1, worst_equation=worst, detoured=floats.detoured > 0)
+
     def tree_flatten(self) -> tuple[tuple, tuple]:
-        return (self._values, self._diagnostics), (self._structure, self.labels)
+        return (self._values, self._floats), (self._structure, self.labels)
 
     @classmethod
     def tree_unflatten(cls, static: tuple, children: Any) -> "Equilibrium":
@@ -120,7 +138,10 @@ class Equilibrium:
     @cached_property
     def message(self) -> str:
         """How the solve ended. For a batch, how many points failed and why the first did."""
+        refuse_traced("message", self._diagnostics)
         diagnostics = jax.device_get(self._diagnostics)
+        if (diagnostics.status < 0).any():
+            return "This holds the derivatives of a result. They are NaN where that did not converge."
         if diagnostics.status.ndim == 0:
             return explain(diagnostics, self._structure, self.labels, self._problem)
         failed = np.argwhere(diagnostics.status != Status.CONVERGED)
@@ -145,14 +166,10 @@ class Equilibrium:
     @cached_property
     def warnings(self) -> list[str]:
         """Reasons to distrust a result that did converge, and inputs that may not be what was meant."""
+        refuse_traced("warnings", self._diagnostics)
         if self._case is None:
             return self._cautions
-        in_data = [
-            note.removeprefix("Warning: ")
-            for note in self._case.model.data_notes
-            if note.startswith("Warning: ")
-        ]
-        return [*self._cautions, *self._case.doubts(), *in_data]
+        return [*self._cautions, *doubts(self._case), *warnings_among(self._case.model.data_notes)]
 
     def to_benchmark(self, *, keep_parameters: bool = False) -> Benchmark:
         """The counterfactual as new data, from which further shocks can start.
@@ -162,6 +179,7 @@ class Equilibrium:
         """
         from .updating import updated
 
+        refuse_traced("to_benchmark", self._known)
         if self.check()._case is None:
             raise InputError(
                 "This result came through a JAX transformation and has lost its data. Solve it plainly."
@@ -170,6 +188,7 @@ class Equilibrium:
 
     def check(self) -> "Equilibrium":
         """This result, or a `SolveError` if it did not converge."""
+        refuse_traced("check", self.status)
         if np.any(np.asarray(self.status) != Status.CONVERGED):
             raise SolveError(self.message)
         return self
@@ -189,32 +208,35 @@ class Equilibrium:
 
     def to_xarray(self) -> "xr.Dataset":
         """Every variable by label. The axes of a `vmap` come first, as `batch_0`, `batch_1` and so on."""
+        refuse_traced("to_xarray", self._known)
         batch = {f"batch_{i}": np.arange(size) for i, size in enumerate(np.shape(self.status))}
         names = [name for name in catalogue.available(self._structure) if name in self._values]
         variables = {
             name: labelled.variable(name, self._values[name], list(batch), self._structure) for name in names
         }
-        later = {name: variables.pop(name) for name in names if name in catalogue.MACRO}
+        later = {name: variables.pop(name) for name in names if name in catalogue.MACRO | catalogue.LAST}
         variables |= labelled.endings(list(batch), self.status, self.residual, self.walras) | later
-        notes = [self.message, *self._bounds(), *(f"Warning: {caution}" for caution in self._cautions)]
+        notes = [self.message, *self._bounds(), *map(warning, self._cautions)]
         return labelled.dataset(
             variables, self.labels, batch, labelled.provenance("solve", self._case, notes)
         )
 
     def to_pandas(self, *names: str) -> "pd.DataFrame":
         """A table of the named variables; by default `ev` and `welfare_pct` by region."""
+        refuse_traced("to_pandas", self._known)
         wanted = catalogue.known(names or catalogue.HEADLINE, self._structure)
         return self.to_xarray()[list(wanted)].to_dataframe()
 
     def _printable(self) -> bool:
         leaves = jax.tree.leaves(self)
-        return not is_traced(*leaves) and np.asarray(self.status).dtype.kind == "i"
+        are_arrays = all(isinstance(leaf, np.ndarray | np.generic | jax.Array) for leaf in leaves)
+        return bool(leaves) and are_arrays and not is_traced(*leaves) and bool(np.all(self.status >= 0))
 
     def _display(self) -> tuple[list["pd.DataFrame"], list[str]]:
         """The headline table, unless nothing converged, and the notes."""
         labelled_result = self.to_xarray()
         table = labelled_result[list(catalogue.HEADLINE)].to_dataframe()
-        return [table] if labelled_result.converged.any() else [], json.loads(labelled_result.attrs["notes"])
+        return [table] if labelled_result.converged.any() else [], [*notes_in(labelled_result.attrs)]
 
     def __repr__(self) -> str:
         if not self._printable():

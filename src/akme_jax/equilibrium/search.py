@@ -16,12 +16,13 @@ from ..inputs.validity import is_valid
 from ..results.catalogue import HEADLINE
 from ..results.solved import Solved
 from ..solver.continuation import Methods, Path, follow
-from ..solver.control import cond, numpy_for, on_host, traced, while_loop
+from ..solver.control import cond, numpy_for, on_host, traced, while_loop, without_derivatives
 from ..solver.implicit import track_root, void
 from ..solver.newton import Attempt
 from ..solver.status import Status
 from ..solver.system import TOLERANCE, Linearisation
 from . import programs
+from .benchmark_check import Recentred, is_in_equilibrium
 from .equations import Equations
 from .loops import Loops
 from .programs import Reader, Reading, Results
@@ -73,8 +74,9 @@ class Found(NamedTuple):
     def read(self, reader: Reader) -> Any:
         """NaN if the solve failed. Under a JAX transformation it moves with the problem."""
         if traced(self.problem):
+            tables_move = traced(self.problem.tables)
             return _compiled_tracked(
-                self.problem, self.x, self.linearisation, self.diagnostics.status, reader
+                self.problem, self.x, self.linearisation, self.diagnostics.status, reader, tables_move
             )
         if isinstance(reader, Results) and set(reader.names) <= set(HEADLINE):
             values = {name: self.headline[name] for name in reader.names}
@@ -184,12 +186,17 @@ class _AtRoot(NamedTuple):
         return Reading.of(solved, self.x, tuple(HEADLINE))
 
 
-def _find(problem: Problem, longest: Any, start: Found | None, unwatched: float) -> Found:
+def _find(
+    problem: Problem, longest: Any, start: Found | None, unwatched: float, unchecked: bool = False
+) -> Found:
+    """The benchmark is `unchecked` where a caller traces the tables, or a model with a block of their own."""
     if traced(problem):  # or XLA would fold the constants of large tables that a caller's `jit` closes over
         tables, parameters, policy = lax.optimization_barrier(problem[1:4])
         problem = problem._replace(tables=tables, parameters=parameters, policy=policy)
     problem = steered(problem)
     xp, valid = numpy_for(problem), is_valid(problem)
+    if unchecked:
+        valid &= is_in_equilibrium(_harmless(problem, valid))
     equations = Equations.of(_harmless(problem, valid))
     path, detoured = _any_path(equations, longest, start, unwatched)
     arrived, errors, reading = path.reached == 1, abs(path.residual), path.reading
@@ -213,28 +220,26 @@ def _find(problem: Problem, longest: Any, start: Found | None, unwatched: float)
     return Found(problem, equations, path.linearisation, diagnostics, reading.values)
 
 
-def _found_traced(problem: Problem, longest: Any, start: Found | None) -> tuple:
+def _found_traced(problem: Problem, longest: Any, start: Found | None, unchecked: bool) -> tuple:
     """A stored program can return arrays, but not the modules that a problem holds."""
-    found = _find(problem, longest, start, 0.0)
+    found = _find(problem, longest, start, 0.0, unchecked)
     return found.problem.steering, *found[2:]
 
 
-def _tracked(problem: Problem, x: Any, near: Linearisation, status: Any, reader: Reader) -> Any:
+def _tracked(
+    problem: Problem, x: Any, near: Linearisation, status: Any, reader: Reader, tables_move: bool
+) -> Any:
     # A failed point is evaluated at the benchmark, where every derivative is finite, and then voided.
     failed, given = status != Status.CONVERGED.value, problem
-    equations = Equations.of(_harmless(problem, status != Status.INVALID.value))
-    equations = equations.part_way(jnp.where(failed, 0.0, 1.0)).calibrated()
-    root = track_root(equations, jnp.where(failed, 0.0, x), near)
+    problem = _harmless(problem, status != Status.INVALID.value)
+    equations = Equations.of(problem).part_way(jnp.where(failed, 0.0, 1.0)).calibrated()
+    system = Recentred.of(equations, problem) if tables_move else equations
+    root = track_root(system, jnp.where(failed, 0.0, x), near)
     return void(reader(equations.solved(root)), failed, given)
 
 
 _compiled_find = compiled(_found_traced, "the solver as one program", Use.LOOP)
 _compiled_tracked = compiled(_tracked, "the results with their derivatives", Use.LOOP)
-
-
-def without_derivatives(tree: Any) -> Any:
-    """Under `grad` alone the values are plain again, so the host can drive the search."""
-    return jax.tree.map(lambda leaf: on_host(lax.stop_gradient(leaf)) if traced(leaf) else leaf, tree)
 
 
 def find(problem: Problem, stages: int = 1, start: Found | None = None, unwatched: float = 0.0) -> Found:
@@ -246,7 +251,9 @@ def find(problem: Problem, stages: int = 1, start: Found | None = None, unwatche
     plain, longest = without_derivatives(problem), np.float64(1 / stages)
     start = start and start._replace(problem=None, equations=without_derivatives(start.equations))  # type: ignore[arg-type]
     if traced(plain, start):
-        steering, *rest = _compiled_find(plain, longest, start)
+        steering, *rest = _compiled_find(
+            plain, longest, start, traced(plain.tables) or plain.blocks.has_own_code
+        )
         return Found(problem.with_steering(steering), Equations.of(plain.with_steering(steering)), *rest)
     with one_blas_thread():
         # Only firms bring folds, so without them a straight path needs no second look at the Jacobian.

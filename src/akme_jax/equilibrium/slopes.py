@@ -45,6 +45,7 @@ def slot_moves(plan: Plan, point: Any, slot: int, step: Any = 1.0) -> dict[str, 
     here = plan.at(point)
     there = plan.at([x + _LONG_STEP * step if at == slot else x for at, x in enumerate(point)])
     fields = {edit.field for edit, slots in zip(plan.edits, plan.slots, strict=True) if slot in slots}
+    fields |= set(here.ties.names) if "sigma_t" in fields else set()
     with np.errstate(invalid="ignore"):  # an infinite level does not move
         return {
             name: np.nan_to_num(there.get(name) - here.get(name), nan=0.0) / _LONG_STEP for name in fields
@@ -55,6 +56,8 @@ def slope_to(problem: Problem, gradient: Inputs, field: str) -> Any:
     """The part of a gradient that is to the levels of one field."""
     if field in SHOCKS:
         return getattr(gradient.position.change, field) * change_per_unit(field, problem.get(field))
+    if field == "sigma_t":
+        return problem.ties.slope_to_sigma_t(problem.parameters, gradient.parameters)
     return gradient.position.goal if field == TARGET else getattr(gradient.parameters, field)
 
 

@@ -18,8 +18,9 @@ def solve(
     """The equilibrium after `shocks`, on the path from the benchmark. Targets are listed among them.
 
     Composes with `jit`, `vmap`, `grad`, `jacfwd` and `hessian`. `variables` names the results wanted
-    besides `ev` and `welfare_pct`; the default is all but the levels. `stages` is the fewest steps in
-    which the shock is applied; the solver adds more where it needs them.
+    besides `ev` and `welfare_pct`; the default is the usual changes, without the levels and the
+    further results. `stages` is the fewest steps in which the shock is applied; the solver adds more where it
+    needs them.
     """
     return solve_case(
         Case.of(model, shocks), () if variables is None else variables, variables is None, stages

@@ -13,10 +13,14 @@ from ..data.benchmark import ELASTICITIES, Labels
 from ..data.detail import INVESTMENT_RULES, PARAMETER_AXES
 from ..data.emissions import settle_emissions
 from ..data.energy import ENERGY_AXES, OWN_DEMAND
+from ..data.formats.gtap.remembering import after_a_shock
+from ..data.gtap_files import GtapFiles
 from ..data.settling import settle
 from ..errors import ModelWarning
 from ..inputs.nesting import parents
+from ..inputs.selector import place
 from ..inputs.structure import Structure
+from ..notes import warning, warnings_among
 from ..results.ledger import ledger_of
 from ..results.solved import Solved
 from ..solver.system import Vector
@@ -26,11 +30,12 @@ from .programs import read
 
 
 class _Ledger(NamedTuple):
-    """The reader of the new accounts and emissions, and of whether the firm cap binds."""
+    """Reads the new accounts, emissions and population, whether the firm cap binds, and who has exited."""
 
-    def __call__(self, solved: Solved) -> tuple[Any, Any, Any]:
+    def __call__(self, solved: Solved) -> tuple[Any, ...]:
         capped = jnp.stack([on.capped.any() for on in solved.link_sets()]).any()
-        return ledger_of(solved), solved.emissions if solved.structure.emits else None, capped
+        emissions = solved.emissions if solved.structure.emits else None
+        return ledger_of(solved), emissions, solved.setting.change.population, capped, solved.result("exited")
 
 
 def _of_the_run(case: Case) -> tuple[dict[str, np.ndarray], Any, list[str]]:
@@ -71,33 +76,54 @@ def _lost(structure: Structure, capped: bool) -> list[str]:
 
 def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
     structure, labels, about = case.problem.structure, case.labels, case.model.about
-    ledger, emissions, capped = jax.tree.map(np.array, read(Equations.of(case.problem), x, _Ledger()))
+    found = read(Equations.of(case.problem), x, _Ledger())
+    ledger, emissions, population, capped, exited = jax.tree.map(np.array, found)
     notes = [
         f"This is {about.name or 'a benchmark'} after: {'; '.join(map(repr, case.changes)) or 'no shock'}."
     ]
     if reasons := _lost(case.problem.structure, capped):
         notes.append(
-            f"Warning: {', and '.join(reasons)}, so further shocks will not end where one joint shock does."
+            warning(f"{', and '.join(reasons)}, so further shocks will not end where one joint shock does.")
+        )
+    if gone := [place(("good", "region"), at, labels) for at in np.argwhere(exited).tolist()]:
+        listed = "; ".join(gone[:6]) + f"; and {len(gone) - 6:,} more" * (len(gone) > 6)
+        notes.append(
+            warning(
+                "an industry that has exited is empty in the updated data, and no later shock can bring it "
+                f"back: {listed}. To let it return, apply both shocks to the old data."
+            )
+        )
+    if case.problem.closed is not None:
+        notes.append(
+            warning("a closed link is empty in the updated data, and no later shock can open it again.")
         )
     parameters, rule, differs = _of_the_run(case)
     if keep_parameters:
         parameters, rule = jax.tree.map(np.array, case.model.elasticities), about.investment
     elif differs:
         notes.append(
-            f"Warning: the updated data takes {', '.join(differs)} from the run that made it, not from "
-            f"{about.name or 'the old data'}. To keep the old ones, as Altertax needs, give "
-            "--keep-parameters, or keep_parameters=True."
+            warning(
+                f"the updated data takes {', '.join(differs)} from the run that made it, not from "
+                f"{about.name or 'the old data'}. To keep the old ones, as Altertax needs, give "
+                "--keep-parameters, or keep_parameters=True."
+            )
         )
-        warnings.warn(notes[-1].removeprefix("Warning: "), ModelWarning, stacklevel=3)
     if (
         structure.economy == "gtap"
         and (keep_parameters or not differs)
         and (parameters["sigma_t"] == 1).all()
     ):
         notes.append(
-            "Warning: the updated data holds Altertax's elasticities, since the run read those. Write it as "
-            "a .har, and read that with the database's own file as `parameters`."
+            warning(
+                "the updated data holds Altertax's elasticities, since the run read those. Write it as "
+                "a .har, and read that with the database's own file as `parameters`."
+            )
         )
+    for message in warnings_among(notes):
+        warnings.warn(message, ModelWarning, stacklevel=3)
+    files = after_a_shock(
+        labels.gtap_files, labels.regions, None if population is None else np.exp(population)
+    )
     plain, name = Labels(labels.regions, labels.goods, labels.factors), f"{about.name}, updated"
     if structure.economy == "gtap":
         detail = Detail(
@@ -115,5 +141,6 @@ def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
             long_names=names,
             emissions=emissions,
             members=dict(about.members),
+            gtap_files=files if structure.economy == "gtap" else GtapFiles(),
         )
     )

@@ -10,6 +10,7 @@ from ..data.benchmark import Benchmark
 from ..data.detail import FINAL_AGENTS
 from ..errors import InputError, suggest
 from .accounts import Ledger
+from .aligning import as_mapping
 from .arrays import is_traced
 from .blocs import find_blocs
 from .labels import Groups, ModelLabels
@@ -31,6 +32,10 @@ CHOICES = {
     "border_scope": (
         "`direct`",
         "What a border carbon price counts; or `embodied`, with suppliers' emissions",
+    ),
+    "acting_regions": (
+        "those with a carbon price",
+        "The regions from whose cut in emissions leakage is measured",
     ),
     "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
 }
@@ -110,7 +115,7 @@ def restructure(
         raise InputError('investment: the papers\' economy has none. Set economy = "gtap", or leave it out.')
     new = dataclasses.replace(
         old,
-        trade=_trade(settings["trade"], labels) if "trade" in settings else old.trade,
+        trade=_trade(as_mapping(settings["trade"]), labels) if "trade" in settings else old.trade,
         sourcing=choose(settings.get("sourcing", old.sourcing), SOURCINGS, "sourcing"),
         firm_cap=bool(firm_cap),
         numeraire=_numeraire(settings["numeraire"], labels) if "numeraire" in settings else old.numeraire,
@@ -118,6 +123,8 @@ def restructure(
         border_scope=choose(settings.get("border_scope", old.border_scope), BORDER_SCOPES, "border_scope"),
         investment=None if old.investment is None else choose(investment, INVESTMENT_RULES, "investment"),
     )
+    if "acting_regions" in settings:
+        new = dataclasses.replace(new, acting=_acting(settings["acting_regions"], old, labels))
     if new.economy == "gtap" and new.deficits != "fixed":
         raise InputError(
             'deficits: in the GTAP economy they follow `investment`. Leave it out; "fixed-balance" is the '
@@ -184,6 +191,18 @@ def _trade(given: Any, labels: ModelLabels) -> tuple[str, ...]:
         for index in locate([str(good).strip()], "good", labels, "trade"):
             trade[index] = choose(specification, SPECIFICATIONS, f"trade.{good}")
     return tuple(trade)
+
+
+def _acting(given: Any, structure: Structure, labels: ModelLabels) -> tuple[int, ...]:
+    if given is None:
+        return ()
+    if not structure.emits:
+        raise InputError("acting_regions: the data has no emissions, so there is no leakage. Leave it out.")
+    listed = given if isinstance(given, list | tuple) else [given]
+    found = locate([str(label).strip() for label in listed], "region", labels, "acting_regions")
+    if not 0 < len(found) < structure.regions:
+        raise InputError("acting_regions: leakage goes from some regions to others. Name some, but not all.")
+    return tuple(sorted(found))
 
 
 def _numeraire(given: Any, labels: ModelLabels) -> tuple[int, int] | None:

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..data.formats.gtap.commands import Commands, Statement, read_commands
 from ..data.formats.gtap.selecting import Where
+from ..data.formats.gtap.variables import ENERGY
 from .labels import ModelLabels
+from .nesting import goods_in_value_added
 from .selector import Select, find_axis, locate
 from .structure import Structure
 from .targets import Target
@@ -14,10 +16,10 @@ from .targets import Target
 
 def commands_for(path: str, structure: Structure, labels: ModelLabels, strict: bool = False) -> Commands:
     given = {axis: labels.along(axis) for axis in ("good", "sector", "factor", "region")}
-    origin = labels.gtap_files
-    return read_commands(
-        path, given | dict(origin.subsets), version=origin.version, joint=structure.joint, strict=strict
-    )
+    given |= dict(labels.gtap_files.subsets)
+    if energy := goods_in_value_added(structure):
+        given[ENERGY] = tuple(labels.goods[at] for at in energy)
+    return read_commands(path, given, version=labels.gtap_files.version, joint=structure.joint, strict=strict)
 
 
 def laid_out(statement: Statement, structure: Structure, labels: ModelLabels, place: str) -> tuple[Any, Any]:

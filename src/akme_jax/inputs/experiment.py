@@ -10,7 +10,7 @@ from ..errors import InputError, within
 from .command_files import commands_for, laid_out, targets_of
 from .labels import ModelLabels
 from .problem import Problem
-from .quantities import AMOUNT, SHOCKS
+from .quantities import AMOUNT, PRICE, SHOCKS
 from .shocks import Change, Shock, as_edit
 from .validity import refuse_bad_policy
 
@@ -20,7 +20,7 @@ _MOST_APART = 30  # statements that multiply one kind; more become one shock
 def _shock(statement: Statement, size: Any, place: str) -> Shock:
     """In percent, as the file is, unless that is a sum of money."""
     kind, operation, where = statement.kind, statement.operation, statement.where
-    percent = SHOCKS[kind].unit != AMOUNT or operation == "scale"
+    percent = SHOCKS[kind].unit not in (AMOUNT, PRICE) or operation == "scale"
     own_links = True if "source" in SHOCKS[kind].axes else None
     keywords: dict[str, Any] = {operation: np.round(100 * size, 12) if percent else size, **where}
     return Shock(kind, percent=percent, intra_regional=own_links, **keywords).read_from(place)

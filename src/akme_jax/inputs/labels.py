@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.benchmark import FINAL, Labels
-from ..data.formats.gtap.choosing import Origin
+from ..data.gtap_files import GtapFiles
 from .structure import ORIGINS
 
 Groups = tuple[tuple[str, tuple[str, ...]], ...]
@@ -19,7 +19,7 @@ class ModelLabels(Labels):
     targets: tuple[str, ...] = ()
     modes: tuple[str, ...] = ()  # of transport
     nests: tuple[str, ...] = ()
-    gtap_files: Origin = Origin()
+    gtap_files: GtapFiles = GtapFiles()
 
     @classmethod
     def of(
@@ -27,7 +27,7 @@ class ModelLabels(Labels):
     ) -> "ModelLabels":
         labels = cls(*plain)
         labels.goods, labels.finals, labels.sets = goods or plain.sectors, finals, sets
-        labels.gtap_files = getattr(plain, "gtap_files", Origin())
+        labels.gtap_files = getattr(plain, "gtap_files", GtapFiles())
         labels.modes, labels.nests = getattr(plain, "modes", ()), getattr(plain, "nests", ())
         return labels
 

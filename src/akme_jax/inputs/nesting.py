@@ -18,6 +18,7 @@ from .selector import locate
 from .structure import INTERMEDIATES, ROOTS, TOP, VALUE_ADDED, Nest, Structure
 
 NOWHERE = -1
+MOST_LEVELS = 50  # of nests within nests; GTAP-Power has 6
 _KEYS = ("name", "of", "sigma", "agent", "under")
 _EXAMPLE = 'as in nests = [{ name = "fuels", of = ["coal", "gas"], sigma = 0.5 }]'
 
@@ -62,6 +63,15 @@ def parents(structure: Structure) -> Parents:
     return Parents(goods, factors, nests)
 
 
+def goods_in_value_added(structure: Structure) -> list[int]:
+    """The goods that every sector has somewhere below value added, as GTAP-E has energy."""
+    above, sectors = parents(structure), np.arange(structure.sectors)
+    holders = above.goods[:, sectors]
+    while (is_declared := holders < len(structure.nests)).any():
+        holders = np.where(is_declared, above.nests[holders, sectors], holders)
+    return np.flatnonzero((holders == len(structure.nests) + ROOTS.index(VALUE_ADDED)).all(axis=1)).tolist()
+
+
 def of_the_data(detail: Detail) -> Declared:
     """GTAP-E's nests, as far as the data has goods for them."""
     sectors, regions, roles = len(detail.activities), len(detail.accounts.saving), set(detail.energy)
@@ -92,8 +102,14 @@ def of_the_data(detail: Detail) -> Declared:
 
 def declared(given: Any, structure: Structure, labels: ModelLabels) -> Declared:
     tables = _in_order(_by_name(given, labels))
-    names, nests = tuple(tables), list[Nest]()
+    names, nests, levels = tuple(tables), list[Nest](), dict[str, int]()
     for name, table in tables.items():
+        levels[name] = 1 + max(levels.get(member, 0) for member in table["of"])
+        if levels[name] > MOST_LEVELS:
+            raise InputError(
+                f"nests: {name} is on top of {MOST_LEVELS} levels of nests, which is the limit. Merge some: "
+                "a nest with one member, or with its parent's elasticity, changes nothing."
+            )
         with within(f"nests: {name}"):
             nests.append(_nest(table, names, nests, structure, labels))
     _refuse_two_parents(names, nests, labels)

@@ -59,11 +59,28 @@ class Paired(tuple[Axis, ...]):
     """Axes that are the columns of a table of points, instead of multiplying into a grid."""
 
 
+def _by_index(columns: dict[str, Any]) -> dict[str, Any]:
+    """Among the columns of a table of points, each Series in the order of the first one's index."""
+    series = {name: column for name, column in columns.items() if hasattr(column, "iloc")}
+    first: Any = next(iter(series.values()), None)
+    for name, column in series.items():
+        if column.index.equals(first.index):
+            continue
+        if column.index.has_duplicates or set(column.index) != set(first.index):
+            raise InputError(
+                f"The column '{name}' has another index than the first, so their points do not pair off. "
+                "Give them one index, or give plain numbers."
+            )
+        columns[name] = column.loc[first.index]
+    return columns
+
+
 def as_axes(axes: Axis | Sequence[Axis] | Mapping[str, Any], paired: bool = False) -> tuple[Axis, ...]:
     """Axes as given, or from a mapping of parameter to values. A data frame is a table of points."""
     paired = paired or isinstance(axes, Paired) or hasattr(axes, "columns")
     if hasattr(axes, "items"):
-        axes = [Axis(str(name), str(name), values) for name, values in axes.items()]
+        columns = _by_index(dict(axes.items())) if paired else axes
+        axes = [Axis(str(name), str(name), values) for name, values in columns.items()]
     listed: tuple[Any, ...] = (axes,) if isinstance(axes, Axis) else tuple(axes)
     if not listed or not all(isinstance(axis, Axis) for axis in listed):
         raise InputError(
@@ -171,6 +188,7 @@ def make_plan(
     edits, closed_by = closings(edits)
     # Edits that no point can influence are applied now, outside the compiled code.
     problem, open_slots = with_closed(benchmark, closed_by != OPEN, labels), []
+    _refuse_permits_across_blocs(problem, labels)
     open_edits: list[Edit] = []
     for edit, shared in zip(edits, slots, strict=True):
         if shared or any(edit.field == earlier.field for earlier in open_edits):
@@ -180,6 +198,18 @@ def make_plan(
             problem = problem.edited([edit])
     problem = problem.specialised(edit.field for edit in open_edits)
     return Plan(problem, tuple(open_edits), tuple(open_slots))
+
+
+def _refuse_permits_across_blocs(problem: Problem, labels: ModelLabels) -> None:
+    blocs = problem.structure.blocs
+    for target in problem.structure.permits if blocs else ():
+        first, *others = problem.goals.picks[target]
+        for apart in (region for region in others if blocs and blocs[region] != blocs[first]):
+            raise InputError(
+                f"{labels.regions[first]} and {labels.regions[apart]} share a market for permits, but have "
+                "no trade, even indirectly, with which one could pay the other. Give each its own cap and "
+                "price, or leave some trade open."
+            )
 
 
 def _as_edit(value: Any, own: slice, values: Any) -> Edit:

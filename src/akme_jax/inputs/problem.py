@@ -12,6 +12,7 @@ from .edits import Edit
 from .emitting import FUEL
 from .quantities import CARBON_PRICES, SHOCKS, Parameters, Policy
 from .structure import Structure
+from .ties import Ties
 
 _MANY_INPUTS = 5_000  # (good, sector, region) cells, from which matrix products pay
 _TRANSPORT = "transport_productivity"
@@ -71,6 +72,7 @@ class Problem(NamedTuple):
     goals: Any = None
     closed: Any = None  # by link, 1 where it is closed; None if none is
     emitters: Any = None  # the data's emissions
+    ties: Ties = Ties()
 
     def get(self, field: str) -> Any:
         if field == TARGET:
@@ -83,6 +85,8 @@ class Problem(NamedTuple):
         if field in SHOCKS:
             return self._replace(policy=self.policy._replace(**{field: value}))
         goals = self.goals and self.goals._replace(steering=None)
+        if field == "sigma_t":
+            return self._replace(parameters=self.ties.followed(self.parameters, value), goals=goals)
         return self._replace(parameters=self.parameters._replace(**{field: value}), goals=goals)
 
     @property
@@ -95,6 +99,8 @@ class Problem(NamedTuple):
     def edited(self, edits: Iterable[Edit]) -> "Problem":
         for edit in edits:
             self = self.set(edit.field, edit(self.get(edit.field)))
+            if edit.operation == "to" and edit.field in self.ties.names:
+                self = self._replace(ties=self.ties.released(edit.field, edit.mask))
         return self
 
     def restructured(self, **changes: Any) -> "Problem":

@@ -38,7 +38,12 @@ SHARE = Range(
     "above 0, up to 1", lambda x: (x > 0) & (x <= 1), "It must be above 0 and at most 1.", (1e-9, 1)
 )
 # The ends of these two give a little, so that a finite difference can straddle them.
-STRENGTH = Range("0 to 1", lambda x: x >= -0.01, "It cannot be negative: choose it between 0 and 1.", (0, 1))
+STRENGTH = Range(
+    "0 or more; usually up to 1",
+    lambda x: x >= -0.01,
+    "It cannot be negative: choose it between 0 and 1.",
+    (0, 1),
+)
 FRACTION = Range("0 to 1", lambda x: (x >= -0.01) & (x <= 1.01), "Choose it between 0 and 1.", (0, 1))
 ABOVE_MINUS_ONE = Range(
     "above -1",

@@ -1,19 +1,23 @@
 """What each shock did, and what about it the user may not have meant."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
+from ..notes import as_notes, warnings_among
 from .arrays import is_traced
 from .edits import apply
 from .labels import ModelLabels
 from .plan import Axis
 from .policy import covered
 from .problem import Problem
-from .quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE, SHOCKS
+from .quantities import AMOUNT, BALANCE, FACTOR, LINK, PARAMETERS, PRICE, RATE, SHOCKS
+from .records import Effect, ShockRecord
+from .selector import Select, field_mask, find_axis
 from .shocks import Shock, as_edit, file_of, selection
+from .structure import Structure
 
 # For each unit and operation, the sizes from which a percentage is likelier than a fraction.
 _LARGE = {
@@ -25,82 +29,90 @@ _LARGE = {
 }
 _SMALL = 0.3  # a multiplier below this may have been meant as a change
 _NEGLIGIBLE = 1e-6  # a rate
-_WARNING = "Warning: "
 
 
-class Effect(NamedTuple):
-    """What one shock did. Means are weighted by benchmark value, and are totals for sums of money."""
-
-    shock: str
-    kind: str
-    entries: int
-    covered: float  # their benchmark value
-    share: float  # of the value of all entries; for links, of trade between different regions or blocs
-    before: float
-    after: float | None  # None where a study varies the size
-    home_sales: bool = False  # the links include some, since the data does not list them apart
-
-    def record(self) -> dict[str, Any]:
-        """For JSON, which has no infinity."""
-        return {name: "inf" if value == np.inf else value for name, value in self._asdict().items()}
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "Effect":
-        levels = {name: np.inf for name in ("before", "after") if record.get(name) == "inf"}
-        return cls._make(map((record | levels).get, cls._fields))
-
-    def __str__(self) -> str:
-        unit, what = SHOCKS[self.kind].unit, "trade" if SHOCKS[self.kind].axes == LINK else "value"
-        what = "emissions" if self.kind == "carbon_price" else what
-        what += " and home sales" if self.home_sales else ""
-        if not self.entries:
-            return f"Shock {self.shock} changed nothing."
-
-        if self.after == np.inf:
-            size = f"{what} of {self.covered:,.6g} ({self.share:.1%} of all)"
-            return f"Shock {self.shock} closed links with {size}."
-
-        def shown(level: float) -> str:
-            return f"{100 * level:.4g}%" if unit == RATE else f"{level:,.6g}"
-
-        level = {RATE: "mean rate", FACTOR: "mean factor", PRICE: "mean price"}.get(unit, "total")
-        move = "before it is varied" if self.after is None else f"before, {shown(self.after)} after"
-        return (
-            f"Shock {self.shock} changed {self.entries:,} entr{'y' if self.entries == 1 else 'ies'}, "
-            f"covering {what} of {self.covered:,.6g} ({self.share:.1%} of all); {level} "
-            f"{shown(self.before)} {move}."
-        )
+def _narrowed(
+    select: Select, touched: np.ndarray, structure: Structure, labels: ModelLabels
+) -> tuple[Select, bool]:
+    """The selection with each axis cut to the labels that are touched, and whether all of that is."""
+    stored, axes = structure.stored_axes(select.name), structure.axes(select.name)
+    if not touched.any():
+        return select, True
+    where = {find_axis(key, axes, select.name): wanted for key, wanted in select.where}
+    selected = field_mask(select, structure, labels)
+    for at, axis in enumerate(stored):
+        others = tuple(other for other in range(len(stored)) if other != at)
+        if axis in axes and not np.array_equal(own := touched.any(axis=others), selected.any(axis=others)):
+            where[axis] = tuple(labels.along(axis)[i] for i in np.flatnonzero(own))
+    own_links = select.intra_regional or bool((touched & ~selected).any())
+    narrowed = Select(
+        select.name, intra_regional=own_links, **{axis: where[axis] for axis in axes if axis in where}
+    )
+    return narrowed, bool((touched >= field_mask(narrowed, structure, labels)).all())
 
 
-def title(number: int, shock: Shock) -> str:
-    return shock.name or f"{number}: {shock.kind}"
+def _effect(name: str, kind: str, changed: Any, before: Any, after: Any, benchmark: Problem) -> Effect:
+    values, money = covered(kind, benchmark), SHOCKS[kind].unit in (AMOUNT, BALANCE)
+    changed = changed & ((values > 0) | money)
+    weights, whole, home = values[changed], values.sum(), False
+    if SHOCKS[kind].axes == LINK and not benchmark.structure.domestic:
+        whole -= np.einsum("irar->", values * ~changed)  # home sales
+        home = bool(np.einsum("irar->iar", changed).any())
+    total = float(weights.sum())
+    first, last = (
+        float(level[changed].sum() if money else weights @ level[changed] / (total or 1.0))
+        for level in (before, after)
+    )
+    return Effect(name, kind, len(weights), total, total / whole if whole else 0.0, first, last, home)
 
 
-def effects(
-    benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock], moving: Collection[str] = ()
-) -> list[Effect]:
-    """Each shock's effect on the levels that the shocks before it left. `moving` names varied shocks."""
-    structure, problem, found = benchmark.structure, benchmark, []
+def shock_records(
+    benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock], varied: Collection[str] = ()
+) -> Iterator[ShockRecord]:
+    """Each shock, with its effect on the levels that those before it left. `varied` names some shocks."""
+    structure, problem = benchmark.structure, benchmark
     for number, shock in enumerate(shocks, 1):
         edit, before = as_edit(shock, structure, labels), problem.get(shock.kind)
         problem = problem.edited([edit])
-        after, values = problem.get(shock.kind), covered(shock.kind, benchmark)
-        varied, money = shock.name in moving, SHOCKS[shock.kind].unit in (AMOUNT, BALANCE)
-        changed = (edit.mask if varied else after != before) & ((values > 0) | money)
-        weights, whole = values[changed], values.sum()
-        home = False
-        if SHOCKS[shock.kind].axes == LINK and not structure.domestic:
-            whole -= np.einsum("irar->", values * ~changed)  # home sales
-            home = bool(np.einsum("irar->iar", changed).any())
-        total = float(weights.sum())
-        means = [
-            float(level[changed].sum() if money else weights @ level[changed] / (total or 1.0))
-            for level in (before, after)
-        ]
+        after, is_varied = problem.get(shock.kind), shock.name in varied
         name = f"'{shock.name}' ({shock.kind})" if shock.name else f"{number} ({shock.kind})"
-        share, end = total / whole if whole else 0.0, None if varied else means[1]
-        found.append(Effect(name, shock.kind, len(weights), total, share, means[0], end, home))
-    return found
+        effect = _effect(
+            name, shock.kind, edit.mask if is_varied else after != before, before, after, benchmark
+        )
+        select, is_whole, size = shock.select, True, None
+        if shock.file is not None or np.ndim(shock.value):
+            touched = edit.mask if shock.file or shock.operation == "to" else edit(np.ones(after.shape)) != 1
+            select, is_whole = _narrowed(select, touched, structure, labels)
+        else:
+            size = float(shock.value) / (100 if shock.percent else 1)
+        effect = effect._replace(after=None) if is_varied else effect
+        file = os.path.basename(shock.file or "")
+        yield ShockRecord(
+            select, shock.operation, size, shock.name, shock.period, file, is_whole, is_varied, effect
+        )
+
+
+def of_one_value(select: Select, present: Any, benchmark: Problem, labels: ModelLabels) -> list[str]:
+    """The doubt about a study or a shock that gives one value to entries that have different ones."""
+    if is_traced(present):
+        return []
+    values = np.asarray(present)[field_mask(select, benchmark.structure, labels)]
+    if not values.size or values.min() == values.max() or np.isclose(values.min(), values.max()):
+        return []
+    return [
+        f"one value replaces the different values of {select}, which run from {values.min():.4g} to "
+        f"{values.max():.4g}. It does not multiply them. To keep them apart, select entries that are alike."
+    ]
+
+
+def without_effect(names: Iterable[str], structure: Structure) -> list[str]:
+    """Doubts about parameters that a study varies, but that no good of this model has."""
+    return [
+        f"{name} is varied, but no good is {' or '.join(map(str.title, needs))}, so it changes nothing. Set "
+        "`trade`."
+        for name in dict.fromkeys(names)
+        if name in PARAMETERS and (needs := PARAMETERS[name].needs) and not structure.uses(*needs).any()
+    ]
 
 
 def doubts(
@@ -116,9 +128,11 @@ def doubts(
             sized = shock.name not in swept and not is_traced(shock.value) and not shock.place
             remarks = _of_sizes(shock.kind, shock.operation, shock.value, shock.percent) if sized else []
             remarks += _of_own_links(shock, shock.name in swept, benchmark, labels)
+            if (SHOCKS[shock.kind].unit, shock.operation, np.ndim(shock.value)) == (AMOUNT, "to", 0):
+                remarks += of_one_value(shock.select, benchmark.get(shock.kind), benchmark, labels)
         found += [f"{name}: {remark}" for remark in remarks]
         read = file_of(shock, benchmark.structure, labels).notes if shock.file is not None else ()
-        found += [note.removeprefix(_WARNING) for note in read if note.startswith(_WARNING)]
+        found += warnings_among(read)
     named = {shock.name: shock for shock in shocks}
     for axis in axes:
         shock = named.get(axis.select.name) or Shock("tariff", to=0.0)
@@ -130,6 +144,10 @@ def doubts(
             shock = Shock(axis.select.name, to=0.0, intra_regional=own, **where)
             remarks = _of_sizes(shock.kind, "to", axis.values, axis.percent)
             remarks += _of_own_links(shock, True, benchmark, labels)
+            if SHOCKS[shock.kind].unit == AMOUNT:
+                remarks += of_one_value(axis.select, benchmark.get(shock.kind), benchmark, labels)
+        elif axis.select.name in PARAMETERS:
+            remarks = of_one_value(axis.select, benchmark.get(axis.select.name), benchmark, labels)
         else:
             continue
         found += [f"Axis '{axis.name}': {remark}" for remark in remarks]
@@ -139,9 +157,7 @@ def doubts(
 def file_notes(benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock]) -> list[str]:
     """How the files of shocks were read."""
     files = (file_of(shock, benchmark.structure, labels) for shock in shocks if shock.file is not None)
-    return list(
-        dict.fromkeys(note for found in files for note in found.notes if not note.startswith(_WARNING))
-    )
+    return [note for found in files for note in as_notes(found.notes) if not note.is_warning]
 
 
 def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]:

@@ -2,31 +2,34 @@
 
 import dataclasses
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.benchmark import Benchmark
 from ..data.energy import OWN_DEMAND
-from ..data.formats.gtap.choosing import origin
 from ..data.formats.gtap.selecting import subsets
+from ..data.settling import in_equilibrium
 from ..errors import InputError, suggest, within
 from .accounts import Ledger
+from .aligning import Labelled, aligned, numbers_and_labels
 from .arrays import as_numbers, is_traced, namespace
 from .choices import CHOICES, choose, restructure, starting_point
 from .emitting import Emitters, emitters_of
 from .labels import ModelLabels
 from .nesting import declared
-from .quantities import CARBON_PRICES, DATA, PARAMETERS, QUANTITIES, Parameters
+from .quantities import CARBON_PRICES, DATA, ECONOMIES, PARAMETERS, QUANTITIES, Parameters
 from .selector import field_mask, split_rule
 from .structure import Structure
-from .validity import refuse_bad_model, variety_elasticity
+from .ties import Ties, following
+from .validity import refuse_bad_model
 
 _NU_NEEDS_MARKETS = (
     'nu: not defined for sourcing = "agent". Agents there share one set of firms and one markup on each '
     'link, so they cannot each have their own elasticity. Use "agent-markets" or "border", or nu = 0.'
 )
-_AUTO_RATIO = 0.6  # (sigma_t - 1) / gamma in DP 525
+_FROM_GTAP = ("sigma_d", "mobility", "sigma_nest")  # which the plain tables lack
 
 
 class Resolved(NamedTuple):
@@ -35,6 +38,8 @@ class Resolved(NamedTuple):
     parameters: Parameters
     labels: ModelLabels
     emitters: Emitters | None = None
+    ties: Ties = Ties()
+    levelled: tuple[str, ...] = ()  # the parameters whose different values in the data one number replaced
 
 
 def absence(field: str, structure: Structure) -> str:
@@ -64,8 +69,10 @@ def absence(field: str, structure: Structure) -> str:
 
 def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
     """The checked model that `settings` describe, with defaults for what they leave out."""
+    if not is_traced(*data.tables, *(data.detail.accounts if data.detail else ())):
+        data = in_equilibrium(data, choose(settings.get("economy", "akm"), ECONOMIES, "economy") == "gtap")
     structure, tables, labels, supplied = starting_point(data, settings)
-    labels.gtap_files = origin(data.notes)._replace(subsets=subsets(data))
+    labels.gtap_files = data.gtap_files._replace(subsets=subsets(data))
     start = {
         name: supplied.get(name, np.nan if quantity.default == DATA else quantity.default)
         for name, quantity in PARAMETERS.items()
@@ -95,30 +102,51 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
             raise InputError(
                 f"{own}: the data gives none, so give one number. Or set {usual} by good instead."
             )
-    for name in sorted(values, key=lambda name: name == "gamma"):  # which may follow sigma_t
-        given = settings.get(name)
+    ties = model.ties
+    levelled = [name for name in model.levelled if settings.get(name) is None or _is_bare(settings[name])]
+    for name in sorted(values, key=lambda name: name != "sigma_t"):  # first, since others may follow it
+        present, given = values[name], settings.get(name)
         if name == "gamma" and isinstance(given, str):
             choose(given, ("auto",), name)
-            given = _automatic_gamma(Parameters(**values), structure)
-        present = (
-            _neutral(name, values, structure) if values[name] is None and given is not None else values[name]
-        )
+            present, given = following(name, values["sigma_t"]), None
+            ties = ties._replace(gamma=np.ones(structure.shape(name)))
+        elif present is None and given is not None:
+            present = _neutral(name, values)
+            ties = ties._replace(sigma_d=np.ones(structure.shape(name))) if name == "sigma_d" else ties
         if reason := absence(name, structure):
             if name == "nu":
-                present = _parameter(name, present, given, structure, labels)
+                present = _parameter(name, present, given, structure, labels)[0]
             if present is not None and (name != "nu" or is_traced(present) or present.any()):
                 raise InputError(reason)
             values[name] = None
-        else:
-            present = 0.0 if name == "nu" and present is None else present
-            values[name] = _parameter(name, present, given, structure, labels)
+            continue
+        present = 0.0 if name == "nu" and present is None else present
+        new, written = _parameter(name, present, given, structure, labels)
+        levelled += [name] * _levels_the_data(name, values[name], given, structure)
+        if name == "sigma_t" and given is not None and ties.names:
+            values = ties.followed(Parameters(**values), new)._asdict()
+        values[name], ties = new, ties.released(name, written)
     structure = dataclasses.replace(
         structure,
         nested=values["sigma_d"] is not None,
         employers=() if values["mobility"] is None else structure.employers or _employers(model.tables),
     )
     refuse_bad_model(structure, model.tables, Parameters(**values), labels)
-    return Resolved(structure, model.tables, Parameters(**values), labels, model.emitters)
+    return Resolved(
+        structure, model.tables, Parameters(**values), labels, model.emitters, ties, tuple(levelled)
+    )
+
+
+def _levels_the_data(name: str, present: Any, given: Any, structure: Structure) -> bool:
+    """Whether one bare number replaces different values of a kind that the data supplies."""
+    from_data = PARAMETERS[name].default == DATA or (structure.economy == "gtap" and name in _FROM_GTAP)
+    if not (from_data and _is_bare(given)) or present is None or is_traced(present):
+        return False
+    return len(np.unique(np.asarray(present)[~np.isnan(present)])) > 1
+
+
+def _is_bare(given: Any) -> bool:
+    return isinstance(given, Real)
 
 
 def _with_nests(
@@ -140,9 +168,9 @@ def _with_nests(
                 sigma = [{**rule, "nest": name} for rule in sigma]
             elif isinstance(sigma, Mapping):
                 sigma = {**sigma, "nest": name}
-            elif sigma is not None and (sigma := as_numbers(sigma, "sigma")).ndim:
+            elif sigma is not None and (read := numbers_and_labels(sigma, "sigma"))[0].ndim and not read[1]:
                 raise InputError("sigma: give one number, or rules by `agent` and `region`.")
-            rows.append(_parameter("sigma_nest", present, sigma, structure, labels)[at])
+            rows.append(_parameter("sigma_nest", present, sigma, structure, labels)[0][at])
             if not is_traced(rows[-1]) and np.isnan(rows[-1]).any():
                 raise InputError(
                     "needs a `sigma` for all its agents and regions. Give a number, or a first rule for all."
@@ -154,39 +182,50 @@ def _employers(tables: Ledger) -> tuple[tuple[int, ...], ...]:
     return tuple(tuple(np.flatnonzero(used).tolist()) for used in np.sum(tables.factors, axis=2))
 
 
-def _automatic_gamma(given: Parameters, structure: Structure) -> Any:
-    sigma = variety_elasticity(given)
-    return namespace(sigma).where(sigma > 1, (sigma - 1) / _AUTO_RATIO, PARAMETERS["gamma"].default)
-
-
-def _neutral(name: str, values: dict[str, Any], structure: Structure) -> Any:
+def _neutral(name: str, values: dict[str, Any]) -> Any:
     """The value at which an unset parameter changes nothing, for the entries that rules leave out."""
     if name == "sigma_d":
-        return values["sigma_t"].reshape(len(structure.trade), -1)
+        return following(name, values["sigma_t"])
     return np.inf if name == "mobility" else 0.0
 
 
-def _parameter(name: str, present: Any, given: Any, structure: Structure, labels: ModelLabels) -> Any:
+def _parameter(
+    name: str, present: Any, given: Any, structure: Structure, labels: ModelLabels
+) -> tuple[Any, Any]:
+    """The parameter's new values, and which of them were given."""
     infinite = PARAMETERS[name].infinite
     if isinstance(given, Mapping):
         given = [given]
     if isinstance(given, list | tuple) and (not given or any(isinstance(rule, Mapping) for rule in given)):
         if not given:
             raise InputError(f"{name}: the list of rules is empty. Give a number or at least one rule.")
-        values = _carry_over(name, present, structure)
+        values, written = _carry_over(name, present, structure), np.array(False)
         for rule in given:
             select, value = split_rule(rule, name)
-            value = as_numbers(value, name, infinite)
+            value, mask = as_numbers(value, name, infinite), field_mask(select, structure, labels)
             if value.ndim:
                 raise InputError(f"{name}: a rule's `value` is one number. Write one rule for each value.")
-            values = namespace(value, values).where(field_mask(select, structure, labels), value, values)
-        return values
+            values, written = namespace(value, values).where(mask, value, values), written | mask
+        return values, written
     if given is None:
-        return None if present is None else _carry_over(name, present, structure)
-    value = as_numbers(given, name, infinite)
+        return None if present is None else _carry_over(name, present, structure), np.False_
+    value, labelled = numbers_and_labels(given, name, infinite)
+    if found := by_labels(name, value, labelled, structure, labels):
+        value, written = found
+        kept = value if written.all() else _carry_over(name, present, structure)
+        return namespace(kept).where(written, value, kept), written
     # A list means the same in both economies, though one of them adds an axis of regions.
     regional = value.ndim == 1 and structure.stored_axes(name) != PARAMETERS[name].axes
-    return fit(name, value[:, None] if regional else value, structure)
+    return fit(name, value[:, None] if regional else value, structure), np.True_
+
+
+def by_labels(
+    name: str, value: Any, labelled: Labelled | None, structure: Structure, labels: ModelLabels
+) -> tuple[Any, np.ndarray] | None:
+    """A labelled array in the shape of a field, and the entries that it gives. None for a plain array."""
+    if labelled is None or (found := aligned(value, labelled, structure.axes(name), labels, name)) is None:
+        return None
+    return fit(name, found[0], structure), fit(name, found[1], structure)
 
 
 def _carry_over(name: str, present: Any, structure: Structure) -> Any:

@@ -1,5 +1,6 @@
 """Shocks as users state them."""
 
+import copy
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
-from .arrays import as_numbers
+from .aligning import Labelled, numbers_and_labels
 from .edits import OPERATIONS, Edit
 from .labels import ModelLabels
 from .quantities import AMOUNT, BALANCE, LINK, PARAMETERS, PRICE, QUANTITIES, RATE, SHOCKS
 from .selector import Select, field_mask
-from .settings import absence, fit
+from .settings import absence, by_labels, fit
 from .shock_files import ShockFile, read_shock_file
 from .structure import Structure
 from .targets import Target
@@ -27,8 +28,9 @@ class Shock:
     """A change in policy or circumstances: `Shock("tariff", good="i02", source="r01", to=0.0)`.
 
     Give exactly one of `to`, `add`, `scale`, `scale_power` and `file`. Rates are fractions unless `percent`
-    is set, and a size is a number or an array that broadcasts to the axes of its kind. A `name` lets sweeps
-    and derivatives refer to the shock's size. In a transition, the shock starts in `period`.
+    is set, and a size is a number or an array that broadcasts to the axes of its kind. A pandas or xarray
+    array is read by its labels, and leaves alone what it does not list. A `name` lets sweeps and derivatives
+    refer to the shock's size. In a transition, the shock starts in `period`.
     """
 
     select: Select
@@ -39,6 +41,9 @@ class Shock:
     percent: bool
     period: int
     own_links_stated: bool  # so that leaving them alone needs no warning
+    labelled: Labelled | None  # the labels of its array of sizes
+    contents: ShockFile | None = None  # of its file, once a study has read that
+    in_baseline = False  # a config names it in the baseline of its transition
     place = ""  # in the command file that it was read from, which leaves no doubt about its unit
     remarks: tuple[str, ...] = ()  # on the reading of the command file that it begins
 
@@ -72,15 +77,17 @@ class Shock:
         if name in _TAKEN:
             raise InputError(f"{kind}: the name '{name}' belongs to a parameter or rate. Choose another.")
         _refuse_unfit(kind, given[0], percent)
+        # The size of a file shock is the fraction of it that is applied.
+        value, labelled = numbers_and_labels(
+            1.0 if file is not None else sizes[given[0]],
+            f"{kind} `{given[0]}`",
+            infinite=(kind, given[0]) == ("iceberg", "to"),
+        )
         self.__dict__.update(
             select=Select(kind, intra_regional=bool(intra_regional), **selector),
             operation=given[0],
-            # The size of a file shock is the fraction of it that is applied.
-            value=as_numbers(
-                1.0 if file is not None else sizes[given[0]],
-                f"{kind} `{given[0]}`",
-                infinite=(kind, given[0]) == ("iceberg", "to"),
-            ),
+            value=value,
+            labelled=labelled,
             file=None if file is None else os.fspath(file),
             name=name,
             percent=bool(percent),
@@ -145,10 +152,19 @@ def as_shocks(shocks: Change | Iterable[Change] | None) -> tuple[Change, ...]:
 
 
 def file_of(shock: Shock, structure: Structure, labels: ModelLabels) -> ShockFile:
-    found = read_shock_file(str(shock.file), shock.kind, shock.percent, structure, labels)
+    found = shock.contents or read_shock_file(str(shock.file), shock.kind, shock.percent, structure, labels)
     if found.operation in OPERATIONS:
         _refuse_unfit(shock.kind, found.operation, shock.percent or found.marked_percent)
     return found
+
+
+def with_contents(change: Change, structure: Structure, labels: ModelLabels) -> Change:
+    """A copy of a shock that holds what its file says now, so that its results do not change with it."""
+    if not isinstance(change, Shock) or change.file is None or absence(change.kind, structure):
+        return change
+    read = copy.copy(change)
+    read.__dict__.update(contents=file_of(change, structure, labels))
+    return read
 
 
 def with_closures(
@@ -176,10 +192,16 @@ def as_edit(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
     if reason := absence(shock.kind, structure):
         raise InputError(reason)
     if shock.file is None:
-        size = fit(shock.kind, shock.value, structure) if np.ndim(shock.value) else shock.value
-        return Edit(
-            shock.kind, shock.operation, selection(shock, structure, labels), size, percent=shock.percent
-        )
+        size, mask = shock.value, selection(shock, structure, labels)
+        if listed := by_labels(shock.kind, size, shock.labelled, structure, labels):
+            size, mask = listed[0], mask & listed[1]
+            if not mask.any():
+                raise InputError(
+                    f"{shock.select}: none of the array's entries falls within it. Check the labels."
+                )
+        elif np.ndim(size):
+            size = fit(shock.kind, size, structure)
+        return Edit(shock.kind, shock.operation, mask, size, percent=shock.percent)
     found = file_of(shock, structure, labels)
     own_links = found.own_links and not shock.own_links_stated
     mask = selection(shock, structure, labels, own_links) & (found.lines > 0)

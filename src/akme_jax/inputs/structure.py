@@ -59,6 +59,7 @@ class Structure:
     emits: tuple[str, ...] = ()  # the sources of the data's emissions
     border_scope: str = "direct"
     permits: tuple[int, ...] = ()  # the targets that are one cap on several regions
+    acting: tuple[int, ...] = ()  # the regions that leakage is measured from, if the user has named them
     # The GTAP economy.
     economy: str = "akm"
     investment: str | None = None

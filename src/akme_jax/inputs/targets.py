@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
+from .aligning import Labelled, numbers_and_labels
 from .arrays import as_numbers
 from .quantities import BALANCE, PARAMETERS, PRICE, SHOCKS
 from .selector import Select, as_select, as_selects
@@ -36,6 +37,8 @@ class Target:
     limit: float | None
     by: tuple[str, ...]
     name: str | None
+    labelled: Labelled | None  # the labels of its array of values
+    in_baseline = False  # a config names it in the baseline of its transition
     place = ""  # in the command file that it was read from
     remarks: tuple[str, ...] = ()  # on the reading of such a file
 
@@ -79,13 +82,15 @@ class Target:
             )
         if name in _TAKEN:
             raise InputError(f"{result}: the name '{name}' belongs to a parameter or rate. Choose another.")
-        ((operation, value),) = values.items()
+        ((operation, given),) = values.items()
+        value, labelled = numbers_and_labels(given, f"{result} `{operation}`")
         self.__dict__.update(
             result=result,
             instrument=instrument,
             followers=tuple(followers),
             operation=operation,
-            value=as_numbers(value, f"{result} `{operation}`"),
+            value=value,
+            labelled=labelled,
             limit=None if limit is None else float(limit),
             by=(by,) if isinstance(by, str) else tuple(by),
             name=name,

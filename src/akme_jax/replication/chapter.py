@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..files import atomic
+from ..notes import Topic
 from ..report import markup, tables
 from ..report.figures.canvas import Block, stack, write_figure
 from ..report.saving import write_text
@@ -69,7 +70,7 @@ class Chapter:
         self.failures += int((~solved).sum())
         self.residual = max(self.residual, float(result["residual"].where(solved, 0).max()))
         for note in tables.notes(result) if notes else ():
-            if not note.startswith("Converged"):
+            if note.topic is not Topic.CONVERGED:
                 self.notes.setdefault(note, []).append(run)
         return result
 

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .context import WARNING, remarks
+from .context import remarks
 from .naming import named
+from .policy import from_acting
 from .summary import channel, unstable
 from .totals import world_total
 
@@ -107,7 +108,9 @@ def _emissions(result: xr.Dataset) -> str:
     world, leakage = world_total(result, "emissions_pct"), result["leakage_pct"].item()
     if not result["carbon_revenue"].any() or np.isnan(world):
         return ""
-    leaks = f", with leakage of {'-' * (leakage < 0)}{_percent(leakage)}" * bool(leakage)
+    leaks = ""
+    if np.isfinite(leakage) and leakage:
+        leaks = f", with leakage of {'-' * (leakage < 0)}{_percent(leakage)}{from_acting(result)}"
     return _moves("The world's emissions", world, plural=True) + f"{leaks}."
 
 
@@ -121,9 +124,8 @@ def _prices(result: xr.Dataset) -> str:
         prices = result["real_factor_price_pct"].isel(region=at)
         most = prices[int(abs(prices.values).argmax())]
         factor = _moves(f"the real price of {most['factor'].item()}", most.item())
-        parts.append(
-            f"in {_name(result, at)}, {_moves('the terms of trade', terms, plural=True)} and {factor}"
-        )
+        trade = f"{_moves('the terms of trade', terms, plural=True)} and " if np.isfinite(terms) else ""
+        parts.append(f"in {_name(result, at)}, {trade}{factor}")
     return f"I{'; '.join(parts)[1:]}." if parts else ""
 
 
@@ -186,9 +188,7 @@ def _decompose(result: xr.Dataset) -> Iterator[str]:
 
 def _cautions(result: xr.Dataset) -> list[str]:
     """The first warning about the run; those about the data come last."""
-    warnings = sorted(
-        (text.removeprefix(WARNING) for text in remarks(result)[0]), key=lambda x: x.startswith("in the data")
-    )
+    warnings = [note.message for note in sorted(remarks(result)[0], key=lambda note: note.of_data)]
     if result.attrs.get("audit") == "fails":
         warnings.insert(0, "the solution fails the audit.")
     if not warnings:

@@ -2,11 +2,10 @@
 
 import xarray as xr
 
+from ..notes import Note
 from . import tables
 from .naming import source
 from .wording import restated
-
-WARNING = "Warning: "
 
 
 def used_settings(result: xr.Dataset) -> dict[str, str]:
@@ -19,8 +18,8 @@ def used_settings(result: xr.Dataset) -> dict[str, str]:
     return used | ({"data": source(result)} if "data" in used else {})
 
 
-def remarks(result: xr.Dataset) -> tuple[list[str], list[str]]:
+def remarks(result: xr.Dataset) -> tuple[list[Note], list[Note]]:
     """The warnings, and the other notes less those that only describe a shock."""
     said = restated(result)[1]
     notes = [note for note in dict.fromkeys(tables.notes(result)) if note not in said]
-    return [x for x in notes if x.startswith(WARNING)], [x for x in notes if not x.startswith(WARNING)]
+    return [note for note in notes if note.is_warning], [note for note in notes if not note.is_warning]

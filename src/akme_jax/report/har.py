@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..data.formats.gtap.choosing import origin
 from ..data.formats.gtap.har_writing import Axis, reals, strings, write_har
 from ..data.formats.gtap.selecting import Sets
 from ..data.formats.gtap.variables import Variable, reported
 from ..errors import InputError, within
-from . import tables
+from . import earlier, tables
 
 _SETS = {"good": "COMM", "sector": "ACTS", "factor": "ENDW", "agent": "AGENT", "target": "TARGET"}
 Array = tuple[str, str, np.ndarray, list[Axis]]  # its name, its meaning, its values and its axes
@@ -41,7 +40,7 @@ def _arrays(result: xr.Dataset) -> Iterator[Array]:
     if tables.settings(result).get("economy") == "gtap" and {"good", "sector", "factor"} <= set(
         result.coords
     ):
-        version = origin([note.removeprefix("Data: ") for note in tables.notes(result)]).version or 7
+        version = result.attrs.get("gtap_version") or earlier.gtap_version(result) or 7
         sets = Sets({axis: result[axis].values.tolist() for axis in ("good", "sector", "factor", "region")})
         for variable in reported(version):
             if all(row.ours in result for row in variable.results):

@@ -1,5 +1,6 @@
 """The stored form of a result, which reads back whole."""
 
+import io
 import json
 import re
 from pathlib import Path
@@ -35,8 +36,10 @@ def write_netcdf(result: xr.Dataset, target: Path) -> None:
         for name, array in stored.variables.items()
         if array.ndim and array.size
     }
+    # HDF5 crashes the process when a disk fills up under it, so it writes to memory.
+    stored.to_netcdf(content := io.BytesIO(), engine="h5netcdf", encoding=encoding)
     with atomic(target) as scratch:
-        stored.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        scratch.write_bytes(content.getbuffer())
 
 
 def read_netcdf(path: Path) -> xr.Dataset:
@@ -54,7 +57,7 @@ def read_netcdf(path: Path) -> xr.Dataset:
         with h5py.File(path, "r") as raw:
             _check_origin(path, {key: raw.attrs[key] for key in raw.attrs})
         result = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
-        for key in ("settings", "notes"):
+        for key in ("settings", "notes", "note_fields", "changes"):
             json.loads(result.attrs.get(key, "null"))
         return _as_saved(result.rename(json.loads(result.attrs.pop(_RENAMED, "{}"))))
     except InputError:

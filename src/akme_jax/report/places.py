@@ -42,6 +42,10 @@ _COMPOSITES = {
 _AMBIGUOUS, _MOSTLY = re.compile(r"(?!us|uk)[a-z]{2}|nam|caf|mar|sen|men"), 0.8
 
 
+# EXIOBASE's rests of five continents. One of them, WF, is also the code of Wallis and Futuna.
+_EXIOBASE_RESTS = {"wa", "wl", "we", "wf", "wm"}
+
+
 class Placing(NamedTuple):
     regions: dict[str, str]  # by the code of each shape that is covered
     unplaced: list[str]
@@ -94,6 +98,8 @@ def place(
     known = [part for _, part in parts if codes[part] or _key(part) in _COMPOSITES or _is_rest(part)]
     if len(known) < _MOSTLY * len(parts):
         codes |= {part: None for part in codes if _AMBIGUOUS.fullmatch(_key(part)) and part not in names}
+    if len(_EXIOBASE_RESTS & {_key(part) for part in codes}) > 1:
+        codes |= {part: None for part in codes if _key(part) in _EXIOBASE_RESTS}
     regions = {
         _codes()[_key(country)]: label
         for label, part in parts

@@ -24,6 +24,7 @@ _MEASURES = {
     "investment_pct": "Investment",
     "tariff_revenue_change": "Tariff revenue",
 }
+_MOST_NAMED = 4
 _TOP, _FEW_REGIONS = 10, 40
 _NOISE = 1e-9  # percent
 
@@ -64,7 +65,12 @@ def _macro(result: xr.Dataset) -> Iterator[Table]:
     many, names = result.sizes["region"] > _FEW_REGIONS, [name for name in _MEASURES if name in result]
     if "scenario" in result.dims:
         for name in names:
-            array = result[name].assign_attrs(long_name=_MEASURES[name])
+            meaning = (
+                _MEASURES[name]
+                if name == "ev"
+                else f"Change in {_MEASURES[name][0].lower()}{_MEASURES[name][1:]}"
+            )
+            array = result[name].assign_attrs(long_name=meaning)
             each = wide_table(array, minor=many and name not in ("ev", "welfare_pct"))
             yield with_total(each, world_total(result, name))
     else:
@@ -72,7 +78,11 @@ def _macro(result: xr.Dataset) -> Iterator[Table]:
         aside = f"EV, the equivalent variation, is the gain in welfare {in_money(result)}."
         if "tariff_revenue_change" in result:
             aside += " Tariff revenue is in the same unit. Exports and imports are volumes."
-        table = Table("Changes by region", columns([("Region", result["region"].values), *cells]), aside)
+        table = Table(
+            "Changes from the benchmark, by region",
+            columns([("Region", result["region"].values), *cells]),
+            aside,
+        )
         yield with_total(table, (world_total(result, name) for name in names))
     yield from _emissions(result, many)
     if "real_factor_price_pct" in result:
@@ -82,29 +92,52 @@ def _macro(result: xr.Dataset) -> Iterator[Table]:
             return
         for each in prices.transpose("factor", ...):
             yield wide_table(
-                each.assign_attrs(long_name=f"Real price of {each['factor'].item()}"), minor=many
+                each.assign_attrs(long_name=f"Change in the real price of {each['factor'].item()}"),
+                minor=many,
             )
+
+
+def from_acting(result: xr.Dataset) -> str:
+    """Such as " from North and East", for one solve. It is empty if an earlier release made that."""
+    if "acting_region" not in result:
+        return ""
+    names = result["region"].values[result["acting_region"].values == 1].tolist()
+    if len(names) > _MOST_NAMED:
+        return f" from {len(names)} regions (see `acting_region`)"
+    return " from " + " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _leakage(result: xr.Dataset) -> str:
+    """A sentence on each scenario's leakage; nothing if none has any."""
+    cases = {"": result}
+    if "scenario" in result.dims:
+        cases = {f" in {name}": result.sel(scenario=name) for name in result["scenario"].values}
+    leaks = [
+        f"{amount(rate)}%{from_acting(case)}{where}"
+        for where, case in cases.items()
+        if np.isfinite(rate := case["leakage_pct"].item()) and rate
+    ]
+    meaning = "the rise in other regions' emissions over the fall in those of the regions that act"
+    return f"Leakage, {meaning}, is {'; '.join(leaks)}." if leaks else ""
 
 
 def _emissions(result: xr.Dataset, many: bool) -> Iterator[Table]:
     if not _has(result, "emissions", "emissions_pct", "carbon_revenue", "leakage_pct"):
         return
-    leaks = [f"{amount(x)}%" if np.isfinite(x) and x else "none" for x in _cases(result["leakage_pct"])]
-    leakage = "Leakage, the rise in emissions without a carbon price over the fall with one, is"
-    aside = f"{leakage} {', '.join(leaks)}." * (set(leaks) != {"none"})
+    aside = _leakage(result)
     if "scenario" in result.dims:
         table = wide_table(result["emissions_pct"], minor=many)._replace(aside=aside)
         yield with_total(table, world_total(result, "emissions_pct"))
         return
     cells: list[tuple[str, Any]] = [
         ("Region", result["region"].values),
-        ("Emissions", result["emissions"]),
+        ("Emissions after", result["emissions"]),
         ("Change (%)", result["emissions_pct"]),
     ]
     if result["carbon_revenue"].any():
         cells.append(("Carbon revenue", result["carbon_revenue"]))
         aside += f" Revenue is {in_money(result)}."
-    table = Table("Emissions", columns(cells), aside.strip(), minor=many)
+    table = Table("Emissions, and their change from the benchmark", columns(cells), aside.strip(), minor=many)
     yield with_total(table, (world_total(result, array.name) for _, array in cells[1:]))
 
 
@@ -139,7 +172,10 @@ def _target_table(result: xr.Dataset, prefix: str) -> Table:
     aside = "An instrument moves only where its target binds."
     if result["quota_rent"].any():
         cells.append(("Rent", result["quota_rent"]))
-        aside += f" The rent is what a tax collects beyond its rate before, {in_money(result)}."
+        aside += (
+            " The rent is what a tax collects beyond its rate before, on the volume within the quota, "
+            f"{in_money(result)}."
+        )
     return Table(
         f"{prefix}{binds.sum():,} of {len(binds):,} targets bind", columns(cells), aside, rounded=False
     )
@@ -181,7 +217,7 @@ def _industries(result: xr.Dataset) -> Iterator[Table | str]:
     titles = ("Industries that grow most", "Industries that shrink most", "Industries that change most")
     if not (ranked := list(_ranked(result, "output_pct", "benchmark_output", ("Good", "Region"), titles))):
         return
-    yield f"Ranked by the change in output at benchmark prices. Values are {in_money(result)}."
+    yield f"Ranked by the change in output from the benchmark, at its prices. Values are {in_money(result)}."
     yield from ranked
     if "scenario" in result.dims:
         return
@@ -201,7 +237,7 @@ def _activities(levels: xr.DataArray, output: np.ndarray) -> Iterator[Table]:
     if levels.shape == output.shape and np.allclose(levels, output, atol=1e-6):  # each makes one good
         return
     if levels.sizes["region"] <= _TOP:
-        heading, cells = "Change in each sector's activity (%)", wide(levels, "sector")
+        heading, cells = "Change in each sector's activity (%, from the benchmark)", wide(levels, "sector")
     else:
         heading, at = "Sectors whose activity changes most", leading(abs(levels.values), 2 * _TOP)
         cells = [("Sector", levels["sector"].values[at[0]]), ("Region", levels["region"].values[at[1]])]
@@ -214,7 +250,10 @@ def _trade(result: xr.Dataset) -> Iterator[Table | str]:
         return
     titles = ("Trade that grows most", "Trade that shrinks most", "Trade that changes most")
     if ranked := list(_ranked(result, "bilateral_trade_pct", "benchmark_trade", ("From", "To"), titles)):
-        yield f"Ranked by the change in volume, at benchmark CIF prices. Values are {in_money(result)}."
+        yield (
+            "Ranked by the change in volume from the benchmark, at its CIF prices. Values are "
+            f"{in_money(result)}."
+        )
         yield from ranked
 
 
@@ -240,7 +279,8 @@ def _firms(result: xr.Dataset) -> Iterator[Table | str]:
         at, count = leading(before * largest * (largest > 1e-7), 2 * _TOP), int((largest > 1e-7).sum())
         cells = [("Good", result["good"].values[at[0]]), ("Region", result["region"].values[at[1]])]
         cells += [column for name in group for column in _changes(result[name], at, measures[name])]
-        heading = measures[group[0]] if "scenario" in result.dims else "Changes by industry"
+        what = measures[group[0]] if "scenario" in result.dims else "Industries"
+        heading = f"{what}: changes from the benchmark"
         yield _top(heading, cells, count)
     if "exited" in result and "scenario" not in result.dims and (gone := result["exited"].values == 1).any():
         at = leading(before * gone, 2 * _TOP)

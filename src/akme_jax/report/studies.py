@@ -48,6 +48,11 @@ def flagged(result: xr.Dataset) -> np.ndarray:
     return result["converged"].values & (result["dominated"].values if "dominated" in result else False)
 
 
+def against_baseline(result: xr.Dataset, name: str) -> str:
+    """What the heading of a path lacks, if an earlier release made the result."""
+    return ", against the baseline" * (f"baseline_{name}" in result and "basis" not in result[name].attrs)
+
+
 def transition(result: xr.Dataset) -> Iterator[Table | str]:
     periods, solved, dominated = result["period"].values, result["converged"].values, flagged(result)
     last = max(int(solved.sum()) - 1, 0)
@@ -58,10 +63,13 @@ def transition(result: xr.Dataset) -> Iterator[Table | str]:
     headings = [f"Period {periods[i]}{marks[i]}" for i in at]
     aside = "* Unstable industries drive this period more than the shock does." * bool(dominated[at].any())
     for name in (name for name in _PATHS if name in result):
-        against = ", against the baseline" * (f"baseline_{name}" in result)
         path = result[name].isel(period=at).assign_coords(period=headings)
         yield Table(
-            title(path) + against, columns(wide(path)), aside, minor=name not in _PATHS[:2], one_unit=True
+            title(path) + against_baseline(result, name),
+            columns(wide(path)),
+            aside,
+            minor=name not in _PATHS[:2],
+            one_unit=True,
         )
     if "fate" in result and (moving := np.isin(result["fate"], FATES)).any():
         firms = result["firms_pct"].values[last]
@@ -70,7 +78,7 @@ def transition(result: xr.Dataset) -> Iterator[Table | str]:
             ("Good", result["good"].values[where[0]]),
             ("Region", result["region"].values[where[1]]),
             ("Fate", result["fate"].values[where]),
-            (f"Firms in period {periods[last]} (%)", firms[where]),
+            (f"Change in firms by period {periods[last]} (%)", firms[where]),
         ]
         more = f": the {_MOST_LISTED} that move most of {moving.sum():,}" * bool(moving.sum() > _MOST_LISTED)
         yield Table(f"Industries that tip or exit{more}", columns(cells))
@@ -173,7 +181,11 @@ def optimise(result: xr.Dataset) -> Iterator[Table | str]:
         ("EV", result["ev"]),
         ("Welfare (%)", result["welfare_pct"]),
     ]
-    yield Table("Welfare", columns(cells), f"EV, the equivalent variation, is {in_money(result)}.")
+    yield Table(
+        "Change in welfare from the benchmark",
+        columns(cells),
+        f"EV, the equivalent variation, is {in_money(result)}.",
+    )
     for extra in ("target_instrument", "deviation_gain"):
         if extra in result:
             yield Table(title(result[extra]), frame(result, [extra]), rounded=False)

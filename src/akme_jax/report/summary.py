@@ -55,7 +55,7 @@ def _every_table(result: xr.Dataset) -> Iterator[Table | str]:
 
 
 def _batch(result: xr.Dataset) -> Iterator[Table | str]:
-    yield _plain("Welfare", frame(result, ["ev", "welfare_pct"]), result)
+    yield _plain("Change in welfare from the benchmark", frame(result, ["ev", "welfare_pct"]), result)
 
 
 def _levels(result: xr.Dataset) -> Iterator[Table | str]:

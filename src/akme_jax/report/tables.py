@@ -11,9 +11,10 @@ import xarray as xr
 
 from ..data.formats.cells import protect
 from ..errors import InputError, suggest
+from ..notes import Note, notes_in
 
 MAIN = "main"
-_AS_JSON = ("long_names", "shocks", "nests", "regions", "members", "weights")
+_AS_JSON = ("long_names", "shocks", "changes", "nests", "regions", "members", "weights")
 
 
 def as_result(result: Any) -> xr.Dataset:
@@ -29,9 +30,11 @@ def as_result(result: Any) -> xr.Dataset:
 
 
 def title(array: xr.DataArray) -> str:
-    """What a variable means, with its units."""
-    units = array.attrs.get("units")
-    return array.attrs.get("long_name", str(array.name)) + (f" ({units})" if units else "")
+    """What a variable means, with its units, whether it is a level or a change, and from what."""
+    about = array.attrs
+    relative = f"relative to {about['relative_to']}" if "relative_to" in about else ""
+    details = ", ".join(filter(None, [about.get("units"), about.get("basis"), relative]))
+    return about.get("long_name", str(array.name)) + (f" ({details})" if details else "")
 
 
 def distinct(names: Iterable[str], length: int) -> list[str]:
@@ -52,8 +55,8 @@ def settings(result: xr.Dataset) -> dict[str, str]:
     return data | json.loads(result.attrs.get("settings", "{}"))
 
 
-def notes(result: xr.Dataset) -> list[str]:
-    return json.loads(result.attrs.get("notes", "[]"))
+def notes(result: xr.Dataset) -> list[Note]:
+    return notes_in(result.attrs)
 
 
 def shown(result: xr.Dataset) -> list[str]:
@@ -66,7 +69,7 @@ def about(result: xr.Dataset) -> dict[str, Any]:
     plain = {
         key: value.tolist() if isinstance(value, np.generic | np.ndarray) else value
         for key, value in result.attrs.items()
-        if key != "shown"
+        if key not in ("shown", "note_fields")
     }
     meanings = {str(name): title(array) for name, array in _widened(result).items() if array.attrs}
     plain |= {key: json.loads(plain[key]) for key in _AS_JSON if key in plain}

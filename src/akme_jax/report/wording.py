@@ -1,20 +1,19 @@
 """Shocks and targets in words, from the record that a result keeps of them."""
 
-import json
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import xarray as xr
 
-from ..errors import InputError
 from ..inputs.quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE, SHOCKS
-from ..inputs.review import Effect
+from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, read_records
 from ..inputs.selector import Select, as_select
+from ..notes import Topic
 from ..results.catalogue import ALL
 from ..results.declaring import DOMESTIC, MONEY, PER_TONNE
+from . import earlier
 from .naming import long_names, money
-from .tables import settings
+from .tables import notes, settings
 
 _NOUNS = {
     "margin": "transport margin",
@@ -27,18 +26,6 @@ _NOUNS = {
     "government_weight": "propensity to spend on government",
 }
 _MOST_LABELS = 6
-# As `Shock` and `Target` print themselves.
-_NAME, _SELECT = r"(?:(?P<name>.*?): )?", r"(?:\[.*?\])?"
-_SHOCK = re.compile(
-    rf"{_NAME}(?P<select>(?:{'|'.join(SHOCKS)}){_SELECT}) (?P<how>to|add|scale|scale_power|from) "
-    r"(?P<size>.*?)(?P<percent>%)?(?: from period (?P<period>\d+))?",
-    re.DOTALL,
-)
-_TARGET = re.compile(
-    rf"{_NAME}(?P<result>\w+{_SELECT}) (?P<how>to|at most|at least) (?P<size>an array|\S+) "
-    rf"by (?P<instrument>\w+{_SELECT})(?: with (?P<followers>.*?))?(?: up to (?P<limit>\S+))?",
-    re.DOTALL,
-)
 
 
 class Goal(NamedTuple):
@@ -110,13 +97,15 @@ def entry(text: str, names: dict[str, str]) -> str:
     return re.sub(r"(?<=[=|])[^=|,\[\]]+(?=[,|\]])", lambda label: names.get(label[0], label[0]), text)
 
 
-def _move(match: re.Match, unit: str, currency: str) -> str:
-    how, size = match["how"], match["size"]
-    if how == "from":
-        return f"changes as listed in {size}"
-    try:
-        value = float(size) / (100 if match["percent"] else 1)
-    except ValueError:
+def _move(shock: ShockRecord, currency: str) -> str:
+    how, value, unit = shock.operation, shock.size, SHOCKS[shock.select.name].unit
+    if shock.is_varied:
+        return "is varied by the study"
+    if shock.file:
+        return (
+            f"changes as listed in {shock.file}" if shock.is_whole else f"changes where {shock.file} lists it"
+        )
+    if value is None:
         return "changes entry by entry"
     if how == "scale_power":
         return f"changes so that one plus the rate is multiplied by {value:.6g}"
@@ -161,52 +150,39 @@ def _effect(effect: Effect, currency: str, own_links: bool) -> str:
     )
 
 
-def _pieces(record: str) -> list[str]:
-    return [] if record in ("", "none") else re.split(r"; (?![^\[\]]*\])", record)
+def _bound(target: TargetRecord, entry: int | None = None) -> str:
+    """For one of its entries, or for all."""
+    values = target.values if entry is None or len(target.values) <= 1 else target.values[entry : entry + 1]
+    size = f"{values[0]:.10g}" if len(set(values)) == 1 else "given values"
+    size = "a value that the study varies" if target.is_varied else size
+    return f"at {size}" + {"to": "", "at_most": " or less", "at_least": " or more"}[target.operation]
 
 
-def _effects(result: xr.Dataset, scenario: str | None) -> list[Effect]:
-    listed = json.loads(result.attrs.get("shocks", "[]"))
-    return [Effect.from_record(each) for each in listed if each.get("scenario") == scenario]
+def _sentences(record: Record, result: xr.Dataset) -> str:
+    names = long_names(result)
+    if isinstance(record, TargetRecord):
+        freed = " and the ".join(lever(select, names) for select in record.instruments)
+        said = f"{outcome(record.result, names)} is held {_bound(record)} by the {freed}"
+        said += "." if record.limit is None else f", which goes no further than {record.limit:g}."
+    else:
+        currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
+        start = f" from period {record.period}" if record.period else ""
+        said = f"The {lever(record.select, names, whole=record.is_whole)} {_move(record, currency)}{start}."
+        said += f" {_effect(record.effect, currency, record.select.intra_regional)}" if record.effect else ""
+    return f"{record.name}: {said}" if record.name else said
 
 
-def _sentences(result: xr.Dataset, record: str, effects: list[Effect]) -> Iterator[str]:
-    names, left = long_names(result), iter(effects)
-    currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
-    estimated = settings(result).get("estimated", "").split(", ")
-    for piece in _pieces(record):
-        if match := _TARGET.fullmatch(piece):
-            held, freed = as_select(match["result"]), as_select(match["instrument"])
-            said = f"{outcome(held, names)} is held {_bound(match)} by the {lever(freed, names)}"
-            for other in match["followers"].split(" with ") if match["followers"] else ():
-                said += f" and the {lever(as_select(other), names)}"
-            said += f", which goes no further than {match['limit']}." if match["limit"] else "."
-        elif match := _SHOCK.fullmatch(piece):
-            select, effect = as_select(match["select"]), next(left, None)
-            varied = match["name"] in estimated or (effect is not None and effect.after is None)
-            move = "is varied by the study" if varied else _move(match, SHOCKS[select.name].unit, currency)
-            start = f" from period {match['period']}" if match["period"] else ""
-            said = f"The {lever(select, names)} {move}{start}."
-            said += (
-                f" {_effect(effect, currency, select.intra_regional)}"
-                if effect and match["name"] not in estimated
-                else ""
-            )
-        else:
-            raise InputError(piece)
-        yield f"{match['name']}: {said}" if match["name"] else said
+def _records(result: xr.Dataset, scenario: str | None) -> list[Record] | None:
+    """None if an earlier release stored them in words that cannot be taken apart."""
+    if "changes" in result.attrs:
+        return [record for record in read_records(result.attrs["changes"]) if record.scenario == scenario]
+    try:
+        return list(earlier.records(result, scenario))
+    except (ValueError, KeyError):
+        return None
 
 
-def _bound(match: re.Match) -> str:
-    size = "given values" if match["size"] == "an array" else match["size"].removesuffix(".0")
-    return (
-        f"at {size}"
-        if match["how"] == "to"
-        else f"at {size} or {'less' if 'most' in match['how'] else 'more'}"
-    )
-
-
-def _records(result: xr.Dataset) -> dict[str, str | None]:
+def _scenarios(result: xr.Dataset) -> dict[str, str | None]:
     """The settings that list shocks, and the scenario of each."""
     return {
         key: None if key == "shocks" else key.removeprefix("scenario ")
@@ -218,14 +194,13 @@ def _records(result: xr.Dataset) -> dict[str, str | None]:
 def changes(result: xr.Dataset) -> list[str]:
     """A sentence or two for each shock and target, and for each set that they name."""
     found = []
-    for key, scenario in _records(result).items():
+    for key, scenario in _scenarios(result).items():
         if scenario is not None and "scenario" in result.coords and scenario not in result["scenario"].values:
             continue
-        record, effects = settings(result)[key], _effects(result, scenario)
-        try:
-            said = list(_sentences(result, record, effects))
-        except (InputError, KeyError):  # a name or a label reads like the record's own punctuation
-            said = [record, *map(str, effects)]
+        if (records := _records(result, scenario)) is None:
+            said = [settings(result)[key], *map(str, earlier.effects(result, scenario))]
+        else:
+            said = [_sentences(record, result) for record in records]
         found += said if scenario is None else [f"Scenario {scenario}. {' '.join(said) or 'No shocks.'}"]
     names = long_names(result)
     for key, members in _sets(result).items():
@@ -240,46 +215,26 @@ def _sets(result: xr.Dataset) -> dict[str, str]:
 
 def restated(result: xr.Dataset) -> tuple[set[str], set[str]]:
     """The settings and the notes that `changes` makes redundant."""
-    keys, notes = _records(result), set()
-    for scenario in keys.values():
-        for effect in _effects(result, scenario):
-            notes |= {str(effect), f"{scenario}: {effect}"}
-    return {key for key in keys if settings(result)[key] != "none"} | set(_sets(result)), notes
+    keys, said = _scenarios(result), {str(note) for note in notes(result) if note.topic is Topic.SHOCK}
+    for scenario in () if "changes" in result.attrs else keys.values():
+        said |= {
+            x for effect in earlier.effects(result, scenario) for x in (str(effect), f"{scenario}: {effect}")
+        }
+    return {key for key in keys if settings(result)[key] != "none"} | set(_sets(result)), said
 
 
 def goals(result: xr.Dataset) -> list[Goal]:
-    """The entries along `target`, each with the target that it came from where that is beyond doubt.
+    """The entries along `target`, each with the target that it came from.
 
     Of several scenarios, one must have been selected.
     """
-    names, found = long_names(result), []
-    key = f"scenario {result['scenario'].item()}" if "scenario" in result.coords else "shocks"
-    stated = [match for match in map(_TARGET.fullmatch, _pieces(settings(result).get(key, ""))) if match]
-    for label in result["target"].values.tolist():
-        try:
-            entry = as_select(label)
-            alike = [match for match in stated if as_select(match["result"]).name == entry.name]
-            # A target that names a set covers labels that the record does not list.
-            own = [match for match in alike if _covers(as_select(match["result"]), entry)] or alike
-            freed = [as_select(match["instrument"]) for match in own]
-        except InputError:
-            found.append(Goal(label, "", "", ""))
-            continue
-        kinds = {select.name for select in freed}
-        kind = kinds.pop() if len(kinds) == 1 else ""
-        units = (
-            {RATE: "%", FACTOR: "factor", PRICE: PER_TONNE}.get(SHOCKS[kind].unit, money(result))
-            if kind
-            else ""
-        )
-        instrument = lever(freed[0], names, whole=False) if len(own) == 1 else kind.replace("_", " ")
-        found.append(Goal(outcome(entry, names), _bound(own[0]) if len(own) == 1 else "", instrument, units))
-    return found
-
-
-def _covers(target: Select, entry: Select) -> bool:
-    at = {key: labels[0].casefold() for key, labels in entry.where}
-    return all(
-        {label.casefold() for label in labels} & ({at[key]} if key in at else set(at.values()))
-        for key, labels in target.where
-    )
+    names, found = long_names(result), {}
+    scenario = result["scenario"].item() if "scenario" in result.coords else None
+    for target in (each for each in _records(result, scenario) or () if isinstance(each, TargetRecord)):
+        freed = target.instruments[0]
+        unit = {RATE: "%", FACTOR: "factor", PRICE: PER_TONNE}.get(SHOCKS[freed.name].unit, money(result))
+        for at, label in enumerate(target.entries):
+            found[label] = Goal(
+                outcome(as_select(label), names), _bound(target, at), lever(freed, names, whole=False), unit
+            )
+    return [found.get(label, Goal(label, "", "", "")) for label in result["target"].values.tolist()]

@@ -14,7 +14,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from ..errors import InputError
-from ..files import atomic
+from ..files import new_workbook
 from . import tables
 
 _SHEET_ROWS, _CELL_LENGTH, _TITLE_LENGTH = 1_048_576, 32_767, 31
@@ -30,14 +30,12 @@ def write_workbook(result: xr.Dataset, target: Path) -> None:
                 f"{_SHEET_ROWS - 1:,}. Save as .parquet, .nc or .csv."
             )
     titles = tables.distinct([re.sub(r"[^\w-]+", "_", name) for name in ("about", *groups)], _TITLE_LENGTH)
-    with atomic(target) as scratch, scratch.open("wb") as file:
-        book = Workbook(write_only=True)
+    with new_workbook(target) as book:
         for title, members in zip(titles[1:], groups.values(), strict=True):
             rows = tables.frame(result, members)
             widths = [max(len(str(column)) + 3, 14) for column in rows]
             _add_sheet(book, title, list(rows), rows.itertuples(index=False, name=None), widths)
         _add_sheet(book, titles[0], ["section", "name", "value"], _about(result), [12, 26, 100])
-        book.save(file)
 
 
 def _about(result: xr.Dataset) -> Iterator[list[Any]]:
@@ -45,6 +43,7 @@ def _about(result: xr.Dataset) -> Iterator[list[Any]]:
     settings, notes, variables = (about.pop(key) for key in ("settings", "notes", "variables"))
     names = about.pop("long_names", {})
     about.pop("shocks", None)  # the notes say the same
+    about.pop("changes", None)  # and so do the settings
     yield from (["result", key, value] for key, value in about.items())
     yield from (["setting", key, *_pieces(text, "")] for key, text in settings.items())
     yield from (["note", number, *_pieces(note, _CONTINUED)] for number, note in enumerate(notes, 1))

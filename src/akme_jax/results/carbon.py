@@ -4,38 +4,64 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..inputs.arrays import ratio
+import numpy as np
+
+from ..inputs.arrays import exp, ratio
 from ..inputs.emitting import by_agent
-from .changes import growth
-from .declaring import EMISSIONS, FURTHER, MACRO, MONEY, PERCENT, REGION, TONNES, declarer
+from ..inputs.policy import Calibrated
+from .changes import blank_unless, growth
+from .declaring import (
+    EMISSIONS,
+    FURTHER,
+    GTAP_WITH_EMISSIONS,
+    LAST,
+    MACRO,
+    MONEY,
+    NUMERAIRE,
+    PER_TONNE,
+    PERCENT,
+    REGION,
+    TONNES,
+    declarer,
+)
 
 if TYPE_CHECKING:
     from .solved import Solved
 
-macro, further = map(declarer, (MACRO, FURTHER))
+macro, further, last = map(declarer, (MACRO, FURTHER, LAST))
 _UNPRICED = 1e-12  # of factor income; the price of a cap that is slack is zero but for rounding
 
 
-def is_priced(revenue: Any, tables: Any) -> Any:
-    return abs(revenue) > _UNPRICED * tables.factors.sum()
+_TOKEN_PRICE = 0.01  # of the highest price; a region with less does not count as acting
+_NO_FALL = 1e-8  # of the acting regions' emissions
 
 
-def leakage(change: Any, priced: Any) -> Any:
-    """In percent, from the changes in emissions by region."""
-    return 100 * ratio((change * ~priced).sum(axis=-1), -(change * priced).sum(axis=-1))
+def acting(price: Any, emitted: Any, given: Calibrated) -> Any:
+    """By region, whether leakage is measured from it. `price` is the policy's mean price on its emissions."""
+    if given.structure.acting:
+        return np.broadcast_to(np.isin(range(given.structure.regions), given.structure.acting), price.shape)
+    collects = abs(price * emitted) > _UNPRICED * given.tables.factors.sum()
+    return collects & (abs(price) > _TOKEN_PRICE * abs(price).max(axis=-1, keepdims=True))
+
+
+def leakage(after: Any, before: Any, acts: Any) -> Any:
+    """In percent, from emissions by region. It is blank if all act, or if those that do cut nothing."""
+    fall, rise = ((before - after) * acts).sum(axis=-1), ((after - before) * ~acts).sum(axis=-1)
+    has_meaning = (fall > _NO_FALL * (before * acts).sum(axis=-1)) & ~acts.all(axis=-1)
+    return blank_unless(has_meaning, 100 * ratio(rise, fall * has_meaning))
 
 
 def _before(s: Solved) -> Any:
     return by_agent(*s.setting.emitters[:2])
 
 
-@macro(REGION, TONNES, EMISSIONS)
+@macro(REGION, TONNES, EMISSIONS, is_volume=True)
 def emissions(s: Solved) -> Any:
     """Emissions."""
     return by_agent(*s.emissions).sum(axis=0)
 
 
-@macro(REGION, PERCENT, EMISSIONS)
+@macro(REGION, PERCENT, EMISSIONS, is_volume=True)
 def emissions_pct(s: Solved) -> Any:
     """Change in emissions."""
     return growth(emissions(s), _before(s).sum(axis=0))
@@ -51,8 +77,14 @@ def carbon_revenue(s: Solved) -> Any:
 
 @macro((), PERCENT, EMISSIONS)
 def leakage_pct(s: Solved) -> Any:
-    """Leakage, the rise in emissions without a carbon price over the fall with one."""
-    return leakage(emissions(s) - _before(s).sum(axis=0), is_priced(carbon_revenue(s), s.tables))
+    """Leakage, the rise in other regions' emissions over the fall in the acting regions'."""
+    return leakage(emissions(s), _before(s).sum(axis=0), acting_region(s) > 0)
+
+
+@macro(REGION, "", EMISSIONS)
+def acting_region(s: Solved) -> Any:
+    """1 for a region that leakage is measured from: see `acting_regions`."""
+    return 1.0 * acting(ratio(carbon_revenue(s), emissions(s)), emissions(s), s.setting)
 
 
 @further(REGION, TONNES, EMISSIONS)
@@ -76,3 +108,16 @@ def footprint_pct(s: Solved) -> Any:
 def permit_sales(s: Solved) -> Any:
     """What the region earns from permits that it sells to others."""
     return 0 * s.state.income if s.state.permit_sales is None else s.state.permit_sales
+
+
+@last(REGION, PER_TONNE, GTAP_WITH_EMISSIONS, relative_to="the prices that the region's income is spent at")
+def real_carbon_price(s: Solved) -> Any:
+    """Real carbon price, a mean over agents weighted by their benchmark emissions."""
+    return nominal_carbon_price(s) * exp(-s.income_price)
+
+
+@last(REGION, PER_TONNE, GTAP_WITH_EMISSIONS, relative_to=NUMERAIRE)
+def nominal_carbon_price(s: Solved) -> Any:
+    """Carbon price, a mean over agents weighted by their benchmark emissions."""
+    mean = ratio((s.setting.change.carbon_price * _before(s)).sum(axis=0), _before(s).sum(axis=0))
+    return mean if s.state.carbon_unit is None else mean * exp(s.state.carbon_unit)

@@ -12,9 +12,10 @@ from .changes import CHANGES, HEADLINE
 from .declaring import DOMESTIC, Variable, describe
 from .further import FURTHER
 from .levels import LEVELS
+from .purchases import LAST
 
 STANDARD = CHANGES | MACRO  # what `solve` computes unless told otherwise
-ALL = HEADLINE | CHANGES | LEVELS | MACRO | FURTHER
+ALL = HEADLINE | CHANGES | LEVELS | MACRO | FURTHER | LAST
 
 
 def _has_twin(variable: Variable, structure: Structure) -> bool:

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..inputs import accounts
 from ..inputs.arrays import exp, namespace, ratio, where
 from ..inputs.quantities import ACTIVITY, BUYER, EMPLOYMENT, INDUSTRY, LINK
 from .declaring import (
+    BEFORE,
+    CHANGE,
     CHANGES,
+    CONSUMER_PRICES,
     FACTOR,
     GTAP,
     HEADLINE,
     MACRO,
     MONEY,
+    NUMERAIRE,
     PERCENT,
     POINTS,
     REGION,
@@ -26,6 +32,7 @@ if TYPE_CHECKING:
 
 headline, change, macro = map(declarer, (HEADLINE, CHANGES, MACRO))
 _PAIR = ("source", "destination")
+_NO_TRADE = 1e-12  # of the benchmark's
 
 
 def percent(log_change: Any) -> Any:
@@ -37,7 +44,11 @@ def growth(after: Any, before: Any, price: Any = 0.0) -> Any:
     return 100 * (ratio(after * exp(-price), before, 1.0) - 1)
 
 
-@headline(REGION, MONEY)
+def blank_unless(has_meaning: Any, values: Any) -> Any:
+    return where(has_meaning, values, np.nan)
+
+
+@headline(REGION, MONEY, basis=CHANGE)
 def ev(s: Solved) -> Any:
     """Equivalent variation."""
     return s.economy.household.income * percent(s.state.final.welfare) / 100
@@ -61,38 +72,38 @@ def tariff_revenue(s: Solved) -> Any:
     return s.state.trade.tariffs
 
 
-@change(REGION, PERCENT)
+@change(REGION, PERCENT, relative_to=NUMERAIRE)
 def consumer_price_pct(s: Solved) -> Any:
     """Change in the cost of living."""
     return percent(s.state.final.cost_of_living)
 
 
-@change(FACTOR, PERCENT)
+@change(FACTOR, PERCENT, relative_to=NUMERAIRE)
 def factor_price_pct(s: Solved) -> Any:
     """Change in the factor price."""
     return percent(s.state.employment.wages.mean)
 
 
-@change(FACTOR, PERCENT)
+@change(FACTOR, PERCENT, relative_to=CONSUMER_PRICES)
 def real_factor_price_pct(s: Solved) -> Any:
     """Change in the real factor price."""
     real = s.state.employment.wages.mean - s.state.final.cost_of_living[None]
     return percent(real * (s.economy.factors.endowment > 0))
 
 
-@change(INDUSTRY, PERCENT)
+@change(INDUSTRY, PERCENT, relative_to=NUMERAIRE)
 def wholesale_price_pct(s: Solved) -> Any:
     """Change in the wholesale price."""
     return percent(s.state.wholesale_price)
 
 
-@change(BUYER, PERCENT, gtap_axes=("good", "agent", "region"))
+@change(BUYER, PERCENT, gtap_axes=("good", "agent", "region"), relative_to=NUMERAIRE)
 def price_index_pct(s: Solved) -> Any:
     """Change in the buyer's price index."""
     return percent(s.state.basket.price)
 
 
-@change(INDUSTRY, PERCENT)
+@change(INDUSTRY, PERCENT, is_volume=True)
 def output_pct(s: Solved) -> Any:
     """Change in output."""
     return growth(s.output_value, s.economy.supply.sales + s.tables.shipping, s.state.wholesale_price)
@@ -104,13 +115,13 @@ def output_value(s: Solved) -> Any:
     return s.output_value
 
 
-@change(LINK, PERCENT)
+@change(LINK, PERCENT, is_volume=True)
 def trade_pct(s: Solved, home: bool) -> Any:
     """Change in the quantity traded."""
     return s.on_links(home, lambda on: percent(on.state.quantity))
 
 
-@change(LINK, MONEY)
+@change(LINK, MONEY, is_volume=True)
 def trade_value(s: Solved, home: bool) -> Any:
     """Trade at market prices."""
     return s.on_links(home, lambda on: on.state.value * on.alive)
@@ -152,13 +163,13 @@ def gdp_pct(s: Solved) -> Any:
     return s.gdp.growth
 
 
-@macro(REGION, PERCENT)
+@macro(REGION, PERCENT, is_volume=True)
 def exports_pct(s: Solved) -> Any:
     """Change in the volume of exports, shipping included."""
     return s.exports.growth
 
 
-@macro(REGION, PERCENT)
+@macro(REGION, PERCENT, is_volume=True)
 def imports_pct(s: Solved) -> Any:
     """Change in the volume of imports."""
     return s.imports.growth
@@ -166,8 +177,11 @@ def imports_pct(s: Solved) -> Any:
 
 @macro(REGION, PERCENT)
 def terms_of_trade_pct(s: Solved) -> Any:
-    """Change in the price of exports over that of imports."""
-    return percent(s.exports.price - s.imports.price)
+    """Change in the price of exports over that of imports, blank once either has stopped."""
+    stopped = [
+        (trade.before > 0) & (trade.after <= _NO_TRADE * trade.before) for trade in (s.exports, s.imports)
+    ]
+    return blank_unless(~stopped[0] & ~stopped[1], percent(s.exports.price - s.imports.price))
 
 
 @macro(REGION, MONEY)
@@ -202,7 +216,7 @@ def capital_pct(s: Solved) -> Any:
     return percent(s.setting.change.endowment[s.structure.capital])
 
 
-@macro(ACTIVITY, PERCENT)
+@macro(ACTIVITY, PERCENT, is_volume=True)
 def activity_pct(s: Solved) -> Any:
     """Change in the sector's level of activity."""
     level = s.state.activities.level
@@ -216,7 +230,7 @@ def employment_pct(s: Solved) -> Any:
     return growth(employment.market_value, s.tables.factors, employment.wages.basic)
 
 
-@macro(INDUSTRY, PERCENT)
+@macro(INDUSTRY, PERCENT, is_volume=True)
 def import_volume_pct(s: Solved) -> Any:
     """Change in imports of the good, at benchmark CIF prices."""
     weights = s.flows.cif * s.abroad
@@ -236,13 +250,13 @@ def profitability_pct(s: Solved) -> Any:
     return percent(s.for_all_goods(s.state.firms.profitability))
 
 
-@macro(REGION, MONEY)
+@macro(REGION, MONEY, basis=CHANGE)
 def tariff_revenue_change(s: Solved) -> Any:
     """Change in tariff revenue."""
     return tariff_revenue(s) - (s.flows.market - s.flows.cif).sum(axis=(0, 1, 2))
 
 
-@macro(INDUSTRY, MONEY)
+@macro(INDUSTRY, MONEY, basis=BEFORE)
 def benchmark_output(s: Solved) -> Any:
     """Output before the shock."""
     return s.economy.supply.sales + s.tables.shipping
@@ -260,13 +274,13 @@ def varieties_pct(s: Solved) -> Any:
     return ratio(moved, bought)
 
 
-@macro(_PAIR, MONEY)
+@macro(_PAIR, MONEY, basis=BEFORE)
 def benchmark_trade(s: Solved) -> Any:
     """Trade in all goods before the shock, at CIF prices."""
     return (s.flows.cif * s.abroad).sum(axis=(0, 2))
 
 
-@macro(_PAIR, PERCENT)
+@macro(_PAIR, PERCENT, is_volume=True)
 def bilateral_trade_pct(s: Solved) -> Any:
     """Change in trade in all goods, at benchmark CIF prices."""
     return ratio((s.flows.cif * s.abroad * trade_pct(s, False)).sum(axis=(0, 2)), benchmark_trade(s))
@@ -274,7 +288,7 @@ def bilateral_trade_pct(s: Solved) -> Any:
 
 @macro(("target",), "", TARGETS)
 def instrument(s: Solved) -> Any:
-    """Level of the instrument; for several entries, their weighted mean."""
+    """Level of the instrument; for several entries, their weighted mean, or their sum if it is money."""
     return s.instruments.level
 
 
@@ -292,7 +306,7 @@ def binds(s: Solved) -> Any:
 
 @macro(("target",), MONEY, TARGETS)
 def quota_rent(s: Solved) -> Any:
-    """What the instrument collects beyond its shocked rate; zero unless it is a tax."""
+    """What a tax collects beyond its shocked rate, on the volume within the quota."""
     return s.instruments.rent
 
 

@@ -11,6 +11,11 @@ TONNES, PER_TONNE = "the data's tonnes", "money for a tonne"
 REGION, FACTOR = ("region",), ("factor", "region")
 DOMESTIC = "domestic_"  # prefix of a trade variable's twin for home sales
 
+# What a result measures. A percentage is a change from the benchmark, and any other result is a level after
+# the shocks, unless it is declared otherwise.
+CHANGE, LEVEL, BEFORE = "from the benchmark", "level after the shocks", "level in the benchmark"
+# What a change in a price or in a sum of money is relative to. Nothing in the model says what inflation is.
+NUMERAIRE, CONSUMER_PRICES = "the numeraire", "the region's consumer prices"
 Formula = Callable[..., Any]
 
 
@@ -26,6 +31,9 @@ GTAP = Needs('`economy = "gtap"`', lambda structure: structure.economy == "gtap"
 NESTED = Needs("`sigma_d`", lambda structure: structure.nested)
 FRICTIONS = Needs("`mobility`", lambda structure: structure.employers)
 EMISSIONS = Needs("data with emissions", lambda structure: structure.emits)
+GTAP_WITH_EMISSIONS = Needs(
+    f"{GTAP.words} and {EMISSIONS.words}", lambda structure: GTAP.met(structure) and EMISSIONS.met(structure)
+)
 TARGETS = Needs("a target", lambda structure: structure.swaps)
 
 
@@ -37,6 +45,9 @@ class Variable(NamedTuple):
     needs: Needs
     gtap_axes: tuple[str, ...] | None
     twinned: bool  # the formula takes `home`, and gives a twin for home sales
+    basis: str  # CHANGE, LEVEL or BEFORE
+    relative_to: str
+    is_volume: bool  # a bound on it is a quota
 
 
 # `changes.py`, `levels.py`, `further.py` and `carbon.py` fill these.
@@ -46,12 +57,15 @@ CHANGES: dict[str, Variable] = {}
 LEVELS: dict[str, Variable] = {}
 MACRO: dict[str, Variable] = {}
 FURTHER: dict[str, Variable] = {}
+LAST: dict[str, Variable] = {}  # as those, but at the end of a table, so that a new one moves no column
 
 
 def describe(name: str, structure: Structure) -> Variable:
     """A variable with the axes that it has in this model."""
     plain = name.removeprefix(DOMESTIC)
-    variable = next(group[plain] for group in (HEADLINE, CHANGES, LEVELS, MACRO, FURTHER) if plain in group)
+    variable = next(
+        group[plain] for group in (HEADLINE, CHANGES, LEVELS, MACRO, FURTHER, LAST) if plain in group
+    )
     if name.startswith(DOMESTIC):
         variable = variable._replace(axes=BUYER, meaning=f"{variable.meaning} (home sales)")
     axes = variable.gtap_axes or variable.axes if structure.economy == "gtap" else variable.axes
@@ -70,11 +84,18 @@ def declarer(group: dict[str, Variable]) -> Callable[..., Callable[[Formula], Fo
         units: str = "",
         needs: Needs = ALWAYS,
         gtap_axes: tuple[str, ...] | None = None,
+        *,
+        basis: str = "",
+        relative_to: str = "",
+        is_volume: bool = False,
     ) -> Callable[[Formula], Formula]:
         def add(formula: Formula) -> Formula:
             meaning = str(formula.__doc__).splitlines()[0].removesuffix(".")
             twinned = formula.__code__.co_argcount == 2
-            group[formula.__name__] = Variable(axes, meaning, units, formula, needs, gtap_axes, twinned)
+            measured = basis or (CHANGE if units in (PERCENT, POINTS) else LEVEL)
+            group[formula.__name__] = Variable(
+                axes, meaning, units, formula, needs, gtap_axes, twinned, measured, relative_to, is_volume
+            )
             return formula
 
         return add

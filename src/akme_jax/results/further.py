@@ -8,7 +8,19 @@ from ..inputs import accounts
 from ..inputs.arrays import exp, ratio
 from ..inputs.quantities import ACTIVITY, EMPLOYMENT, INDUSTRY, LINK, PURCHASE
 from .changes import growth, percent, trade_balance
-from .declaring import FACTOR, FURTHER, GTAP, MONEY, PERCENT, POINTS, REGION, declarer
+from .declaring import (
+    CHANGE,
+    CONSUMER_PRICES,
+    FACTOR,
+    FURTHER,
+    GTAP,
+    MONEY,
+    NUMERAIRE,
+    PERCENT,
+    POINTS,
+    REGION,
+    declarer,
+)
 
 if TYPE_CHECKING:
     from .solved import Solved
@@ -39,7 +51,7 @@ def _returns(s: Solved) -> Any:
     return bank.returns(s.state.investment)
 
 
-@further(REGION, MONEY)
+@further(REGION, MONEY, basis=CHANGE)
 def trade_balance_change(s: Solved) -> Any:
     """Change in the trade balance."""
     return trade_balance(s) - (s.exports.before - s.imports.before)
@@ -52,19 +64,19 @@ def trade_balance_ratio(s: Solved) -> Any:
     return 100 * (trade_balance(s) / s.state.final.outlay - before)
 
 
-@further(REGION, PERCENT)
+@further(REGION, PERCENT, relative_to=NUMERAIRE)
 def income_pct(s: Solved) -> Any:
     """Change in nominal income."""
     return growth(s.state.final.outlay, s.economy.household.income)
 
 
-@further(REGION, PERCENT)
+@further(REGION, PERCENT, relative_to=NUMERAIRE)
 def gdp_value_pct(s: Solved) -> Any:
     """Change in nominal GDP."""
     return growth(s.gdp.after, s.gdp.before)
 
 
-@further(REGION, PERCENT)
+@further(REGION, PERCENT, relative_to=NUMERAIRE)
 def gdp_price_pct(s: Solved) -> Any:
     """Change in the GDP deflator."""
     return percent(s.gdp.price)
@@ -79,31 +91,31 @@ def factor_supply_pct(s: Solved) -> Any:
     )
 
 
-@further(INDUSTRY, PERCENT)
+@further(INDUSTRY, PERCENT, is_volume=True)
 def good_exports_pct(s: Solved) -> Any:
     """Change in the volume of the good's exports, shipping included."""
     return s.exports_by_good.growth
 
 
-@further(INDUSTRY, PERCENT)
+@further(INDUSTRY, PERCENT, is_volume=True)
 def good_imports_pct(s: Solved) -> Any:
     """Change in the volume of the good's imports, by a Tornqvist index of CIF prices."""
     return s.imports_by_good.growth
 
 
-@further(LINK, PERCENT)
+@further(LINK, PERCENT, is_volume=True)
 def shipments_pct(s: Solved) -> Any:
     """Change in the quantity shipped, before any iceberg loss."""
     return s.on_links(False, lambda on: percent(on.state.quantity + on.links.iceberg))
 
 
-@further(INDUSTRY, PERCENT, GTAP)
+@further(INDUSTRY, PERCENT, GTAP, relative_to=NUMERAIRE)
 def import_price_pct(s: Solved) -> Any:
     """Change in the price of the import composite, with tariffs."""
     return percent(_import_price(s))
 
 
-@further(INDUSTRY, PERCENT, GTAP)
+@further(INDUSTRY, PERCENT, GTAP, is_volume=True)
 def import_composite_pct(s: Solved) -> Any:
     """Change in the quantity of the import composite."""
     bought = s.state.taxes["purchase_tax"].value[1].sum(axis=1)
@@ -116,31 +128,31 @@ def relative_price_pct(s: Solved) -> Any:
     return percent(s.state.wholesale_price - _import_price(s))
 
 
-@further(PURCHASE, PERCENT, GTAP)
+@further(PURCHASE, PERCENT, GTAP, is_volume=True)
 def purchases_pct(s: Solved) -> Any:
     """Change in the agent's use of the composite good."""
     return growth(s.purchases, accounts.purchases(s.tables), s.state.basket.price)
 
 
-@further(("good", *ACTIVITY), PERCENT, GTAP)
+@further(("good", *ACTIVITY), PERCENT, GTAP, is_volume=True)
 def make_pct(s: Solved) -> Any:
     """Change in the activity's output of the good."""
     return growth(s.result("make"), s.tables.make)
 
 
-@further(ACTIVITY, PERCENT, GTAP)
+@further(ACTIVITY, PERCENT, GTAP, relative_to=NUMERAIRE)
 def unit_cost_pct(s: Solved) -> Any:
     """Change in the activity's unit cost, before the output tax."""
     return percent(s.state.unit_cost)
 
 
-@further(FACTOR, PERCENT, GTAP)
+@further(FACTOR, PERCENT, GTAP, relative_to=NUMERAIRE)
 def basic_factor_price_pct(s: Solved) -> Any:
     """Change in the factor price before the income tax."""
     return percent(_basic_price(s, 1))
 
 
-@further(FACTOR, PERCENT, GTAP)
+@further(FACTOR, PERCENT, GTAP, relative_to=CONSUMER_PRICES)
 def real_basic_factor_price_pct(s: Solved) -> Any:
     """Change in the real factor price before the income tax."""
     return percent(
@@ -148,14 +160,14 @@ def real_basic_factor_price_pct(s: Solved) -> Any:
     )
 
 
-@further(EMPLOYMENT, PERCENT, GTAP)
+@further(EMPLOYMENT, PERCENT, GTAP, relative_to=CONSUMER_PRICES)
 def real_sector_factor_price_pct(s: Solved) -> Any:
     """Change in the real price that the factor's owners get in the sector."""
     real = s.state.employment.wages.kept - s.state.final.cost_of_living[None, None]
     return percent(real * (s.tables.factors > 0))
 
 
-@further(REGION, PERCENT, GTAP)
+@further(REGION, PERCENT, GTAP, relative_to=NUMERAIRE)
 def factor_index_pct(s: Solved) -> Any:
     """Change in the index of all factor prices before the income tax."""
     return percent(_basic_price(s, (0, 1)))
@@ -187,7 +199,7 @@ def saving_pct(s: Solved) -> Any:
     return percent(_utility(s)[2] + s.setting.change.population)
 
 
-@further(REGION, PERCENT, GTAP)
+@further(REGION, PERCENT, GTAP, relative_to=NUMERAIRE)
 def investment_price_pct(s: Solved) -> Any:
     """Change in the price of investment."""
     return percent(s.state.investment.price)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, within
+from ..inputs.aligning import aligned
 from ..inputs.arrays import is_traced, namespace
 from ..inputs.entries import split
 from ..inputs.labels import ModelLabels
@@ -20,7 +21,7 @@ from ..inputs.targets import SIDES, Target
 from . import catalogue
 
 MAX_TARGETS = 2_000
-_NOT_SMOOTH = ("exited", "cap_binds", "domestic_cap_binds")
+_NOT_SMOOTH = ("exited", "cap_binds", "domestic_cap_binds", "acting_region")
 
 
 def _in_order(select: Select, axes: Sequence[str], structure: Structure, labels: ModelLabels) -> np.ndarray:
@@ -107,11 +108,40 @@ def _refuse_shared(
         raise InputError(f"{kind} at {where} is the instrument of two targets. Give each its own.")
 
 
-def _trades_permits(target: Target, count: int, problem: Problem, labels: ModelLabels) -> bool:
-    """Whether it caps the emissions of several regions, by one carbon price."""
-    if (target.result.name, target.instrument.name) != ("emissions_pct", "carbon_price") or count == 1:
+def _values(
+    target: Target, picks: np.ndarray, titles: list[str], structure: Structure, labels: ModelLabels
+) -> Any:
+    """One for each entry of the result that is held."""
+    axes, what = catalogue.describe(target.result.name, structure).axes, str(target.result)
+    if target.labelled and [dimension.name for dimension in target.labelled.dimensions] == ["target"]:
+        axes, picks, labels = ("target",), np.arange(len(titles)), labels.with_targets(tuple(titles))
+    if target.labelled and (found := aligned(target.value, target.labelled, axes, labels, what)):
+        shape = [len(labels.along(axis)) for axis in axes]
+        values, is_given = (np.broadcast_to(each, shape).ravel()[picks] for each in found)
+        if not is_given.all():
+            raise InputError(
+                f"{titles[is_given.argmin()]}: the array has no value for it. Add one, or select less."
+            )
+        return values
+    if np.ndim(target.value) and np.shape(target.value) != (len(picks),):
+        raise InputError(f"{what}: has {len(picks)} entries, so give one value or a list of {len(picks)}.")
+    return target.value + np.zeros(len(picks))
+
+
+def _trades_permits(target: Target, capped: np.ndarray, problem: Problem, labels: ModelLabels) -> bool:
+    """Whether it caps the emissions of several regions, by one carbon price that all of them pay."""
+    if (target.result.name, target.instrument.name) != ("emissions_pct", "carbon_price") or len(capped) == 1:
         return False
-    return bool(_groups(target.instrument, target.by, problem, labels).max() == 0)
+    groups = _groups(target.instrument, target.by, problem, labels)
+    unpriced = capped[groups.max(axis=0)[capped] < 0]
+    if groups.max() == 0 and len(unpriced):
+        raise InputError(
+            f"{target.result} holds {len(capped)} values, but {target.instrument} frees 1, and sets no price "
+            f"in {', '.join(labels.regions[at] for at in unpriced[:6])}. Only regions that pay a price can "
+            "trade permits at it. Cap the regions that have the price, or give the price to all that are "
+            "capped."
+        )
+    return bool(groups.max() == 0)
 
 
 def _caps(members: np.ndarray, values: Any, problem: Problem, labels: ModelLabels) -> tuple[Any, Any]:
@@ -139,12 +169,8 @@ def with_goals(
         with within(target.place) if target.place else nullcontext():
             own, titles = _results(target.result, structure, labels)
             count, capped = len(own), titles
-            if np.ndim(target.value) and np.shape(target.value) != (count,):
-                raise InputError(
-                    f"{target.result}: has {count} entries, so give one value or a list of {count}."
-                )
-            value = target.value + np.zeros(count)
-            if _trades_permits(target, count, problem, labels):
+            value = _values(target, own, titles, structure, labels)
+            if _trades_permits(target, own, problem, labels):
                 before, cap = _caps(own, value, problem, labels)
                 markets[len(swaps)], value = (before, cap), 100 * (cap.sum(keepdims=True) / before.sum() - 1)
                 titles, count = [str(target.result)], 1

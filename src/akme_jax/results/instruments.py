@@ -13,7 +13,8 @@ from ..inputs.emitting import Permits
 from ..inputs.policy import Calibrated, covered, level_after, usual_size
 from ..inputs.problem import Goals
 from ..inputs.quantities import AMOUNT, BALANCE, LINEAR, PRICE, RATE, SHOCKS
-from ..inputs.structure import Swap
+from ..inputs.structure import Structure, Swap
+from .declaring import PERCENT, describe
 
 
 class Instruments(NamedTuple):
@@ -62,13 +63,18 @@ def _by_group(values: Array, groups: Array, count: int) -> Array:
     return jnp.zeros(count + 1).at[groups.ravel()].add(jnp.broadcast_to(values, groups.shape).ravel())[:-1]
 
 
-def levels(setting: Setting, goals: Goals) -> Array:
-    """Each instrument's level: a total for sums of money, else a mean weighted by benchmark value."""
+def levels(setting: Setting, goals: Goals, deficits: Array | None = None) -> Array:
+    """Each instrument's level: a total for sums of money, else a mean weighted by benchmark value.
+
+    The economy adjusts the deficits that it is given, so that they sum to zero. `deficits` are those it used.
+    """
     found = []
     for swap, groups in zip(setting.structure.swaps, goals.groups, strict=True):
         level = level_after(
             swap.kind, *(getattr(each, swap.kind) for each in (setting.before, setting.change))
         )
+        if SHOCKS[swap.kind].unit == BALANCE and deficits is not None:
+            level = deficits
         if SHOCKS[swap.kind].unit in (AMOUNT, BALANCE):
             found.append(_by_group(level, groups, swap.entries))
         else:
@@ -79,23 +85,33 @@ def levels(setting: Setting, goals: Goals) -> Array:
     return jnp.concatenate(found)
 
 
-def room(setting: Setting, goals: Goals) -> Array:
-    """The move that takes each instrument from its shocked level to its limit; 0 where it has none."""
-    shocked, found, start = levels(setting, goals), [], 0
+def room(setting: Setting, goals: Goals, deficits: Array) -> Array:
+    """The further move that takes each instrument from its level in `setting` to its limit, if it has one."""
+    level, found, start = levels(setting, goals, deficits), [], 0
     for swap in setting.structure.swaps:
         own = slice(start, start := start + swap.entries)
         is_rate = SHOCKS[swap.kind].unit == RATE
-        limit = jnp.where(jnp.isfinite(goals.limit[own]), goals.limit[own], shocked[own])
+        limit = jnp.where(jnp.isfinite(goals.limit[own]), goals.limit[own], level[own])
         found.append(
-            (limit - shocked[own]) / usual_size(swap.kind, setting)
+            (limit - level[own]) / usual_size(swap.kind, setting)
             if SHOCKS[swap.kind].unit in LINEAR
-            else jnp.log(ratio(limit + is_rate, shocked[own] + is_rate, 1.0))
+            else jnp.log(ratio(limit + is_rate, level[own] + is_rate, 1.0))
         )
     return jnp.concatenate(found)
 
 
+def within_quota(structure: Structure, goals: Goals, achieved: Array) -> Array:
+    """The share of each target's volume that its quota covers. It is below 1 once a tax is at its limit."""
+    results = [describe(swap.result, structure) for swap in structure.swaps for _ in range(swap.entries)]
+    is_quota = (
+        np.array([result.is_volume for result in results]) & (goals.side > 0) & jnp.isfinite(goals.limit)
+    )
+    before = np.array([100.0 * (result.units == PERCENT) for result in results])
+    return jnp.where(is_quota, jnp.clip(ratio(before + goals.value, before + achieved, 1.0), 0.0, 1.0), 1.0)
+
+
 def instruments(
-    setting: Setting, goals: Goals, moves: Array, taxed_value: Callable[[str], Array]
+    setting: Setting, goals: Goals, moves: Array, taxed_value: Callable[[str], Array], deficits: Array
 ) -> Instruments:
     def rent(kind: str, move: Array) -> Any:
         if SHOCKS[kind].unit == PRICE:
@@ -107,4 +123,4 @@ def instruments(
     each = _each(setting, goals, moves)
     rents = [_by_group(rent(swap.kind, move), groups, swap.entries) for swap, groups, move in each]
     initial = levels(moved(setting, goals, -moves), goals)
-    return Instruments(moves, initial, levels(setting, goals), jnp.concatenate(rents))
+    return Instruments(moves, initial, levels(setting, goals, deficits), jnp.concatenate(rents))

@@ -19,13 +19,14 @@ from ..blocks.trade.world import desks
 from ..data.benchmark import Emissions
 from ..inputs import accounts
 from ..inputs.arrays import ratio
+from ..inputs.blocs import membership
 from ..inputs.emitting import by_agent
 from ..inputs.problem import Goals
 from ..inputs.quantities import Policy
 from ..inputs.structure import Structure
 from .calibration import Base, Calibration, calibrate_levels
 from .declaring import DOMESTIC, describe
-from .instruments import Instruments, instruments
+from .instruments import Instruments, instruments, within_quota
 
 
 class Aggregate(NamedTuple):
@@ -112,7 +113,7 @@ class Solved:
         value = (
             variable.formula(self, name.startswith(DOMESTIC)) if variable.twinned else variable.formula(self)
         )
-        return value.reshape([self.structure.size(axis) for axis in variable.axes])
+        return jnp.reshape(value, [self.structure.size(axis) for axis in variable.axes])
 
     def results(self, names: tuple[str, ...]) -> dict[str, Array]:
         return {name: self.result(name) for name in names}
@@ -268,6 +269,27 @@ class Solved:
         return final.plus(self.exports).plus(self.imports, -1)
 
     @cached_property
+    def income_price(self) -> ByRegion:
+        """In the GTAP economy, the log change in the Tornqvist index of what income is spent on."""
+        final, before = self.state.final, accounts.final_demand(self.tables)[:, :2]
+        assert final.saving is not None and final.saving_price is not None
+        goods = Aggregate.of(before, final.goods, self.state.basket.to_final[:, :2])
+        return goods.plus(Aggregate.of(self.tables.saving, final.saving, final.saving_price)).price
+
+    @cached_property
+    def walras(self) -> Array:
+        """Excess demand for factors over their income, in the trading bloc where that is largest.
+
+        No equation imposes that it is zero.
+        """
+        employment, member = self.state.employment, membership(self.structure)
+        earned, supplied = (
+            (member * by_region(x)[None]).sum(axis=1) for x in (employment.earnings, employment.income)
+        )
+        gaps = earned / supplied - 1
+        return gaps[abs(gaps).argmax()] if self.structure.blocs else gaps[0]
+
+    @cached_property
     def tax_revenue(self) -> ByRegion:
         on_trade = self.state.trade.tariffs + self.state.trade.export_taxes
         return sum((tax.revenue for tax in self.state.taxes.values()), on_trade)
@@ -303,7 +325,13 @@ class Solved:
 
     @cached_property
     def instruments(self) -> Instruments:
-        return instruments(self.setting, self.goals, self.moves, self.taxed_value)
+        found = instruments(self.setting, self.goals, self.moves, self.taxed_value, self.deficits)
+        return found._replace(rent=found.rent * within_quota(self.structure, self.goals, self.targeted))
+
+    @property
+    def deficits(self) -> ByRegion:
+        """In the papers' economy, once they have been made to sum to zero."""
+        return self.state.investment.transfers
 
     @cached_property
     def largest_active_share(self) -> Array:

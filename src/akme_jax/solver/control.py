@@ -37,3 +37,8 @@ def cond(condition: Any, then: Callable[[], State], otherwise: Callable[[], Stat
 def on_host(tree: State) -> State:
     """Arrays as NumPy's, whose arithmetic needs no compilation. Traced ones stay as they are."""
     return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf), tree)
+
+
+def without_derivatives(tree: State) -> State:
+    """Under `grad` alone the values are plain again, so the host can drive the search."""
+    return jax.tree.map(lambda leaf: on_host(lax.stop_gradient(leaf)) if traced(leaf) else leaf, tree)

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 import akme_jax as akme
+from akme_jax.notes import warnings_among
 
 REGIONS, VALUES = ["A", "B", "C"], np.array([[50.0, 2.5, 3], [4, 60, 0], [7, 8, 90]])
 ARRAY = xr.DataArray(VALUES, {"exporter": REGIONS, "importer": REGIONS})
@@ -109,3 +110,66 @@ def test_mistakes_are_named(tmp_path, text, words):
 
 def test_some_missing_home_sales_are_a_warning():
     assert any("Warning: there are no home sales in A" in note for note in akme.load(LONG[1:]).notes)
+
+
+@pytest.mark.parametrize(
+    ("corner", "by_importer"),
+    [("Importer / Exporter", True), ("to\\from", True), ("Exporter/Importer", False), ("origin", False)],
+)
+def test_the_corner_names_the_rows_first(corner, by_importer, tmp_path):
+    data = akme.load(saved(tmp_path, corner + SQUARE))
+    assert_array_equal(flows(data)[0], VALUES.T if by_importer else VALUES)
+    assert not warnings_among(data.notes)
+
+
+def test_a_frame_may_name_only_its_columns():
+    assert_array_equal(flows(akme.load(MATRIX.T.rename_axis(columns="exporter")))[0], VALUES)
+
+
+def test_a_corner_in_doubt(tmp_path):
+    assert "nothing says which side" in warnings_among(akme.load(saved(tmp_path, SQUARE)).notes)[0]
+    with pytest.raises(akme.InputError, match="leaves open which side sells"):
+        akme.load(saved(tmp_path, "Reporter / Partner" + SQUARE))
+
+
+@pytest.mark.parametrize("name", ["Totals", "WLD", "Welt", "D"])
+@pytest.mark.parametrize("side", ["exporter", "importer"])
+def test_a_sum_of_the_others_is_a_total_whatever_its_name(name, side):
+    other = "importer" if side == "exporter" else "exporter"
+    total = LONG.groupby(other, as_index=False).trade.sum().assign(**{side: name})
+    with pytest.raises(akme.InputError, match=f"'{name}'.* total"):
+        akme.load(pd.concat([LONG, total]))
+
+
+def test_one_year_of_a_panel(tmp_path):
+    panel = pd.concat([LONG.assign(year=2005), LONG.assign(year=2006, trade=2 * LONG.trade)])
+    itpd = {"exporter": "exporter_iso3", "importer": "importer_iso3"}
+    path = saved(tmp_path, panel.rename(columns=itpd).assign(industry_id=7).to_csv(index=False))
+    for source in (panel, path):
+        data = akme.load(source, year=2006)
+        assert data.year == 2006
+        assert_array_equal(flows(data)[0], 2 * VALUES)
+        for year, cause in ((None, "holds several years"), (2007, "has no rows for 2007")):
+            with pytest.raises(akme.InputError, match=f"{cause}, and a benchmark is one of 2005, 2006"):
+                akme.load(source, year=year)
+    config = saved(tmp_path, 'data = "flows.csv"\nyear = 2005\n[model]\nsigma_t = 5.0', "study.toml")
+    assert akme.read_config(config).model.tables.market.sum() == VALUES.sum()
+
+
+def test_refusals_name_the_true_cause(tmp_path):
+    (tmp_path / "gloria" / "GLORIA_MRIOs_59_2019").mkdir(parents=True)
+    tablo = "Variable (all,r,REG) u(r) # utility #;\nEquation E_u (all,r,REG) u(r) = y(r);\n"
+    causes = {
+        saved(tmp_path, LONG.drop(columns="importer").to_csv(index=False)): "needs a column for the importer",
+        saved(tmp_path, tablo, "gtap.tab"): "the TABLO source of a GEMPACK model",
+        tmp_path / "gloria": "pymrio.parse_gloria",
+    }
+    for source, cause in causes.items():
+        with pytest.raises(akme.InputError, match=cause):
+            akme.load(source)
+    with pytest.raises(akme.InputError, match="the TABLO source"):
+        akme.read_config(tmp_path / "gtap.tab")
+    rates = saved(tmp_path, "good,source,destination,rate\n", "rates.csv")
+    for source, cause in ((LONG, "with no tariffs"), ("gtap8-3x3", "this data has its own")):
+        with pytest.raises(akme.InputError, match=cause):
+            akme.load(source, tariffs=rates)

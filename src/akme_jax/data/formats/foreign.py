@@ -12,6 +12,7 @@ COMMAND_SUFFIXES = (".cmf", ".exp")
 SHOCK_STATEMENT = re.compile(r"(^|;)[ \t]*[at]?shock\s+[a-z]\w*\s*(\([^()]*\)\s*)?=", re.I | re.M)
 
 _TARGET = "in the table format, as an MRIO table, or with the columns that a map, tariff or shock file takes"
+_TABLO = re.compile(r"^\s*(coefficient|variable|equation|set|file)\s[^;]{0,400}(\(all,|#)[^;]*;", re.I | re.M)
 _WIOD_2016 = re.compile(r"wiot_?\d{4}_(nov|oct)[a-z]*16", re.I)
 _WIOD_REMEDY = (
     "Open the release's Excel file (WIOT2014_Nov16_ROW.xlsb, for one) in Excel or LibreOffice, save it as "
@@ -93,6 +94,11 @@ def _describe(text: str, suffix: str) -> str | None:
         return f"a WIOD 2016 table exported from R or Stata, which is not read. {_WIOD_REMEDY}"
     if re.search(r"[,;\t]c1[,;\t]c\d+[,;\t]\w+[,;\t].*\n.*[,;\t][cr]1[,;\t]-?\d", text.replace('"', "")):
         return "an MRIO table in the layout of WIOD 2013, WIOD 2016 or ADB. Give it as the data."
+    if _TABLO.search(text) and (suffix == ".tab" or re.search(r"^\s*equation\b", text, re.I | re.M)):
+        return (
+            "the TABLO source of a GEMPACK model, which is not read: the equations here are built in. Give "
+            "the folder that holds basedata.har as the data, or run a command file with `akme solve`."
+        )
     if suffix in COMMAND_SUFFIXES or SHOCK_STATEMENT.search(text):
         return "a GEMPACK command file. Run it with `akme solve`, or name it as `commands` in a config."
     if suffix == ".agg" or re.search(r"^= = = = =", text, re.M):

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..parts import leading
-from ..studies import FATES, flagged
+from ..studies import FATES, against_baseline, flagged
 from ..tables import title
 from .canvas import BLUE, COLOURS, RED, SMALL, YELLOW, Block, legend, literal, panels
 from .marks import height, label_rows, short
@@ -88,7 +88,11 @@ def transition(result: xr.Dataset) -> list[Block]:
 
     against = ", against the baseline" * ("baseline_welfare_pct" in result)
     blocks = [
-        lines({"": result["welfare_pct"]}, title(result["welfare_pct"]) + against + remark, extra=shade)
+        lines(
+            {"": result["welfare_pct"]},
+            title(result["welfare_pct"]) + against_baseline(result, "welfare_pct") + remark,
+            extra=shade,
+        )
     ]
     if against:
         base = result["baseline_welfare_pct"]

@@ -19,6 +19,10 @@ from .tips import tip, tip_points
 
 _EQUAL_EARTH = np.polynomial.Polynomial([0, 1.340264, 0, -0.081106, 0, 0, 0, 0.000893, 0, 0.003796])
 _NOWHERE, _BORDER = "#cfcfcf", "#6b6b6b"
+_ON_BORDERS = (
+    "Shapes from Natural Earth, with internationally recognised borders. They imply no view on the status of "
+    "any territory, or on any disputed border."
+)
 _MOST_MAPS, _MOST_NAMED = 4, 8
 _FEW = 24  # regions; among more, one outlier may not set the scale
 
@@ -101,7 +105,7 @@ def world(array: xr.DataArray, where: Placing | None) -> list[Block]:
     more = f" and {len(where.unplaced) - _MOST_NAMED} more" * (len(where.unplaced) > _MOST_NAMED)
     remark = f"Not on the map: {'; '.join(where.unplaced[:_MOST_NAMED])}{more}. " * bool(where.unplaced)
     remark += f"Countries outside the other regions show '{where.rest}'. " * bool(where.rest)
-    remark += "Grey has no result. " * (len(where.regions) < len(shapes())) + "Borders: Natural Earth."
+    remark += "Grey has no result. " * (len(where.regions) < len(shapes())) + _ON_BORDERS
 
     def fill(strip: Any) -> None:
         grid = list(strip.subplots(rows, columns, squeeze=False).flat)
@@ -117,6 +121,6 @@ def world(array: xr.DataArray, where: Placing | None) -> list[Block]:
         )
         key.ax.tick_params(labelsize=SMALL, length=2)
         key.outline.set_visible(False)
-        key.set_label(literal(remark, 360, 120), fontsize=SMALL - 1, color="0.35")
+        key.set_label(literal(remark, 600, 120), fontsize=SMALL - 1, color="0.35")
 
     return [Block(heading, 0.7 + rows * (3.4 if columns == 1 else 1.75), fill)]

@@ -1,7 +1,7 @@
 """The audit of what goes on inside a region's industries: purchases, production and factor markets."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -133,6 +133,11 @@ def makers(books: Books) -> Iterator[Check]:
     )
 
 
+def _unless_idle(demand: Any, supply: Any, price: Any, exists: Any) -> Any:
+    """The gap in a market, where supply may exceed demand if the price is zero."""
+    return gap(demand, supply, exists & ~((price < 1e-30) & (demand < supply)))
+
+
 def factor_markets(books: Books) -> Iterator[Check]:
     tables, now, endowment = books.problem.tables, books.now, books.policy.endowment
     mobility, kept = books.problem.parameters.mobility, accounts.factor_earnings(tables)
@@ -144,10 +149,12 @@ def factor_markets(books: Books) -> Iterator[Check]:
         "factor_market_clearance",
         "DP 525 (19)",
         ("factor", "region"),
-        gap(earned, (kept * stocks).sum(axis=1) * now["factor_price"]),
+        _unless_idle(earned, (kept * stocks).sum(axis=1) * now["factor_price"], now["factor_price"], True),
     )
     if mobility is not None:
         premium, mobility = wages / now["factor_price"][:, None], mobility[:, None]
         offered = stocks * premium**mobility
-        supply = np.where(np.isinf(mobility), gap(premium, 1.0, kept > 0), gap(hired, offered, kept > 0))
+        supply = np.where(
+            np.isinf(mobility), gap(premium, 1.0, kept > 0), _unless_idle(hired, offered, wages, kept > 0)
+        )
         yield Check("factor_mobility", "GTAP: ETRE nest", EMPLOYMENT, supply)

@@ -1,11 +1,12 @@
 """Which files of a folder or archive make up one GTAP database. Content decides, and names break ties."""
 
-import re
 from collections.abc import Callable, Sequence
 from pathlib import PurePath
 from typing import NamedTuple, TypeVar
 
 from ....errors import InputError
+from ....notes import warning
+from ...gtap_files import GtapFiles
 from ..archives import Member
 from .har import HarFile
 from .headers import VERSIONS, folded, model_version, read_parameter, read_sets
@@ -37,33 +38,13 @@ class Database(NamedTuple):
     emissions: HarFile | None
     schemes: list[Member]  # the .agg files beside the flows
     notes: list[str]  # readers add to them
+    files: GtapFiles
 
     def credit(self, file: HarFile, what: str, value: Value) -> Value:
         """Note that `value` came from the file of sets, which is named only if it is used."""
         if file is self.sets:
             self.notes.append(f"{PurePath(file.place).name} gave {what}.")
         return value
-
-
-class Origin(NamedTuple):
-    """The GTAP files that some data was read from."""
-
-    version: int | None = None  # of the model; the signs in a command file follow it
-    flows: str = ""
-    parameters: str = ""
-    subsets: tuple[tuple[str, tuple[str, ...]], ...] = ()  # GTAP's sets of modes and of factors
-
-
-def origin(notes: Sequence[str]) -> Origin:
-    """From the notes that `choose` wrote."""
-    text = "\n".join(notes)
-    flows = re.search(
-        r"^GTAP model version (\d) was read, with flows from (.+?)(?:, which .*)?\.$", text, re.M
-    )
-    parameters = re.search(r"^Parameters are from (?!the same file)(.+)\.$", text, re.M)
-    if flows is None:
-        return Origin()
-    return Origin(int(flows[1]), PurePath(flows[2]).name, PurePath(parameters[1]).name if parameters else "")
 
 
 def is_har(member: Member) -> bool:
@@ -263,7 +244,7 @@ def choose(
         notes.append("Parameters are from the same file.")
         if _altertax(flows.har):
             notes.append(
-                "Warning: every ESBM is 1, as for Altertax. For a policy study, name other `parameters`."
+                warning("every ESBM is 1, as for Altertax. For a policy study, name other `parameters`.")
             )
     else:
         notes.append(
@@ -281,4 +262,6 @@ def choose(
         notes.append(f"Not readable as header array files: {_short(place, *(m for m, _ in damaged))}.")
     schemes = [m for m in members if m.folder == folder and m.name.lower().endswith(".agg")]
     listed = _sets(flows, near) if sets is None else _named_sets(flows, sets)
-    return Database(flows.har, (parameters or flows).har, listed, _emissions(flows, near), schemes, notes)
+    read = GtapFiles(version, flows.member.name, parameters.member.name if parameters else "")
+    emissions = _emissions(flows, near)
+    return Database(flows.har, (parameters or flows).har, listed, emissions, schemes, notes, read)

@@ -1,6 +1,7 @@
 """A command file's closure, and how it differs from the standard one."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -8,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .selecting import Index, Part, Sets, Where, boxes
-from .settings import variable_named
-from .syntax import REFERENCE, Command, arguments
-from .variables import OMITTED, Variable, variables
+from .settings import CLOSURE, variable_named
+from .syntax import REFERENCE, SHOCKS, Command, arguments
+from .variables import CARBON_TAXES, OMITTED, Variable, variables
 
 _MOST_SINGLES = (
     60  # targets of one entry each, where the held and the freed do not come in blocks of one size
 )
+
+
+_WHAT_TO_SWAP = "Hold a result by freeing a tax, a productivity or a supply."
 
 
 class Swap(NamedTuple):
@@ -48,15 +52,32 @@ class Closure:
 
     def __init__(self, commands: Sequence[Command], sets: Sets, version: int) -> None:
         self.commands, self.sets, self.version = commands, sets, version
+        self.known = variables(version, sets.has_energy)
+        self.notes: list[str] = []
         self._exogenous: dict[Variable, np.ndarray] = {}
         self._set_by: dict[Variable, np.ndarray] = {}  # a position among the commands
         lists = [at for at, command in enumerate(commands) if command.starts("exogenous", "endogenous")]
+        self._hold_real_carbon_tax()
         for at in lists:
             self._list(at)
         if lists:
             self._balance(lists[-1])
         for at in (at for at, command in enumerate(commands) if command.starts("swap")):
             self._swap(at)
+
+    def _hold_real_carbon_tax(self) -> None:
+        """GTAP-E's standard closure does. Under ours it is the nominal tax that is a kind of shock."""
+        for real, nominal in CARBON_TAXES.items():
+            for at, command in enumerate(self.commands):
+                if re.search(rf"\b({real}|{nominal})\b", command.rest, re.I) and command.starts(
+                    *CLOSURE, *SHOCKS
+                ):
+                    self._set(self.known[real], self._whole(self.known[real]), not self._has_lists(), at)
+                    self._set(self.known[nominal], self._whole(self.known[nominal]), False, at)
+                    break
+
+    def _has_lists(self) -> bool:
+        return any(command.starts("exogenous") for command in self.commands)
 
     def _cover(self, variable: Variable, part: Part) -> np.ndarray:
         mask = np.zeros(self.sets.shape(variable), bool)
@@ -92,7 +113,7 @@ class Closure:
             )
         found = []
         for name, inside in REFERENCE.findall(text):
-            variable = variable_named(command, name, self.version)
+            variable = variable_named(command, name, self.known)
             index = (
                 self.sets.select(command, variable, arguments(inside)) if inside else self._whole(variable)
             )
@@ -101,10 +122,13 @@ class Closure:
 
     def _list(self, at: int) -> None:
         command, exogenous = self.commands[at], self.commands[at].starts("exogenous")
-        known = variables(self.version)
-        text = REFERENCE.sub(
-            lambda each: each[0] if exogenous or each[1].lower() in known else "", command.rest
-        )
+        text = REFERENCE.sub(lambda each: each[0] if each[1].lower() in self.known else "", command.rest)
+        unknown = dict.fromkeys(x for x, _ in REFERENCE.findall(command.rest) if x.lower() not in self.known)
+        if exogenous and unknown:
+            self.notes.append(
+                f"{command.place}: these exogenous variables have no equivalent here, and nothing shocks "
+                f"them, so they are left out: {', '.join(unknown)}."
+            )
         for variable, index in self._references(command, text):
             if exogenous and variable not in self._exogenous:  # what it does not list is the rest
                 self._set(variable, self._whole(variable), False, at)
@@ -121,7 +145,7 @@ class Closure:
         named |= OMITTED
         if self.version == 7:  # its releases have one of two names for one shifter
             named |= {"tpreg" if "tp" in named else "tp"}
-        absent = [each for each in variables(self.version).values() if each.shocks and each.name not in named]
+        absent = [each for each in self.known.values() if each.shocks and each.name not in named]
         if missing != sum(int(self._standard(each)[np.ix_(*self._whole(each))].sum()) for each in absent):
             changed = [x.name for x, mask in self._exogenous.items() if (mask != self._standard(x)).any()]
             raise self.commands[at].error(
@@ -169,8 +193,16 @@ class Closure:
             if left.any():
                 raise self.commands[self._set_by[variable][left].max()].error(
                     f"'{variable.name}' is {'exogenous' if held else 'endogenous'} in components that have "
-                    "no equivalent here. Hold a result by freeing a tax, a productivity or a supply."
+                    f"no equivalent here. {variable.remark or _WHAT_TO_SWAP}"
                 )
+
+    def drop_zero_carbon_tax(self, sizes: Mapping[Variable, Any]) -> None:
+        """Where the real tax is held at zero the nominal one is zero too, which needs no target."""
+        for real, nominal in ((self.known[one], self.known[other]) for one, other in CARBON_TAXES.items()):
+            if real in self._exogenous:
+                idle = self.exogenous(real) & ~self.exogenous(nominal) & (sizes.get(real, 0.0) == 0)
+                self._exogenous[real] &= ~idle
+                self._exogenous[nominal] |= idle
 
     def _pairs(self) -> Iterator[tuple[_Block, _Block]]:
         """Any pairing gives the same equilibrium. It decides only what is reported side by side."""
@@ -194,7 +226,8 @@ class Closure:
             {x for own in self.sets.where(block.parts[0], block.cells, self.version).values() for x in own}
             for block in (held, freed)
         ]
-        return held.command == freed.command, len(labels[0] & labels[1])
+        are_one_tax = CARBON_TAXES.get(held.variable.name.lower()) == freed.variable.name.lower()
+        return are_one_tax or held.command == freed.command, len(labels[0] & labels[1])
 
     def swaps(self, sizes: Mapping[Variable, Any]) -> Iterator[Swap]:
         """`sizes` holds, for each variable that is shocked, the values of its components in our units."""

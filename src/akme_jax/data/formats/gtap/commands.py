@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....notes import warning
 from .closure import Closure, Swap
 from .files import logical_files, read_set, statements
 from .selecting import Index, Sets, Where, bare, boxes
-from .settings import model_version, setting_notes, sign_notes, variable_named
+from .settings import allows_idle_shocks, model_version, setting_notes, sign_notes, variable_named
 from .sizes import read_sizes
 from .syntax import REFERENCE, SHOCKS, Command, arguments, read_values, set_name
-from .variables import TAXES, Row, Variable
+from .variables import AUGMENTS_NESTS, FIRM_INPUTS, TAXES, Row, Variable
 
 # RunGTAP's forms. Their file holds the benchmark's rates, which the data has too.
 _RATE = re.compile(r"(target|rate) ?% ?(\S+)(?: from file .+)?", re.I)
@@ -81,6 +82,31 @@ class _Shocked:
                 )
 
 
+def _exogenous_parts(shock: _Shock, sizes: Any, closure: Closure) -> Iterator[tuple[_Shock, Any]]:
+    """A shock to a partly exogenous variable falls on the part that is, if it has one size for all."""
+    command, variable, index, _ = shock
+    is_exogenous = closure.exogenous(variable)[np.ix_(*index)]
+    target, _, text = (part.strip() for part in command.rest.partition("="))
+    if not is_exogenous.all():
+        if not is_exogenous.any() and "(" not in target and allows_idle_shocks(closure.commands):
+            closure.notes.append(
+                f"{command.place}: no component of '{variable.name}' is exogenous, so none is shocked."
+            )
+        elif is_exogenous.any() and re.match(r"uni|sel", text, re.I):
+            closure.notes.append(
+                f"{command.place}: the shock falls on the {is_exogenous.sum():,} of {is_exogenous.size:,} "
+                f"components of '{variable.name}' that are exogenous."
+            )
+        else:
+            raise command.error(
+                f"'{target[:60]}' is not exogenous in this closure, so it cannot be shocked. Shock only its "
+                "exogenous components, or swap it first."
+            )
+    for box in boxes(is_exogenous):
+        cells = tuple(own[some] for own, some in zip(index, box, strict=True))
+        yield shock._replace(cells=cells), sizes[np.ix_(*box)] if np.ndim(sizes) else sizes
+
+
 def _read_shock(command: Command, sets: Sets, closure: Closure) -> tuple[_Shock, Any, str]:
     """The shock, its sizes, and `a` or `t` if it adds to or replaces an earlier one."""
     target, equals, text = (part.strip() for part in command.rest.partition("="))
@@ -89,16 +115,13 @@ def _read_shock(command: Command, sets: Sets, closure: Closure) -> tuple[_Shock,
             f"'{command.keyword} {target[:60]}' is not read. Name sets and elements, and give the size: "
             'Shock tms(COMM,"a","b") = uniform 5;'
         )
-    variable = variable_named(command, match[1], closure.version)
+    variable = variable_named(command, match[1], closure.known)
+    if FIRM_INPUTS in variable.sets and (arguments(match[2]) or [FIRM_INPUTS])[0].upper() == FIRM_INPUTS:
+        raise command.error(f"this shock to '{variable.name}' has no equivalent here. {AUGMENTS_NESTS}")
     index = sets.select(command, variable, arguments(match[2]))
-    if not closure.exogenous(variable)[np.ix_(*index)].all():
-        raise command.error(
-            f"'{target[:60]}' is not exogenous in this closure, so it cannot be shocked. Shock only its "
-            "exogenous components, or swap it first."
-        )
     keyword = next(keyword for keyword in SHOCKS if command.starts(keyword))
     mode = keyword[0] if keyword[0] in "at" else ""
-    is_change = any(row.unit for row in variable.results)
+    is_change = any(row.unit for row in (*variable.results, *variable.shocks))
     form = keyword.removeprefix(mode).replace("shock", CHANGE if is_change else PERCENT)
     if not (rate := _RATE.fullmatch(text)):
         return _Shock(command, variable, index, form), read_sizes(command, text, variable, index, sets), mode
@@ -131,6 +154,12 @@ def _needs_percent(shock: _Shock) -> Exception:
 def _operation(shock: _Shock, row: Row, sizes: Any) -> tuple[str, Any]:
     """The shock as one of ours."""
     has_rate = row.ours in TAXES and not row.shifter
+    if row.unit:  # a price that is zero in the benchmark
+        if shock.form == PERCENT:
+            raise shock.command.error(
+                f"'{shock.variable.name}' is 0 in the data, and has no percent change. Use Shock."
+            )
+        return "to", row.unit * sizes
     if shock.form == RATE:
         if np.all(sizes == -100):
             return "to", 0 * sizes
@@ -147,7 +176,7 @@ def _operation(shock: _Shock, row: Row, sizes: Any) -> tuple[str, Any]:
 
 def _held_at(shock: _Shock, row: Row, sizes: Any) -> Any:
     """The value of a result that the closure holds. GTAP's prices, whose names begin with p, start at 1."""
-    if row.unit and shock.form == CHANGE:
+    if row.unit and (shock.form == CHANGE or (shock.form, row.ours) == (LEVEL, "real_carbon_price")):
         return row.unit * sizes
     if row.unit or (shock.form != PERCENT and not shock.variable.name.startswith("p")):
         raise _needs_percent(shock)
@@ -199,10 +228,16 @@ def _translated(
     if lost and variable.name == "au":
         return [], [f"{command.place}: 'au' only rescales utility, and changes no result here."]
     if lost and not found:
-        raise command.error(f"this shock to '{variable.name}' has no equivalent here. Remove it.")
-    notes = [f"Warning: {command.place}: the shock's part in CGDS has no equivalent, and is left out."] * lost
+        raise command.error(
+            f"this shock to '{variable.name}' has no equivalent here. {variable.remark or 'Remove it.'}"
+        )
+    notes = [f"{command.place}: '{variable.name}': {variable.remark}"] * bool(variable.remark and not lost)
+    if lost:
+        notes.append(
+            warning(f"{command.place}: the shock's part in CGDS has no equivalent, and is left out.")
+        )
     if not (found or covered or variable.results):
-        notes.append(f"Warning: {command.place}: a shock falls on nothing in this data, and is left out.")
+        notes.append(warning(f"{command.place}: a shock falls on nothing in this data, and is left out."))
     return found, notes
 
 
@@ -227,7 +262,9 @@ def read_commands(
     closure, shocked = Closure(commands, sets, of_file or version or 7), _Shocked(sets)
     for command in (command for command in commands if command.starts(*SHOCKS)):
         notes += sign_notes(command, re.split(r"\W", command.rest)[0].lower(), of_file, version)
-        shocked.add(*_read_shock(command, sets, closure))
+        whole, given, mode = _read_shock(command, sets, closure)
+        for part, own_sizes in _exogenous_parts(whole, given, closure):
+            shocked.add(part, own_sizes, mode)
     found, held = list[Statement](), dict[Variable, np.ndarray]()
     for shock in shocked.standing():
         variable, sizes = shock.variable, shocked.sizes[shock.variable]
@@ -238,7 +275,9 @@ def read_commands(
                 held.setdefault(variable, np.zeros(sizes.shape))[cells] = _held_at(shock, row, sizes[cells])
     # GEMPACK applies all at once, so a shifter such as tm compounds with the rate that target% sets.
     found.sort(key=lambda statement: statement.kind not in TAXES or statement.operation == "scale_power")
-    swaps, count = tuple(closure.swaps(held)), len(shocked.shocks)
+    closure.drop_zero_carbon_tax(held)
+    swaps, count = tuple(closure.swaps(held)), len({shock.command for shock in shocked.shocks})
+    notes += closure.notes
     notes.append(
         f"{Path(path).name}: {count:,} Shock statement{'s' * (count != 1)} read, as for version "
         f"{closure.version} of the GTAP model. The closure is the standard one"

@@ -1,16 +1,29 @@
 """What GTAP files say about themselves: the year, long names for labels, and the countries in regions."""
 
+import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from ....errors import InputError
 from ..decoding import decode
 from .agg import Scheme, parse_agg
 from .choosing import Database
-from .headers import Names, folded
+from .headers import VERSIONS, Names, folded, model_version
 
 UNIT = "US$ million"
+UNIT_HEADER = "UNIT"  # ours: the unit as a JSON string, since the file's text cannot hold every currency sign
 _SETS = ("REG", "COMM", "ACTS", "ENDW", "H1", "H2", "H6")
+
+
+def read_unit(database: Database) -> str:
+    """GTAP's own databases have one unit. One that we wrote states its own."""
+    file = database.flows
+    with suppress(ValueError):
+        return str(json.loads("".join(file.text(UNIT_HEADER))))
+    if file.is_ours:  # release 0.3.0 gave it only in the long names of the flows
+        return file.long_name(VERSIONS[model_version(file)].trade[0]).partition(", ")[2]
+    return UNIT
 
 
 def read_year(database: Database) -> int | None:

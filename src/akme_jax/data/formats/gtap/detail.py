@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....errors import InputError
-from ...accounts import Values, costs, ratio, sales
+from ...accounts import Values, consumption, costs, income, ratio, sales
 from ...benchmark import Labels
 from ...detail import Accounts, Detail
 from ...limits import check_cells
@@ -19,7 +19,9 @@ PAID = {
     7: (("VDFP", "VDPP", "VDGP", "VDIP"), ("VMFP", "VMPP", "VMGP", "VMIP"), ("EVFP", "EVOS", "MAKS")),
     6: (("VDFA", "VDPA", "VDGA"), ("VIFA", "VIPA", "VIGA"), ("EVFA", "EVOA")),
 }
-_COMMON = ("VTWR", "SAVE", "VDEP", "VKB")
+COMMON = ("VTWR", "SAVE", "VDEP", "VKB")
+# GTAP-Dyn's income on equity: what a region's firms pay to the global trust, and what its household gets.
+FOREIGN_INCOME = ("YQTF", "YQHT")
 
 
 def _capital(database: Database, factors: Names) -> int:
@@ -85,11 +87,27 @@ def _accounts(file: HarFile, labels: Labels, columns: Names, modes: Names, notes
     return accounts._replace(make=make * sold, make_cost=make * np.where(sold * spent > 0, spent, sold))
 
 
+def _without_foreign_income(file: HarFile, accounts: Values, regions: Names, notes: list[str]) -> Values:
+    """GTAP-Dyn's saving is out of income after payments on foreign equity. The standard model has none."""
+    if not all(name in file for name in FOREIGN_INCOME):
+        return accounts
+    paid, received = (read_array(file, name, regions) for name in FOREIGN_INCOME)
+    gap = income(accounts) - consumption(accounts) - accounts.saving
+    if abs(gap - (paid - received)).sum() >= abs(gap).sum():
+        return accounts
+    notes.append(
+        "This is GTAP-Dyn data. Capital has no foreign owners here, so each region's net payments on foreign "
+        f"equity (YQTF less YQHT, up to {abs(paid - received).max():,.6g}) count as part of its income and "
+        "its saving. Trade balances are as in the data."
+    )
+    return accounts._replace(saving=accounts.saving + paid - received)
+
+
 def read_detail(database: Database, labels: Labels) -> Detail:
     """Raises an `InputError` that says what is missing or wrong. The accounts are not yet checked."""
     file, goods = database.flows, labels.sectors
     version = model_version(file)
-    if missing := [name for names in (*PAID[version], _COMMON) for name in names if name not in file]:
+    if missing := [name for names in (*PAID[version], COMMON) for name in names if name not in file]:
         raise InputError(
             f"{file.place} has no header {', '.join(missing)}. Use the complete file that GTAPAgg writes."
         )
@@ -99,6 +117,7 @@ def read_detail(database: Database, labels: Labels) -> Detail:
     check_cells(f"{file.place}, header VTWR", len(modes) * len(goods) * len(labels.regions) ** 2)
     noticed: list[str] = []
     accounts = _accounts(file, labels, columns, tuple(goods[k] for k in modes), noticed)
+    accounts = _without_foreign_income(file, accounts, labels.regions, noticed)
     activities = columns if version == 7 else goods
     detail = Detail(
         activities,

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ....errors import InputError
+from ....notes import warning
 from ...benchmark import Labels
 from ...energy import (
     BASE_LOAD,
@@ -101,9 +102,11 @@ def read_roles(database: Database, goods: Names) -> Names:
     if composite := _composite(file, "SUBP", goods):
         if unknown := [good for good in composite[1] if not roles[good]]:
             database.notes.append(
-                f"Warning: nothing says what kind of energy {', '.join(unknown)} is, so it is taken as a "
-                "fuel other than coal. If it is coal or electricity, list it in a header COAL or ELY of "
-                "sets.har, or declare `nests`."
+                warning(
+                    f"nothing says what kind of energy {', '.join(unknown)} is, so it is taken as a "
+                    "fuel other than coal. If it is coal or electricity, list it in a header COAL or ELY of "
+                    "sets.har, or declare `nests`."
+                )
             )
         roles = {good: (role or FUEL) * (good in composite[1]) for good, role in roles.items()}
     if not any(roles.values()):

@@ -6,9 +6,10 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from ....errors import InputError, within
+from ....notes import warning
+from ...gtap_files import GtapFiles
 from ..decoding import decode, read_bytes
 from ..foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT
-from .choosing import Origin
 from .har import HarFile
 from .syntax import SHOCKS, Command, split_commands
 
@@ -119,15 +120,17 @@ def read_set(files: dict[str, Named], command: Command, logical: str, header: st
         return HarFile(read_bytes(path), str(path)).strings(header.strip().upper())
 
 
-def other_files(path: str, read: Origin) -> list[str]:
+def other_files(path: str, read: GtapFiles, roles: tuple[str, ...] = ("flows", "parameters")) -> list[str]:
     """Warnings where a command file names other files than the data was read from."""
     remedies = {"flows": "Name it as the data", "parameters": "Name it as `parameters`"}
-    notes = []
+    notes: list[str] = []
     for role, (named, command) in named_files(path).items():
         used = getattr(read, role, "")
-        if role in remedies and named.name.casefold() not in ((used.casefold(),) if used else _USUAL):
+        if role in roles and named.name.casefold() not in ((used.casefold(),) if used else _USUAL):
             notes.append(
-                f"Warning: {command.place}: names {named.name} for the {role}, but those of "
-                f"{used or 'the data'} are used. {remedies[role]}, or remove that statement."
+                warning(
+                    f"{command.place}: names {named.name} for the {role}, but those of "
+                    f"{used or 'the data'} are used. {remedies[role]}, or remove that statement."
+                )
             )
     return notes

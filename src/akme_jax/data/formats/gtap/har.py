@@ -163,6 +163,16 @@ class HarFile:
     def names(self) -> list[str]:
         return list(self._records)
 
+    def stored(self, name: str) -> bytes:
+        """A whole header as the file holds it, to be written to another."""
+        records = (name.ljust(4).encode("latin-1"), *self._records[name])
+        return b"".join(
+            size + bytes(record) + size for record in records for size in [struct.pack("<i", len(record))]
+        )
+
+    def long_name(self, name: str) -> str:
+        return bytes(self._records[name][0][10:80]).decode("latin-1").strip()
+
     @property
     def is_ours(self) -> bool:
         return any(line.startswith(OUR_MARK) for line in self.text("XXCR"))

@@ -94,6 +94,15 @@ def strings(name: str, meaning: str, lines: Sequence[str], width: int = LABEL) -
     )
 
 
+def name_of(header: bytes) -> str:
+    return header[4:8].decode("latin-1").strip()
+
+
+def with_long_name(header: bytes, meaning: str) -> bytes:
+    start = len(_record(_BLANK)) + 4 + len(_BLANK) + len("REFULL")
+    return header[:start] + _padded(meaning, 70) + header[start + 70 :]
+
+
 def refuse_to_replace(path: Path, content: str) -> None:
     """Data and parameters have this suffix too, so only a file of ours with the same content is replaced."""
     try:

@@ -9,20 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import InputError, suggest
+from ....notes import Note, Topic
 from ... import deriving
 from ...accounts import REGIONAL_NOISE, Flows, costs, ratio, sales
-from ...benchmark import FINAL, PAPERS_ONLY, Benchmark, Labels, Tables
+from ...benchmark import FINAL, Benchmark, Labels, Tables
 from ...limits import check_cells, check_sizes
 from ...settling import without_detail
 from ...weighting import elasticity_weights
 from ..archives import Member
 from ..decoding import read_bytes
 from .choosing import choose, is_har
-from .descriptions import UNIT, read_long_names, read_members, read_year
+from .descriptions import read_long_names, read_members, read_unit, read_year
 from .detail import read_detail
 from .emissions import with_emissions
 from .har import HarFile
 from .headers import VERSIONS, Names, model_version, read_flow, read_parameter, read_sets
+from .remembering import remembered
 
 __all__ = ["Companions", "is_har", "read_gtap"]
 
@@ -40,6 +42,10 @@ class Companions(NamedTuple):
 
     parameters: Any
     sets: Path | None = None
+
+
+def _of_plain_tables(text: str) -> Note:
+    return Note(f"For the papers' economy: {text}", topic=Topic.PAPERS_ONLY)
 
 
 def _member(path: Path) -> Member:
@@ -70,7 +76,8 @@ def read_gtap(
     activities = read_sets(database.flows, VERSIONS[model_version(database.flows)].factors, 3)[1]
     labels = [*data.labels, activities]
     long_names, countries = read_long_names(database, labels), read_members(database, labels)
-    data = replace(data, unit=UNIT, year=read_year(database), long_names=long_names, members=countries)
+    data = replace(data, unit=read_unit(database), year=read_year(database), long_names=long_names)
+    data = replace(data, members=countries, gtap_files=remembered(database))
     try:
         data = replace(data, detail=read_detail(database, data.labels), notes=tuple(database.notes))
     except InputError as cause:
@@ -96,8 +103,10 @@ def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
         shares, investing = ratio(make, make.sum(0)), np.zeros(len(activities))
         if (np.count_nonzero(make.sum(2), axis=0) > 1).any() or len(goods) != len(activities):
             notes.append(
-                f"{PAPERS_ONLY}the inputs of {len(activities)} activities went to {len(goods)} goods by "
-                "shares in MAKB."
+                _of_plain_tables(
+                    f"the inputs of {len(activities)} activities went to {len(goods)} goods by shares "
+                    "in MAKB."
+                )
             )
     else:
         same = np.array([[good.casefold() == name.casefold() for name in activities] for good in goods])
@@ -151,13 +160,17 @@ def _convert(file: HarFile, parameters: HarFile, notes: list[str]) -> Benchmark:
             varied.append(f"{name} ({header})")
     if "sigma_t" in elasticities:
         notes.append(
-            f"{PAPERS_ONLY}sigma_t is ESBM, the elasticity among sources of imports. Unless sigma_d is set, "
-            "it also applies between home goods and imports, where GTAP has ESBD, usually half as large."
+            _of_plain_tables(
+                "sigma_t is ESBM, the elasticity among sources of imports. Unless sigma_d is set, "
+                "it also applies between home goods and imports, where GTAP has ESBD, usually half as large."
+            )
         )
     if varied:
         notes.append(
-            f"{PAPERS_ONLY}elasticities that vary by region or activity became value-weighted means: "
-            f"{', '.join(varied)}."
+            _of_plain_tables(
+                "elasticities that vary by region or activity became value-weighted means: "
+                f"{', '.join(varied)}."
+            )
         )
     return Benchmark(Labels(regions, goods, factors), tables, elasticities, notes=tuple(notes))
 

@@ -8,7 +8,7 @@ import numpy as np
 from ....errors import suggest
 from ...benchmark import Benchmark
 from .syntax import Command, element, set_elements
-from .variables import CAPITAL_GOODS, Row, Variable
+from .variables import CAPITAL_GOODS, ENERGY, FIRM_INPUTS, NOT_ENERGY, Row, Variable
 
 Where = dict[str, tuple[str, ...]]
 Index = tuple[np.ndarray, ...]  # positions along each of a variable's axes
@@ -26,15 +26,18 @@ def subsets(data: Benchmark) -> tuple[tuple[str, tuple[str, ...]], ...]:
     """GTAP's sets of modes and of factors, as far as the data tells."""
     if (detail := data.detail) is None:
         return ()
+    modes = {data.sectors[at].casefold(): data.sectors[at] for at in detail.modes}
+    in_the_files = map(str.casefold, dict(data.gtap_files.subsets).get("MARG", ()))
     found = {
-        "MARG": [data.sectors[at] for at in detail.modes],
+        "MARG": [modes[key] for key in dict.fromkeys([*in_the_files, *modes]) if key in modes],
         "ENDWC": [data.factors[detail.capital_factor]],
     }
     if (mobility := detail.parameters.get("mobility")) is not None:
         mobile, fixed = np.isinf(mobility).all(axis=1), (mobility == 0).all(axis=1)
-        kinds = {"ENDWM": mobile, "ENDWS": ~mobile & ~fixed, "ENDWF": fixed, "ENDWMS": ~fixed}
+        kinds = {"ENDWM": mobile, "ENDWS": ~mobile & ~fixed, "ENDWF": fixed}
         for name, members in (kinds | {"ENDWS_COMM": ~mobile}).items():
             found[name] = [data.factors[at] for at in np.flatnonzero(members)]
+        found["ENDWMS"] = found["ENDWM"] + found["ENDWS"]
     return tuple((name, tuple(labels)) for name, labels in found.items())
 
 
@@ -52,7 +55,10 @@ class Sets:
     """The model's labels as GTAP's sets, and the sets that a command file defines."""
 
     def __init__(self, given: Mapping[str, Sequence[str]]) -> None:
-        """`given` has the labels under `good`, `sector`, `factor` and `region`, and any `subsets`."""
+        """`given` has the labels under `good`, `sector`, `factor` and `region`, and any `subsets`.
+
+        For GTAP-E it also has the goods that are part of value added, under `ENERGY`.
+        """
         goods, sectors, factors = (list(given[axis]) for axis in ("good", "sector", "factor"))
         modes = list(given.get("MARG", goods))
         self.ours = {"good": goods, "sector": sectors, "factor": factors, "transport": modes}
@@ -63,6 +69,9 @@ class Sets:
         old = {f"{name}_COMM": labels for name, labels in self.named.items()}
         old |= {"TRAD_COMM": goods, "CGDS_COMM": [CAPITAL_GOODS], "PROD_COMM": self.ours["agent"]}
         self.named = old | {"NSAV_COMM": factors + self.ours["agent"]} | self.named
+        self.named |= {"BLOC": self.named["REG"], FIRM_INPUTS: factors + goods}  # each region is its own bloc
+        self.has_energy = ENERGY in given
+        self.named[NOT_ENERGY] = [good for good in goods if good not in given.get(ENERGY, ())]
         self.defined: dict[str, Command] = {}
         self.read: Callable[[Command, str, str], Sequence[str]] | None = None  # a header of a logical file
         self._members: dict[str, list[str]] = {}
@@ -142,7 +151,8 @@ class Sets:
             axis: tuple(own[at] for at in some) for axis, own, some in axes if axis not in ("cgds", "capital")
         }
         firms = (*self.ours["sector"], *["investment"] * (version == 6))
-        return where | {axis: firms if own == ("*",) else own for axis, own in part.row.fixed.items()}
+        groups = {"*": firms} | {name: tuple(labels) for name, labels in self.named.items()}
+        return where | {axis: groups.get(own[0], own) for axis, own in part.row.fixed.items()}
 
     def narrowed(self, where: Where) -> Where:
         """Without the axes that it covers whole."""

@@ -1,10 +1,11 @@
 """What a command file says apart from its shocks and its closure: the model's version, and how to run it."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from ....errors import InputError, suggest
+from ....errors import InputError
+from ....notes import warning
 from .selecting import Sets
 from .syntax import REFERENCE, SHOCKS, Command, arguments
 from .variables import Variable, variables
@@ -17,6 +18,7 @@ _HARMLESS = re.compile(
     r"ident|cum|ind|ass|range|warn|rand|xwr|xsub|xfile|xdisp|xass|xtra|xpost|post|sim|scale|struct|zerod|sup)",
     re.I,
 )
+_IDLE_SHOCKS = re.compile(r"sta\w* to sho\w* var\w* with none exo\w* are ok ?= ?(y|n)\w*", re.I)
 _OWN_SETS = {
     6: {"trad_comm", "prod_comm", "endw_comm", "marg_comm", "nsav_comm", "cgds_comm", '"cgds"'},
     7: {"comm", "acts", "endw", "marg"},
@@ -72,17 +74,27 @@ def sign_notes(command: Command, name: str, of_file: int | None, of_data: int | 
             "show which it is for. Add the line 'Auxiliary files = gtapv7;' or 'Auxiliary files = gtapv6;'."
         )
     return [
-        f"Warning: {command.place}: '{name}' has the sign that it has in version {of_file} of the GTAP "
-        f"model, which the file's names show. The data is of version {of_data}, where the sign is the "
-        "opposite. Check which is meant."
+        warning(
+            f"{command.place}: '{name}' has the sign that it has in version {of_file} of the GTAP "
+            f"model, which the file's names show. The data is of version {of_data}, where the sign is the "
+            "opposite. Check which is meant."
+        )
     ] * (name in _SIGNED and {of_file, of_data} == {6, 7})
 
 
-def variable_named(command: Command, name: str, version: int) -> Variable:
-    known = variables(version)
+def variable_named(command: Command, name: str, known: Mapping[str, Variable]) -> Variable:
+    """It suggests no other name, since one letter more or less is another of GTAP's variables."""
     if name.lower() not in known:
-        raise command.error(f"the variable '{name}' has no equivalent here. {suggest(name, known)}")
+        raise command.error(
+            f"the variable '{name}' has no equivalent here. `akme list gtap` prints those that have one."
+        )
     return known[name.lower()]
+
+
+def allows_idle_shocks(commands: Sequence[Command]) -> bool:
+    """Whether the file lets a shock name a variable of which no component is exogenous."""
+    matches = (_IDLE_SHOCKS.fullmatch(" ".join(command.text.split())) for command in commands)
+    return any(match[1].lower() == "y" for match in matches if match)
 
 
 def setting_notes(commands: Sequence[Command], strict: bool) -> Iterator[str]:
@@ -91,6 +103,8 @@ def setting_notes(commands: Sequence[Command], strict: bool) -> Iterator[str]:
     for command in commands:
         text = " ".join(command.text.split())
         if command.starts(*SHOCKS, *CLOSURE, "xset", "xsubset") or re.fullmatch(r"rest endo\w*", text, re.I):
+            continue
+        if _IDLE_SHOCKS.fullmatch(text):
             continue
         if command.starts("rest", "modify", "use", "take", "complementarity"):
             raise command.error(
@@ -113,6 +127,6 @@ def setting_notes(commands: Sequence[Command], strict: bool) -> Iterator[str]:
         elif strict:
             raise command.error(f"'{text[:80]}' is not a known statement. Correct it, or put a ! before it.")
         else:
-            yield f"Warning: {command.place}: '{text[:80]}' is not a known statement, and was skipped."
+            yield warning(f"{command.place}: '{text[:80]}' is not a known statement, and was skipped.")
     if idle:
         yield f"{commands[-1].file.name}: these statements are not needed here: {'; '.join(idle.values())}."

@@ -8,6 +8,18 @@ from typing import NamedTuple
 
 CAPITAL_GOODS = "CGDS"  # version 6 treats investment as one more industry
 TAXES = ("tariff", "export_tax", "output_tax", "purchase_tax", "factor_tax", "income_tax")
+# What a row's `where` may select besides labels and `*`, which is every firm.
+ENERGY, NOT_ENERGY, SECTORS = "ENERGY", "NOT_ENERGY", "ACTS"
+FIRM_INPUTS = "FIRM_COMM"  # GTAP-E's set of them also has the nests, which have no productivity here
+AUGMENTS_NESTS = (
+    "In GTAP-E it augments every good, every factor and every nest of them, so that it compounds by level, "
+    "and a nest has no productivity of its own here. Shock aoall, or afall for the goods and factors that "
+    "are meant."
+)
+_SHARE_OF_WORLD = (
+    "It is a fraction of world income, so 0.001 is 0.1%, as in the model since August 2020. For a file "
+    "written before that, divide the shock by 100."
+)
 # The set that an argument runs over in versions 6 and 7, unless its row names one.
 _SETS = {
     "good": ("TRAD_COMM", "COMM"),
@@ -30,6 +42,8 @@ class Row(NamedTuple):
     inverse: bool = False  # a rise in the variable is a fall in ours
     shifter: bool = False  # it moves many rates at once, and has none of its own
     unit: float | None = None  # of an ordinary change, as against a percentage one: ours for each of its
+    energy: bool | None = None  # whether the row is for GTAP-E alone, or for the standard model alone
+    remark: str = ""  # a note on any shock to it; or, if it has no equivalent, the reason
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -91,13 +105,30 @@ SHOCKS = (
     Row("avaall", "factor_productivity", _INDUSTRY),
     Row("afesec avasec", "factor_productivity", "sector"),
     Row("afereg avareg", "factor_productivity", "region"),
-    Row("afall", "input_productivity", _USE),
-    Row("afcom", "input_productivity", "good", "agent=*"),
-    Row("afsec", "input_productivity", "agent"),
-    Row("afreg", "input_productivity", "region", "agent=*"),
-    Row("aintall", "input_productivity", "agent region", version=7),
-    Row("aintsec", "input_productivity", "agent", version=7),
-    Row("aintreg", "input_productivity", "region", "agent=*", 7),
+    Row("afall", "input_productivity", _USE, version=7),
+    Row("afcom", "input_productivity", "good", "agent=*", 7),
+    Row("afsec", "input_productivity", "agent", version=7),
+    Row("afreg", "input_productivity", "region", "agent=*", 7),
+    Row("afall", "input_productivity", _USE, version=6, energy=False),
+    Row("afcom", "input_productivity", "good", "agent=*", 6, energy=False),
+    Row("afsec", "input_productivity", "agent", version=6, energy=False),
+    Row("afreg", "input_productivity", "region", "agent=*", 6, energy=False),
+    Row("aintall", "input_productivity", "agent region", version=7, energy=False),
+    Row("aintsec", "input_productivity", "agent", version=7, energy=False),
+    Row("aintreg", "input_productivity", "region", "agent=*", 7, energy=False),
+    # In GTAP-E energy is part of value added, and version 6 has goods, factors and nests along one axis.
+    Row("avaall", "input_productivity", "agent region", f"good={ENERGY}", energy=True),
+    Row("avasec", "input_productivity", "agent", f"good={ENERGY}", energy=True),
+    Row("avareg", "input_productivity", "region", f"good={ENERGY} agent={SECTORS}", energy=True),
+    Row("aintall", "input_productivity", "agent region", f"good={NOT_ENERGY}", 7, energy=True),
+    Row("aintsec", "input_productivity", "agent", f"good={NOT_ENERGY}", 7, energy=True),
+    Row("aintreg", "input_productivity", "region", f"good={NOT_ENERGY} agent=*", 7, energy=True),
+    Row("afall", "input_productivity", f"good:{FIRM_INPUTS} agent region", version=6, energy=True),
+    Row("afall", "factor_productivity", f"factor:{FIRM_INPUTS} sector region", version=6, energy=True),
+    Row("afcom", "input_productivity", f"good:{FIRM_INPUTS}", "agent=*", 6, energy=True),
+    Row("afcom", "factor_productivity", f"factor:{FIRM_INPUTS}", version=6, energy=True),
+    Row("afsec", "", "agent", version=6, energy=True, remark=AUGMENTS_NESTS),
+    Row("afreg", "", "region", version=6, energy=True, remark=AUGMENTS_NESTS),
     Row("qe", "endowment", "factor:ENDWMS region", version=7),
     Row("qesf", "sector_endowment", "factor:ENDWF sector region", version=7),
     Row("qo", "endowment", f"factor{_NSAV}", version=6),
@@ -108,7 +139,9 @@ SHOCKS = (
     Row("cgdslack", "investment_shift", "region"),
     Row("pfactwld", "price_level", ""),
     Row("au psaveslack incomeslack", "", "region"),
-    Row("RCTAXB del_ctgshr pemp", "", "region"),  # of GTAP-E, whose carbon policy a config states
+    # GTAP-E's standard closure holds the real carbon tax and frees this one, as `Closure` does at its start.
+    Row("NCTAXB del_nctaxb", "carbon_price", "region:BLOC", unit=1.0),
+    Row("del_ctgshr pemp", "", "region", remark="State a cap on emissions as a target in a config."),
     Row("profitslack", "", _INDUSTRY),
     Row("tradslack", "", _MARKET),
     Row("endwslack", "", "factor region"),
@@ -130,10 +163,16 @@ RESULTS = (
     Row("qiwreg", "imports_pct", "region", version=6),
     Row("del_tbal", "trade_balance_change", "region", version=7, unit=1.0),
     Row("DTBAL", "trade_balance_change", "region", version=6, unit=1.0),
-    Row("del_tbalry", "trade_balance_share", "region", version=7, unit=1.0),
+    Row("del_tbalry", "trade_balance_share", "region", version=7, unit=100.0, remark=_SHARE_OF_WORLD),
     Row("DTBALR", "trade_balance_ratio", "region", version=6, unit=100.0),
     Row("del_ttaxr", "tax_revenue_share", "region", unit=100.0),
     Row("gco2t", "emissions_pct", "region"),
+    Row("RCTAXB del_rctaxb", "real_carbon_price", "region:BLOC", unit=1.0),
+    Row("yp", "private_spending_pct", "region"),
+    Row("yg", "government_spending_pct", "region"),
+    Row("p", "income_price_pct", "region"),
+    Row("pgov", "government_price_pct", "region"),
+    Row("psave", "saving_price_pct", "region"),
     Row("qsave", "saving_pct", "region"),
     Row("qinv", "investment_pct", "region", version=7),
     Row("qcgds", "investment_pct", "region", version=6),
@@ -163,6 +202,12 @@ RESULTS = (
     Row("pfactreal", "real_sector_factor_price_pct", _EMPLOYMENT, version=7),
     Row("pfactreal", "real_basic_factor_price_pct", "factor region", version=6),
     Row("qfe", "employment_pct", _EMPLOYMENT),
+    Row("pfe", "factor_cost_pct", _EMPLOYMENT),
+    Row("pes", "sector_factor_price_pct", _EMPLOYMENT, version=7),
+    Row("pfob", "fob_price_pct", _LINK),
+    Row("pcif", "cif_price_pct", _LINK),
+    Row("pmds", "landed_price_pct", _LINK, version=7),
+    Row("pms", "landed_price_pct", _LINK, version=6),
     Row("qxs", "shipments_pct", _LINK),
     Row("qxw", "good_exports_pct", _MARKET),
     Row("qmw", "good_imports_pct", _MARKET, version=7),
@@ -179,6 +224,17 @@ RESULTS = (
         for letter, ours in (("q", "purchases_pct"), ("p", "price_index_pct"))
         for buyer, where in (("f", ""), ("p", _PRIVATE), ("g", _GOVERNMENT))
     ),
+    *(
+        Row(f"{letter}{buyer}{origin[0]}", f"{origin[1]}_{ours}", _MARKET if where else _USE, where, version)
+        for letter, ours in (("q", "purchases_pct"), ("p", "purchase_price_pct"))
+        for buyer, where, version in (
+            ("f", "", None),
+            ("p", _PRIVATE, None),
+            ("g", _GOVERNMENT, None),
+            ("i", _INVESTMENT, 7),
+        )
+        for origin in (("d", "home"), ("m", "imported"))
+    ),
     Row("qia", "purchases_pct", _MARKET, _INVESTMENT, 7),
     Row("pia", "price_index_pct", _MARKET, _INVESTMENT, 7),
 )
@@ -190,7 +246,10 @@ SUPPLIES = (
 
 # A closure that leaves one of these out has not freed it: the model is condensed, or of another release.
 OMITTED = {"atall", "avaall", "tf", "tfe", "tfd", "tfm", "tgd", "tgm", "tid", "tim", "aintall", "aintsec"}
-OMITTED |= {"aintreg", "tpd", "tpm", "tpdall", "tpmall", "tpall", "RCTAXB", "del_ctgshr", "pemp"}
+OMITTED |= {"aintreg", "tpd", "tpm", "tpdall", "tpmall", "tpall"}
+OMITTED |= {"NCTAXB", "del_nctaxb", "del_ctgshr", "pemp"}
+# GTAP-E's real carbon tax, and the nominal one, under their older and their newer names.
+CARBON_TAXES = {"rctaxb": "nctaxb", "del_rctaxb": "del_nctaxb"}
 
 
 class Variable(NamedTuple):
@@ -199,10 +258,20 @@ class Variable(NamedTuple):
     shocks: tuple[Row, ...]
     results: tuple[Row, ...]
 
+    @property
+    def remark(self) -> str:
+        return " ".join(row.remark for row in (*self.shocks, *self.results) if row.remark)
 
-def _gathered(version: int, shocks: tuple[Row, ...], results: tuple[Row, ...]) -> dict[str, Variable]:
+
+def _gathered(
+    version: int, energy: bool, shocks: tuple[Row, ...], results: tuple[Row, ...]
+) -> dict[str, Variable]:
     def own(rows: tuple[Row, ...], name: str) -> tuple[Row, ...]:
-        return tuple(row for row in rows if name in row.names.split() and row.version in (None, version))
+        return tuple(
+            row
+            for row in rows
+            if name in row.names.split() and row.version in (None, version) and row.energy in (None, energy)
+        )
 
     found = {}
     for name in dict.fromkeys(name for row in shocks + results for name in row.names.split()):
@@ -214,10 +283,10 @@ def _gathered(version: int, shocks: tuple[Row, ...], results: tuple[Row, ...]) -
 
 
 @cache
-def variables(version: int) -> dict[str, Variable]:
-    """By their names in lower case."""
-    return _gathered(version, SHOCKS, RESULTS)
+def variables(version: int, energy: bool = False) -> dict[str, Variable]:
+    """By their names in lower case, in the standard model or in GTAP-E."""
+    return _gathered(version, energy, SHOCKS, RESULTS)
 
 
 def reported(version: int) -> list[Variable]:
-    return list(_gathered(version, (), RESULTS + SUPPLIES).values())
+    return list(_gathered(version, False, (), RESULTS + SUPPLIES).values())

@@ -1,7 +1,10 @@
 """A benchmark as one header array file, which serves GEMPACK as its data, its sets and its parameters."""
 
+import json
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +12,16 @@ from ....errors import InputError, within
 from ...accounts import ratio
 from ...benchmark import Benchmark
 from ...detail import GOVERNMENT, INVESTMENT, INVESTMENT_RULES, PRIVATE, Detail
-from ...energy import NESTS, OWN_DEMAND
+from ...energy import COAL, FUEL, NESTS, OWN_DEMAND
+from .descriptions import UNIT_HEADER
 from .detail import PAID
 from .emissions import FINALS, OF_OUTPUT, STEMS
 from .energy import CDE_HEADERS, ROLES_HEADER
-from .har_writing import Axis, integers, reals, strings, write_har
+from .har_writing import Axis, integers, name_of, reals, strings, write_har
 from .headers import VERSIONS
 from .parameters import BY_ACTIVITY, BY_GOOD, BY_REGION, IN_GTAP_E, KINDS
+from .remembering import other_headers
+from .selecting import subsets
 from .variables import CAPITAL_GOODS
 
 _FIXED_IN_6 = {"sigma_make": 0.0, "esbq": 0.0, "sigma_g": 1.0, "sigma_shipping": 1.0}
@@ -46,7 +52,10 @@ def _fits_version_6(detail: Detail) -> bool:
 class _Database:
     def __init__(self, data: Benchmark, detail: Detail, version: int) -> None:
         self.data, self.detail, self.version = data, detail, version
-        modes, old = [data.sectors[at] for at in detail.modes], version == 6
+        modes, old = dict(subsets(data))["MARG"], version == 6
+        self.mode_rows = [data.sectors.index(mode) for mode in modes]  # among the goods
+        # The old files' other headers are laid out for their own version.
+        self.others = other_headers(data.gtap_files) if version == data.gtap_files.version else None
         self.regions: Axis = "REG", data.regions
         self.goods: Axis = "TRAD_COMM" if old else "COMM", data.sectors
         self.firms: Axis = (
@@ -83,6 +92,8 @@ class _Database:
             yield strings("H9", "Set CGDS_COMM", [CAPITAL_GOODS])
         yield reals("DVER", "VERNUM", "Format of GTAP data", self.version - 1)
         yield strings("DREL", "Release", [f"akme_{self.data.year}" if self.data.year else "akme"], 55)
+        unit = json.dumps(self.data.unit).replace(" ", r"\u0020")
+        yield strings(UNIT_HEADER, f"Unit of values: {self.data.unit}", textwrap.wrap(unit, 70), 70)
 
     def flows(self) -> Iterator[bytes]:
         a = self.detail.accounts
@@ -110,8 +121,9 @@ class _Database:
             yield header("EVOS", a.factors_kept, factors, firms)
             yield header("MAKB", a.make, goods, firms)
             yield header("MAKS", a.make_cost, goods, firms)
-        yield header("VTWR", a.margins, self.modes, goods, regions)
-        yield header("VST", a.shipping[list(self.detail.modes)], self.modes)
+        margins = a.margins[[self.detail.modes.index(at) for at in self.mode_rows]]
+        yield header("VTWR", margins, self.modes, goods, regions)
+        yield header("VST", a.shipping[self.mode_rows], self.modes)
         yield from map(header, ("SAVE", "VDEP", "VKB"), (a.saving, a.depreciation, a.capital))
         yield reals("DPSM", "DPARSUM", "Sum of the distribution parameters", np.ones(len(a.saving)), regions)
 
@@ -123,16 +135,67 @@ class _Database:
         def header(name: str, values: np.ndarray, *axes: Axis) -> bytes:
             return reals(name, name, "Emissions, Mt CO2", values, *axes, regions)
 
-        for stems, burned in zip(STEMS, np.moveaxis(fuel, 2, 0), strict=True):
-            stem = stems[-1 if self.detail.energy else 0]
+        # GTAP-E's version 6 lists all goods, under names of its own. Every other model lists the fuels.
+        all_goods, fuels = self.detail.energy and self.version == 6, self.goods
+        if not all_goods:
+            fuels = "FUEL", self._fuels(fuel.any(axis=(1, 2, 3)))
+            yield strings("FUEL", "Set FUEL", fuels[1])
+        rows = [self.data.sectors.index(good) for good in fuels[1]]
+        for stems, burned in zip(STEMS, np.moveaxis(fuel[rows], 2, 0), strict=True):
+            stem = stems[-1 if all_goods else 0]
             yield header(
-                f"{stem}F", self._by_firm(burned[:, :PRIVATE], burned[:, INVESTMENT]), self.goods, self.firms
+                f"{stem}F", self._by_firm(burned[:, :PRIVATE], burned[:, INVESTMENT]), fuels, self.firms
             )
             for letter, agent in FINALS.items():
                 if agent != INVESTMENT or self.version == 7:
-                    yield header(stem + letter, burned[:, agent], self.goods)
+                    yield header(stem + letter, burned[:, agent], fuels)
         if output.any():
             yield header(OF_OUTPUT, output, ("ACTS", self.detail.activities))
+
+    def _fuels(self, emits: Any) -> list[str]:
+        """Those of the old files, in their order, and any other good that is burned."""
+        goods = {good.casefold(): good for good in self.data.sectors}
+        listed = [
+            goods[key]
+            for key in map(str.casefold, self.others.text("FUEL") if self.others else ())
+            if key in goods
+        ]
+        is_fuel = (
+            emits | np.isin(self.detail.energy, (COAL, FUEL)) if self.detail.energy and not listed else emits
+        )
+        found = [*listed, *(self.data.sectors[at] for at in np.flatnonzero(is_fuel))]
+        return list(dict.fromkeys(found or self.data.sectors))
+
+    def carbon_policy(self) -> Iterator[bytes]:
+        """What GTAP-E reads about carbon taxes. Here none is in force, and each quota is what is emitted."""
+        if not self.detail.energy:
+            return
+        a, regions, count = self.detail.accounts, self.regions, len(self.data.regions)
+        for origin, paid in (("D", a.home_paid), ("I" if self.version == 6 else "M", a.imported_paid)):
+            meaning = "Purchases net of the carbon tax"
+            by_firm = self._by_firm(paid[:, :PRIVATE], paid[:, INVESTMENT])
+            yield reals(f"{origin}FNC", f"{origin}FNC", meaning, by_firm, self.goods, self.firms, regions)
+            for letter, agent in FINALS.items():
+                if agent != INVESTMENT or self.version == 7:
+                    name = f"{origin}{letter}NC"
+                    yield reals(name, name, meaning, paid[:, agent], self.goods, regions)
+        tonnes = (
+            np.zeros(count) if self.data.emissions is None else self.data.emissions.fuel.sum(axis=(0, 1, 2))
+        )
+        yield reals("NTAX", "NCTAXLEV", "Nominal carbon tax", np.zeros(count), regions)
+        yield reals("CO2Q", "CO2Q", "Emissions quota, Mt CO2", tonnes, regions)
+
+    def other_headers(self) -> Iterator[bytes]:
+        """Those of the old files, and GTAP-E's usual ones where those files lacked them."""
+        if self.others:
+            yield from map(self.others.stored, self.others.names)
+        if self.detail.energy:
+            regions = self.data.regions
+            yield reals(
+                "GSHR", "GSHR", "Government's share of permit revenue", np.ones(len(regions)), self.regions
+            )
+            yield strings("TRBL", "Set of blocs that trade permits", regions)
+            yield strings("MAPB", "The bloc of each region", regions)
 
     def _energy(self, given: dict[str, np.ndarray]) -> Iterator[bytes]:
         """GTAP-E's own headers. What they hold is taken out of `given`."""
@@ -175,9 +238,7 @@ class _Database:
             elif name in BY_REGION:
                 yield reals(BY_REGION[name], BY_REGION[name], name, values, self.regions)
         if "sigma_shipping" in given:
-            yield reals(
-                "ESBS", "ESBS", "sigma_shipping", given["sigma_shipping"][list(self.detail.modes)], self.modes
-            )
+            yield reals("ESBS", "ESBS", "sigma_shipping", given["sigma_shipping"][self.mode_rows], self.modes)
         if self.version == 7:
             yield reals(
                 "ESBI", "ESBI", "Substitution in investment", np.zeros(len(self.data.regions)), self.regions
@@ -207,8 +268,12 @@ class _Database:
             )
 
 
-def write_gtap(data: Benchmark, path: Path, version: int | None) -> None:
-    """For version 7 of the model, unless `version` is 6 and the data still fits that."""
+def write_gtap(data: Benchmark, path: Path) -> list[str]:
+    """For version 7 of the model, unless the data came from version 6 and still fits that.
+
+    Returns a warning if it does not.
+    """
+    version = data.gtap_files.version
     if data.detail is None or not data.detail.modes:
         raise InputError(
             f"{path}: a GTAP database needs the accounts of the GTAP economy, with a mode of transport. "
@@ -217,4 +282,14 @@ def write_gtap(data: Benchmark, path: Path, version: int | None) -> None:
     database = _Database(data, data.detail, 6 if version == 6 and _fits_version_6(data.detail) else 7)
     with within(path):
         headers = [*database.sets(), *database.flows(), *database.emissions(), *database.parameters()]
-    write_har(path, "data", headers)
+        headers += [*database.carbon_policy(), *database.other_headers()]
+    first_of_each: dict[str, bytes] = {}
+    for header in headers:
+        first_of_each.setdefault(name_of(header), header)
+    write_har(path, "data", first_of_each.values())
+    if version == 6 and database.version == 7:
+        return [
+            f"{path} is for version 7 of the GTAP model, since version 6 cannot hold its elasticities or its "
+            "income taxes. It lacks the headers of the old files that are not read here."
+        ]
+    return []

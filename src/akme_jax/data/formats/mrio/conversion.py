@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
+from ....notes import Note, Topic
 from ...absorbing import move_to_final
 from ...accounts import NOISE, ratio
 from ...benchmark import FINAL, Benchmark, Emissions, Labels, Tables
@@ -53,8 +54,9 @@ def _compare_output(table: Mrio, notes: list[str]) -> None:
     gap = np.abs(stated - table.intermediate.sum(1) - table.final.sum(1))
     if (off := gap > NOISE * np.abs(stated)).any():
         note = (
-            f"{doubts.ROW_GAP}, which differs from the column {name} ({np.count_nonzero(off):,} rows; "
-            f"most, by {gap.max():.4g}, in {'_'.join(table.industries[gap.argmax()])})."
+            f"Output is the sum of each row, which differs from the column {name} "
+            f"({np.count_nonzero(off):,} rows; most, by {gap.max():.4g}, in "
+            f"{'_'.join(table.industries[gap.argmax()])})."
         )
         remedy = "Check that no column is missing or counted twice."
         notes.append(doubts.doubted(note, bool(stated.any()) and doubts.is_large(table, gap, stated), remedy))
@@ -124,7 +126,7 @@ def _pay_factors(labels: Labels, stated: np.ndarray, earned: np.ndarray, notes: 
     """Split value added among factors as the industry's own rows do, or else as its region's."""
     if len(stated) > 1 and stated.min() < 0:
         negative = tally(labels, ("factor", *_INDUSTRY), np.minimum(stated, 0))
-        note = f"{doubts.NEGATIVE_FACTOR} became zero, and the others were scaled ({negative})."
+        note = f"Negative factor payments became zero, and the others were scaled ({negative})."
         notes.append(doubts.doubted(note, bool(((stated < -NOISE * earned) & (earned > 0)).any())))
     weights = np.maximum(stated, 0)
     for fallback in (weights.sum(1, keepdims=True), 1.0):
@@ -165,7 +167,7 @@ def from_mrio(table: Mrio, tariffs: Any = None, rows: Any = None) -> Benchmark:
         gap = sales - flows[:, :, :-1].sum((0, 1)) - tax - stated.sum(0)
         if (off := np.abs(gap) > NOISE * np.abs(sales)).any():
             note = (
-                f"{doubts.GAP} by {np.abs(gap).sum() / max(np.abs(sales).sum(), 1e-100):.3%} of "
+                f"Sales and costs differ by {np.abs(gap).sum() / max(np.abs(sales).sum(), 1e-100):.3%} of "
                 f"world output; value added took the gaps ({tally(labels, _INDUSTRY, gap * off)})."
             )
             notes.append(doubts.doubted(note, doubts.is_large(table, gap, sales)))
@@ -189,14 +191,15 @@ def from_mrio(table: Mrio, tariffs: Any = None, rows: Any = None) -> Benchmark:
         raised = (LEAST_VALUE_ADDED * sales - earned) * losing
         earned = earned + raised
         note = (
-            f"{doubts.NEGATIVE_VALUE_ADDED} became {LEAST_VALUE_ADDED:.0%} of sales, paid for by an output "
+            f"Zero or negative value added became {LEAST_VALUE_ADDED:.0%} of sales, paid for by an output "
             f"subsidy ({tally(labels, _INDUSTRY, raised)})."
         )
         notes.append(doubts.doubted(note, bool((raised > NOISE * sales.sum(0)).any())))
     payments = _pay_factors(labels, stated, earned, notes)
     tables = Tables(flows, flows, flows, market, use, None, payments, left - earned, np.zeros_like(sales))
     defaults = ", ".join(f"{name} = {value:g}" for name, value in DEFAULT_ELASTICITIES.items())
-    notes.append(f"The table has no elasticities; unless the config gives them, {defaults}.")
+    assumed = f"The table has no elasticities; unless the config gives them, {defaults}."
+    notes.append(Note(assumed, topic=Topic.ASSUMED_ELASTICITIES))
     elasticities = {name: np.full(len(sectors), value) for name, value in DEFAULT_ELASTICITIES.items()}
     emissions = None
     if emitted:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....errors import InputError
+from ....notes import warning
 from .table import Mrio, Primary
 
 _MEGATONNES = {r"kg": 1e-9, r"t|ton(ne)?s?": 1e-6, r"kt|gg|kiloton(ne)?s?": 1e-3, r"mt|tg": 1.0, r"gt": 1e3}
@@ -30,5 +31,5 @@ def in_megatonnes(table: Mrio, rows: Sequence[Primary], notes: list[str]) -> np.
     unit = "A carbon price is money for one of their own units." if None in scales else "They are now in Mt."
     notes.append(f"Rows read as emissions from output: {names}{', ...' * (len(rows) > 6)}. {unit}")
     if total.min() < 0:
-        notes.append(f"Warning: negative emissions became zero ({total[total < 0].sum():.4g} in all).")
+        notes.append(warning(f"negative emissions became zero ({total[total < 0].sum():.4g} in all)."))
     return np.maximum(total, 0)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import InputError, suggest
+from ....notes import warning
 from ...accounts import NOISE
 from ...limits import MAX_LABELS
 from ..cells import fold
@@ -177,7 +178,10 @@ def assign_roles(table: Mrio, rows: Any) -> tuple[Mrio, Costs]:
             return fewer, other
     if misfit is None:
         costs.notes.append(
-            f"Warning: The final demand {_listed(kinds)} equals a sum of other columns, and nothing in the "
-            "table shows whether it is their total. It was counted as demand; if it is a total, remove it."
+            warning(
+                f"The final demand {_listed(kinds)} equals a sum of other columns, and nothing in the "
+                "table shows whether it is their total. It was counted as demand; if it is a total, "
+                "remove it."
+            )
         )
     return table, costs

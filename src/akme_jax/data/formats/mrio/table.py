@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-PURCHASERS_PRICES = (
-    "Warning: The table is in purchasers' prices, so its sales include trade margins and taxes on products, "
+from ....notes import warning
+
+PURCHASERS_PRICES = warning(
+    "The table is in purchasers' prices, so its sales include trade margins and taxes on products, "
     "which count here as producers' revenue. Use the table in basic prices."
 )
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError
+from ....notes import warning
 from ...benchmark import Labels
 from ...ledger import TRADE_AXES
 from ..tables.reading import positions, scatter
@@ -35,7 +36,7 @@ def read_tariffs(source: Any, labels: Labels, notes: list[str]) -> np.ndarray:
             raise InputError(f"{rows.place(row)}: the rate {rates[row]:g} is {cause}")
     notes.extend(rows.sheet.notes)
     if not rows.lines:
-        notes.append(f"Warning: {rows.sheet.name} has only a header, so there are no tariffs. Add its rows.")
+        notes.append(warning(f"{rows.sheet.name} has only a header, so there are no tariffs. Add its rows."))
     if (rates > 1).any():
         notes.append(
             f"Some tariffs exceed 100%, up to {rates.max():.0%} ({rows.place(int(rates.argmax()))})."

@@ -49,7 +49,7 @@ def read_about(entry: Any, data: Benchmark) -> Benchmark:
     return replace(
         data,
         unit=found.get(("unit", ""), ""),
-        year=int(year) if year else None,
+        year=int(year) if year else data.year,
         long_names={label: text for label in known if (text := found.get(("long_name", label.casefold())))},
         members={
             label: tuple(members[label.casefold()]) for label in data.regions if label.casefold() in members

@@ -62,7 +62,7 @@ def table_files(folder: Path) -> list[tuple[str, Path]]:
     ]
 
 
-def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
+def read_tables(place: str, entries: Iterable[tuple[str, Any]], year: int | None = None) -> Benchmark:
     """Read titled files, sheets or frames. The accounts are not yet checked."""
     found: dict[str, Any] = {}
     others = []
@@ -76,7 +76,7 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]]) -> Benchmark:
             others.append((title, entry))
         else:
             raise InputError(f"{place}: unknown table '{title}'. {suggest(title, [*LAYOUTS, *OPTIONAL])}")
-    if set(found) - {"elasticities", ABOUT, EMISSIONS} == {"trade"} and (data := _flows_alone(found)):
+    if set(found) - {"elasticities", ABOUT, EMISSIONS} == {"trade"} and (data := _flows_alone(found, year)):
         return _with_extras(data, found)
     for name in _REQUIRED:
         if name not in found:
@@ -99,9 +99,9 @@ def _with_extras(data: Benchmark, found: Mapping[str, Any]) -> Benchmark:
     return read_about(found[ABOUT], data) if ABOUT in found else data
 
 
-def _flows_alone(found: Mapping[str, Any]) -> Benchmark | None:
+def _flows_alone(found: Mapping[str, Any], year: int | None) -> Benchmark | None:
     trade = found["trade"]
-    data = flows_in(trade, str(trade) if isinstance(trade, Path) else "frame 'trade'")
+    data = flows_in(trade, str(trade) if isinstance(trade, Path) else "frame 'trade'", year)
     if data is None or "elasticities" not in found:
         return data
     given = scatter(_read("elasticities", found["elasticities"]), ("sector",), data.labels, math.nan)

@@ -4,6 +4,7 @@ import csv
 import os
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ....errors import InputError, require
-from ....files import atomic
+from ....files import atomic, new_workbook
+from ....notes import warning
 from ...benchmark import Benchmark
 from ...loading import BUNDLED_FOLDER, load, locate
-from ..gtap import choosing
 from ..gtap.har_writing import refuse_to_replace
 from ..gtap.writing import write_gtap
 from .about import about_table
@@ -112,13 +113,11 @@ def _write_workbook(data: Benchmark, out: Path) -> None:
             made = value
         return made
 
-    with atomic(out) as scratch, scratch.open("wb") as stream:
-        book = openpyxl.Workbook(write_only=True)
+    with new_workbook(out) as book:
         for name, table in tables.items():
             sheet = book.create_sheet(name)
             for row in table.rows(for_text=False):
                 sheet.append([cell(sheet, value) for value in row])
-        book.save(stream)
 
 
 _HEADER_ARRAYS = (".har", ".upd")
@@ -152,12 +151,12 @@ def destination(out: str | os.PathLike[str], source: Any, *others: Any) -> Path:
     return path
 
 
-def write(data: Benchmark, out: Path, version: int | None = None) -> None:
-    """`version` is that of the GTAP model for a header array file; by default, that of the data."""
+def write(data: Benchmark, out: Path) -> Benchmark:
+    """Returns the data, with a warning among its notes if the format could not hold all of it."""
     if out.suffix.lower() in _HEADER_ARRAYS:
-        write_gtap(data, out, version or choosing.origin(data.notes).version)
-        return
+        return replace(data, notes=(*data.notes, *map(warning, write_gtap(data, out))))
     (_write_workbook if out.suffix.lower() == ".xlsx" else _write_folder)(data, out)
+    return data
 
 
 def convert(
@@ -167,9 +166,9 @@ def convert(
     balance: bool = False,
     tariffs: Any = None,
     rows: Mapping[str, str] | None = None,
+    year: int | None = None,
 ) -> Benchmark:
     """Load `source` as `load` does, write it as a folder of CSV files, an .xlsx or a .har, and return it."""
     path = destination(out, source, tariffs)
-    data = load(source, balance=balance, tariffs=tariffs, rows=rows)
-    write(data, path)
-    return data
+    data = load(source, balance=balance, tariffs=tariffs, rows=rows, year=year)
+    return write(data, path)

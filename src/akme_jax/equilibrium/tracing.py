@@ -1,0 +1,23 @@
+"""What to tell a user who asks for words or tables inside `jit`, `vmap` or `grad`."""
+
+from typing import Any
+
+from ..errors import InputError
+from ..solver.control import traced
+
+_INSTEAD = {
+    "sweep": "give it `wrt` for derivatives, or use `jax.vmap` of `solve` inside",
+    "check": "test `result.converged` inside",
+}
+
+
+class TracedError(InputError, TypeError):
+    """It is a TypeError too, as JAX's own errors about tracers are."""
+
+
+def refuse_traced(what: str, *values: Any) -> None:
+    if traced(*values):
+        instead = _INSTEAD.get(what, "use `solve` and its arrays, such as `result.ev`, inside")
+        raise TracedError(
+            f"`{what}` needs plain numbers, so call it outside jit, vmap and grad, and {instead}."
+        )
