@@ -111,7 +111,7 @@ def _leakage(result: xr.Dataset) -> str:
     """A sentence on each scenario's leakage; nothing if none has any."""
     cases = {"": result}
     if "scenario" in result.dims:
-        cases = {f" in {name}": result.sel(scenario=name) for name in result["scenario"].values}
+        cases = {f" in scenario {name}": result.sel(scenario=name) for name in result["scenario"].values}
     leaks = [
         f"{amount(rate)}%{from_acting(case)}{where}"
         for where, case in cases.items()

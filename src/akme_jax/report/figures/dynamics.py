@@ -128,5 +128,7 @@ def _firms(result: xr.Dataset, shade: Any, against: str) -> list[Block]:
         legend(strip, key, 2)
 
     count = f"; {tipping.sum():,} tip or exit" if tipping.any() else ""
-    heading = f"Change in firms (%){against}, in the industries that move most{count}"
+    heading = (
+        f"Change in firms (%){against or ', from the benchmark'}, in the industries that move most{count}"
+    )
     return [Block(heading, 2.7 + 0.18 * -(-len(at[0]) // 2), fill)]
