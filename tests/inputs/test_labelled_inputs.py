@@ -1,6 +1,7 @@
 """Whatever carries labels is read by them, and a default that follows `sigma_t` goes on following it."""
 
 import json
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -55,6 +56,8 @@ def test_an_array_leaves_alone_what_it_does_not_list():
         (pd.Series(0.1, ["x", "y", "z"]), "'x' is no label"),
         (pd.Series(0.1, ["i01", "I01"]), "given twice"),
         (xr.DataArray([0.1, 0.2], dims="good"), "has 2 values along good"),
+        (pd.DataFrame({"good": GOODS, "add": 0.1}), "with labels as its index"),
+        (xr.Dataset({"add": ("good", [0.1] * 3)}), "Give one array"),
     ],
 )
 def test_labels_in_doubt_are_refused(given, complaint):
@@ -73,6 +76,23 @@ def test_parameters_targets_and_points_are_aligned():
     columns = {"beta": pd.Series([0.2, 0.8], ["a", "b"]), "gamma": pd.Series([7.0, 5.0], ["b", "a"])}
     swept = akme.sweep(paper(), scenario(1), columns, paired=True)
     assert_allclose(swept.ev[0], quietly(paper(beta=0.2, gamma=5.0), scenario(1)).ev, rtol=1e-8)
+
+
+def test_arrays_inside_a_benchmark_are_aligned():
+    data, rng = bundled("gtap8-3x3"), np.random.default_rng(0)
+    factors = xr.DataArray(
+        data.tables.factors, {"factor": list(data.factors), "sector": GOODS, "region": REGIONS}
+    )
+    own = replace(
+        data,
+        tables=data.tables._replace(factors=shuffled(factors, rng)),
+        elasticities=data.elasticities | {"sigma_t": pd.Series([6.0, 4.0, 2.0], GOODS[::-1])},
+    )
+    for model in (akme.Model(own), akme.Model(akme.load(own))):
+        assert_array_equal(model.tables.factors, data.tables.factors)
+        assert model.parameters.sigma_t.tolist() == [2.0, 4.0, 6.0]
+    with pytest.raises(akme.InputError, match="needs each region of the data once"):
+        akme.Model(replace(own, tables=data.tables._replace(factors=factors[..., :2])))
 
 
 def test_the_audit_reads_a_solution_by_its_labels():

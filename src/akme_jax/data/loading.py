@@ -31,6 +31,7 @@ from .formats.tables.about import ABOUT, read_about
 from .formats.tables.flows import flows_in, is_in_memory
 from .formats.tables.reading import LAYOUTS, read_tables, table_files, table_name
 from .ledger import Ledger
+from .ordering import by_its_labels
 from .settling import needed, settle
 
 BUNDLED = ("gtap8-3x3", "mix-3x3", "oecd-2019")
@@ -207,7 +208,7 @@ def read(source: Any, given: Options) -> tuple[Benchmark, str]:
         except OSError as error:
             raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
     elif isinstance(source, Benchmark):
-        data, name, place = source, source.name, source.name or "the benchmark"
+        data, name, place = by_its_labels(source), source.name, source.name or "the benchmark"
     elif is_in_memory(source):
         name, place = "frame", "the data frame"
         data = _read_frame(source, place, year)

@@ -10,6 +10,7 @@ from ..blocks.household import AbstractHousehold, CESHousehold
 from ..blocks.production import AbstractTechnology, NestedCES
 from ..compiling.programs import require_float64
 from ..data.benchmark import Benchmark
+from ..data.ordering import by_its_labels
 from ..errors import InputError
 from ..inputs.accounts import Ledger
 from ..inputs.arrays import Same, frozen
@@ -79,7 +80,7 @@ class Model(eqx.Module):
         require_float64()
         if isinstance(data, Benchmark):
             self.blocks = _with_blocks(Blocks(NestedCES(), CESHousehold()), settings)
-            resolved = resolve(data, settings)
+            resolved = resolve(data := by_its_labels(data), settings)
             detail = data.detail if resolved.structure.economy == "gtap" else None
             self.elasticities = detail.parameters if detail else data.elasticities
             names, rule = tuple(data.long_names.items()), detail.investment if detail else None

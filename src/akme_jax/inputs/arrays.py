@@ -44,8 +44,12 @@ def as_numbers(value: Any, what: str, infinite: bool = False) -> Any:
         return value.astype("float64")
     try:
         numbers = np.asarray(value)
-    except ValueError:
+    except (ValueError, TypeError):
         numbers = np.asarray(None)
+    if numbers.dtype.kind == "O" and (numbers.ndim > 1 or hasattr(value, "data_vars")):
+        raise InputError(
+            f"{what}: the table holds more than numbers. Give one array, with labels as its index."
+        )
     if numbers.dtype.kind not in "fiu":
         raise InputError(f"{what}: {value!r} is not a number. Give one without quotes or units.")
     if not (np.isfinite(numbers) | (infinite & (numbers == np.inf))).all():
