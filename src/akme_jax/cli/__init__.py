@@ -55,11 +55,13 @@ def init(
     """Write a commented config: for your data or your GEMPACK experiment, or an example."""
     path, other = path / "akme.toml" if path.is_dir() else path, " --out report.html"
     _refuse_taken(path)
+    if year is not None and (source is None or commands is not None):
+        raise InputError("--year picks a year from a table of flows. Give that as --data, or leave it out.")
     if commands is not None:
         from .translating import translation
 
         files = translation(commands, source, path)
-    elif source == "oecd-2019" and not Path(source).exists():
+    elif source == "oecd-2019" and year in (None, 2019) and not Path(source).exists():
         files = {path: Path(__file__).with_name("oecd-2019.toml").read_text(encoding="utf-8")}
     elif source is not None:
         from .starter import starter

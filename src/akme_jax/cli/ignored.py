@@ -5,6 +5,7 @@ from typing import Any
 
 from ..config import Config
 from ..inputs.quantities import PARAMETERS
+from ..inputs.summary import unused
 from ..notes import warning
 
 # The command that reads each table.
@@ -38,7 +39,7 @@ def ignored(command: str, config: Config, options: dict[str, Any]) -> Iterator[s
 
 def _of_the_model(config: Config) -> Iterator[str]:
     """A config that names its trade theories may keep the keys of others, to switch between them."""
-    structure = config.scope.benchmark.structure
+    structure, parameters = config.scope.benchmark.structure, config.scope.benchmark.parameters
     needs = {name: each.needs for name, each in PARAMETERS.items() if each.needs} | {"firm_cap": ("melitz",)}
     if idle := [key for key in config.settings if key in needs and not structure.uses(*needs[key]).any()]:
         text = f"{', '.join(idle)} under [model] {'have' if idle[1:] else 'has'} no effect"
@@ -47,4 +48,9 @@ def _of_the_model(config: Config) -> Iterator[str]:
         else:
             yield warning(
                 f"{text}, since every good is Armington. Set `trade`, such as to krugman or melitz."
+            )
+    for key in unused(structure, parameters, nu_moves=True):
+        if key in config.settings and key not in needs:
+            yield warning(
+                f"{key} under [model] has no effect in this model. `akme list` says what it is for."
             )
