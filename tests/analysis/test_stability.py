@@ -43,7 +43,7 @@ def dense_eigenvalues(model, shocks=None):
 
 
 def unstable(beta=1.0):
-    return large().replace(sigma_t=FEW_SUBSTITUTES, beta=beta, gamma=0.6, sigma_x=2.0)
+    return large().replace(sigma_t=FEW_SUBSTITUTES, beta=beta, gamma=0.6, sigma_x=[{"value": 2.0}])
 
 
 @pytest.mark.xdist_group("large")

@@ -125,7 +125,8 @@ def test_regions_that_trade_permits_share_a_price_and_a_cap(model):
     parts = akme.decompose(model(), changes)
     assert_allclose(parts.ev_by_channel.sum("channel"), found.ev, rtol=1e-6)
     assert parts.ev_by_channel.sel(channel="permit_trade")[1] * found.permit_sales[1] > 0
-    after = found.to_benchmark()
+    with pytest.warns(akme.ModelWarning, match="carbon prices are back at zero"):
+        after = found.to_benchmark()
     assert_allclose(sum(map(np.sum, after.emissions)), found.emissions.sum(), rtol=1e-10)
     assert "carbon prices are back at zero" in after.notes[1]
     assert after.detail is None or after.detail.energy == model().about.energy

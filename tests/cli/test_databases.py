@@ -28,10 +28,15 @@ def headers(path):
 
 
 def database(folder, version=7, extra=b"", **changed):
-    flows, parameters = detailed_headers(WORLD, version)
+    """Its elasticities are the same in all regions, as version 6 needs."""
+    flows, by_region = detailed_headers(WORLD, version)
+    parameters = {
+        name: (x[..., :1] + 0 * x if sets[-1] == REG else x, sets) for name, (x, sets) in by_region.items()
+    }
     capital = har_strings("ENDC", [WORLD.factors[WORLD.detail.capital_factor]])
     (folder / "basedata.har").write_bytes(har_file(flows | changed) + capital + extra)
-    (folder / "default.prm").write_bytes(har_file(parameters))
+    sluggish = har_integers("SLUG", [0, 0, 1, 1]) * (version == 6)
+    (folder / "default.prm").write_bytes(har_file(parameters) + sluggish)
     return akme.load(folder)
 
 
@@ -53,10 +58,7 @@ def test_the_unit_survives(unit, tmp_path):
 @pytest.mark.parametrize("version", [6, 7])
 def test_updated_data_keeps_its_version_and_its_other_headers(version, tmp_path):
     others = {"POP": (np.array([10.0, 20.0, 30.0]), [REG]), "TVOM": (np.ones(3), [REG])}
-    sluggish = har_integers("SLUG", np.isfinite(WORLD.detail.parameters["mobility"][:, 0]).astype(int)) * (
-        version == 6
-    )
-    data = database(tmp_path, version, har_strings("MINE", ["kept"]) + sluggish, **others)
+    data = database(tmp_path, version, har_strings("MINE", ["kept"]), **others)
     more = akme.Shock("population", region="r02", scale=1.5)
     after = quietly(akme.Model(data, economy="gtap"), more).to_benchmark()
     akme.convert(after, tmp_path / "new" / "data.har")

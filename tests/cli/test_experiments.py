@@ -46,7 +46,7 @@ swap aoall("i02","r03") = pds("i02","r03");
 swap tm("i03","r01") = qmw("i03","r01");
 swap dpgov("r01") = ug("r01");
 shock qgdp("r03") = 4; shock pds("i02","r03") = 8; shock qmw("i03","r01") = -5;
-shock del_tbalry(Pair) = 0.1 0;
+shock del_tbalry(Pair) = 0.001 0;
 shock tms(COMM,Pair,Pair) = rate% -50 from file tms.shk;
 shock pop = 1 2 3; shock pfactwld = 10; shock tinc("a01",ACTS,"r01") = uniform 3;
 shock afall("i01",ACTS,REG) = uniform 2; ashock afall("i01","i02","r01") = 1;
@@ -99,7 +99,7 @@ def test_the_closure_holds_in_the_results_that_viewhar_would_show(folder):
     found = {name: header["array"] for name, header in by_name(folder / "out.har").items()}
     held = [found["pebfactreal"][0, 0], *found["del_tbalry"][:2], found["del_ttaxr"][1], found["qgdp"][2]]
     held += [found["pds"][1, 2], found["qmw"][2, 0], found["ug"][0]]
-    assert_allclose(held, [0, 0.1, 0, 0, 4, 8, -5, 0], atol=1e-6)
+    assert_allclose(held, [0, 0.001, 0, 0, 4, 8, -5, 0], atol=1e-6)
     assert abs(found["qe"][0, 0]) > 0.01 and not found["qe"][0, 1:].round(6).any()
     assert [each["dim_desc"] for each in by_name(folder / "out.har")["qxs"]["sets"]] == [
         list(labels) for labels in (WORLD.sectors, WORLD.regions, WORLD.regions)

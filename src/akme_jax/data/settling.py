@@ -111,9 +111,7 @@ def in_equilibrium(data: Benchmark, with_its_detail: bool) -> Benchmark:
     """The benchmark as it is if its accounts balance. One that a user has altered is settled, or refused."""
     ledgers = [Ledger(data.labels, data.tables)]
     ledgers += [Ledger.of(data.labels, data.detail)] if with_its_detail and data.detail else []
-    if all(
-        (identity.severity <= SILENT / NOISE).all() for ledger in ledgers for identity in identities(ledger)
-    ) and not (ledgers[1:] and disagreement(ledgers[1], data.tables)):
+    if all((each.severity <= SILENT / NOISE).all() for ledger in ledgers for each in identities(ledger)):
         return data
     place = f"The benchmark must be an equilibrium, and {data.name or 'this data'} is none"
     with needed(place):
