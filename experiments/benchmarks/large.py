@@ -4,6 +4,8 @@ import json
 import resource
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +50,9 @@ def small_grid() -> dict[str, float]:
     return {"warm": medians(lambda: akme.sweep(study.model, study.shocks, study.axes), repeats=15)[0]}
 
 
-def large_grid(path: str = "") -> dict[str, float]:
-    """Over `beta` in each of the two regions at war."""
-    data = akme.load(path) if path else akme.synthetic(19, 56, factors=4, domestic=True)
+def war_grid(path: str, regions: int, goods: int) -> tuple[akme.Model, list[akme.Shock], Callable[[], None]]:
+    """A model, its shocks, and a sweep of 441 points over `beta` in each of the two regions at war."""
+    data = akme.load(path) if path else akme.synthetic(regions, goods, factors=4, domestic=True)
     settings, shocks = trade_war(data)
     model, pair = akme.Model(data, **settings), dict(shocks[0].select.where)["source"]
     axes = [akme.Axis(f"beta_{each}", "beta", np.linspace(0, 0.5, 21), destination=each) for each in pair]
@@ -58,7 +60,15 @@ def large_grid(path: str = "") -> dict[str, float]:
     def sweep() -> None:
         assert akme.sweep(model, shocks, axes).converged.all()
 
-    return {"warm": medians(sweep, rounds=3)[0]}
+    return model, shocks, sweep
+
+
+def large_grid(path: str = "") -> dict[str, Any]:
+    """Also one solve, and one with `beta` = 1, which folds on GTAP data."""
+    model, shocks, sweep = war_grid(path, 19, 56)
+    solve, fold = (partial(akme.solve, each, shocks) for each in (model, model.replace(beta=1.0)))
+    times = dict(zip(("warm", "solve", "fold"), medians(sweep, solve, fold, rounds=5), strict=True))
+    return times | {"folds": bool(fold().status == akme.Status.FOLD)}
 
 
 def _peak_gb() -> float:

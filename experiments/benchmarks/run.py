@@ -10,6 +10,7 @@ import os
 import platform
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,7 +24,8 @@ import fixed_point
 import jax
 import numpy as np
 import peer
-from large import CONFIGS
+from large import CONFIGS, war_grid
+from machinery import batching, with_and_without
 from timing import medians, process, seconds
 
 import akme_jax as akme
@@ -46,8 +48,8 @@ def at_most(work: str, ours: float, unit: float, unit_name: str, target: float |
     return work, f"{shown(ours)}; {unit_name} {shown(unit)}", f"{ours / unit:.3g} times as long", verdict
 
 
-def shown(time: float) -> str:
-    return f"{time * 1e3:.3g} ms" if time < 0.9995 else f"{time:.3g} s"
+def shown(taken: float) -> str:
+    return f"{taken * 1e3:.3g} ms" if taken < 0.9995 else f"{taken:.3g} s"
 
 
 def tuned_peer(config: Config, expected: np.ndarray) -> tuple[Any, tuple[str, ...], Any]:
@@ -106,9 +108,9 @@ def study(options: Any) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as store:
         studies = [both(options, "study.py", *options.study, store=store) for _ in range(3)]
     print(f"By step, this release and the earlier: {answers + studies}", file=sys.stderr)
-    yield compared("First answer at 16x22", *median_time(answers, "first"), 3)
-    yield compared("The whole study", *median_time(studies[:1], "first"), 4)
-    yield compared("The study again, warm", *median_time(studies, "again"), 2.5)
+    yield compared("First answer at 16x22", *median_time(answers, "first"), 1.3)
+    yield compared("The whole study", *median_time(studies[:1], "first"), 1.3)
+    yield compared("The study again, warm", *median_time(studies, "again"), 1)
 
 
 def one_solve(options: Any) -> Iterator[Row]:
@@ -123,7 +125,7 @@ def one_solve(options: Any) -> Iterator[Row]:
         if not times:
             np.testing.assert_allclose(ours().ev, ev := theirs(power), atol=1e-6 * abs(ev).max())
         times.append((seconds(ours), seconds(partial(theirs, power))))
-    yield at_least("One Armington solve at 81x50, warm", *np.median(times, axis=0), 1, "the fixed point")
+    yield at_least("One Armington solve at 81x50, warm", *np.median(times, axis=0), 1.5, "the fixed point")
 
 
 def energy(options: Any) -> Iterator[Row]:
@@ -139,8 +141,10 @@ def energy(options: Any) -> Iterator[Row]:
 def grid(options: Any) -> Iterator[Row]:
     (sweep, serial, _, make), cores = peer_for("lov-grid.toml"), os.cpu_count() or 1
     ours, one, many = medians(sweep, serial, make(threads=cores), repeats=15)
-    yield at_least("441-point Melitz grid at 3x3, warm", ours, one, None)
+    yield at_least("441-point Melitz grid at 3x3, warm", ours, one, 1.8)
     yield at_least(f"The same, with CasADi's grid split over {cores} threads", ours, many, None)
+    default, newton = medians(sweep, partial(sweep, method="newton"))
+    yield at_most('The same with `method="newton"`', newton, default, "the default", None)
     if options.against:
         now, earlier = both(options, "large.py", "small_grid")
         yield at_most("The same, against the earlier release", now["warm"], earlier["warm"], "earlier", 1.15)
@@ -168,6 +172,54 @@ def no_worse(work: str, ours: float, earlier: float | None) -> Row:
 def large_grid(options: Any) -> Iterator[Row]:
     ours, earlier = both(options, "large.py", "large_grid", options.data)
     yield no_worse("441-point Melitz grid at 19x56, warm", ours["warm"], earlier.get("warm"))
+    yield at_most("The same, in warm solves", ours["warm"], ours["solve"], "one solve", 18)
+    if ours["folds"]:
+        yield at_most("A solve there that folds, at `beta` = 1", ours["fold"], ours["solve"], "one solve", 30)
+
+
+def _batched(kind: str, work: Any) -> Any:
+    with batching(kind):
+        return work()
+
+
+def accelerator(options: Any) -> Iterator[Row]:
+    """The work that an accelerator would be given, counted as processor time on this device."""
+    sweep = war_grid(options.study[0] if options.study else "", 16, 22)[2]
+    wide, own = medians(
+        *(partial(_batched, kind, sweep) for kind in ("accelerator", "cpu")), clock=time.process_time
+    )
+    yield at_most("441 points at 16x22 in an accelerator's groups", wide, own, "in a CPU's", 2)
+
+    model = akme.Model(akme.load("gtap8-3x3"), trade={"i02": "melitz"})
+    tariff = akme.Shock("tariff", good="i02", destination="r01", add=0.2, intra_regional=False, name="duty")
+    easy, hard = np.linspace([0.2, 0.2], [0.8, 0.2], 64), np.array([[1.59, 3.0]])
+
+    def table(points: np.ndarray) -> Any:
+        columns = dict(zip(("beta", "duty"), points.T, strict=True))
+        return partial(_batched, "accelerator", partial(akme.sweep, model, tariff, columns, paired=True))
+
+    mixed, *apart = medians(
+        *map(table, (np.vstack([easy[:-1], hard]), easy, hard)), repeats=5, clock=time.process_time
+    )
+    yield at_most(
+        "64 points at 3x3 in those groups, one of them hard", mixed, sum(apart), "the two apart", 1.5
+    )
+
+
+def machinery(options: Any) -> Iterator[Row]:
+    wide = partial(_batched, "accelerator", war_grid(options.study[0] if options.study else "", 16, 22)[2])
+    yield at_least(
+        "Lanes, on 441 points at 16x22 in wide groups", *with_and_without("lanes", wide), 1.3, "`vmap`"
+    )
+    solve = partial(akme.solve, *war_grid(options.data, 19, 56)[:2])
+    yield at_least(
+        "Factored tangents, on a solve at 19x56", *with_and_without("factored", solve, 3), 1.3, "`vmap`"
+    )
+    data = akme.load(options.mrio) if options.mrio else fixed_point.made_up(81, 50)
+    solve = partial(akme.solve, akme.Model(data), akme.Shock("tariff", destination=data.regions[0], add=0.25))
+    yield at_least(
+        "Skipped passes, on a solve at 81x50", *with_and_without("passes", solve, 5), 1.3, "with them"
+    )
 
 
 def world(options: Any) -> Iterator[Row]:
@@ -178,15 +230,27 @@ def world(options: Any) -> Iterator[Row]:
         ratio = ours["gb"] / earlier["gb"]
         sizes, verdict = (
             f"{ours['gb']:.2f} GB; earlier {earlier['gb']:.2f} GB",
-            "met" if ratio <= 1.15 else "MISSED",
+            "met" if round(ratio, 1) <= 1 else "MISSED",
         )
-        yield "Its peak memory", sizes, f"{ratio:.2f} times as much", f"at most 1.15: {verdict}"
+        yield "Its peak memory", sizes, f"{ratio:.2f} times as much", f"no more: {verdict}"
     else:
         yield "Its peak memory", f"{ours['gb']:.2f} GB", "", ""
 
 
 PARTS = {
-    part.__name__: part for part in (study, one_solve, energy, grid, derivatives, startup, large_grid, world)
+    part.__name__: part
+    for part in (
+        study,
+        one_solve,
+        energy,
+        grid,
+        derivatives,
+        startup,
+        large_grid,
+        accelerator,
+        machinery,
+        world,
+    )
 }
 
 if __name__ == "__main__":

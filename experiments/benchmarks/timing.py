@@ -8,13 +8,18 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 
-def seconds(work: Callable[[], Any]) -> float:
-    start = time.perf_counter()
+def seconds(work: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> float:
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
-def medians(*works: Callable[[], Any], rounds: int = 7, repeats: int = 1) -> list[float]:
+def medians(
+    *works: Callable[[], Any],
+    rounds: int = 7,
+    repeats: int = 1,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """The median time of each piece of work. They take turns, so that drift hits all alike."""
     times: list[list[float]] = [[] for _ in works]
     for work in works:
@@ -22,7 +27,7 @@ def medians(*works: Callable[[], Any], rounds: int = 7, repeats: int = 1) -> lis
     for _ in range(rounds):
         for work, taken in zip(works, times, strict=True):
             time.sleep(0.2)  # lets the last library's threads stop spinning
-            taken += [seconds(work) for _ in range(repeats)]
+            taken += [seconds(work, clock) for _ in range(repeats)]
     return [statistics.median(taken) for taken in times]
 
 

@@ -15,6 +15,7 @@ from .errors import InputError, suggest, within
 from .inputs.distributions import Uncertain, from_family
 from .inputs.experiment import read_experiment
 from .inputs.labels import ModelLabels
+from .inputs.methods import as_method
 from .inputs.plan import MAX_POINTS, Axis, Plan, as_axes, grid_shape, make_plan, refuse_bad_axes
 from .inputs.policy import benchmark_policy
 from .inputs.problem import Problem
@@ -258,6 +259,10 @@ def _options(file: schema.ConfigFile, path: Path, scope: Scope) -> dict[str, dic
     options["compare"] |= shown
     options["transition"] |= options["sweep"]
     options["scenarios"] = shown
+    if file.solver:
+        with within("[solver]"):
+            for name in ("solve", "scenarios", "sweep"):
+                options[name] = options[name] | {"method": as_method(file.solver.method)}
     if file.estimate:
         options["estimate"]["observed"] = beside(path, file.estimate.observed)
     uncertainty = options["uncertainty"]
@@ -280,6 +285,8 @@ def check_names(options: dict[str, Any], scope: Scope) -> None:
     """Refuse unknown inputs, results and labels among a study's keyword arguments."""
     structure, labels = scope.benchmark.structure, scope.labels
     catalogue.known(options.get("variables", ()), structure)
+    if isinstance(options.get("method"), str):
+        as_method(options["method"])
     catalogue.picked(as_selects(options.get("of", ())), structure, labels)
     if inputs := [
         each

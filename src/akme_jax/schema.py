@@ -108,6 +108,10 @@ class OutputTable(Table):
     wrt: Names = []
 
 
+class SolverTable(Table):
+    method: str = "broyden"
+
+
 class SensitivityTable(Table):
     wrt: Names = []
     of: Names = []
@@ -190,6 +194,7 @@ class ConfigFile(Table):
     sweep: list[SweepTable] = []
     uncertain: list[UncertainTable] = []
     output: OutputTable | None = None
+    solver: SolverTable | None = None
     sensitivity: SensitivityTable | None = None
     uncertainty: UncertaintyTable | None = None
     optimise: OptimiseTable | None = None
@@ -206,6 +211,7 @@ TABLES: dict[str, type[Table]] = {
     "sweep": SweepTable,
     "uncertain": UncertainTable,
     "output": OutputTable,
+    "solver": SolverTable,
     "sensitivity": SensitivityTable,
     "uncertainty": UncertaintyTable,
     "correlation": Correlation,

@@ -7,9 +7,8 @@ from economies import CONFIGS, central, large, paper, quietly, scenario, war
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.batch import on_device, one_by_one, scheduling
+from akme_jax.batch import scheduling, searching
 from akme_jax.batch.predicting import Predictor
-from akme_jax.batch.side_by_side import SideBySide
 
 
 @pytest.mark.parametrize("shape", [(1, 60), (2, 441), (3, 500), (2, 3000)])
@@ -35,8 +34,8 @@ def test_axes_with_few_values_and_points_that_coincide():
 @pytest.fixture
 def guarded(monkeypatch):
     """The problems that went to the whole search of `solve`."""
-    seen, find = [], one_by_one.find
-    monkeypatch.setattr(one_by_one, "find", lambda problem: (seen.append(problem), find(problem))[1])
+    seen, find = [], searching.find
+    monkeypatch.setattr(searching, "find", lambda problem: (seen.append(problem), find(problem))[1])
     return seen
 
 
@@ -88,41 +87,25 @@ class TestLarge:
         assert_allclose(akme.sweep(large(), war(), table[::-1]).ev[::-1], forward.ev, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.slow
-def test_an_accelerator_solves_its_batch_in_one_call(monkeypatch, guarded):
-    study = akme.read_config(CONFIGS / "lov-grid.toml")
-    shock, axes = (
-        akme.Shock("iceberg", scale=1.0, name="cost"),
-        {"cost": np.geomspace(0.5, 3, 40), "beta": [0.2, 1.0]},
-    )
-    expected, calls, kernel = akme.sweep(study.model, shock, axes), [], on_device._compiled_batch
-    guarded.clear()
-    monkeypatch.setenv("AKME_BATCHING", "accelerator")
-    monkeypatch.setattr(on_device, "_compiled_batch", lambda *given: (calls.append(given), kernel(*given))[1])
-    assert_allclose(akme.sweep(study.model, shock, axes).ev, expected.ev, rtol=1e-7)
-    assert [given[1].shape[1] for given in calls] == [64, 64] and not guarded
-
-
 def unpredicted(monkeypatch, *arguments, **options):
     with monkeypatch.context() as patch:
-        patch.setattr(scheduling, "FEWEST_PREDICTED", np.inf)
+        patch.setattr(scheduling, "FEWEST_PREDICTED", {True: np.inf, False: np.inf})
         return akme.sweep(*arguments, **options)
 
 
 @pytest.mark.parametrize("count", [225, 448, 449, 900])
 def test_a_small_model_predicts_a_table_in_any_order(count, monkeypatch):
-    study, calls, kernel = akme.read_config(CONFIGS / "lov-grid.toml"), [], SideBySide.from_benchmark
+    study = akme.read_config(CONFIGS / "lov-grid.toml")
     values = np.random.default_rng(count).uniform(size=(2, count))
 
     def table(values):
         return [akme.Axis(axis.name, axis.select, row) for axis, row in zip(study.axes, values, strict=True)]
 
     expected = unpredicted(monkeypatch, study.model, study.shocks, table(values), paired=True)
-    monkeypatch.setattr(
-        SideBySide, "from_benchmark", lambda way, at: (calls.extend(at.T), kernel(way, at))[1]
-    )
     result = akme.sweep(study.model, study.shocks, table(values[:, ::-1]), paired=True)
-    assert result.residual.max() <= 1e-10 and result.stable.all() and len(calls) <= 112
+    assert result.residual.max() <= 1e-10 and result.stable.all()
+    # Only the nodes are solved from the benchmark. The rest take a few evaluations each.
+    assert result.attrs["evaluations"] < expected.attrs["evaluations"] * 112 / count + 4 * count
     assert_allclose(result.ev[::-1], expected.ev, atol=1e-6)
 
 

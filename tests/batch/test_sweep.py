@@ -106,7 +106,7 @@ def test_a_shock_size_through_the_cap_and_exit(count, step):
 @pytest.mark.parametrize("sourcing", ["agent", "agent-markets"])
 @pytest.mark.slow
 def test_levels_and_their_derivatives_on_an_awkward_economy(sourcing, monkeypatch):
-    monkeypatch.setattr("akme_jax.batch.one_by_one.find", None)  # the lanes must manage alone
+    monkeypatch.setattr("akme_jax.batch.searching.find", None)  # the lanes must manage alone
     model, shocks = awkward(awkward_data(0), sourcing), every_kind(np.random.default_rng(0))
     names = ["active_firms", "domestic_firm_price", "scale_factor", "rent"]
     axis = akme.Axis("beta", "beta", [0.1, 0.4], agent="final")
@@ -171,32 +171,6 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
     result = akme.sweep(GRID.model, GRID.shocks, grid(2, 2), checkpoint=tmp_path)
     assert (tmp_path / "block-0000000.npz").stat().st_mtime_ns == before
     assert_allclose(result.ev[1, 1], [280.9529117, 29.15608742, -43.74885193], rtol=1e-8)
-
-
-SHARDED = """
-import json, sys, akme_jax as akme
-from akme_jax.batch import side_by_side as batch
-used, kernel = set(), batch._compiled_iterate
-def watched(*args):
-    result = kernel(*args)
-    used.update(device.id for device in result[1].devices())
-    return result
-batch._compiled_iterate = watched
-study = akme.read_config(sys.argv[1])
-axes = {"beta": [at / 1000 for at in range(1000)]}
-print(json.dumps([akme.sweep(study.model, study.shocks, axes).ev.values.tolist(), sorted(used)]))
-"""
-
-
-@pytest.mark.slow
-def test_pieces_go_to_every_local_device():
-    command = [sys.executable, "-c", SHARDED, CONFIGS / "lov-grid.toml"]
-    run = subprocess.run(
-        command, env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"}, capture_output=True, check=True
-    )
-    ev, devices = json.loads(run.stdout)
-    assert devices == [0, 1]
-    assert_allclose(ev, akme.sweep(GRID.model, GRID.shocks, {"beta": np.arange(1000) / 1000}).ev, rtol=1e-9)
 
 
 @pytest.mark.filterwarnings(

@@ -15,6 +15,12 @@ SHOCK = '[[shock]]\nkind = "tariff"\nadd = 0.1\n'
     [
         ("solve", '[output]\nwrt = ["beta"]', True, "`wrt` under [output] is not read by `akme solve`"),
         ("decompose", '[output]\nvariables = ["gdp_pct"]', True, "`variables` under [output] is not read"),
+        (
+            "decompose",
+            '[solver]\nmethod = "newton"',
+            True,
+            "[solver] is read by `akme solve` and `akme sweep`",
+        ),
         ("solve", "[model]\nbeta = 0.3\ngamma = 6.0", True, "beta, gamma under [model] have no effect"),
         ("solve", '[model]\ntrade = "krugman"\ngamma = 6.0', False, "gamma under [model] has no effect"),
         ("solve", '[[sweep]]\nparameter = "sigma_c"\nvalues = [1.0]', False, "tables for `akme sweep`"),

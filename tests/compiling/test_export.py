@@ -8,9 +8,12 @@ import pytest
 from economies import paper, scenario
 
 import akme_jax as akme
-from akme_jax.batch.on_device import solve_batch
+from akme_jax.batch import correcting, searching
+from akme_jax.equilibrium.equations import Kept
 from akme_jax.equilibrium.model import at_benchmark
+from akme_jax.equilibrium.paths import Approach
 from akme_jax.inputs.plan import make_plan
+from akme_jax.solver.system import Linearisation
 
 
 def solve(beta):
@@ -25,7 +28,9 @@ def large(beta):
 def sweep(beta):
     model, select = paper(), [akme.Select("beta")]
     plan = make_plan(at_benchmark(model), model.labels, scenario(3), select, select)
-    return solve_batch(plan, beta * np.ones((2, 8)), ("ev",), 1)[1].values
+    points, near = beta * np.ones((2, 8)), Linearisation(None, np.eye(37)[None], more=Kept({}))
+    found = correcting._iterate(plan, points, 1.0, near, beta * np.zeros((37, 8)), 1e-11, ("ev",))[0]
+    return found.reading.values, searching._search(plan, points, Approach(), ("ev",), 1)[1]
 
 
 @pytest.mark.slow

@@ -5,17 +5,24 @@ import shutil
 import stat
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import jax
+import jax.extend
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from economies import large, paper, scenario
 from numpy.testing import assert_allclose
 
+import akme_jax as akme
+from akme_jax.batch import correcting
 from akme_jax.blocks.nests import ces
 from akme_jax.compiling import factored, lanes, programs
-from akme_jax.compiling.bundles import Bundle
+from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.equations import Equations, Kept
+from akme_jax.solver.system import Linearisation
 
 
 @pytest.fixture
@@ -31,7 +38,7 @@ def traced(tmp_path, monkeypatch):
             return 2 * x
 
         monkeypatch.setattr(programs, "_programs", {})
-        assert programs.compiled(doubled, "a test")(np.ones(2), *extra).tolist() == [2, 2]
+        assert programs.Program(doubled, "a test")(np.ones(2), *extra).tolist() == [2, 2]
         return bool(seen)
 
     return call
@@ -63,30 +70,8 @@ def test_a_result_that_pickling_would_damage_is_not_stored(tmp_path, monkeypatch
     from surface import Needs
 
     monkeypatch.setenv("AKME_CACHE", str(tmp_path / "cache"))
-    assert isinstance(programs.compiled(lambda x: Needs(2 * x), "a test")(np.ones(())), Needs)
+    assert isinstance(programs.Program(lambda x: Needs(2 * x), "a test")(np.ones(())), Needs)
     assert not list(tmp_path.rglob("*.program"))
-
-
-def test_derivatives_outside_jit_are_stored_too(tmp_path, monkeypatch):
-    monkeypatch.setenv("AKME_CACHE", str(tmp_path / "cache"))
-    x, seen = np.array([0.3, 0.7]), []
-
-    def cubes(x):
-        seen.append(x)
-        return {"sum": (x**3).sum(), "largest": x.argmax()}
-
-    for first in (True, False):
-        seen.clear()
-        monkeypatch.setattr(programs, "_programs", {})
-        stored = programs.compiled(cubes, "a test")
-
-        def total(x, stored=stored):
-            return stored(x)["sum"]
-
-        assert_allclose([jax.grad(total)(x), jax.jacfwd(total)(x)], [3 * x**2] * 2)
-        assert_allclose(jax.hessian(total)(x), np.diag(6 * x))
-        assert_allclose(jax.vmap(jax.grad(total))(np.stack([x, 2 * x])), [3 * x**2, 12 * x**2])
-        assert bool(seen) == first
 
 
 BESIDE_JAX_CACHE = """
@@ -98,7 +83,7 @@ for folder in "abb":
     os.environ["AKME_CACHE"] = folder
     programs._programs.clear()
     jax.clear_caches()
-    print(programs.compiled(lambda x: (x**3).sum(), "a test")(np.arange(3.0)))
+    print(programs.Program(lambda x: (x**3).sum(), "a test")(np.arange(3.0)))
 """
 
 
@@ -107,21 +92,6 @@ def test_the_store_works_beside_the_cache_of_jax(tmp_path):
         [sys.executable, "-c", BESIDE_JAX_CACHE], cwd=tmp_path, capture_output=True, text=True
     )
     assert run.stdout.split() == ["9.0"] * 3 and run.stderr.count("Compiling") == 2, run.stderr
-
-
-def test_a_bundle_opens_to_the_same_tree():
-    tree = {
-        "mask": np.array([True, False]),
-        "size": np.float64(0.1),
-        "rows": np.arange(6).reshape(2, 3),
-        "name": "a",
-    }
-    bundle = Bundle.of(tree)
-    np.testing.assert_equal(bundle.opened(), tree)
-    assert (
-        bundle.opened()["mask"].dtype == bool
-        and bundle.form is Bundle.of(tree | {"size": np.float64(2)}).form
-    )
 
 
 def demand(price):
@@ -141,17 +111,21 @@ def demand(price):
 
 @pytest.mark.parametrize("broken", [False, True])
 @pytest.mark.slow
-def test_hand_run_traces_and_their_fallback_match_vmap(broken, monkeypatch):
-    for module in (factored, lanes):
-        if broken:
-            monkeypatch.setattr(module, "run", lambda program, *_: program.no_such_attribute)
-        else:
-            monkeypatch.setattr(module, "or_else", lambda by_hand, plainly: by_hand())
+def test_hand_run_traces_match_vmap_and_warn_when_they_fall_back(broken, monkeypatch):
+    for module in (factored, lanes) if broken else ():
+        monkeypatch.setattr(module, "run", lambda program, *_: program.no_such_attribute)
+
+    def warned():
+        return pytest.warns(RuntimeWarning, match="plain `vmap`") if broken else nullcontext()
+
     prices = 0.1 * np.random.default_rng(1).normal(size=(5, 12, 3))
     linear = jax.linearize(demand, jnp.asarray(prices[0]))[1]
-    on_lanes = lanes.gathered(lanes.across_lanes(demand, lanes.Lanes(np.moveaxis(prices, 0, -1))), 5)
+    with warned():
+        on_lanes = lanes.gathered(lanes.across_lanes(demand, lanes.Lanes(np.moveaxis(prices, 0, -1))), 5)
+    with warned():
+        in_factors = factored.batched_linear(linear, jnp.asarray(prices))
     pairs = zip(
-        (*factored.batched_linear(linear, jnp.asarray(prices)), *(np.moveaxis(x, -1, 0) for x in on_lanes)),
+        (*in_factors, *(np.moveaxis(x, -1, 0) for x in on_lanes)),
         (*jax.vmap(linear)(prices), *jax.vmap(demand)(prices)),
         strict=True,
     )
@@ -159,12 +133,51 @@ def test_hand_run_traces_and_their_fallback_match_vmap(broken, monkeypatch):
         assert_allclose(found, expected, atol=1e-13)
 
 
+def shapes_in(function, *args):
+    """The shape of each array that a trace makes."""
+
+    def shapes(jaxpr):
+        yield from (var.aval.shape for equation in jaxpr.eqns for var in equation.outvars)
+        for inner in jax.extend.core.subjaxprs(jaxpr):
+            yield from shapes(inner)
+
+    return list(shapes(jax.make_jaxpr(function)(*args).jaxpr))
+
+
+@pytest.mark.slow
+def test_a_real_economy_keeps_its_tangents_factored():
+    equations = Equations.of(Case.of(large(), ()).problem)
+    shapes = shapes_in(Equations.linearised, equations, np.zeros(equations.layout.size))
+    rows = jax.eval_shape(Equations.linearised, equations, np.zeros(equations.layout.size)).inverses.shape[-1]
+    assert (14, 14, 12) in shapes and not [each for each in shapes if sorted(each) == [12, 14, 14, rows]]
+
+
+@pytest.mark.slow
+def test_a_real_economy_keeps_its_lanes_last():
+    plan = Case.of(paper(), scenario(3)).plan([akme.Select("beta")])
+    near = Linearisation(None, np.zeros((1, 37, 37)), more=Kept({}))
+    shapes = shapes_in(
+        lambda at: correcting._iterate(plan, at, 1.0, near, jnp.zeros((37, 53)), 1e-10, ("ev",)),
+        np.ones((1, 53)),
+    )
+    batched = [each for each in shapes if 53 in each and len(each) > 1]
+    assert sum(each[-1] == 53 for each in batched) > 0.8 * len(batched) > 500
+
+
+def test_xla_takes_the_options_and_skips_the_passes():
+    lowered = jax.jit(lambda x: jax.lax.optimization_barrier(jnp.sin(x)) * x + 1).lower(np.ones(4))
+    skipping = programs._compile(lowered, programs._options(programs.Use.LOOP, 4))
+    assert "opt-barrier" in skipping.as_text() and "opt-barrier" not in lowered.compile().as_text()
+    with pytest.warns(RuntimeWarning, match="refuses the options"):
+        assert programs._compile(lowered, {"xla_no_such_option": 1})(np.zeros(4)).tolist() == [1] * 4
+
+
 UPGRADED = """
 import pathlib, numpy as np, akme_jax
 source = pathlib.Path(akme_jax.__file__).with_name("errors.py")
 source.write_text(source.read_text() + "# a later release")
 from akme_jax.compiling import programs
-print(programs.compiled(lambda x: 2 * x, "a test")(np.ones(())))
+print(programs.Program(lambda x: 2 * x, "a test")(np.ones(())))
 """
 
 

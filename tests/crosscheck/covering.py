@@ -54,6 +54,7 @@ FEATURES = {
     "target": ("none", "to", "bound", "limit"),
     "size": ("dense", "gmres"),
     "rule": ("usual", "embargo", "deficit_shares", "elastic_supply", "nests", "permits", "auto"),
+    "solver": ("usual", "newton", "wide"),  # the last groups points as an accelerator would
 }
 QUOTA = "[good=i03,source=r03,destination=r01]"
 NESTS = [
@@ -85,6 +86,7 @@ class Trial:
     target: str
     size: str
     rule: str
+    solver: str
 
     def __str__(self):
         return "-".join(vars(self).values())
@@ -106,6 +108,10 @@ class Trial:
         return akme.Model(
             _data(self.economy, self.size, self.has_carbon, self.rule == "nests"), **self.settings
         )
+
+    @property
+    def method(self):
+        return "newton" if self.solver == "newton" else "broyden"
 
     @property
     def has_carbon(self):
@@ -194,6 +200,6 @@ def trials():
 
 def sample():
     """One trial of each study, on only two models, since each must be compiled."""
-    small = ("gtap", "melitz", "free", "tariff", "in", "bound", "dense", "nests")
-    large = ("akm", "krugman", "limited", "iceberg", "out", "none", "gmres", "usual")
+    small = ("gtap", "melitz", "free", "tariff", "in", "bound", "dense", "nests", "usual")
+    large = ("akm", "krugman", "limited", "iceberg", "out", "none", "gmres", "usual", "wide")
     return [Trial(study, *model) for study, model in zip(STUDIES, cycle([small, large]))]

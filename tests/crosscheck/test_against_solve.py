@@ -48,9 +48,8 @@ def sweep(trial):
     (name, *ends), rng = trial.parameter, np.random.default_rng(0)
     count = 16 if trial.size == "dense" else 6  # enough for prediction
     values, sizes = np.linspace(*ends, count), np.linspace(1, trial.magnitude, count + 1)[1:]
-    grid = akme.sweep(
-        trial.model, trial.changes(), [akme.Axis("a", name, values), akme.Axis("b", "policy", sizes)]
-    )
+    axes = [akme.Axis("a", name, values), akme.Axis("b", "policy", sizes)]
+    grid = akme.sweep(trial.model, trial.changes(), axes, method=trial.method)
     picked = rng.integers(count, size=(4, 2))
     expected = [trial.ev(trial.changes(sizes[j]), trial.at(values[i])) for i, j in picked]
     assert grid.converged.all()
@@ -61,13 +60,17 @@ def sweep(trial):
 
 def scenarios(trial):
     given = {"both": trial.changes(), "shock": [trial.shock()]}
-    agree(akme.scenarios(trial.model, given).ev, [trial.ev(changes) for changes in given.values()])
+    found = akme.scenarios(trial.model, given, method=trial.method)
+    agree(found.ev, [trial.ev(changes) for changes in given.values()])
+    earlier = akme.solve(trial.at(trial.parameter[1]), trial.changes(1 + 0.9 * (trial.magnitude - 1)))
+    agree(akme.solve(trial.model, trial.changes(), method=trial.method, start=earlier).ev, trial.ev())
 
 
 def wrt(trial):
     name, low, high = trial.parameter
     values = np.linspace(low, high, 40)
-    found = akme.sweep(trial.model, trial.changes(), {name: values}, wrt=[name, "policy", *kind_of(trial)])
+    inputs = [name, "policy", *kind_of(trial)]
+    found = akme.sweep(trial.model, trial.changes(), {name: values}, wrt=inputs, method=trial.method)
 
     def swept(changes, value=values[17]):
         return akme.sweep(trial.model, changes, {name: [value]}).ev[0]
@@ -81,7 +84,8 @@ def wrt(trial):
 
 def grad(trial):
     def ev(value, size):
-        return (akme.solve(trial.at(value), trial.changes(size)).ev[:3] * np.array([1, 2, -1])).sum()
+        result = akme.solve(trial.at(value), trial.changes(size), method=trial.method)
+        return (result.ev[:3] * np.array([1, 2, -1])).sum()
 
     value, size = trial.parameter[2], trial.magnitude
     to_value, to_size = jax.grad(ev, (0, 1))(value, size)
@@ -216,7 +220,9 @@ def audit(trial):
 @pytest.mark.parametrize(
     "trial", [pytest.param(trial, marks=[pytest.mark.slow] * (trial in SAMPLE)) for trial in TRIALS], ids=str
 )
-def test_the_study_agrees_with_solve(trial):
+def test_the_study_agrees_with_solve(trial, monkeypatch):
+    if trial.solver == "wide":
+        monkeypatch.setenv("AKME_BATCHING", "accelerator")
     structure = Case.of(trial.model, trial.shock()).problem.structure
     assert layout_of(structure).dense == (trial.size == "dense")
     globals()[trial.study](trial)

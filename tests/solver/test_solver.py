@@ -1,5 +1,7 @@
 """The solver on systems with known roots, and what it says when a model has none."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ from economies import paper, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.solver.broyden import broyden, times
+from akme_jax.solver.broyden import broyden
 from akme_jax.solver.continuation import Methods, follow
 from akme_jax.solver.control import on_host
 from akme_jax.solver.gmres import gmres
@@ -46,32 +48,27 @@ def predicted(push, near, guess, aim):
     return broyden(lambda x: (system.residual(x), None), lambda v: system.precondition(near, v), guess, aim)
 
 
-def traced_path(push):
-    methods = Methods(
-        lambda t, x: linearised(x), lambda path, t, *rest: newton(t * push, path.linearisation, *rest)
-    )
-    path = follow(methods, jnp.zeros(1), linearised(0 * push[None]), jnp.ones(()), 0.0)
-    return path.reached, path.x[0], path.folded
-
-
-def host_path(push):
-    def predictor(path, t, guess, tolerance):
+def path_to(push, with_broyden):
+    def by_broyden(path, t, guess, tolerance):
         found = on_host(predicted(t * push, path.linearisation, guess, tolerance))
-        return Attempt(found.x, found.accepted(tolerance), found.residual, 2.0, 0.4)
+        growth, cut, accepted = np.float64(2), np.float64(0.4), found.accepted(tolerance)
+        return Attempt(found.x, accepted, found.residual, growth, cut, found.evaluations, np.False_)
 
     methods = Methods(
         lambda t, x: on_host(linearised(x)),
         lambda path, t, *rest: on_host(newton(t * push, path.linearisation, *rest)),
-        predictor,
+        by_broyden if with_broyden else None,
     )
-    path = follow(methods, np.zeros(1), on_host(linearised(np.zeros(1))), np.float64(1), 0.0)
+    path = follow(methods, np.zeros(1), on_host(linearised(0 * push[None])), np.float64(1), 0.0, np.inf)
     return path.reached, path.x[0], path.folded
 
 
-@pytest.mark.parametrize("driver", ["traced", "host"])
-def test_the_path_stops_at_a_fold_and_never_jumps_to_the_far_branch(driver):
-    ends = jax.vmap(traced_path)(PUSHES) if driver == "traced" else zip(*map(host_path, PUSHES), strict=True)
-    reached, x, folded = map(np.array, ends)
+@pytest.mark.parametrize(("traced", "with_broyden"), [(True, False), (True, True), (False, True)])
+def test_the_path_stops_at_a_fold_and_never_jumps_to_the_far_branch(traced, with_broyden):
+    end = partial(path_to, with_broyden=with_broyden)
+    reached, x, folded = map(
+        np.array, jax.vmap(end)(PUSHES) if traced else zip(*map(end, PUSHES), strict=True)
+    )
     assert (reached[:3] == 1).all() and (x < 1).all()
     assert_allclose(x[:3] * (x[:3] - 1) * (x[:3] - 2), PUSHES[:3], rtol=0, atol=1e-10)
     assert_allclose(reached[3:] * PUSHES[3:], FOLD, rtol=1e-3)
@@ -109,13 +106,6 @@ def test_broyden_solves_each_lane_and_isolates_a_broken_one():
     found = broyden(lambda x: (jnp.exp(x) - targets, None), lambda v: v, jnp.zeros((2, 3)), 1e-12)
     assert_allclose(found.x[:, :2], np.log(targets[:, :2]), atol=1e-11)
     assert found.error[2] == np.inf
-
-
-@pytest.mark.parametrize("inner", [1, 24, 25, 60, 112, 113])
-def test_a_product_in_slices(inner):
-    rng = np.random.default_rng(inner)
-    matrix, values = rng.normal(size=(7, inner)), rng.normal(size=(inner, 5))
-    assert_allclose(times(jnp.asarray(matrix), jnp.asarray(values)), matrix @ values, atol=1e-13)
 
 
 @pytest.mark.slow

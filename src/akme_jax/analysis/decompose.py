@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..compiling.programs import Use, compiled
+from ..compiling.programs import Program
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import require_converged
@@ -53,7 +53,7 @@ def _channels(equations: Equations, x: Vector, step: Position, dx: Vector) -> Ar
     return welfare_channels(Solved(setting, economy, state), *slopes)
 
 
-_compiled_channels = compiled(_channels, "the decomposition", Use.LOOP)
+_compiled_channels = Program(_channels, "the decomposition")
 
 
 def part_way(problem: Problem, fraction: float) -> Problem:

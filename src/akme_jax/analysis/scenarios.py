@@ -10,6 +10,7 @@ from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
 from ..errors import InputError, within
+from ..inputs.methods import BROYDEN, as_method
 from ..inputs.records import read_records, records_as_attrs
 from ..notes import notes_as_attrs, notes_in
 from ..results import catalogue
@@ -20,7 +21,7 @@ _OF_TARGETS = tuple(name for name, variable in catalogue.MACRO.items() if variab
 
 
 def scenarios(
-    model: Model, shocks: Mapping[str, Changes], *, variables: str | Iterable[str] = ()
+    model: Model, shocks: Mapping[str, Changes], *, variables: str | Iterable[str] = (), method: str = BROYDEN
 ) -> xr.Dataset:
     """The results of `solve` for each named set of shocks and targets, along the axis `scenario`."""
     if not isinstance(shocks, Mapping) or not shocks:
@@ -36,7 +37,10 @@ def scenarios(
     names = catalogue.with_headline(
         [*standard, *catalogue.known(variables, model.structure)], model.structure
     )
-    outcomes = [case.outcome((*names, *_OF_TARGETS * bool(case.labels.targets))) for case in cases.values()]
+    outcomes = [
+        case.outcome((*names, *_OF_TARGETS * bool(case.labels.targets)), as_method(method))
+        for case in cases.values()
+    ]
     results, notes = side_by_side(cases, outcomes, "scenario", names)
     each = {name: labelled.provenance("solve", case) for name, case in cases.items()}
     said = {name: notes_in(attrs) for name, attrs in each.items()}
@@ -57,6 +61,9 @@ def scenarios(
         for record in read_records(own["changes"])
     )
     attrs |= {"kind": "scenarios", "settings": json.dumps(settings)}
+    attrs |= labelled.effort(
+        method, *zip(*((ended.stages, ended.evaluations) for _, ended in outcomes), strict=True)
+    )
     attrs |= records_as_attrs(records) | notes_as_attrs(notes + shared)
     return labelled.dataset(results, model.labels, coords, attrs)
 

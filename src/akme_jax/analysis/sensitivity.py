@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..compiling.programs import Use, compiled
+from ..compiling.programs import Program, Use
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes, results_of
 from ..equilibrium.diagnosis import require_converged, require_finite
@@ -103,7 +103,7 @@ def _curvature(
     )
 
 
-_compiled_curvature = compiled(_curvature, "the second derivatives", Use.LOOP)
+_compiled_curvature = Program(_curvature, "the second derivatives", Use.LOOP)
 
 
 def sensitivity(

@@ -12,15 +12,17 @@ import xarray as xr
 
 from ..batch.checkpoint import Checkpoint, fingerprint, was_corrected
 from ..batch.cluster import on_cluster
-from ..batch.jobs import MEMORY_GB, Job
+from ..batch.groups import refuse_too_large
+from ..batch.jobs import Job
 from ..batch.notes import failures
 from ..batch.outcome import Outcome
-from ..batch.scheduling import solve_points
+from ..batch.scheduling import portion, solve_points
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.identity import identified
 from ..equilibrium.model import Model
 from ..errors import InputError
+from ..inputs.methods import BROYDEN, as_method
 from ..inputs.plan import Axis, Paired, as_axes, grid_shape
 from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_selects
@@ -62,7 +64,8 @@ def sweep(
     paired: bool = False,
     variables: str | Iterable[str] = (),
     wrt: str | Select | Iterable[str | Select] = (),
-    memory_gb: float = MEMORY_GB,
+    method: str = BROYDEN,
+    memory_gb: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     client: Any = None,
     progress: bool = False,
@@ -71,8 +74,10 @@ def sweep(
 
     `axes` are `Axis` objects or a mapping such as `{"beta": [0, 0.5, 1]}`, and multiply into a grid. With
     `paired`, or as a data frame, they are the columns of a table of points. `variables` adds results to
-    `ev` and `welfare_pct`, and `wrt` adds their derivatives as `d_ev` and so on. `checkpoint` is a folder
-    from which a killed run resumes. `client` is a Dask client or a scheduler's address.
+    `ev` and `welfare_pct`, and `wrt` adds their derivatives as `d_ev` and so on. `method="newton"` solves
+    every point from the benchmark by Newton's method under `jax.vmap`, which is slower. `memory_gb` is the
+    budget for results and working arrays: 4 by default, besides an accelerator's own memory. `checkpoint` is
+    a folder from which a killed run resumes. `client` is a Dask client or a scheduler's address.
     """
     case, axes, wrt = Case.of_plain_values("sweep", model, shocks), as_axes(axes, paired), as_selects(wrt)
     count = math.prod(grid_shape(axes))
@@ -85,11 +90,11 @@ def sweep(
     for axis in axes:
         if axis.name in (*names, *(f"d_{name}" for name in names if wrt)):
             raise InputError(f"The axis '{axis.name}' has the name of a requested result. Rename the axis.")
-    if not 0 < memory_gb < math.inf:
+    if memory_gb is not None and not 0 < memory_gb < math.inf:
         raise InputError(f"memory_gb: {memory_gb} is no budget. Give a positive number of gigabytes.")
-    job = Job(plan, names, len(wrt)).fitted(count, memory_gb)
+    refuse_too_large(job := Job(plan, names, len(wrt), as_method(method), count, memory_gb))
 
-    size = job.block(count, 1 if client is None else _TASKS)
+    size = portion(job, None if client is None else _TASKS)
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, fingerprint(job, axes, case.labels), size, was_corrected(job))
@@ -170,7 +175,8 @@ def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]
             {"long_name": "Whether there is an equilibrium, and it is stable"},
         )
     notes = failures(blocks.job, outcome, case.labels, [axis.name for axis in axes], blocks.points)
-    return labelled.dataset(variables, case.labels, coords, _provenance(case, axes, wrt, notes))
+    effort = labelled.effort(blocks.job.method, outcome.stages, outcome.evaluations)
+    return labelled.dataset(variables, case.labels, coords, _provenance(case, axes, wrt, notes) | effort)
 
 
 def _provenance(case: Case, axes: tuple[Axis, ...], wrt: list[Select], notes: list[str]) -> dict[str, Any]:

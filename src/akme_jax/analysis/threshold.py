@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from ..batch.jobs import MEMORY_GB, Job
+from ..batch.groups import refuse_too_large
+from ..batch.jobs import Job
 from ..batch.notes import failures
 from ..batch.scheduling import solve_points
 from ..equilibrium import labelled
@@ -34,7 +35,9 @@ def _curve(case: Case, axis: Axis, of: Select, notes: list[str]) -> Callable:
         )
     plan = case.plan([axis])
     refuse_bad_axes(plan, [axis], case.labels)
-    job = Job(plan, catalogue.with_headline(of.name, case.structure)).fitted(len(axis.values), MEMORY_GB)
+    refuse_too_large(
+        job := Job(plan, catalogue.with_headline(of.name, case.structure), points=len(axis.values))
+    )
 
     def values(at: np.ndarray) -> np.ndarray:
         outcome = solve_points(job, at[None])

@@ -13,7 +13,7 @@ from jaxtyping import Array
 
 from ..blocks.entry import EXIT, incentive
 from ..compiling.programs import is_staging
-from ..compiling.threads import CORES, share_out
+from ..compiling.threads import share_out
 from ..equilibrium import labelled
 from ..equilibrium.case import Case, Changes
 from ..equilibrium.loops import selection_margin
@@ -189,7 +189,7 @@ def transition(
         run, *others = share_out(
             lambda plans: _run(case, plans, len(wrt), speed, names, tick),
             [_plans(case, wrt, path, periods) for path in paths],
-            most=1 if traced(case.problem, speed) or is_staging() else CORES,  # a trace is its thread's own
+            most=1 if traced(case.problem, speed) or is_staging() else 0,  # a trace is its thread's own
         )
     base = others[0] if others else None
     values, slopes = (run.values, run.slopes) if base is None else against(run, base, case)

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ..batch.jobs import MEMORY_GB, Job
+from ..batch.groups import refuse_too_large
+from ..batch.jobs import Job
 from ..batch.notes import failures
 from ..batch.scheduling import solve_points
 from ..equilibrium import labelled
@@ -70,8 +71,8 @@ def uncertainty(
         """The values, slopes and statuses of each sample. As one batch, they predict each other."""
         plan, points = case.plan(selects, selects if slopes else ()), np.hstack(list(samples.values()))
         refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), case.labels)
-        job = Job(plan, catalogue.with_headline(of.name, case.structure), len(inputs) * slopes)
-        job = job.fitted(points.shape[1], MEMORY_GB)
+        wanted = catalogue.with_headline(of.name, case.structure)
+        refuse_too_large(job := Job(plan, wanted, len(inputs) * slopes, points=points.shape[1]))
         whole, index, found, end = solve_points(job, points), np.ix_(*kept.values()), [], 0
         for title, sample in samples.items():
             outcome = jax.tree.map(itemgetter((..., slice(end, end := end + sample.shape[1]))), whole)

@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import atomic
 from ..inputs.labels import ModelLabels
+from ..inputs.methods import BROYDEN
 from ..inputs.plan import Axis, Paired
 from ..inputs.policy import benchmark_policy
 from ..results.catalogue import ALL
@@ -55,6 +56,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         "carbon": structure.carbon and (structure.border_scope, structure.permits),
         "acting": structure.acting,
         "blocks": structure.own_blocks,
+        "method": job.method != BROYDEN and job.method,
         "percent": [index for index, edit in enumerate(edits) if edit.percent],
     }
     hashed.update("".join(f"{name}{value!r}" for name, value in later.items() if value).encode())
@@ -142,11 +144,12 @@ class Checkpoint:
                     {key.removeprefix(prefix): stored[key] for key in stored.files if key.startswith(prefix)}
                     for prefix in ("value.", "slope.")
                 )
-                if "detoured" in stored:
-                    return Outcome(values, slopes, *(stored[name] for name in _CHECKS))
-                # A block of release 0.1, whose `unstable` missed an even number of modes.
-                checks = [stored[name] for name in _CHECKS[:-2]]
-                return Outcome._make([values, slopes, *checks, None, np.zeros_like(stored["unstable"])])
+                # Earlier releases did not count the effort. Release 0.1 took no detours either, and its
+                # `unstable` missed an even number of modes.
+                none = np.zeros_like(stored["status"])
+                lacking = {"detoured": none > 0, "stages": none, "evaluations": none}
+                outcome = Outcome(values, slopes, *((lacking | dict(stored))[name] for name in _CHECKS))
+                return outcome if "detoured" in stored else outcome._replace(unstable=None)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 

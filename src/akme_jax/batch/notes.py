@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..equilibrium.diagnosis import DETOURED, explain, too_many_firms
+from ..equilibrium.paths import Approach
 from ..equilibrium.search import find
 from ..equilibrium.steering import steered
 from ..errors import InputError
@@ -45,7 +46,8 @@ def failures(
         refuse_bad_point(job.plan, point, labels)
         all_refused = (outcome.status == Status.INVALID).all()  # and then for a target that has no power
         problem = steered(job.plan.at(point), labels)
-        reason = explain(find(problem).diagnostics, job.structure, labels, problem)
+        ended = find(problem, approach=Approach(job.method)).diagnostics
+        reason = explain(ended, job.structure, labels, problem)
     except InputError as error:
         if all_refused:
             raise

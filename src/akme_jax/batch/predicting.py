@@ -33,6 +33,10 @@ def halves(scaled: np.ndarray, box: np.ndarray) -> list[np.ndarray]:
     return np.array_split(box[np.argsort(widest, kind="stable")], 2)
 
 
+def middle(points: np.ndarray) -> int:
+    return int(((unit_box(points) - 0.5) ** 2).sum(axis=0).argmin())
+
+
 def probes(points: np.ndarray) -> np.ndarray:
     """The points nearest to each corner of their box, or to each of its many faces; last, to its centre."""
     if points.shape[1] <= FEW:

@@ -1,7 +1,12 @@
-"""Solving a list of points: a few from the benchmark, and the rest from what those predict."""
+"""Solving a list of points, in the same way on every device and for a model of any size.
+
+A few points are solved from the benchmark, and predict the rest. Many guesses are corrected at once. The
+points that are left are regrouped for the whole search of `solve`, the hardest last.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,17 +14,24 @@ import numpy as np
 
 from ..compiling.threads import one_blas_thread
 from ..equilibrium.steering import shared_steering
+from ..inputs.methods import BROYDEN, NEWTON
 from ..solver.status import Status
-from .jobs import AIM, AIM_OF_NODES, FEWEST_PREDICTED, Job
+from .correcting import correct, correct_one
+from .groups import groups_for, joined
+from .jobs import Job
+from .linearising import Lineariser
 from .marking import positive
-from .on_device import on_device
-from .one_by_one import OneByOne
-from .outcome import Outcome, Solutions, joined
-from .predicting import FEW, halves, predictor_for, probes, unit_box
-from .side_by_side import SideBySide
+from .outcome import Outcome, Solutions
+from .predicting import FEW, halves, middle, predictor_for, probes, unit_box
+from .searching import search
 
-_CLOSE = 1e-4  # a margin of stability this near to zero needs a Jacobian that is exact
+_AIM, _AIM_OF_NODES = 1e-11, 1e-12  # interpolation magnifies the errors of its nodes, so their aim is closer
+_FURTHEST = 0.05  # that a root may lie from its prediction; with more, that was no guide to its branch
 _MOST_MISSED = 10  # of a level's predictions; with more, the roots are not smooth enough in this box
+_BUDGETS = (4, 24, np.inf)  # of stages, in each round of searching
+# These differ between small models and large ones. A small model's point costs less than a call does.
+FEWEST_PREDICTED = {True: 224, False: 12}
+_PORTION, _SMALLEST_PORTION = {True: 7_168, False: 1_024}, 8
 
 
 class _Batch:
@@ -27,114 +39,117 @@ class _Batch:
 
     def __init__(self, job: Job, points: np.ndarray, tick: Callable[[int], Any]) -> None:
         self.job, self.points, self.tick = job, points, tick
+        self.lanes, self.searches = groups_for(job)
+        self.found: Any = None
         self.open = np.ones(points.shape[1], dtype=bool)
-        self.known_margins = np.full(points.shape[1], np.nan)
-        self.states: Any = None  # the roots, then their slopes
-        self.outcome: Any = None
+        self.effort = np.zeros((2, points.shape[1]), int)  # stages and evaluations, of failed tries too
 
-    def record(self, box: np.ndarray, found: Solutions, final: bool = False) -> None:
-        """Unless the outcome is `final`, a point that did not converge stays open."""
-        parts, tree = jax.tree.flatten(found)
-        if self.states is None:
-            blank = [np.zeros((*part.shape[:-1], len(self.open)), part.dtype) for part in parts]
-            self.states, self.outcome = jax.tree.unflatten(tree, blank)
-        if not final and not (done := found[1].status <= Status.INVALID).all():
-            box, parts = box[done], [part[..., done] for part in parts]
-        for array, part in zip(jax.tree.leaves((self.states, self.outcome)), parts, strict=True):
+    def record(self, box: np.ndarray, found: Solutions) -> None:
+        if self.found is None:
+            self.found = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], len(self.open)), x.dtype), found)
+        for array, part in zip(jax.tree.leaves(self.found), jax.tree.leaves(found), strict=True):
             array[..., box] = part
-        self.open[box] = False
-        self.tick(len(box))
+        self.effort[:, box] += found.outcome.stages, found.outcome.evaluations
+        self.open[box] = ~found.settled
+        self.tick(int(found.settled.sum()))
 
     def still_open(self, box: np.ndarray) -> np.ndarray:
         return box[self.open[box]]
 
-    def in_lanes(self, box: np.ndarray, way: SideBySide | OneByOne) -> None:
-        if isinstance(way, SideBySide) and len(box := self.still_open(box)):
-            self.record(box, way.from_benchmark(self.points[:, box]))
+    def correct(self, box: np.ndarray, way: Lineariser, guesses: Any, aim: float, reach: float) -> None:
+        together, alone = (partial(work, way.job, way.near, aim, reach) for work in (correct, correct_one))
+        self.record(box, self.lanes.each(together, alone, self.points[:, box], guesses))
 
-    def singly(self, box: np.ndarray, way: SideBySide | OneByOne, examined: bool = False) -> None:
-        singles, box = way if isinstance(way, OneByOne) else OneByOne(way.job), self.still_open(box)
-        for start in range(0, len(box), step := 8 * way.job.workers):
-            some = box[start : start + step]
-            self.record(some, singles.from_benchmark(self.points[:, some], examined), final=True)
+    def from_benchmark(self, box: np.ndarray, way: Lineariser) -> None:
+        """In one stage, from the benchmark's Jacobian at the parameters in the middle."""
+        if len(box := self.still_open(box)):
+            way.keep_benchmark(self.points[:, box[middle(self.points[:, box])]])
+            zeros = np.zeros((1 + self.job.directions, self.job.layout.size, len(box)))
+            self.correct(box, way, zeros, _AIM_OF_NODES, np.inf)
 
-    def margins(self, box: np.ndarray, way: SideBySide | OneByOne, kept: bool = False) -> np.ndarray:
+    def search(self, box: np.ndarray) -> None:
+        for budget in _BUDGETS:
+            box, step = self.still_open(box), 8 * self.searches.at_once  # so that progress shows meanwhile
+            for some in (box[start : start + step] for start in range(0, len(box), step)):
+                self.record(some, search(self.job, budget, self.searches, self.points[:, some]))
+
+    def margins(self, box: np.ndarray, way: Lineariser, keep: bool = False) -> np.ndarray:
         """Of stability, at points that have converged."""
-        if len(needed := box if kept else box[np.isnan(self.known_margins[box])]):
-            self.known_margins[needed] = way.margins(self.points[:, needed], self.states[0][:, needed], kept)
-            close = needed[~(abs(self.known_margins[needed]) > _CLOSE)]
-            if isinstance(way, SideBySide) and len(close):
-                self.known_margins[close] = OneByOne(way.job).margins(
-                    self.points[:, close], self.states[0][:, close]
-                )
-        return np.nan_to_num(self.known_margins[box])
+        margin, roots = self.found.margin, self.found.states[0]
+        if len(needed := box if keep else box[np.isnan(margin[box])]):
+            margin[needed] = np.nan_to_num(way.margins(self.points[:, needed], roots[:, needed], keep))
+        return margin[box]
 
     def solve(self, box: np.ndarray) -> None:
         """A box that cannot be solved as one is halved, and in the end solved point by point."""
         job, own = self.job, self.points[:, box]
-        if job.plan.problem.goals:
+        if job.method == BROYDEN and not job.shares_equations:
             steering = shared_steering([job.plan.at(point) for point in own[:, probes(own)].T])
             job = replace(job, plan=job.plan._replace(problem=job.plan.problem.with_steering(steering)))
-        shared = not job.plan.problem.goals or steering is not None
-        way = SideBySide(job) if job.layout.dense and shared else OneByOne(job)
-        if len(box) <= FEW or (shared and self.predict(box, way)):
-            self.in_lanes(box, way)
-            self.singly(box, way)
+        way = Lineariser(job, self.lanes, self.searches)
+        if job.method == NEWTON or len(box) <= FEW or (job.shares_equations and self.predict(box, way)):
+            if job.shares_equations:
+                self.from_benchmark(box, way)
+            self.search(box)
         else:
             for half in halves(unit_box(self.points), box):
                 if len(half := self.still_open(half)):
                     self.solve(half)
-        if self.job.structure.with_firms and len(box) == len(self.open):
+        if job.structure.with_firms and len(box) == len(self.open):
             self.mark(way)
 
-    def predict(self, box: np.ndarray, way: SideBySide | OneByOne) -> bool:
+    def predict(self, box: np.ndarray, way: Lineariser) -> bool:
         """Solve what prediction can. False if the box is too rough for it."""
-        if len(box) < max(FEWEST_PREDICTED, 2 * way.job.lanes):
+        own, small = self.points[:, box], self.job.layout.dense
+        if len(box) < FEWEST_PREDICTED[small] or not (predictor := predictor_for(own)).levels:
             return True
-        predictor = predictor_for(self.points[:, box])
-        if not predictor.levels:
-            return True
-        examined = box[np.unique(probes(self.points[:, box]))]
-        levels = [box[level] for level in predictor.levels]
-        self.in_lanes(np.union1d(examined, np.concatenate(levels[:-1])), way)
-        self.singly(first := np.union1d(examined, levels[0]), way, examined=True)
+        levels, examined = [box[at] for at in predictor.levels], box[np.unique(probes(own))]
+        first = np.union1d(examined, levels[0])
+        self.from_benchmark(np.union1d(first, np.concatenate(levels[:-1])) if small else first, way)
+        self.search(first)
         # An unstable region has poles and several branches, so it is not predicted.
-        if self.outcome.status[first].any() or self.outcome.detoured[first].any():
+        if self.found.outcome.status[first].any() or self.found.outcome.detoured[first].any():
             return False
-        if not (self.margins(examined, way, kept=True) > 0).all():
+        if not (self.margins(examined, way, keep=True) > 0).all():
             return False
         for number, level in enumerate(levels[1:], 1):
             if (wanted := self.open[level]).any():
-                aim = AIM if level is levels[-1] else AIM_OF_NODES
-                guesses = predictor.predict(number, self.states[..., box])[..., wanted]
-                self.record(level[wanted], way.from_guesses(self.points[:, level[wanted]], guesses, aim))
+                guesses = predictor.predict(number, self.found.states[..., box])[..., wanted]
+                aim = _AIM if level is levels[-1] else _AIM_OF_NODES
+                self.correct(level[wanted], way, guesses, aim, _FURTHEST)
             if self.open[level].sum() > _MOST_MISSED:
                 return False
-            self.singly(level, way)
-            if level is not levels[-1] and self.outcome.status[level].any():
+            self.search(level)
+            if level is not levels[-1] and self.found.outcome.status[level].any():
                 return False
         return True
 
-    def mark(self, way: SideBySide | OneByOne) -> None:
-        solved, unstable = np.flatnonzero(self.outcome.status == Status.CONVERGED), self.outcome.unstable
-        unstable[solved] = ~positive(self.points[:, solved], lambda at: self.margins(solved[at], way))
-        unstable[:] = np.where(np.isnan(self.known_margins), unstable, self.known_margins <= 0)
+    def mark(self, way: Lineariser) -> None:
+        outcome, known = self.found.outcome, self.found.margin
+        solved = np.flatnonzero(outcome.status == Status.CONVERGED)
+        stable = positive(self.points[:, solved], lambda at: self.margins(solved[at], way))
+        outcome.unstable[solved] = np.where(np.isnan(known[solved]), ~stable, known[solved] <= 0)
+
+
+def portion(job: Job, tasks: int | None = None) -> int:
+    """The points between two checkpoints: enough for every device here, or few enough for so many `tasks`."""
+    usual = _PORTION[job.layout.dense]
+    if tasks is None:
+        return max(usual, groups_for(job)[0].at_once)
+    share = usual if job.layout.dense else min(usual, -(-job.points // tasks))
+    return share if share >= FEWEST_PREDICTED[job.layout.dense] else _SMALLEST_PORTION
 
 
 def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], Any] = int) -> Outcome:
     """The outcome at each column of `points`. A failed point is NaN. `tick` counts points done."""
-    if (size := job.block(count := points.shape[1])) < count:
+    if (size := portion(job)) < (count := points.shape[1]):
         return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])
-    batch, everything = _Batch(job, job.with_directions(points), tick), np.arange(count)
+    batch = _Batch(job, job.with_directions(points), tick)
     with one_blas_thread():
-        if job.on_device:
-            batch.record(everything, on_device(job, batch.points), final=True)
-            if job.structure.with_firms:
-                batch.mark(OneByOne(job))
-        else:
-            batch.solve(everything)
-    invalid = batch.outcome.status == Status.INVALID
-    for array in jax.tree.leaves(batch.outcome) if invalid.any() else ():
+        batch.solve(np.arange(count))
+    outcome = batch.found.outcome._replace(stages=batch.effort[0], evaluations=batch.effort[1])
+    invalid = outcome.status == Status.INVALID
+    for array in jax.tree.leaves(outcome) if invalid.any() else ():
         if array.dtype.kind == "f":
             array[..., invalid] = np.nan
-    return batch.outcome
+    return outcome

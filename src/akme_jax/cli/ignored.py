@@ -29,6 +29,8 @@ def ignored(command: str, config: Config, options: dict[str, Any]) -> Iterator[s
             yield warning(f"`{key}` under [output] is not read by `akme {command}`. {hint}, or leave it out.")
     if "wrt" in config.options["sweep"] and command == "sensitivity" and "wrt" in config.options[command]:
         yield "`wrt` under [output] is for sweeps and transitions. The one under [sensitivity] is used."
+    if "solver" in config.tables and "method" not in config.options[command]:
+        yield warning(f"[solver] is read by `akme solve` and `akme sweep`, and not by `akme {command}`.")
     others = {_READERS[table] for table in config.tables if _READERS.get(table, command) != command}
     if others:
         listed = ", ".join(f"`akme {other}`" for other in sorted(others))

@@ -29,6 +29,12 @@ By = Annotated[
 ]
 
 
+Method = Annotated[
+    str | None,
+    typer.Option(help="broyden, the default; or newton, for Newton's method alone, which is slower."),
+]
+
+
 def _analysis(name: str) -> Any:
     return getattr(importlib.import_module(f"..analysis.{name}", __package__), name)
 
@@ -51,6 +57,7 @@ def solve(
     keep_parameters: Annotated[
         bool, typer.Option("--keep-parameters", help="With --updated, keep the data's elasticities.")
     ] = False,
+    method: Method = None,
 ) -> None:
     """Solve one counterfactual, or the config's scenarios side by side."""
 
@@ -74,7 +81,8 @@ def solve(
         if study.scenarios:
             return _analysis("scenarios")(study.model, study.scenarios, **options)
         wanted = [*options.get("variables", ()), *_for_viewhar(study, request)]
-        result = solve_case(Case.of(study.model, study.shocks), wanted, standard=True).check()
+        solver = {key: value for key, value in options.items() if key == "method"}
+        result = solve_case(Case.of(study.model, study.shocks), wanted, standard=True, **solver).check()
         found = result.to_xarray()
         found = _audited(found, study, echo=request.style is Format.csv) if audit else found
         if updated and found.attrs.get("audit") != "fails":
@@ -88,7 +96,7 @@ def solve(
             )
         return found
 
-    run("solve", compute, request, check=check, variables=variable)
+    run("solve", compute, request, check=check, variables=variable, method=method)
 
 
 def _for_viewhar(study: "Study", request: Request) -> list[str]:
@@ -131,6 +139,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     memory_gb: Annotated[float | None, typer.Option(help="The memory budget; 4 by default.")] = None,
+    method: Method = None,
 ) -> None:
     """Solve at every point of the config's grid or table."""
 
@@ -139,7 +148,7 @@ def sweep(
 
     required = {"axes": "there is no [[sweep]] table. Add one for each axis; `akme init` shows how."}
     flags: dict[str, Any] = {"checkpoint": checkpoint, "client": scheduler, "memory_gb": memory_gb}
-    run("sweep", compute, request, required, variables=variable, wrt=wrt, **flags)
+    run("sweep", compute, request, required, variables=variable, wrt=wrt, method=method, **flags)
 
 
 def stability(

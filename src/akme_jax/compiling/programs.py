@@ -6,28 +6,29 @@ import logging
 import os
 import sys
 import threading
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
 
 from ..errors import InputError
 from ..inputs.arrays import FROZEN
-from . import store
-from .bundles import ARRAYS, Form
-from .transforming import Call, transformable
+from . import meshes, store
+from .threads import devices
 
 R = TypeVar("R")
+ARRAYS = (np.ndarray, np.generic, jax.Array)
 # Numbers in a call's arguments, from which running takes longer than compiling well, and threads pay.
 _MANY, _FOR_THREADS = 1_000_000, 20_000_000
 
-_programs: dict[tuple, Any] = {}
+_programs: dict[tuple, Future] = {}
 # One lock for each program, so that different ones compile at once.
 _locks: defaultdict[tuple, threading.Lock] = defaultdict(threading.Lock)
 _log = logging.getLogger("akme_jax")
@@ -50,58 +51,87 @@ def require_float64() -> None:
         )
 
 
-def compiled(function: Callable[..., R], purpose: str, use: Use = Use.ONCE) -> Callable[..., R]:
+class Program(Generic[R]):
     """`jax.jit` for positional arguments, with every leaf that is not an array held static.
 
-    `purpose` tells the user what is being compiled. A call may name what runs `afterwards` on its result:
-    if the call must compile, that is run on zeros meanwhile, so that its programs compile on another core.
+    `purpose` tells the user what is being compiled. One that has `no_derivatives` may use optimistix.
     """
 
-    def run(static: tuple[Any, tuple], arrays: list) -> Any:
+    def __init__(
+        self, function: Callable[..., R], purpose: str, use: Use = Use.ONCE, no_derivatives: bool = False
+    ) -> None:
+        def run(static: tuple[Any, tuple], arrays: list) -> Any:
+            _make_room()
+            tree, others = static
+            supplied = iter(arrays)
+            return function(*tree.unflatten([next(supplied) if leaf is None else leaf for leaf in others]))
+
+        run.__name__ = run.__qualname__ = function.__name__
+        self.name, self.jitted = (function.__module__, function.__name__, use), jax.jit(run, static_argnums=0)
+        self.purpose, self.use, self.no_derivatives = purpose, use, no_derivatives
+
+    def __call__(self, *args: Any, beside: Callable[[], Any] | None = None) -> R:
+        """If this call must compile, `beside` first starts other programs, which then compile meanwhile."""
+        static, arrays = _parted(args)
+        if any(isinstance(array, jax.core.Tracer) for array in arrays):
+            return meshes.call(functools.partial(self.jitted, static), arrays, self.no_derivatives)
+        program = self._found(static, arrays, device := devices()[0], beside).result()
+        return program([_on(device, array) for array in arrays])
+
+    def start(self, *args: Any) -> None:
+        """Begin to compile on another core, for a later call with arguments of this form."""
+        self._found(*_parted(args), devices()[0], None)
+
+    def _found(self, static: tuple, arrays: list, device: Any, beside: Callable[[], Any] | None) -> Future:
+        key = self.name, static, tuple([(array.shape, array.dtype) for array in arrays]), device
+        if (program := _programs.get(key)) is None:
+            with _locks[key]:
+                if (program := _programs.get(key)) is None:
+                    path = store.path_of(key) if _is_ours(static[0]) else None
+                    program = _programs[key] = self._obtained(path, static, arrays, device, beside)
+        return program
+
+    def _obtained(self, path: Path | None, static: tuple, arrays: list, device: Any, beside: Any) -> Future:
         _make_room()
-        tree, others = static
-        supplied = iter(arrays)
-        return function(*tree.unflatten([next(supplied) if leaf is None else leaf for leaf in others]))
-
-    run.__name__ = run.__qualname__ = function.__name__
-    jitted = jax.jit(run, static_argnums=0)
-
-    @functools.wraps(function)
-    def call(*args: Any, afterwards: Callable[[Any], Any] | None = None) -> Any:
-        require_float64()
-        leaves, tree = jax.tree.flatten(args)
-        arrays = [leaf for leaf in leaves if isinstance(leaf, ARRAYS)]
-        static = tree, tuple([None if isinstance(leaf, ARRAYS) else leaf for leaf in leaves])
-        traced = any(isinstance(array, jax.core.Tracer) for array in arrays)
-        if traced and is_staging():
-            return jitted(static, arrays)
-
-        def as_program(steps: tuple, flat: Callable[[list], Any], given: list) -> Any:
-            device = jax.config.jax_default_device or jax.local_devices()[0]  # type: ignore[attr-defined]
-            forms = tuple([(array.shape, array.dtype) for array in given])
-            key = function.__module__, function.__name__, static, steps, forms, device
-            if (program := _programs.get(key)) is None:
-                with _locks[key]:
-                    if (program := _programs.get(key)) is None:
-                        path = store.path_of(key) if _is_ours(tree) else None
-                        what = f"a transformation of {purpose}" if steps else purpose
-                        program = _programs[key] = _obtain(path, what, flat, given, use, afterwards)
-            return program([_resident(array, device) for array in given])
-
-        flat = functools.partial(jitted, static)
-        return transformable(Call(flat, as_program), arrays) if traced else as_program((), flat, arrays)
-
-    return call
+        if path is not None and (program := store.load(path, device)) is not None:
+            (loaded := Future[Any]()).set_result(program)
+            return loaded
+        if beside is not None:
+            beside()
+        if _log.level <= logging.INFO:  # a user who raises that logger's level hears nothing
+            kept = "Later runs reuse it." if path else "It is kept for this process only."
+            sys.stderr.write(f"Compiling {self.purpose}, which is new for this model's structure. {kept}\n")
+        flat, place = functools.partial(self.jitted, static), jax.sharding.SingleDeviceSharding(device)
+        with _rare_collections(), meshes.no_mesh():
+            forms = [jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=place) for array in arrays]
+            lowered = jax.jit(store.afresh(flat) if path else flat).lower(forms)
+        options = _options(self.use, sum(array.size for array in arrays)) if device.platform == "cpu" else {}
+        other_core = ThreadPoolExecutor(1)
+        compiling = other_core.submit(lambda: store.saved(path, _compile(lowered, options)))
+        other_core.shutdown(wait=False)
+        return compiling
 
 
-def _resident(array: Any, device: Any) -> Any:
-    """An array that cannot change goes to the device once."""
+def _parted(args: tuple) -> tuple[tuple[Any, tuple], list]:
+    """What is static in a call, and its arrays."""
+    require_float64()
+    leaves, tree = jax.tree.flatten(args)
+    others = tuple([None if isinstance(leaf, ARRAYS) else leaf for leaf in leaves])
+    return (tree, others), [leaf for leaf in leaves if isinstance(leaf, ARRAYS)]
+
+
+def _on(device: Any, array: Any) -> Any:
+    """The array where a program for this device can take it. One that cannot change is sent only once."""
     if (copies := FROZEN.get(id(array))) is None:
-        return array
+        return _sent(array, device) if isinstance(array, jax.Array) and array.device != device else array
     if device not in copies:
-        with jax.ensure_compile_time_eval():
-            copies[device] = jax.device_put(array.view())  # a view, which does not keep the array alive
+        copies[device] = _sent(array.view(), device)  # a view, which does not keep the array alive
     return copies[device]
+
+
+def _sent(array: Any, device: Any) -> Any:
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(array, device)
 
 
 def is_staging() -> bool:
@@ -111,33 +141,8 @@ def is_staging() -> bool:
 
 def _is_ours(tree: Any) -> bool:
     """Whether no code of the user's is in a call. The store could not tell when that changes."""
-    kind, static = tree.node_data() or (tuple, None)
-    inner = [static.tree] if isinstance(static, Form) else tree.children()
-    return kind.__module__.partition(".")[0] in ("builtins", "akme_jax") and all(map(_is_ours, inner))
-
-
-def _obtain(path: Path | None, purpose: str, flat: Callable, given: list, use: Use, afterwards: Any) -> Any:
-    _make_room()
-    if path is not None and (program := store.load(path)) is not None:
-        return program
-    kept = "Later runs reuse it." if path else "It is kept for this process only."
-    if _log.level <= logging.INFO:  # a user who raises that logger's level hears nothing
-        print(
-            f"Compiling {purpose}, which is new for this model's structure. {kept}",
-            file=sys.stderr,
-            flush=True,
-        )
-    with _rare_collections():
-        lowered = jax.jit(store.afresh(flat) if path else flat).lower(given)
-    options = _options(use, sum(array.size for array in given))
-    with ThreadPoolExecutor(1) as other_core:
-        compiling = other_core.submit(_compile, lowered, options)
-        if afterwards is not None:
-            afterwards(jax.tree.map(lambda form: np.zeros(form.shape, form.dtype), lowered.out_info))
-        program = compiling.result()
-    if path is not None:
-        store.save(path, program)
-    return program
+    package = (tree.node_data() or [tuple])[0].__module__.partition(".")[0]
+    return package in ("builtins", "akme_jax") and all(map(_is_ours, tree.children()))
 
 
 @contextmanager
@@ -153,7 +158,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _options(use: Use, numbers: int) -> dict[str, Any]:
-    """XLA's, for the CPU."""
+    """XLA's, for the CPU. With the passes that are skipped here, a solve at 81x50 takes 1.5 times as long."""
     options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_experimental_ynn_fusion_type": "",  # a library whose set-up outweighs our short sums
@@ -174,10 +179,16 @@ def _options(use: Use, numbers: int) -> dict[str, Any]:
 
 def _compile(lowered: Any, options: dict[str, Any]) -> Any:
     older_generator = {"xla_cpu_use_fusion_emitters": False}  # twice as quick, where XLA still has it
-    for tried in (options | older_generator, options) if jax.default_backend() == "cpu" else ():
+    for tried in (options | older_generator, options) if options else ():
         with suppress(jax.errors.JaxRuntimeError):  # an option that this version of XLA does not have
             return lowered.compile(tried)
-    return lowered.compile()
+    program = lowered.compile()
+    if options:
+        slower = (
+            f"JAX {jax.__version__} refuses the options that akme-jax compiles with, so it will be slower."
+        )
+        warnings.warn(f"{slower} Upgrade akme-jax, or report this.", RuntimeWarning, stacklevel=1)
+    return program
 
 
 def _make_room() -> None:

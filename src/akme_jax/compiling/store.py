@@ -55,7 +55,7 @@ def folder() -> Path | None:
 
 def path_of(key: tuple) -> Path | None:
     place = folder()
-    if place is None or jax.local_device_count() > 1 or not _is_as_imported():
+    if place is None or not _is_as_imported():
         return None
     settings = [getattr(jax.config, name, None) for name in _SETTINGS]
     return place / f"{hashlib.sha256(repr((_environment(), settings, key)).encode()).hexdigest()}.program"
@@ -94,7 +94,7 @@ def _is_private(status: os.stat_result) -> bool:
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
-def load(path: Path) -> Any:
+def load(path: Path, device: Any) -> Any:
     """The stored program, or None."""
     try:
         with path.open("rb") as file:
@@ -106,7 +106,8 @@ def load(path: Path) -> Any:
         if b"lapack_" in stored:
             # JAX binds LAPACK when it lowers a call to it, which a stored program has skipped.
             jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
-        program = serialize_executable.deserialize_and_load(*pickle.loads(stored[32:]))
+        code, arguments, results = pickle.loads(stored[32:])
+        program = serialize_executable.deserialize_and_load(code, arguments, results, device.client, [device])
     except Exception:
         return None
     with suppress(OSError):
@@ -126,7 +127,13 @@ def afresh(function: Callable[[list], Any]) -> Callable[[list], Any]:
     return renamed
 
 
-def save(path: Path, program: Any) -> None:
+def saved(path: Path | None, program: Any) -> Any:
+    if path is not None:
+        _save(path, program)
+    return program
+
+
+def _save(path: Path, program: Any) -> None:
     with suppress(
         OSError, InputError, ValueError, RuntimeError, AttributeError, TypeError, pickle.PicklingError
     ):

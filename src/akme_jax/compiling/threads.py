@@ -1,4 +1,4 @@
-"""Sharing work among the cores."""
+"""Sharing work among the cores and devices that this process may use."""
 
 import functools
 import os
@@ -15,13 +15,24 @@ import jax
 
 _thread, _lock = threading.local(), threading.Lock()
 _limits: list[Any] = []  # one for each caller inside; only the first holds the settings to restore
+_MOST_CORES = 8  # beyond these, threads only wait for Python's lock
 
-CORES = min(os.cpu_count() or 1, 8)
+
+def devices() -> list[Any]:
+    """Every local device, unless `jax.default_device` names one, or a platform."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return jax.local_devices(backend=chosen) if chosen is None or isinstance(chosen, str) else [chosen]
+
+
+def workers() -> int:
+    """A thread for each core that the process may run on, and at least one for each device."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(cores, _MOST_CORES), len(devices()))
 
 
 @functools.cache
 def _libraries(with_scipy: bool) -> Any:
-    """Those that are loaded. SciPy brings its own, which XLA uses too."""
+    """The BLAS libraries that are loaded. SciPy brings its own, which XLA uses too."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
@@ -46,17 +57,17 @@ def _threads(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, thread_name_prefix="akme")
 
 
-def share_out(work: Callable[[Any], Any], pieces: Sequence[Any], most: int = CORES) -> list[Any]:
-    """Do the pieces on at most so many threads, and all local devices. Compiled code holds no lock."""
-    if len(pieces) <= 1 or most <= 1 or getattr(_thread, "sharing", False):
+def share_out(work: Callable[[Any], Any], pieces: Sequence[Any], most: int = 0) -> list[Any]:
+    """Do the pieces on threads, spread over the devices. By default there are `workers()` at most."""
+    if len(pieces) <= 1 or (most := most or workers()) <= 1 or getattr(_thread, "sharing", False):
         return list(map(work, pieces))
-    devices, workers = jax.local_devices(), min(most, len(pieces))
+    places, count, float64 = devices(), min(most, len(pieces)), jax.config.jax_enable_x64  # type: ignore[attr-defined]
     outcomes: list[Any] = [None] * len(pieces)
-    waiting = iter(range(workers, len(pieces)))
+    waiting = iter(range(count, len(pieces)))
 
     def work_through(worker: int) -> None:
         _thread.sharing = True  # work that a piece shares out again would wait for these same threads
-        with jax.default_device(devices[worker % len(devices)]):
+        with jax.default_device(places[worker % len(places)]), jax.enable_x64(float64):
             try:
                 for index in chain([worker], waiting):
                     outcomes[index] = work(pieces[index])
@@ -64,7 +75,7 @@ def share_out(work: Callable[[Any], Any], pieces: Sequence[Any], most: int = COR
                 _thread.sharing = False
                 deque(waiting, maxlen=0)  # after an error or an interrupt, leave the others nothing to start
 
-    others = [_threads(most, os.getpid()).submit(work_through, worker) for worker in range(1, workers)]
+    others = [_threads(most, os.getpid()).submit(work_through, worker) for worker in range(1, count)]
     work_through(0)
     for other in others:
         other.result()

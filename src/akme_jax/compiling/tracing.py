@@ -1,7 +1,7 @@
 """Running a traced function one primitive at a time, under rules of our own.
 
 This leans on the form of JAX's traces, which changes between versions. Each user of it has a plain `vmap`
-to fall back on, which is slower and gives the same numbers.
+to fall back on, which gives the same numbers and a warning that it is slower.
 """
 
 import warnings
@@ -44,10 +44,9 @@ def run(program: Any, inputs: Sequence[Any], rule: Rule, constant: Callable[[Any
     return [read(var) for var in jaxpr.outvars]
 
 
-def bind(equation: Any, *values: Any, **changed: Any) -> list:
-    """The results of an equation's primitive, with any parameters changed."""
+def bind(equation: Any, *values: Any) -> list:
     primitive = equation.primitive
-    results = primitive.bind(*values, **primitive.get_bind_params(equation.params | changed))
+    results = primitive.bind(*values, **primitive.get_bind_params(equation.params))
     return list(results) if primitive.multiple_results else [results]
 
 
@@ -55,5 +54,12 @@ def or_else(by_hand: Callable[[], R], plainly: Callable[[], R]) -> R:
     """A fault of the function itself is raised again by the second attempt."""
     try:
         return by_hand()
-    except Exception:
-        return plainly()
+    except Exception as error:
+        found = plainly()
+        warnings.warn(
+            f"akme-jax could not batch the model in its own way under JAX {jax.__version__} ({error!r}). It "
+            "uses plain `vmap`, which gives the same numbers more slowly. Upgrade akme-jax, or report this.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return found

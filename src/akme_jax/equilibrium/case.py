@@ -9,6 +9,7 @@ import numpy as np
 
 from ..inputs.entries import WHOLE, Entries, split
 from ..inputs.labels import ModelLabels
+from ..inputs.methods import BROYDEN
 from ..inputs.plan import Axis, Plan, make_plan
 from ..inputs.problem import Problem
 from ..inputs.selector import Select
@@ -21,6 +22,7 @@ from ..results.goals import with_goals
 from ..solver.control import traced, without_derivatives
 from .benchmark_check import refuse_disequilibrium
 from .model import Model, at_benchmark
+from .paths import Approach
 from .programs import Results
 from .search import Diagnostics, Found, find
 from .steering import steered
@@ -100,16 +102,18 @@ class Case:
             return WHOLE
         return split(select, by, self.structure, self.labels)
 
-    def outcome(self, names: Iterable[str] = ()) -> tuple[dict[str, np.ndarray], Diagnostics]:
+    def outcome(
+        self, names: Iterable[str] = (), method: str = BROYDEN
+    ) -> tuple[dict[str, np.ndarray], Diagnostics]:
         """A solve for the studies built on it, as plain arrays."""
-        found = find(self.problem)
+        found = find(self.problem, approach=Approach(method))
         return results_of(found, tuple(names)), found.diagnostics
 
 
 def results_of(found: Found, names: tuple[str, ...]) -> dict[str, Any]:
     """On the host, any result brings the standard ones with it, so that most calls share one program."""
     structure, wanted = found.problem.structure, set(names)
-    if wanted - set(catalogue.HEADLINE) and not traced(found.problem):
+    if wanted - set(catalogue.HEADLINE) and not traced(found.problem, found.x):
         wanted |= {*catalogue.HEADLINE, *catalogue.available(structure, catalogue.STANDARD)}
     values = found.read(Results(tuple(sorted(wanted))))
     return {name: values[name] for name in names}

@@ -1,5 +1,6 @@
 """An economy and its targets as the solver sees them, anywhere on the way from the benchmark."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
@@ -47,7 +48,7 @@ class Kept(NamedTuple):
     """What a linearisation holds besides its inverses."""
 
     agent_weights: dict[str, Array]
-    loops: loops.Loops
+    loops: Any = None
 
 
 class Equations(AbstractSystem):
@@ -92,6 +93,14 @@ class Equations(AbstractSystem):
 
     def part_way(self, fraction: Any) -> "Equations":
         return self.at(self.origin.toward(self.inputs.position, fraction))
+
+    def without_targets(self, x: Vector) -> tuple["Equations", Vector]:
+        """The equations and unknowns under the usual closure, with each instrument fixed where `x` has it."""
+        assert self.goals
+        at = self.layout.size - len(self.goals.side)
+        setting = instruments.moved(self.setting, self.goals, x[at:])
+        structure = dataclasses.replace(setting.structure, swaps=(), followers=())
+        return Equations(setting._replace(structure=structure), None), x[:at]
 
     def calibrated(self) -> "Equations":
         """Once, before a loop. With targets, whose instruments are unknowns, it is done at each value."""

@@ -67,6 +67,11 @@ def endings(dims: Sequence[str], status: Any, residual: Any, walras: Any) -> dic
     return {name: (tuple(dims), np.asarray(values)) for name, values in found.items()}
 
 
+def effort(method: str, stages: Any, evaluations: Any) -> dict[str, Any]:
+    """The attributes that say how a result was found. Several solves are summed."""
+    return {"method": method, "stages": int(np.sum(stages)), "evaluations": int(np.sum(evaluations))}
+
+
 def dataset(
     variables: Mapping[str, tuple], labels: ModelLabels, coords: Mapping[str, Any], attrs: dict
 ) -> "xr.Dataset":

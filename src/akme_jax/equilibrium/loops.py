@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from ..blocks.economy import layout_of
 from ..blocks.entry import Entry
 from ..blocks.layout import Layout
+from ..inputs.arrays import namespace
 from ..solver.system import Vector
 from .preconditioner import regional_parts
 
@@ -67,7 +68,7 @@ def firm_slopes(entry: Entry, x: Vector) -> Float[Array, "with_firms region"]:
 
 def feedback(loops: Loops) -> np.ndarray:
     """The largest real part among the eigenvalues of the entry loop; -inf where there is no such loop."""
-    return 1 - _least_margin(np.asarray(loops.entry))
+    return 1 - _least_margin(loops.entry)
 
 
 def selection_margin(loops: Loops) -> np.ndarray:
@@ -77,11 +78,13 @@ def selection_margin(loops: Loops) -> np.ndarray:
 
 def held_selection(loops: Loops) -> np.ndarray:
     """The price indices' part of the inverse Jacobian, were firm numbers no unknowns."""
-    whole, firms = np.nan_to_num(np.asarray(loops.selection)), loops.entry.shape[-1]
+    xp = namespace(loops.selection)
+    whole, firms = xp.nan_to_num(xp.asarray(loops.selection)), loops.entry.shape[-1]
     held = whole[..., firms:, firms:]
     if firms and held.size:
-        own = whole[..., :firms, :firms] + 1e-300 * np.eye(firms)
-        held = held - whole[..., firms:, :firms] @ np.linalg.solve(own, whole[..., :firms, firms:])
+        own = whole[..., :firms, :firms]
+        own = own + np.broadcast_to(1e-300 * np.eye(firms), own.shape)
+        held = held - whole[..., firms:, :firms] @ xp.linalg.solve(own, whole[..., :firms, firms:])
     return held
 
 
@@ -91,9 +94,10 @@ def unstable_modes(loops: Loops) -> int:
 
 def _margins(inverses: np.ndarray) -> np.ndarray:
     """The real parts of the eigenvalues of the inverted matrices. An industry that has exited has none."""
-    values = np.linalg.eigvals(np.nan_to_num(inverses))
+    xp = namespace(inverses)
+    values = xp.linalg.eigvals(xp.nan_to_num(xp.asarray(inverses)))
     live = abs(values) > 1e-9
-    return np.where(live, (1 / np.where(live, values, 1)).real, np.inf)
+    return xp.where(live, (1 / xp.where(live, values, 1)).real, np.inf)
 
 
 def _least_margin(inverses: np.ndarray) -> np.ndarray:

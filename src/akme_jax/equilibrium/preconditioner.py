@@ -37,6 +37,18 @@ def _is_regional(part: Part) -> bool:
     return part.axes[-1:] in (("region",), ("destination",)) and not part.unknown.endswith("selection")
 
 
+def _by_agent(layout: Layout) -> list[str]:
+    """The unknowns that differ among a market's agents."""
+    return [key for key in regional_parts(layout) if layout.shapes[key][1:-1] > (1,)]
+
+
+def blank_blocks(layout: Layout) -> tuple[np.ndarray, dict[str, Any]]:
+    """Zeros in the form of the blocks' inverses, and of the agents' weights."""
+    size = max(own.stop for own in regional_parts(layout).values())
+    weights = {key: np.zeros(layout.shapes[key]) for key in _by_agent(layout)}
+    return np.zeros((layout.structure.regions, size, size), np.float32), weights
+
+
 def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
     return values.reshape(-1, values.shape[-1]) if weights is None else (weights * values).sum(axis=1)
 
@@ -69,7 +81,7 @@ def region_blocks(
     layout = layout_of(solved.structure)
     rows, (trade, weights) = regional_parts(layout), local_trade(solved, unknowns)
     economy = dataclasses.replace(solved.economy, trade=trade)
-    weights = {key: weights[key.rpartition(".")[0]] for key in rows if layout.shapes[key][1:-1] > (1,)}
+    weights = {key: weights[key.rpartition(".")[0]] for key in _by_agent(layout)}
 
     def residuals(step: Float[Array, " row"]) -> Any:
         moved = dict(unknowns)

@@ -11,18 +11,21 @@ from jaxtyping import Array
 
 from ..blocks.economy import State
 from ..compiling.lanes import Lanes, across_lanes, gathered
-from ..compiling.programs import Use, compiled
+from ..compiling.programs import Program, Use
+from ..compiling.threads import devices
 from ..inputs.arrays import Same
+from ..inputs.methods import BROYDEN, NEWTON
 from ..results.catalogue import HEADLINE
 from ..results.declaring import shape_of
 from ..results.solved import Solved
 from ..solver import implicit
-from ..solver.broyden import Iteration, Map, Vectors, broyden
+from ..solver.broyden import MOST_STEPS, Iteration, Map, Vectors, broyden
 from ..solver.control import on_host, traced
 from ..solver.newton import Attempt, find_root
 from ..solver.system import Linearisation, Vector
-from .equations import Equations, Inputs
+from .equations import Equations, Inputs, Kept
 from .loops import firm_slopes
+from .preconditioner import blank_blocks
 
 
 class Reader(Protocol):
@@ -54,8 +57,29 @@ class Reading(NamedTuple):
         return cls(solved.results(names), solved.walras, solved.largest_active_share, slopes)
 
 
+def rough_inverse(equations: Equations, near: Linearisation) -> Map:
+    """The preconditioner that Broyden's method starts from, for one vector or for lanes of them."""
+
+    def apply(own: Equations, vector: Vector) -> Vector:
+        return own.precondition(near, vector, rough=True)
+
+    def inverse(vectors: Vectors) -> Vectors:
+        return (
+            apply(equations, vectors)
+            if vectors.ndim == 1
+            else across_lanes(apply, equations, Lanes(vectors)).array
+        )
+
+    return inverse
+
+
+def most_steps(equations: Equations, guess: Vectors) -> int:
+    """A small model's lanes stop sooner, since their steps should fit the processor's cache."""
+    return MOST_STEPS // 2 if guess.ndim > 1 and equations.layout.dense else MOST_STEPS
+
+
 def iterated(
-    equations: Equations, inverse: Map, guess: Vectors, aim: Any, names: tuple[str, ...]
+    equations: Equations, near: Linearisation, guess: Vectors, aim: Any, names: tuple[str, ...]
 ) -> Iteration:
     """Broyden's method on calibrated equations: those of one point, or of the `Lanes` that they hold."""
     structure, lanes = equations.setting.structure, guess.shape[1:]
@@ -77,12 +101,11 @@ def iterated(
     values = {name: jnp.zeros(shape_of(name, structure) + lanes) for name in names}
     slopes = jnp.zeros((len(structure.with_firms), structure.regions, *lanes))
     unread = Reading(values, jnp.zeros(lanes), jnp.zeros(lanes), slopes)
-    return broyden(evaluate, inverse, guess, aim, unread)
+    return broyden(evaluate, rough_inverse(equations, near), guess, aim, unread, most_steps(equations, guess))
 
 
 def _iterate(equations: Equations, near: Linearisation, guess: Vector, aim: Array) -> Iteration:
-    inverse = functools.partial(equations.precondition, near, rough=True)
-    return iterated(equations.calibrated(), inverse, guess, aim, tuple(HEADLINE))
+    return iterated(equations.calibrated(), near, guess, aim, tuple(HEADLINE))
 
 
 def _newton(equations: Equations, near: Linearisation, guess: Vector, tolerance: Array) -> Attempt:
@@ -122,39 +145,67 @@ def _solve_linear(
     return implicit.solve_linear(inverse, jacobian, target, precision)
 
 
-_compiled_iterate = compiled(_iterate, "the solver", Use.LOOP)
-_compiled_linearise = compiled(Equations.linearised, "the Jacobian")
-newton = compiled(_newton, "Newton's method", Use.LOOP)
-read = compiled(_read, "the results")
-push = compiled(_push, "the derivatives", Use.LOOP)
-pull = compiled(_pull, "the gradients", Use.LOOP)
-solve_linear = compiled(_solve_linear, "the linear solver", Use.LOOP)
+_SOLVERS: dict[str, Program] = {
+    BROYDEN: Program(_iterate, "the solver", Use.LOOP),
+    NEWTON: Program(_newton, "Newton's method", Use.LOOP),
+}
+_compiled_linearise = Program(Equations.linearised, "the Jacobian")
+read = Program(_read, "the results")
+push = Program(_push, "the derivatives", Use.LOOP)
+push_rarely = Program(_push, "the targets' responses")  # it compiles in a third of the time, and runs slower
+pull = Program(_pull, "the gradients", Use.LOOP)
+solve_linear = Program(_solve_linear, "the linear solver", Use.LOOP)
+
+
+def inverse_of(near: Linearisation) -> Linearisation:
+    """Only the parts that precondition, since each array in a call has a fixed cost."""
+    return Linearisation(None, near.inverses, more=Kept(near.more.agent_weights))
 
 
 def iterate(equations: Equations, near: Linearisation, guess: Any, aim: Any) -> Iteration:
     """Broyden's method, from the linearisation of a point `near` by."""
-    return on_host(_compiled_iterate(equations, near, guess, np.float64(aim)))
+    return on_host(_SOLVERS[BROYDEN](equations, inverse_of(near), guess, _as_float(aim)))
 
 
-def linearise(equations: Equations, x: Any, afterwards: Callable[[Any], Any] | None = None) -> Linearisation:
-    found: Any = _compiled_linearise(equations, x, afterwards=afterwards)
-    return on_host(found._replace(inverses=None))._replace(inverses=found.inverses)
+def newton(equations: Equations, near: Linearisation, guess: Any, tolerance: Any) -> Attempt:
+    """Newton's method, which a large model preconditions with the linearisation of a point `near` by."""
+    return on_host(_SOLVERS[NEWTON](equations, inverse_of(near), guess, _as_float(tolerance)))
 
 
-def linearise_benchmark(
-    equations: Equations, afterwards: Callable[[Any], Any] | None = None
-) -> Linearisation:
+def _as_float(number: Any) -> Any:
+    return number if traced(number) else np.float64(number)
+
+
+def start_solver(equations: Equations, method: str) -> None:
+    """Begin to compile it. It needs only the form of a linearisation, whose own program is slow to trace."""
+    layout, size = equations.layout, equations.layout.size
+    inverses, weights = (np.zeros((1, size, size)), {}) if layout.dense else blank_blocks(layout)
+    near = Linearisation(None, inverses, more=Kept(weights))
+    _SOLVERS[method].start(equations, near, np.zeros(size), np.float64(0))
+
+
+def _ignores_targets(equations: Equations) -> bool:
+    """A region's block takes instruments as given, so it can use the program of a solve without targets."""
+    return bool(equations.goals and not equations.goals.caps and not equations.layout.dense)
+
+
+def linearise(equations: Equations, x: Any, beside: Callable[[], Any] | None = None) -> Linearisation:
+    given = equations.without_targets(x) if _ignores_targets(equations) else (equations, x)
+    found = _compiled_linearise(*given, beside=beside)
+    return on_host(found._replace(x=x, inverses=None))._replace(inverses=found.inverses)  # type: ignore[arg-type]
+
+
+def linearise_benchmark(equations: Equations, beside: Callable[[], Any] | None = None) -> Linearisation:
     """No shock affects this, so it is kept for the last few models, unless they hold code of the user's."""
     benchmark, root = equations.part_way(0.0), np.zeros(equations.layout.size)
     setting = benchmark.setting
     data = (*setting.tables, *(setting.emitters or ()))
     if traced(benchmark) or setting.own.has_own_code or not Same.fits(data):
-        return linearise(benchmark, root, afterwards)
+        return linearise(benchmark, root, beside)
     leaves, tree = jax.tree.flatten((setting.structure, setting.parameters, benchmark.goals))
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]
-    kept = _kept(Same(data), tree, device, *(np.asarray(leaf).tobytes() for leaf in leaves))
+    kept = _kept(Same(data), tree, devices()[0], *(np.asarray(leaf).tobytes() for leaf in leaves))
     if not kept:
-        kept.append(linearise(benchmark, root, afterwards))
+        kept.append(linearise(benchmark, root, beside))
     return kept[0]
 
 

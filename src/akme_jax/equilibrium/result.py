@@ -8,29 +8,33 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from ..blocks.economy import layout_of
 from ..compiling.threads import one_blas_thread
 from ..data.benchmark import Benchmark
 from ..errors import InputError, SolveError, suggest
 from ..inputs.arrays import is_traced
 from ..inputs.labels import ModelLabels
+from ..inputs.methods import BROYDEN
 from ..inputs.problem import Problem
 from ..inputs.selector import place
 from ..inputs.structure import Structure
 from ..notes import notes_in, warning, warnings_among
 from ..results import catalogue
-from ..solver.control import traced
+from ..solver.control import numpy_for, traced
 from ..solver.status import Status
 from . import labelled
 from .case import Case, results_of
 from .diagnosis import cautions, explain
 from .remarks import doubts
 from .search import Diagnostics, Found
+from .stability import is_stable
 from .tracing import refuse_traced
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+_COUNTS = ("worst_equation", "stages", "evaluations")
 _BOUNDS = {
     "binds": "Held by its instrument",
     "exited": "Exit",
@@ -62,21 +66,28 @@ class Equilibrium:
     """
 
     def __init__(
-        self, values: dict[str, Any], diagnostics: Diagnostics, structure: Structure, labels: ModelLabels
+        self,
+        values: dict[str, Any],
+        diagnostics: Diagnostics,
+        structure: Structure,
+        labels: ModelLabels,
+        method: str = BROYDEN,
     ) -> None:
+        self.method = method
         self._known, self._floats, self._structure, self.labels = values, diagnostics, structure, labels
         self._names: tuple[str, ...] = tuple(values)
         self._unread: Found | None = None
-        # For reports. It is not part of the tree, so a JAX transformation drops it.
+        # These are not part of the tree, so a result that leaves a JAX transformation has lost them.
         self._case: Case | None = None
+        self._problem: Problem | None = None
 
     @classmethod
-    def of(cls, found: Found, names: tuple[str, ...], labels: ModelLabels) -> "Equilibrium":
+    def of(cls, found: Found, names: tuple[str, ...], labels: ModelLabels, method: str) -> "Equilibrium":
         """On the host, all but the headline is worked out when it is first read."""
-        first = names if traced(found.problem) else tuple(catalogue.HEADLINE)
-        result = cls(
-            _as_jax(results_of(found, first)), _as_floats(found.diagnostics), found.problem.structure, labels
-        )
+        first = names if traced(found.problem, found.x) else tuple(catalogue.HEADLINE)
+        values, floats = _as_jax(results_of(found, first)), _as_floats(found.diagnostics)
+        result = cls(values, floats, found.problem.structure, labels, method)
+        result._problem = found.problem
         if len(first) < len(names):
             result._names, result._unread = names, found._replace(linearisation=None)  # type: ignore[arg-type]
         return result
@@ -90,11 +101,13 @@ class Equilibrium:
     @property
     def _diagnostics(self) -> Diagnostics:
         floats = self._floats
-        status, worst = (leaf.astype("int64") for leaf in (floats.status, floats.worst_equation))
-        return floats._replace(status=status - 1, worst_equation=worst, detoured=floats.detoured > 0)
+        counts = {name: getattr(floats, name).astype("int64") for name in _COUNTS}
+        return floats._replace(
+            status=floats.status.astype("int64") - 1, detoured=floats.detoured > 0, **counts
+        )
 
     def tree_flatten(self) -> tuple[tuple, tuple]:
-        return (self._values, self._floats), (self._structure, self.labels)
+        return (self._values, self._floats), (self._structure, self.labels, self.method)
 
     @classmethod
     def tree_unflatten(cls, static: tuple, children: Any) -> "Equilibrium":
@@ -135,6 +148,38 @@ class Equilibrium:
         """The fraction of the shock that was solved."""
         return self._diagnostics.reached
 
+    @property
+    def stages(self) -> Array:
+        """The number of stages that the solver tried, those that failed included."""
+        return self._diagnostics.stages
+
+    @property
+    def evaluations(self) -> Array:
+        """How often the solver evaluated the equations, not counting their derivatives."""
+        return self._diagnostics.evaluations
+
+    @property
+    def stable(self) -> Array:
+        """Whether there is an equilibrium, and entry and selection are stable there. It can be traced."""
+        ended = self._diagnostics
+        with one_blas_thread():
+            return is_stable(self._structure, self._problem, ended.x, ended.loops, self.converged)
+
+    def _as_guess(self, case: Case) -> Any:
+        """The root, for a solve of `case` to start from. One that lies on no straight path is NaN."""
+        ended, layout = self._diagnostics, layout_of(case.structure)
+        if np.ndim(ended.status):
+            raise InputError("start: holds a batch of results. Give one, or map over them with `jax.vmap`.")
+        own = layout_of(self._structure)
+        if (own.parts, own.shapes) != (layout.parts, layout.shapes) or any(
+            self.labels.along(axis) != case.labels.along(axis) for axis in ("good", "region", "factor")
+        ):
+            raise InputError(
+                "start: is the result of a model with other unknowns. Give one with the same regions, goods, "
+                "trade theories and targets, or leave `start` out."
+            )
+        return numpy_for(ended).where(self.converged & ~ended.detoured, ended.x, np.nan)
+
     @cached_property
     def message(self) -> str:
         """How the solve ended. For a batch, how many points failed and why the first did."""
@@ -143,7 +188,7 @@ class Equilibrium:
         if (diagnostics.status < 0).any():
             return "This holds the derivatives of a result. They are NaN where that did not converge."
         if diagnostics.status.ndim == 0:
-            return explain(diagnostics, self._structure, self.labels, self._problem)
+            return explain(diagnostics, self._structure, self.labels, self._problem if self._case else None)
         failed = np.argwhere(diagnostics.status != Status.CONVERGED)
         if not len(failed):
             return f"All {diagnostics.status.size} points converged."
@@ -154,14 +199,10 @@ class Equilibrium:
             f"{len(failed)} of {diagnostics.status.size} points failed. Point {failed[0].tolist()}: {first}"
         )
 
-    @property
-    def _problem(self) -> Problem | None:
-        return None if self._case is None else self._case.problem
-
     @cached_property
     def _cautions(self) -> list[str]:
         with one_blas_thread():
-            return cautions(self._diagnostics, self._problem)
+            return cautions(self._diagnostics, self._problem if self._case else None)
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -217,8 +258,9 @@ class Equilibrium:
         later = {name: variables.pop(name) for name in names if name in catalogue.MACRO | catalogue.LAST}
         variables |= labelled.endings(list(batch), self.status, self.residual, self.walras) | later
         notes = [self.message, *self._bounds(), *map(warning, self._cautions)]
+        effort = labelled.effort(self.method, self.stages, self.evaluations)
         return labelled.dataset(
-            variables, self.labels, batch, labelled.provenance("solve", self._case, notes)
+            variables, self.labels, batch, labelled.provenance("solve", self._case, notes) | effort
         )
 
     def to_pandas(self, *names: str) -> "pd.DataFrame":

@@ -64,7 +64,11 @@ def slope_to(problem: Problem, gradient: Inputs, field: str) -> Any:
 class Slopes:
     """How what a `reader` reads moves with the inputs, at the root `x`. NaN if that is nearly singular."""
 
-    def __init__(self, equations: Equations, x: Any, near: Linearisation, reader: Reader) -> None:
+    def __init__(
+        self, equations: Equations, x: Any, near: Linearisation, reader: Reader, rarely: bool = False
+    ) -> None:
+        """Slopes that are taken only `rarely` use a program that is quicker to compile."""
+        self._push = programs.push_rarely if rarely else programs.push
         self.equations, self.x, self.near, self.reader = equations, x, near, reader
         self.still = jax.tree.map(lambda values: zeros(values.shape), equations.inputs)
         self.formed: Any = None
@@ -74,11 +78,15 @@ class Slopes:
         if self.formed is not None:
             return (self.formed.T if transposed else self.formed) @ target
         given = target, np.float64(precision), transposed
-        found = on_host(programs.solve_linear(self.equations, self.x, self.near, *given))
+        found = on_host(programs.solve_linear(self.equations, self.x, programs.inverse_of(self.near), *given))
         if traced(found) or np.isfinite(found).all() or np.array_equal(self.near.x, self.x):
             return found
         self.near = programs.linearise(self.equations, self.x)
         return self.solve(*given)
+
+    def _start_solver(self, transposed: bool) -> None:
+        given = programs.inverse_of(self.near), np.zeros(len(self.x)), np.float64(0), transposed
+        programs.solve_linear.start(self.equations, self.x, *given)
 
     def expect(self, solves: int) -> "Slopes":
         """For very many solves, it pays to form the whole Jacobian of a model of middling size."""
@@ -91,11 +99,8 @@ class Slopes:
 
     def push(self, direction: Inputs, dx: Any) -> tuple[Any, Any, Any]:
         """What is read, and the changes in the residual and in that, for given changes in the unknowns."""
-
-        def solver(_: Any) -> None:
-            self.solve(np.zeros(len(self.x)))
-
-        return on_host(programs.push(self.equations, self.x, self.reader, direction, dx, afterwards=solver))
+        given = self.equations, self.x, self.reader, direction, dx
+        return on_host(self._push(*given, beside=lambda: self._start_solver(False)))
 
     def root_along(self, direction: Inputs, guess: Any = None, precision: float = PRECISION) -> Any:
         """The change in the unknowns."""
@@ -113,12 +118,8 @@ class Slopes:
         self, on_residual: Any, weights: Any, at: tuple[Equations, Any] | None = None
     ) -> tuple[Any, Inputs, Any]:
         """What is read; and the gradients, to the inputs and the unknowns, of a sum with these weights."""
-
-        def solver(_: Any) -> None:
-            self.solve(np.zeros(len(self.x)), transposed=True)
-
-        given = self.reader, on_residual, weights
-        return on_host(programs.pull(*(at or (self.equations, self.x)), *given, afterwards=solver))
+        given = *(at or (self.equations, self.x)), self.reader, on_residual, weights
+        return on_host(programs.pull(*given, beside=lambda: self._start_solver(True)))
 
     def multipliers(self, weights: Any) -> Any:
         """The weights on the residual with which a weighted sum of what is read is flat in the unknowns."""

@@ -5,18 +5,23 @@ eigenvalues of M, with each row scaled by its `entry_response`, decide. A large 
 asks for products with it, and each is one linear solve of the short-run economy.
 """
 
-from functools import cached_property
+import warnings
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
 from ..blocks.block import take
 from ..blocks.economy import layout_of
-from ..errors import SolveError
+from ..compiling.programs import Program, Use
+from ..errors import ModelWarning, SolveError
 from ..inputs.problem import Problem
+from ..inputs.structure import Structure
 from ..results.solved import Solved
-from ..solver.control import on_host
+from ..solver.control import numpy_for, on_host, traced, when, without_derivatives
 from . import loops, programs
 from .equations import Equations
 from .search import Found
@@ -33,8 +38,29 @@ class Modes(NamedTuple):
     weights: np.ndarray  # by (mode, entry of the loop): the squares of each eigenvector, which sum to 1
 
 
+class Margins(NamedTuple):
+    """How far entry and selection are from instability. Each is positive where it is stable."""
+
+    entry: Any
+    selection: Any
+
+    @classmethod
+    def estimated(cls, estimate: loops.Loops) -> "Margins":
+        """Exact for a small model. A large one's come from its regional blocks."""
+        return cls(1 - loops.feedback(estimate) + loops.NEUTRAL, loops.selection_margin(estimate))
+
+    @property
+    def least(self) -> Any:
+        return numpy_for(self).minimum(self.entry, self.selection)
+
+    @property
+    def close(self) -> tuple[Any, Any]:
+        """For each, whether a large model's estimate is too near to zero to settle the matter."""
+        return abs(self.entry) < _CLOSE_ENTRY, abs(self.selection) < _CLOSE_SELECTION
+
+
 class _Firms(NamedTuple):
-    """A reader."""
+    """It reads what entry responds to."""
 
     def __call__(self, solved: Solved) -> tuple[Array, Array, Array]:
         """The log change in each industry's firms, whether it has any, and their profitability."""
@@ -61,24 +87,25 @@ class Stability:
         """The slopes with firm numbers held where they are, and which industries have any."""
         firms, alive, _ = on_host(programs.read(Equations.of(self.problem), self.x, _Firms()))
         held = self.problem.holding(firms).with_steering(self.problem.steering)
-        equations, x = Equations.of(held), np.array(self.x)
-        x[self.layout.positions["entry"]] = 0.0
+        is_entry = np.isin(np.arange(self.layout.size), self.layout.positions["entry"])
+        equations, x = Equations.of(held), numpy_for(self.x).where(is_entry, 0.0, self.x)
         return Slopes(equations, x, programs.linearise(equations, x), _Firms()), alive
 
     def _apply(self, selection: bool, vector: np.ndarray) -> np.ndarray:
         """The change in r + N for one in N; or in the Melitz price indices, for one in their equations."""
         slopes, alive = self._short_run
         if selection:
-            at, gaps = loops.watched(self.layout)[-self._prices :], np.zeros(self.layout.size)
-            gaps[at] = vector.ravel()
+            at, places = loops.watched(self.layout)[-self._prices :], np.full(self.layout.size, -1)
+            places[at] = np.arange(len(at))
+            gaps = numpy_for(vector).append(vector.ravel(), 0.0)[places]
             image = slopes.solve(gaps, _PRECISION)[at]
         else:
             entering = slopes.still.position._replace(firms=vector.reshape(self._firms) * alive)
             direction = slopes.still._replace(position=entering)
             firms, _, profit = slopes.push(direction, slopes.root_along(direction, precision=_PRECISION))[2]
-            response = self.problem.parameters.entry_response[list(self.problem.structure.with_firms)]
+            response = self.problem.parameters.entry_response[np.array(self.problem.structure.with_firms)]
             image = (response * alive * (profit + firms)).ravel()
-        if not np.isfinite(image).all():
+        if not traced(image) and not np.isfinite(image).all():
             raise SolveError(
                 "With firm numbers fixed the economy is too close to singular to analyse. Lower beta."
             )
@@ -123,19 +150,65 @@ class Stability:
         worst = _ranked(-inverses, vectors)
         return worst.weights[0] if worst.values[0].real > 0 else None
 
-    def margins(self) -> tuple[float, float]:
-        """For entry and for selection, positive if it is stable. Only a close case needs the eigensolver."""
-        entry = 1 - float(loops.feedback(self.estimate))
-        selection = float(loops.selection_margin(self.estimate))
-        if not self.layout.dense:
-            try:
-                if abs(entry) < _CLOSE_ENTRY:
-                    entry = 1 - self.entry(tolerance=1e-3).values[0].real
-                if abs(selection) < _CLOSE_SELECTION:
-                    selection = abs(selection) if self.selection() is None else -abs(selection)
-            except SolveError:
-                selection = -_CLOSE_SELECTION
-        return entry + loops.NEUTRAL, selection
+    def margins(self) -> Margins:
+        """Only a close case in a large model needs the eigensolver."""
+        entry, selection = estimate = Margins.estimated(self.estimate)
+        if self.layout.dense or not self.problem.structure.with_firms:
+            return estimate
+        if traced(estimate):
+            return when(estimate.close[0] | estimate.close[1], partial(self._formed, estimate), estimate)
+        try:
+            if estimate.close[0]:
+                entry = 1 - self.entry(tolerance=1e-3).values[0].real + loops.NEUTRAL
+            if estimate.close[1]:
+                selection = abs(selection) if self.selection() is None else -abs(selection)
+        except SolveError:
+            selection = -_CLOSE_SELECTION
+        return Margins(entry, selection)
+
+    def _formed(self, estimate: Margins) -> Margins:
+        """ARPACK cannot be traced, so a traced close case forms its whole loop, a column at a time."""
+        _ = self._short_run  # both loops share it, so it is made outside their branches
+
+        def real_parts(selection: bool, size: int) -> Array:
+            return jnp.linalg.eigvals(lax.map(partial(self._apply, selection), jnp.eye(size))).real
+
+        def entry() -> Array:
+            return 1 - real_parts(False, int(np.prod(self._firms))).max() + loops.NEUTRAL
+
+        def selection() -> Array:
+            return jnp.where(real_parts(True, self._prices).min() >= 0, 1, -1) * abs(estimate.selection)
+
+        selecting = estimate.close[1] if self._prices else False
+        return Margins(
+            when(estimate.close[0], entry, estimate.entry), when(selecting, selection, estimate.selection)
+        )
+
+
+def _least_margin(problem: Problem | None, x: Any, estimate: loops.Loops) -> Any:
+    margins = Margins.estimated(estimate) if problem is None else Stability(problem, x, estimate).margins()
+    return margins.least
+
+
+_traced_margin = Program(_least_margin, "the test of stability", Use.LOOP, no_derivatives=True)
+
+
+def is_stable(
+    structure: Structure, problem: Problem | None, x: Any, estimate: loops.Loops, solved: Any
+) -> Any:
+    """At one equilibrium with its `problem`, or at any number of them without."""
+    if not structure.with_firms or not (traced(solved) or solved.any()):
+        return solved
+    given = without_derivatives((problem, x, estimate))
+    is_estimate = problem is None and not layout_of(structure).dense
+    if is_estimate and (traced(given) or (solved & np.logical_or(*Margins.estimated(estimate).close)).any()):
+        warnings.warn(
+            "This result has left a JAX transformation, so its stability is only estimated, and may be "
+            "wrong near the boundary. Read `result.stable` inside the function that calls `solve`.",
+            ModelWarning,
+            stacklevel=3,
+        )
+    return solved & ((_traced_margin if traced(given) else _least_margin)(*given) > 0)
 
 
 def _ranked(values: np.ndarray, vectors: np.ndarray) -> Modes:

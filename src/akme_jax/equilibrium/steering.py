@@ -14,13 +14,13 @@ from ..inputs.problem import Problem, Steering
 from ..results import catalogue, instruments
 from ..results.declaring import MONEY
 from ..solver.control import traced
-from ..solver.system import Linearisation
 from .equations import Equations
 from .loops import feedback, selection_margin
 from .programs import Results, linearise_benchmark
 from .slopes import Slopes
 
 _NEGLIGIBLE = 1e-9  # a response, relative to the result's size
+_FEW = 64  # instruments, whose responses take less time to work out than to compile well
 _ALIKE = 3.0  # the most by which responses can differ, with no turn likely between them
 _DEPENDENT = 1e-7  # the least singular value of the responses, each row scaled to 1
 
@@ -32,10 +32,7 @@ def _responses(problem: Problem) -> tuple[Any, Any]:
     reader = Results(tuple(sorted({swap.result for swap in swaps})))
     root = np.zeros(usual.layout.size)
 
-    def prepare(near: Linearisation) -> None:
-        Slopes(usual, root, near, reader).push(usual.inputs, root)
-
-    slopes = Slopes(usual, root, linearise_benchmark(usual, prepare), reader)
+    slopes = Slopes(usual, root, linearise_benchmark(usual), reader, rarely=count <= _FEW)
 
     def response(moves: Any) -> tuple[Any, Any]:
         moved = instruments.moved(usual.setting._replace(structure=problem.structure), goals, moves)

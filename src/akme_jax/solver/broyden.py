@@ -1,29 +1,35 @@
-"""The predictor: Broyden's method, from the inverse Jacobian of some point nearby.
+"""Broyden's method as an optimistix root finder, which starts from the inverse Jacobian of a point nearby.
 
 Jacobians at nearby points differ in a few directions only. Rank-one updates find those directions from
 residuals alone, and only the steps are stored (Kelley 1995, Iterative Methods for Linear and Nonlinear
-Equations, section 7.3). Every array may end in an axis of lanes, which are solved side by side.
+Equations, section 7.3). Every array may end in an axis of lanes: separate systems, solved side by side.
 """
 
 from collections.abc import Callable
-from itertools import pairwise
+from functools import partial
 from typing import Any, NamedTuple
 
+import equinox as eqx
+import jax
 import jax.numpy as jnp
-import numpy as np
+import optimistix as optx
 from jax import lax
 from jaxtyping import Array, Float
 
-from .system import TOLERANCE
+from .control import numpy_for, when
+from .system import TOLERANCE, RootFinder
 
 Vectors = Float[Array, "unknowns *lanes"]
 Map = Callable[[Vectors], Vectors]
+# It gives the residual and, optionally, a function that reads more from the same evaluation.
+Evaluate = Callable[[Vectors], tuple[Vectors, Callable[[], Any] | None]]
 
-_DEPTH, LANE_DEPTH = 64, 32  # the most steps; lanes are for small systems, and start from a better inverse
+MOST_STEPS = 64
 _LONGEST_STEP = 5.0
 _MOST_BEND = 0.1  # as a fraction of the way from the guess, or of 1 if that is less
 _TOO_SHORT_TO_BEND = 1e-4
-_SHORT, _MOST_SLICED = 24, 112
+CLOSEST_AIM = 1e-13
+_SLIGHT = 1e-3  # a root this near to zero is solved a hundred times as closely, so that it keeps its digits
 
 
 class Iteration(NamedTuple):
@@ -33,119 +39,131 @@ class Iteration(NamedTuple):
     travelled: Any  # from the guess, in the unknown that moved most
     bend: Any  # how far the equations are from linear halfway there, as a step in the unknowns
     orientation: Any  # the determinant of the updated Jacobian over that of the first
+    evaluations: Any
     reading: Any  # what else was read at x
 
     def accepted(self, tolerance: Any = TOLERANCE) -> Any:
-        """The one rule for a predicted root: it is the root that belongs to the guess, and no other.
+        """Whether x is the root that belongs to the guess, and no other.
 
-        On the way to another the equations bend, or the Jacobian turns. A parabola bends by more than 1/8
-        of the way to its second root.
+        On the way to another root the equations bend, or the Jacobian turns. A parabola bends by more than
+        1/8 of the way to its second root.
         """
-        straight = self.bend <= _MOST_BEND * np.minimum(self.travelled, 1.0)
+        straight = self.bend <= _MOST_BEND * numpy_for(self.x).minimum(self.travelled, 1.0)
         return (self.error <= tolerance) & straight & (self.orientation > 0)
 
 
 class _History(NamedTuple):
-    """The steps so far, which define the updates."""
+    """The steps so far, which define the updates of the inverse Jacobian."""
 
     steps: Float[Array, "depth unknowns *lanes"]
     scales: Float[Array, "depth *lanes"]  # one over each step's squared length
     taken: Array
 
+    def updated(self, step: Vectors) -> Vectors:
+        """A step under the first Jacobian, as it is after the updates."""
+
+        def update(j: Array, z: Vectors) -> Vectors:
+            return z + self.steps[j + 1] * (_dot(self.steps[j], z) * self.scales[j])[None]
+
+        return lax.fori_loop(0, self.taken - 1, update, step)
+
+    def with_step(self, step: Vectors, scale: Array) -> "_History":
+        at = self.taken
+        return _History(self.steps.at[at].set(step), self.scales.at[at].set(scale), at + (scale > 0).any())
+
+
+class _Progress(NamedTuple):
+    """What an evaluation must know to tell whether it is the last, at which the results are read."""
+
+    aim: Array
+    error: Array  # of the evaluation before
+    active: Array  # by lane
+    halfway: Array  # the roots have been read, and only the bend is left to measure
+
+    def unmet(self, x: Vectors, error: Array) -> Array:
+        """The lanes that need another step."""
+        size, closer = jnp.abs(x).max(axis=0), jnp.clip(CLOSEST_AIM, self.aim / 100, self.aim)
+        aim = jnp.where((size > 0) & (size < _SLIGHT), closer, self.aim)
+        only_rounding = (error <= jnp.minimum(100 * aim, TOLERANCE / 100)) & (error >= self.error)
+        return self.active & (error > aim) & (error < jnp.inf) & ~only_rounding
+
 
 class _State(NamedTuple):
     found: Iteration
+    progress: _Progress
     history: _History
+    guess: Vectors
     first_step: Vectors
-    active: Array  # by lane
-    unfinished: Array
-
-
-def _summed(terms: Callable[[slice], Array], length: int) -> Array:
-    """The sum over the first axis of `terms`, a slice at a time. LLVM vectorises only a short sum's lanes."""
-    pieces = -(-length // _SHORT) if length <= _MOST_SLICED else 1
-    ends = [length * piece // pieces for piece in range(pieces + 1)]
-    first, *rest = (terms(slice(*pair)).sum(axis=0) for pair in pairwise(ends))
-    return sum(rest, first)
+    finished: Array
 
 
 def _dot(one: Vectors, other: Vectors) -> Array:
-    return one @ other if one.ndim == 1 else _summed(lambda rows: one[rows] * other[rows], len(one))
+    return one @ other if one.ndim == 1 else (one * other).sum(axis=0)
 
 
-def times(
-    matrix: Float[Array, "row inner"], values: Float[Array, "inner lanes"]
-) -> Float[Array, "row lanes"]:
-    """For a small matrix the library's set-up costs more than the product."""
-    if len(values) > _MOST_SLICED:
-        return matrix @ values
-    return _summed(lambda rows: matrix.T[rows, :, None] * values[rows, None], len(values))
+def _evaluated(evaluate: Evaluate, unread: Any, x: Vectors, progress: _Progress) -> tuple[Vectors, tuple]:
+    residual, read = evaluate(x)
+    residual = lax.optimization_barrier(residual)  # or XLA works it out anew for each of its uses
+    error = jnp.where(jnp.isfinite(residual.sum(axis=0)), jnp.abs(residual).max(axis=0), jnp.inf)
+    unmet = progress.unmet(x, error)
+    return residual, (error, unmet, read and when(~progress.halfway & ~unmet.any(), read, unread))
 
 
-def _updated(history: _History, step: Vectors) -> Vectors:
-    """A step under the first Jacobian, as it is after the updates."""
-    steps, scales, taken = history
+class Broyden(RootFinder):
+    """It stops when each lane has met its aim, or has taken too long a step or too many."""
 
-    def update(j: Array, z: Vectors) -> Vectors:
-        return z + steps[j + 1] * (_dot(steps[j], z) * scales[j])[None]
+    inverse: Map
+    depth: int
 
-    return lax.fori_loop(0, taken - 1, update, step)
+    def init(self, fn: Any, y: Vectors, args: _Progress, options: Any, f: Any, aux: Any, tags: Any) -> _State:  # type: ignore[override]
+        zeros, reading = jnp.zeros(y.shape[1:]), jax.tree.map(jnp.zeros_like, aux[2])
+        steps, scales = jnp.zeros((self.depth + 1, *y.shape)), jnp.zeros((self.depth + 1, *zeros.shape))
+        found = Iteration(y, y, args.error, zeros, zeros, zeros + 1, zeros.astype(int), reading)
+        return _State(found, args, _History(steps, scales, jnp.array(0)), y, y, jnp.array(False))
+
+    def step(
+        self, fn: Any, y: Vectors, args: Any, options: Any, state: _State, tags: Any
+    ) -> tuple[Vectors, _State, Any]:
+        """A step; or, once the roots are known, a last evaluation halfway between them and the guess."""
+        last, progress, history, halfway = state.found, state.progress, state.history, state.progress.halfway
+        residual, (error, unmet, reading) = aux = fn(jnp.where(halfway, (state.guess + y) / 2, y), progress)
+        plain = -self.inverse(residual)
+        z, previous = history.updated(plain), jnp.maximum(history.taken - 1, 0)
+        shrink = jnp.where(
+            history.taken > 0, 1 - _dot(history.steps[previous], z) * history.scales[previous], 1
+        )
+        longest, length = jnp.abs(z).max(axis=0), _dot(z, z) / shrink**2
+        active = unmet & (history.taken < self.depth) & (longest < _LONGEST_STEP * abs(shrink)) & (length > 0)
+        step = jnp.where(active[None], z * (1 / shrink)[None], 0.0)
+        travelled = jnp.abs(y - state.guess).max(axis=0)
+        far = (travelled > _TOO_SHORT_TO_BEND) & (jnp.where(halfway, last.error, error) < 1)
+        bend = jnp.where(far, jnp.abs(plain - state.first_step / 2).max(axis=0), 0.0)
+        orientation = jnp.where(active, last.orientation * shrink, last.orientation)
+        count = last.evaluations + (progress.active | (halfway & far))
+        stepped = Iteration(y + step, residual, error, travelled, last.bend, orientation, count, reading)
+        found = jax.tree.map(
+            partial(jnp.where, halfway), last._replace(bend=bend, evaluations=count), stepped
+        )
+        state = _State(
+            found=found,
+            progress=_Progress(progress.aim, error, active, ~unmet.any()),
+            history=history.with_step(step, jnp.where(active, 1 / length, 0.0)),
+            guess=state.guess,
+            first_step=jnp.where(history.taken == 0, plain, state.first_step),
+            finished=halfway | ~(unmet | far).any(),
+        )
+        return found.x, state, aux[1]
 
 
 def broyden(
-    evaluate: Callable[[Vectors], tuple[Vectors, Callable[[], Any] | None]],
-    inverse: Map,
-    guess: Vectors,
-    aim: Array | float,
-    unread: Any = None,
+    evaluate: Evaluate, inverse: Map, guess: Vectors, aim: Any, unread: Any = None, depth: int = MOST_STEPS
 ) -> Iteration:
-    """Iterate until the residual is below `aim`, a step is too long, or there have been too many.
-
-    `evaluate` gives the residual and, optionally, a function that reads more from the same evaluation, in
-    the form of `unread`. That runs at the last step only.
-    """
-    depth = _DEPTH if guess.ndim == 1 else LANE_DEPTH
-
-    def advance(state: _State) -> _State:
-        """A step; or, once no lane is active, a last look halfway between the guess and the root."""
-        last, (steps, scales, taken), halfway = state.found, state.history, ~state.active.any()
-        residual, read = evaluate(jnp.where(halfway, (guess + last.x) / 2, last.x))
-        residual = lax.optimization_barrier(residual)  # or XLA works it out anew for each of its uses
-        error = jnp.where(jnp.isfinite(residual.sum(axis=0)), jnp.abs(residual).max(axis=0), jnp.inf)
-        plain = -inverse(residual)
-        z, previous = _updated(state.history, plain), jnp.maximum(taken - 1, 0)
-        shrink = jnp.where(taken > 0, 1 - _dot(steps[previous], z) * scales[previous], 1.0)
-        step, length = z * (1 / shrink)[None], _dot(z, z) / shrink**2
-        only_rounding = (error <= jnp.minimum(100 * aim, TOLERANCE / 100)) & (error >= last.error)
-        active = state.active & (error > aim) & ~only_rounding & (taken < depth)
-        active &= jnp.abs(z).max(axis=0) < _LONGEST_STEP * abs(shrink)
-        step = jnp.where(active[None], step, 0.0)
-        history = _History(
-            lax.dynamic_update_index_in_dim(steps, step, taken, 0),
-            lax.dynamic_update_index_in_dim(
-                scales, jnp.where(active & (length > 0), 1 / length, 0), taken, 0
-            ),
-            taken + 1,
-        )
-        first_step = jnp.where(taken == 0, plain, state.first_step)
-        travelled = jnp.abs(last.x - guess).max(axis=0)
-        far = travelled > _TOO_SHORT_TO_BEND
-        found = Iteration(
-            x=last.x + step,
-            residual=jnp.where(halfway, last.residual, residual),
-            error=jnp.where(halfway, last.error, error),
-            travelled=travelled,
-            bend=jnp.where(halfway & far, jnp.abs(plain - first_step / 2).max(axis=0), 0.0),
-            orientation=jnp.where(active, last.orientation * shrink, last.orientation),
-            reading=read and lax.cond(halfway | active.any(), lambda: last.reading, read),
-        )
-        to_look = ~halfway & (far & (error < 1)).any()
-        return _State(found, history, first_step, active, active.any() | to_look)
-
-    zeros = jnp.zeros(guess.shape[1:])
-    steps, scales = jnp.zeros((depth + 2, *guess.shape)), jnp.zeros((depth + 2, *zeros.shape))
-    history = _History(steps, scales, jnp.array(0))
-    first = Iteration(guess, guess, zeros + jnp.inf, zeros, zeros, zeros + 1, unread)
-    return lax.while_loop(
-        lambda state: state.unfinished, advance, _State(first, history, guess, zeros == 0, jnp.array(True))
-    ).found
+    """Iterate until the residual is below `aim`. What `evaluate` reads has the form of `unread`."""
+    guess, lanes = jnp.nan_to_num(guess), guess.shape[1:]  # or one broken lane would stop them all
+    start = _Progress(
+        jnp.asarray(aim), jnp.full(lanes, jnp.inf, float), jnp.ones(lanes, bool), jnp.array(False)
+    )
+    solver = Broyden(inverse=eqx.filter_closure_convert(inverse, guess), depth=depth)  # type: ignore[call-arg]
+    function: Any = partial(_evaluated, evaluate, unread)
+    solution: Any = optx.root_find(function, solver, guess, start, has_aux=True, max_steps=None, throw=False)
+    return solution.state.found

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .control import cond, numpy_for, while_loop
+from .control import numpy_for, when, while_loop
 from .newton import Attempt
 from .system import TOLERANCE, Linearisation
 
 _SHORTEST_STAGE = 1e-5  # relative to the fraction reached, or to 1e-3 if that is more
 _FOLD_STAGE = 2.5e-4  # the same, once the path shows that it is folding
-_LONGEST_FOR_NEWTON = 0.1  # where the predictor fails on a longer stage, it tries a shorter one first
+_LONGEST_FOR_NEWTON = 0.1  # where Broyden's method fails on a longer stage, it tries a shorter one first
+_TOWARD_FOLD = 0.7  # of the way to an expected fold, in one stage
 _MAX_STAGES = 300
 # A determinant jumps at a kink, and a block's only hints at a singular point. Stages this short pass both.
 _CREEP = 0.05
@@ -27,10 +28,12 @@ class Path(NamedTuple):
     residual: Any  # of the last attempt
     turned: Any  # the last attempt converged beyond a singular point
     failed: Any  # the last attempt, for any reason
-    stages: Any
-    stride: Any
+    stages: Any  # that were tried
+    evaluations: Any
+    last_stage: Any  # the length of the last that was accepted
+    stride: Any  # that of the next
     linearisation: Linearisation  # the last that was made
-    reading: Any = None  # what the predictor read at x, if it found that
+    reading: Any = None  # what Broyden's method read at x, if it found that
 
     @property
     def folded(self) -> Any:
@@ -44,37 +47,54 @@ class Methods(NamedTuple):
 
     linearise: Callable[[Any, Any], Linearisation]  # (t, x)
     newton: Callable[[Path, Any, Any, Any], Attempt]  # (path so far, t, guess, tolerance)
-    predictor: Callable[[Path, Any, Any, Any], Attempt] | None = None  # likewise; only on the host
+    broyden: Callable[[Path, Any, Any, Any], Attempt] | None = None  # likewise; it is tried first
 
 
 def _attempt(methods: Methods, path: Path, t: Any) -> Attempt:
     xp, guess = numpy_for(t), path.x + (t - path.reached) * path.velocity
     # A point on the way need only be close, compared with the length of its stage.
     tolerance = xp.where(t < 1, xp.clip(1e-4 * path.stride, TOLERANCE, 1e-6), TOLERANCE)
-    if methods.predictor is not None:
-        attempt = methods.predictor(path, t, guess, tolerance)
-        if attempt.converged or t - path.reached > _LONGEST_FOR_NEWTON:
-            return attempt
-    return methods.newton(path, t, guess, tolerance)
+    if methods.broyden is None:
+        return methods.newton(path, t, guess, tolerance)
+    first = methods.broyden(path, t, guess, tolerance)
+
+    def second() -> Attempt:
+        attempt = methods.newton(path, t, guess, tolerance)
+        return attempt._replace(evaluations=first.evaluations + attempt.evaluations)
+
+    return when(~first.converged & (t - path.reached <= _LONGEST_FOR_NEWTON), second, first)
+
+
+def _short_of_fold(path: Path, stage: Any, velocity: Any) -> Any:
+    """The longest stage that will stay short of a fold, if the last two velocities point to one.
+
+    Before a fold, one over the squared velocity falls along a straight line to zero.
+    """
+    xp, fastest = numpy_for(stage, velocity), abs(velocity).argmax()
+    slowness = (path.velocity[fastest] / velocity[fastest]) ** 2
+    left = (path.last_stage + stage) / 2 * slowness / (1 - slowness) - stage / 2
+    cautious = xp.maximum(
+        _TOWARD_FOLD * left, xp.maximum(stage / 8, 2 * _FOLD_STAGE * (path.reached + stage))
+    )
+    return xp.where((slowness > 0) & (slowness < 1), cautious, np.inf)
 
 
 def follow(
-    methods: Methods, start: Any, linearisation: Linearisation, longest: Any, unwatched: float
+    methods: Methods, start: Any, linearisation: Linearisation, longest: Any, unwatched: Any, budget: Any
 ) -> Path:
     """Try stages of length `longest` (1 is the whole way), shortening them where they fail.
 
-    The system is linearised after each stage, for the next one and to watch its determinant. That is
-    spared at the end if the predictor got there, less than `unwatched` from the last linearisation.
+    At most `budget` stages are tried. The system is linearised after each, for the next one and to watch its
+    determinant. That is spared at the end if Broyden's method got there, and if the root lies less than
+    `unwatched` from the last linearisation.
     """
     xp, whole = numpy_for(linearisation), linearisation.inverses.shape[-1] == len(start)
 
     def stage(path: Path) -> Path:
         t, before = xp.minimum(path.reached + path.stride, 1.0), path.linearisation
         attempt = _attempt(methods, path, t)
-        spared = attempt.reading is not None and t == 1 and abs(attempt.x - before.x).max() < unwatched
-        after = cond(
-            attempt.converged & (not spared), lambda: methods.linearise(t, attempt.x), lambda: before
-        )
+        spared = (t == 1) & (abs(attempt.x - before.x).max() < unwatched) & ~attempt.by_newton
+        after = when(attempt.converged & ~spared, lambda: methods.linearise(t, attempt.x), before)
         # Far roots betray themselves by a determinant of another sign, or size. A kink changes that too.
         leapt = abs(attempt.x - path.x).max() > _CREEP
         turned = attempt.converged & (after.signs != before.signs).any() & (whole | leapt)
@@ -86,24 +106,30 @@ def follow(
             turned=turned,
             failed=~accepted,
             stages=path.stages + 1,
+            evaluations=path.evaluations + attempt.evaluations,
             stride=xp.minimum((t - path.reached) * xp.where(accepted, growth, attempt.cut), longest),
         )
+        velocity = (attempt.x - path.x) / (t - path.reached)
         advanced = tried._replace(
             reached=t,
             x=attempt.x,
             moved=attempt.x - start,
-            velocity=(attempt.x - path.x) / (t - path.reached),
+            velocity=velocity,
+            last_stage=t - path.reached,
+            stride=xp.minimum(tried.stride, _short_of_fold(path, t - path.reached, velocity)),
             linearisation=after,
             reading=attempt.reading,
         )
-        return cond(accepted, lambda: advanced, lambda: tried)
+        return when(accepted, lambda: advanced, tried)
 
     def unfinished(path: Path) -> Any:
         shortest = xp.where(path.failed & path.folded, _FOLD_STAGE, _SHORTEST_STAGE)
         has_room = path.stride >= shortest * xp.maximum(path.reached, 1e-3)
-        return (path.reached < 1) & has_room & (path.stages < _MAX_STAGES + 1 / longest)
+        return (path.reached < 1) & has_room & (path.stages < xp.minimum(budget, _MAX_STAGES + 1 / longest))
 
-    zeros, no = xp.zeros_like(start), np.False_
-    first = Path(np.float64(0), start, zeros, zeros, zeros, no, no, np.int64(0), longest, linearisation)
+    zeros, no, none = xp.zeros_like(start), np.False_, np.int64(0)
+    first = Path(
+        np.float64(0), start, zeros, zeros, zeros, no, no, none, none, longest, longest, linearisation
+    )
     with np.errstate(all="ignore"):  # a failed attempt may hold anything
         return while_loop(unfinished, stage, first)

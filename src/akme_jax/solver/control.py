@@ -1,12 +1,14 @@
 """Loops and branches that run on the host, or inside a caller's `jit` once their values are traced."""
 
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from equinox.internal import unvmap_any
 from jax import lax
 
 State = TypeVar("State")
@@ -28,10 +30,15 @@ def while_loop(unfinished: Callable[[State], Any], advance: Callable[[State], St
     return state
 
 
-def cond(condition: Any, then: Callable[[], State], otherwise: Callable[[], State]) -> State:
-    if traced(condition):
-        return lax.cond(condition, then, otherwise)
-    return then() if condition else otherwise()
+def when(condition: Any, then: Callable[[], State], otherwise: State) -> State:
+    """Under `vmap`, unlike `lax.cond`, this skips `then` unless some member of the batch needs it."""
+    if not traced(condition):
+        return then() if condition else otherwise
+
+    def chosen() -> State:
+        return jax.tree.map(partial(jnp.where, condition), then(), otherwise)
+
+    return lax.cond(unvmap_any(condition), chosen, lambda: otherwise)
 
 
 def on_host(tree: State) -> State:

@@ -35,6 +35,10 @@ def gmres(
     """Solve `operator(x) = target` to an absolute tolerance in the 2-norm. Returns x and its error."""
     restart = min(RESTART, -(-target.size // _PANEL) * _PANEL)
 
+    def zeros(*shape: int, dtype: type = float) -> Array:
+        """Inside `shard_map` a loop must start from values that differ among devices as `target` does."""
+        return jnp.zeros_like(target, dtype, shape)
+
     def arnoldi(cycle: _Cycle) -> _Cycle:
         k = cycle.steps
         image = operator(preconditioner(cycle.basis[k]))
@@ -47,7 +51,7 @@ def gmres(
                 column, weights, panel * _PANEL, 0
             )
 
-        image, column = lax.fori_loop(0, k // _PANEL + 1, project, (image, jnp.zeros(restart + 1)))
+        image, column = lax.fori_loop(0, k // _PANEL + 1, project, (image, zeros(restart + 1)))
         length = jnp.linalg.norm(image)
         column = cycle.rotation @ column.at[k + 1].set(length)
         radius = jnp.hypot(column[k], length)
@@ -67,7 +71,8 @@ def gmres(
     def restarted(state: tuple[Array, Vector, Vector, Array]) -> tuple[Array, Vector, Vector, Array]:
         count, total, remainder, error = state
         basis = jnp.zeros((restart + 1, target.size)).at[0].set(remainder / error)
-        start = _Cycle(jnp.array(0), basis, jnp.eye(restart), jnp.eye(restart + 1), error)
+        triangle, rotation = (zeros(size, size) + jnp.eye(size) for size in (restart, restart + 1))
+        start = _Cycle(zeros(dtype=int), basis, triangle, rotation, error)
         end = lax.while_loop(lambda c: (c.steps < restart) & (c.error > tolerance), arnoldi, start)
         rotated = error * end.rotation[:, 0]
 
@@ -75,11 +80,11 @@ def gmres(
             k = end.steps - 1 - back
             return weights.at[k].set((rotated[k] - end.triangle[k] @ weights) / end.triangle[k, k])
 
-        weights = lax.fori_loop(0, end.steps, substitute, jnp.zeros(restart))
+        weights = lax.fori_loop(0, end.steps, substitute, zeros(restart))
         left = rotated[end.steps] * end.rotation[end.steps]
         step, remainder = jnp.stack([jnp.append(weights, 0.0), left]) @ end.basis
         return count + 1, total + step, remainder, end.error
 
-    start = (jnp.array(0), jnp.zeros_like(target), target, jnp.linalg.norm(target))
+    start = (zeros(dtype=int), jnp.zeros_like(target), target, jnp.linalg.norm(target))
     _, total, _, error = lax.while_loop(lambda s: (s[0] < cycles) & (s[3] > tolerance), restarted, start)
     return preconditioner(total), error

@@ -10,7 +10,7 @@ import optimistix as optx
 from jaxtyping import Array
 
 from .gmres import gmres
-from .system import TOLERANCE, AbstractSystem, Linearisation, Vector
+from .system import TOLERANCE, AbstractSystem, Linearisation, RootFinder, Vector, one_matrix_at_a_time
 
 _MAX_STEPS = 16
 _LONGEST_STEP = 3.0
@@ -21,8 +21,8 @@ _MOST_SURPRISE = 0.25
 _SHORT_STEP, _EXCUSES = 0.01, 2
 
 
-class _Krylov(lx.AbstractLinearSolver):
-    """An inexact linear solve, tightened as the residual falls so that Newton stays quadratic."""
+class _Step(lx.AbstractLinearSolver):
+    """By LU for a system of one block. Else by GMRES, ever more closely so that Newton stays quadratic."""
 
     system: AbstractSystem
     linearisation: Linearisation
@@ -32,6 +32,9 @@ class _Krylov(lx.AbstractLinearSolver):
         return operator
 
     def compute(self, state: Any, vector: Vector, options: dict[str, Any]) -> tuple[Vector, Any, dict]:
+        if self.linearisation.inverses.shape[-1] == len(vector):
+            step = one_matrix_at_a_time(jnp.linalg.solve)(state.as_matrix(), vector)
+            return step, lx.RESULTS.successful, {}
         forcing = jnp.clip(jnp.abs(vector).max(), 1e-5, 1e-2)
         tolerance = jnp.maximum(forcing * jnp.linalg.norm(vector), 0.1 * self.enough)
         precondition = partial(self.system.precondition, self.linearisation)
@@ -54,15 +57,13 @@ class _State(eqx.Module):
     allowed: Array  # how far the next step may differ from that
     excused: Array
     converged: Array
-    diverged: Array
+    finished: Array
 
 
-class _GuardedNewton(optx.AbstractRootFinder):
+class _GuardedNewton(RootFinder):
     """Each step must be shorter than the last, which ties the root found to the starting point."""
 
-    rtol: float
-    atol: Any
-    norm: Any
+    tolerance: Array
     newton: optx.Newton
 
     def init(
@@ -78,7 +79,7 @@ class _GuardedNewton(optx.AbstractRootFinder):
     ) -> tuple[Vector, _State, Any]:
         _, newton, aux = self.newton.step(fn, y, args, options, state.newton, tags)
         length = jnp.abs(newton.diff).max()
-        converged = jnp.abs(newton.f).max() <= self.atol
+        converged = jnp.abs(newton.f).max() <= self.tolerance
         surprise = jnp.abs(newton.diff - state.expected).max()
         excused = state.excused + (surprise > state.allowed)
         contracts = (length < _HOPELESS) & (
@@ -86,25 +87,12 @@ class _GuardedNewton(optx.AbstractRootFinder):
         )
         damping = jnp.minimum(1.0, _LONGEST_STEP / length)
         # The step at a converged point is a free polish, unless the Jacobian is close to singular.
-        moves = jnp.where(converged, length < 1e3 * self.atol, contracts)
+        moves = jnp.where(converged, length < 1e3 * self.tolerance, contracts)
         allowed = jnp.minimum(damping * length / 2, _MOST_SURPRISE)
         state = _State(
-            newton, (1 - damping) * newton.diff, allowed, excused, converged, ~converged & ~contracts
+            newton, (1 - damping) * newton.diff, allowed, excused, converged, converged | ~contracts
         )
         return jnp.where(moves, y - damping * newton.diff, y), state, aux
-
-    def terminate(
-        self, fn: Any, y: Vector, args: Any, options: Any, state: _State, tags: Any
-    ) -> tuple[Array, Any]:
-        result = optx.RESULTS.where(
-            state.diverged, optx.RESULTS.nonlinear_divergence, optx.RESULTS.successful
-        )
-        return state.converged | state.diverged, result
-
-    def postprocess(
-        self, fn: Any, y: Vector, aux: Any, args: Any, options: Any, state: _State, tags: Any, result: Any
-    ) -> tuple[Vector, Any, dict]:
-        return y, aux, {}
 
 
 class Attempt(NamedTuple):
@@ -113,7 +101,9 @@ class Attempt(NamedTuple):
     residual: Any  # at the last point tried
     growth: Any  # of the next stage, if this one is accepted
     cut: Any  # and if it is not
-    reading: Any = None  # whatever else the predictor read at x
+    evaluations: Any
+    by_newton: Any
+    reading: Any = None  # whatever else Broyden's method read at x
 
 
 def _residual(x: Vector, system: AbstractSystem) -> Vector:
@@ -123,12 +113,18 @@ def _residual(x: Vector, system: AbstractSystem) -> Vector:
 def find_root(
     system: AbstractSystem, guess: Vector, linearisation: Linearisation, tolerance: Array
 ) -> Attempt:
-    """Newton's method from `guess`: by dense LU for a system of one block, and else matrix-free."""
-    whole = linearisation.inverses.shape[-1] == len(guess)
-    linear = lx.LU() if whole else _Krylov(system, linearisation, tolerance)
+    linear = _Step(system, linearisation, tolerance)
     newton: optx.Newton = optx.Newton(rtol=0.0, atol=TOLERANCE, linear_solver=linear)
-    solver = _GuardedNewton(rtol=newton.rtol, atol=tolerance, norm=newton.norm, newton=newton)
+    solver = _GuardedNewton(tolerance=tolerance, newton=newton)  # type: ignore[call-arg]
     solution: Any = optx.root_find(_residual, solver, guess, system, max_steps=_MAX_STEPS, throw=False)
-    last, growth = solution.state.newton, jnp.where(solution.stats["num_steps"] <= 5, 2.0, 1.2)
+    last, steps = solution.state.newton, solution.stats["num_steps"]
     cut = jnp.clip(jnp.nan_to_num(1 / jnp.abs(last.diff).max(), nan=0.3), 0.03, 0.3)  # more after a long miss
-    return Attempt(solution.value, solution.state.converged, last.f, growth, cut)
+    return Attempt(
+        solution.value,
+        solution.state.converged,
+        last.f,
+        jnp.where(steps <= 5, 2.0, 1.2),
+        cut,
+        steps,
+        jnp.array(True),
+    )

@@ -1,11 +1,15 @@
-"""What the solver asks of a system of equations."""
+"""What the solver asks of a system of equations, and what its root finders share."""
 
 import abc
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import optimistix as optx
+from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Array, Float
 
@@ -14,13 +18,18 @@ TOLERANCE = 1e-10  # on the largest residual
 Vector = Float[Array, " unknowns"]
 
 
+def one_matrix_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Under `vmap` on a CPU, where two batched LAPACK calls can each wait for ever on the other's threads."""
+    return partial(jax.lax.platform_dependent, cpu=sequential_vmap(function), default=function)
+
+
 class Linearisation(NamedTuple):
     """The Jacobian at one point, as blocks along its diagonal. A small system has one, which is all of it."""
 
     x: Any  # that point
-    inverses: Float[Array, "block row row"]
-    signs: Any  # of the blocks' determinants
-    sizes: Any  # the logs of their absolute values
+    inverses: Any  # by (block, row, row)
+    signs: Any = None  # of the blocks' determinants
+    sizes: Any = None  # the logs of their absolute values
     piece: Any = None  # by (block, kink): on which side of each kink the point lies
     more: Any = None  # whatever else the system keeps of it
 
@@ -32,8 +41,7 @@ class Linearisation(NamedTuple):
             sign = jnp.where(swapped, -jnp.sign(diagonal), jnp.sign(diagonal)).prod()
             return lu_solve(factors, jnp.eye(len(block))), sign, jnp.log(abs(diagonal)).sum()
 
-        # Not `vmap`: two batched LAPACK calls at once can each wait for ever on the other's threads.
-        inverses, signs, sizes = jax.lax.map(invert, blocks)
+        inverses, signs, sizes = jax.vmap(one_matrix_at_a_time(invert))(blocks)
         return cls(x, inverses, signs, sizes, jnp.zeros((len(blocks), 0), bool))
 
 
@@ -46,3 +54,17 @@ class AbstractSystem(eqx.Module):
     @abc.abstractmethod
     def precondition(self, linearisation: Linearisation, vector: Vector) -> Vector:
         """A linear map close to the inverse of the Jacobian."""
+
+
+class RootFinder(optx.AbstractRootFinder):
+    """One whose state says when it has `finished`. The caller judges the root from that state."""
+
+    rtol: ClassVar[float] = 0.0  # type: ignore[misc]
+    atol: ClassVar[float] = TOLERANCE  # type: ignore[misc]
+    norm: ClassVar[Any] = staticmethod(optx.max_norm)  # type: ignore[misc]
+
+    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> tuple[Array, Any]:
+        return state.finished, optx.RESULTS.successful
+
+    def postprocess(self, fn: Any, y: Any, aux: Any, *_: Any) -> tuple[Any, Any, dict]:  # type: ignore[override]
+        return y, aux, {}

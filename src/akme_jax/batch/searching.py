@@ -1,0 +1,101 @@
+"""The whole search of `solve`, from the benchmark and in stages, for a group of points under `vmap`."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..compiling.programs import Program, Use
+from ..equilibrium import programs
+from ..equilibrium.equations import Equations
+from ..equilibrium.loops import Loops
+from ..equilibrium.paths import Approach
+from ..equilibrium.programs import Results
+from ..equilibrium.search import find
+from ..equilibrium.slopes import Slopes, direction_of, slot_moves
+from ..equilibrium.stability import Margins
+from ..inputs.plan import Plan
+from ..results.declaring import shape_of
+from ..solver.control import on_host
+from ..solver.status import Status
+from ..solver.system import Linearisation
+from .groups import Groups
+from .jobs import Job
+from .outcome import Outcome, Solutions
+
+PRECISION = 1e-10  # of a slope, relative to the push that a parameter gives the equations
+
+
+def _search(plan: Plan, points: Array, approach: Approach, names: tuple, directions: int) -> tuple:
+    def at(point: Array) -> tuple:
+        given, moving = jnp.split(point, [len(point) - directions])
+
+        def results(added: Array) -> tuple[dict, Any]:
+            found = find(plan.steered_at(jnp.concatenate([given, added])), approach=approach)
+            values = found.read(Results(names))
+            return values, (values, found.diagnostics)
+
+        slopes, (values, ended) = jax.jacfwd(results, has_aux=True)(moving) if directions else results(moving)
+        slopes = {name: jnp.moveaxis(slope, -1, 0) for name, slope in slopes.items() if directions}
+        return jnp.pad(ended.x[None], ((0, directions), (0, 0))), values, slopes, ended
+
+    return jax.vmap(at, -1, -1)(points)
+
+
+compiled_search = Program(_search, "the sweep's search", Use.LOOP)
+
+
+def search(job: Job, budget: float, groups: Groups, points: np.ndarray) -> Solutions:
+    """In a group, a point that needs `budget` stages is left for another try, and holds up no other."""
+
+    def together(points: np.ndarray) -> tuple:
+        approach = Approach(job.method, budget=np.float64(budget))
+        *read, ended = on_host(compiled_search(job.plan, points, approach, job.names, job.directions))
+        return *read, ended, (ended.status == Status.CONVERGED) | (ended.stages < budget)
+
+    def alone(point: np.ndarray) -> tuple:
+        found = find(job.plan.steered_at(point), approach=Approach(job.method))
+        states = np.pad(found.x[None], ((0, job.directions), (0, 0)))
+        known = None if found.failed else found.headline
+        read = read_at(job, point, found.equations, found.linearisation, states, known)
+        return *read, found.diagnostics, True
+
+    states, values, slopes, ended, settled = groups.each(together, alone, points)
+    checks = ended.status, ended.residual, ended.walras, ended.largest_active_share, ended.status < 0
+    outcome = Outcome(values, slopes, *checks, ended.detoured, ended.stages, ended.evaluations)
+    return Solutions(states, outcome, clear_margins(job, ended.loops), settled)
+
+
+def clear_margins(job: Job, loops: Loops) -> np.ndarray:
+    """Of stability, from loops that end in the axis of points. NaN where only an eigensolver can tell."""
+    margins = Margins.estimated(Loops._make(np.moveaxis(each, -1, 0) for each in loops))
+    return np.where(np.logical_or(*margins.close) & (not job.layout.dense), np.nan, margins.least)
+
+
+def read_at(
+    job: Job,
+    point: np.ndarray,
+    equations: Equations,
+    near: Linearisation,
+    states: np.ndarray,
+    known: dict | None,
+) -> tuple[np.ndarray, dict, dict]:
+    """One point's states, results and slopes, by the programs of `solve`.
+
+    The `states` that come in hold guesses of the root's slopes. `known` has the results that were read at
+    the root already, and is None if the point has failed.
+    """
+    if known is None:
+        values = {name: np.full(shape_of(name, job.structure), np.nan) for name in job.names}
+        moves = [values] * job.directions
+    else:
+        reader, x, moves = Results(tuple(sorted(job.names))), states[0], []
+        values = known if set(job.names) <= set(known) else on_host(programs.read(equations, x, reader))
+        for order, slot in enumerate(range(len(point) - job.directions, len(point)), 1):
+            slopes = Slopes(equations, x, near, reader)
+            direction = direction_of(job.plan.steered_at(point), slot_moves(job.plan, point, slot))
+            states[order] = slopes.root_along(direction, states[order], 10 * PRECISION)
+            moves.append(slopes.push(direction, states[order])[2])
+    return states, values, jax.tree.map(lambda *each: np.stack(each), *moves) if moves else {}

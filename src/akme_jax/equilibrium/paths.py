@@ -1,0 +1,132 @@
+"""The paths along which an equilibrium is followed, on the host or inside a caller's `jit`."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..inputs.methods import BROYDEN, NEWTON
+from ..solver.broyden import CLOSEST_AIM
+from ..solver.continuation import Methods, Path, follow
+from ..solver.control import numpy_for, traced, when, while_loop
+from ..solver.newton import Attempt
+from ..solver.system import Linearisation
+from . import programs
+from .equations import Equations
+
+# The last stage is solved this closely, so that the difference of two solves keeps its digits.
+_AIM_IF_SMALL, _AIM_IF_LARGE = CLOSEST_AIM, 1e-11
+
+
+class Approach(NamedTuple):
+    """How a root is searched for. None of it changes which root that is."""
+
+    method: str = BROYDEN
+    longest: Any = np.float64(1)  # stage, as a fraction of the shock
+    unwatched: Any = np.float64(0)  # within this distance of the last linearisation, no other is made
+    budget: Any = np.float64(np.inf)  # the most stages to try
+    guess: Any = None  # a root nearby, which is tried first; NaN if there is none after all
+
+
+class Departure(NamedTuple):
+    """A solve with the same parameters, from which a path goes on."""
+
+    equations: Equations
+    x: Any
+    linearisation: Linearisation
+
+
+class _Route(IntEnum):
+    """In the order in which they are tried."""
+
+    FROM_GUESS = 0
+    STRAIGHT = 1
+    DETOUR = 2
+
+
+def _path(
+    equations: Equations, approach: Approach, departure: Departure | None, root: Any, detour: Any = None
+) -> Path:
+    """Follow the equilibrium to `equations`, from the benchmark or the `departure`. It begins at `root`."""
+    xp, (parameters, end) = numpy_for(equations), equations.inputs
+    begin = equations.origin if departure is None else departure.equations.inputs.position
+    aim = _AIM_IF_SMALL if equations.layout.dense else _AIM_IF_LARGE
+
+    def at(t: Any) -> Equations:
+        if detour is None:
+            return equations.at(begin.toward(end, t))
+        lower = parameters._replace(beta=parameters.beta * xp.where(detour, (1 + t**2) / 2, 1.0))
+        return equations.at(begin.toward(end, xp.where(detour, 1 - (1 - t) ** 2, t)), lower)
+
+    def newton(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
+        return programs.newton(at(t), path.linearisation, guess, tolerance)
+
+    def broyden(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
+        found = programs.iterate(at(t), path.linearisation, guess, xp.where(t < 1, tolerance, aim))
+        reading = None if xp is jnp else found.reading  # a traced loop cannot carry one only at times
+        growth, cut, accepted = np.float64(2), np.float64(0.4), found.accepted(tolerance)
+        return Attempt(found.x, accepted, found.residual, growth, cut, found.evaluations, np.False_, reading)
+
+    def start_solver() -> None:
+        programs.start_solver(equations, approach.method)
+
+    def linearise(t: Any, x: Any) -> Linearisation:
+        return programs.linearise(at(t), x)
+
+    methods = Methods(linearise, newton, None if approach.method == NEWTON else broyden)
+    first = departure.linearisation if departure else programs.linearise_benchmark(at(0.0), start_solver)
+    return follow(methods, root, first, approach.longest, approach.unwatched, approach.budget)
+
+
+def _may_detour(equations: Equations) -> Any:
+    """None if no model of this structure takes the detour.
+
+    With fixed firms a fold is Melitz selection tipping in some market. The branch bends back, and then
+    goes on as the stable one that a lower `beta` reaches without any fold. So the detour applies the
+    shock at half of `beta`, and restores that toward the end. Only the benchmark is a root at every `beta`.
+
+    A world that falls into blocs takes it too: they can be stable where the trading world is not.
+    """
+    structure, parameters = equations.setting.structure, equations.setting.parameters
+    if equations.setting.closed is not None and structure.blocs and structure.with_firms:
+        return np.True_
+    if structure.entry == "free" or not structure.uses("melitz").any():
+        return None
+    return ~parameters.entry_response[np.array(structure.with_firms)].any()
+
+
+def any_path(equations: Equations, approach: Approach, departure: Departure | None) -> tuple[Path, Any]:
+    """The first route that arrives, or else the straight one as far as it got; and if it is the detour."""
+    xp, guess, may_detour = numpy_for(equations), approach.guess, _may_detour(equations)
+    benchmark = np.zeros(equations.layout.size)
+    if departure or (guess is None and may_detour is None):
+        return _path(equations, approach, departure, departure.x if departure else benchmark), np.False_
+
+    def attempt(route: Any, spent: Any) -> Path:
+        guessing, detour = route == _Route.FROM_GUESS.value, route == _Route.DETOUR.value
+        root = benchmark if guess is None else xp.where(guessing, guess, benchmark)
+        limited = approach._replace(budget=xp.where(guessing, 1.0, approach.budget - spent))
+        return _path(equations, limited, None, root, None if may_detour is None else detour)
+
+    def next_route(state: tuple[Any, Path]) -> tuple[Any, Path]:
+        route, last = state
+        path = attempt(route, last.stages)
+        kept = when((route != _Route.DETOUR.value) | (path.reached == 1), lambda: path, last)
+        spent = {"stages": last.stages + path.stages, "evaluations": last.evaluations + path.evaluations}
+        return route + 1, kept._replace(**spent)
+
+    def unfinished(state: tuple[Any, Path]) -> Any:
+        route, last = state
+        return (route <= last_route) & (last.reached < 1) & (last.stages < approach.budget)
+
+    # The routes are a loop, so that a traced search holds the solver only once.
+    first_route = np.int64(_Route.STRAIGHT) - (0 if guess is None else xp.isfinite(guess).all())
+    last_route = _Route.STRAIGHT.value + (0 if may_detour is None else may_detour)
+    blank: Any = Path._make([np.int64(0)] * len(Path._fields))
+    if traced(equations):
+        attempt = jax.jit(attempt)
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, first_route, blank.stages))
+    route, path = while_loop(unfinished, next_route, (first_route, blank))
+    return path, (route > _Route.DETOUR.value) & (path.reached == 1)
