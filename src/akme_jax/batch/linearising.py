@@ -52,7 +52,8 @@ class Lineariser:
                 self._differences(point[:, None], np.zeros((self.job.layout.size, 1)), 0)[0][0]
             )
         else:
-            equations = Equations.of(self.job.plan.steered_at(point))
+            with np.errstate(all="ignore"):  # the point may be invalid, and then corrects no guess
+                equations = Equations.of(self.job.plan.steered_at(point))
             solver = partial(programs.start_solver, equations, self.job.method)
             self.near = programs.linearise_benchmark(equations, solver if self.lanes.widths == (1,) else None)
 

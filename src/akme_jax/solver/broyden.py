@@ -129,9 +129,7 @@ class Broyden(RootFinder):
         residual, (error, unmet, reading) = aux = fn(jnp.where(halfway, (state.guess + y) / 2, y), progress)
         plain = -self.inverse(residual)
         z, previous = history.updated(plain), jnp.maximum(history.taken - 1, 0)
-        shrink = jnp.where(
-            history.taken > 0, 1 - _dot(history.steps[previous], z) * history.scales[previous], 1
-        )
+        shrink = 1 - _dot(history.steps[previous], z) * history.scales[previous]  # 1 at the first step
         longest, length = jnp.abs(z).max(axis=0), _dot(z, z) / shrink**2
         active = unmet & (history.taken < self.depth) & (longest < _LONGEST_STEP * abs(shrink)) & (length > 0)
         step = jnp.where(active[None], z * (1 / shrink)[None], 0.0)
