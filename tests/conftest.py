@@ -5,6 +5,9 @@ import os
 import shutil
 import tempfile
 from importlib.metadata import version
+from pathlib import Path
+
+from jaxtyping import install_import_hook
 
 _OWNS_CACHE = "AKME_TEST_CACHE" not in os.environ
 _CACHE = os.environ.setdefault(
@@ -19,6 +22,16 @@ os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 --xla_llvm_disable
 if version("jaxlib").startswith("0.10."):
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 gc.set_threshold(100_000)  # tracing makes millions of objects
+
+# The shapes of arrays are checked in the solver and in the equations of blocks.
+_SOURCE = Path(__file__).parents[1] / "src"
+_EQUATIONS = [
+    ".".join(path.relative_to(_SOURCE).with_suffix("").parts)
+    for path in (_SOURCE / "akme_jax" / "blocks").rglob("*.py")
+    if "from jaxtyping import" in path.read_text()
+    and path.stem not in ("snapshot", "footprints", "instruments")
+]
+install_import_hook(["akme_jax.solver", *_EQUATIONS], "beartype.beartype")
 
 
 def pytest_unconfigure():

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import akme_jax as akme
 from akme_jax.data.benchmark import Labels, Tables
 from akme_jax.equilibrium import remarks
-from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.scenario import Scenario
 
 SAMPLES = Path(__file__).with_name("samples")
 CONFIGS = Path(__file__).parents[1] / "configs"
@@ -116,7 +116,7 @@ def notes(result):
 
 def doubts_of(model, shocks=(), axes=()):
     """The warnings about a study's inputs, found without a solve."""
-    return " ".join(remarks.doubts(Case.of(model, shocks), axes))
+    return " ".join(remarks.doubts(Scenario.of(model, shocks), axes))
 
 
 def one_good(flows):

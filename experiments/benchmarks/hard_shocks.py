@@ -13,7 +13,7 @@ import numpy as np
 
 import akme_jax as akme
 from akme_jax.analysis.decompose import part_way
-from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.equilibrium.search import find
 
 
@@ -40,7 +40,7 @@ def is_parabolic(model: akme.Model, shocks: list[akme.Shock]) -> bool:
 
     From four times as far back, it has then moved twice as much, and not four times.
     """
-    problem = Case.of(model, shocks).problem
+    problem = Scenario.of(model, shocks).problem
     end = find(problem).diagnostics
     fastest = abs(end.velocity).argmax()
     near, far = (find(part_way(problem, float(end.reached) * share)).x[fastest] for share in (0.99, 0.96))

@@ -17,8 +17,8 @@ import casadi as ca
 import numpy as np
 
 from akme_jax.config import Config, load_config
-from akme_jax.inputs import accounts
-from akme_jax.inputs.policy import benchmark_policy
+from akme_jax.core import accounts
+from akme_jax.core.policy import benchmark_policy
 
 SOLVERS = [("newton", "qr"), ("newton", "csparse"), ("newton", "lapacklu"), ("fast_newton", "qr")]
 
@@ -41,9 +41,9 @@ class System:
     def __init__(self, config: Config, compact: bool) -> None:
         selects = [axis.select for axis in config.axes]
         plan = config.scope.plan(selects)
-        self.problem, self.compact = plan.problem, compact
+        self.problem, self.compact = plan, compact
         self.point = ca.SX.sym("point", len(selects))
-        self.swept = {name: getattr(plan.problem.parameters, name).astype(object) for name in ("beta", "nu")}
+        self.swept = {name: getattr(plan.parameters, name).astype(object) for name in ("beta", "nu")}
         for edit, (slot,) in zip(plan.edits, plan.slots, strict=True):
             for index in np.argwhere(edit.mask):
                 self.swept[edit.field][tuple(index)] = self.point[slot]

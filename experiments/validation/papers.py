@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from table import ANSWERS, Case, Gap, Row, difference, relative
+from table import ANSWERS, Gap, Row, Scenario, difference, relative
 
 import akme_jax as akme
 
@@ -84,9 +84,9 @@ def corrective_subsidies(folder: Path, scale_elasticities: Path) -> Iterator[Row
 
 
 CASES = [
-    Case("gravity", ("gravity/wiod-2000-44.csv", "gravity/eu-enlargement-stata.csv"), gravity),
-    Case("nafta", ("cp2015-31x40", "cp2015-tariffs-nafta.csv"), nafta),
-    Case("trade-war", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), trade_war),
-    Case("nash-tariffs", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), nash_tariffs),
-    Case("subsidies", ("ll2023-44x16", "ll2023-scale-elasticities.csv"), corrective_subsidies),
+    Scenario("gravity", ("gravity/wiod-2000-44.csv", "gravity/eu-enlargement-stata.csv"), gravity),
+    Scenario("nafta", ("cp2015-31x40", "cp2015-tariffs-nafta.csv"), nafta),
+    Scenario("trade-war", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), trade_war),
+    Scenario("nash-tariffs", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), nash_tariffs),
+    Scenario("subsidies", ("ll2023-44x16", "ll2023-scale-elasticities.csv"), corrective_subsidies),
 ]

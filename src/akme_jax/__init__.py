@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from .analysis.threshold import threshold
     from .analysis.transition import transition
     from .analysis.uncertainty import uncertainty
-    from .blocks.household import AbstractHousehold
-    from .blocks.production import AbstractTechnology
+    from .blocks.household.equations import AbstractHousehold
+    from .blocks.production.equations import AbstractTechnology
     from .data import Benchmark, aggregate, check_data, convert, load, synthetic
     from .equilibrium.model import Model
     from .equilibrium.result import Equilibrium
@@ -47,9 +47,9 @@ _HOMES = {
     "inputs.selector": ("Select",),
     "equilibrium.result": ("Equilibrium",),
     "equilibrium.solve": ("solve",),
-    "blocks.household": ("AbstractHousehold",),
+    "blocks.household.equations": ("AbstractHousehold",),
     "equilibrium.model": ("Model", "Shock", "Target"),  # which makes the last two JAX trees
-    "blocks.production": ("AbstractTechnology",),
+    "blocks.production.equations": ("AbstractTechnology",),
     "solver.status": ("Status",),
     "study": ("Study", "read_config"),
     "report": ("open", "plot", "save"),

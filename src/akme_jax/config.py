@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import schema
+from .core.policy import benchmark_policy
+from .core.problem import Problem
 from .data import Benchmark
 from .data.formats.foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT, refuse_text
 from .data.formats.text import read_rows, read_text
@@ -16,9 +18,7 @@ from .inputs.distributions import Uncertain, from_family
 from .inputs.experiment import read_experiment
 from .inputs.labels import ModelLabels
 from .inputs.methods import as_method
-from .inputs.plan import MAX_POINTS, Axis, Plan, as_axes, grid_shape, make_plan, refuse_bad_axes
-from .inputs.policy import benchmark_policy
-from .inputs.problem import Problem
+from .inputs.plan import MAX_POINTS, Axis, as_axes, grid_shape, make_plan, refuse_bad_axes
 from .inputs.selector import as_selects, locate, positions
 from .inputs.settings import resolve
 from .inputs.shocks import Change, Shock, as_edit, as_shocks, with_closures
@@ -48,7 +48,7 @@ class Scope(NamedTuple):
     labels: ModelLabels
     shocks: tuple[Change, ...]
 
-    def plan(self, levels: Any = (), increments: Any = ()) -> Plan:
+    def plan(self, levels: Any = (), increments: Any = ()) -> Problem:
         return make_plan(self.benchmark, self.labels, self.shocks, levels, increments)
 
 

@@ -5,8 +5,8 @@ from economies import doubts_of, notes, paper, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.results.catalogue import available, describe
-from akme_jax.results.declaring import CHANGE, PERCENT
+from akme_jax.core.declaring import CHANGE, PERCENT
+from akme_jax.results.catalogue import available
 
 GROWTH = akme.Shock("endowment", scale=1.2, name="growth", period=1)
 CUT = akme.Shock("tariff", destination="r01", scale=0.5, intra_regional=False)
@@ -16,13 +16,13 @@ LINK = "[good=i02,source=r02,destination=r01]"
 @pytest.mark.slow
 def test_every_change_is_against_the_baseline():
     model = paper("armington")
-    names = [name for name in available(model.structure) if describe(name, model.structure).basis == CHANGE]
+    names = [name for name in available(model.structure) if model.structure.result(name).basis == CHANGE]
     assert {"tariff_revenue_change", "trade_balance_change", "ev"} < set(names)
     path = akme.transition(model, [GROWTH, CUT], periods=2, baseline=["growth"], variables=names)
     both, alone = (quietly(model, shocks, variables=names) for shocks in ([GROWTH, CUT], [GROWTH]))
     for name in names:
         policy, usual = getattr(both, name), getattr(alone, name)
-        in_percent = describe(name, model.structure).units == PERCENT
+        in_percent = model.structure.result(name).units == PERCENT
         expected = 100 * (policy - usual) / (100 + usual) if in_percent else policy - usual
         assert_allclose(path[name][1], expected, rtol=1e-7, atol=1e-7, err_msg=name)
         assert path[name].attrs["basis"] == "against the baseline"

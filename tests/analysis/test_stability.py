@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.batch.marking import positive
-from akme_jax.blocks.economy import layout_of
-from akme_jax.equilibrium.case import Case
+from akme_jax.blocks.layout import layout_of
 from akme_jax.equilibrium.equations import Equations
 from akme_jax.equilibrium.loops import firm_slopes
+from akme_jax.equilibrium.scenario import Scenario
 
 # Buyers that can hardly substitute value each new variety highly.
 FEW_SUBSTITUTES = [{"good": ["i02", "i05", "i07"], "value": 1.5}]
@@ -29,7 +29,7 @@ def _jacobian(problem, x):
 
 def dense_eigenvalues(model, shocks=None):
     """Of M, from the Schur complement of entry in the whole Jacobian, with pure profit in income."""
-    case = Case.of(model, shocks)
+    case = Scenario.of(model, shocks)
     x = case.outcome()[1].x
     jacobian = np.asarray(_jacobian(case.problem.restructured(entry="limited"), x))
     entry = layout_of(case.structure).positions["entry"].ravel()

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import akme_jax as akme
 from akme_jax.batch.checkpoint import fingerprint
 from akme_jax.batch.jobs import Job
-from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.identity import identified
+from akme_jax.equilibrium.scenario import Scenario
 
 DUTY = {"name": "t", "good": "i02", "source": "r01", "destination": "r02", "to": 0.25}
 NEED = {"share": 0.9}
@@ -30,11 +30,11 @@ class Needs(akme.AbstractHousehold):
 
 def identity(model, *targets, **duty):
     case, axes = (
-        Case.of(model, [akme.Shock("tariff", **DUTY | duty), *targets]),
+        Scenario.of(model, [akme.Shock("tariff", **DUTY | duty), *targets]),
         (akme.Axis("t", "t", [0.2, 0.3]),),
     )
     plan = case.plan(axes)
-    return fingerprint(Job(plan._replace(problem=identified(plan.problem)), ("ev",)), axes, case.labels)
+    return fingerprint(Job(identified(plan), ("ev",)), axes, case.labels)
 
 
 def test_all_that_decides_a_result_is_in_its_identity(monkeypatch):

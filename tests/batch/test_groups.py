@@ -14,11 +14,11 @@ from akme_jax.batch.groups import Groups, groups_for
 from akme_jax.batch.jobs import Job
 from akme_jax.batch.scheduling import portion
 from akme_jax.compiling import threads
-from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.scenario import Scenario
 
 
 def job_of(model, points=10_000, **more):
-    return Job(Case.of(model, ()).plan([akme.Select("beta")]), ("ev",), points=points, **more)
+    return Job(Scenario.of(model, ()).plan([akme.Select("beta")]), ("ev",), points=points, **more)
 
 
 def with_gpus(monkeypatch, count, gigabytes=80):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.blocks.nests import ces
-from akme_jax.inputs.structure import SOURCINGS
+from akme_jax.core.structure import SOURCINGS
 
 
 @pytest.mark.parametrize("sourcing", SOURCINGS)

@@ -14,7 +14,7 @@ import akme_jax as akme
 from akme_jax.data import with_detail
 from akme_jax.data.formats.gtap.selecting import subsets
 from akme_jax.data.gtap_files import GtapFiles
-from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.scenario import Scenario
 
 pytestmark = [pytest.mark.xdist_group("databases"), pytest.mark.filterwarnings("ignore::DeprecationWarning")]
 WORLD = akme.synthetic(3, 5, factors=4, gtap=True)
@@ -46,7 +46,7 @@ def study(folder, text, data=WORLD, version=7):
 
 
 def policy(found):
-    return Case.of(found.model, found.shocks).problem.policy
+    return Scenario.of(found.model, found.shocks).problem.policy
 
 
 @pytest.mark.parametrize("unit", ["US$ billion", "", "万円 of  2015"])
@@ -95,7 +95,7 @@ def test_mobile_factors_come_before_sluggish_ones():
 
 def test_the_trade_balance_is_a_fraction_of_world_income(tmp_path):
     found = study(tmp_path, 'swap dpsave("r01") = del_tbalry("r01"); shock del_tbalry("r01") = 0.001;')
-    case = Case.of(found.model, found.shocks)
+    case = Scenario.of(found.model, found.shocks)
     assert case.benchmark.goals.value.tolist() == [0.1] and "0.001 is 0.1%" in " ".join(case.remarks)
 
 
@@ -114,7 +114,7 @@ def test_a_name_that_is_only_listed_is_noted_and_none_is_suggested(tmp_path):
     )
     closure = f"exogenous {standard} del_rctaxb my_slack; rest endogenous;"
     found = study(tmp_path, f"{closure} shock pop = uniform 1;")
-    case = Case.of(found.model, found.shocks)
+    case = Scenario.of(found.model, found.shocks)
     assert not case.targets and "left out: my_slack" in " ".join(case.remarks)
     with pytest.raises(akme.InputError, match="'my_slack' has no equivalent here. `akme list gtap`"):
         study(tmp_path, f"{closure} shock my_slack = uniform 1;")

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 import akme_jax as akme
+from akme_jax.blocks import economies
 from akme_jax.cli import app
 from akme_jax.config import load_config
 from akme_jax.data import with_detail
@@ -23,9 +24,7 @@ from akme_jax.data.formats.gtap.har_writing import reals, strings, write_har
 from akme_jax.data.formats.gtap.variables import RESULTS, SHOCKS, SUPPLIES
 from akme_jax.data.formats.gtap.writing import write_gtap
 from akme_jax.data.gtap_files import GtapFiles
-from akme_jax.equilibrium.case import Case
-from akme_jax.inputs import quantities
-from akme_jax.results.catalogue import ALL
+from akme_jax.equilibrium.scenario import Scenario
 
 pytestmark = [
     pytest.mark.xdist_group("experiments"),
@@ -70,7 +69,7 @@ def folder(tmp_path):
 
 def problem_of(path, **options):
     study = akme.read_config(path, **options)
-    return Case.of(study.model, study.shocks).plan().problem
+    return Scenario.of(study.model, study.shocks).plan()
 
 
 def assert_same_problem(one, other):
@@ -89,8 +88,8 @@ def by_name(path):
 
 
 def test_every_row_names_something_of_ours():
-    assert {row.ours for row in SHOCKS} - {""} <= set(quantities.SHOCKS)
-    assert {row.ours.removeprefix("domestic_") for row in RESULTS + SUPPLIES} <= set(ALL)
+    assert {row.ours for row in SHOCKS} - {""} <= set(economies.SHOCKS)
+    assert {row.ours.removeprefix("domestic_") for row in RESULTS + SUPPLIES} <= set(economies.RESULTS)
 
 
 @pytest.mark.slow

@@ -9,11 +9,10 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
+from akme_jax.blocks.economies import PARAMETERS, RESULTS, SHOCKS
 from akme_jax.cli import app
 from akme_jax.cli.listing import REGENERATE
 from akme_jax.inputs.choices import CHOICES
-from akme_jax.inputs.quantities import PARAMETERS, SHOCKS
-from akme_jax.results.catalogue import ALL
 
 
 def listed(*arguments):
@@ -30,7 +29,7 @@ def test_the_reference_page_is_up_to_date():
 
 def test_every_declared_name_is_listed_in_every_format():
     rows = json.loads(listed("--format", "json"))
-    assert [row["name"] for row in rows] == [*CHOICES, *PARAMETERS, *SHOCKS, *ALL]
+    assert [row["name"] for row in rows] == [*CHOICES, *PARAMETERS, *SHOCKS, *RESULTS]
     assert list(csv.DictReader(io.StringIO(listed("--format", "csv")))) == rows
     text = listed()
     assert all(f"\n  {row['name']} " in text for row in rows) and max(map(len, text.splitlines())) <= 110

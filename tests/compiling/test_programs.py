@@ -20,8 +20,8 @@ import akme_jax as akme
 from akme_jax.batch import correcting
 from akme_jax.blocks.nests import ces
 from akme_jax.compiling import factored, lanes, programs
-from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.equations import Equations, Kept
+from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.solver.system import Linearisation
 
 
@@ -146,7 +146,7 @@ def shapes_in(function, *args):
 
 @pytest.mark.slow
 def test_a_real_economy_keeps_its_tangents_factored():
-    equations = Equations.of(Case.of(large(), ()).problem)
+    equations = Equations.of(Scenario.of(large(), ()).problem)
     shapes = shapes_in(Equations.linearised, equations, np.zeros(equations.layout.size))
     rows = jax.eval_shape(Equations.linearised, equations, np.zeros(equations.layout.size)).inverses.shape[-1]
     assert (14, 14, 12) in shapes and not [each for each in shapes if sorted(each) == [12, 14, 14, rows]]
@@ -154,7 +154,7 @@ def test_a_real_economy_keeps_its_tangents_factored():
 
 @pytest.mark.slow
 def test_a_real_economy_keeps_its_lanes_last():
-    plan = Case.of(paper(), scenario(3)).plan([akme.Select("beta")])
+    plan = Scenario.of(paper(), scenario(3)).plan([akme.Select("beta")])
     near = Linearisation(None, np.zeros((1, 37, 37)), more=Kept({}))
     shapes = shapes_in(
         lambda at: correcting._iterate(plan, at, 1.0, near, jnp.zeros((37, 53)), 1e-10, ("ev",)),

@@ -12,7 +12,9 @@ import numpy as np
 from economies import quietly
 
 import akme_jax as akme
-from akme_jax.inputs.quantities import CARBON_PRICES, LINK, SHOCKS
+from akme_jax.blocks.carbon.declared import CARBON
+from akme_jax.blocks.economies import ECONOMIES, SHOCKS
+from akme_jax.core.quantities import LINK
 from akme_jax.inputs.selector import as_select
 
 # For each kind of shock but `price_level`, which has no effect to compare: entries, operation and size.
@@ -115,7 +117,7 @@ class Trial:
 
     @property
     def has_carbon(self):
-        return self.kind in CARBON_PRICES or self.rule == "permits"
+        return self.kind in CARBON.instruments or self.rule == "permits"
 
     @property
     def parameter(self):
@@ -178,7 +180,7 @@ class Trial:
 def exists(economy, value):
     """Whether a kind of shock, or a rule, exists in an economy."""
     return (
-        economy in SHOCKS[value].economies
+        value not in ECONOMIES[economy].foreign
         if value in SHOCKS
         else (economy, value) != ("gtap", "deficit_shares")
     )

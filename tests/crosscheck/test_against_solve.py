@@ -12,9 +12,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import akme_jax as akme
-from akme_jax.blocks.economy import layout_of
-from akme_jax.equilibrium.case import Case
-from akme_jax.inputs.quantities import FACTOR, LINK, RATE, SHOCKS
+from akme_jax.blocks.economies import SHOCKS
+from akme_jax.blocks.layout import layout_of
+from akme_jax.core.quantities import FACTOR, LINK, RATE
+from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.inputs.selector import as_select
 
 pytestmark = pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")
@@ -223,7 +224,7 @@ def audit(trial):
 def test_the_study_agrees_with_solve(trial, monkeypatch):
     if trial.solver == "wide":
         monkeypatch.setenv("AKME_BATCHING", "accelerator")
-    structure = Case.of(trial.model, trial.shock()).problem.structure
+    structure = Scenario.of(trial.model, trial.shock()).problem.structure
     assert layout_of(structure).dense == (trial.size == "dense")
     globals()[trial.study](trial)
 

@@ -11,12 +11,11 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 import akme_jax as akme
+from akme_jax.blocks.economies import PAPERS
 from akme_jax.cli import app
 from akme_jax.inputs.entries import split
 from akme_jax.inputs.labels import ModelLabels
-from akme_jax.inputs.quantities import QUANTITIES
 from akme_jax.inputs.selector import as_select, entry, field_mask
-from akme_jax.inputs.settings import absence
 from akme_jax.results.goals import with_goals
 
 LINK = "[good=i02,source=r01,destination=r02]"
@@ -154,7 +153,7 @@ def test_a_printed_name_selects_the_same_entries_when_read_back(seed):
     )
     structure = model.structure
     field = rng.choice(
-        ["tariff", "iceberg", rng.choice([x for x in QUANTITIES if not absence(x, structure)])]
+        ["tariff", "iceberg", rng.choice([x for x in PAPERS.quantities if not structure.absence(x)])]
     )
     axes = structure.axes(field)
     where = {axis: rng.sample(labels.along(axis), 2) for axis in axes if rng.random() < 0.5}

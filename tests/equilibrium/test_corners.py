@@ -7,9 +7,9 @@ from economies import quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.equations import Equations
 from akme_jax.equilibrium.remedies import turning_exit
+from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.equilibrium.search import find
 
 pytestmark = pytest.mark.slow
@@ -42,7 +42,7 @@ def test_a_vanished_rent_that_distorts_the_numeraire_is_warned_of():
 def test_a_path_that_turns_back_at_an_exit(seed, turns):
     """There the Jacobian's determinant jumps from one sign to the other. At a smooth fold it nears zero."""
     model = akme.Model(akme.synthetic(3, 3, seed=seed), trade="krugman", beta=1.0)
-    case = Case.of(model, akme.Shock("tariff", destination="r01", add=0.5))
+    case = Scenario.of(model, akme.Shock("tariff", destination="r01", add=0.5))
     ended = find(case.problem).diagnostics
     at = turning_exit(case.problem, ended)
     message = quietly(model, case.shocks).message

@@ -11,11 +11,11 @@ from numpy.testing import assert_allclose
 from surface import Needs
 
 import akme_jax as akme
-from akme_jax.blocks.economy import layout_of
+from akme_jax.blocks.layout import layout_of
 from akme_jax.data.benchmark import Labels
-from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.equations import Equations
 from akme_jax.equilibrium.programs import Results
+from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.equilibrium.search import find
 
 MODEL = large()
@@ -72,7 +72,7 @@ def test_the_regional_blocks_are_the_jacobian_where_regions_do_not_trade():
         near, jacobian = equations.linearised(x), jax.jacfwd(equations.residual)(x)
         return jax.vmap(equations.precondition, (None, 1), 1)(near, jacobian), jacobian
 
-    found, jacobian = product(Case.of(model, ()).problem)
+    found, jacobian = product(Scenario.of(model, ()).problem)
     # The inverses are kept in single precision, so each term of the product is rounded to that.
     rounding = np.finfo("float32").eps * abs(np.linalg.inv(jacobian)) @ abs(np.asarray(jacobian))
     assert (abs(found - np.eye(len(found))) <= rounding + 1e-9).all()
@@ -80,7 +80,7 @@ def test_the_regional_blocks_are_the_jacobian_where_regions_do_not_trade():
 
 def test_no_array_of_jacobian_size_is_formed():
     data = akme.synthetic(60, 20)
-    problem = Case.of(akme.Model(data, trade={"i02": "melitz"}, gamma=10.0), ()).problem
+    problem = Scenario.of(akme.Model(data, trade={"i02": "melitz"}, gamma=10.0), ()).problem
 
     def first_ev(policy):
         return find(problem._replace(policy=policy)).read(Results(("ev",)))["ev"][0]

@@ -6,7 +6,7 @@ from economies import CONFIGS, bundled, paper
 from numpy.testing import assert_allclose, assert_array_equal
 
 import akme_jax as akme
-from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.scenario import Scenario
 
 HEAD = 'data = "gtap8-3x3"\n[model]\ntrade = { i02 = "melitz" }\n'
 TARIFF = HEAD + '[[shock]]\nkind = "tariff"\n'
@@ -14,7 +14,7 @@ AXIS = HEAD + '[[sweep]]\nname = "x"\n'
 
 
 def policy(*shocks, **settings):
-    return Case.of(paper(**settings), shocks).problem.policy
+    return Scenario.of(paper(**settings), shocks).problem.policy
 
 
 def test_rules_apply_in_order_and_on_top_of_present_values():

@@ -12,7 +12,7 @@ from economies import bundled, central, doubts_of, gtap, notes, paper, quietly, 
 from numpy.testing import assert_allclose, assert_array_equal
 
 import akme_jax as akme
-from akme_jax.equilibrium.case import Case
+from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.report.wording import changes
 
 REGIONS, GOODS = ["r01", "r02", "r03"], ["i01", "i02", "i03"]
@@ -20,7 +20,7 @@ LINKS = {"good": GOODS, "source": REGIONS, "destination": REGIONS}
 
 
 def tariffs(*shocks):
-    return Case.of(paper(), shocks).problem.policy.tariff
+    return Scenario.of(paper(), shocks).problem.policy.tariff
 
 
 def shuffled(array, rng):
@@ -72,7 +72,7 @@ def test_parameters_targets_and_points_are_aligned():
     assert akme.Model(bundled("gtap8-3x3"), trade=theories).structure.trade[::2] == ("armington", "melitz")
     wanted = pd.Series({"r03": 3.0, "r01": 1.0, "r02": 2.0})
     target = akme.Target("gdp_pct[region=r01|r03]", "productivity[region=r01|r03]", to=wanted, by="region")
-    assert Case.of(paper(), target).benchmark.goals.value.tolist() == [1.0, 3.0]
+    assert Scenario.of(paper(), target).benchmark.goals.value.tolist() == [1.0, 3.0]
     columns = {"beta": pd.Series([0.2, 0.8], ["a", "b"]), "gamma": pd.Series([7.0, 5.0], ["b", "a"])}
     swept = akme.sweep(paper(), scenario(1), columns, paired=True)
     assert_allclose(swept.ev[0], quietly(paper(beta=0.2, gamma=5.0), scenario(1)).ev, rtol=1e-8)

@@ -9,8 +9,8 @@ from economies import CONFIGS, SAMPLES, bundled, doubts_of, gtap, gtap_data, not
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
-from akme_jax.equilibrium.case import Case
 from akme_jax.equilibrium.labelled import provenance
+from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.inputs.review import shock_records
 from akme_jax.notes import Note, Topic
 
@@ -19,7 +19,7 @@ MODEL = akme.Model(bundled("gtap8-3x3"))
 
 
 def policy(*shocks, model=MODEL):
-    return Case.of(model, shocks).problem.policy
+    return Scenario.of(model, shocks).problem.policy
 
 
 def doubts(*shocks, axes=(), model=MODEL):
@@ -126,13 +126,13 @@ def test_a_result_says_what_each_shock_did():
     assert_allclose(
         [first[key] for key in ("covered", "before", "after")], [cif, market / cif - 1, market / cif - 0.9]
     )
-    case = Case.of(MODEL, shocks)
+    case = Scenario.of(MODEL, shocks)
     assert "changed nothing" in str([*shock_records(case.benchmark, case.labels, shocks)][1].effect)
 
 
 def test_own_links_count_as_trade_only_where_home_sales_are_apart():
     def said(model, own):
-        case = Case.of(model, akme.Shock("iceberg", scale=1.1, intra_regional=own))
+        case = Scenario.of(model, akme.Shock("iceberg", scale=1.1, intra_regional=own))
         return str(next(shock_records(case.benchmark, case.labels, case.shocks)).effect)
 
     assert "covering trade and home sales of" in said(MODEL, True)
@@ -192,7 +192,7 @@ def test_notes_on_the_plain_tables_stay_out_of_the_gtap_economy():
         gtap_data(), notes=(Note("means were taken.", topic=Topic.PAPERS_ONLY), "Rounding was absorbed.")
     )
     said = {
-        economy: provenance("solve", Case.of(akme.Model(data, economy=economy), []))["notes"]
+        economy: provenance("solve", Scenario.of(akme.Model(data, economy=economy), []))["notes"]
         for economy in ("akm", "gtap")
     }
     assert "means" in said["akm"] and "means" not in said["gtap"] and "Rounding" in said["gtap"]

@@ -11,8 +11,8 @@ import pytest
 from typer.testing import CliRunner
 
 import akme_jax as akme
+from akme_jax.blocks.economies import RESULTS
 from akme_jax.cli import app
-from akme_jax.results.catalogue import ALL
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,12 +53,15 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_and_result_is_documented():
     text = (ROOT / "docs/python.md").read_text() + (ROOT / "docs/reference.md").read_text()
-    assert not [name for name in [*akme.__all__, *ALL] if f"`{name}`" not in text and name != "__version__"]
+    assert not [
+        name for name in [*akme.__all__, *RESULTS] if f"`{name}`" not in text and name != "__version__"
+    ]
 
 
 def test_imports_run_one_way():
-    plain = "version float64 errors notes files data inputs schema sources solver compiling"
-    layers = f"{plain} blocks results config equilibrium study batch analysis report replication cli __main__"
+    plain = "version float64 errors notes files data core schema sources solver compiling"
+    models = "blocks inputs results library config equilibrium study"
+    layers = f"{plain} {models} batch analysis report replication cli __main__"
     rank = {name: index for index, name in enumerate(layers.split())}
     package = Path(akme.__file__).parent
     for path in package.rglob("*.py"):

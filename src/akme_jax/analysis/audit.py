@@ -3,21 +3,21 @@
 import numpy as np
 import xarray as xr
 
-from ..blocks.household import CESHousehold
-from ..blocks.production import NestedCES
+from ..blocks.carbon.permits import permits
+from ..blocks.household.equations import CESHousehold
+from ..blocks.production.equations import NestedCES
+from ..core.blocs import bloc_total
+from ..core.policy import level_after, usual_size
+from ..core.quantities import BALANCE, INDUSTRY, Policy
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario
 from ..errors import InputError
-from ..inputs.blocs import bloc_total
 from ..inputs.labels import ModelLabels
-from ..inputs.policy import level_after, usual_size
-from ..inputs.quantities import BALANCE, INDUSTRY, SHOCKS, Policy
 from ..results.audit import carbon, closures, industries
 from ..results.audit.algebra import Books, Check, gap
 from ..results.audit.trade import trade
-from ..results.catalogue import available, describe
-from ..results.instruments import permits
+from ..results.catalogue import available
 from .levels import levels_of
 
 AUDIT_TOLERANCE = 1e-8
@@ -29,77 +29,81 @@ def audit(model: Model, shocks: Changes = None, solution: xr.Dataset | None = No
     `solution` is a result of `levels`; by default the model is solved. A block of your own has no
     equations here and is skipped.
     """
-    case = Case.of_plain_values("audit", model, shocks)
-    solution = levels_of(case) if solution is None else _in_order(solution, case)
-    then, now = (_arrays(solution.sel(scenario=scenario)) for scenario in ("benchmark", "counterfactual"))
-    before, goals = case.benchmark.policy, case.problem.goals
-    markets = permits(case.problem, goals, now["instrument_move"]) if goals else None
-    checks = _checks(Books(case.problem, before, _in_force(case, now), now, then, markets))
-    as_before = case.problem.restructured(blocs=case.structure.blocs)
+    scenario = Scenario.of_plain_values("audit", model, shocks)
+    solution = levels_of(scenario) if solution is None else _in_order(solution, scenario)
+    then, now = (_arrays(solution.sel(scenario=each)) for each in ("benchmark", "counterfactual"))
+    before, goals = scenario.benchmark.policy, scenario.problem.goals
+    markets = permits(scenario.problem, goals, now["instrument_move"]) if goals else None
+    checks = _checks(Books(scenario.problem, before, _in_force(scenario, now), now, then, markets))
+    as_before = scenario.problem.restructured(blocs=scenario.structure.blocs)
     calibration = _checks(Books(as_before, before, before, then, then))
-    if case.structure.swaps:
-        checks.append(_targets(case, now))
+    if scenario.structure.swaps:
+        checks.append(_targets(scenario, now))
         calibration.append(checks[-1]._replace(residual=np.zeros(1)))
     residuals = np.array([[abs(check.residual).max() for check in some] for some in (checks, calibration)])
     variables = {
         "residual": (("equation",), residuals[0], {"long_name": "Largest relative residual"}),
         "benchmark_residual": (("equation",), residuals[1], {"long_name": "The same in the benchmark"}),
-        "worst_entry": (("equation",), [_worst(check, case.labels) for check in checks]),
+        "worst_entry": (("equation",), [_worst(check, scenario.labels) for check in checks]),
         "reference": (("equation",), [check.source for check in checks]),
     }
     verdict = "passes" if residuals.max() <= AUDIT_TOLERANCE else "fails"
     note = f"The audit {verdict}: its largest residual is {residuals.max():.1e}, against {AUDIT_TOLERANCE:g}."
     coords = {"equation": [check.equation for check in checks]}
-    attrs = labelled.provenance("audit", case, [note]) | {"audit": verdict}
-    return labelled.dataset(variables, case.labels, coords, attrs)
+    attrs = labelled.provenance("audit", scenario, [note]) | {"audit": verdict}
+    return labelled.dataset(variables, scenario.labels, coords, attrs)
 
 
-def _in_order(solution: xr.Dataset, case: Case) -> xr.Dataset:
+def _in_order(solution: xr.Dataset, scenario: Scenario) -> xr.Dataset:
     """A user's levels with the model's order of labels and of axes."""
-    wanted = {str(axis): list(case.labels.along(str(axis))) for axis in solution.dims if axis != "scenario"}
+    wanted = {
+        str(axis): list(scenario.labels.along(str(axis))) for axis in solution.dims if axis != "scenario"
+    }
     for axis, labels in wanted.items():
         if missing := set(labels) - set(solution[axis].values.tolist()):
             raise InputError(
                 f"solution: lacks the {axis} '{min(missing)}'. Give all of what `levels` returned."
             )
-    known = available(case.structure)
+    known = available(scenario.structure)
     return solution.sel(wanted).map(
         lambda array: (
-            array.transpose(..., *describe(array.name, case.structure).axes) if array.name in known else array
+            array.transpose(..., *scenario.structure.result(array.name).axes)
+            if array.name in known
+            else array
         )
     )
 
 
-def _arrays(scenario: xr.Dataset) -> dict[str, np.ndarray]:
+def _arrays(levels: xr.Dataset) -> dict[str, np.ndarray]:
     """The levels, with an agent axis of length 1 where border sourcing has none."""
     return {
         str(name): np.expand_dims(array.values, -2)
         if "destination" in array.dims and "agent" not in array.dims
         else array.values
-        for name, array in scenario.items()
+        for name, array in levels.items()
     }
 
 
-def _in_force(case: Case, now: dict[str, np.ndarray]) -> Policy:
+def _in_force(scenario: Scenario, now: dict[str, np.ndarray]) -> Policy:
     """The shocked policy, with each target's instrument where the solution has it."""
-    policy, structure, goals = case.problem.policy, case.problem.structure, case.problem.goals
+    policy, structure, goals = scenario.problem.policy, scenario.problem.structure, scenario.problem.goals
     starts = np.cumsum([0, *(swap.entries for swap in structure.swaps)])
-    if case.problem.closed is not None:
-        policy = policy._replace(iceberg=np.where(case.problem.closed > 0, np.inf, policy.iceberg))
+    if scenario.problem.closed is not None:
+        policy = policy._replace(iceberg=np.where(scenario.problem.closed > 0, np.inf, policy.iceberg))
     for target, kind, groups in goals.levers(structure) if goals else ():
         move = np.where(groups >= 0, now["instrument_move"][starts[target] + groups], 0.0)
-        move = move * usual_size(kind, case.problem)
-        if SHOCKS[kind].unit == BALANCE:
+        move = move * usual_size(kind, scenario.problem)
+        if structure.declared(kind).unit == BALANCE:
             move = move - (structure.deficits == "fixed") * bloc_total(move, structure) / bloc_total(
                 np.ones_like(move), structure
             )
-        policy = policy._replace(**{kind: level_after(kind, getattr(policy, kind), move)})
+        policy = policy._replace(**{kind: level_after(structure.declared(kind), policy[kind], move)})
     return policy
 
 
-def _targets(case: Case, now: dict[str, np.ndarray]) -> Check:
+def _targets(scenario: Scenario, now: dict[str, np.ndarray]) -> Check:
     """Each result meets its value; or it is within its bound and the instrument rests, or that is spent."""
-    goals, found = case.problem.goals, case.outcome(["achieved", "instrument"])[0]
+    goals, found = scenario.problem.goals, scenario.outcome(["achieved", "instrument"])[0]
     miss = (found["achieved"] - goals.value) / np.maximum(abs(goals.value), abs(goals.steering.slope))
     rests = (abs(now["instrument_move"]) < 1e-12) & (goals.side * miss < 0)
     spent = (goals.side * miss > 0) & (
@@ -126,7 +130,7 @@ def _checks(books: Books) -> list[Check]:
         )
         if isinstance(blocks.technology, NestedCES):
             checks += industries.production(books, bought.price)
-        if structure.economy == "gtap":
+        if "make" in books.now:
             checks += industries.makers(books)
         elif isinstance(blocks.household, CESHousehold):
             checks += closures.ces_household(books, bought)

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.economy import layout_of
-from ..equilibrium.case import Case
+from ..blocks.carbon.declared import acting, leakage
+from ..blocks.layout import layout_of
+from ..core.arrays import ratio, where
+from ..core.declaring import CHANGE, LEVEL, PERCENT
+from ..equilibrium.scenario import Scenario
 from ..equilibrium.steering import steered
-from ..inputs.arrays import ratio, where
 from ..inputs.targets import Target
 from ..notes import warning
-from ..results import catalogue
-from ..results.carbon import acting, leakage
-from ..results.declaring import CHANGE, LEVEL, PERCENT
 from ..solver.control import without_derivatives
 from .tipping import Run
 
@@ -23,35 +22,36 @@ ON_POLICY = {CHANGE: "against the baseline", LEVEL: "level on the policy's path"
 ON_BASELINE = {LEVEL: "level"}
 
 
-def _entries(case: Case) -> Iterator[tuple[Target, slice]]:
+def _entries(scenario: Scenario) -> Iterator[tuple[Target, slice]]:
     end = 0
-    for target, swap in zip(case.targets, case.structure.swaps, strict=True):
+    for target, swap in zip(scenario.targets, scenario.structure.swaps, strict=True):
         yield target, slice(end, end := end + swap.entries)
 
 
-def _moves_the_benchmark(case: Case) -> dict[Target, Any]:
-    goals = without_derivatives(steered(without_derivatives(case.problem)).goals)
+def _moves_the_benchmark(scenario: Scenario) -> dict[Target, Any]:
+    goals = without_derivatives(steered(without_derivatives(scenario.problem)).goals)
     found = {}
-    for target, own in _entries(case):
+    for target, own in _entries(scenario):
         excess = (goals.steering.start[own] - goals.value[own]) / abs(goals.steering.slope[own])
         found[target] = (where(goals.side[own] == 0, abs(excess), goals.side[own] * excess) > NO_MOVE).any()
     return found
 
 
-def policy_targets(case: Case, baseline: Collection[str]) -> dict[Target, Any]:
+def policy_targets(scenario: Scenario, baseline: Collection[str]) -> dict[Target, Any]:
     """For each target, whether it moves the benchmark by itself and is not named in the baseline."""
     return {
-        target: moves & (target.name not in baseline) for target, moves in _moves_the_benchmark(case).items()
+        target: moves & (target.name not in baseline)
+        for target, moves in _moves_the_benchmark(scenario).items()
     }
 
 
-def roles(case: Case, baseline: Collection[str], base: Run) -> Iterator[str]:
+def roles(scenario: Scenario, baseline: Collection[str], base: Run) -> Iterator[str]:
     """A note on the paths that each target holds on, and a warning where that may hide an effect."""
-    if not case.targets:
+    if not scenario.targets:
         return
-    moves_alone = _moves_the_benchmark(case)
-    moves = base.diagnostics.x[: base.solved, layout_of(case.structure).positions["instrument"]]
-    for target, own in _entries(case):
+    moves_alone = _moves_the_benchmark(scenario)
+    moves = base.diagnostics.x[: base.solved, layout_of(scenario.structure).positions["instrument"]]
+    for target, own in _entries(scenario):
         title, is_named = f"The target '{target!r}'", target.name in baseline
         if moves_alone[target] and not is_named:
             yield (
@@ -76,11 +76,11 @@ def roles(case: Case, baseline: Collection[str], base: Run) -> Iterator[str]:
             )
 
 
-def against(run: Run, base: Run, case: Case) -> tuple[dict, dict]:
+def against(run: Run, base: Run, scenario: Scenario) -> tuple[dict, dict]:
     """Every change as one from the baseline, and its slopes. Levels stay the policy's own."""
     values, slopes = dict(run.values), dict(run.slopes)
     for name, policy in run.values.items():
-        declared, usual = catalogue.describe(name, case.structure), base.values[name]
+        declared, usual = scenario.structure.result(name), base.values[name]
         if declared.basis != CHANGE or name == "leakage_pct":
             continue
         if declared.units == PERCENT:  # what has vanished from the baseline has no percentage change
@@ -94,15 +94,15 @@ def against(run: Run, base: Run, case: Case) -> tuple[dict, dict]:
             if slopes:
                 slopes[name] = slopes[name] - base.slopes[name]
     if "leakage_pct" in values or "acting_region" in values:
-        _leakage_against(run, base, case, values, slopes)
+        _leakage_against(run, base, scenario, values, slopes)
     return values, slopes
 
 
-def _leakage_against(run: Run, base: Run, case: Case, values: dict, slopes: dict) -> None:
+def _leakage_against(run: Run, base: Run, scenario: Scenario, values: dict, slopes: dict) -> None:
     """The acting regions are those whose carbon price the policy changes."""
     after, before = run.values["emissions"], base.values["emissions"]
     price = ratio(run.values["carbon_revenue"], after) - ratio(base.values["carbon_revenue"], before)
-    acts = acting(price, after, case.benchmark)
+    acts = acting(price, after, scenario.benchmark)
     values["acting_region"] = acts + 0 * after  # which is blank where a period failed
     values["leakage_pct"] = leakage(after, before, acts)
     if slopes:

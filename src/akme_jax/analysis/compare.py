@@ -6,15 +6,15 @@ import jax
 import numpy as np
 import xarray as xr
 
+from ..core.structure import SPECIFICATIONS
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import cautions, explain
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario
 from ..equilibrium.search import Diagnostics
 from ..errors import InputError
 from ..inputs.selector import locate
 from ..inputs.shocks import as_shocks
-from ..inputs.structure import SPECIFICATIONS
 from ..notes import Note
 from ..results import catalogue
 from ..solver.status import Status
@@ -45,7 +45,7 @@ def compare(
     """
     shocks, goods = as_shocks(shocks), goods if goods is None or isinstance(goods, str) else list(goods)
     cases = {
-        name: Case.of_plain_values("compare", respecified(model, name, goods), shocks)
+        name: Scenario.of_plain_values("compare", respecified(model, name, goods), shocks)
         for name in SPECIFICATIONS
     }
     pairs = zip(
@@ -54,23 +54,25 @@ def compare(
     compared = ", ".join(good for good, one, other in pairs if one != other)
     names = catalogue.with_headline(variables, cases["melitz"].structure)
     results, notes = side_by_side(
-        cases, [case.outcome(names) for case in cases.values()], "specification", names
+        cases, [scenario.outcome(names) for scenario in cases.values()], "specification", names
     )
     attrs = labelled.provenance("compare", cases["melitz"], notes, trade=f"each in turn for {compared}")
     return labelled.dataset(results, cases["melitz"].labels, {"specification": list(SPECIFICATIONS)}, attrs)
 
 
 def side_by_side(
-    cases: dict[str, Case], outcomes: list[tuple[dict, Diagnostics]], axis: str, names: tuple[str, ...]
+    cases: dict[str, Scenario], outcomes: list[tuple[dict, Diagnostics]], axis: str, names: tuple[str, ...]
 ) -> tuple[dict[str, tuple], list[str]]:
     """The results of several solves along a new axis, and the notes on each."""
     solved, notes = [], list[str]()
-    for (title, case), (values, diagnostics) in zip(cases.items(), outcomes, strict=True):
+    for (title, scenario), (values, diagnostics) in zip(cases.items(), outcomes, strict=True):
         solved.append(({name: values[name] for name in names}, diagnostics[:3]))
         if diagnostics.status != Status.CONVERGED:
-            cause = explain(diagnostics, case.problem.structure, case.labels, case.problem)
+            cause = explain(diagnostics, scenario.problem.structure, scenario.labels, scenario.problem)
             notes.append(Note(cause, scope=title))
-        notes += [Note(text, is_warning=True, scope=title) for text in cautions(diagnostics, case.problem)]
+        notes += [
+            Note(text, is_warning=True, scope=title) for text in cautions(diagnostics, scenario.problem)
+        ]
     values, endings = jax.tree.map(lambda *parts: np.stack(parts), *solved)
-    results = {name: labelled.variable(name, values[name], [axis], case.structure) for name in names}
+    results = {name: labelled.variable(name, values[name], [axis], scenario.structure) for name in names}
     return results | labelled.endings([axis], *endings), notes

@@ -10,27 +10,25 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
+from ..blocks.snapshot import Snapshot
 from ..compiling.programs import Program
+from ..core import accounts
+from ..core.arrays import ratio
+from ..core.declaring import HEADLINE, MONEY
+from ..core.policy import level_after
+from ..core.problem import Problem
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.equations import Equations, Position
 from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
-from ..equilibrium.search import Found, find
+from ..equilibrium.scenario import Changes, Scenario
+from ..equilibrium.search import Solution, find
 from ..errors import InputError, SolveError
-from ..inputs import accounts
-from ..inputs.arrays import ratio
 from ..inputs.closing import closings, reopened
-from ..inputs.policy import level_after
-from ..inputs.problem import Problem
-from ..inputs.quantities import SHOCKS
 from ..inputs.shocks import Shock, as_edit
 from ..inputs.validity import refuse_bad_policy
-from ..results.catalogue import HEADLINE
 from ..results.channels import channels, welfare_channels
-from ..results.declaring import MONEY
-from ..results.solved import Solved
 from ..solver.system import TOLERANCE, Vector
 from .progress import progress_bar
 
@@ -45,12 +43,12 @@ def _channels(equations: Equations, x: Vector, step: Position, dx: Vector) -> Ar
 
     def solved(at: Position, root: Vector) -> tuple[Any, Any]:
         found = equations.at(at).solved(root)
-        return (found.state, found.policy), (found.setting, found.economy)
+        return (found.state, found.policy), (found.exogenous, found.economy)
 
-    (state, _), slopes, (setting, economy) = jax.jvp(
+    (state, _), slopes, (exogenous, economy) = jax.jvp(
         solved, (equations.inputs.position, x), (step, dx), has_aux=True
     )
-    return welfare_channels(Solved(setting, economy, state), *slopes)
+    return welfare_channels(Snapshot(exogenous, economy, state), *slopes)
 
 
 _compiled_channels = Program(_channels, "the decomposition")
@@ -58,24 +56,27 @@ _compiled_channels = Program(_channels, "the decomposition")
 
 def part_way(problem: Problem, fraction: float) -> Problem:
     equations = Equations.of(problem).part_way(fraction)
-    for kind, before, change in zip(SHOCKS, equations.setting.before, equations.setting.change, strict=True):
+    change = equations.exogenous.change
+    for kind, before in equations.exogenous.before._asdict().items():
         if before is not None and problem.get(kind) is not before:
-            problem = problem.set(kind, level_after(kind, before, change))
+            problem = problem.set(kind, level_after(problem.structure.declared(kind), before, change[kind]))
     return problem._replace(goals=equations.goals)
 
 
-def _steps(case: Case) -> tuple[list[Position], list[Any]]:
+def _steps(scenario: Scenario) -> tuple[list[Position], list[Any]]:
     """Each shock's part of the whole way, and the links that it closes."""
-    problem = case.benchmark._replace(goals=case.problem.goals)
+    problem = scenario.benchmark._replace(goals=scenario.problem.goals)
     goals, positions, done = problem.goals, [Equations.of(problem).origin], 0
-    edits, closed_by = closings([as_edit(shock, problem.structure, case.labels) for shock in case.shocks])
+    edits, closed_by = closings(
+        [as_edit(shock, problem.structure, scenario.labels) for shock in scenario.shocks]
+    )
     swaps, shocks, closes = iter(problem.structure.swaps), enumerate(edits), []
-    for change in case.changes:
+    for change in scenario.changes:
         if isinstance(change, Shock):
             number, edit = next(shocks)
             problem = problem.edited([edit])
             refuse_bad_policy(
-                problem.set("foreign_savings", case.benchmark.policy.foreign_savings), case.labels
+                problem.set("foreign_savings", scenario.benchmark.policy.foreign_savings), scenario.labels
             )
         else:
             done += next(swaps).entries
@@ -85,14 +86,14 @@ def _steps(case: Case) -> tuple[list[Position], list[Any]]:
     return [jax.tree.map(np.subtract, later, earlier) for earlier, later in pairwise(positions)], closes
 
 
-def _closing_costs(case: Case) -> Any:
+def _closing_costs(scenario: Scenario) -> Any:
     """By link, the rise in the log iceberg cost that cuts trade by a factor of e, where the link closes."""
-    problem, given = case.problem, case.problem.parameters
+    problem, given = scenario.problem, scenario.problem.parameters
     if problem.closed is None:
         return None
     if problem.structure.variable_sigma:
         raise InputError("decompose: with `nu`, a closed link is no limit of rising costs. Set nu = 0.")
-    if problem.structure.blocs != case.structure.blocs and np.any(problem.policy.foreign_savings):
+    if problem.structure.blocs != scenario.structure.blocs and np.any(problem.policy.foreign_savings):
         raise InputError(
             "decompose: the path to a world in blocs needs every deficit to end at zero. Add a [[shock]] "
             'with kind = "foreign_savings" and to = 0.'
@@ -106,9 +107,9 @@ def _closing_costs(case: Case) -> Any:
 class _Path:
     """The equilibria on the way from the benchmark. Each starts from the nearest that is known."""
 
-    def __init__(self, case: Case, end: Found) -> None:
-        self.problem, self.costs = reopened(case.problem), _closing_costs(case)
-        self.steps, self.closes = _steps(case)
+    def __init__(self, scenario: Scenario, end: Solution) -> None:
+        self.problem, self.costs = reopened(scenario.problem), _closing_costs(scenario)
+        self.steps, self.closes = _steps(scenario)
         self.known, self.velocities = {1.0: end} if self.costs is None else {}, dict[float, np.ndarray]()
 
     def _at(self, fraction: float) -> tuple[Problem, list[Position]]:
@@ -139,7 +140,7 @@ class _Path:
         problem, steps = self._at(fraction)
         found = find(problem, start=start, unwatched=np.inf)
         if not (found.failed or found.diagnostics.detoured):
-            slopes = found.slopes(Results(tuple(HEADLINE)))
+            slopes = found.slopes(Results(HEADLINE))
             moves = [
                 slopes.root_along(slopes.still._replace(position=step), guess, TOLERANCE)
                 for step, guess in zip(steps, self._guesses(fraction), strict=True)
@@ -178,12 +179,12 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
     All shocks move together, in a straight line in the logs of their powers, so the order of shocks to
     different entries does not matter. No term is a remainder: `error` is their sum less EV.
     """
-    case = Case.of_plain_values("decompose", model, shocks)
-    if not case.changes:
+    scenario = Scenario.of_plain_values("decompose", model, shocks)
+    if not scenario.changes:
         raise InputError("There is no shock to decompose. Add at least one.")
-    end = find(case.problem)
-    notes = require_converged(end.diagnostics, case.problem, case.labels)
-    path, ev = _Path(case, end), end.headline["ev"]
+    end = find(scenario.problem)
+    notes = require_converged(end.diagnostics, scenario.problem, scenario.labels)
+    path, ev = _Path(scenario, end), end.headline["ev"]
     unit = np.maximum(abs(ev), _NEGLIGIBLE * accounts.income(model.tables))
     with progress_bar("Points on the path", None, progress) as tick:
 
@@ -192,14 +193,14 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
             return path.rates(fraction) / unit
 
         parts = _integral(scaled_rates, ev / unit) * unit
-    names = channels(case.problem.structure)
+    names = channels(scenario.problem.structure)
     if "population" in names and not parts[:, -1].any():
         names, parts = names[:-1], parts[:, :-1]
     error = parts.sum(axis=(0, 1)) - ev
     if (abs(error) > _ACCURACY * unit).any():
         worst = (abs(error) / unit).argmax()
         raise SolveError(
-            f"The terms for {case.labels.regions[worst]} miss its EV of {ev[worst]:.6g} by "
+            f"The terms for {scenario.labels.regions[worst]} miss its EV of {ev[worst]:.6g} by "
             f"{error[worst]:.3g}, so the path is close to a fold, or a block of your own does not minimise "
             "cost. Try a smaller shock or a lower beta."
         )
@@ -211,12 +212,14 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
         "ev_part": (("shock", "channel", "region"), parts, money("Contribution to EV")),
         "ev_by_shock": (("shock", "region"), parts.sum(axis=1), money("EV by shock")),
         "ev_by_channel": (("channel", "region"), parts.sum(axis=0), money("EV by channel")),
-        "ev": labelled.variable("ev", ev, [], case.structure),
+        "ev": labelled.variable("ev", ev, [], scenario.structure),
         "error": (("region",), error, money("Sum of the terms less EV")),
     }
     titles = [
         change.name or f"{number}: {change.kind if isinstance(change, Shock) else 'target'}"
-        for number, change in enumerate(case.changes, 1)
+        for number, change in enumerate(scenario.changes, 1)
     ]
     coords = {"shock": titles, "channel": list(names)}
-    return labelled.dataset(variables, case.labels, coords, labelled.provenance("decompose", case, notes))
+    return labelled.dataset(
+        variables, scenario.labels, coords, labelled.provenance("decompose", scenario, notes)
+    )

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from ..inputs.arrays import namespace
+from ..core.arrays import namespace
 
 _MOST_AT_ONCE = 256
 

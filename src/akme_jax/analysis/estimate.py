@@ -6,22 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..blocks.economies import PAPERS, PARAMETERS
+from ..core.declaring import HEADLINE
+from ..core.problem import Problem
+from ..core.quantities import ANY
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes, results_of
 from ..equilibrium.diagnosis import require_converged, require_finite
 from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
-from ..equilibrium.search import Found, find
+from ..equilibrium.scenario import Changes, Scenario, results_of
+from ..equilibrium.search import Solution, find
 from ..equilibrium.slopes import direction_of, slot_moves
 from ..errors import InputError, SolveError
 from ..inputs.distributions import Uncertain
 from ..inputs.entries import Entries, spread_over
-from ..inputs.plan import Plan, refuse_bad_point
-from ..inputs.quantities import PARAMETERS, QUANTITIES
+from ..inputs.plan import refuse_bad_point
 from ..inputs.review import of_one_value
 from ..inputs.selector import Select, as_select, as_selects, field_mask
 from ..notes import warning
-from ..results.catalogue import HEADLINE
 from .derivatives import entries_of
 from .observations import Observations, read_observations
 
@@ -36,15 +38,17 @@ _STATIONARY = 1e-4  # what a further step may still move an estimate by, in stan
 class _Fit:
     """The observed results as a function of the parameters' values."""
 
-    def __init__(self, plan: Plan, groups: Sequence[Entries], seen: Observations, bounds: np.ndarray) -> None:
+    def __init__(
+        self, plan: Problem, groups: Sequence[Entries], seen: Observations, bounds: np.ndarray
+    ) -> None:
         self.plan, self.groups, self.seen, self.bounds = plan, groups, seen, bounds
         self.reader = Results(tuple(sorted({*HEADLINE, *seen.picks})))
-        self.last: tuple[np.ndarray, Found] | None = None
+        self.last: tuple[np.ndarray, Solution] | None = None
 
     def point(self, values: np.ndarray) -> list:
         return spread_over(self.groups, values)
 
-    def solved(self, values: np.ndarray) -> Found:
+    def solved(self, values: np.ndarray) -> Solution:
         if self.last is None or not np.array_equal(self.last[0], values):
             self.last = values.copy(), find(self.plan.at(self.point(values)))
         return self.last[1]
@@ -101,18 +105,18 @@ def _least_squares(fit: _Fit, start: np.ndarray, scale: np.ndarray, free: np.nda
     return np.where(values < low + _AT_AN_END, low, np.where(values > high - _AT_AN_END, high, values))
 
 
-def _start(case: Case, select: Select, group: Entries) -> tuple[np.ndarray, tuple[float, float]]:
+def _start(scenario: Scenario, select: Select, group: Entries) -> tuple[np.ndarray, tuple[float, float]]:
     """The present value of each of an input's groups, and the ends of its range."""
-    for change in case.changes:
+    for change in scenario.changes:
         if change.name == select.name:
             return np.array([change.value]), (-np.inf, np.inf)
-    mask, present = field_mask(select, case.structure, case.labels), case.plan().problem.get(select.name)
+    mask, present = field_mask(select, scenario.structure, scenario.labels), scenario.plan().get(select.name)
     start = group.total(np.where(mask, present, 0.0)) / group.total(1.0 * mask)
     if not np.isfinite(start).all():
         raise InputError(
             f"{select}: is infinite, so the search has nowhere to start. Give it a finite value first."
         )
-    return start, QUANTITIES[select.name].range.ends
+    return start, scenario.structure.declared(select.name).range.ends
 
 
 def estimate(
@@ -131,17 +135,17 @@ def estimate(
     or one for each label of the axes in `by`, starting from the present ones. Pass the result to
     `uncertainty` as its inputs.
     """
-    case, selects = Case.of_plain_values("estimate", model, shocks), as_selects(parameters)
+    scenario, selects = Scenario.of_plain_values("estimate", model, shocks), as_selects(parameters)
     if not selects:
         raise InputError("parameters: nothing to estimate. Name one, such as beta.")
     if not 0 < level < 1:
         raise InputError(f"level: {level:g} is not a probability. Give a fraction, such as 0.9.")
-    seen, plan = read_observations(observed, case.structure, case.labels), case.plan(selects)
-    groups = [case.split(select, [by] if isinstance(by, str) else by) for select in selects]
-    starts, ends = zip(*(_start(case, *pair) for pair in zip(selects, groups, strict=True)), strict=True)
+    seen, plan = read_observations(observed, scenario.structure, scenario.labels), scenario.plan(selects)
+    groups = [scenario.split(select, [by] if isinstance(by, str) else by) for select in selects]
+    starts, ends = zip(*(_start(scenario, *pair) for pair in zip(selects, groups, strict=True)), strict=True)
     counts = tuple(map(len, starts))
     names = [
-        x for select, group in zip(selects, groups, strict=True) for x in group.names(select, case.labels)
+        x for select, group in zip(selects, groups, strict=True) for x in group.names(select, scenario.labels)
     ]
     if len(names) > MAX_PARAMETERS:
         raise InputError(
@@ -149,11 +153,11 @@ def estimate(
         )
     fit = _Fit(plan, groups, seen, np.repeat(np.array(ends).T, counts, axis=1))
     values = np.clip(np.concatenate(starts), *fit.bounds)
-    refuse_bad_point(plan, fit.point(values), case.labels)
-    case.steered(plan.at(fit.point(values)))
+    refuse_bad_point(plan, fit.point(values), scenario.labels)
+    scenario.steered(plan.at(fit.point(values)))
 
     for attempt in range(_RESTARTS + 1):
-        notes = require_converged((found := fit.solved(values)).diagnostics, found.problem, case.labels)
+        notes = require_converged((found := fit.solved(values)).diagnostics, found.problem, scenario.labels)
         fitted, slopes = fit.fitted(values), fit.slopes(values)
         for row in np.flatnonzero(np.isnan(fitted)):
             raise InputError(
@@ -171,11 +175,14 @@ def estimate(
             )
         values = _least_squares(fit, values, inference.scale, ~inference.at_bound)
     for select in map(as_select, names):
-        if select.name in PARAMETERS and not any(change.name == select.name for change in case.changes):
+        if select.name in PARAMETERS and not any(change.name == select.name for change in scenario.changes):
             notes += map(
-                warning, of_one_value(select, case.benchmark.get(select.name), case.benchmark, case.labels)
+                warning,
+                of_one_value(
+                    select, scenario.benchmark.get(select.name), scenario.benchmark, scenario.labels
+                ),
             )
-    return _as_dataset(case, seen, names, values, fitted, inference, level, notes)
+    return _as_dataset(scenario, seen, names, values, fitted, inference, level, notes)
 
 
 class _Inference(NamedTuple):
@@ -224,7 +231,7 @@ def _listed(names: Sequence[str], values: Any) -> str:
 
 
 def _as_dataset(
-    case: Case,
+    scenario: Scenario,
     seen: Observations,
     names: list[str],
     values: Any,
@@ -304,9 +311,9 @@ def _as_dataset(
     }
     moving = [as_select(name).name for name in names]
     attrs = labelled.provenance(
-        "estimate", case, notes, moving, estimated=", ".join(dict.fromkeys(moving)), level=level
+        "estimate", scenario, notes, moving, estimated=", ".join(dict.fromkeys(moving)), level=level
     )
-    return labelled.dataset(variables, case.labels, coords, attrs | {"level": level})
+    return labelled.dataset(variables, scenario.labels, coords, attrs | {"level": level})
 
 
 def as_uncertain(fit: xr.Dataset) -> tuple[list[Uncertain], np.ndarray]:
@@ -327,7 +334,7 @@ def as_uncertain(fit: xr.Dataset) -> tuple[list[Uncertain], np.ndarray]:
             )
         field = as_select(name).name
         low, high = (
-            np.array(QUANTITIES[field].range.ends if field in QUANTITIES else (-np.inf, np.inf)) - mean
+            np.array(PAPERS.quantities[field].range.ends if field in PAPERS.quantities else ANY.ends) - mean
         ) / error
         inputs.append(Uncertain(name, stats.truncnorm(low, high, mean, error)))
     return inputs, fit["covariance"].values / np.outer(errors, errors)

@@ -9,16 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..blocks.snapshot import Snapshot
 from ..compiling.threads import share_out
+from ..core.declaring import HEADLINE
+from ..core.problem import Problem
 from ..equilibrium.equations import Inputs
 from ..equilibrium.programs import Results
-from ..equilibrium.search import Found, find
+from ..equilibrium.search import Solution, find
 from ..inputs.entries import Entries, spread_over
-from ..inputs.plan import Plan
-from ..inputs.problem import Problem
-from ..inputs.quantities import CARBON_PRICES
-from ..results.catalogue import HEADLINE
-from ..results.solved import Solved
 
 _MOST_RATES, _MOST_RATES_ITERATED = 5_000, 200  # with a Jacobian that is formed, and without
 _NEARBY = 0.1  # rates this close to the last ones are solved from those
@@ -32,13 +30,14 @@ class Levers(NamedTuple):
     entries: Entries
     mask: Any
     count: int  # type: ignore[assignment]
-    unit: float = 1.0  # of a price, which the search moves in proportion, and not as the log of a power
+    is_linear: bool = False  # the search moves it in proportion, as a price, and not as the log of a power
+    unit: float = 1.0
 
     def level(self, power: Any) -> Any:
-        return self.unit * power if self.kind in CARBON_PRICES else np.expm1(power)
+        return self.unit * power if self.is_linear else np.expm1(power)
 
     def power(self, level: Any) -> Any:
-        return level / self.unit if self.kind in CARBON_PRICES else np.log1p(level)
+        return level / self.unit if self.is_linear else np.log1p(level)
 
 
 class Standing(NamedTuple):
@@ -47,7 +46,7 @@ class Standing(NamedTuple):
     payoffs: np.ndarray  # by player
     slopes: np.ndarray  # of each rate's owner's payoff
     taxed: np.ndarray  # the value that each rate falls on
-    found: Found
+    found: Solution
     multipliers: dict[int, np.ndarray]  # on the equations, by player
 
     @property
@@ -61,7 +60,7 @@ class _Payoffs(NamedTuple):
 
     levers: tuple[Levers, ...]
 
-    def __call__(self, solved: Solved) -> tuple[Array, Array]:
+    def __call__(self, solved: Snapshot) -> tuple[Array, Array]:
         totals = [
             each.entries.total(solved.taxed_value(each.kind) * each.unit * each.mask, each.count)
             for each in self.levers
@@ -73,7 +72,7 @@ class _Payoffs(NamedTuple):
 class Game:
     """Each player maximises its row of `weights` times EV, over the rates that it owns."""
 
-    plan: Plan
+    plan: Problem
     levers: tuple[Levers, ...]
     weights: np.ndarray  # by (player, region)
     owner: np.ndarray  # by rate
@@ -98,7 +97,7 @@ class Game:
     def problem(self, powers: np.ndarray) -> Problem:
         return self.plan.at(self._spread(self.levers[0].level(powers)))
 
-    def _solved(self, powers: np.ndarray) -> Found:
+    def _solved(self, powers: np.ndarray) -> Solution:
         distance = abs(powers - self.last["powers"]).max() if self.last else np.inf
         if distance > 0:
             found = find(
@@ -135,7 +134,7 @@ class Game:
         found, count = standing.found, len(powers)
         if found.failed or count > _MOST_RATES:
             return None
-        roots = found.slopes(Results(tuple(HEADLINE))).expect(count)
+        roots = found.slopes(Results(HEADLINE)).expect(count)
         if count > _MOST_RATES_ITERATED and roots.formed is None and not found.equations.layout.dense:
             return None
         linear = found.slopes(_Payoffs(self.levers))

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from ..core.declaring import CHANGE, DOMESTIC, IN_LEVELS, LEVEL
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes, results_of
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
 from ..equilibrium.remedies import unshocked
+from ..equilibrium.scenario import Changes, Scenario, results_of
 from ..equilibrium.search import find
 from ..results import catalogue
-from ..results.declaring import CHANGE, DOMESTIC, LEVEL
 
 
 def levels(model: Model, shocks: Changes = None) -> xr.Dataset:
@@ -18,34 +18,31 @@ def levels(model: Model, shocks: Changes = None) -> xr.Dataset:
 
     The `scenario` axis holds the benchmark and the counterfactual. Links with no flow hold zeros.
     """
-    return levels_of(Case.of_plain_values("levels", model, shocks))
+    return levels_of(Scenario.of_plain_values("levels", model, shocks))
 
 
-def levels_of(case: Case) -> xr.Dataset:
-    others = (
-        "sigma",
-        "spending",
-        "emissions",
-        *["ev"] * (case.structure.economy == "gtap" or case.structure.elastic_supply),
-    )
+def levels_of(scenario: Scenario) -> xr.Dataset:
+    structure = scenario.structure
+    others = {"sigma", DOMESTIC + "sigma", "spending", "emissions"}
+    others |= {"ev"} if structure.has("cde_expansion") or structure.elastic_supply else set()
     names = (
-        *catalogue.available(case.structure, catalogue.LEVELS),
-        *catalogue.available(case.structure, others),
+        *catalogue.available(structure, IN_LEVELS),
+        *(name for name in catalogue.available(structure) if name in others),
     )
-    after, diagnostics = case.outcome(names)
-    notes = require_converged(diagnostics, case.problem, case.labels)
+    after, diagnostics = scenario.outcome(names)
+    notes = require_converged(diagnostics, scenario.problem, scenario.labels)
     before = results_of(
-        find(unshocked(case.problem)), tuple(name for name in names if name != "instrument_move")
+        find(unshocked(scenario.problem)), tuple(name for name in names if name != "instrument_move")
     )
     variables = {
         name: labelled.variable(
             name,
             np.stack([before.get(name, 0 * after[name]), after[name]]),
             ["scenario"],
-            case.structure,
-            basis="level" if catalogue.ALL[name.removeprefix(DOMESTIC)].basis == LEVEL else CHANGE,
+            scenario.structure,
+            basis="level" if structure.result(name).basis == LEVEL else CHANGE,
         )
         for name in names
     }
-    attrs = labelled.provenance("levels", case, notes)
-    return labelled.dataset(variables, case.labels, {"scenario": ["benchmark", "counterfactual"]}, attrs)
+    attrs = labelled.provenance("levels", scenario, notes)
+    return labelled.dataset(variables, scenario.labels, {"scenario": ["benchmark", "counterfactual"]}, attrs)

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.structure import Structure
 from ..data.formats.text import rows_from
 from ..errors import InputError, within
 from ..inputs.labels import ModelLabels
 from ..inputs.selector import KEYS, as_select, chosen, entry
-from ..inputs.structure import Structure
 from ..results import catalogue
 
 
@@ -41,7 +41,7 @@ def read_observations(source: Any, structure: Structure, labels: ModelLabels) ->
             given = {key: cells[row] for key, cells in rows.labels.items() if key != "result" and cells[row]}
             select = as_select(text, **given)
             catalogue.known(select.name, structure)
-            axes = catalogue.describe(select.name, structure).axes
+            axes = structure.result(select.name).axes
             at = chosen(select, axes, labels)
             if loose := [axis for axis in axes if len(at.get(axis, range(structure.size(axis)))) != 1]:
                 raise InputError(f"{select} is not one number. Give one label for its {' and '.join(loose)}.")

@@ -6,33 +6,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..blocks.carbon.declared import CARBON
 from ..compiling.threads import one_blas_thread
+from ..core.arrays import as_numbers
+from ..core.declaring import HEADLINE, MONEY, PER_TONNE
+from ..core.policy import covered, usual_size
+from ..core.quantities import LINEAR, PRICE
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes, results_of
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario, results_of
 from ..equilibrium.search import find
 from ..errors import InputError, suggest
 from ..inputs.aligning import as_mapping
-from ..inputs.arrays import as_numbers
 from ..inputs.entries import split
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
-from ..inputs.policy import covered, usual_size
-from ..inputs.quantities import CARBON_PRICES, PRICE, RATE, SHOCKS
 from ..inputs.selector import Select, as_select, as_selects, chosen, field_mask, locate
-from ..inputs.settings import absence
-from ..results.catalogue import HEADLINE
-from ..results.declaring import MONEY, PER_TONNE
 from .best_responses import settle
 from .game import Game, Levers
 from .progress import progress_bar
 
-TAXES = tuple(
-    kind for kind, quantity in SHOCKS.items() if quantity.unit in (RATE, PRICE) and kind != "margin"
-)
-# Who sets a tax on trade. Any other is its region's.
-_SETTER = {"tariff": "destination", "border_carbon_price": "destination", "export_tax": "source"}
 _BEFORE = {
     "tariff": "Import-weighted tariff before",
     "rate": "Value-weighted rate before",
@@ -52,40 +46,43 @@ class _Rates(NamedTuple):
     bounds: np.ndarray
 
 
-def _rates(case: Case, select: Select, setters: list[str], by: Sequence[str], bounds: Any) -> _Rates:
-    structure, labels, kind = case.structure, case.labels, select.name
-    if kind not in TAXES:
-        raise InputError(f"instrument: {select} cannot be set. {suggest(kind, TAXES)}")
-    if reason := absence(kind, structure):
+def _rates(scenario: Scenario, select: Select, setters: list[str], by: Sequence[str], bounds: Any) -> _Rates:
+    structure, labels, kind = scenario.structure, scenario.labels, select.name
+    if kind not in (taxes := [name for name, each in structure.catalogue.instruments.items() if each.taxed]):
+        raise InputError(f"instrument: {select} cannot be set. {suggest(kind, taxes)}")
+    if reason := structure.absence(kind):
         raise InputError(f"instrument: {reason}")
-    axis = _SETTER.get(kind, "region")
+    declared = structure.declared(kind)
+    axis = declared.setter
     if axis in chosen(select, structure.axes(kind), labels):
         raise InputError(
             f"instrument: {select} cannot be set, as `regions` gives its {axis}. Narrow it by another axis."
         )
     bounds = bounds.get(kind) if isinstance(bounds, Mapping) else bounds
-    unit = float(usual_size(kind, case.benchmark))
+    unit = float(usual_size(kind, scenario.benchmark))
     usual = _TARIFF_BOUNDS if kind == "tariff" else _BOUNDS
-    if kind in CARBON_PRICES:
+    if declared.unit == PRICE:
         usual = 0.0, float(f"{2 * unit:.0e}")  # rounded to one digit
     limits = as_numbers(usual if bounds is None else bounds, "bounds")
     if limits.shape != (2,) or not -unit < limits[0] < limits[1]:
         raise InputError("bounds: give a lowest and a higher rate, as fractions above -1, such as [0, 1].")
     select = as_select(select, **{axis: setters})
     mask = field_mask(select, structure, labels)
-    values = covered(kind, case.benchmark) * mask
+    values = covered(kind, scenario.benchmark) * mask
     entries = split(select, [*by, axis], structure, labels, values > 0)
     base, region = entries.total(values), np.nonzero(entries.kept)[entries.stored.index(axis)]
-    initial = entries.total(values * case.problem.get(kind)) / base
-    levers = Levers(kind, entries, mask, len(base), unit)
-    base = base * (unit if kind == "carbon_price" else 1)
+    initial = entries.total(values * scenario.problem.get(kind)) / base
+    levers = Levers(kind, entries, mask, len(base), declared.unit in LINEAR, unit)
+    base = base * (unit if declared.unit == PRICE and axis == "region" else 1)  # which is in tonnes
     return _Rates(select, levers, region, base, initial, limits[:, None] + 0 * base)
 
 
-def _refuse_overlaps(case: Case, instruments: list[_Rates]) -> None:
-    goals = case.problem.goals
+def _refuse_overlaps(scenario: Scenario, instruments: list[_Rates]) -> None:
+    goals = scenario.problem.goals
     taken = (
-        [(kind, groups >= 0, "a target") for _, kind, groups in goals.levers(case.structure)] if goals else []
+        [(kind, groups >= 0, "a target") for _, kind, groups in goals.levers(scenario.structure)]
+        if goals
+        else []
     )
     for each in instruments:
         for kind, mask, holder in taken:
@@ -117,8 +114,8 @@ def optimise(
     goes from 0 to where it would collect a fifth of world income. The search is local; it is repeated from
     both bounds and their middle.
     """
-    case = Case.of_plain_values("optimise", model, shocks)
-    labels, by = case.labels, [by] if isinstance(by, str) else list(by)
+    scenario = Scenario.of_plain_values("optimise", model, shocks)
+    labels, by = scenario.labels, [by] if isinstance(by, str) else list(by)
     weights = as_mapping(weights)
     setters = locate([regions] if isinstance(regions, str) else regions, "region", labels, "regions")
     if len(setters) < 1 + nash or (nash and weights is not None):
@@ -129,12 +126,12 @@ def optimise(
         raise InputError(f"bounds: '{kind}' is not among the instruments. {suggest(kind, kinds)}")
     if not selects:
         raise InputError("instrument: the list is empty. Name a tax, such as tariff.")
-    if len({kind in CARBON_PRICES for kind in kinds}) > 1:
+    if len({kind in CARBON.instruments for kind in kinds}) > 1:
         raise InputError(
             "instrument: carbon prices and tax rates differ in their units. Set one sort at a time."
         )
-    instruments = [_rates(case, select, names, by, bounds) for select in selects]
-    _refuse_overlaps(case, instruments)
+    instruments = [_rates(scenario, select, names, by, bounds) for select in selects]
+    _refuse_overlaps(scenario, instruments)
     region, base, initial, limits = (
         np.concatenate(parts, axis=-1) for parts in list(zip(*instruments, strict=True))[2:]
     )
@@ -143,7 +140,7 @@ def optimise(
             f"{labels.regions[index]} has nothing that {', '.join(map(str, selects))} falls on, so it "
             "imports nothing or taxes nothing there. Widen the instrument or drop the region."
         )
-    plan = case.plan([each.select for each in instruments])
+    plan = scenario.plan([each.select for each in instruments])
     refuse_bad_point(plan, [each.bounds.min() for each in instruments], labels)
     if nash:
         objectives = np.eye(len(labels.regions))[setters]
@@ -152,9 +149,9 @@ def optimise(
         objectives = _weights(weights or dict.fromkeys(names, 1.0), labels)[None]
         owner = np.zeros_like(region)
     levers = tuple(each.levers for each in instruments)
-    results = (*HEADLINE, *["instrument"] * bool(case.structure.swaps))
+    results = (*HEADLINE, *["instrument"] * bool(scenario.structure.swaps))
 
-    plan = plan._replace(problem=case.steered(plan.problem))
+    plan = scenario.steered(plan)
     with progress_bar("Starting", None, progress) as tick, one_blas_thread():
         game = Game(plan, levers, objectives, owner, base, levers[0].power(limits), tick)
         powers = levers[0].power(np.clip(initial, *limits))
@@ -166,7 +163,7 @@ def optimise(
     found, rates = find(game.problem(powers)), np.clip(levers[0].level(powers), *limits)
     notes, values = require_converged(found.diagnostics, found.problem, labels), results_of(found, results)
     at_bound = np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0)
-    word = "tariff" if kinds == ["tariff"] else "price" if kinds[0] in CARBON_PRICES else "rate"
+    word = "tariff" if kinds == ["tariff"] else "price" if kinds[0] in CARBON.instruments else "rate"
     if at_bound.any():
         notes.append(f"{at_bound.sum()} of {len(rates)} {word}s are at a bound.")
     if len(kinds) > 1:
@@ -184,7 +181,7 @@ def optimise(
         "at_bound": (("instrument",), at_bound),
         **{
             "target_instrument" if name == "instrument" else name: labelled.variable(
-                name, values[name], [], case.structure
+                name, values[name], [], scenario.structure
             )
             for name in results
         },
@@ -203,7 +200,7 @@ def optimise(
         ),
     }
     return labelled.dataset(
-        variables, labels, coords, labelled.provenance("optimise", case, notes, **settings)
+        variables, labels, coords, labelled.provenance("optimise", scenario, notes, **settings)
     )
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..core.arrays import as_numbers
 from ..errors import InputError
 from ..inputs.aligning import numbers_and_labels
-from ..inputs.arrays import as_numbers
 from ..inputs.distributions import Uncertain
 from ..inputs.selector import positions
 

@@ -6,18 +6,19 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 
+from ..blocks.targets.declared import TARGETS
+from ..core.declaring import STANDARD
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario
 from ..errors import InputError, within
 from ..inputs.methods import BROYDEN, as_method
 from ..inputs.records import read_records, records_as_attrs
 from ..notes import notes_as_attrs, notes_in
 from ..results import catalogue
-from ..results.declaring import TARGETS
 from .compare import side_by_side
 
-_OF_TARGETS = tuple(name for name, variable in catalogue.MACRO.items() if variable.needs is TARGETS)
+_OF_TARGETS = tuple(name for name, variable in TARGETS.results.items() if variable.group == STANDARD)
 
 
 def scenarios(
@@ -31,24 +32,26 @@ def scenarios(
     cases = {}
     for name, changes in shocks.items():
         with within(f"scenario '{name}'"):
-            cases[str(name)] = Case.of_plain_values("scenarios", model, changes)
+            cases[str(name)] = Scenario.of_plain_values("scenarios", model, changes)
             _ = cases[str(name)].problem  # refused here, under its name
-    standard = catalogue.available(model.structure, catalogue.STANDARD)
+    standard = catalogue.available(model.structure, STANDARD)
     names = catalogue.with_headline(
         [*standard, *catalogue.known(variables, model.structure)], model.structure
     )
     outcomes = [
-        case.outcome((*names, *_OF_TARGETS * bool(case.labels.targets)), as_method(method))
-        for case in cases.values()
+        scenario.outcome((*names, *_OF_TARGETS * bool(scenario.labels.targets)), as_method(method))
+        for scenario in cases.values()
     ]
     results, notes = side_by_side(cases, outcomes, "scenario", names)
-    each = {name: labelled.provenance("solve", case) for name, case in cases.items()}
+    each = {name: labelled.provenance("solve", scenario) for name, scenario in cases.items()}
     said = {name: notes_in(attrs) for name, attrs in each.items()}
     shared = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
     for name in cases:
         notes += [note.replace_fields(scope=name) for note in said[name] if note not in shared]
     coords = {"scenario": list(cases)}
-    if targets := list(dict.fromkeys(label for case in cases.values() for label in case.labels.targets)):
+    if targets := list(
+        dict.fromkeys(label for scenario in cases.values() for label in scenario.labels.targets)
+    ):
         results |= _of_targets(list(cases.values()), [values for values, _ in outcomes], targets)
         coords["target"] = targets
     attrs = next(iter(each.values()))
@@ -68,11 +71,11 @@ def scenarios(
     return labelled.dataset(results, model.labels, coords, attrs)
 
 
-def _of_targets(cases: list[Case], results: list[dict], targets: list[str]) -> dict[str, tuple]:
+def _of_targets(cases: list[Scenario], results: list[dict], targets: list[str]) -> dict[str, tuple]:
     """By scenario and target; NaN where a scenario does not have that target."""
     found = np.full((len(_OF_TARGETS), len(cases), len(targets)), np.nan)
-    for at, (case, values) in enumerate(zip(cases, results, strict=True)):
-        if own := list(map(targets.index, case.labels.targets)):
+    for at, (scenario, values) in enumerate(zip(cases, results, strict=True)):
+        if own := list(map(targets.index, scenario.labels.targets)):
             found[:, at, own] = [values[name] for name in _OF_TARGETS]
     return {
         name: labelled.variable(name, values, ["scenario"], cases[0].structure)

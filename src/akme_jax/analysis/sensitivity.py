@@ -10,23 +10,23 @@ import xarray as xr
 from jaxtyping import Array
 
 from ..compiling.programs import Program, Use
+from ..core.arrays import ratio
+from ..core.declaring import CHANGE, HEADLINE, MONEY
+from ..core.problem import Problem
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes, results_of
 from ..equilibrium.diagnosis import require_converged, require_finite
 from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
-from ..equilibrium.search import Found, find
+from ..equilibrium.scenario import Changes, Scenario, results_of
+from ..equilibrium.search import Solution, find
 from ..equilibrium.slopes import Slopes, direction_of, slope_to, slot_moves
 from ..errors import InputError
-from ..inputs.arrays import ratio
 from ..inputs.entries import Entries, split_axes
-from ..inputs.plan import Plan, refuse_bad_point
-from ..inputs.problem import Problem
+from ..inputs.plan import refuse_bad_point
 from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_selects
 from ..notes import warning
 from ..results import catalogue
-from ..results.declaring import CHANGE, MONEY, shape_of
 from .derivatives import entries_of, jacobian
 
 MAX_DERIVATIVES = 50_000_000
@@ -44,7 +44,7 @@ class _Input(NamedTuple):
         return self.entries.total(by_entry) if self.entries.stored else by_entry.sum()[None]
 
 
-def _inputs(plan: Plan, problem: Problem, entries: list[Entries]) -> list[_Input]:
+def _inputs(plan: Problem, problem: Problem, entries: list[Entries]) -> list[_Input]:
     edits = {slot: edit for edit, slots in zip(plan.edits, plan.slots, strict=True) for slot in slots}
     return [
         _Input(
@@ -56,7 +56,7 @@ def _inputs(plan: Plan, problem: Problem, entries: list[Entries]) -> list[_Input
     ]
 
 
-def _forward(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
+def _forward(plan: Problem, found: Solution, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
     """The slopes to an addition and to a proportional rise, by (those two, result, group of entries)."""
     point, columns = np.zeros(len(inputs)), []
     for slot, each in enumerate(inputs):
@@ -68,12 +68,12 @@ def _forward(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], pic
     return np.moveaxis(np.array(columns), 0, -1)
 
 
-def _reverse(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
+def _reverse(plan: Problem, found: Solution, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
     """The same, a result at a time."""
     moves = [slot_moves(plan, np.zeros(len(inputs)), slot)[each.field] for slot, each in enumerate(inputs)]
     structure, rows = found.problem.structure, []
     for name, place in [(result, at) for result in sorted(picks) for at in picks[result]]:
-        weights = {each: np.zeros(shape_of(each, structure)) for each in slopes.reader.names}  # type: ignore[attr-defined]
+        weights = {each: np.zeros(structure.result_shape(each)) for each in slopes.reader.names}  # type: ignore[attr-defined]
         weights[name].flat[place] = 1.0
         gradient, added, grown = slopes.gradient(weights), [], []
         for each, move in zip(inputs, moves, strict=True):
@@ -85,7 +85,7 @@ def _reverse(plan: Plan, found: Found, slopes: Slopes, inputs: list[_Input], pic
 
 
 def _curvature(
-    plan: Plan, found: Found, shapes: list[tuple[int, ...]], columns: Array, picks: dict, forward: bool
+    plan: Problem, found: Solution, shapes: list[tuple[int, ...]], columns: Array, picks: dict, forward: bool
 ) -> Array:
     """Each input is an array of one of `shapes`. `columns` are the selected places in all of them."""
     dense, ends = found.equations.layout.dense, np.cumsum([math.prod(shape) for shape in shapes])
@@ -111,7 +111,7 @@ def sensitivity(
     shocks: Changes,
     wrt: str | Select | Iterable[str | Select],
     *,
-    of: str | Select | Iterable[str | Select] = tuple(catalogue.HEADLINE),
+    of: str | Select | Iterable[str | Select] = HEADLINE,
     by: str | Sequence[str] = (),
     order: int = 1,
 ) -> xr.Dataset:
@@ -121,27 +121,31 @@ def sensitivity(
     For `ev` the result holds `d_ev`, `elasticity_ev` and, with `order=2`, `d2_ev`. Reverse mode is used
     when there are more inputs than results, so one region's EV to every tariff takes one pass.
     """
-    case, wrt, of = Case.of_plain_values("sensitivity", model, shocks), as_selects(wrt), as_selects(of)
+    scenario, wrt, of = (
+        Scenario.of_plain_values("sensitivity", model, shocks),
+        as_selects(wrt),
+        as_selects(of),
+    )
     by = (by,) if isinstance(by, str) else tuple(by)
-    structure, labels = case.structure, case.labels
+    structure, labels = scenario.structure, scenario.labels
     if not wrt or not of:
         raise InputError(
             "Nothing to differentiate. Name an input, as in --wrt beta, and at least one result."
         )
     if order not in (1, 2):
         raise InputError(f"order: {order!r} is not offered. Give 1 or 2.")
-    plan = case.plan(increments=wrt)
+    plan = scenario.plan(increments=wrt)
     refuse_bad_point(plan, np.zeros(len(wrt)), labels)
     for key in by:
         if key != "all" and not any(split_axes(select.name, [key], structure) for select in wrt):
             raise InputError(
                 f"by: none of {', '.join(map(str, wrt))} differs by {key} in this model. Drop it."
             )
-    entries = [case.split(select, by) for select in wrt]
+    entries = [scenario.split(select, by) for select in wrt]
     columns = np.flatnonzero(np.concatenate([group.kept.ravel() for group in entries]))
 
     kept = catalogue.picked(of, structure, labels)
-    axes = {select.name: catalogue.describe(select.name, structure).axes for select in of}
+    axes = {select.name: structure.result(select.name).axes for select in of}
     picks = {
         name: np.ravel_multi_index(
             np.ix_(*(kept[axis] for axis in own)), tuple(map(structure.size, own))
@@ -156,9 +160,9 @@ def sensitivity(
             f"{MAX_DERIVATIVES:,} and {MAX_PASSES:,}. Select fewer inputs or results, as in ev[region=...]."
         )
     forward = 2 * inputs <= outputs
-    found = find(case.steered(plan.at(np.zeros(len(wrt)))))
+    found = find(scenario.steered(plan.at(np.zeros(len(wrt)))))
     notes = require_converged(found.diagnostics, found.problem, labels)
-    reader = Results(tuple(sorted({*catalogue.HEADLINE, *picks})))
+    reader = Results(tuple(sorted({*HEADLINE, *picks})))
     slopes = found.slopes(reader).expect(passes)
     added, grown = (_forward if forward else _reverse)(
         plan, found, slopes, _inputs(plan, found.problem, entries), picks
@@ -185,7 +189,7 @@ def sensitivity(
         first[f"d_{name}"] = labelled.derivative(name, slope, value, ["parameter"], structure)
         rest[f"elasticity_{name}"] = (
             ("parameter", *own),
-            ratio(growth, np.where(abs(value) > _rounding(name, case), value, 0.0), np.nan),
+            ratio(growth, np.where(abs(value) > _rounding(name, scenario), value, 0.0), np.nan),
             {"long_name": f"Elasticity of {name}"},
         )
         rest[name] = labelled.variable(name, value, [], structure)
@@ -202,7 +206,7 @@ def sensitivity(
     notes += map(warning, without_effect((select.name for select in wrt), structure))
     attrs = labelled.provenance(
         "sensitivity",
-        case,
+        scenario,
         notes,
         [select.name for select in wrt],
         mode="forward" if forward else "reverse",
@@ -210,10 +214,10 @@ def sensitivity(
     return labelled.dataset(first | rest, labels, coords, attrs)
 
 
-def _rounding(name: str, case: Case) -> float:
+def _rounding(name: str, scenario: Scenario) -> float:
     """A change smaller than this is the solver's rounding of zero, and has no elasticity."""
-    declared = catalogue.describe(name, case.structure)
-    size = case.model.tables.factors.sum() / 100 if declared.units == MONEY else 100.0
+    declared = scenario.structure.result(name)
+    size = scenario.model.tables.factors.sum() / 100 if declared.units == MONEY else 100.0
     return 1e-12 * size * (declared.basis == CHANGE)
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ..equilibrium import labelled, loops
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.diagnosis import explain
 from ..equilibrium.model import Model
 from ..equilibrium.remedies import critical_beta
+from ..equilibrium.scenario import Changes, Scenario
 from ..equilibrium.stability import Modes, Stability
 from ..errors import InputError, SolveError
 from ..notes import warning
@@ -24,16 +24,16 @@ def stability(model: Model, shocks: Changes = None, *, modes: int = 60) -> xr.Da
     `critical_beta` is the `beta`, common to all buyers, at which it reaches 1, or NaN if none up to 1 does.
     `participation` gives each industry's share in each mode. At most `modes` unstable ones are sought.
     """
-    case = Case.of_plain_values("stability", model, shocks)
-    structure, labels, goods = case.structure, case.labels, list(case.structure.with_firms)
+    scenario = Scenario.of_plain_values("stability", model, shocks)
+    structure, labels, goods = scenario.structure, scenario.labels, list(scenario.structure.with_firms)
     if not goods:
         raise InputError("No good is Krugman or Melitz, so there is no entry to be unstable. Set `trade`.")
     if not isinstance(modes, int) or modes < 1:
         raise InputError(f"modes: {modes!r} is out of range. Give a whole number from 1 up.")
-    values, diagnostics = case.outcome(["output_value", "exited"])
+    values, diagnostics = scenario.outcome(["output_value", "exited"])
     if diagnostics.status != Status.CONVERGED:
-        raise SolveError(explain(diagnostics, case.problem.structure, labels, case.problem))
-    loop = Stability(case.problem, diagnostics.x, diagnostics.loops)
+        raise SolveError(explain(diagnostics, scenario.problem.structure, labels, scenario.problem))
+    loop = Stability(scenario.problem, diagnostics.x, diagnostics.loops)
     found, complete = _leading(loop, modes)
     unstable = int((found.values.real > 1 + loops.NEUTRAL).sum())
     kept = slice(min(max(unstable, _SHOWN), modes))
@@ -44,7 +44,7 @@ def stability(model: Model, shocks: Changes = None, *, modes: int = 60) -> xr.Da
         [f"{labels.goods[goods[i]]} in {labels.regions[r]}" for i, r in zip(*at, strict=True)] for at in named
     ]
 
-    feedback, critical, selection = eigenvalues[0].real, critical_beta(case.problem), loop.selection()
+    feedback, critical, selection = eigenvalues[0].real, critical_beta(scenario.problem), loop.selection()
     count = f"{'' if complete else 'at least '}{unstable:,} of {share.size:,} modes"
     notes = [
         f"Entry is unstable: feedback is {feedback:.3f}, and {count} exceed 1, led by {', '.join(names[0])}. "
@@ -92,7 +92,7 @@ def stability(model: Model, shocks: Changes = None, *, modes: int = 60) -> xr.Da
         "output_share": (("good", "region"), share, about("Share of world output", "%")),
     }
     coords = {"mode": np.arange(1, len(eigenvalues) + 1), "good": [labels.goods[good] for good in goods]}
-    return labelled.dataset(variables, labels, coords, labelled.provenance("stability", case, notes))
+    return labelled.dataset(variables, labels, coords, labelled.provenance("stability", scenario, notes))
 
 
 def _leading(loop: Stability, most: int) -> tuple[Modes, bool]:

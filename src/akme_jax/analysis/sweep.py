@@ -18,9 +18,9 @@ from ..batch.notes import failures
 from ..batch.outcome import Outcome
 from ..batch.scheduling import portion, solve_points
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.identity import identified
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario
 from ..errors import InputError
 from ..inputs.methods import BROYDEN, as_method
 from ..inputs.plan import Axis, Paired, as_axes, grid_shape
@@ -79,14 +79,18 @@ def sweep(
     budget for results and working arrays: 4 by default, besides an accelerator's own memory. `checkpoint` is
     a folder from which a killed run resumes. `client` is a Dask client or a scheduler's address.
     """
-    case, axes, wrt = Case.of_plain_values("sweep", model, shocks), as_axes(axes, paired), as_selects(wrt)
+    scenario, axes, wrt = (
+        Scenario.of_plain_values("sweep", model, shocks),
+        as_axes(axes, paired),
+        as_selects(wrt),
+    )
     count = math.prod(grid_shape(axes))
-    plan = case.plan(axes, wrt)
+    plan = scenario.plan(axes, wrt)
     if checkpoint is not None:
-        plan = plan._replace(problem=identified(plan.problem))
-    if all(edit.field not in plan.problem.policy._fields for edit in plan.edits):
-        refuse_bad_policy(plan.problem, case.labels)
-    names = catalogue.with_headline(variables, case.structure)
+        plan = identified(plan)
+    if all(edit.field not in plan.policy._fields for edit in plan.edits):
+        refuse_bad_policy(plan, scenario.labels)
+    names = catalogue.with_headline(variables, scenario.structure)
     for axis in axes:
         if axis.name in (*names, *(f"d_{name}" for name in names if wrt)):
             raise InputError(f"The axis '{axis.name}' has the name of a requested result. Rename the axis.")
@@ -97,10 +101,10 @@ def sweep(
     size = portion(job, None if client is None else _TASKS)
     store = None
     if checkpoint is not None:
-        store = Checkpoint(checkpoint, fingerprint(job, axes, case.labels), size, was_corrected(job))
+        store = Checkpoint(checkpoint, fingerprint(job, axes, scenario.labels), size, was_corrected(job))
     blocks = _Blocks(job, axes, store.block_size if store else size)
     outcome = _collect(blocks, count, store, client, progress)
-    return _as_dataset(outcome, case, blocks, wrt)
+    return _as_dataset(outcome, scenario, blocks, wrt)
 
 
 def _finished(
@@ -143,8 +147,8 @@ def _gathered(finished: Iterable[tuple[int, Outcome]], blocks: _Blocks, count: i
     return whole
 
 
-def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]) -> xr.Dataset:
-    axes, shape, structure = blocks.axes, grid_shape(blocks.axes), case.structure
+def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list[Select]) -> xr.Dataset:
+    axes, shape, structure = blocks.axes, grid_shape(blocks.axes), scenario.structure
     paired = isinstance(axes, Paired)
     dims = ["point"] if paired else [axis.name for axis in axes]
     coords: dict[str, Any] = {axis.name: ("point", axis.values) if paired else axis.values for axis in axes}
@@ -174,17 +178,21 @@ def _as_dataset(outcome: Outcome, case: Case, blocks: _Blocks, wrt: list[Select]
             on_grid(stable),
             {"long_name": "Whether there is an equilibrium, and it is stable"},
         )
-    notes = failures(blocks.job, outcome, case.labels, [axis.name for axis in axes], blocks.points)
+    notes = failures(blocks.job, outcome, scenario.labels, [axis.name for axis in axes], blocks.points)
     effort = labelled.effort(blocks.job.method, outcome.stages, outcome.evaluations)
-    return labelled.dataset(variables, case.labels, coords, _provenance(case, axes, wrt, notes) | effort)
+    return labelled.dataset(
+        variables, scenario.labels, coords, _provenance(scenario, axes, wrt, notes) | effort
+    )
 
 
-def _provenance(case: Case, axes: tuple[Axis, ...], wrt: list[Select], notes: list[str]) -> dict[str, Any]:
+def _provenance(
+    scenario: Scenario, axes: tuple[Axis, ...], wrt: list[Select], notes: list[str]
+) -> dict[str, Any]:
     swept = {
         f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
         f"from {axis.values.min():g} to {axis.values.max():g}"
         for axis in axes
     }
     moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
-    notes += map(warning, without_effect(moving, case.structure))
-    return labelled.provenance("sweep", case, notes, moving, axes, **swept)
+    notes += map(warning, without_effect(moving, scenario.structure))
+    return labelled.provenance("sweep", scenario, notes, moving, axes, **swept)

@@ -10,11 +10,11 @@ from ..batch.groups import refuse_too_large
 from ..batch.jobs import Job
 from ..batch.notes import failures
 from ..batch.scheduling import solve_points
+from ..core.arrays import as_numbers
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario
 from ..errors import InputError, SolveError
-from ..inputs.arrays import as_numbers
 from ..inputs.plan import Axis, refuse_bad_axes
 from ..inputs.selector import Select, as_select
 from ..inputs.shocks import as_shocks
@@ -25,24 +25,24 @@ from .compare import respecified
 _NOISE = 1e-9
 
 
-def _curve(case: Case, axis: Axis, of: Select, notes: list[str]) -> Callable:
+def _curve(scenario: Scenario, axis: Axis, of: Select, notes: list[str]) -> Callable:
     """The selected result as a function of an array of parameter values."""
-    kept = catalogue.picked([of], case.structure, case.labels)
+    kept = catalogue.picked([of], scenario.structure, scenario.labels)
     if open_axes := [name for name, indices in kept.items() if len(indices) > 1]:
-        example = ",".join(f"{name}={case.labels.along(name)[0]}" for name in kept)
+        example = ",".join(f"{name}={scenario.labels.along(name)[0]}" for name in kept)
         raise InputError(
             f"of: {of} is not one number. Choose its {' and '.join(open_axes)}, as in {of.name}[{example}]."
         )
-    plan = case.plan([axis])
-    refuse_bad_axes(plan, [axis], case.labels)
+    plan = scenario.plan([axis])
+    refuse_bad_axes(plan, [axis], scenario.labels)
     refuse_too_large(
-        job := Job(plan, catalogue.with_headline(of.name, case.structure), points=len(axis.values))
+        job := Job(plan, catalogue.with_headline(of.name, scenario.structure), points=len(axis.values))
     )
 
     def values(at: np.ndarray) -> np.ndarray:
         outcome = solve_points(job, at[None])
         if len(at) > 1:
-            notes.extend(failures(job, outcome, case.labels, [axis.name], lambda i: at[None, i]))
+            notes.extend(failures(job, outcome, scenario.labels, [axis.name], lambda i: at[None, i]))
         return outcome.values[of.name][tuple(indices[0] for indices in kept.values())]
 
     return values
@@ -76,8 +76,8 @@ def threshold(
         if versus is None
         else [model, versus if isinstance(versus, Model) else respecified(model, versus)]
     )
-    cases = [Case.of_plain_values("threshold", each, shocks) for each in models]
-    case, curves = cases[0], [_curve(each, axis, of, notes) for each in cases]
+    cases = [Scenario.of_plain_values("threshold", each, shocks) for each in models]
+    scenario, curves = cases[0], [_curve(each, axis, of, notes) for each in cases]
 
     def gap(values: list[np.ndarray]) -> np.ndarray:
         return values[0] - sum(values[1:]) - target
@@ -121,7 +121,7 @@ def threshold(
         )
 
     roots = np.sort(found)
-    about = labelled.meaning_of(of.name, case.structure) | {"long_name": str(of)}
+    about = labelled.meaning_of(of.name, scenario.structure) | {"long_name": str(of)}
     variables = {
         "threshold": (["crossing"], roots, {"long_name": str(select)}),
         "result": (["crossing"], curves[0](roots), about),
@@ -136,7 +136,7 @@ def threshold(
     }
     attrs = labelled.provenance(
         "threshold",
-        case,
+        scenario,
         dict.fromkeys(notes),
         [select.name],
         [axis],
@@ -145,4 +145,4 @@ def threshold(
         versus=names[-1] if versus is not None else "none",
         target=target,
     )
-    return labelled.dataset(variables, case.labels, coords, attrs | {"target": target})
+    return labelled.dataset(variables, scenario.labels, coords, attrs | {"target": target})

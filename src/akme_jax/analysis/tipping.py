@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..blocks.entry import EXIT
+from ..blocks.entry.equations import EXIT
+from ..core import accounts
+from ..core.arrays import ratio
+from ..core.problem import Problem
 from ..equilibrium import loops
-from ..equilibrium.case import Case
 from ..equilibrium.diagnosis import UNSTABLE_SELECTION, explain, too_many_firms
 from ..equilibrium.equations import Equations
 from ..equilibrium.programs import linearise
 from ..equilibrium.remedies import unshocked
+from ..equilibrium.scenario import Scenario
 from ..equilibrium.search import find
 from ..equilibrium.stability import Stability
-from ..inputs import accounts
-from ..inputs.arrays import ratio
-from ..inputs.problem import Problem
 from ..notes import warning
 from ..solver.status import Status
 
@@ -39,9 +39,9 @@ class Run(NamedTuple):
         return int((self.diagnostics.status == Status.CONVERGED).sum())
 
 
-def _net_of_growth(case: Case, run: Run, base: Run | None) -> tuple[np.ndarray, np.ndarray]:
+def _net_of_growth(scenario: Scenario, run: Run, base: Run | None) -> tuple[np.ndarray, np.ndarray]:
     """The percentage change in firms and the incentive to enter, against the baseline's."""
-    goods = list(case.structure.with_firms)
+    goods = list(scenario.structure.with_firms)
     firms, pull = run.values["firms_pct"][: run.solved, goods], run.pull[: run.solved]
     if base is None:
         return firms, pull
@@ -49,27 +49,29 @@ def _net_of_growth(case: Case, run: Run, base: Run | None) -> tuple[np.ndarray, 
     return 100 * ratio(firms - usual, 100 + usual), pull - np.nan_to_num(base.pull[: run.solved])
 
 
-def _feeds_itself(case: Case, run: Run, period: int) -> bool:
+def _feeds_itself(scenario: Scenario, run: Run, period: int) -> bool:
     """Whether entry is unstable in a period."""
     problem, x = run.problems[period], run.diagnostics.x[period]
-    response = np.array(case.problem.parameters.entry_response)
-    response[list(case.structure.with_firms)] *= np.asarray(problem.firms) > EXIT
+    response = np.array(scenario.problem.parameters.entry_response)
+    response[list(scenario.structure.with_firms)] *= np.asarray(problem.firms) > EXIT
     free = problem.set("entry_response", response).with_steering(problem.steering)
     return bool(loops.feedback(linearise(Equations.of(free), x).more.loops) > 1)
 
 
-def fates(case: Case, run: Run, base: Run | None) -> np.ndarray:
+def fates(scenario: Scenario, run: Run, base: Run | None) -> np.ndarray:
     """By (good, region), as of the last period that solved; empty for a good without firms."""
-    goods, last = list(case.structure.with_firms), run.solved - 1
-    found = np.full(case.structure.shape("firms"), "", dtype=object)
+    goods, last = list(scenario.structure.with_firms), run.solved - 1
+    found = np.full(scenario.structure.shape("firms"), "", dtype=object)
     if goods and last >= 0:
-        firms, pull = _net_of_growth(case, run, base)
+        firms, pull = _net_of_growth(scenario, run, base)
         away = (abs(firms) > _FAR) & (pull * firms > 0) & (firms * firms[last] > 0)
         faster = np.diff(abs(pull), axis=0) > _SETTLED
         speeding = away[2:] & faster[1:] & faster[:-1]  # a new shock speeds it up only once
-        if case.structure.economy == "gtap":  # where the capital that a policy builds speeds it up too
+        if scenario.structure.investment:  # where the capital that a policy builds speeds it up too
             for period in np.flatnonzero(speeding.any(axis=(1, 2))).tolist():
-                speeding[period] &= _feeds_itself(case, run, period) or _feeds_itself(case, run, period + 1)
+                speeding[period] &= _feeds_itself(scenario, run, period) or _feeds_itself(
+                    scenario, run, period + 1
+                )
         tipped = speeding.any(axis=0)
         gone = (run.values["firms_pct"][last, goods] <= _GONE) & (run.pull[last] <= _SETTLED)
         cases = [gone, tipped & (firms[last] > 0), tipped]
@@ -78,7 +80,7 @@ def fates(case: Case, run: Run, base: Run | None) -> np.ndarray:
 
 
 def commentary(
-    case: Case, run: Run, base: Run | None, fate: np.ndarray, speed: float
+    scenario: Scenario, run: Run, base: Run | None, fate: np.ndarray, speed: float
 ) -> tuple[list[str], float]:
     """Notes on a transition, and the first period that unstable industries dominate; inf if none."""
     notes: list[str] = []
@@ -88,19 +90,20 @@ def commentary(
             remedy = " A lower entry_speed may help." if each.solved else ""
             notes.append(
                 f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period "
-                f"before. {explain(diagnostics, each.problems[0].structure, case.labels)}{remedy}"
+                f"before. {explain(diagnostics, each.problems[0].structure, scenario.labels)}{remedy}"
             )
     notes += map(warning, too_many_firms(np.nan_to_num(run.diagnostics.largest_active_share).max()))
-    if not case.structure.with_firms or not run.solved:
+    if not scenario.structure.with_firms or not run.solved:
         return notes, np.inf
     if (selecting := loops.selection_margin(run.diagnostics.loops)[: run.solved] <= 0).any():
         notes.append(warning(f"from period {selecting.argmax()}: {UNSTABLE_SELECTION}"))
-    (said, dominated), size = _dominance(case, run, base, speed), accounts.sales(case.model.tables)
+    (said, dominated), size = _dominance(scenario, run, base, speed), accounts.sales(scenario.model.tables)
     for kind, title in (("exits", "Exiting"), ("tips down", "Tipping down"), ("tips up", "Tipping up")):
         at = sorted(zip(*np.nonzero(fate == kind), strict=True), key=lambda industry: -size[industry])
         if at:
             listed = ", ".join(
-                f"{case.labels.goods[good]} in {case.labels.regions[region]}" for good, region in at[:6]
+                f"{scenario.labels.goods[good]} in {scenario.labels.regions[region]}"
+                for good, region in at[:6]
             )
             share = size[fate == kind].sum() / size.sum()
             said.append(
@@ -124,17 +127,17 @@ def _overshoots(pull: np.ndarray) -> bool:
     return _swings(np.diff(pull, axis=0)) or (len(pull) > 2 and _swings(pull))
 
 
-def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:
+def _dominance(scenario: Scenario, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:
     """Stable modes die out and unstable ones grow, so the latter lead once the whole pull on entry grows.
 
     They dominate once EV has moved further since then than the shock had moved it until then.
     """
-    loop = Stability.of(find(unshocked(case.problem)))
-    weights = accounts.sales(case.model.tables)[list(case.structure.with_firms)]
-    first = min(max((shock.period for shock in case.shocks), default=0), run.solved - 1)
+    loop = Stability.of(find(unshocked(scenario.problem)))
+    weights = accounts.sales(scenario.model.tables)[list(scenario.structure.with_firms)]
+    first = min(max((shock.period for shock in scenario.shocks), default=0), run.solved - 1)
     ev = run.values["ev"] - (0.0 if base is None else base.values["ev"])
-    weights, pull = np.sqrt(weights / weights.sum()), _net_of_growth(case, run, base)[1][first:]
-    alive = 1 + run.values["firms_pct"][first : run.solved, list(case.structure.with_firms)] / 100 > 1e-6
+    weights, pull = np.sqrt(weights / weights.sum()), _net_of_growth(scenario, run, base)[1][first:]
+    alive = 1 + run.values["firms_pct"][first : run.solved, list(scenario.structure.with_firms)] / 100 > 1e-6
     sizes = np.linalg.norm(pull * weights * alive, axis=(1, 2))
     grows = (np.diff(sizes) > 0) & (sizes[1:] > _SETTLED)
     if _overshoots(run.pull[first : run.solved] * weights * alive):
@@ -145,7 +148,7 @@ def _dominance(case: Case, run: Run, base: Run | None, speed: float) -> tuple[li
             if sizes[0] > _SETTLED
             else ""
         )
-        if grows[-1:].any() and case.structure.economy == "akm":
+        if grows[-1:].any() and not scenario.structure.investment:
             return [
                 warning("the benchmark is stable, but entry is still speeding up, as it does past a fold.")
             ], np.inf

@@ -11,23 +11,23 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..blocks.entry import EXIT, incentive
+from ..blocks.economies import PARAMETERS
+from ..blocks.entry.equations import EXIT, incentive
+from ..blocks.snapshot import Snapshot
 from ..compiling.programs import is_staging
 from ..compiling.threads import share_out
+from ..core.arrays import as_numbers, exp, is_traced, namespace, where
+from ..core.problem import Problem
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.loops import selection_margin
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario
 from ..equilibrium.search import find
 from ..errors import InputError, suggest
-from ..inputs.arrays import as_numbers, is_traced, namespace, where
-from ..inputs.plan import Plan, refuse_bad_point
-from ..inputs.problem import Problem
-from ..inputs.quantities import PARAMETERS
+from ..inputs.plan import refuse_bad_point
 from ..inputs.selector import Select, as_selects
 from ..inputs.shocks import Shock
 from ..results import catalogue
-from ..results.solved import Solved
 from ..solver.control import on_host, traced
 from ..solver.status import Status
 from .baseline import NO_MOVE, ON_BASELINE, ON_POLICY, against, policy_targets, roles
@@ -64,9 +64,8 @@ class Trajectory:
 
 
 def _short_run(problem: Problem, stocks: Stocks) -> Problem:
-    if problem.structure.economy == "gtap":
-        built = np.arange(problem.structure.factors)[:, None] == problem.structure.capital
-        growth = namespace(stocks.capital).exp(built * stocks.capital[None])
+    if problem.structure.investment:
+        growth = exp(problem.structure.is_built * stocks.capital[None])
         problem = problem.set("endowment", problem.policy.endowment * growth)
     return problem.holding(stocks.firms) if problem.structure.with_firms else problem
 
@@ -81,7 +80,7 @@ class _Period(NamedTuple):
 
     names: tuple[str, ...]
 
-    def __call__(self, solved: Solved) -> tuple[dict[str, Array], Array, Array]:
+    def __call__(self, solved: Snapshot) -> tuple[dict[str, Array], Array, Array]:
         bank: Any = solved.economy.saving
         quantity = solved.state.investment.quantity
         growth = jnp.zeros(solved.structure.regions) if quantity is None else bank.accumulation(quantity)
@@ -95,34 +94,44 @@ def _applies(baseline: Collection[str] | None, period: int, change: Shock | Sele
     return change.period <= period and (baseline is None or change.name in baseline)
 
 
-def _plans(case: Case, wrt: list[Select], baseline: Collection[str] | None, periods: int) -> list[Plan]:
+def _plans(
+    scenario: Scenario, wrt: list[Select], baseline: Collection[str] | None, periods: int
+) -> list[Problem]:
     """By period, for the policy's path or else that of the `baseline`."""
-    goals = case.benchmark.goals
+    goals = scenario.benchmark.goals
     if goals and baseline is not None:
-        policy = zip(policy_targets(case, baseline).values(), case.structure.swaps, strict=True)
+        policy = zip(policy_targets(scenario, baseline).values(), scenario.structure.swaps, strict=True)
         active = [np.ones(swap.entries, bool) & ~is_policy for is_policy, swap in policy]
         goals = goals._replace(active=namespace(*active).concatenate(active))
-    case, plans = dataclasses.replace(case, benchmark=case.benchmark._replace(goals=goals)), list[Plan]()
+    scenario, plans = (
+        dataclasses.replace(scenario, benchmark=scenario.benchmark._replace(goals=goals)),
+        list[Problem](),
+    )
     for period in range(periods):
-        if period and not any(shock.period == period for shock in case.shocks):
+        if period and not any(shock.period == period for shock in scenario.shocks):
             plans.append(plans[-1])
         else:
-            plans.append(case.plan(increments=wrt, active=partial(_applies, baseline, period)))
-            refuse_bad_point(plans[-1], np.zeros(len(wrt)), case.labels)
+            plans.append(scenario.plan(increments=wrt, active=partial(_applies, baseline, period)))
+            refuse_bad_point(plans[-1], np.zeros(len(wrt)), scenario.labels)
     return plans
 
 
 def _follow(
-    case: Case, plans: list[Plan], speed: Any, names: tuple[str, ...], tick: Callable[[], Any], point: Any
+    scenario: Scenario,
+    plans: list[Problem],
+    speed: Any,
+    names: tuple[str, ...],
+    tick: Callable[[], Any],
+    point: Any,
 ) -> tuple[dict[str, Any], Run]:
-    goods, regions = list(case.structure.with_firms), case.structure.regions
+    goods, regions = list(scenario.structure.with_firms), scenario.structure.regions
     stocks, last = Stocks(np.zeros((len(goods), regions)), np.zeros(regions)), None
     records, problems = [], []
     for plan in plans:
         long_run = plan.at(point)
         problem = _short_run(long_run, stocks)
         if last is None:  # an instrument works through the economy of one period, in which firms are given
-            problem = case.steered(problem)
+            problem = scenario.steered(problem)
         elif problem.goals:
             problem = problem.with_steering(last.problem.goals.steering)
         alike = last is not None and _form(last.problem) == _form(problem)
@@ -147,11 +156,13 @@ def _follow(
     return values, Run(values, {}, diagnostics, pulls, problems)
 
 
-def _run(case: Case, plans: list[Plan], count: int, *given: Any) -> Run:
+def _run(scenario: Scenario, plans: list[Problem], count: int, *given: Any) -> Run:
     """With slopes to the plans' `count` slots."""
     if not count:
-        return _follow(case, plans, *given, ())[1]  # type: ignore[call-arg]
-    slopes, run = on_host(jax.jacfwd(partial(_follow, case, plans, *given), has_aux=True)(np.zeros(count)))
+        return _follow(scenario, plans, *given, ())[1]  # type: ignore[call-arg]
+    slopes, run = on_host(
+        jax.jacfwd(partial(_follow, scenario, plans, *given), has_aux=True)(np.zeros(count))
+    )
     return run._replace(
         slopes={name: namespace(slope).moveaxis(slope, -1, 1) for name, slope in slopes.items()}
     )
@@ -176,23 +187,23 @@ def transition(
     the benchmark as it is, which are a closure. `wrt` adds derivatives.
     Under `jax.grad` and its kin the result has the same names, holding plain arrays.
     """
-    case, wrt, speed = Case.of(model, shocks), as_selects(wrt), as_numbers(entry_speed, "entry_speed")
-    structure, baseline = case.structure, [baseline] if isinstance(baseline, str) else list(baseline)
-    _refuse_bad_options(case, periods, speed, baseline)
+    scenario, wrt, speed = Scenario.of(model, shocks), as_selects(wrt), as_numbers(entry_speed, "entry_speed")
+    structure, baseline = scenario.structure, [baseline] if isinstance(baseline, str) else list(baseline)
+    _refuse_bad_options(scenario, periods, speed, baseline)
     own = ["firms_pct", "profitability_pct"] * bool(structure.with_firms)
-    own += ["gdp_pct", "investment_pct", "capital_pct"] * (structure.economy == "gtap")
+    own += ["gdp_pct", "investment_pct", "capital_pct"] * bool(structure.investment)
     wanted = catalogue.known(variables, structure)
     own += ["emissions", "emissions_pct", "carbon_revenue"] * bool(structure.emits)
     names = catalogue.with_headline([*wanted, *own], structure)
-    paths = [None, baseline] if baseline or structure.economy == "gtap" else [None]
+    paths = [None, baseline] if baseline or structure.investment else [None]
     with progress_bar("Periods", periods * len(paths), progress) as tick:
         run, *others = share_out(
-            lambda plans: _run(case, plans, len(wrt), speed, names, tick),
-            [_plans(case, wrt, path, periods) for path in paths],
-            most=1 if traced(case.problem, speed) or is_staging() else 0,  # a trace is its thread's own
+            lambda plans: _run(scenario, plans, len(wrt), speed, names, tick),
+            [_plans(scenario, wrt, path, periods) for path in paths],
+            most=1 if traced(scenario.problem, speed) or is_staging() else 0,  # a trace is its thread's own
         )
     base = others[0] if others else None
-    values, slopes = (run.values, run.slopes) if base is None else against(run, base, case)
+    values, slopes = (run.values, run.slopes) if base is None else against(run, base, scenario)
     status = run.diagnostics.status
     if base is not None:
         status = namespace(status, base.diagnostics.status).maximum(status, base.diagnostics.status)
@@ -200,7 +211,7 @@ def transition(
         return Trajectory(**values, converged=status == Status.CONVERGED.value, status=status)  # type: ignore[return-value]
 
     def basis(name: str, on_path: dict[str, str]) -> str:
-        usual = catalogue.describe(name, structure).basis
+        usual = structure.result(name).basis
         return on_path.get(usual, usual) if base else usual
 
     found = {
@@ -229,10 +240,10 @@ def transition(
             array,
             about | {"long_name": f"{about['long_name']} in the baseline", "basis": basis(name, ON_BASELINE)},
         )
-    fate = fates(case, run, base)
-    notes, dominated = commentary(case, run, base, fate, float(speed))
+    fate = fates(scenario, run, base)
+    notes, dominated = commentary(scenario, run, base, fate, float(speed))
     if base is not None:
-        notes += roles(case, baseline, base)
+        notes += roles(scenario, baseline, base)
     if structure.with_firms:
         found["fate"] = (
             ("good", "region"),
@@ -249,20 +260,20 @@ def transition(
         "entry_speed": float(speed),
         "baseline": ", ".join(baseline) or "no shocks",
     }
-    attrs = labelled.provenance("transition", case, notes, [select.name for select in wrt], **settings)
-    return labelled.dataset(found, case.labels, coords, attrs)
+    attrs = labelled.provenance("transition", scenario, notes, [select.name for select in wrt], **settings)
+    return labelled.dataset(found, scenario.labels, coords, attrs)
 
 
-def _refuse_bad_options(case: Case, periods: int, speed: Any, baseline: list[str]) -> None:
+def _refuse_bad_options(scenario: Scenario, periods: int, speed: Any, baseline: list[str]) -> None:
     if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_PERIODS:
         raise InputError(
             f"periods: {periods!r} is out of range. Give a whole number from 1 to {MAX_PERIODS:,}."
         )
     if np.ndim(speed) or not (is_traced(speed) or speed >= 0):
         raise InputError("entry_speed: give one number from 0 up, such as 0.25.")
-    named = [change.name for change in case.changes if change.name]
+    named = [change.name for change in scenario.changes if change.name]
     for name in set(baseline) - set(named):
         raise InputError(f"baseline: no shock or target is named '{name}'. {suggest(name, named)}")
-    for shock in case.shocks:
+    for shock in scenario.shocks:
         if shock.period >= periods:
             raise InputError(f"{shock!r}: starts after the last period, {periods - 1}. Raise `periods`.")

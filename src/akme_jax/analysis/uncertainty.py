@@ -14,8 +14,8 @@ from ..batch.jobs import Job
 from ..batch.notes import failures
 from ..batch.scheduling import solve_points
 from ..equilibrium import labelled
-from ..equilibrium.case import Case, Changes
 from ..equilibrium.model import Model
+from ..equilibrium.scenario import Changes, Scenario
 from ..errors import InputError, suggest
 from ..inputs.distributions import Uncertain
 from ..inputs.plan import Axis, refuse_bad_point
@@ -53,7 +53,7 @@ def uncertainty(
     mapping from pairs of names, is that of a Gaussian copula. Failed and invalid draws are counted.
     A result of `estimate` can stand for `inputs`, and brings its correlation.
     """
-    case, of = Case.of_plain_values("uncertainty", model, shocks), as_select(of)
+    scenario, of = Scenario.of_plain_values("uncertainty", model, shocks), as_select(of)
     if isinstance(inputs, xr.Dataset):
         inputs, estimated = as_uncertain(inputs)
         correlation = estimated if correlation is None else correlation
@@ -64,19 +64,19 @@ def uncertainty(
     copula = sampling.correlation_matrix(correlation, names)
     mean, covariance = sampling.moments(inputs, copula)
     draws = 1 << (draws - 1).bit_length()
-    kept = catalogue.picked([of], case.structure, case.labels)
-    notes: list[str] = [*map(warning, without_effect((each.name for each in selects), case.structure))]
+    kept = catalogue.picked([of], scenario.structure, scenario.labels)
+    notes: list[str] = [*map(warning, without_effect((each.name for each in selects), scenario.structure))]
 
     def evaluate(slopes: bool = False, **samples: np.ndarray) -> list[tuple[np.ndarray, Any, np.ndarray]]:
         """The values, slopes and statuses of each sample. As one batch, they predict each other."""
-        plan, points = case.plan(selects, selects if slopes else ()), np.hstack(list(samples.values()))
-        refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), case.labels)
-        wanted = catalogue.with_headline(of.name, case.structure)
+        plan, points = scenario.plan(selects, selects if slopes else ()), np.hstack(list(samples.values()))
+        refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), scenario.labels)
+        wanted = catalogue.with_headline(of.name, scenario.structure)
         refuse_too_large(job := Job(plan, wanted, len(inputs) * slopes, points=points.shape[1]))
         whole, index, found, end = solve_points(job, points), np.ix_(*kept.values()), [], 0
         for title, sample in samples.items():
             outcome = jax.tree.map(itemgetter((..., slice(end, end := end + sample.shape[1]))), whole)
-            failed = failures(job, outcome, case.labels, names, sample.T.__getitem__)
+            failed = failures(job, outcome, scenario.labels, names, sample.T.__getitem__)
             notes.extend(note.replace_fields(scope=title) for note in as_notes(failed))
             gradient = outcome.slopes[of.name][:, *index, 0] if slopes else None
             found.append((outcome.values[of.name][index], gradient, outcome.status))
@@ -84,8 +84,8 @@ def uncertainty(
 
     rows, statuses = [], []
     extras: dict[str, tuple] = {}
-    axes = catalogue.describe(of.name, case.structure).axes
-    about = labelled.meaning_of(of.name, case.structure)
+    axes = scenario.structure.result(of.name).axes
+    about = labelled.meaning_of(of.name, scenario.structure)
     for method in methods:
         if method == "delta":
             [(values, gradient, status)] = evaluate(slopes=True, delta=mean[:, None])
@@ -141,7 +141,7 @@ def uncertainty(
     variables["failed"] = ("estimator",), np.array([(status > Status.INVALID).sum() for status in statuses])
     variables["converged"] = ("estimator",), np.array([not status.any() for status in statuses])
     coords: dict[str, Any] = {
-        axis: [case.labels.along(axis)[i] for i in indices] for axis, indices in kept.items()
+        axis: [scenario.labels.along(axis)[i] for i in indices] for axis, indices in kept.items()
     }
     coords |= {"estimator": methods} | ({"parameter": names, "draw": np.arange(draws)} if extras else {})
     described = {f"uncertain {each.name}": sampling.describe(each) for each in inputs}
@@ -149,7 +149,7 @@ def uncertainty(
         described["correlation"] = str(copula.tolist())
     attrs = labelled.provenance(
         "uncertainty",
-        case,
+        scenario,
         notes,
         [s.name for s in selects],
         [Axis(name, select, [centre]) for name, select, centre in zip(names, selects, mean, strict=True)],
@@ -159,7 +159,7 @@ def uncertainty(
         draws=draws,
         seed=seed,
     )
-    return labelled.dataset(variables | extras, case.labels, coords, attrs | {"level": level})
+    return labelled.dataset(variables | extras, scenario.labels, coords, attrs | {"level": level})
 
 
 def _refuse_bad_options(

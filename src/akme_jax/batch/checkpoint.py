@@ -11,14 +11,13 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from ..blocks.carbon.declared import EMISSIONS, is_priced
+from ..core.policy import benchmark_policy
 from ..errors import InputError
 from ..files import atomic
 from ..inputs.labels import ModelLabels
 from ..inputs.methods import BROYDEN
 from ..inputs.plan import Axis, Paired
-from ..inputs.policy import benchmark_policy
-from ..results.catalogue import ALL
-from ..results.declaring import EMISSIONS
 from ..version import FORMAT_VERSION, __version__
 from .jobs import Job
 from .outcome import Outcome
@@ -33,7 +32,7 @@ _CHECKS = Outcome._fields[2:]
 
 def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     """A hash of all that decides a sweep's results. It is stored, so its recipe is part of the format."""
-    problem, edits, slots = job.plan
+    problem, edits, slots = job.plan, job.plan.edits, job.plan.slots
     structure, hashed = problem.structure, hashlib.sha256()
 
     def add(name: object, values: Any) -> None:
@@ -53,7 +52,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         "targets": structure.swaps,
         "followers": structure.followers,
         "nests": structure.nests,
-        "carbon": structure.carbon and (structure.border_scope, structure.permits),
+        "carbon": is_priced(structure) and (structure.border_scope, structure.permits),
         "acting": structure.acting,
         "blocks": structure.own_blocks,
         "method": job.method != BROYDEN and job.method,
@@ -72,7 +71,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         problem.goals and (problem.goals[:5], problem.goals.followers, problem.goals.caps)
     ):
         add("goal", values)
-    if structure.carbon or any(ALL[name].needs is EMISSIONS for name in reported if name in ALL):
+    if is_priced(structure) or any(structure.result(name).needs is EMISSIONS for name in reported):
         for values in problem.emitters[:2]:
             add("emissions", values)
     for block in problem.blocks:
@@ -89,7 +88,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
 
 def was_corrected(job: Job) -> bool:
     """Whether releases up to 0.3.0 may have got this sweep's numbers wrong."""
-    problem, edits, _ = job.plan
+    problem, edits = job.plan, job.plan.edits
     moves_followers = problem.ties.names and any(edit.field == "sigma_t" for edit in edits)
     return bool(moves_followers or _CORRECTED & {*job.names, *problem.structure.instruments})
 

@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 
 from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..compiling.programs import Program, Use
+from ..core.problem import Problem
 from ..equilibrium import programs
 from ..equilibrium.equations import Equations
 from ..equilibrium.search import status_of
-from ..inputs.plan import Plan
 from ..inputs.validity import is_valid
 from ..solver.broyden import Iteration, Vectors, broyden
 from ..solver.control import on_host
@@ -27,7 +27,7 @@ Points = Float[Array, "slot lanes"]
 
 
 def _iterate(
-    plan: Plan, points: Points, fraction: Any, near: Linearisation, guess: Vectors, aim: Any, names: tuple
+    plan: Problem, points: Points, fraction: Any, near: Linearisation, guess: Vectors, aim: Any, names: tuple
 ) -> tuple[Iteration, Array]:
     def calibrated(point: Array) -> tuple[Equations, Array]:
         problem = plan.steered_at(point)
@@ -38,13 +38,13 @@ def _iterate(
 
 
 def _differentiate(
-    plan: Plan, points: Points, roots: Vectors, near: Linearisation, guesses: Array, names: tuple
+    plan: Problem, points: Points, roots: Vectors, near: Linearisation, guesses: Array, names: tuple
 ) -> tuple[Array, dict[str, Array], Array]:
     """The slopes of the roots and results to the last slots, and where all were found.
 
     Broyden's method solves the linearised equations too.
     """
-    point, root, lanes, unswept = Lanes(points), Lanes(roots), roots.shape[1], Equations.of(plan.problem)
+    point, root, lanes, unswept = Lanes(points), Lanes(roots), roots.shape[1], Equations.of(plan)
 
     def equations(at: Array) -> Equations:
         return Equations.of(plan.steered_at(at)).calibrated()

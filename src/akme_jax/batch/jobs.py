@@ -6,19 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks.economy import layout_of
-from ..blocks.layout import Layout
+from ..blocks.layout import Layout, layout_of
+from ..core.problem import Problem
+from ..core.structure import Structure
 from ..inputs.methods import BROYDEN
-from ..inputs.plan import Plan
-from ..inputs.structure import Structure
-from ..results.declaring import shape_of
 
 
 @dataclass(frozen=True)
 class Job:
     """The plan's last `directions` slots are for derivatives. It names no device, so it can travel."""
 
-    plan: Plan
+    plan: Problem
     names: tuple[str, ...]
     directions: int = 0
     method: str = BROYDEN
@@ -27,7 +25,7 @@ class Job:
 
     @property
     def structure(self) -> Structure:
-        return self.plan.problem.structure
+        return self.plan.structure
 
     @functools.cached_property
     def layout(self) -> Layout:
@@ -35,13 +33,13 @@ class Job:
 
     @functools.cached_property
     def bytes_per_result(self) -> int:
-        cells = sum(math.prod(shape_of(name, self.structure)) for name in self.names)
+        cells = sum(math.prod(self.structure.result_shape(name)) for name in self.names)
         return 8 * (cells * (1 + self.directions) + 7)
 
     @property
     def shares_equations(self) -> bool:
         """Whether one Jacobian can serve all points. It cannot while each must steer its own targets."""
-        return self.method == BROYDEN and (not self.plan.problem.goals or bool(self.plan.problem.steering))
+        return self.method == BROYDEN and (not self.plan.goals or bool(self.plan.steering))
 
     def with_directions(self, points: np.ndarray) -> np.ndarray:
         return np.concatenate([points, np.zeros((self.directions, *points.shape[1:]))])

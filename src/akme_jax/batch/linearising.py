@@ -8,12 +8,12 @@ import numpy as np
 
 from ..compiling.programs import Program
 from ..compiling.threads import share_out
+from ..core.problem import Problem
 from ..equilibrium import programs
 from ..equilibrium.equations import Equations, Kept
 from ..equilibrium.loops import Loops, loops_of
 from ..equilibrium.stability import Margins, Stability
 from ..equilibrium.steering import steered
-from ..inputs.plan import Plan
 from ..solver.system import Linearisation
 from .correcting import iterate
 from .groups import Groups
@@ -25,11 +25,11 @@ _DIFFERENCE = 2.0**-24
 _CLOSE = 1e-4  # a margin this near to zero needs a Jacobian that is exact
 
 
-def _loops(plan: Plan, point: Any, root: Any) -> Loops:
+def _loops(plan: Problem, point: Any, root: Any) -> Loops:
     return programs.linearise(Equations.of(steered(plan.steered_at(point))), root).more.loops
 
 
-def _mapped_loops(plan: Plan, points: Any, roots: Any) -> Loops:
+def _mapped_loops(plan: Problem, points: Any, roots: Any) -> Loops:
     return jax.vmap(_loops, (None, -1, -1), -1)(plan, points, roots)
 
 

@@ -85,7 +85,7 @@ class _Batch:
         job, own = self.job, self.points[:, box]
         if job.method == BROYDEN and not job.shares_equations:
             steering = shared_steering([job.plan.at(point) for point in own[:, probes(own)].T])
-            job = replace(job, plan=job.plan._replace(problem=job.plan.problem.with_steering(steering)))
+            job = replace(job, plan=job.plan.with_steering(steering))
         way = Lineariser(job, self.lanes, self.searches)
         if job.method == NEWTON or len(box) <= FEW or (job.shares_equations and self.predict(box, way)):
             if job.shares_equations:

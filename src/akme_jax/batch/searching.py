@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..compiling.programs import Program, Use
+from ..core.problem import Problem
 from ..equilibrium import programs
 from ..equilibrium.equations import Equations
 from ..equilibrium.loops import Loops
@@ -16,8 +17,6 @@ from ..equilibrium.programs import Results
 from ..equilibrium.search import find
 from ..equilibrium.slopes import Slopes, direction_of, slot_moves
 from ..equilibrium.stability import Margins
-from ..inputs.plan import Plan
-from ..results.declaring import shape_of
 from ..solver.control import on_host
 from ..solver.status import Status
 from ..solver.system import Linearisation
@@ -28,7 +27,7 @@ from .outcome import Outcome, Solutions
 PRECISION = 1e-10  # of a slope, relative to the push that a parameter gives the equations
 
 
-def _search(plan: Plan, points: Array, approach: Approach, names: tuple, directions: int) -> tuple:
+def _search(plan: Problem, points: Array, approach: Approach, names: tuple, directions: int) -> tuple:
     def at(point: Array) -> tuple:
         given, moving = jnp.split(point, [len(point) - directions])
 
@@ -88,7 +87,7 @@ def read_at(
     the root already, and is None if the point has failed.
     """
     if known is None:
-        values = {name: np.full(shape_of(name, job.structure), np.nan) for name in job.names}
+        values = {name: np.full(job.structure.result_shape(name), np.nan) for name in job.names}
         moves = [values] * job.directions
     else:
         reader, x, moves = Results(tuple(sorted(job.names))), states[0], []

@@ -1,5 +1,5 @@
-"""The economics, one block for each job. Prices and quantities are log changes from the benchmark."""
+"""The economics, one block for each job. Prices and quantities are log changes from the benchmark.
 
-import jax
-
-jax.config.update("jax_enable_x64", True)
+A block's `declared.py` has its parameters, kinds of shock, unknowns and results, and needs no JAX. Its
+equations lie beside that.
+"""

@@ -1,4 +1,4 @@
-"""What all blocks share: how they declare unknowns, what they are calibrated from, and taxes."""
+"""What the equations of all blocks share: what they are calibrated from, sums over regions, and taxes."""
 
 import abc
 from collections.abc import Callable, Sequence
@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..inputs.accounts import Ledger
-from ..inputs.blocs import membership
-from ..inputs.quantities import Parameters, Policy
-from ..inputs.structure import Structure
+from ..core.accounts import Ledger
+from ..core.blocs import membership
+from ..core.quantities import Named, Parameters, Policy
+from ..core.structure import Structure
 
 ByRegion = Float[Array, " region"]
 BySeller = Float[Array, "good region"]
@@ -23,7 +23,23 @@ World = Callable[[Array], Array]
 
 NONE = -100.0  # the log change that stands for nothing left: 4e-44 of the benchmark is lost in rounding
 
+
+def _register(kind: type[Named]) -> None:
+    jax.tree_util.register_pytree_with_keys(
+        kind,
+        lambda named: (
+            [(jax.tree_util.GetAttrKey(name), x) for name, x in vars(named).items()],
+            named._fields,
+        ),
+        lambda names, arrays: kind(**dict(zip(names, arrays, strict=True))),
+        lambda named: (vars(named).values(), named._fields),
+    )
+
+
+jax.config.update("jax_enable_x64", True)
 jax.tree_util.register_static(Structure)
+_register(Parameters)
+_register(Policy)
 
 
 def world_total(by_region: Array) -> Array:
@@ -36,27 +52,8 @@ def over_bloc(by_region: Array, structure: Structure, world: World) -> Array:
     return (member * world(member * by_region[None])).sum(axis=0) if structure.blocs else world(by_region)
 
 
-class Part(NamedTuple):
-    """An array of unknowns, and the equation that is paired with it."""
-
-    unknown: str
-    equation: str
-    axes: tuple[str, ...]
-    rows: tuple[tuple[int, ...], ...] | None = None  # if only these entries of the leading axes exist
-    owner: str = ""  # tells apart the markets, which all have unknowns of the same names
-    remedy: str = ""  # what to try when a solve fails and this unknown moves fastest
-
-    @property
-    def key(self) -> str:
-        return f"{self.owner}.{self.unknown}" if self.owner else self.unknown
-
-
-def rows_of(positions: Sequence[int]) -> tuple[tuple[int, ...], ...]:
-    return tuple((position,) for position in positions)
-
-
-class Setting(NamedTuple):
-    """What blocks are calibrated from."""
+class Exogenous(NamedTuple):
+    """All that the equations take as given, and so what blocks are calibrated from."""
 
     structure: Structure
     tables: Ledger
@@ -79,13 +76,8 @@ class AbstractBlock(eqx.Module):
     """One job in the economy, calibrated in closed form."""
 
     @classmethod
-    def parts(cls, structure: Structure) -> tuple[Part, ...]:
-        """The unknowns and equations that this block adds."""
-        return ()
-
-    @classmethod
     @abc.abstractmethod
-    def calibrated(cls, setting: Setting) -> "AbstractBlock": ...
+    def calibrated(cls, exogenous: Exogenous) -> "AbstractBlock": ...
 
 
 class Tax(NamedTuple):
@@ -101,6 +93,11 @@ class Tax(NamedTuple):
     @property
     def revenue(self) -> ByRegion:
         return by_region(self.share * self.value)
+
+    @property
+    def paid(self) -> Array:
+        """The value with the tax, where that comes on top of it."""
+        return self.value * (1 + self.share)
 
     @property
     def quantity(self) -> Array:

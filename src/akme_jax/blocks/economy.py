@@ -1,32 +1,28 @@
-"""The world economy: a list of blocks, and how they meet (DP 525, section 2)."""
+"""The world economy: the equations of each block, and how they meet (DP 525, section 2)."""
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import equinox as eqx
 from jaxtyping import Array
 
-from ..inputs.structure import Structure
-from .block import AbstractBlock, ByRegion, BySeller, Part, Setting, Tax, Unknowns, World, world_total
-from .carbon import Carbon, at_the_border
-from .entry import Entry, Firms
-from .factors import Employment, Factors
-from .household import AbstractIncome, FinalDemand, RepresentativeHousehold
-from .layout import Layout
-from .numeraire import Numeraire
-from .production import Inputs, Production
-from .purchases import AbstractPurchases, Basket, HomeAndImports, OneComposite
-from .regional_household import RegionalHousehold
-from .saving import AbstractSaving, DeficitShares, ForeignSavings, GlobalBank, Investment
-from .shipping import AbstractShipping, ShippingModes, ShippingPool
-from .supply import AbstractSupply, Activities, MakeTable, OneGoodEach
+from ..core.structure import Structure
+from .block import AbstractBlock, ByRegion, BySeller, Exogenous, Tax, Unknowns, World, world_total
+from .carbon.equations import Carbon, at_the_border
+from .entry.equations import Entry, Firms
+from .factors.equations import Employment, Factors
+from .household.equations import AbstractIncome, FinalDemand, RepresentativeHousehold
+from .household.regional import RegionalHousehold
+from .numeraire.equations import Numeraire
+from .production.equations import Inputs, Production
+from .purchases.equations import AbstractPurchases, Basket, HomeAndImports, OneComposite
+from .saving.equations import AbstractSaving, DeficitShares, ForeignSavings, GlobalBank, Investment
+from .shipping.equations import AbstractShipping, ShippingModes, ShippingPool
+from .supply.equations import AbstractSupply, Activities, MakeTable, OneGoodEach
 from .trade.world import Trade, TradeState
-
-INSTRUMENTS = Part("instrument", "target", ("target",))  # outside the blocks, whose policy they set
 
 
 def blocks_of(structure: Structure) -> dict[str, type[AbstractBlock]]:
-    """The block for each job. An economy is no more than this choice."""
+    """The equations for each job."""
     gtap = structure.economy == "gtap"
     return {
         "supply": MakeTable if structure.joint else OneGoodEach,
@@ -41,12 +37,6 @@ def blocks_of(structure: Structure) -> dict[str, type[AbstractBlock]]:
         "numeraire": Numeraire,
         "carbon": Carbon,
     }
-
-
-@cache
-def layout_of(structure: Structure) -> Layout:
-    parts = [part for block in blocks_of(structure).values() for part in block.parts(structure)]
-    return Layout(structure, (*parts, INSTRUMENTS) if structure.swaps else tuple(parts))
 
 
 class State(NamedTuple):
@@ -89,10 +79,12 @@ class Economy(eqx.Module):
     carbon: Carbon
 
     @classmethod
-    def calibrated(cls, setting: Setting) -> "Economy":
-        setting = setting._replace(change=at_the_border(setting))
-        blocks: Any = {job: block.calibrated(setting) for job, block in blocks_of(setting.structure).items()}
-        return cls(setting.structure, **blocks)
+    def calibrated(cls, exogenous: Exogenous) -> "Economy":
+        exogenous = exogenous._replace(change=at_the_border(exogenous))
+        blocks: Any = {
+            job: block.calibrated(exogenous) for job, block in blocks_of(exogenous.structure).items()
+        }
+        return cls(exogenous.structure, **blocks)
 
     def evaluate(self, unknowns: Unknowns, world: World = world_total) -> State:
         # Prices, from the wholesale price of each good to what each agent pays for its composite.

@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..inputs.labels import ModelLabels
-from ..inputs.selector import place
-from ..inputs.structure import Structure
-from .block import Part, Unknowns
+from ..core.declaring import Part
+from ..core.structure import Structure
+from ..data.benchmark import Labels
+from .block import Unknowns
 
 _DENSE_UNKNOWNS = 400
 _DENSE_WORK = 4_000_000  # links times unknowns
@@ -56,15 +56,23 @@ class Layout:
     def pack(self, unknowns: Unknowns) -> Array:
         return jnp.concatenate([unknowns[key].ravel() for key in self.shapes])
 
-    def locate(self, position: int, labels: ModelLabels) -> tuple[Part, str]:
+    def locate(self, position: int, labels: Labels) -> tuple[Part, str]:
         """The part that holds a position, and the position's labels in words."""
         part = next(part for part in self.parts if position <= self.positions[part.key].max())
         index = np.argwhere(self.positions[part.key] == position)[0].tolist()
         if part.rows is not None:
             index[:1] = part.rows[index[0]]
-        named = {
-            axis: at
+        visible = self.structure.visible(part.axes)
+        named = [
+            f"{axis} {labels.along(axis)[at]}"
             for axis, at in zip(part.axes, index, strict=True)
-            if axis in self.structure.visible(part.axes)
-        }
-        return part, place(list(named), list(named.values()), labels) or "the world"
+            if axis in visible
+        ]
+        return part, ", ".join(named) or "the world"
+
+
+@cache
+def layout_of(structure: Structure) -> Layout:
+    """The instruments of targets come last, so that the rest is the layout of the model without them."""
+    parts = [part for block in structure.catalogue.blocks for part in block.unknowns(structure)]
+    return Layout(structure, tuple(sorted(parts, key=lambda part: part.axes == ("target",))))

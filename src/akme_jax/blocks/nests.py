@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
-from ..inputs.arrays import ratio
+from ..core.arrays import ratio
 
 _NEAR = 1e-3
 _ORDER = 8

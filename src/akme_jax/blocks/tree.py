@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..inputs import accounts
-from ..inputs.nesting import parents
-from .block import Setting, take
+from ..core import accounts
+from ..core.parents import parents
+from .block import Exogenous, take
 from .nests import ces, value_shares
 
 ByMember = Float[Array, "_member ..."]
@@ -49,28 +49,30 @@ class Tree(eqx.Module):
     sources: tuple[int, ...] = eqx.field(static=True, default=())  # each nest's place among the structure's
 
     @classmethod
-    def of_sectors(cls, setting: Setting) -> "Tree":
-        tables, given = setting.tables, setting.parameters
+    def of_sectors(cls, exogenous: Exogenous) -> "Tree":
+        tables, given = exogenous.tables, exogenous.parameters
         roots = [sigma.reshape(len(sigma), -1) for sigma in (given.sigma_x, given.sigma_y, given.sigma_z)]
         values = accounts.intermediates(tables), accounts.factor_costs(tables)
-        return cls._calibrated(setting, slice(setting.structure.sectors), *values, roots)
+        return cls._calibrated(exogenous, slice(exogenous.structure.sectors), *values, roots)
 
     @classmethod
-    def of_final(cls, setting: Setting, agent: int, sigma: Array | None = None) -> "Tree":
-        bought = accounts.purchases(setting.tables)[:, agent]
-        return cls._calibrated(setting, agent, bought, None, [None, None, sigma])
+    def of_final(cls, exogenous: Exogenous, agent: int, sigma: Array | None = None) -> "Tree":
+        bought = accounts.purchases(exogenous.tables)[:, agent]
+        return cls._calibrated(exogenous, agent, bought, None, [None, None, sigma])
 
     @classmethod
     def _calibrated(
         cls,
-        setting: Setting,
+        exogenous: Exogenous,
         buyers: slice | int,
         goods: Array,
         factors: Array | None,
         roots: Sequence[Array | None],
     ) -> "Tree":
-        declared = [setting.parameters.sigma_nest[at, buyers] for at in range(len(setting.structure.nests))]
-        above = [parent[:, buyers] for parent in parents(setting.structure)]
+        declared = [
+            exogenous.parameters.sigma_nest[at, buyers] for at in range(len(exogenous.structure.nests))
+        ]
+        above = [parent[:, buyers] for parent in parents(exogenous.structure)]
         members, shares, sigmas, totals, sources = [], [], [], list[Array](), list[int]()
         for nest, sigma in enumerate([*declared, *roots]):
             holds = np.concatenate([above[0], above[1], above[2][sources]]) == nest

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ..blocks.economies import PARAMETERS
 from ..config import Config
-from ..inputs.quantities import PARAMETERS
 from ..inputs.summary import unused
 from ..notes import warning
 

@@ -65,16 +65,17 @@ def _axes(axes: tuple[str, ...], in_gtap: tuple[str, ...] | None) -> str:
 
 
 def _quantities(group: Group) -> Iterator[Row]:
-    from ..inputs import quantities
+    from ..blocks.economies import ECONOMIES, PARAMETERS, SHOCKS
+    from ..core import quantities
+    from ..core.declaring import MONEY, PER_TONNE
     from ..inputs.choices import CHOICES
-    from ..results.declaring import MONEY, PER_TONNE
 
     units = {quantities.RATE: "fraction", quantities.AMOUNT: MONEY, quantities.BALANCE: MONEY}
     units[quantities.PRICE] = PER_TONNE
     if group is Group.parameters:
         for name, (default, meaning) in CHOICES.items():
             yield _row(name, "", "", default, "", "gtap" if name == "investment" else "both", meaning)
-    for name, each in (quantities.PARAMETERS if group is Group.parameters else quantities.SHOCKS).items():
+    for name, each in (PARAMETERS if group is Group.parameters else SHOCKS).items():
         default = f"{each.default:g}" if isinstance(each.default, float) else each.default or "unset"
         if group is Group.shocks:
             default = {quantities.FACTOR: "1", quantities.PRICE: "0"}.get(each.unit, quantities.DATA)
@@ -84,21 +85,21 @@ def _quantities(group: Group) -> Iterator[Row]:
             each.range.words,
             default,
             units.get(each.unit, each.unit),
-            "both" if each.economies == quantities.ECONOMIES else each.economies[0],
+            next((one.other_economy for one in ECONOMIES.values() if name in one.foreign), "both"),
             each.meaning + f". For {' and '.join(map(str.title, each.needs))} goods" * bool(each.needs),
         )
 
 
 def _results() -> Iterator[Row]:
-    from ..results.catalogue import ALL, HEADLINE, STANDARD
-    from ..results.declaring import ALWAYS, DOMESTIC, GTAP
+    from ..blocks.economies import GTAP, RESULTS
+    from ..core.declaring import ALWAYS, DOMESTIC, STANDARD
 
-    for name, each in ALL.items():
+    for name, each in GTAP.results.items():
         meaning = each.meaning + f", relative to {each.relative_to}" * bool(each.relative_to)
-        meaning += ". On request" * (name not in HEADLINE | STANDARD)
-        meaning += f". Needs {each.needs.words}" * (each.needs not in (ALWAYS, GTAP))
+        meaning += ". On request" * (each.group != STANDARD)
+        meaning += f". Needs {each.needs.words}" * (each.needs is not ALWAYS)
         meaning += f". For home sales, where listed apart: `{DOMESTIC}{name}`" * each.twinned
-        economy = "gtap" if each.needs is GTAP else "both"
+        economy = "both" if RESULTS[name].needs is each.needs else "gtap"
         yield _row(name, _axes(each.axes, each.gtap_axes), "", "", each.units, economy, meaning)
 
 

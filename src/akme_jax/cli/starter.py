@@ -1,5 +1,6 @@
 """The config that `akme init --data` writes: one for the user's data, which runs as it stands."""
 
+import dataclasses
 import os
 import re
 import textwrap
@@ -8,6 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..blocks.economies import PARAMETERS, SHOCKS
+from ..core.emitting import emitters_of
+from ..core.structure import Structure
 from ..data import BUNDLED, Benchmark, load
 from ..data.benchmark import ELASTICITIES
 from ..data.formats.mrio.conversion import DEFAULT_ELASTICITIES
@@ -15,9 +19,7 @@ from ..data.loading import is_bundled
 from ..errors import InputError
 from ..inputs.choices import starting_point
 from ..inputs.labels import ModelLabels
-from ..inputs.quantities import CARBON_PRICES, PAPERS, PARAMETERS, SHOCKS
 from ..inputs.settings import resolve
-from ..inputs.structure import Structure
 from ..notes import Topic, as_notes
 
 _WIDTH = 110
@@ -148,11 +150,9 @@ def _model(data: Benchmark, economy: str, obstacle: str, group: str) -> Iterator
     yield "\n[model]"
     if obstacle:
         yield comment(f'The data has the accounts for economy = "gtap", but not all it needs: {obstacle}')
-    meaning = (
-        "the papers' economy" if economy in PAPERS else 'the standard GTAP model; or "akm", the papers\''
-    )
+    meaning = "the papers' economy" if economy == "akm" else 'the standard GTAP model; or "akm", the papers\''
     yield f'economy = "{economy}"  # {meaning}'
-    yield from _placeholders(data) if economy in PAPERS else ()
+    yield from _placeholders(data) if economy == "akm" else ()
     yield ""
     needs = "sigma_t above 1" + ", the same in all regions, and an activity of its own" * (economy == "gtap")
     if group:
@@ -189,11 +189,8 @@ def _nests(structure: Structure, labels: ModelLabels) -> Iterator[str]:
     yield "# ]"
 
 
-def _shock(data: Benchmark, economy: str, trade: np.ndarray, group: str) -> Iterator[str]:
-    absent = CARBON_PRICES if data.emissions is None else ()
-    kinds = ", ".join(
-        kind for kind, each in SHOCKS.items() if economy in each.economies and kind not in absent
-    )
+def _shock(data: Benchmark, structure: Structure, trade: np.ndarray, group: str) -> Iterator[str]:
+    kinds = ", ".join(kind for kind in SHOCKS if not structure.absence(kind))
     yield "\n" + comment(
         f"Kinds: {kinds}. Give one of to, add, scale, scale_power and file. A label left out means all."
     )
@@ -213,7 +210,8 @@ def starter(source: str, config: Path, year: int | None = None) -> str:
     """The text of a config at `config` for the data at `source`."""
     data = load(source, year=year)
     economy, obstacle = _fitting_economy(data)
-    structure, _, labels, _ = starting_point(data, {"economy": economy})
+    structure, _, labels, _, emissions = starting_point(data, {"economy": economy})
+    structure = dataclasses.replace(structure, emits=emitters_of(emissions)[1])
     trade = data.tables.cif.sum(axis=2) * (1 - np.eye(len(data.regions)))
     totals = trade.sum(axis=(1, 2))
     most = np.argsort(-totals, kind="stable")[: min(_MOST_GOODS, max(1, len(totals) // 3))]
@@ -226,6 +224,6 @@ def starter(source: str, config: Path, year: int | None = None) -> str:
         *([array(firms, (labels.goods[at] for at in eligible))] if len(eligible) else []),
         *_model(data, economy, obstacle, firms if len(eligible) else ""),
         *_nests(structure, labels),
-        *_shock(data, economy, trade[most], traded),
+        *_shock(data, structure, trade[most], traded),
     ]
     return "\n".join(lines) + "\n"

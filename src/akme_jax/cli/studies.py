@@ -75,14 +75,16 @@ def solve(
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
         from ..data.formats.tables.writing import write
-        from ..equilibrium.case import Case
-        from ..equilibrium.solve import solve_case
+        from ..equilibrium.scenario import Scenario
+        from ..equilibrium.solve import solve_scenario
 
         if study.scenarios:
             return _analysis("scenarios")(study.model, study.scenarios, **options)
         wanted = [*options.get("variables", ()), *_for_viewhar(study, request)]
         solver = {key: value for key, value in options.items() if key == "method"}
-        result = solve_case(Case.of(study.model, study.shocks), wanted, standard=True, **solver).check()
+        result = solve_scenario(
+            Scenario.of(study.model, study.shocks), wanted, standard=True, **solver
+        ).check()
         found = result.to_xarray()
         found = _audited(found, study, echo=request.style is Format.csv) if audit else found
         if updated and found.attrs.get("audit") != "fails":

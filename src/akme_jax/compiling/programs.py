@@ -18,8 +18,8 @@ from typing import Any, Generic, TypeVar
 import jax
 import numpy as np
 
+from ..core.arrays import FROZEN
 from ..errors import InputError
-from ..inputs.arrays import FROZEN
 from . import meshes, store
 from .threads import devices
 

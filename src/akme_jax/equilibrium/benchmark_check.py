@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..blocks.snapshot import Snapshot
+from ..core.arrays import Same
+from ..core.policy import benchmark_policy
+from ..core.problem import Problem
 from ..errors import InputError
-from ..inputs.arrays import Same
 from ..inputs.labels import ModelLabels
-from ..inputs.policy import benchmark_policy
-from ..inputs.problem import Problem
-from ..results.solved import Solved
 from ..solver.control import on_host, traced, without_derivatives
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import programs
@@ -27,8 +27,8 @@ _ALLOWED = 1e-8  # in a residual, and in the log of welfare
 class _Gaps(NamedTuple):
     """Reads each equation's residual, and then each region's change in welfare."""
 
-    def __call__(self, solved: Solved) -> tuple[Array, Array]:
-        return Equations(solved.setting, None).residual_of(solved), solved.state.final.welfare
+    def __call__(self, solved: Snapshot) -> tuple[Array, Array]:
+        return Equations(solved.exogenous, None).residual_of(solved), solved.state.final.welfare
 
 
 def _gaps(problem: Problem) -> tuple[Equations, Any, Any]:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..blocks.economy import layout_of
+from ..blocks.layout import layout_of
+from ..core.problem import Problem
+from ..core.structure import Structure
 from ..errors import SolveError
 from ..inputs.labels import ModelLabels
-from ..inputs.problem import Problem
 from ..inputs.selector import place
-from ..inputs.structure import Structure
 from ..notes import Note, Topic, warning
 from ..solver.status import Status
 from . import loops

@@ -7,15 +7,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ..blocks.block import Setting
-from ..blocks.economy import Economy, State, layout_of
-from ..blocks.layout import Layout
-from ..inputs.arrays import is_traced, zeros
-from ..inputs.policy import benchmark_policy, policy_change
-from ..inputs.problem import Goals, Problem
-from ..inputs.quantities import Parameters, Policy
-from ..results import instruments
-from ..results.solved import Solved
+from ..blocks.block import Exogenous
+from ..blocks.economy import Economy, State
+from ..blocks.layout import Layout, layout_of
+from ..blocks.snapshot import Snapshot
+from ..blocks.targets import instruments
+from ..core.arrays import is_traced, zeros
+from ..core.policy import benchmark_policy, policy_change
+from ..core.problem import Goals, Problem
+from ..core.quantities import Parameters, Policy
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import loops
 from .preconditioner import apply_blocks, region_blocks
@@ -54,29 +54,32 @@ class Kept(NamedTuple):
 class Equations(AbstractSystem):
     """These cost nothing to make, and travel to the programs, which calibrate them."""
 
-    setting: Setting
+    exogenous: Exogenous
     goals: Goals | None
     economy: Economy | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Equations":
         before = benchmark_policy(problem.tables, problem.structure)
-        change = policy_change(before, problem.policy)
-        setting = Setting(
+        change = policy_change(problem.structure, before, problem.policy)
+        exogenous = Exogenous(
             *problem[:3], before, change, problem.blocks, problem.firms, problem.closed, problem.emitters
         )
-        return cls(setting, problem.goals)
+        return cls(exogenous, problem.goals)
 
     @property
     def layout(self) -> Layout:
-        return layout_of(self.setting.structure)
+        return layout_of(self.exogenous.structure)
 
     @property
     def inputs(self) -> Inputs:
         position = Position(
-            self.setting.change, self.setting.firms, self.goals and self.goals.value, self.setting.closed
+            self.exogenous.change,
+            self.exogenous.firms,
+            self.goals and self.goals.value,
+            self.exogenous.closed,
         )
-        return Inputs(self.setting.parameters, position)
+        return Inputs(self.exogenous.parameters, position)
 
     @property
     def origin(self) -> Position:
@@ -85,11 +88,11 @@ class Equations(AbstractSystem):
         return still._replace(goal=self.goals and self.goals.steering.start)
 
     def at(self, position: Position, parameters: Parameters | None = None) -> "Equations":
-        parameters = self.setting.parameters if parameters is None else parameters
-        setting = self.setting._replace(
+        parameters = self.exogenous.parameters if parameters is None else parameters
+        exogenous = self.exogenous._replace(
             parameters=parameters, change=position.change, firms=position.firms, closed=position.closed
         )
-        return Equations(setting, self.goals and self.goals._replace(value=position.goal))
+        return Equations(exogenous, self.goals and self.goals._replace(value=position.goal))
 
     def part_way(self, fraction: Any) -> "Equations":
         return self.at(self.origin.toward(self.inputs.position, fraction))
@@ -98,35 +101,41 @@ class Equations(AbstractSystem):
         """The equations and unknowns under the usual closure, with each instrument fixed where `x` has it."""
         assert self.goals
         at = self.layout.size - len(self.goals.side)
-        setting = instruments.moved(self.setting, self.goals, x[at:])
-        structure = dataclasses.replace(setting.structure, swaps=(), followers=())
-        return Equations(setting._replace(structure=structure), None), x[:at]
+        exogenous = instruments.moved(self.exogenous, self.goals, x[at:])
+        structure = dataclasses.replace(exogenous.structure, swaps=(), followers=())
+        return Equations(exogenous._replace(structure=structure), None), x[:at]
 
     def calibrated(self) -> "Equations":
         """Once, before a loop. With targets, whose instruments are unknowns, it is done at each value."""
         equations = jax.tree.map(jnp.asarray, self)
-        return equations if self.goals else Equations(equations.setting, None, _calibrated(equations.setting))
+        return (
+            equations
+            if self.goals
+            else Equations(equations.exogenous, None, _calibrated(equations.exogenous))
+        )
 
-    def solved(self, x: Vector, state: State | None = None) -> Solved:
+    def solved(self, x: Vector, state: State | None = None) -> Snapshot:
         """`state` is that at `x`, if it is known already."""
         ready = self if self.economy else self.calibrated()
-        unknowns, setting, goals = self.layout.unpack(x), ready.setting, ready.goals
+        unknowns, exogenous, goals = self.layout.unpack(x), ready.exogenous, ready.goals
         if goals:
-            setting = instruments.moved(setting, goals, unknowns["instrument"])
-        economy = ready.economy or _calibrated(setting)
-        return Solved(setting, economy, state or _state(economy, unknowns), goals, unknowns.get("instrument"))
+            exogenous = instruments.moved(exogenous, goals, unknowns["instrument"])
+        economy = ready.economy or _calibrated(exogenous)
+        return Snapshot(
+            exogenous, economy, state or _state(economy, unknowns), goals, unknowns.get("instrument")
+        )
 
-    def residual_of(self, solved: Solved) -> Vector:
+    def residual_of(self, solved: Snapshot) -> Vector:
         gaps = {} if self.goals is None else {"instrument": self._target_gaps(solved)}
         return self.layout.pack(solved.state.residuals | gaps)
 
-    def _target_gaps(self, solved: Solved) -> Array:
+    def _target_gaps(self, solved: Snapshot) -> Array:
         """A bound is a complementarity: it holds exactly, or its instrument rests or is spent."""
         goals, slope = solved.goals, solved.goals.steering.slope
         gap = (solved.targeted - goals.value) / slope  # how far the instrument has overshot, at first order
         forward = -goals.side * jnp.sign(slope)  # the way in which it brings the result within its bound
         move = solved.moves
-        room = move + instruments.room(solved.setting, goals, solved.deficits)  # from the shocked level
+        room = move + instruments.room(solved.exogenous, goals, solved.deficits)  # from the shocked level
         limited = jnp.isfinite(goals.limit)
         spent = move - forward * jnp.maximum(forward * room, 0.0)
         bounded = jnp.where(limited & (forward * spent > forward * gap), spent, gap)

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from ..blocks.economy import layout_of
-from ..inputs.problem import Problem
+from ..blocks.layout import layout_of
+from ..core.problem import Problem
 from .equations import Equations
 
 
@@ -15,7 +15,7 @@ def identified(problem: Problem) -> Problem:
     """The problem, with a hash of the traces of any own blocks. That covers code and static fields."""
     if not problem.blocks.has_own_code:
         return problem
-    usual = problem.without_targets()
+    usual = problem.without_targets()._replace(edits=(), slots=())
 
     def inputs(given: Problem) -> Any:
         solved = Equations.of(given).solved(jnp.zeros(layout_of(given.structure).size))
@@ -26,7 +26,7 @@ def identified(problem: Problem) -> Problem:
             state.basket.to_sectors,
             state.employment.wages.paid,
         )
-        if given.structure.economy == "gtap":
+        if not given.structure.has("sigma_c"):
             return to_technology, None
         offered = household.tree.offer(state.basket.to_final[:, 0]).price
         return to_technology, (household.tree.top_shares, household.sigma, offered, state.income)

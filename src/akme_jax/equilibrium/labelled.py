@@ -7,23 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core import accounts
+from ..core.declaring import MONEY, NUMERAIRE
+from ..core.emitting import by_agent
+from ..core.structure import Structure
 from ..data.detail import INVESTMENT
-from ..inputs import accounts
-from ..inputs.emitting import by_agent
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import Axis
 from ..inputs.records import records_as_attrs
 from ..inputs.shocks import Shock
-from ..inputs.structure import Structure
 from ..inputs.summary import summarise, trees, unused
 from ..notes import notes_as_attrs
-from ..results.catalogue import describe
-from ..results.declaring import MONEY, NUMERAIRE
 from ..solver.status import Status
 from ..version import FORMAT_VERSION, __version__
-from .case import Case
 from .model import Model
 from .remarks import notes_on, records_of
+from .scenario import Scenario
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
 
 def meaning_of(name: str, structure: Structure) -> dict[str, str]:
     """The attributes of a result: its meaning, whether it is a level or a change, and of a price, in what."""
-    declared = describe(name, structure)
+    declared = structure.result(name)
     found = {"long_name": declared.meaning, "units": declared.units, "basis": declared.basis}
     return found | ({"relative_to": declared.relative_to} if declared.relative_to else {})
 
@@ -39,7 +38,7 @@ def meaning_of(name: str, structure: Structure) -> dict[str, str]:
 def variable(name: str, values: Any, leading: Sequence[str], structure: Structure, **about: str) -> tuple:
     """A model variable as xarray takes it, after the axes in `leading`. `about` overrides its attributes."""
     return (
-        (*leading, *describe(name, structure).axes),
+        (*leading, *structure.result(name).axes),
         np.asarray(values),
         meaning_of(name, structure) | about,
     )
@@ -111,7 +110,7 @@ def _indexes(plain: tuple[tuple[str, str, tuple], ...]) -> "xr.Coordinates":
 
 def provenance(
     kind: str,
-    case: Case | None,
+    scenario: Scenario | None,
     notes: Iterable[str] = (),
     moving: Iterable[str] = (),
     axes: Sequence[Axis] = (),
@@ -120,8 +119,8 @@ def provenance(
     """The attributes of every result. `moving` names the inputs that the study itself varies."""
     attrs: dict[str, Any] = {"kind": kind, "format_version": FORMAT_VERSION, "akme_version": __version__}
     listed, described = list(notes), {}
-    if case is not None:
-        model, moving = case.model, list(moving)
+    if scenario is not None:
+        model, moving = scenario.model, list(moving)
         about = model.about
         attrs |= {"data": about.name, "data_sha256": model.tables.digest()}
         attrs |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
@@ -137,21 +136,24 @@ def provenance(
         for name, block in model.blocks._asdict().items():
             if not type(block).__module__.startswith("akme_jax."):
                 described[name] = " ".join(repr(block).split())
-        described |= _sets_in_use(case, axes)
-        described["shocks"] = "; ".join(map(repr, case.changes)) or "none"
-        attrs["numeraire"] = _numeraire(case, described["numeraire"])
+        described |= _sets_in_use(scenario, axes)
+        described["shocks"] = "; ".join(map(repr, scenario.changes)) or "none"
+        attrs["numeraire"] = _numeraire(scenario, described["numeraire"])
         attrs |= {"gtap_version": version} if (version := model.labels.gtap_files.version) else {}
         varied = moving if kind == "estimate" else [axis.select.name for axis in axes]
-        records = list(records_of(case, varied))
+        records = list(records_of(scenario, varied))
         attrs |= records_as_attrs(records)
-        listed += notes_on(case, records, moving, axes, in_time=kind == "transition")
+        listed += notes_on(scenario, records, moving, axes, in_time=kind == "transition")
     described |= {key: str(value) for key, value in settings.items()}
     return attrs | {"settings": json.dumps(described)} | notes_as_attrs(listed)
 
 
-def _numeraire(case: Case, setting: str) -> str:
-    words = setting if case.structure.numeraire is None else f"the price of {setting}"
-    is_shocked = "price_level" in {*(shock.kind for shock in case.shocks), *case.structure.instruments}
+def _numeraire(scenario: Scenario, setting: str) -> str:
+    words = setting if scenario.structure.numeraire is None else f"the price of {setting}"
+    is_shocked = "price_level" in {
+        *(shock.kind for shock in scenario.shocks),
+        *scenario.structure.instruments,
+    }
     return f"{words} before the shock to the price level" if is_shocked else words
 
 
@@ -164,19 +166,19 @@ def _weights(model: Model) -> dict[str, list[float]]:
     imports, final = (cif - fob * (1 - abroad)).sum(axis=0), accounts.final_demand(tables).sum(axis=0)
     found = {"welfare_pct": accounts.income(tables), "gdp_pct": final.sum(axis=0) + exports - imports}
     found |= {"exports_pct": exports, "imports_pct": imports}
-    found |= {"investment_pct": final[INVESTMENT]} if structure.economy == "gtap" else {}
+    found |= {"investment_pct": final[INVESTMENT]} if structure.investment else {}
     found |= {"emissions_pct": by_agent(*model.emitters[:2]).sum(axis=0)} if model.emitters else {}
     return {name: np.asarray(values).tolist() for name, values in found.items()}
 
 
-def _sets_in_use(case: Case, axes: Sequence[Axis]) -> dict[str, str]:
+def _sets_in_use(scenario: Scenario, axes: Sequence[Axis]) -> dict[str, str]:
     """The members of each named set that a shock, a target or an axis refers to."""
     selects = [axis.select for axis in axes]
-    for change in case.changes:
+    for change in scenario.changes:
         selects += (
             [change.select]
             if isinstance(change, Shock)
             else [change.result, change.instrument, *change.followers]
         )
     named = {label for select in selects for _, labels in select.where for label in labels}
-    return {f"set {name}": ", ".join(members) for name, members in case.labels.sets if name in named}
+    return {f"set {name}": ", ".join(members) for name, members in scenario.labels.sets if name in named}

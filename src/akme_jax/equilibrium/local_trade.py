@@ -10,11 +10,12 @@ from jaxtyping import Array
 
 from ..blocks.block import BySeller, Unknowns, take
 from ..blocks.nests import value_shares
+from ..blocks.snapshot import Snapshot
+from ..blocks.trade.desks import desks
 from ..blocks.trade.links import EXPORTS, HOME_MARKET, ByBuyer, Links, by_buyer
 from ..blocks.trade.market import AbstractMarket, MarketState
-from ..blocks.trade.world import Trade, desks
-from ..inputs.arrays import ratio
-from ..results.solved import Solved
+from ..blocks.trade.world import Trade
+from ..core.arrays import ratio
 
 _SELLERS = ("price", "entered")
 
@@ -107,7 +108,7 @@ def _linearised(
     return _LinearMarket((), values, found, weights)
 
 
-def local_trade(solved: Solved, unknowns: Unknowns) -> tuple[Trade, dict[str, Array]]:
+def local_trade(solved: Snapshot, unknowns: Unknowns) -> tuple[Trade, dict[str, Array]]:
     """The trade block with each market linearised, and the weights of each market's agents."""
     trade, state, markets = solved.economy.trade, solved.state, {}
     for name, desk in desks(solved.structure).items():

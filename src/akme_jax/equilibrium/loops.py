@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..blocks.economy import layout_of
-from ..blocks.entry import Entry
-from ..blocks.layout import Layout
-from ..inputs.arrays import namespace
+from ..blocks.entry.equations import Entry
+from ..blocks.layout import Layout, layout_of
+from ..core.arrays import namespace
 from ..solver.system import Vector
 from .preconditioner import regional_parts
 

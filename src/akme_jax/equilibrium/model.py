@@ -6,26 +6,26 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from ..blocks.household import AbstractHousehold, CESHousehold
-from ..blocks.production import AbstractTechnology, NestedCES
+from ..blocks.carbon.footprints import counted_at_the_border
+from ..blocks.household.equations import AbstractHousehold, CESHousehold
+from ..blocks.production.equations import AbstractTechnology, NestedCES
 from ..compiling.programs import require_float64
+from ..core.accounts import Ledger
+from ..core.arrays import Same, frozen
+from ..core.emitting import Emitters, by_agent
+from ..core.policy import benchmark_policy
+from ..core.problem import Problem
+from ..core.quantities import Parameters
+from ..core.structure import Structure
+from ..core.ties import Ties
 from ..data.benchmark import Benchmark
 from ..data.ordering import by_its_labels
 from ..errors import InputError
-from ..inputs.accounts import Ledger
-from ..inputs.arrays import Same, frozen
-from ..inputs.emitting import Emitters, by_agent
 from ..inputs.labels import ModelLabels
-from ..inputs.policy import benchmark_policy
-from ..inputs.problem import Problem
-from ..inputs.quantities import Parameters
 from ..inputs.settings import Resolved, resolve, revise
 from ..inputs.shocks import Shock
-from ..inputs.structure import Structure
 from ..inputs.summary import summarise
 from ..inputs.targets import Target
-from ..inputs.ties import Ties
-from ..results.footprints import counted_at_the_border
 
 
 class Blocks(NamedTuple):
@@ -108,7 +108,7 @@ class Model(eqx.Module):
         self.levelled = resolved.levelled
         self.emitters = jax.tree.map(frozen, _with_border(resolved, data))
         _refuse_own_nests(self.structure, self.blocks)
-        if self.structure.economy == "gtap" and not isinstance(self.blocks.household, CESHousehold):
+        if not self.structure.has("sigma_c") and not isinstance(self.blocks.household, CESHousehold):
             raise InputError("household: the GTAP economy has its own. Use the papers' economy with yours.")
 
     @property

@@ -89,8 +89,8 @@ def _may_detour(equations: Equations) -> Any:
 
     A world that falls into blocs takes it too: they can be stable where the trading world is not.
     """
-    structure, parameters = equations.setting.structure, equations.setting.parameters
-    if equations.setting.closed is not None and structure.blocs and structure.with_firms:
+    structure, parameters = equations.exogenous.structure, equations.exogenous.parameters
+    if equations.exogenous.closed is not None and structure.blocs and structure.with_firms:
         return np.True_
     if structure.entry == "free" or not structure.uses("melitz").any():
         return None

@@ -15,11 +15,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..blocks.block import Part, Unknowns, world_total
-from ..blocks.economy import layout_of
-from ..blocks.layout import Layout
+from ..blocks.block import Unknowns, world_total
+from ..blocks.layout import Layout, layout_of
+from ..blocks.snapshot import Snapshot
 from ..compiling.factored import batched_linear
-from ..results.solved import Solved
+from ..core.declaring import Part
 from ..solver.system import Vector
 from .local_trade import local_trade
 
@@ -75,7 +75,7 @@ def _own_share(by_region: Array) -> Array:
 
 
 def region_blocks(
-    solved: Solved, unknowns: Unknowns
+    solved: Snapshot, unknowns: Unknowns
 ) -> tuple[Float[Array, "region row row"], dict[str, Array]]:
     """The transpose of each region's block, and the weights of the agents in each market."""
     layout = layout_of(solved.structure)

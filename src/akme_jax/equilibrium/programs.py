@@ -10,14 +10,13 @@ import numpy as np
 from jaxtyping import Array
 
 from ..blocks.economy import State
+from ..blocks.snapshot import Snapshot
 from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..compiling.programs import Program, Use
 from ..compiling.threads import devices
-from ..inputs.arrays import Same
+from ..core.arrays import Same
+from ..core.declaring import HEADLINE
 from ..inputs.methods import BROYDEN, NEWTON
-from ..results.catalogue import HEADLINE
-from ..results.declaring import shape_of
-from ..results.solved import Solved
 from ..solver import implicit
 from ..solver.broyden import MOST_STEPS, Iteration, Map, Vectors, broyden
 from ..solver.control import on_host, traced
@@ -31,7 +30,7 @@ from .preconditioner import blank_blocks
 class Reader(Protocol):
     """A tree that can be called, so that it can be part of a program's key."""
 
-    def __call__(self, solved: Solved) -> Any: ...
+    def __call__(self, solved: Snapshot) -> Any: ...
 
 
 class Results(NamedTuple):
@@ -39,7 +38,7 @@ class Results(NamedTuple):
 
     names: tuple[str, ...]
 
-    def __call__(self, solved: Solved) -> dict[str, Array]:
+    def __call__(self, solved: Snapshot) -> dict[str, Array]:
         return solved.results(self.names)
 
 
@@ -52,7 +51,7 @@ class Reading(NamedTuple):
     firm_slopes: Any
 
     @classmethod
-    def of(cls, solved: Solved, x: Vector, names: tuple[str, ...]) -> "Reading":
+    def of(cls, solved: Snapshot, x: Vector, names: tuple[str, ...]) -> "Reading":
         slopes = firm_slopes(solved.economy.entry, x)
         return cls(solved.results(names), solved.walras, solved.largest_active_share, slopes)
 
@@ -82,7 +81,7 @@ def iterated(
     equations: Equations, near: Linearisation, guess: Vectors, aim: Any, names: tuple[str, ...]
 ) -> Iteration:
     """Broyden's method on calibrated equations: those of one point, or of the `Lanes` that they hold."""
-    structure, lanes = equations.setting.structure, guess.shape[1:]
+    structure, lanes = equations.exogenous.structure, guess.shape[1:]
 
     def gaps(own: Equations, x: Vector) -> tuple[Vector, State]:
         solved = own.solved(x)
@@ -98,14 +97,14 @@ def iterated(
             across_lanes(reading, equations, at, state), *lanes
         )
 
-    values = {name: jnp.zeros(shape_of(name, structure) + lanes) for name in names}
+    values = {name: jnp.zeros(structure.result_shape(name) + lanes) for name in names}
     slopes = jnp.zeros((len(structure.with_firms), structure.regions, *lanes))
     unread = Reading(values, jnp.zeros(lanes), jnp.zeros(lanes), slopes)
     return broyden(evaluate, rough_inverse(equations, near), guess, aim, unread, most_steps(equations, guess))
 
 
 def _iterate(equations: Equations, near: Linearisation, guess: Vector, aim: Array) -> Iteration:
-    return iterated(equations.calibrated(), near, guess, aim, tuple(HEADLINE))
+    return iterated(equations.calibrated(), near, guess, aim, HEADLINE)
 
 
 def _newton(equations: Equations, near: Linearisation, guess: Vector, tolerance: Array) -> Attempt:
@@ -198,11 +197,11 @@ def linearise(equations: Equations, x: Any, beside: Callable[[], Any] | None = N
 def linearise_benchmark(equations: Equations, beside: Callable[[], Any] | None = None) -> Linearisation:
     """No shock affects this, so it is kept for the last few models, unless they hold code of the user's."""
     benchmark, root = equations.part_way(0.0), np.zeros(equations.layout.size)
-    setting = benchmark.setting
-    data = (*setting.tables, *(setting.emitters or ()))
-    if traced(benchmark) or setting.own.has_own_code or not Same.fits(data):
+    exogenous = benchmark.exogenous
+    data = (*exogenous.tables, *(exogenous.emitters or ()))
+    if traced(benchmark) or exogenous.own.has_own_code or not Same.fits(data):
         return linearise(benchmark, root, beside)
-    leaves, tree = jax.tree.flatten((setting.structure, setting.parameters, benchmark.goals))
+    leaves, tree = jax.tree.flatten((exogenous.structure, exogenous.parameters, benchmark.goals))
     kept = _kept(Same(data), tree, devices()[0], *(np.asarray(leaf).tobytes() for leaf in leaves))
     if not kept:
         kept.append(linearise(benchmark, root, beside))

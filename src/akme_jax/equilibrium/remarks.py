@@ -4,14 +4,15 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from ..core import accounts
 from ..data.energy import NESTS
-from ..inputs import accounts, review
+from ..inputs import review
 from ..inputs.plan import Axis
 from ..inputs.records import Record, ShockRecord, TargetRecord
 from ..inputs.selector import place
 from ..inputs.shocks import Shock
 from ..notes import Note, Topic, as_notes, warning, warnings_among
-from .case import Case
+from .scenario import Scenario
 
 NOT_NEUTRAL = (
     "With nu > 0 the benchmark firm numbers are not neutral: results depend on `firms`, `active_share` "
@@ -19,21 +20,21 @@ NOT_NEUTRAL = (
 )
 
 
-def records_of(case: Case, varied: Collection[str] = ()) -> Iterator[Record]:
+def records_of(scenario: Scenario, varied: Collection[str] = ()) -> Iterator[Record]:
     """Each shock and target, in the user's order. `varied` names those whose size the study sets."""
-    shocks = review.shock_records(case.benchmark, case.labels, case.shocks, varied)
-    swaps, end = iter(case.structure.swaps), 0
-    for change in case.changes:
+    shocks = review.shock_records(scenario.benchmark, scenario.labels, scenario.shocks, varied)
+    swaps, end = iter(scenario.structure.swaps), 0
+    for change in scenario.changes:
         if isinstance(change, Shock):
             yield next(shocks)
             continue
         own = slice(end, end := end + next(swaps).entries)
-        values = tuple(np.asarray(case.benchmark.goals.value)[own].round(12).tolist())
+        values = tuple(np.asarray(scenario.benchmark.goals.value)[own].round(12).tolist())
         yield TargetRecord(
             change.result,
             (change.instrument, *change.followers),
             change.operation,
-            case.labels.targets[own],
+            scenario.labels.targets[own],
             values,
             change.limit,
             change.name,
@@ -41,10 +42,14 @@ def records_of(case: Case, varied: Collection[str] = ()) -> Iterator[Record]:
         )
 
 
-def doubts(case: Case, axes: Sequence[Axis] = (), in_time: bool = False) -> list[str]:
+def doubts(scenario: Scenario, axes: Sequence[Axis] = (), in_time: bool = False) -> list[str]:
     """Warnings about inputs that are valid, but probably not meant. Only a transition is `in_time`."""
-    found = warnings_among(case.remarks)
-    if any(case.model.about.energy) and case.structure.nests and not set(case.labels.nests) & set(NESTS):
+    found = warnings_among(scenario.remarks)
+    if (
+        any(scenario.model.about.energy)
+        and scenario.structure.nests
+        and not set(scenario.labels.nests) & set(NESTS)
+    ):
         found.append(
             "the declared `nests` replace the data's nests of energy, which are not in use. To keep "
             "those, list them too; `akme init` writes them out."
@@ -52,21 +57,21 @@ def doubts(case: Case, axes: Sequence[Axis] = (), in_time: bool = False) -> list
     found += [
         f"{name}: one number replaces the data's different values. To change only some, give rules; to "
         f"confirm, write {name} = [{{ value = ... }}]."
-        for name in case.model.levelled
+        for name in scenario.model.levelled
     ]
-    found += [] if in_time else _of_time(case)
-    return found + review.doubts(case.benchmark, case.labels, case.shocks, axes)
+    found += [] if in_time else _of_time(scenario)
+    return found + review.doubts(scenario.benchmark, scenario.labels, scenario.shocks, axes)
 
 
-def _of_time(case: Case) -> Iterator[str]:
+def _of_time(scenario: Scenario) -> Iterator[str]:
     """Settings that only a transition reads."""
-    if baseline := [f"'{change.name}'" for change in case.changes if change.in_baseline]:
+    if baseline := [f"'{change.name}'" for change in scenario.changes if change.in_baseline]:
         yield (
             f"only a transition has a baseline. Here its {', '.join(baseline)} "
             f"count{'s' * (len(baseline) == 1)} as part of the policy, and changes are from the benchmark. "
             "Run `akme transition`, or take the baseline's shocks out."
         )
-    if later := [(number, shock) for number, shock in enumerate(case.shocks, 1) if shock.period]:
+    if later := [(number, shock) for number, shock in enumerate(scenario.shocks, 1) if shock.period]:
         number, shock = later[0]
         others = f", and {len(later) - 1:,} more," * (len(later) > 1)
         yield (
@@ -76,36 +81,36 @@ def _of_time(case: Case) -> Iterator[str]:
 
 
 def notes_on(
-    case: Case, records: Sequence[Record], moving: Sequence[str], axes: Sequence[Axis], in_time: bool
+    scenario: Scenario, records: Sequence[Record], moving: Sequence[str], axes: Sequence[Axis], in_time: bool
 ) -> list[str]:
     """`moving` names the inputs that the study varies or differentiates to."""
     effects = (each.effect for each in records if isinstance(each, ShockRecord))
     return [
         *(Note(str(effect), topic=Topic.SHOCK) for effect in effects),
-        *(note for note in as_notes(case.remarks) if not note.is_warning),
-        *review.file_notes(case.benchmark, case.labels, case.shocks),
-        *map(warning, doubts(case, axes, in_time)),
-        *_of_the_model(case, moving),
+        *(note for note in as_notes(scenario.remarks) if not note.is_warning),
+        *review.file_notes(scenario.benchmark, scenario.labels, scenario.shocks),
+        *map(warning, doubts(scenario, axes, in_time)),
+        *_of_the_model(scenario, moving),
         *(
             note.replace_fields(of_data=True)
-            for note in as_notes(case.model.data_notes)
-            if case.structure.economy != "gtap" or note.topic is not Topic.PAPERS_ONLY
+            for note in as_notes(scenario.model.data_notes)
+            if scenario.structure.economy != "gtap" or note.topic is not Topic.PAPERS_ONLY
         ),
     ]
 
 
-def _of_the_model(case: Case, moving: Sequence[str]) -> Iterator[str]:
-    model, structure, labels = case.model, case.structure, case.labels
-    if any(np.isinf(shock.value).any() for shock in case.shocks):
-        structure = case.plan().problem.structure
+def _of_the_model(scenario: Scenario, moving: Sequence[str]) -> Iterator[str]:
+    model, structure, labels = scenario.model, scenario.structure, scenario.labels
+    if any(np.isinf(shock.value).any() for shock in scenario.shocks):
+        structure = scenario.plan().structure
     nu, firms = model.parameters.nu, list(structure.with_firms)
     if nu is not None and firms and ("nu" in moving or np.asarray(nu)[firms].any()):
         yield NOT_NEUTRAL
     if np.max(model.parameters.beta) > 1 or (nu is not None and np.max(nu) > 1):
         yield "beta or nu is above 1, outside the range that the papers define."
-    if structure.numeraire and structure.economy == "akm" and structure.deficits == "fixed":
+    if structure.numeraire and structure.has("foreign_savings") and structure.deficits == "fixed":
         shares = abs(accounts.deficits(model.tables)) / accounts.income(model.tables)
-        if shares.max() > 1e-6 or any(shock.kind == "foreign_savings" for shock in case.shocks):
+        if shares.max() > 1e-6 or any(shock.kind == "foreign_savings" for shock in scenario.shocks):
             yield (
                 "Trade deficits are fixed in the price of "
                 f"{place(('good', 'region'), structure.numeraire, labels)}, the numeraire, so EV depends on "

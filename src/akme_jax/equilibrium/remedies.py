@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.economy import layout_of
+from ..blocks.layout import layout_of
+from ..core import accounts
+from ..core.declaring import HEADLINE
+from ..core.policy import benchmark_policy, usual_size
+from ..core.problem import Problem
+from ..core.quantities import LINEAR
 from ..errors import SolveError
-from ..inputs import accounts
 from ..inputs.closing import reopened
 from ..inputs.labels import ModelLabels
-from ..inputs.policy import benchmark_policy, usual_size
-from ..inputs.problem import Problem
-from ..inputs.quantities import LINEAR, SHOCKS
-from ..results.catalogue import HEADLINE
 from ..solver.control import on_host
 from . import loops
 from .equations import Equations
@@ -107,7 +107,7 @@ def turning_exit(problem: Problem, diagnostics: Diagnostics) -> int | None:
     for at in equations.layout.positions["entry"].T[crosses.reshape(problem.structure.regions, -1)][:3]:
         unit = np.arange(len(x)) == at
         here, past = (
-            Slopes(equations, root, near, Results(tuple(HEADLINE))) for root in (x, np.where(unit, onward, x))
+            Slopes(equations, root, near, Results(HEADLINE)) for root in (x, np.where(unit, onward, x))
         )
         # Only this unknown's column changes, so Cramer's rule gives the ratio of the determinants.
         if here.solve(past.push(past.still, 1.0 * unit)[1], 1e-6)[at] < 0:
@@ -197,5 +197,7 @@ def missed_target(problem: Problem, diagnostics: Diagnostics) -> MissedTarget | 
     moves = np.asarray(layout_of(problem.structure).unpack(diagnostics.x)["instrument"])
     at, goals = int(abs(moves).argmax()), problem.goals
     kind = [swap.kind for swap in problem.structure.swaps for _ in range(swap.entries)][at]
-    move = f"{moves[at] * usual_size(kind, problem):+.3g}" + " in logs" * (SHOCKS[kind].unit not in LINEAR)
+    move = f"{moves[at] * usual_size(kind, problem):+.3g}" + " in logs" * (
+        problem.structure.declared(kind).unit not in LINEAR
+    )
     return MissedTarget(at, float(goals.steering.start[at]), float(goals.value[at]), kind, move)

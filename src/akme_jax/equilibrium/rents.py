@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array
 
-from ..blocks.economy import layout_of
-from ..inputs.problem import Problem
-from ..results.solved import Solved
+from ..blocks.layout import layout_of
+from ..blocks.snapshot import Snapshot
+from ..core.problem import Problem
 from . import programs
 from .equations import Equations
 
@@ -20,14 +20,14 @@ _NOTICEABLE = 1e-3  # in the log of the index
 
 
 class _FactorPrices(NamedTuple):
-    def __call__(self, solved: Solved) -> Array:
+    def __call__(self, solved: Snapshot) -> Array:
         return solved.state.employment.wages.basic
 
 
 def vanished_rents(problem: Problem, x: Any) -> list[str]:
     unknowns, structure = layout_of(problem.structure).unpack(np.asarray(x)), problem.structure
     prices = [unknowns[name] for name in ("factor_price", "factor_premium") if name in unknowns]
-    has_index = structure.economy == "gtap" or problem.emitters is not None
+    has_index = structure.has("price_level") or problem.emitters is not None
     if not has_index or len(prices) < 2 or min(each.min() for each in prices) > _DEEP:
         return []
     logs, earned = (

@@ -8,25 +8,27 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from ..blocks.economy import layout_of
+from ..blocks.layout import layout_of
 from ..compiling.threads import one_blas_thread
+from ..core.arrays import is_traced
+from ..core.declaring import DOMESTIC, HEADLINE
+from ..core.problem import Problem
+from ..core.released import LEADING
+from ..core.structure import Structure
 from ..data.benchmark import Benchmark
 from ..errors import InputError, SolveError, suggest
-from ..inputs.arrays import is_traced
 from ..inputs.labels import ModelLabels
 from ..inputs.methods import BROYDEN
-from ..inputs.problem import Problem
 from ..inputs.selector import place
-from ..inputs.structure import Structure
 from ..notes import notes_in, warning, warnings_among
 from ..results import catalogue
 from ..solver.control import numpy_for, traced
 from ..solver.status import Status
 from . import labelled
-from .case import Case, results_of
 from .diagnosis import cautions, explain
 from .remarks import doubts
-from .search import Diagnostics, Found
+from .scenario import Scenario, results_of
+from .search import Diagnostics, Solution
 from .stability import is_stable
 from .tracing import refuse_traced
 
@@ -76,15 +78,15 @@ class Equilibrium:
         self.method = method
         self._known, self._floats, self._structure, self.labels = values, diagnostics, structure, labels
         self._names: tuple[str, ...] = tuple(values)
-        self._unread: Found | None = None
+        self._unread: Solution | None = None
         # These are not part of the tree, so a result that leaves a JAX transformation has lost them.
-        self._case: Case | None = None
+        self._scenario: Scenario | None = None
         self._problem: Problem | None = None
 
     @classmethod
-    def of(cls, found: Found, names: tuple[str, ...], labels: ModelLabels, method: str) -> "Equilibrium":
+    def of(cls, found: Solution, names: tuple[str, ...], labels: ModelLabels, method: str) -> "Equilibrium":
         """On the host, all but the headline is worked out when it is first read."""
-        first = names if traced(found.problem, found.x) else tuple(catalogue.HEADLINE)
+        first = names if traced(found.problem, found.x) else HEADLINE
         values, floats = _as_jax(results_of(found, first)), _as_floats(found.diagnostics)
         result = cls(values, floats, found.problem.structure, labels, method)
         result._problem = found.problem
@@ -165,14 +167,14 @@ class Equilibrium:
         with one_blas_thread():
             return is_stable(self._structure, self._problem, ended.x, ended.loops, self.converged)
 
-    def _as_guess(self, case: Case) -> Any:
+    def _as_guess(self, scenario: Scenario) -> Any:
         """The root, for a solve of `case` to start from. One that lies on no straight path is NaN."""
-        ended, layout = self._diagnostics, layout_of(case.structure)
+        ended, layout = self._diagnostics, layout_of(scenario.structure)
         if np.ndim(ended.status):
             raise InputError("start: holds a batch of results. Give one, or map over them with `jax.vmap`.")
         own = layout_of(self._structure)
         if (own.parts, own.shapes) != (layout.parts, layout.shapes) or any(
-            self.labels.along(axis) != case.labels.along(axis) for axis in ("good", "region", "factor")
+            self.labels.along(axis) != scenario.labels.along(axis) for axis in ("good", "region", "factor")
         ):
             raise InputError(
                 "start: is the result of a model with other unknowns. Give one with the same regions, goods, "
@@ -188,7 +190,9 @@ class Equilibrium:
         if (diagnostics.status < 0).any():
             return "This holds the derivatives of a result. They are NaN where that did not converge."
         if diagnostics.status.ndim == 0:
-            return explain(diagnostics, self._structure, self.labels, self._problem if self._case else None)
+            return explain(
+                diagnostics, self._structure, self.labels, self._problem if self._scenario else None
+            )
         failed = np.argwhere(diagnostics.status != Status.CONVERGED)
         if not len(failed):
             return f"All {diagnostics.status.size} points converged."
@@ -202,15 +206,15 @@ class Equilibrium:
     @cached_property
     def _cautions(self) -> list[str]:
         with one_blas_thread():
-            return cautions(self._diagnostics, self._problem if self._case else None)
+            return cautions(self._diagnostics, self._problem if self._scenario else None)
 
     @cached_property
     def warnings(self) -> list[str]:
         """Reasons to distrust a result that did converge, and inputs that may not be what was meant."""
         refuse_traced("warnings", self._diagnostics)
-        if self._case is None:
+        if self._scenario is None:
             return self._cautions
-        return [*self._cautions, *doubts(self._case), *warnings_among(self._case.model.data_notes)]
+        return [*self._cautions, *doubts(self._scenario), *warnings_among(self._scenario.model.data_notes)]
 
     def to_benchmark(self, *, keep_parameters: bool = False) -> Benchmark:
         """The counterfactual as new data, from which further shocks can start.
@@ -221,11 +225,11 @@ class Equilibrium:
         from .updating import updated
 
         refuse_traced("to_benchmark", self._known)
-        if self.check()._case is None:
+        if self.check()._scenario is None:
             raise InputError(
                 "This result came through a JAX transformation and has lost its data. Solve it plainly."
             )
-        return updated(self._case, self._diagnostics.x, keep_parameters)  # type: ignore[arg-type]
+        return updated(self._scenario, self._diagnostics.x, keep_parameters)  # type: ignore[arg-type]
 
     def check(self) -> "Equilibrium":
         """This result, or a `SolveError` if it did not converge."""
@@ -238,7 +242,7 @@ class Equilibrium:
         lines = []
         for name, title in _BOUNDS.items():
             if name in self._values and np.ndim(self.status) == 0:
-                axes = catalogue.describe(name, self._structure).axes
+                axes = self._structure.result(name).axes
                 found = np.argwhere(np.asarray(self._values[name]) == 1)
                 more = f"; and {len(found) - 6} more (see `{name}`)" if len(found) > 6 else ""
                 if len(found):
@@ -255,18 +259,18 @@ class Equilibrium:
         variables = {
             name: labelled.variable(name, self._values[name], list(batch), self._structure) for name in names
         }
-        later = {name: variables.pop(name) for name in names if name in catalogue.MACRO | catalogue.LAST}
+        later = {name: variables.pop(name) for name in names if name.removeprefix(DOMESTIC) not in LEADING}
         variables |= labelled.endings(list(batch), self.status, self.residual, self.walras) | later
         notes = [self.message, *self._bounds(), *map(warning, self._cautions)]
         effort = labelled.effort(self.method, self.stages, self.evaluations)
         return labelled.dataset(
-            variables, self.labels, batch, labelled.provenance("solve", self._case, notes) | effort
+            variables, self.labels, batch, labelled.provenance("solve", self._scenario, notes) | effort
         )
 
     def to_pandas(self, *names: str) -> "pd.DataFrame":
         """A table of the named variables; by default `ev` and `welfare_pct` by region."""
         refuse_traced("to_pandas", self._known)
-        wanted = catalogue.known(names or catalogue.HEADLINE, self._structure)
+        wanted = catalogue.known(names or HEADLINE, self._structure)
         return self.to_xarray()[list(wanted)].to_dataframe()
 
     def _printable(self) -> bool:
@@ -277,7 +281,7 @@ class Equilibrium:
     def _display(self) -> tuple[list["pd.DataFrame"], list[str]]:
         """The headline table, unless nothing converged, and the notes."""
         labelled_result = self.to_xarray()
-        table = labelled_result[list(catalogue.HEADLINE)].to_dataframe()
+        table = labelled_result[list(HEADLINE)].to_dataframe()
         return [table] if labelled_result.converged.any() else [], [*notes_in(labelled_result.attrs)]
 
     def __repr__(self) -> str:

@@ -7,15 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ..blocks.snapshot import Snapshot
 from ..compiling.programs import Program, Use
 from ..compiling.threads import one_blas_thread
+from ..core.declaring import HEADLINE
+from ..core.policy import benchmark_policy
+from ..core.problem import Problem
+from ..core.quantities import Parameters
 from ..inputs.methods import NEWTON
-from ..inputs.policy import benchmark_policy
-from ..inputs.problem import Problem
-from ..inputs.quantities import Parameters
 from ..inputs.validity import is_valid
-from ..results.catalogue import HEADLINE
-from ..results.solved import Solved
 from ..solver.control import numpy_for, on_host, traced, without_derivatives
 from ..solver.implicit import track_root, void
 from ..solver.status import Status
@@ -52,7 +52,7 @@ class Diagnostics(NamedTuple):
     evaluations: Any
 
 
-class Found(NamedTuple):
+class Solution(NamedTuple):
     problem: Problem  # as given, with its targets steered
     equations: Equations
     linearisation: Linearisation  # at the root, or on the way there
@@ -97,9 +97,11 @@ def _harmless(problem: Problem, valid: Any) -> Problem:
     if not traced(valid) and valid:
         return problem
     xp, benchmark = numpy_for(problem, valid), benchmark_policy(problem.tables, problem.structure)
-    parameters = Parameters._make(
-        None if given is None else xp.where(valid, given, _HARMLESS.get(name, 1.0))
-        for name, given in problem.parameters._asdict().items()
+    parameters = Parameters(
+        **{
+            name: None if given is None else xp.where(valid, given, _HARMLESS.get(name, 1.0))
+            for name, given in problem.parameters._asdict().items()
+        }
     )
     policy = jax.tree.map(lambda given, safe: xp.where(valid, given, safe), problem.policy, benchmark)
     if goals := problem.goals:
@@ -112,13 +114,13 @@ def _harmless(problem: Problem, valid: Any) -> Problem:
 class _AtRoot(NamedTuple):
     x: Any
 
-    def __call__(self, solved: Solved) -> Reading:
-        return Reading.of(solved, self.x, tuple(HEADLINE))
+    def __call__(self, solved: Snapshot) -> Reading:
+        return Reading.of(solved, self.x, HEADLINE)
 
 
 def _find(
     problem: Problem, approach: Approach, departure: Departure | None, unchecked: bool = False
-) -> Found:
+) -> Solution:
     """The benchmark is `unchecked` where a caller traces the tables, or a model with a block of their own."""
     if traced(problem):  # or XLA would fold the constants of large tables that a caller's `jit` closes over
         tables, parameters, policy = lax.optimization_barrier(problem[1:4])
@@ -149,7 +151,7 @@ def _find(
         stages=path.stages,
         evaluations=path.evaluations,
     )
-    return Found(problem, equations, path.linearisation, diagnostics, reading.values)
+    return Solution(problem, equations, path.linearisation, diagnostics, reading.values)
 
 
 def _found_traced(
@@ -177,8 +179,8 @@ _compiled_tracked = Program(_tracked, "the results with their derivatives", Use.
 
 
 def find(
-    problem: Problem, start: Found | None = None, unwatched: float = 0.0, approach: Approach | None = None
-) -> Found:
+    problem: Problem, start: Solution | None = None, unwatched: float = 0.0, approach: Approach | None = None
+) -> Solution:
     """The equilibrium on the path from the benchmark, or the reason why there is none.
 
     `start` is a solve with the same parameters, from which to go on. Within `unwatched` of the last
@@ -192,7 +194,7 @@ def find(
     if traced(plain, approach, departure):
         unchecked = traced(plain.tables) or plain.blocks.has_own_code
         steering, *rest = _compiled_find(plain, approach, departure, unchecked)
-        return Found(problem.with_steering(steering), Equations.of(plain.with_steering(steering)), *rest)
+        return Solution(problem.with_steering(steering), Equations.of(plain.with_steering(steering)), *rest)
     with one_blas_thread():
         found = _find(plain, approach, departure)
     return found._replace(problem=problem.with_steering(problem.goals and found.problem.goals.steering))

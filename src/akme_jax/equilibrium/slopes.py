@@ -5,11 +5,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..inputs.arrays import zeros
-from ..inputs.plan import Plan
-from ..inputs.policy import change_per_unit
-from ..inputs.problem import TARGET, Problem
-from ..inputs.quantities import SHOCKS
+from ..core.arrays import zeros
+from ..core.policy import change_per_unit
+from ..core.problem import TARGET, Problem
 from ..solver.control import on_host, traced
 from ..solver.implicit import PRECISION
 from ..solver.system import Linearisation
@@ -29,9 +27,9 @@ def direction_of(problem: Problem, moves: dict[str, Any]) -> Inputs:
     )
     parameters, policy, firms, closed = still
     changes = {
-        kind: move * change_per_unit(kind, problem.get(kind))
+        kind: move * change_per_unit(problem.structure.declared(kind), problem.get(kind))
         for kind, move in moves.items()
-        if kind in SHOCKS
+        if kind in policy._fields
     }
     goal = problem.goals and moves.get(TARGET, zeros(problem.goals.value.shape))
     return Inputs(
@@ -40,7 +38,7 @@ def direction_of(problem: Problem, moves: dict[str, Any]) -> Inputs:
     )
 
 
-def slot_moves(plan: Plan, point: Any, slot: int, step: Any = 1.0) -> dict[str, Any]:
+def slot_moves(plan: Problem, point: Any, slot: int, step: Any = 1.0) -> dict[str, Any]:
     """How the levels of a plan's fields change as one slot does by `step`."""
     here = plan.at(point)
     there = plan.at([x + _LONG_STEP * step if at == slot else x for at, x in enumerate(point)])
@@ -54,8 +52,10 @@ def slot_moves(plan: Plan, point: Any, slot: int, step: Any = 1.0) -> dict[str, 
 
 def slope_to(problem: Problem, gradient: Inputs, field: str) -> Any:
     """The part of a gradient that is to the levels of one field."""
-    if field in SHOCKS:
-        return getattr(gradient.position.change, field) * change_per_unit(field, problem.get(field))
+    if field in problem.policy._fields:
+        return gradient.position.change[field] * change_per_unit(
+            problem.structure.declared(field), problem.get(field)
+        )
     if field == "sigma_t":
         return problem.ties.slope_to_sigma_t(problem.parameters, gradient.parameters)
     return gradient.position.goal if field == TARGET else getattr(gradient.parameters, field)

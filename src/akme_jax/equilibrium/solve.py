@@ -5,14 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..core.declaring import STANDARD
 from ..errors import InputError, ModelWarning
 from ..inputs.methods import BROYDEN, as_method
 from ..results import catalogue
 from ..solver.control import traced
-from .case import Case, Changes
 from .model import Model
 from .paths import Approach
 from .result import Equilibrium
+from .scenario import Changes, Scenario
 from .search import find
 
 
@@ -34,18 +35,18 @@ def solve(
     result whose equilibrium lies near this one, and is tried as a first guess.
     """
     wanted = () if variables is None else variables
-    return solve_case(Case.of(model, shocks), wanted, variables is None, stages, method, start)
+    return solve_scenario(Scenario.of(model, shocks), wanted, variables is None, stages, method, start)
 
 
-def solve_case(
-    case: Case,
+def solve_scenario(
+    scenario: Scenario,
     variables: str | Iterable[str],
     standard: bool,
     stages: int = 1,
     method: str = BROYDEN,
     start: Equilibrium | None = None,
 ) -> Equilibrium:
-    problem = case.problem
+    problem = scenario.problem
     if not isinstance(stages, int) or not 1 <= stages <= 10_000:
         raise InputError(f"stages: {stages!r} is out of range. Give a whole number from 1 to 10,000.")
     if start is not None and not isinstance(start, Equilibrium):
@@ -54,17 +55,17 @@ def solve_case(
         raise InputError(
             "start: skips the stages from the benchmark, which `stages` asks for. Give only one."
         )
-    guess = None if start is None else start._as_guess(case)
+    guess = None if start is None else start._as_guess(scenario)
     approach = Approach(as_method(method), np.float64(1 / stages), guess=guess)
     wanted = [
-        *catalogue.known(variables, case.structure),
-        *catalogue.available(case.structure, catalogue.STANDARD if standard else ()),
+        *catalogue.known(variables, scenario.structure),
+        *(catalogue.available(scenario.structure, STANDARD) if standard else ()),
     ]
-    names = tuple(sorted(catalogue.with_headline(wanted, case.structure)))
+    names = tuple(sorted(catalogue.with_headline(wanted, scenario.structure)))
     found = find(problem, approach=approach)
-    result = Equilibrium.of(found, names, case.labels, method)
+    result = Equilibrium.of(found, names, scenario.labels, method)
     if not traced(problem, found.x):
-        result._case = case
+        result._scenario = scenario
         for warning in result.warnings:
             warnings.warn(warning, ModelWarning, stacklevel=3)
     return result

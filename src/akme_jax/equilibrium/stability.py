@@ -15,16 +15,16 @@ from jax import lax
 from jaxtyping import Array
 
 from ..blocks.block import take
-from ..blocks.economy import layout_of
+from ..blocks.layout import layout_of
+from ..blocks.snapshot import Snapshot
 from ..compiling.programs import Program, Use
+from ..core.problem import Problem
+from ..core.structure import Structure
 from ..errors import ModelWarning, SolveError
-from ..inputs.problem import Problem
-from ..inputs.structure import Structure
-from ..results.solved import Solved
 from ..solver.control import numpy_for, on_host, traced, when, without_derivatives
 from . import loops, programs
 from .equations import Equations
-from .search import Found
+from .search import Solution
 from .slopes import Slopes
 
 # The regional blocks' estimate of a margin settles the matter when it is further than this from zero.
@@ -62,7 +62,7 @@ class Margins(NamedTuple):
 class _Firms(NamedTuple):
     """It reads what entry responds to."""
 
-    def __call__(self, solved: Solved) -> tuple[Array, Array, Array]:
+    def __call__(self, solved: Snapshot) -> tuple[Array, Array, Array]:
         """The log change in each industry's firms, whether it has any, and their profitability."""
         firms, goods = solved.state.firms, solved.structure.with_firms
         alive = take(firms.alive, goods) * (solved.economy.entry.spending > 0)
@@ -79,7 +79,7 @@ class Stability:
         self._prices = sum(self.layout.positions[key].size for key in loops.melitz_prices(self.layout))
 
     @classmethod
-    def of(cls, found: Found) -> "Stability":
+    def of(cls, found: Solution) -> "Stability":
         return cls(found.problem, found.x, found.diagnostics.loops)
 
     @cached_property

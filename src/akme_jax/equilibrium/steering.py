@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from jax import lax
 
+from ..blocks.targets import instruments
 from ..compiling.threads import share_out
+from ..core.arrays import namespace, ratio
+from ..core.declaring import MONEY
+from ..core.problem import Problem, Steering
 from ..errors import InputError
-from ..inputs.arrays import namespace, ratio
 from ..inputs.labels import ModelLabels
-from ..inputs.problem import Problem, Steering
-from ..results import catalogue, instruments
-from ..results.declaring import MONEY
 from ..solver.control import traced
 from .equations import Equations
 from .loops import feedback, selection_margin
@@ -35,7 +35,7 @@ def _responses(problem: Problem) -> tuple[Any, Any]:
     slopes = Slopes(usual, root, linearise_benchmark(usual), reader, rarely=count <= _FEW)
 
     def response(moves: Any) -> tuple[Any, Any]:
-        moved = instruments.moved(usual.setting._replace(structure=problem.structure), goals, moves)
+        moved = instruments.moved(usual.exogenous._replace(structure=problem.structure), goals, moves)
         direction = slopes.still._replace(position=slopes.still.position._replace(change=moved.change))
         values, _, changes = slopes.push(direction, slopes.root_along(direction))
         return goals.held(problem.structure, values), goals.held(problem.structure, changes)
@@ -105,7 +105,7 @@ def _complaint(problem: Problem, labels: ModelLabels | None, start: Any, matrix:
     titles = labels.targets if labels else [swap.result for swap in swaps]
     if not np.isfinite(matrix).all():
         return "The benchmark is too close to singular to steer. Lower beta, or set entry_response = 0."
-    units = np.array([catalogue.describe(swap.result, structure).units for swap in swaps])
+    units = np.array([structure.result(swap.result).units for swap in swaps])
     usual = np.where(
         units == MONEY, 1e-3 * problem.tables.factors.sum() * (start == 0), np.where(units == "", 1, 100)
     )

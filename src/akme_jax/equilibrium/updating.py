@@ -8,6 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..blocks.carbon.declared import emitted, is_priced
+from ..blocks.ledger import ledger_of
+from ..blocks.snapshot import Snapshot
+from ..core.parents import parents
+from ..core.structure import Structure
 from ..data import Benchmark, Detail, with_detail
 from ..data.benchmark import ELASTICITIES, Labels
 from ..data.detail import INVESTMENT_RULES, PARAMETER_AXES
@@ -17,50 +22,54 @@ from ..data.formats.gtap.remembering import after_a_shock
 from ..data.gtap_files import GtapFiles
 from ..data.settling import settle
 from ..errors import ModelWarning
-from ..inputs.nesting import parents
 from ..inputs.selector import place
-from ..inputs.structure import Structure
 from ..notes import warning, warnings_among
-from ..results.ledger import ledger_of
-from ..results.solved import Solved
 from ..solver.system import Vector
-from .case import Case
 from .equations import Equations
 from .programs import read
+from .scenario import Scenario
 
 
 class _Ledger(NamedTuple):
     """Reads the new accounts, emissions and population, whether the firm cap binds, and who has exited."""
 
-    def __call__(self, solved: Solved) -> tuple[Any, ...]:
+    def __call__(self, solved: Snapshot) -> tuple[Any, ...]:
         capped = jnp.stack([on.capped.any() for on in solved.link_sets()]).any()
-        emissions = solved.emissions if solved.structure.emits else None
-        return ledger_of(solved), emissions, solved.setting.change.population, capped, solved.result("exited")
+        emissions = emitted(solved) if solved.structure.emits else None
+        return (
+            ledger_of(solved),
+            emissions,
+            solved.exogenous.change.population,
+            capped,
+            solved.result("exited"),
+        )
 
 
-def _of_the_run(case: Case) -> tuple[dict[str, np.ndarray], Any, list[str]]:
+def _of_the_run(scenario: Scenario) -> tuple[dict[str, np.ndarray], Any, list[str]]:
     """The run's elasticities and rule of investment, and the keys in which they depart from the data's."""
-    structure, old, given = case.structure, case.model.elasticities, case.problem.parameters
+    structure, old, given = scenario.structure, scenario.model.elasticities, scenario.problem.parameters
     keys = {name: name.replace("esbq", "make_differentiation") for name in (*PARAMETER_AXES, *OWN_DEMAND)}
-    keys = keys if structure.economy == "gtap" else {name: name for name in ELASTICITIES}
+    keys = keys if structure.has("make_differentiation") else {name: name for name in ELASTICITIES}
     used = {name: np.asarray(x) for name, key in keys.items() if (x := getattr(given, key)) is not None}
     for name in (name for name in ENERGY_AXES if name in old and name not in used):
         keys[name], used[name] = "sigma_nest", np.array(old[name])
-        if (nest := name.removeprefix("sigma_")) in case.labels.nests:
-            at = case.labels.nests.index(nest)
+        if (nest := name.removeprefix("sigma_")) in scenario.labels.nests:
+            at = scenario.labels.nests.index(nest)
             rows = slice(structure.sectors) if old[name].ndim > 1 else structure.nests[at].agents[0]
             used[name] = np.asarray(given.sigma_nest)[at, rows]
     differs = [
         keys[name] for name in old if (~np.isclose(used[name], old[name]) & ~np.isnan(old[name])).any()
     ]
-    rule = structure.investment if structure.investment in INVESTMENT_RULES else case.model.about.investment
-    return used, rule, [*dict.fromkeys(differs)] + ["investment"] * (rule != case.model.about.investment)
+    rule = (
+        structure.investment if structure.investment in INVESTMENT_RULES else scenario.model.about.investment
+    )
+    return used, rule, [*dict.fromkeys(differs)] + ["investment"] * (rule != scenario.model.about.investment)
 
 
 def _lost(structure: Structure, capped: bool) -> list[str]:
     """What a benchmark cannot hold of a counterfactual."""
     private = structure.sectors
-    means = structure.economy == "gtap" and any(
+    means = structure.has("cde_expansion") and any(
         parents(structure).nests[at, private] >= len(structure.nests) and not nest.own_demand
         for at, nest in enumerate(structure.nests)
     )
@@ -68,20 +77,21 @@ def _lost(structure: Structure, capped: bool) -> list[str]:
         "pure profit is now part of the output tax": structure.entry != "free",
         "the elasticities that moved with variety are back at the benchmark's": structure.variable_sigma,
         "the firm cap's rents are not kept": capped,
-        "carbon prices are back at zero, with what they collected now among other taxes": structure.carbon,
+        "carbon prices are back at zero, with what they collected now among other taxes": is_priced(
+            structure
+        ),
         "the CDE parameters of private nests are weighted anew": means,
     }
     return [reason for reason, applies in lost.items() if applies]
 
 
-def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
-    structure, labels, about = case.problem.structure, case.labels, case.model.about
-    found = read(Equations.of(case.problem), x, _Ledger())
+def updated(scenario: Scenario, x: Vector, keep_parameters: bool) -> Benchmark:
+    structure, labels, about = scenario.problem.structure, scenario.labels, scenario.model.about
+    found = read(Equations.of(scenario.problem), x, _Ledger())
     ledger, emissions, population, capped, exited = jax.tree.map(np.array, found)
-    notes = [
-        f"This is {about.name or 'a benchmark'} after: {'; '.join(map(repr, case.changes)) or 'no shock'}."
-    ]
-    if reasons := _lost(case.problem.structure, capped):
+    changes = "; ".join(map(repr, scenario.changes)) or "no shock"
+    notes = [f"This is {about.name or 'a benchmark'} after: {changes}."]
+    if reasons := _lost(scenario.problem.structure, capped):
         notes.append(
             warning(f"{', and '.join(reasons)}, so further shocks will not end where one joint shock does.")
         )
@@ -93,13 +103,13 @@ def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
                 f"back: {listed}. To let it return, apply both shocks to the old data."
             )
         )
-    if case.problem.closed is not None:
+    if scenario.problem.closed is not None:
         notes.append(
             warning("a closed link is empty in the updated data, and no later shock can open it again.")
         )
-    parameters, rule, differs = _of_the_run(case)
+    parameters, rule, differs = _of_the_run(scenario)
     if keep_parameters:
-        parameters, rule = jax.tree.map(np.array, case.model.elasticities), about.investment
+        parameters, rule = jax.tree.map(np.array, scenario.model.elasticities), about.investment
     elif differs:
         notes.append(
             warning(
@@ -108,11 +118,8 @@ def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
                 "--keep-parameters, or keep_parameters=True."
             )
         )
-    if (
-        structure.economy == "gtap"
-        and (keep_parameters or not differs)
-        and (parameters["sigma_t"] == 1).all()
-    ):
+    is_gtap = structure.economy == "gtap"
+    if is_gtap and (keep_parameters or not differs) and (parameters["sigma_t"] == 1).all():
         notes.append(
             warning(
                 "the updated data holds Altertax's elasticities, since the run read those. Write it as "
@@ -125,7 +132,7 @@ def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
         labels.gtap_files, labels.regions, None if population is None else np.exp(population)
     )
     plain, name = Labels(labels.regions, labels.goods, labels.factors), f"{about.name}, updated"
-    if structure.economy == "gtap":
+    if is_gtap:
         detail = Detail(
             labels.sectors, structure.modes, structure.capital, ledger, parameters, rule, about.energy
         )
@@ -141,6 +148,6 @@ def updated(case: Case, x: Vector, keep_parameters: bool) -> Benchmark:
             long_names=names,
             emissions=emissions,
             members=dict(about.members),
-            gtap_files=files if structure.economy == "gtap" else GtapFiles(),
+            gtap_files=files if is_gtap else GtapFiles(),
         )
     )

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.arrays import as_numbers
 from ..data.formats.tables.flows import is_in_memory
 from ..data.formats.tables.sides import column_role
 from ..errors import InputError
-from .arrays import as_numbers
 from .labels import ModelLabels
 from .selector import KEYS, find_axis, locate
 

@@ -2,22 +2,31 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.benchmark import Benchmark
+from ..blocks.economies import ECONOMIES, GTAP, PAPERS
+from ..core.accounts import Ledger
+from ..core.arrays import is_traced
+from ..core.blocs import find_blocs
+from ..core.structure import (
+    BORDER_SCOPES,
+    DEFICIT_RULES,
+    INVESTMENT_RULES,
+    SOURCINGS,
+    SPECIFICATIONS,
+    Structure,
+)
+from ..data.benchmark import Benchmark, Emissions
 from ..data.detail import FINAL_AGENTS
+from ..data.emissions import plain_emissions
+from ..data.settling import in_equilibrium
 from ..errors import InputError, suggest
-from .accounts import Ledger
 from .aligning import as_mapping
-from .arrays import is_traced
-from .blocs import find_blocs
 from .labels import Groups, ModelLabels
 from .nesting import of_the_data
-from .quantities import ECONOMIES
 from .selector import locate
-from .structure import BORDER_SCOPES, DEFICIT_RULES, INVESTMENT_RULES, SOURCINGS, SPECIFICATIONS, Structure
 
 # Each key's default and meaning.
 CHOICES = {
@@ -49,23 +58,36 @@ def choose(word: Any, choices: tuple[str, ...], what: str) -> str:
     return str(word).strip().lower()
 
 
-def starting_point(
-    data: Benchmark, settings: Mapping[str, Any]
-) -> tuple[Structure, Ledger, ModelLabels, dict[str, np.ndarray]]:
-    """The chosen economy before any other setting, with the parameters that the data supplies."""
+class Start(NamedTuple):
+    """The chosen economy before any other setting, and what it takes from the data."""
+
+    structure: Structure
+    tables: Ledger
+    labels: ModelLabels
+    parameters: dict[str, np.ndarray]
+    emissions: Emissions | None
+
+
+def starting_point(data: Benchmark, settings: Mapping[str, Any]) -> Start:
+    is_gtap = choose(settings.get("economy", "akm"), tuple(ECONOMIES), "economy") == "gtap"
+    if not is_traced(*data.tables, *(data.detail.accounts if data.detail else ())):
+        data = in_equilibrium(data, is_gtap)
     regions, goods, factors = map(len, data.labels)
     plain = Structure(
-        ("armington",) * goods, goods, regions, factors, domestic=data.tables.domestic is not None
+        ("armington",) * goods, goods, regions, factors, PAPERS, domestic=data.tables.domestic is not None
     )
-    if choose(settings.get("economy", "akm"), ECONOMIES, "economy") == "akm":
-        blocs = None if is_traced(*data.tables) else find_blocs(data.tables)
-        return (
-            dataclasses.replace(plain, blocs=blocs),
-            data.tables,
-            ModelLabels.of(data.labels),
-            data.elasticities,
-        )
-    detail = data.detail
+    return _gtap_economy(data, plain) if is_gtap else _papers_economy(data, plain)
+
+
+def _papers_economy(data: Benchmark, plain: Structure) -> Start:
+    structure = dataclasses.replace(plain, blocs=None if is_traced(*data.tables) else find_blocs(data.tables))
+    return Start(
+        structure, data.tables, ModelLabels.of(data.labels), data.elasticities, plain_emissions(data)
+    )
+
+
+def _gtap_economy(data: Benchmark, plain: Structure) -> Start:
+    detail, goods = data.detail, len(plain.trade)
     if detail is None:
         raise InputError(
             f'economy: "gtap" needs more than {data.name or "this data"} holds. {data.lacks} '
@@ -79,7 +101,7 @@ def starting_point(
     made = detail.accounts.make.any(axis=2)
     structure = dataclasses.replace(
         plain,
-        economy="gtap",
+        catalogue=GTAP,
         sectors=len(detail.activities),
         investment=detail.investment,
         joint=made.shape != (goods, goods) or bool((made & ~np.eye(goods, dtype=bool)).any()),
@@ -95,13 +117,13 @@ def starting_point(
     supplied = {
         "make_differentiation" if name == "esbq" else name: x for name, x in detail.parameters.items()
     }
-    return structure, detail.accounts, labels, missing | supplied
+    return Start(structure, detail.accounts, labels, missing | supplied, data.emissions)
 
 
 def restructure(
     old: Structure, tables: Ledger, labels: ModelLabels, settings: Mapping[str, Any]
 ) -> tuple[Structure, ModelLabels]:
-    if choose(settings.get("economy", old.economy), ECONOMIES, "economy") != old.economy:
+    if choose(settings.get("economy", old.economy), tuple(ECONOMIES), "economy") != old.economy:
         raise InputError(
             "economy: cannot change in a copy, as its data differs. Make a new Model(data, ...)."
         )
@@ -111,7 +133,7 @@ def restructure(
     if not isinstance(firm_cap, bool | np.bool_):
         raise InputError(f"firm_cap: {firm_cap!r} is neither true nor false. Give one of those.")
     investment = settings.get("investment", old.investment)
-    if investment is not None and old.economy != "gtap":
+    if investment is not None and old.investment is None:
         raise InputError('investment: the papers\' economy has none. Set economy = "gtap", or leave it out.')
     new = dataclasses.replace(
         old,
@@ -125,12 +147,12 @@ def restructure(
     )
     if "acting_regions" in settings:
         new = dataclasses.replace(new, acting=_acting(settings["acting_regions"], old, labels))
-    if new.economy == "gtap" and new.deficits != "fixed":
+    if not new.has("foreign_savings") and new.deficits != "fixed":
         raise InputError(
             'deficits: in the GTAP economy they follow `investment`. Leave it out; "fixed-balance" is the '
             "nearest rule there."
         )
-    if new.economy == "gtap" and new.sourcing != "border":
+    if new.has("purchase_tax") and new.sourcing != "border":
         raise InputError('sourcing: the GTAP economy has one import composite for all agents. Use "border".')
     if new.joint and new.trade != old.trade and not is_traced(tables.make):
         _refuse_joint_firms(new, np.asarray(tables.make).any(axis=2), labels)

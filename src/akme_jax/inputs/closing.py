@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..core import accounts
+from ..core.accounts import Ledger
+from ..core.arrays import is_traced
+from ..core.blocs import blocs_among, find_blocs
+from ..core.edits import Edit
+from ..core.problem import Problem
+from ..core.structure import Structure
 from ..errors import InputError
-from . import accounts
-from .accounts import Ledger
-from .arrays import is_traced
-from .blocs import blocs_among, find_blocs
-from .edits import Edit
 from .labels import ModelLabels
-from .problem import Problem
 from .selector import place
-from .structure import Structure
 
 OPEN = -1
 _FINITE = "Leave a link open, or give it a large finite cost."
@@ -48,7 +48,7 @@ def with_closed(problem: Problem, closed: Any, labels: ModelLabels) -> Problem:
     left = (flows.market > 0) & ~closed
     pays = (left & (flows.cif != flows.fob)).any(axis=(0, 1, 2))
     blocs = blocs_among(left.any(axis=(0, 2)), pays | (tables.shipping.any(axis=0) & pays.any()))
-    if blocs and structure.economy == "gtap":
+    if blocs and structure.investment:
         raise InputError(
             f"iceberg: closing these links cuts {labels.regions[blocs.index(1)]} off from "
             f"{labels.regions[0]}, so the GTAP economy's world market for saving cannot join them. "

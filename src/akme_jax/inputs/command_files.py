@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..core.structure import Structure
 from ..data.formats.gtap.commands import Commands, Statement, read_commands
 from ..data.formats.gtap.selecting import Where
 from ..data.formats.gtap.variables import ENERGY
 from .labels import ModelLabels
 from .nesting import goods_in_value_added
 from .selector import Select, find_axis, locate
-from .structure import Structure
 from .targets import Target
 
 

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.arrays import namespace
+from ..core.structure import Structure
 from ..errors import InputError, suggest
-from .arrays import namespace
 from .labels import ModelLabels
-from .quantities import QUANTITIES
 from .selector import KEYS, OWN_LINKS, Select, as_text, field_mask, find_axis
-from .structure import Structure
 
 
 class Entries(NamedTuple):
@@ -67,7 +66,7 @@ def spread_over(groups: Sequence[Entries], inputs: np.ndarray) -> list[np.ndarra
 
 def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str, ...]:
     """The axes of a field among `by`. A named shock has none."""
-    axes = structure.axes(field) if field in QUANTITIES else ()
+    axes = structure.axes(field) if field in structure.catalogue.quantities else ()
     found = set(axes) if "all" in by else set()
     for key in by:
         if key not in (*KEYS, "all"):
@@ -83,7 +82,7 @@ def split(
     select: Select, by: Sequence[str], structure: Structure, labels: ModelLabels, within: Any = True
 ) -> Entries:
     axes = split_axes(select.name, by, structure)
-    if select.name not in QUANTITIES:
+    if select.name not in structure.catalogue.quantities:
         return WHOLE
     stored = structure.stored_axes(select.name)
     others = tuple(i for i, axis in enumerate(stored) if axis not in axes)

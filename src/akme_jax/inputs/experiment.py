@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.economies import SHOCKS
+from ..core.problem import Problem
+from ..core.quantities import AMOUNT, PRICE
 from ..data.formats.gtap.commands import ADD_SUBSIDY, SCALE_SUBSIDY, Statement
 from ..errors import InputError, within
 from .command_files import commands_for, laid_out, targets_of
 from .labels import ModelLabels
-from .problem import Problem
-from .quantities import AMOUNT, PRICE, SHOCKS
 from .shocks import Change, Shock, as_edit
 from .validity import refuse_bad_policy
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..data.benchmark import FINAL, Labels
+from ..data.detail import ORIGINS
 from ..data.gtap_files import GtapFiles
-from .structure import ORIGINS
 
 Groups = tuple[tuple[str, tuple[str, ...]], ...]
 

@@ -1,13 +1,14 @@
 """Nests as users declare them and as GTAP-E data has them, and the tree that they make."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.parents import parents
+from ..core.structure import INTERMEDIATES, ROOTS, VALUE_ADDED, Nest, Structure
 from ..data import energy
 from ..data.accounts import ratio
 from ..data.detail import Detail
@@ -15,9 +16,7 @@ from ..data.weighting import nest_weights
 from ..errors import InputError, suggest, within
 from .labels import ModelLabels
 from .selector import locate
-from .structure import INTERMEDIATES, ROOTS, TOP, VALUE_ADDED, Nest, Structure
 
-NOWHERE = -1
 MOST_LEVELS = 50  # of nests within nests; GTAP-Power has 6
 _KEYS = ("name", "of", "sigma", "agent", "under")
 _EXAMPLE = 'as in nests = [{ name = "fuels", of = ["coal", "gas"], sigma = 0.5 }]'
@@ -29,38 +28,6 @@ class Declared(NamedTuple):
     names: tuple[str, ...] = ()
     nests: tuple[Nest, ...] = ()
     sigmas: tuple[Any, ...] = ()  # as given: a number, rules, an array by (agent, region), or None
-
-
-class Parents(NamedTuple):
-    """By (member, agent), the nest that holds it, or NOWHERE. The `ROOTS` follow the declared nests."""
-
-    goods: np.ndarray
-    factors: np.ndarray
-    nests: np.ndarray
-
-
-@cache
-def parents(structure: Structure) -> Parents:
-    """What no nest lists stays in a sector's intermediates or value added, and at a final agent's top."""
-    count, agents = len(structure.nests), structure.size("agent")
-    is_sector = np.arange(agents) < structure.sectors
-
-    def usual(root: str, for_finals: int, rows: int = 1) -> np.ndarray:
-        return np.tile(np.where(is_sector, count + ROOTS.index(root), for_finals), (rows, 1))
-
-    top = count + ROOTS.index(TOP)
-    goods = usual(INTERMEDIATES, top, len(structure.trade))
-    factors = usual(VALUE_ADDED, NOWHERE, structure.factors)
-    own = [
-        np.where(np.isin(range(agents), nest.agents), usual(nest.under, top), NOWHERE)
-        for nest in structure.nests
-    ]
-    nests = np.concatenate([*own, usual(TOP, NOWHERE, 2), np.full((1, agents), NOWHERE)])
-    for at, nest in enumerate(structure.nests):
-        for held, members in ((goods, nest.goods), (factors, nest.factors), (nests, nest.nests)):
-            cells = np.ix_(members, nest.agents)
-            held[cells] = np.where(held[cells] == NOWHERE, NOWHERE, at)
-    return Parents(goods, factors, nests)
 
 
 def goods_in_value_added(structure: Structure) -> list[int]:

@@ -1,22 +1,21 @@
-"""A problem with some of its numbers left open, to be filled in at each point of a study."""
+"""A study's plan: a problem with some of its numbers left open, to be filled in at each point."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ..blocks.carbon.permits import refuse_permits_across_blocs
+from ..core.arrays import as_numbers
+from ..core.edits import Edit
+from ..core.problem import TARGET, Problem
 from ..errors import InputError, suggest
-from .arrays import as_numbers
 from .closing import OPEN, closings, with_closed
-from .edits import Edit
 from .labels import ModelLabels
-from .problem import TARGET, Problem
-from .quantities import QUANTITIES
 from .selector import KEYS, Select, as_select, field_mask
-from .settings import absence
 from .shocks import Change, Shock, as_edit, refuse_percent
 from .validity import refuse_bad_model, refuse_bad_policy
 
@@ -109,24 +108,6 @@ def grid_shape(axes: tuple[Axis, ...]) -> tuple[int, ...]:
     return shape
 
 
-class Plan(NamedTuple):
-    """A problem and the edits still to apply. The point's entries in an edit's slots add to its size."""
-
-    problem: Problem
-    edits: tuple[Edit, ...]
-    slots: tuple[tuple[int, ...], ...]
-
-    def at(self, point: Any) -> Problem:
-        return self.problem.edited(
-            edit._replace(size=sum((point[slot] for slot in slots), edit.size))
-            for edit, slots in zip(self.edits, self.slots, strict=True)
-        )
-
-    def steered_at(self, point: Any) -> Problem:
-        """With the steering that all points share, if they do."""
-        return self.at(point).with_steering(self.problem.steering)
-
-
 def make_plan(
     benchmark: Problem,
     labels: ModelLabels,
@@ -134,7 +115,7 @@ def make_plan(
     levels: Sequence[Select | Axis] = (),
     increments: Sequence[Select] = (),
     active: Callable[[Shock | Select], bool] | None = None,
-) -> Plan:
+) -> Problem:
     """A plan whose point first sets each of `levels`, then adds to each of `increments`.
 
     A slot that names a shock moves that shock's size, even if a parameter has the same name.
@@ -188,7 +169,7 @@ def make_plan(
     edits, closed_by = closings(edits)
     # Edits that no point can influence are applied now, outside the compiled code.
     problem, open_slots = with_closed(benchmark, closed_by != OPEN, labels), []
-    _refuse_permits_across_blocs(problem, labels)
+    refuse_permits_across_blocs(problem, labels.regions)
     open_edits: list[Edit] = []
     for edit, shared in zip(edits, slots, strict=True):
         if shared or any(edit.field == earlier.field for earlier in open_edits):
@@ -197,19 +178,7 @@ def make_plan(
         else:
             problem = problem.edited([edit])
     problem = problem.specialised(edit.field for edit in open_edits)
-    return Plan(problem, tuple(open_edits), tuple(open_slots))
-
-
-def _refuse_permits_across_blocs(problem: Problem, labels: ModelLabels) -> None:
-    blocs = problem.structure.blocs
-    for target in problem.structure.permits if blocs else ():
-        first, *others = problem.goals.picks[target]
-        for apart in (region for region in others if blocs and blocs[region] != blocs[first]):
-            raise InputError(
-                f"{labels.regions[first]} and {labels.regions[apart]} share a market for permits, but have "
-                "no trade, even indirectly, with which one could pay the other. Give each its own cap and "
-                "price, or leave some trade open."
-            )
+    return problem._replace(edits=tuple(open_edits), slots=tuple(open_slots))
 
 
 def _as_edit(value: Any, own: slice, values: Any) -> Edit:
@@ -220,23 +189,21 @@ def _as_edit(value: Any, own: slice, values: Any) -> Edit:
 
 
 def _check_field(name: str, problem: Problem, shock_names: list[str]) -> None:
-    if name not in QUANTITIES:
+    if name not in (known := problem.structure.catalogue.quantities):
         raise InputError(
-            f"Unknown parameter, rate or named shock '{name}'. {suggest(name, [*QUANTITIES, *shock_names])}"
+            f"Unknown parameter, rate or named shock '{name}'. {suggest(name, [*known, *shock_names])}"
         )
     if problem.get(name) is None:
-        raise InputError(
-            absence(name, problem.structure) or f"{name}: set it in the model before varying it."
-        )
+        raise InputError(problem.structure.absence(name) or f"{name}: set it in the model before varying it.")
 
 
-def refuse_bad_point(plan: Plan, point: Any, labels: ModelLabels) -> None:
+def refuse_bad_point(plan: Problem, point: Any, labels: ModelLabels) -> None:
     problem = plan.at(point)
     refuse_bad_model(problem.structure, problem.tables, problem.parameters, labels)
     refuse_bad_policy(problem, labels)
 
 
-def refuse_bad_axes(plan: Plan, axes: Sequence[Axis], labels: ModelLabels) -> None:
+def refuse_bad_axes(plan: Problem, axes: Sequence[Axis], labels: ModelLabels) -> None:
     """Try the extremes of a sweep. A bad point that they miss gets the status `invalid`."""
     if isinstance(axes, Paired):
         rows = {int(pick(axis.values)) for axis in axes for pick in (np.argmin, np.argmax)}

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .quantities import FACTOR, LINK, PRICE, RATE, SHOCKS
+from ..blocks.economies import SHOCKS
+from ..core.quantities import FACTOR, LINK, PRICE, RATE
 from .selector import Select
 
 

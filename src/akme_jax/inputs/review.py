@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.economies import PARAMETERS, SHOCKS
+from ..core.arrays import is_traced
+from ..core.edits import apply
+from ..core.policy import covered
+from ..core.problem import Problem
+from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE
+from ..core.structure import Structure
 from ..notes import as_notes, warnings_among
-from .arrays import is_traced
-from .edits import apply
 from .labels import ModelLabels
 from .plan import Axis
-from .policy import covered
-from .problem import Problem
-from .quantities import AMOUNT, BALANCE, FACTOR, LINK, PARAMETERS, PRICE, RATE, SHOCKS
 from .records import Effect, ShockRecord
 from .selector import Select, field_mask, find_axis
 from .shocks import Shock, as_edit, file_of, selection
-from .structure import Structure
 
 # For each unit and operation, the sizes from which a percentage is likelier than a fraction.
 _LARGE = {
@@ -63,7 +64,7 @@ def _effect(name: str, kind: str, changed: Any, before: Any, after: Any, benchma
         float(level[changed].sum() if money else weights @ level[changed] / (total or 1.0))
         for level in (before, after)
     )
-    return Effect(name, kind, len(weights), total, total / whole if whole else 0.0, first, last, home)
+    return Effect(name, kind, len(weights), total, total / float(whole) if whole else 0.0, first, last, home)
 
 
 def shock_records(

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.economies import SHOCKS
+from ..core.quantities import LINK
+from ..core.structure import Structure
 from ..errors import InputError, suggest
 from .labels import ModelLabels
-from .quantities import LINK, SHOCKS
-from .structure import Structure
 
 KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent", "origin", "transport", "nest")
 # What a key stands for in a quantity that has no axis of that name.

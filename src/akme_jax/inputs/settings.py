@@ -7,28 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.accounts import Ledger
+from ..core.arrays import as_numbers, is_traced, namespace
+from ..core.emitting import Emitters, emitters_of
+from ..core.quantities import DATA, Parameters
+from ..core.structure import Structure
+from ..core.ties import Ties, following
 from ..data.benchmark import Benchmark
 from ..data.energy import OWN_DEMAND
 from ..data.formats.gtap.selecting import subsets
-from ..data.settling import in_equilibrium
 from ..errors import InputError, suggest, within
-from .accounts import Ledger
 from .aligning import Labelled, aligned, numbers_and_labels
-from .arrays import as_numbers, is_traced, namespace
 from .choices import CHOICES, choose, restructure, starting_point
-from .emitting import Emitters, emitters_of
 from .labels import ModelLabels
 from .nesting import declared
-from .quantities import CARBON_PRICES, DATA, ECONOMIES, PARAMETERS, QUANTITIES, Parameters
 from .selector import field_mask, split_rule
-from .structure import Structure
-from .ties import Ties, following
 from .validity import refuse_bad_model
 
-_NU_NEEDS_MARKETS = (
-    'nu: not defined for sourcing = "agent". Agents there share one set of firms and one markup on each '
-    'link, so they cannot each have their own elasticity. Use "agent-markets" or "border", or nu = 0.'
-)
 _FROM_GTAP = ("sigma_d", "mobility", "sigma_nest")  # which the plain tables lack
 
 
@@ -42,44 +37,17 @@ class Resolved(NamedTuple):
     levelled: tuple[str, ...] = ()  # the parameters whose different values in the data one number replaced
 
 
-def absence(field: str, structure: Structure) -> str:
-    """Why this model cannot have a parameter or a kind of shock; empty if it can."""
-    (economy, *others) = QUANTITIES[field].economies
-    if not others and economy != structure.economy:
-        instead = " There, trade balances follow `investment` and the shock `saving`." * (
-            field == "foreign_savings"
-        )
-        return f'{field}: exists only with economy = "{economy}", and this is "{structure.economy}".{instead}'
-    if field in CARBON_PRICES and not structure.emits:
-        return (
-            f"{field}: the data has no emissions. Add the table `emissions`, put co2.har beside GTAP's "
-            "flows, or "
-            'give a row of an MRIO table the role "emissions".'
-        )
-    if field == "sigma_nest" and not structure.nests:
-        return f"{field}: the model has no `nests`. Declare one, or leave {field} out."
-    if field == "investment_shift" and structure.investment == "fixed-balance":
-        return f'{field}: under investment = "fixed-balance" the trade balance decides. Choose another rule.'
-    if field == "transport_productivity" and not structure.modes:
-        return f"{field}: the data has no mode of transport. Use an iceberg shock."
-    if field in ("sigma_d", "mobility") and structure.sourcing != "border":
-        return f'{field}: needs sourcing = "border". Use that, or leave {field} out.'
-    return _NU_NEEDS_MARKETS if field == "nu" and structure.sourcing == "agent" else ""
-
-
 def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
     """The checked model that `settings` describe, with defaults for what they leave out."""
-    if not is_traced(*data.tables, *(data.detail.accounts if data.detail else ())):
-        data = in_equilibrium(data, choose(settings.get("economy", "akm"), ECONOMIES, "economy") == "gtap")
-    structure, tables, labels, supplied = starting_point(data, settings)
+    structure, tables, labels, supplied, emissions = starting_point(data, settings)
     labels.gtap_files = data.gtap_files._replace(subsets=subsets(data))
     start = {
-        name: supplied.get(name, np.nan if quantity.default == DATA else quantity.default)
-        for name, quantity in PARAMETERS.items()
-        if structure.economy in quantity.economies
+        name: supplied.get(name, np.nan if each.default == DATA else each.default)
+        if structure.has(name)
+        else None
+        for name, each in structure.catalogue.parameters.items()
     }
-    emitters, sources = emitters_of(data, structure.economy)
-    parameters = Parameters(**dict.fromkeys(PARAMETERS) | start)
+    parameters, (emitters, sources) = Parameters(**start), emitters_of(emissions)
     return revise(
         Resolved(dataclasses.replace(structure, emits=sources), tables, parameters, labels, emitters),
         settings,
@@ -89,8 +57,8 @@ def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
 def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
     """A model with some settings changed. Rules apply on top of the present values."""
     for key in settings:
-        if key not in CHOICES and key not in PARAMETERS:
-            raise InputError(f"Unknown model key '{key}'. {suggest(key, [*CHOICES, *PARAMETERS])}")
+        if key not in (known := [*CHOICES, *model.structure.catalogue.parameters]):
+            raise InputError(f"Unknown model key '{key}'. {suggest(key, known)}")
     structure, labels = restructure(model.structure, model.tables, model.labels, settings)
     values = model.parameters._asdict()
     if "nests" in settings:
@@ -113,7 +81,7 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
         elif present is None and given is not None:
             present = _neutral(name, values)
             ties = ties._replace(sigma_d=np.ones(structure.shape(name))) if name == "sigma_d" else ties
-        if reason := absence(name, structure):
+        if reason := structure.absence(name):
             if name == "nu":
                 present = _parameter(name, present, given, structure, labels)[0]
             if present is not None and (name != "nu" or is_traced(present) or present.any()):
@@ -139,7 +107,9 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
 
 def _levels_the_data(name: str, present: Any, given: Any, structure: Structure) -> bool:
     """Whether one bare number replaces different values of a kind that the data supplies."""
-    from_data = PARAMETERS[name].default == DATA or (structure.economy == "gtap" and name in _FROM_GTAP)
+    from_data = structure.declared(name).default == DATA or (
+        structure.economy == "gtap" and name in _FROM_GTAP
+    )
     if not (from_data and _is_bare(given)) or present is None or is_traced(present):
         return False
     return len(np.unique(np.asarray(present)[~np.isnan(present)])) > 1
@@ -193,7 +163,7 @@ def _parameter(
     name: str, present: Any, given: Any, structure: Structure, labels: ModelLabels
 ) -> tuple[Any, Any]:
     """The parameter's new values, and which of them were given."""
-    infinite = PARAMETERS[name].infinite
+    infinite = structure.declared(name).infinite
     if isinstance(given, Mapping):
         given = [given]
     if isinstance(given, list | tuple) and (not given or any(isinstance(rule, Mapping) for rule in given)):
@@ -215,7 +185,7 @@ def _parameter(
         kept = value if written.all() else _carry_over(name, present, structure)
         return namespace(kept).where(written, value, kept), written
     # A list means the same in both economies, though one of them adds an axis of regions.
-    regional = value.ndim == 1 and structure.stored_axes(name) != PARAMETERS[name].axes
+    regional = value.ndim == 1 and structure.stored_axes(name) != structure.declared(name).axes
     return fit(name, value[:, None] if regional else value, structure), np.True_
 
 

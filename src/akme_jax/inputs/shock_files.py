@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.edits import MIXED, OPERATIONS, apply
+from ..core.structure import Structure
 from ..data.formats.decoding import read_bytes
 from ..data.formats.gtap.files import is_command_file, other_files, sized_from
 from ..data.formats.text import read_rows
 from ..errors import InputError
 from .command_files import commands_for, laid_out, targets_of
-from .edits import MIXED, OPERATIONS, apply
 from .labels import ModelLabels
 from .selector import KEYS, find_axis, locate
-from .structure import Structure
 from .targets import Target
 
 _TABLES = (".csv", ".gz", ".xlsx")

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.economies import PARAMETERS, SHOCKS
+from ..core.edits import OPERATIONS, Edit
+from ..core.quantities import AMOUNT, BALANCE, LINK, PRICE, RATE
+from ..core.structure import Structure
 from ..errors import InputError, suggest
 from .aligning import Labelled, numbers_and_labels
-from .edits import OPERATIONS, Edit
 from .labels import ModelLabels
-from .quantities import AMOUNT, BALANCE, LINK, PARAMETERS, PRICE, QUANTITIES, RATE, SHOCKS
 from .selector import Select, field_mask
-from .settings import absence, by_labels, fit
+from .settings import by_labels, fit
 from .shock_files import ShockFile, read_shock_file
-from .structure import Structure
 from .targets import Target
 
 # The quantities of the first release. Programs may have named their shocks after those that came later.
@@ -126,9 +127,9 @@ def refuse_percent(field: str, operation: str) -> None:
     """Refuse `percent` for sizes that are not fractions of anything."""
     if field not in SHOCKS or operation not in (*OPERATIONS, "file"):
         raise InputError(f"{field}: `percent` goes with the size of a shock or a rate. Leave it out here.")
-    if QUANTITIES[field].unit == PRICE:
+    if SHOCKS[field].unit == PRICE:
         raise InputError(f"{field}: is money for a tonne, and cannot be a percentage. Leave `percent` out.")
-    if QUANTITIES[field].unit in (AMOUNT, BALANCE) and operation in ("to", "add"):
+    if SHOCKS[field].unit in (AMOUNT, BALANCE) and operation in ("to", "add"):
         raise InputError(
             f"{field}: `{operation}` is a sum of money, and cannot be a percentage. For a rise of 5%, write "
             "scale = 1.05."
@@ -160,7 +161,7 @@ def file_of(shock: Shock, structure: Structure, labels: ModelLabels) -> ShockFil
 
 def with_contents(change: Change, structure: Structure, labels: ModelLabels) -> Change:
     """A copy of a shock that holds what its file says now, so that its results do not change with it."""
-    if not isinstance(change, Shock) or change.file is None or absence(change.kind, structure):
+    if not isinstance(change, Shock) or change.file is None or structure.absence(change.kind):
         return change
     read = copy.copy(change)
     read.__dict__.update(contents=file_of(change, structure, labels))
@@ -172,7 +173,7 @@ def with_closures(
 ) -> tuple[Change, ...]:
     """With the targets of each command file that a shock is read from, unless they are there already."""
     for shock in [each for each in changes if isinstance(each, Shock) and each.file]:
-        if not absence(shock.kind, structure):
+        if not structure.absence(shock.kind):
             known = {each.place for each in changes if isinstance(each, Target)}
             changes += tuple(
                 each for each in file_of(shock, structure, labels).targets if each.place not in known
@@ -189,7 +190,7 @@ def selection(shock: Shock, structure: Structure, labels: ModelLabels, own_links
 
 
 def as_edit(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
-    if reason := absence(shock.kind, structure):
+    if reason := structure.absence(shock.kind):
         raise InputError(reason)
     if shock.file is None:
         size, mask = shock.value, selection(shock, structure, labels)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import is_traced
+from ..blocks.economies import PARAMETERS
+from ..core.arrays import is_traced
+from ..core.parents import parents
+from ..core.quantities import Parameters
+from ..core.structure import ROOTS, Structure
 from .labels import ModelLabels
-from .nesting import parents
-from .quantities import PARAMETERS, Parameters
 from .selector import place
-from .structure import ROOTS, Structure
 
 _MOST_LISTED = 8
 _FINAL_TOPS = {
@@ -31,9 +32,7 @@ def summarise(structure: Structure, parameters: Parameters, labels: ModelLabels)
     numeraire = structure.numeraire
     return {
         **(
-            {"economy": "gtap", "investment": str(structure.investment)}
-            if structure.economy == "gtap"
-            else {}
+            {"economy": structure.economy, "investment": structure.investment} if structure.investment else {}
         ),
         **({"deficits": structure.deficits} if structure.deficits != "fixed" else {}),
         "trade": "; ".join(groups),
@@ -51,7 +50,7 @@ def summarise(structure: Structure, parameters: Parameters, labels: ModelLabels)
         },
         **({"border_scope": structure.border_scope} if structure.border_scope != "direct" else {}),
         "firm_cap": str(structure.firm_cap).lower(),
-        "numeraire": ("world factor prices" if structure.economy == "gtap" else "world factor income")
+        "numeraire": ("world factor prices" if structure.has("price_level") else "world factor income")
         if numeraire is None
         else place(("good", "region"), numeraire, labels),
     }

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.economies import PARAMETERS, SHOCKS
+from ..core.arrays import as_numbers
+from ..core.quantities import BALANCE, PRICE
 from ..errors import InputError, suggest
 from .aligning import Labelled, numbers_and_labels
-from .arrays import as_numbers
-from .quantities import BALANCE, PARAMETERS, PRICE, SHOCKS
 from .selector import Select, as_select, as_selects
 
 # The quantities of the release that brought targets. Programs may have named theirs after later ones.

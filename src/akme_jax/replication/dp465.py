@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.declaring import HEADLINE
+from ..core.released import FIRST_CHANGES
 from ..report import markup
 from ..report.figures.canvas import COLOURS, MARKERS, Block, legend, panels
 from ..report.figures.marks import label_rows
-from ..results.catalogue import CHANGES, HEADLINE
 from .chapter import Chapter, listed
 from .runs import Audited, audited
 
@@ -66,7 +67,7 @@ def _gap(one: Any, other: Any, names: Any) -> float:
 
 def _findings(chapter: Chapter, runs: dict[str, Audited]) -> None:
     base, firms, active = (runs[f"constant-{name}"] for name in _CALIBRATIONS)
-    responses = [*HEADLINE, *CHANGES]
+    responses = list(FIRST_CHANGES)
     outside = _gap(firms.before, base.before, _OUTSIDE)
     moved = _gap(firms.changes, base.changes, responses)
     chapter.check(

@@ -9,6 +9,7 @@ import xarray as xr
 from ..analysis.audit import audit
 from ..analysis.levels import levels
 from ..analysis.sweep import sweep
+from ..core.declaring import HEADLINE, IN_LEVELS, STANDARD
 from ..equilibrium.solve import solve
 from ..inputs.shocks import Change
 from ..results import catalogue
@@ -36,7 +37,7 @@ class Audited(NamedTuple):
 
 def _solved(study: Study, shocks: list[Change]) -> xr.Dataset:
     """A solve for the variables that `levels` computes, so that both share a compiled program."""
-    groups, structure = (catalogue.STANDARD, catalogue.LEVELS), study.model.structure
+    groups, structure = (STANDARD, IN_LEVELS), study.model.structure
     wanted = [variable for group in groups for variable in catalogue.available(structure, group)]
     return solve(study.model, shocks, variables=wanted).check().to_xarray()
 
@@ -44,7 +45,7 @@ def _solved(study: Study, shocks: list[Change]) -> xr.Dataset:
 def point_by_point(chapter: Chapter, name: str, study: Study) -> xr.Dataset:
     """A sweep over the size of a config's one shock. A few solves cost less than compiling a sweep."""
     (axis,), (shock,) = study.axes, study.shocks
-    kept = [*catalogue.HEADLINE, *study.options["sweep"]["variables"], "converged"]
+    kept = [*HEADLINE, *study.options["sweep"]["variables"], "converged"]
     points = []
     for size in axis.values:
         resized = jax.tree.unflatten(jax.tree.structure(shock), [size])

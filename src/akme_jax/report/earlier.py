@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from ..blocks.economies import SHOCKS
 from ..errors import InputError
-from ..inputs.quantities import SHOCKS
 from ..inputs.records import Effect, Record, ShockRecord, TargetRecord
 from ..inputs.selector import Select, as_select
 from .tables import notes, settings

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from ..results.declaring import MONEY
+from ..core.declaring import MONEY
 
 _LABELLED = (
     *("region", "source", "destination", "player", "taxed_region"),

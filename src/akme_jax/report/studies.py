@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..results.declaring import PER_TONNE
+from ..blocks.economies import SHOCKS
+from ..core.declaring import PER_TONNE
 from .naming import in_money, long_names
 from .parts import Table, columns, leading, wide
 from .tables import frame, shown, title
@@ -15,7 +16,6 @@ from .wording import entry
 
 _MOST_PERIODS, _MOST_LISTED, _MOST_RATES = 7, 20, 60
 _PATHS = ("welfare_pct", "ev", "gdp_pct", "capital_pct", "baseline_welfare_pct")
-_SETTERS = {"tariff": "destination", "border_carbon_price": "destination", "export_tax": "source"}
 _SPREAD = {"Median": "median", "Lowest": "min", "Highest": "max"}
 FATES = ("exits", "tips down", "tips up")
 
@@ -135,7 +135,7 @@ def rates(result: xr.Dataset) -> pd.DataFrame:
         if labels.dims == ("instrument",) and name != "instrument"
     }
     kinds, before = axes.pop("kind", ["tariff"] * count), {"source": "from ", "destination": "to "}
-    setters = [_SETTERS.get(kind, "taxed_region") for kind in kinds]
+    setters = [SHOCKS[kind].setter.replace("region", "taxed_region") for kind in kinds]
     found = {
         "setter": [axes[axis][at] for at, axis in enumerate(setters)],
         "kind": [kind.replace("_", " ") for kind in kinds],

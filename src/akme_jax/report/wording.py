@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..inputs.quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE, SHOCKS
+from ..blocks.economies import RESULTS, SHOCKS
+from ..core.declaring import DOMESTIC, MONEY, PER_TONNE
+from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE
 from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, read_records
 from ..inputs.selector import Select, as_select
 from ..notes import Topic
-from ..results.catalogue import ALL
-from ..results.declaring import DOMESTIC, MONEY, PER_TONNE
 from . import earlier
 from .naming import long_names, money
 from .tables import notes, settings
@@ -79,7 +79,7 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
 
 def meaning_of(result: str) -> str:
     """A result in a few words, with its unit unless that is money."""
-    if (variable := ALL.get(result.removeprefix(DOMESTIC))) is None:
+    if (variable := RESULTS.get(result.removeprefix(DOMESTIC))) is None:
         return result
     units = f" ({variable.units})" * (variable.units not in ("", MONEY))
     return variable.meaning.split(",")[0] + " at home" * result.startswith(DOMESTIC) + units

@@ -2,39 +2,38 @@
 
 from collections.abc import Iterable
 
+from ..core.declaring import DOMESTIC, HEADLINE, Variable
+from ..core.quantities import LINK
+from ..core.structure import Structure
 from ..errors import InputError, suggest
 from ..inputs.labels import ModelLabels
-from ..inputs.quantities import LINK
 from ..inputs.selector import Select, chosen
-from ..inputs.structure import Structure
-from .carbon import MACRO
-from .changes import CHANGES, HEADLINE
-from .declaring import DOMESTIC, Variable, describe
-from .further import FURTHER
-from .levels import LEVELS
-from .purchases import LAST
-
-STANDARD = CHANGES | MACRO  # what `solve` computes unless told otherwise
-ALL = HEADLINE | CHANGES | LEVELS | MACRO | FURTHER | LAST
 
 
 def _has_twin(variable: Variable, structure: Structure) -> bool:
     return variable.twinned and (structure.domestic if variable.axes == LINK else structure.nested)
 
 
-def available(structure: Structure, group: Iterable[str] = ALL) -> tuple[str, ...]:
-    names = [name for name in group if ALL[name].needs.met(structure)]
-    return (*names, *(DOMESTIC + name for name in names if _has_twin(ALL[name], structure)))
+def available(structure: Structure, group: str | None = None) -> tuple[str, ...]:
+    """All of them, or those of one group."""
+    declared = structure.catalogue.results
+    names = [
+        name for name, each in declared.items() if group in (None, each.group) and each.needs.met(structure)
+    ]
+    return (*names, *(DOMESTIC + name for name in names if _has_twin(declared[name], structure)))
 
 
 def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
     """The names without repeats, or an error for one that this model does not report."""
-    listed = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
+    listed, declared = (
+        tuple(dict.fromkeys([names] if isinstance(names, str) else names)),
+        structure.catalogue.results,
+    )
     offered = available(structure) if set(listed) - set(HEADLINE) else HEADLINE
     for name in listed:
-        if name in ALL and name not in offered:
+        if name in declared and name not in offered:
             raise InputError(
-                f"The result '{name}' exists only with {ALL[name].needs.words}. Ask for another."
+                f"The result '{name}' exists only with {declared[name].needs.words}. Ask for another."
             )
         if name not in offered:
             raise InputError(f"Unknown result '{name}'. {suggest(name, offered)}")
@@ -50,7 +49,7 @@ def picked(wanted: Iterable[Select], structure: Structure, labels: ModelLabels) 
     kept: dict[str, set[int]] = {}
     for select in wanted:
         known(select.name, structure)
-        axes = describe(select.name, structure).axes
+        axes = structure.result(select.name).axes
         named = chosen(select, axes, labels)
         for axis in axes:
             kept.setdefault(axis, set()).update(named.get(axis, range(structure.size(axis))))

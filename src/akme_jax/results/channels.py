@@ -8,13 +8,13 @@ from jaxtyping import Array, Float
 
 from ..blocks.block import by_region, take
 from ..blocks.economy import State
-from ..blocks.regional_household import tastes
+from ..blocks.household.regional import tastes
+from ..blocks.snapshot import OnLinks, Snapshot
 from ..blocks.trade.links import own_link
 from ..blocks.trade.monopolistic import Monopolistic
-from ..inputs.arrays import ratio
-from ..inputs.quantities import Policy
-from ..inputs.structure import Structure
-from .solved import OnLinks, Solved
+from ..core.arrays import ratio
+from ..core.quantities import Policy
+from ..core.structure import Structure
 
 _COMMON = (
     *("allocative_efficiency", "terms_of_trade", "variety", "scale", "firm_selection", "elasticity_change"),
@@ -24,13 +24,13 @@ Terms = Iterator[tuple[str, Array]]
 
 
 def channels(structure: Structure) -> tuple[str, ...]:
-    saving = ("investment_saving", "preferences") if structure.economy == "gtap" else ("foreign_savings",)
+    saving = ("investment_saving", "preferences") if structure.has("saving") else ("foreign_savings",)
     rare = ["pure_profit"] * (structure.entry != "free") + ["permit_trade"] * bool(structure.permits)
-    rare += ["population"] * (structure.economy == "gtap")
+    rare += ["population"] * structure.has("population")
     return (*_COMMON, *saving, *rare)
 
 
-def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "channel region"]:
+def welfare_channels(s: Snapshot, d: State, policy: Policy) -> Float[Array, "channel region"]:
     """Each channel's part in the change in EV, as the state moves by `d` and log policy by `policy`."""
     household: Any = s.economy.household
     final, terms = s.state.final, dict.fromkeys(channels(s.structure), jnp.zeros(s.structure.regions))
@@ -52,7 +52,7 @@ def welfare_channels(s: Solved, d: State, policy: Policy) -> Float[Array, "chann
     return jnp.stack(list(terms.values()))
 
 
-def _world_export_price(s: Solved, d: State, policy: Policy) -> Array:
+def _world_export_price(s: Snapshot, d: State, policy: Policy) -> Array:
     """The change in the price of all FOB exports and shipping, at their present values."""
     fob = s.fob * s.abroad
     price = d.wholesale_price[:, :, None, None] + policy.export_tax
@@ -60,7 +60,7 @@ def _world_export_price(s: Solved, d: State, policy: Policy) -> Array:
     return ratio(moved, fob.sum() + s.state.shipping.sum())
 
 
-def _domestic(s: Solved, d: Any, policy: Policy) -> Terms:
+def _domestic(s: Snapshot, d: Any, policy: Policy) -> Terms:
     state = s.state
     for name, tax in state.taxes.items():
         yield (
@@ -89,7 +89,7 @@ def _domestic(s: Solved, d: Any, policy: Policy) -> Terms:
     yield "investment_saving", investment.net * d.investment.price - state.final.saving * d.final.saving_price
 
 
-def _incomes(s: Solved) -> Terms:
+def _incomes(s: Snapshot) -> Terms:
     """Income by the channel that it counts in. GTAP takes each per head, so more people thin it out."""
     yield "allocative_efficiency", s.tax_revenue
     yield "endowment", by_region(s.state.employment.income) + s.state.investment.transfers
@@ -121,11 +121,14 @@ def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:
         shipped, price = d_link.quantity + loss, d_link.firm_price - loss
         if links.modes is not None:  # the shock is to the margin at benchmark prices, and freight has its own
             before, change = (
-                take(each.margin, on.goods) for each in (on.solved.setting.before, on.solved.setting.change)
+                take(each.margin, on.goods)
+                for each in (on.solved.exogenous.before, on.solved.exogenous.change)
             )
             power = (1 + before) * jnp.exp(change)
             margin = margin * _margin_weight(links, power)
-            for mode in range(len(links.modes)) if on.solved.structure.by_transport else ():
+            for mode in (
+                range(len(links.modes)) if "transport_productivity" in on.solved.structure.in_use else ()
+            ):
                 saved = links.mode_share(mode) * take(policy.transport_productivity[mode], on.goods)
                 margin -= links.margin / (1 - links.tariff) * saved
         wedge = d.trade.quotes.markets[on.name].links[on.which].wedge

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.carbon.permits import CAP, caps_of
+from ..core.arrays import is_traced, namespace
+from ..core.policy import covered
+from ..core.problem import Goals, Problem
+from ..core.quantities import BALANCE
+from ..core.structure import Structure, Swap
 from ..errors import InputError, within
 from ..inputs.aligning import aligned
-from ..inputs.arrays import is_traced, namespace
 from ..inputs.entries import split
 from ..inputs.labels import ModelLabels
-from ..inputs.policy import covered
-from ..inputs.problem import Goals, Problem
-from ..inputs.quantities import BALANCE, SHOCKS
 from ..inputs.selector import Select, chosen, entry, field_mask, place
-from ..inputs.settings import absence
-from ..inputs.structure import Structure, Swap
 from ..inputs.targets import SIDES, Target
 from . import catalogue
 
@@ -41,7 +41,7 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
             "leakage_pct: has no value in the benchmark, so no path leads to a target. Use `akme threshold` "
             "to find the policy that gives a certain leakage."
         )
-    axes = catalogue.describe(select.name, structure).axes
+    axes = structure.result(select.name).axes
     rows = _in_order(select, axes, structure, labels)
     if "source" in axes and not select.intra_regional:
         rows = rows[rows[:, axes.index("source")] != rows[:, axes.index("destination")]]
@@ -54,10 +54,10 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
 def _groups(select: Select, by: Sequence[str], problem: Problem, labels: ModelLabels) -> np.ndarray:
     """In the shape of the instrument's kind, the entry that moves each cell, or -1."""
     structure = problem.structure
-    if reason := absence(select.name, structure):
+    if reason := structure.absence(select.name):
         raise InputError(reason)
-    if select.name == "carbon_price" and "all" in by:  # a cap sets one price for all agents
-        by = ["region"]
+    declared = structure.declared(select.name)
+    by = declared.by if declared.by and "all" in by else by
     entries, mask = split(select, by, structure, labels), field_mask(select, structure, labels)
     named = chosen(select, structure.axes(select.name), labels)
     order = np.ix_(
@@ -70,7 +70,7 @@ def _groups(select: Select, by: Sequence[str], problem: Problem, labels: ModelLa
     number[order] = np.where(
         entries.kept[order], np.cumsum(entries.kept[order]).reshape(number[order].shape) - 1, -1
     )
-    if SHOCKS[select.name].unit != BALANCE and not is_traced(*problem.tables):
+    if declared.unit != BALANCE and not is_traced(*problem.tables):
         empty = entries.total(covered(select.name, problem) * mask) == 0
         if empty.any():
             raise InputError(
@@ -112,7 +112,7 @@ def _values(
     target: Target, picks: np.ndarray, titles: list[str], structure: Structure, labels: ModelLabels
 ) -> Any:
     """One for each entry of the result that is held."""
-    axes, what = catalogue.describe(target.result.name, structure).axes, str(target.result)
+    axes, what = structure.result(target.result.name).axes, str(target.result)
     if target.labelled and [dimension.name for dimension in target.labelled.dimensions] == ["target"]:
         axes, picks, labels = ("target",), np.arange(len(titles)), labels.with_targets(tuple(titles))
     if target.labelled and (found := aligned(target.value, target.labelled, axes, labels, what)):
@@ -130,7 +130,7 @@ def _values(
 
 def _trades_permits(target: Target, capped: np.ndarray, problem: Problem, labels: ModelLabels) -> bool:
     """Whether it caps the emissions of several regions, by one carbon price that all of them pay."""
-    if (target.result.name, target.instrument.name) != ("emissions_pct", "carbon_price") or len(capped) == 1:
+    if (target.result.name, target.instrument.name) != CAP or len(capped) == 1:
         return False
     groups = _groups(target.instrument, target.by, problem, labels)
     unpriced = capped[groups.max(axis=0)[capped] < 0]
@@ -142,15 +142,6 @@ def _trades_permits(target: Target, capped: np.ndarray, problem: Problem, labels
             "capped."
         )
     return bool(groups.max() == 0)
-
-
-def _caps(members: np.ndarray, values: Any, problem: Problem, labels: ModelLabels) -> tuple[Any, Any]:
-    """By region, the benchmark emissions and the caps of the members of a market for permits."""
-    is_member = np.eye(problem.structure.regions)[members]
-    before = covered("carbon_price", problem).sum(axis=0) * is_member.sum(axis=0)
-    for at in () if is_traced(before) else members[before[members] == 0]:
-        raise InputError(f"{labels.regions[at]} has no emissions, so it has no cap to trade. Leave it out.")
-    return before, before * ((1 + values / 100) @ is_member)
 
 
 def with_goals(
@@ -171,7 +162,7 @@ def with_goals(
             count, capped = len(own), titles
             value = _values(target, own, titles, structure, labels)
             if _trades_permits(target, own, problem, labels):
-                before, cap = _caps(own, value, problem, labels)
+                before, cap = caps_of(own, value, problem, labels.regions)
                 markets[len(swaps)], value = (before, cap), 100 * (cap.sum(keepdims=True) / before.sum() - 1)
                 titles, count = [str(target.result)], 1
             moved = _paired(target, target.instrument, count, problem, labels)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ...inputs.arrays import ratio
+from ...core.arrays import ratio
 from .. import nests
 from ..block import BySeller, Unknowns
 from .links import ByBuyer, ByLink, Links, LinkState, by_buyer

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from ...inputs.arrays import ratio
-from ...inputs.quantities import PARAMETERS, Parameters
-from ...inputs.validity import fixed_cost_share, variety_elasticity
-from ..block import BySeller, take
+from ...core.arrays import ratio
+from ...core.quantities import Parameters
+from ..block import BySeller, Exogenous, take
+from .desks import fixed_cost_share, variety_elasticity
 from .links import ByBuyer, ByLink, Links, by_buyer, by_seller, own_link
 
 
@@ -26,10 +26,11 @@ class LinkLevels(NamedTuple):
     weight: ByLink  # alpha, summing to 1 over a buyer's origins
 
 
-def of_goods(given: Parameters, goods: tuple[int, ...]) -> Parameters:
+def of_goods(exogenous: Exogenous, goods: tuple[int, ...]) -> Parameters:
     """The parameters of some Krugman or Melitz goods."""
+    given, declared = exogenous.parameters, exogenous.structure.declared
     own = {
-        name: value for name, value in given._asdict().items() if PARAMETERS[name].needs and value is not None
+        name: value for name, value in given._asdict().items() if declared(name).needs and value is not None
     }
     own["sigma_t"] = variety_elasticity(given)
     return given._replace(**{name: take(value, goods) for name, value in own.items()})

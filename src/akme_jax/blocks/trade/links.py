@@ -14,9 +14,9 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
-from ...inputs.accounts import Flows
-from ...inputs.arrays import ratio
-from ...inputs.quantities import Policy
+from ...core.accounts import Flows
+from ...core.arrays import ratio
+from ...core.quantities import Policy
 from ..block import NONE, BySeller
 
 ByLink = Float[Array, "#good #source #agent #destination"]

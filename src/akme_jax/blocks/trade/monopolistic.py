@@ -11,12 +11,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ...inputs.arrays import ratio
-from ...inputs.quantities import Parameters
-from ...inputs.structure import Structure
-from ...inputs.validity import fixed_cost_share
+from ...core.arrays import ratio
+from ...core.quantities import Parameters
+from ...core.structure import Structure
 from ..block import BySeller, Unknowns
 from . import firms
+from .desks import fixed_cost_share
 from .links import ByBuyer, ByLink, Links, LinkState, by_buyer
 from .market import AbstractMarket, MarketState, receipts
 

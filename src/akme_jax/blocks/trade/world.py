@@ -9,35 +9,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ...inputs import accounts
-from ...inputs.arrays import ratio
-from ...inputs.quantities import BUYER, LINK, SHOCKS, Policy
-from ...inputs.structure import ORIGINS, Structure
-from ..block import AbstractBlock, ByRegion, BySeller, Part, Setting, Unknowns, merge, rows_of, take
+from ...core import accounts
+from ...core.arrays import ratio
+from ...core.quantities import Policy
+from ...core.structure import Structure
+from ..block import AbstractBlock, ByRegion, BySeller, Exogenous, Unknowns, merge, take
 from .armington import calibrate_armington
+from .desks import desks
 from .firms import of_goods
 from .links import ByBuyer, Links, home_apart, own_link, taxed_links, untaxed_home_sales
 from .market import AbstractMarket, MarketState, Receipts
 from .monopolistic import calibrate_monopolistic
-
-_SIGMA = "Sigma may be nearing 1 or gamma + 1: lower nu, raise gamma, or shrink the shock."
-
-
-class Desk(NamedTuple):
-    """Which goods and origin a market covers."""
-
-    specification: str
-    goods: tuple[int, ...]
-    origin: int  # a position in ORIGINS; 0 if one market has all origins
-
-
-def desks(structure: Structure) -> dict[str, Desk]:
-    origins = [f"{origin} " for origin in ORIGINS] if structure.nested else [""]
-    return {
-        prefix + name: Desk(name, goods, origin)
-        for origin, prefix in enumerate(origins)
-        for name, goods in structure.goods.items()
-    }
 
 
 class Quotes(NamedTuple):
@@ -62,39 +44,21 @@ class Trade(AbstractBlock):
     markets: dict[str, AbstractMarket]
 
     @classmethod
-    def parts(cls, structure: Structure) -> tuple[Part, ...]:
-        parts = []
-        for name, (specification, goods, _) in desks(structure).items():
-            listed: list[Any] = [("price_index", "price_index", BUYER, "")] * (specification != "armington")
-            if listed and structure.variable_sigma:
-                listed.append(("elasticity", "variable_elasticity", BUYER, _SIGMA))
-            if specification == "melitz" and structure.sourcing == "agent":
-                listed.append(("selection", "zero_cutoff_profit", ("good", "source", "destination"), ""))
-                listed += [
-                    ("home_selection", "zero_cutoff_profit", ("good", "region"), "")
-                ] * structure.domestic
-            parts += [
-                Part(unknown, equation, axes, rows_of(goods), name, remedy)
-                for unknown, equation, axes, remedy in listed
-            ]
-        return tuple(parts)
-
-    @classmethod
-    def calibrated(cls, setting: Setting) -> "Trade":
-        structure = setting.structure
+    def calibrated(cls, exogenous: Exogenous) -> "Trade":
+        structure = exogenous.structure
         markets: dict[str, AbstractMarket] = {}
         links = {
-            name: _closing(_links(setting, goods), setting.closed, goods)
+            name: _closing(_links(exogenous, goods), exogenous.closed, goods)
             for name, goods in structure.goods.items()
         }
         for name, (specification, goods, origin) in desks(structure).items():
             every = links[specification]
             own = (every[1 - origin],) if structure.nested else every
             if specification == "armington":
-                sigma = take(setting.parameters.sigma_t, goods).reshape(len(goods), 1, 1, -1)
+                sigma = take(exogenous.parameters.sigma_t, goods).reshape(len(goods), 1, 1, -1)
                 markets[name] = calibrate_armington(own, sigma)
             else:
-                given = of_goods(setting.parameters, goods)
+                given = of_goods(exogenous, goods)
                 markets[name] = calibrate_monopolistic(
                     own, every, given, structure, specification == "melitz"
                 )
@@ -151,29 +115,31 @@ def _closing(links: tuple[Links, ...], closed: Array | None, goods: tuple[int, .
     return dataclasses.replace(links[0], open=(1 - take(closed, goods)) ** 3), *links[1:]
 
 
-def _links(setting: Setting, goods: tuple[int, ...]) -> tuple[Links, ...]:
+def _links(exogenous: Exogenous, goods: tuple[int, ...]) -> tuple[Links, ...]:
     """The links of some goods: those of trade, then any home sales that are kept apart."""
-    structure = setting.structure
+    structure = exogenous.structure
 
     def on_links(policy: Policy) -> Policy:
-        return policy._replace(**{kind: None for kind, quantity in SHOCKS.items() if quantity.axes != LINK})
+        return Policy(**{kind: policy[kind] for kind in ("tariff", "export_tax", "margin", "iceberg")})
 
     whole = (
-        *accounts.trade_by_buyer(setting.tables, structure.sourcing),
-        on_links(setting.before),
-        on_links(setting.change),
+        *accounts.trade_by_buyer(exogenous.tables, structure.sourcing),
+        on_links(exogenous.before),
+        on_links(exogenous.change),
     )
     flows, home, before, change = jax.tree.map(lambda values: take(values, goods), whole)
     margins = None
     if structure.modes:
-        by_mode = jnp.moveaxis(take(jnp.moveaxis(setting.tables.margins, 1, 0), goods), 0, 1)[:, :, :, None]
+        by_mode = jnp.moveaxis(take(jnp.moveaxis(exogenous.tables.margins, 1, 0), goods), 0, 1)[:, :, :, None]
         # A margin that a shock puts on a link with none takes the world's mix of modes.
-        world = take(setting.tables.shipping, structure.modes).sum(axis=1).reshape(-1, 1, 1, 1, 1)
+        world = take(exogenous.tables.shipping, structure.modes).sum(axis=1).reshape(-1, 1, 1, 1, 1)
         margins = ratio(
             by_mode, by_mode.sum(axis=0, keepdims=True), ratio(world, world.sum(), 1 / len(world))
         )
-        if structure.by_transport:
-            saved = jnp.moveaxis(take(jnp.moveaxis(setting.change.transport_productivity, 1, 0), goods), 0, 1)
+        if "transport_productivity" in structure.in_use:
+            saved = jnp.moveaxis(
+                take(jnp.moveaxis(exogenous.change.transport_productivity, 1, 0), goods), 0, 1
+            )
             margins *= jnp.exp(-saved)
     if structure.nested and home is None:
         flows, at_home = home_apart(flows, None)

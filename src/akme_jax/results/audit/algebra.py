@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from ...inputs.problem import Problem
-from ...inputs.quantities import Policy
+from ...core.problem import Problem
+from ...core.quantities import Policy
 
 Levels = Mapping[str, np.ndarray]
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...inputs import accounts
-from ...inputs.blocs import membership
+from ...blocks.carbon.declared import is_priced
+from ...core import accounts
+from ...core.blocs import membership
 from .algebra import Books, Check, gap
 
 
@@ -36,7 +37,7 @@ def with_carbon(books: Books, wages: np.ndarray) -> Books:
 
 def on_fuel(books: Books, values: np.ndarray) -> Any:
     """The price on a benchmark unit, over its `values` by (origin, good, agent, region)."""
-    if not books.problem.structure.carbon:
+    if not is_priced(books.problem.structure):
         return 0.0
     tonnes = np.moveaxis(books.problem.emitters.fuel, 2, 0)
     return np.where(tonnes > 0, books.policy.carbon_price * tonnes / values, 0.0)
@@ -45,7 +46,7 @@ def on_fuel(books: Books, values: np.ndarray) -> Any:
 def on_output(books: Books) -> Any:
     """The same by sector, over benchmark cost with the present output tax."""
     structure = books.problem.structure
-    if not structure.carbon:
+    if not is_priced(structure):
         return 0.0
     taxed = accounts.output_taxed(books.problem.tables)[0] * (1 + books.policy.output_tax)
     tonnes = books.problem.emitters.output
@@ -58,7 +59,7 @@ def emissions(books: Books, activity: np.ndarray) -> tuple[Any, Any, list[Check]
     (structure, tables), emitters = books.problem[:2], books.problem.emitters
     if not structure.emits:
         return 0.0, 0.0, []
-    if structure.economy == "gtap":
+    if structure.has("purchase_tax"):
         bought = np.stack([books.relative(name) for name in ("home_use", "import_use")], axis=2)
     else:
         bought = np.concatenate(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core import accounts
+from ...core.blocs import membership
+from ...core.quantities import INDUSTRY
 from ...data.detail import GOVERNMENT, INVESTMENT, PRIVATE
-from ...inputs import accounts
-from ...inputs.blocs import membership
-from ...inputs.quantities import INDUSTRY
 from .algebra import Books, Check, gap, power_mean, root
 from .carbon import factor_price_index
 from .industries import Composites, basic_prices
@@ -53,7 +53,7 @@ def with_supply(books: Books, bought: Composites, is_ces: bool) -> Books:
     if not structure.elastic_supply:
         return books
     values = accounts.final_demand(tables)[:, 0]
-    if structure.economy == "gtap":
+    if structure.has("cde_expansion"):
         prices = bought.price[:, -3]
         spent = values * prices * np.nan_to_num(bought.quantity[:, -3])  # type: ignore[index]
         living = np.prod(prices ** ((values / values.sum(axis=0) + spent / spent.sum(axis=0)) / 2), axis=0)

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...inputs import accounts
-from ...inputs.quantities import ACTIVITY, EMPLOYMENT, INDUSTRY
-from ..declaring import DOMESTIC
+from ...blocks.carbon.declared import is_priced
+from ...core import accounts
+from ...core.declaring import DOMESTIC
+from ...core.quantities import ACTIVITY, EMPLOYMENT, INDUSTRY
 from . import carbon
 from .algebra import Books, Check, gap, nest, power_mean
 from .nesting import Inputs, climb
@@ -26,9 +27,11 @@ class Composites(NamedTuple):
 
 def composites(books: Books) -> Composites:
     (structure, _, given), now, then = books.problem[:3], books.now, books.then
-    is_gtap = structure.economy == "gtap"
+    by_agent = structure.has("purchase_tax")  # each agent then has composites of its own
     on_top = (
-        0.0 if is_gtap or not structure.carbon else carbon.on_fuel(books, books.problem.tables.use[None])[0]
+        0.0
+        if by_agent or not is_priced(structure)
+        else carbon.on_fuel(books, books.problem.tables.use[None])[0]
     )
     if not structure.nested:
         return Composites(books.relative("composite_price") + on_top, None, np.zeros(structure.regions), [])
@@ -42,7 +45,7 @@ def composites(books: Books) -> Composites:
         for each in (books.policy, books.before)
     )
     paid = np.stack([books.relative(price) for price in prices]) * (1 + rate)
-    paid = (paid + (carbon.on_fuel(books, before) if is_gtap else 0.0)) / (1 + then_rate)
+    paid = (paid + (carbon.on_fuel(books, before) if by_agent else 0.0)) / (1 + then_rate)
     both = nest(
         before * (1 + then_rate),
         np.stack([books.relative(name) for name in names]),
@@ -51,7 +54,7 @@ def composites(books: Books) -> Composites:
     )
     bought = np.concatenate([now["intermediate_use"], now["final_use"][:, None]], axis=1)
     made = np.nan_to_num(both.quantity) * (before * (1 + then_rate)).sum(axis=0)
-    if is_gtap:
+    if by_agent:
         made = np.concatenate(
             [made[:, : structure.sectors], made[:, structure.sectors :].sum(axis=1, keepdims=True)], axis=1
         )
@@ -84,7 +87,7 @@ def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
     bought, hired = accounts.intermediates(tables), accounts.factor_costs(tables)
     wages, services = owners_prices(books), now["factor_use"] / tables.factors
     used = books.relative("intermediate_use")
-    if structure.economy == "gtap":
+    if structure.has("factor_tax"):
         wages = basic_prices(books) * books.power("factor_tax") / policy.factor_productivity
         services = services * policy.factor_productivity
         used = used * policy.input_productivity[:, : structure.sectors]
@@ -94,7 +97,7 @@ def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
     yield Check("intermediate_demand", "DP 525 (1), (2)", _BY_PRODUCT, optimality[: len(bought)])
     yield Check("factor_demand", "DP 525 (3), (4)", EMPLOYMENT, optimality[len(bought) : len(inputs.values)])
     yield from checks
-    if structure.economy == "gtap":
+    if "make" in now:
         offered = level * (now["make_price"] / books.power("output_tax") / price) ** given.sigma_make
         mix = gap(now["make"] / tables.make, offered, now["make"] > 1e-30 * tables.make)
         yield Check("product_mix", "GTAP: ETRQ nest", _BY_PRODUCT, mix)
@@ -106,8 +109,8 @@ def production(books: Books, prices: np.ndarray) -> Iterator[Check]:
 
 def activities(books: Books) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each sector's relative level, and its price before the output tax; and whether it is active."""
-    (structure, tables, given), now = books.problem[:3], books.now
-    if structure.economy != "gtap":
+    tables, given, now = books.problem.tables, books.problem.parameters, books.now
+    if "make" not in now:
         level = now["output"] / (accounts.costs(tables) + tables.output_tax)
         return level, now["wholesale_price"] / books.power("output_tax"), now["output"] > 0
     supply_price = now["make_price"] / books.power("output_tax")

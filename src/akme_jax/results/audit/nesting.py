@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...inputs.nesting import parents
+from ...core.parents import parents
 from .algebra import Books, Check, Nest, nest
 
 _SOURCE = "The declared nests"

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...inputs.accounts import trade_by_buyer
-from ...inputs.quantities import BUYER, INDUSTRY, LINK
-from ...inputs.structure import Structure
-from ..catalogue import ALL
-from ..declaring import DOMESTIC
+from ...blocks.economies import RESULTS
+from ...core.accounts import trade_by_buyer
+from ...core.declaring import DOMESTIC
+from ...core.quantities import BUYER, INDUSTRY, LINK
+from ...core.structure import Structure
 from .algebra import Books, Check, Levels, gap, nest, power_mean
 
 
@@ -43,11 +43,11 @@ class _Links:
         return np.concatenate([self.levels[each] for each in twins], axis=1)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if ALL[name].axes == LINK:
+        if RESULTS[name].axes == LINK:
             return self.join(
                 self.levels[name], self.levels[DOMESTIC + name][:, None] if self.structure.domestic else None
             )
-        if ALL[name].axes == BUYER:
+        if RESULTS[name].axes == BUYER:
             return self.buyers(name)[:, None]
         abroad = np.broadcast_to(self.levels[name][:, :, None, None], self.levels["weight"].shape)
         return self.join(abroad, self.levels[name][:, None, None, :])

@@ -1,0 +1,1 @@
+"""Final demand and welfare."""

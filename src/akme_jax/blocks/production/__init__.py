@@ -1,0 +1,1 @@
+"""How industries combine their inputs."""

@@ -1,0 +1,1 @@
+"""The composite good that each agent buys."""

@@ -1,0 +1,1 @@
+"""Which sectors make which goods."""
