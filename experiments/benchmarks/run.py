@@ -177,6 +177,16 @@ def large_grid(options: Any) -> Iterator[Row]:
         yield at_most("A solve there that folds, at `beta` = 1", ours["fold"], ours["solve"], "one solve", 30)
 
 
+def blocks(options: Any) -> Iterator[Row]:
+    """The block has an unknown for each industry."""
+    model, shocks, _ = war_grid(options.data, 19, 56)
+    scaled = model.replace(blocks=["ScaleEconomies"], scale_elasticity=0.01)
+    ours, plain = medians(
+        *(lambda each=each: akme.solve(each, shocks).check() for each in (scaled, model)), repeats=3
+    )
+    yield at_most("One solve at 19x56 with economies of scale, warm", ours, plain, "without", 2)
+
+
 def _batched(kind: str, work: Any) -> Any:
     with batching(kind):
         return work()
@@ -247,6 +257,7 @@ PARTS = {
         derivatives,
         startup,
         large_grid,
+        blocks,
         accelerator,
         machinery,
         world,

@@ -11,7 +11,7 @@ import harpy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from table import ANSWERS, Gap, Row, Scenario, relative
+from table import ANSWERS, Case, Gap, Row, relative
 
 import akme_jax as akme
 
@@ -186,9 +186,9 @@ def energy(folder: Path) -> Iterator[Row]:
 
 
 CASES = [
-    Scenario("gtap", tuple(RUNS.values()), standard),
-    Scenario("gtap-files", ("gempack-runs", *RUNS.values()), files),
-    Scenario("gtap-chained", (RUNS["10x10"],), chained),
-    Scenario("gtap-decomposition", (RUNS["2x3"],), decomposition),
-    Scenario("gtap-e", ("gtap9-energy-9x8",), energy),
+    Case("gtap", tuple(RUNS.values()), standard),
+    Case("gtap-files", ("gempack-runs", *RUNS.values()), files),
+    Case("gtap-chained", (RUNS["10x10"],), chained),
+    Case("gtap-decomposition", (RUNS["2x3"],), decomposition),
+    Case("gtap-e", ("gtap9-energy-9x8",), energy),
 ]

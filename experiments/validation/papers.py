@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from table import ANSWERS, Gap, Row, Scenario, difference, relative
+from table import ANSWERS, Case, Gap, Row, difference, relative
 
 import akme_jax as akme
 
@@ -74,19 +74,24 @@ def corrective_subsidies(folder: Path, scale_elasticities: Path) -> Iterator[Row
     beta = scale * (pd.Series(data.elasticities["sigma_t"], data.sectors) - 1)
     subsidy = akme.Shock("output_tax", to=-scale / (1 + scale))
     result = akme.solve(akme.Model(data, trade="krugman", beta=beta), subsidy).check().to_xarray()
+    external = akme.Model(data, blocks=["ScaleEconomies"], scale_elasticity=scale)
+    results = {"Krugman, in points:": result, "the block": akme.solve(external, subsidy).check().to_xarray()}
     theirs = pd.read_csv(ANSWERS / "lashkaripour-lugovskyy.csv", index_col="region").welfare_pct
     yield Row(
         "Lashkaripour and Lugovskyy (2023), Table 5",
-        "Welfare in 43 countries when all correct scale economies by subsidies: Krugman, with `beta` = scale "
-        "elasticity x (`sigma_t` - 1)",
-        [Gap("In points:", difference(result.welfare_pct.sel(region=list(theirs.index)), theirs), 0.03)],
+        "Welfare in 43 countries when all correct scale economies by subsidies. Krugman has `beta` = scale "
+        "elasticity x (`sigma_t` - 1), and the block is `ScaleEconomies`",
+        [
+            Gap(name, difference(each.welfare_pct.sel(region=list(theirs.index)), theirs), 0.03)
+            for name, each in results.items()
+        ],
     )
 
 
 CASES = [
-    Scenario("gravity", ("gravity/wiod-2000-44.csv", "gravity/eu-enlargement-stata.csv"), gravity),
-    Scenario("nafta", ("cp2015-31x40", "cp2015-tariffs-nafta.csv"), nafta),
-    Scenario("trade-war", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), trade_war),
-    Scenario("nash-tariffs", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), nash_tariffs),
-    Scenario("subsidies", ("ll2023-44x16", "ll2023-scale-elasticities.csv"), corrective_subsidies),
+    Case("gravity", ("gravity/wiod-2000-44.csv", "gravity/eu-enlargement-stata.csv"), gravity),
+    Case("nafta", ("cp2015-31x40", "cp2015-tariffs-nafta.csv"), nafta),
+    Case("trade-war", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), trade_war),
+    Case("nash-tariffs", ("ossa2014-7x33", "ossa2014-nash-tariffs.csv"), nash_tariffs),
+    Case("subsidies", ("ll2023-44x16", "ll2023-scale-elasticities.csv"), corrective_subsidies),
 ]

@@ -36,7 +36,7 @@ class Row(NamedTuple):
         return f"| {self.source} | {self.case} | {'; '.join(map(str, self.gaps))} |"
 
 
-class Scenario(NamedTuple):
+class Case(NamedTuple):
     """`rows` is given the path of each file or folder that the case `needs`."""
 
     name: str

@@ -11,6 +11,7 @@ from .float64 import use_float64
 from .version import __version__
 
 if TYPE_CHECKING:
+    from . import library
     from .analysis.audit import audit
     from .analysis.compare import compare
     from .analysis.decompose import decompose
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from .analysis.transition import transition
     from .analysis.uncertainty import uncertainty
     from .blocks.household.equations import AbstractHousehold
+    from .blocks.own.block import Block, complementary, instrument, parameter, result
+    from .blocks.own.now import Now
     from .blocks.production.equations import AbstractTechnology
     from .data import Benchmark, aggregate, check_data, convert, load, synthetic
     from .equilibrium.model import Model
@@ -50,6 +53,8 @@ _HOMES = {
     "blocks.household.equations": ("AbstractHousehold",),
     "equilibrium.model": ("Model", "Shock", "Target"),  # which makes the last two JAX trees
     "blocks.production.equations": ("AbstractTechnology",),
+    "blocks.own.block": ("Block", "complementary", "instrument", "parameter", "result"),
+    "blocks.own.now": ("Now",),
     "solver.status": ("Status",),
     "study": ("Study", "read_config"),
     "report": ("open", "plot", "save"),
@@ -80,12 +85,15 @@ __all__ = [
     "aggregate", "audit", "check_data", "compare", "convert", "decompose", "estimate", "levels", "load",
     "open", "optimise", "plot", "read_config", "replicate", "save", "scenarios", "sensitivity", "solve",
     "stability", "sweep", "synthetic", "threshold", "transition", "uncertainty",
+    "Block", "Now", "complementary", "instrument", "library", "parameter", "result",
 ]  # fmt: skip
 
 use_float64()
 
 
 def __getattr__(name: str) -> Any:
+    if name == "library":
+        return importlib.import_module(".library", __name__)
     for home, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(f".{home}", __name__), name)

@@ -1,7 +1,8 @@
-"""Reading a config and checking it against its data, all without JAX."""
+"""Reading a config and checking it against its data, without JAX."""
 
 import dataclasses
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from .inputs.labels import ModelLabels
 from .inputs.methods import as_method
 from .inputs.plan import MAX_POINTS, Axis, as_axes, grid_shape, make_plan, refuse_bad_axes
 from .inputs.selector import as_selects, locate, positions
-from .inputs.settings import resolve
+from .inputs.settings import Resolved, resolve
 from .inputs.shocks import Change, Shock, as_edit, as_shocks, with_closures
 from .inputs.targets import Target
 from .inputs.validity import refuse_bad_policy
@@ -66,11 +67,16 @@ class Config(NamedTuple):
 
 
 def load_config(
-    path: str | os.PathLike[str], data: Any = None, scenario: str | None = None, is_commands: bool = False
+    path: str | os.PathLike[str],
+    data: Any = None,
+    scenario: str | None = None,
+    is_commands: bool = False,
+    blocks: Sequence[str | os.PathLike[str] | type] = (),
 ) -> Config:
     """A checked config. `data`, a benchmark or anything that `load` takes, replaces the one it names.
 
     With `scenario`, that one's shocks are the config's. A command file stands for a config that names it.
+    `blocks` are the Python files, or the classes, among which it can name blocks of the user's.
     """
     path = Path(path)
     text = read_text(path)
@@ -89,7 +95,9 @@ def load_config(
                 "`file` of a shock."
             )
         with within("[model]"):
-            structure, tables, parameters, labels, emitters, ties, _ = resolve(benchmark, settings)
+            settings, (structure, tables, parameters, labels, emitters, ties, _) = _model(
+                benchmark, settings, blocks
+            )
         with within("[about]"):
             benchmark = _described(benchmark, file.about, labels)
         policy = benchmark_policy(tables, structure)
@@ -125,6 +133,7 @@ def load_config(
         source.given,
         source.parameters if source.parameters and source.parameters.exists() else None,
         *source.files,
+        *blocks,
         file.points and beside(path, file.points),
         options["estimate"].get("observed"),
     ]
@@ -137,6 +146,21 @@ def load_config(
     return Config(
         benchmark, settings, scope, axes, options, scenarios, files, source, notes, tuple(file.given())
     )
+
+
+def _model(
+    data: Benchmark, settings: dict[str, Any], sources: Sequence[object]
+) -> tuple[dict[str, Any], Resolved]:
+    """The settings with each named block made, and the model. Only a config that has blocks needs JAX."""
+    if not (sources or {"blocks", "household", "technology"} & set(settings)):
+        return settings, resolve(data, settings)
+    from .blocks.own.attaching import NONE_GIVEN, attached, instances
+    from .blocks.own.files import classes_in
+    from .library import SHIPPED
+
+    given = instances(settings, SHIPPED | classes_in(sources))
+    others = {key: value for key, value in settings.items() if key not in given}
+    return others | given, resolve(data, others, attached(NONE_GIVEN, given)[1])
 
 
 def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -> Benchmark:

@@ -138,6 +138,7 @@ class OptimiseTable(Table):
     regions: Names
     weights: dict[str, float] | None = None
     nash: bool = False
+    of: str = "ev"
     instrument: Names = ["tariff"]
     by: Names = []
     bounds: Range | dict[str, Range] | None = None

@@ -27,9 +27,10 @@ def as_study(config: Config) -> Study:
     return Study(model, list(config.scope.shocks), config.axes, config.options, scenarios)
 
 
-def read_config(path: str | os.PathLike[str], *, data: Any = None) -> Study:
+def read_config(path: str | os.PathLike[str], *, data: Any = None, blocks: Any = ()) -> Study:
     """Read and check a TOML config or a GEMPACK command file.
 
-    `data`, a benchmark or a path, replaces the data that it names.
+    `data`, a benchmark or a path, replaces the data that it names. `blocks` are classes of your own, or
+    Python files that define some, which the config can then name.
     """
-    return as_study(load_config(path, data))
+    return as_study(load_config(path, data, blocks=blocks if isinstance(blocks, list | tuple) else [blocks]))

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.core.declaring import CHANGE, PERCENT
-from akme_jax.results.catalogue import available
 
 GROWTH = akme.Shock("endowment", scale=1.2, name="growth", period=1)
 CUT = akme.Shock("tariff", destination="r01", scale=0.5, intra_regional=False)
@@ -16,7 +15,7 @@ LINK = "[good=i02,source=r02,destination=r01]"
 @pytest.mark.slow
 def test_every_change_is_against_the_baseline():
     model = paper("armington")
-    names = [name for name in available(model.structure) if model.structure.result(name).basis == CHANGE]
+    names = [name for name in model.structure.results() if model.structure.result(name).basis == CHANGE]
     assert {"tariff_revenue_change", "trade_balance_change", "ev"} < set(names)
     path = akme.transition(model, [GROWTH, CUT], periods=2, baseline=["growth"], variables=names)
     both, alone = (quietly(model, shocks, variables=names) for shocks in ([GROWTH, CUT], [GROWTH]))

@@ -10,14 +10,17 @@ from itertools import cycle
 import covertable
 import numpy as np
 from economies import quietly
+from own_blocks import Compensation, Congestion, Spillovers, WorldLabour
 
 import akme_jax as akme
 from akme_jax.blocks.carbon.declared import CARBON
 from akme_jax.blocks.economies import ECONOMIES, SHOCKS
 from akme_jax.core.quantities import LINK
 from akme_jax.inputs.selector import as_select
+from akme_jax.library import WageCurve
 
-# For each kind of shock but `price_level`, which has no effect to compare: entries, operation and size.
+# For each kind of shock: entries, operation and size. `price_level` has no effect to compare, and `transfer`,
+# which must sum to zero, is moved by one of the blocks.
 SHOCKED = {
     "tariff": ({"good": "i02"}, "scale_power", 1.08),
     "export_tax": ({"good": "i02"}, "scale_power", 1.06),
@@ -56,7 +59,14 @@ FEATURES = {
     "target": ("none", "to", "bound", "limit"),
     "size": ("dense", "gmres"),
     "rule": ("usual", "embargo", "deficit_shares", "elastic_supply", "nests", "permits", "auto"),
+    "blocks": ("none", "by_industry", "by_link", "several"),
     "solver": ("usual", "newton", "wide"),  # the last groups points as an accelerator would
+}
+BLOCKS = {
+    "none": [],
+    "by_industry": [Spillovers(0.02)],
+    "by_link": [Congestion(0.05)],
+    "several": [WorldLabour(0.1), Compensation(0.3), WageCurve([{"factor": "a01", "value": 0.03}], 0.2)],
 }
 QUOTA = "[good=i03,source=r03,destination=r01]"
 NESTS = [
@@ -88,6 +98,7 @@ class Trial:
     target: str
     size: str
     rule: str
+    blocks: str
     solver: str
 
     def __str__(self):
@@ -103,7 +114,7 @@ class Trial:
             "elastic_supply": {"supply_elasticity": [{"factor": "a01", "value": 0.4}]},
             "nests": {"nests": NESTS} if self.economy == "akm" else {},  # the GTAP economy has its data's
         }
-        return {"economy": self.economy} | firms | rules.get(self.rule, {})
+        return {"economy": self.economy, "blocks": BLOCKS[self.blocks]} | firms | rules.get(self.rule, {})
 
     @property
     def model(self):
@@ -202,6 +213,6 @@ def trials():
 
 def sample():
     """One trial of each study, on only two models, since each must be compiled."""
-    small = ("gtap", "melitz", "free", "tariff", "in", "bound", "dense", "nests", "usual")
-    large = ("akm", "krugman", "limited", "iceberg", "out", "none", "gmres", "usual", "wide")
+    small = ("gtap", "melitz", "free", "tariff", "in", "bound", "dense", "nests", "none", "usual")
+    large = ("akm", "krugman", "limited", "iceberg", "out", "none", "gmres", "usual", "by_industry", "wide")
     return [Trial(study, *model) for study, model in zip(STUDIES, cycle([small, large]))]

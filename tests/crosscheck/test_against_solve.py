@@ -190,7 +190,7 @@ def decompose(trial):
     if trial.economy == "gtap":  # the papers' economy has no shock that moves the price level alone
         inflation = akme.Shock("factor_tax", scale_power=1.1)
         nothing = akme.decompose(
-            trial.model.replace(investment="fixed-shares", supply_elasticity=0.0), inflation
+            trial.model.replace(investment="fixed-shares", supply_elasticity=0.0, blocks=[]), inflation
         )
         assert abs(nothing.ev_by_channel).max() < 1e-9 * trial.model.tables.factors.sum()
 
@@ -198,7 +198,7 @@ def decompose(trial):
 def updated(trial):
     first = quietly(trial.model, trial.changes()).check()
     middle = first.to_benchmark()
-    if trial.has_carbon or (trial.theory != "armington" and trial.entry != "free"):
+    if trial.has_carbon or trial.blocks != "none" or (trial.theory != "armington" and trial.entry != "free"):
         assert any("further shocks will not end where one joint shock does" in note for note in middle.notes)
         return
     again = trial.shock(name=None)
@@ -230,7 +230,9 @@ def test_the_study_agrees_with_solve(trial, monkeypatch):
 
 
 def test_every_pair_of_features_meets():
-    assert {*SHOCKED, "price_level"} == set(SHOCKS) and [trial.study for trial in SAMPLE] == list(STUDIES)
+    assert {*SHOCKED, "price_level", "transfer"} == set(SHOCKS) and [trial.study for trial in SAMPLE] == list(
+        STUDIES
+    )
     for one, other in combinations(FEATURES, 2):
         met = {(getattr(trial, one), getattr(trial, other)) for trial in TRIALS}
         for pair in set(product(FEATURES[one], FEATURES[other])) - met:

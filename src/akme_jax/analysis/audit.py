@@ -1,23 +1,28 @@
 """`audit`: a solution's levels put into the papers' unreduced equations."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
 from ..blocks.carbon.permits import permits
 from ..blocks.household.equations import CESHousehold
+from ..blocks.own.equations import moves_by_block
 from ..blocks.production.equations import NestedCES
+from ..blocks.snapshot import Snapshot
 from ..core.blocs import bloc_total
 from ..core.policy import level_after, usual_size
-from ..core.quantities import BALANCE, INDUSTRY, Policy
+from ..core.quantities import INDUSTRY, Policy
 from ..equilibrium import labelled
 from ..equilibrium.model import Model
+from ..equilibrium.remedies import unshocked
 from ..equilibrium.scenario import Changes, Scenario
+from ..equilibrium.search import find
 from ..errors import InputError
 from ..inputs.labels import ModelLabels
 from ..results.audit import carbon, closures, industries
 from ..results.audit.algebra import Books, Check, gap
 from ..results.audit.trade import trade
-from ..results.catalogue import available
 from .levels import levels_of
 
 AUDIT_TOLERANCE = 1e-8
@@ -26,17 +31,20 @@ AUDIT_TOLERANCE = 1e-8
 def audit(model: Model, shocks: Changes = None, solution: xr.Dataset | None = None) -> xr.Dataset:
     """Each equation's largest relative residual and where it is, for the solution and for the benchmark.
 
-    `solution` is a result of `levels`; by default the model is solved. A block of your own has no
-    equations here and is skipped.
+    `solution` is a result of `levels`; by default the model is solved. The moves of your blocks count as
+    shocks, and their own residuals are listed too. A technology or household of your own is skipped.
     """
     scenario = Scenario.of_plain_values("audit", model, shocks)
     solution = levels_of(scenario) if solution is None else _in_order(solution, scenario)
     then, now = (_arrays(solution.sel(scenario=each)) for each in ("benchmark", "counterfactual"))
     before, goals = scenario.benchmark.policy, scenario.problem.goals
     markets = permits(scenario.problem, goals, now["instrument_move"]) if goals else None
-    checks = _checks(Books(scenario.problem, before, _in_force(scenario, now), now, then, markets))
+    moves, own, own_before = _of_blocks(scenario)
+    checks = (
+        _checks(Books(scenario.problem, before, _in_force(scenario, now, moves), now, then, markets)) + own
+    )
     as_before = scenario.problem.restructured(blocs=scenario.structure.blocs)
-    calibration = _checks(Books(as_before, before, before, then, then))
+    calibration = _checks(Books(as_before, before, before, then, then)) + own_before
     if scenario.structure.swaps:
         checks.append(_targets(scenario, now))
         calibration.append(checks[-1]._replace(residual=np.zeros(1)))
@@ -64,7 +72,7 @@ def _in_order(solution: xr.Dataset, scenario: Scenario) -> xr.Dataset:
             raise InputError(
                 f"solution: lacks the {axis} '{min(missing)}'. Give all of what `levels` returned."
             )
-    known = available(scenario.structure)
+    known = scenario.structure.results()
     return solution.sel(wanted).map(
         lambda array: (
             array.transpose(..., *scenario.structure.result(array.name).axes)
@@ -84,20 +92,47 @@ def _arrays(levels: xr.Dataset) -> dict[str, np.ndarray]:
     }
 
 
-def _in_force(scenario: Scenario, now: dict[str, np.ndarray]) -> Policy:
-    """The shocked policy, with each target's instrument where the solution has it."""
+class _OwnBlocks(NamedTuple):
+    """Reads what the user's blocks move, and their residuals."""
+
+    def __call__(self, solved: Snapshot) -> tuple[dict, dict]:
+        return moves_by_block(solved.exogenous, solved.unknowns), solved.own_residuals
+
+
+def _of_blocks(scenario: Scenario) -> tuple[list[tuple[str, np.ndarray]], list[Check], list[Check]]:
+    """Their moves, and their equations after the shocks and in the benchmark."""
+    if not scenario.problem.blocks.own:
+        return [], [], []
+    (moves, after), (_, before) = (
+        find(each).read(_OwnBlocks()) for each in (scenario.problem, unshocked(scenario.problem))
+    )
+
+    def checks(residuals: dict[str, np.ndarray]) -> list[Check]:
+        parts, visible = scenario.structure.own_parts, scenario.structure.visible
+        return [
+            Check(part.key, f"Your block {part.owner}", visible(part.axes), residuals[part.key])
+            for part in parts
+        ]
+
+    return [pair for own in moves.values() for pair in own.items()], checks(after), checks(before)
+
+
+def _in_force(
+    scenario: Scenario, now: dict[str, np.ndarray], of_blocks: list[tuple[str, np.ndarray]]
+) -> Policy:
+    """The shocked policy, with each target's instrument where the solution has it, and the blocks' moves."""
     policy, structure, goals = scenario.problem.policy, scenario.problem.structure, scenario.problem.goals
     starts = np.cumsum([0, *(swap.entries for swap in structure.swaps)])
-    if scenario.problem.closed is not None:
-        policy = policy._replace(iceberg=np.where(scenario.problem.closed > 0, np.inf, policy.iceberg))
+    moves = list(of_blocks)
     for target, kind, groups in goals.levers(structure) if goals else ():
         move = np.where(groups >= 0, now["instrument_move"][starts[target] + groups], 0.0)
-        move = move * usual_size(kind, scenario.problem)
-        if structure.declared(kind).unit == BALANCE:
-            move = move - (structure.deficits == "fixed") * bloc_total(move, structure) / bloc_total(
-                np.ones_like(move), structure
-            )
+        moves.append((kind, move * usual_size(kind, scenario.problem)))
+    for kind, move in moves:
+        if kind == "transfer" or (kind == "foreign_savings" and structure.deficits == "fixed"):
+            move = move - bloc_total(move, structure) / bloc_total(np.ones_like(move), structure)
         policy = policy._replace(**{kind: level_after(structure.declared(kind), policy[kind], move)})
+    if scenario.problem.closed is not None:
+        policy = policy._replace(iceberg=np.where(scenario.problem.closed > 0, np.inf, policy.iceberg))
     return policy
 
 
@@ -126,7 +161,7 @@ def _checks(books: Books) -> list[Check]:
         )
         checks = [*takings.checks, cleared, *industries.factor_markets(books)]
         checks += (closures.gtap if structure.economy == "gtap" else closures.papers)(
-            books, takings, bought, permit_sales
+            books, takings, bought, permit_sales + books.policy.transfer
         )
         if isinstance(blocks.technology, NestedCES):
             checks += industries.production(books, bought.price)

@@ -10,7 +10,7 @@ from ..core.structure import SPECIFICATIONS
 from ..equilibrium import labelled
 from ..equilibrium.diagnosis import cautions, explain
 from ..equilibrium.model import Model
-from ..equilibrium.scenario import Changes, Scenario
+from ..equilibrium.scenario import Changes, Scenario, Wanted
 from ..equilibrium.search import Diagnostics
 from ..errors import InputError
 from ..inputs.selector import locate
@@ -37,7 +37,7 @@ def compare(
     shocks: Changes,
     *,
     goods: str | Iterable[str] | None = None,
-    variables: str | Iterable[str] = (),
+    variables: Wanted = (),
 ) -> xr.Dataset:
     """Results with `goods` traded under Armington, Krugman and Melitz in turn.
 
@@ -52,7 +52,7 @@ def compare(
         model.labels.goods, cases["melitz"].structure.trade, cases["krugman"].structure.trade, strict=True
     )
     compared = ", ".join(good for good, one, other in pairs if one != other)
-    names = catalogue.with_headline(variables, cases["melitz"].structure)
+    names = catalogue.with_headline(cases["melitz"].results(variables), cases["melitz"].structure)
     results, notes = side_by_side(
         cases, [scenario.outcome(names) for scenario in cases.values()], "specification", names
     )

@@ -70,13 +70,15 @@ def _steps(scenario: Scenario) -> tuple[list[Position], list[Any]]:
     edits, closed_by = closings(
         [as_edit(shock, problem.structure, scenario.labels) for shock in scenario.shocks]
     )
+    before = scenario.benchmark.policy  # sums of money need balance only once all shocks are in
     swaps, shocks, closes = iter(problem.structure.swaps), enumerate(edits), []
     for change in scenario.changes:
         if isinstance(change, Shock):
             number, edit = next(shocks)
             problem = problem.edited([edit])
             refuse_bad_policy(
-                problem.set("foreign_savings", scenario.benchmark.policy.foreign_savings), scenario.labels
+                problem.set("foreign_savings", before.foreign_savings).set("transfer", before.transfer),
+                scenario.labels,
             )
         else:
             done += next(swaps).entries

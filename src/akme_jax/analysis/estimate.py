@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..blocks.economies import PAPERS, PARAMETERS
 from ..core.declaring import HEADLINE
 from ..core.problem import Problem
 from ..core.quantities import ANY
+from ..core.structure import Structure
 from ..equilibrium import labelled
+from ..equilibrium.benchmark_check import refuse_disequilibrium
 from ..equilibrium.diagnosis import require_converged, require_finite
 from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
@@ -174,8 +175,13 @@ def estimate(
                 "elsewhere, or fit fewer parameters."
             )
         values = _least_squares(fit, values, inference.scale, ~inference.at_bound)
+    refuse_disequilibrium(
+        plan.at(fit.point(values))._replace(policy=scenario.benchmark.policy), scenario.labels
+    )
     for select in map(as_select, names):
-        if select.name in PARAMETERS and not any(change.name == select.name for change in scenario.changes):
+        if select.name in plan.parameters._fields and not any(
+            change.name == select.name for change in scenario.changes
+        ):
             notes += map(
                 warning,
                 of_one_value(
@@ -316,7 +322,7 @@ def _as_dataset(
     return labelled.dataset(variables, scenario.labels, coords, attrs | {"level": level})
 
 
-def as_uncertain(fit: xr.Dataset) -> tuple[list[Uncertain], np.ndarray]:
+def as_uncertain(fit: xr.Dataset, structure: Structure) -> tuple[list[Uncertain], np.ndarray]:
     """The estimates as normal inputs, cut off at the ends of their ranges, and their correlation."""
     from scipy import stats
 
@@ -332,9 +338,7 @@ def as_uncertain(fit: xr.Dataset) -> tuple[list[Uncertain], np.ndarray]:
             raise InputError(
                 f"{name}: has no standard error, so it has no distribution. See the notes of the estimate."
             )
-        field = as_select(name).name
-        low, high = (
-            np.array(PAPERS.quantities[field].range.ends if field in PAPERS.quantities else ANY.ends) - mean
-        ) / error
+        declared = structure.catalogue.quantities.get(as_select(name).name)
+        low, high = (np.array((declared.range if declared else ANY).ends) - mean) / error
         inputs.append(Uncertain(name, stats.truncnorm(low, high, mean, error)))
     return inputs, fit["covariance"].values / np.outer(errors, errors)

@@ -24,7 +24,7 @@ _DIFFERENCE, _PRECISION = 1e-5, 1e-5  # of second derivatives, which only steer 
 
 
 class Levers(NamedTuple):
-    """The rates of one kind that can be set. A game has either taxes or carbon prices."""
+    """The rates of one kind that can be set."""
 
     kind: str
     entries: Entries
@@ -33,11 +33,22 @@ class Levers(NamedTuple):
     is_linear: bool = False  # the search moves it in proportion, as a price, and not as the log of a power
     unit: float = 1.0
 
-    def level(self, power: Any) -> Any:
-        return self.unit * power if self.is_linear else np.expm1(power)
 
-    def power(self, level: Any) -> Any:
-        return level / self.unit if self.is_linear else np.log1p(level)
+def _each_rate(levers: tuple[Levers, ...]) -> np.ndarray:
+    """For each rate, whether it is linear, and its unit."""
+    return np.repeat(
+        [[each.is_linear, each.unit] for each in levers], [each.count for each in levers], axis=0
+    ).T
+
+
+def rates_of(levers: tuple[Levers, ...], powers: np.ndarray) -> np.ndarray:
+    is_linear, unit = _each_rate(levers)
+    return np.where(is_linear, unit * powers, np.expm1(powers * (1 - is_linear)))
+
+
+def powers_of(levers: tuple[Levers, ...], levels: np.ndarray) -> np.ndarray:
+    is_linear, unit = _each_rate(levers)
+    return np.where(is_linear, levels / unit, np.log1p(levels * (1 - is_linear)))
 
 
 class Standing(NamedTuple):
@@ -56,8 +67,9 @@ class Standing(NamedTuple):
 
 
 class _Payoffs(NamedTuple):
-    """The reader of each region's EV, and of the value that each rate falls on."""
+    """The reader of the result that is maximised, and of the value that each rate falls on."""
 
+    objective: str
     levers: tuple[Levers, ...]
 
     def __call__(self, solved: Snapshot) -> tuple[Array, Array]:
@@ -65,16 +77,19 @@ class _Payoffs(NamedTuple):
             each.entries.total(solved.taxed_value(each.kind) * each.unit * each.mask, each.count)
             for each in self.levers
         ]
-        return solved.result("ev"), jnp.concatenate(totals) + 1e-30 * solved.tables.factors.sum()
+        return solved.result(self.objective).ravel(), jnp.concatenate(
+            totals
+        ) + 1e-30 * solved.tables.factors.sum()
 
 
 @dataclass(frozen=True)
 class Game:
-    """Each player maximises its row of `weights` times EV, over the rates that it owns."""
+    """Each player maximises its row of `weights` times the `objective`, over the rates that it owns."""
 
     plan: Problem
     levers: tuple[Levers, ...]
-    weights: np.ndarray  # by (player, region)
+    objective: str
+    weights: np.ndarray  # by (player, entry of the objective)
     owner: np.ndarray  # by rate
     base: np.ndarray  # the benchmark value that each rate falls on
     bounds: np.ndarray  # by (2, rate)
@@ -95,7 +110,7 @@ class Game:
         return replace(self, last=dict(self.last))
 
     def problem(self, powers: np.ndarray) -> Problem:
-        return self.plan.at(self._spread(self.levers[0].level(powers)))
+        return self.plan.at(self._spread(rates_of(self.levers, powers)))
 
     def _solved(self, powers: np.ndarray) -> Solution:
         distance = abs(powers - self.last["powers"]).max() if self.last else np.inf
@@ -119,12 +134,12 @@ class Game:
         found, slopes, taxed = self._solved(powers), np.zeros_like(powers), np.nan * powers
         if found.failed:
             return Standing(np.full(len(self.weights), np.nan), taxed, taxed, found, {})
-        linear, multipliers = found.slopes(_Payoffs(self.levers)), {}
+        linear, multipliers = found.slopes(_Payoffs(self.objective, self.levers)), {}
         for each in range(len(self.weights)) if player is None else [player]:
             multipliers[each] = linear.multipliers(self._on_values(each))
-            (_, taxed), gradient, _ = linear.pull(multipliers[each], self._on_values(each))
+            (values, taxed), gradient, _ = linear.pull(multipliers[each], self._on_values(each))
             slopes = np.where(self.owner == each, self._by_rate(gradient), slopes)
-        return Standing(self.weights @ found.headline["ev"], slopes, taxed, found, multipliers)
+        return Standing(self.weights @ values, slopes, taxed, found, multipliers)
 
     def jacobian(self, powers: np.ndarray, standing: Standing) -> np.ndarray | None:
         """Of the conditions to the rates; None where that would take too long.
@@ -137,7 +152,7 @@ class Game:
         roots = found.slopes(Results(HEADLINE)).expect(count)
         if count > _MOST_RATES_ITERATED and roots.formed is None and not found.equations.layout.dense:
             return None
-        linear = found.slopes(_Payoffs(self.levers))
+        linear = found.slopes(_Payoffs(self.objective, self.levers))
 
         def gradients(player: int, at: Any = None) -> tuple[np.ndarray, ...]:
             (_, taxed), to_inputs, to_root = linear.pull(

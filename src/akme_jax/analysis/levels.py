@@ -10,7 +10,6 @@ from ..equilibrium.model import Model
 from ..equilibrium.remedies import unshocked
 from ..equilibrium.scenario import Changes, Scenario, results_of
 from ..equilibrium.search import find
-from ..results import catalogue
 
 
 def levels(model: Model, shocks: Changes = None) -> xr.Dataset:
@@ -26,8 +25,8 @@ def levels_of(scenario: Scenario) -> xr.Dataset:
     others = {"sigma", DOMESTIC + "sigma", "spending", "emissions"}
     others |= {"ev"} if structure.has("cde_expansion") or structure.elastic_supply else set()
     names = (
-        *catalogue.available(structure, IN_LEVELS),
-        *(name for name in catalogue.available(structure) if name in others),
+        *structure.results(IN_LEVELS),
+        *(name for name in structure.results() if name in others),
     )
     after, diagnostics = scenario.outcome(names)
     notes = require_converged(diagnostics, scenario.problem, scenario.labels)

@@ -1,17 +1,19 @@
 """`optimise`: optimal taxes and subsidies, and their Nash equilibrium."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..blocks.carbon.declared import CARBON
+from ..blocks.economies import SHOCKS
 from ..compiling.threads import one_blas_thread
+from ..core import accounts
 from ..core.arrays import as_numbers
-from ..core.declaring import HEADLINE, MONEY, PER_TONNE
+from ..core.declaring import HEADLINE, MONEY, PER_TONNE, PERCENT, POINTS
 from ..core.policy import covered, usual_size
-from ..core.quantities import LINEAR, PRICE
+from ..core.quantities import LINEAR, PLAIN, PRICE
 from ..equilibrium import labelled
 from ..equilibrium.diagnosis import require_converged
 from ..equilibrium.model import Model
@@ -23,8 +25,9 @@ from ..inputs.entries import split
 from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
 from ..inputs.selector import Select, as_select, as_selects, chosen, field_mask, locate
+from ..results import catalogue
 from .best_responses import settle
-from .game import Game, Levers
+from .game import Game, Levers, powers_of, rates_of
 from .progress import progress_bar
 
 _BEFORE = {
@@ -32,6 +35,8 @@ _BEFORE = {
     "rate": "Value-weighted rate before",
     "price": "Mean price before",
 }
+_NUDGE = 1e-3
+_ALL = -1  # in place of the region that sets an instrument which has no axis of regions
 _BOUNDS, _TARIFF_BOUNDS = (-0.5, 1.0), (0.0, 1.0)
 
 
@@ -63,14 +68,17 @@ def _rates(scenario: Scenario, select: Select, setters: list[str], by: Sequence[
     usual = _TARIFF_BOUNDS if kind == "tariff" else _BOUNDS
     if declared.unit == PRICE:
         usual = 0.0, float(f"{2 * unit:.0e}")  # rounded to one digit
+    if declared.unit == PLAIN:
+        usual = max(unit * usual[0], declared.range.ends[0]), min(unit * usual[1], declared.range.ends[1])
     limits = as_numbers(usual if bounds is None else bounds, "bounds")
-    if limits.shape != (2,) or not -unit < limits[0] < limits[1]:
+    if limits.shape != (2,) or not (-np.inf if declared.unit == PLAIN else -unit) < limits[0] < limits[1]:
         raise InputError("bounds: give a lowest and a higher rate, as fractions above -1, such as [0, 1].")
-    select = as_select(select, **{axis: setters})
+    select = as_select(select, **{axis: setters} if axis else {})
     mask = field_mask(select, structure, labels)
     values = covered(kind, scenario.benchmark) * mask
-    entries = split(select, [*by, axis], structure, labels, values > 0)
-    base, region = entries.total(values), np.nonzero(entries.kept)[entries.stored.index(axis)]
+    entries = split(select, [*by, axis] if axis else by, structure, labels, np.asarray(values > 0))
+    base = entries.total(values).ravel()
+    region = np.nonzero(entries.kept)[entries.stored.index(axis)] if axis else np.full(len(base), _ALL)
     initial = entries.total(values * scenario.problem.get(kind)) / base
     levers = Levers(kind, entries, mask, len(base), declared.unit in LINEAR, unit)
     base = base * (unit if declared.unit == PRICE and axis == "region" else 1)  # which is in tonnes
@@ -100,6 +108,7 @@ def optimise(
     regions: str | Sequence[str],
     weights: Mapping[str, float] | None = None,
     nash: bool = False,
+    of: str | Select | Callable = "ev",
     instrument: str | Select | Iterable[str | Select] = "tariff",
     by: str | Sequence[str] = (),
     bounds: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
@@ -112,7 +121,8 @@ def optimise(
     "tariff[good=i02]". Each region sets one rate of each, or one for each label of the axes in `by`.
     `bounds`, for all kinds or by kind, are 0 and 1 for tariffs and -0.5 and 1 for other taxes. A carbon price
     goes from 0 to where it would collect a fifth of world income. The search is local; it is repeated from
-    both bounds and their middle.
+    both bounds and their middle. A block's instrument can be set as a tax is. `of` puts another result in
+    place of EV: one by region, or one number.
     """
     scenario = Scenario.of_plain_values("optimise", model, shocks)
     labels, by = scenario.labels, [by] if isinstance(by, str) else list(by)
@@ -135,7 +145,11 @@ def optimise(
     region, base, initial, limits = (
         np.concatenate(parts, axis=-1) for parts in list(zip(*instruments, strict=True))[2:]
     )
-    for index in set(setters) - set(region):
+    if nash and _ALL in region:
+        raise InputError(
+            "instrument: one has no axis of regions, so no region sets it alone. Leave `nash` out."
+        )
+    for index in () if _ALL in region else set(setters) - set(region):
         raise InputError(
             f"{labels.regions[index]} has nothing that {', '.join(map(str, selects))} falls on, so it "
             "imports nothing or taxes nothing there. Widen the instrument or drop the region."
@@ -149,18 +163,20 @@ def optimise(
         objectives = _weights(weights or dict.fromkeys(names, 1.0), labels)[None]
         owner = np.zeros_like(region)
     levers = tuple(each.levers for each in instruments)
-    results = (*HEADLINE, *["instrument"] * bool(scenario.structure.swaps))
+    goal = scenario.one_result(of)
+    objectives = _on_the_result(scenario, goal, objectives, is_shared=not nash and weights is None)
+    results = tuple(dict.fromkeys([*HEADLINE, goal.name, *["instrument"] * bool(scenario.structure.swaps)]))
 
     plan = scenario.steered(plan)
     with progress_bar("Starting", None, progress) as tick, one_blas_thread():
-        game = Game(plan, levers, objectives, owner, base, levers[0].power(limits), tick)
-        powers = levers[0].power(np.clip(initial, *limits))
+        game = Game(plan, levers, goal.name, objectives, owner, base, powers_of(levers, limits), tick)
+        powers = powers_of(levers, np.clip(initial, *limits))
         if (first := game.at(powers).found).failed:
             require_converged(first.diagnostics, first.problem, labels)
         powers, gains = settle(game, powers, lambda stage: tick(0, f"{stage}; solves"))
 
     # The search moves from rates to rates, but what is reported is on the path from the benchmark.
-    found, rates = find(game.problem(powers)), np.clip(levers[0].level(powers), *limits)
+    found, rates = find(game.problem(powers)), np.clip(rates_of(levers, powers), *limits)
     notes, values = require_converged(found.diagnostics, found.problem, labels), results_of(found, results)
     at_bound = np.isclose(rates, limits, rtol=0, atol=1e-9).any(axis=0)
     word = "tariff" if kinds == ["tariff"] else "price" if kinds[0] in CARBON.instruments else "rate"
@@ -170,7 +186,7 @@ def optimise(
         notes.append(
             "Taxes of several kinds can stand in for each other, so other rates may give the same welfare."
         )
-    units = PER_TONNE if word == "price" else "fraction"
+    units = PER_TONNE if word == "price" else "fraction" if set(kinds) <= set(SHOCKS) else ""
     variables = {
         word: (
             ("instrument",),
@@ -188,12 +204,17 @@ def optimise(
     }
     coords = _names(instruments, labels, word != "tariff")
     if nash:
-        about = {"long_name": "Best gain in EV found by deviating", "units": MONEY}
+        title, gains = "EV" if goal.name == "ev" else goal.name, gains / abs(objectives).max(axis=1)
+        about = {
+            "long_name": f"Best gain in {title} found by deviating",
+            "units": scenario.structure.result(goal.name).units,
+        }
         variables["deviation_gain"], coords["player"] = (("player",), gains, about), names
     settings: dict[str, Any] = {
         "objective": "Nash equilibrium"
         if nash
         else f"weighted EV of {dict(weights or dict.fromkeys(names, 1.0))}",
+        **({} if goal.name == "ev" else {"objective": f"{goal}{' of each region for itself' * nash}"}),
         "instrument": "; ".join(str(each.select) for each in instruments),
         "bounds": "; ".join(
             str([each.bounds.min().item(), each.bounds.max().item()]) for each in instruments
@@ -202,6 +223,35 @@ def optimise(
     return labelled.dataset(
         variables, labels, coords, labelled.provenance("optimise", scenario, notes, **settings)
     )
+
+
+def _on_the_result(scenario: Scenario, goal: Select, by_region: np.ndarray, is_shared: bool) -> np.ndarray:
+    """Each player's weights on the entries of a result. They scale it to money, as the search expects."""
+    structure, tables = scenario.structure, scenario.model.tables
+    kept, declared = catalogue.picked([goal], structure, scenario.labels), structure.result(goal.name)
+    several = [axis for axis, at in kept.items() if len(at) > 1]
+    if several not in (["region"], []) or not (several or is_shared):
+        raise InputError(
+            f"of: {goal} must be by region alone, or else one number with no `nash` and no `weights`. Select "
+            "one label on each other axis, or give a function that sums them."
+        )
+    chosen_entries = np.zeros(structure.result_shape(goal.name))
+    chosen_entries[np.ix_(*kept.values())] = 1
+    along = [len(by_region), *(structure.regions if axis == "region" else 1 for axis in kept)]
+    weights = chosen_entries * (by_region.reshape(along) if several else np.ones(1))
+    weights = weights.reshape(len(by_region), -1)
+    if declared.units == MONEY:
+        return weights
+    size = 100.0 if declared.units in (PERCENT, POINTS) else _size_of(scenario, goal.name, weights)
+    return weights * (abs(by_region) @ accounts.income(tables))[:, None] / size
+
+
+def _size_of(scenario: Scenario, name: str, weights: np.ndarray) -> float:
+    """Of a result in an unknown unit: its value, or its slope to all productivity if that is more."""
+    problem = scenario.problem
+    richer = problem.set("productivity", problem.policy.productivity * (1 + _NUDGE))
+    here, there = (results_of(find(each), (name,))[name].ravel() for each in (problem, richer))
+    return float(np.nan_to_num(abs(weights) @ np.maximum(abs(here), abs(there - here) / _NUDGE)).max()) or 1.0
 
 
 def _names(instruments: list[_Rates], labels: ModelLabels, mixed: bool) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """`scenarios`: several sets of shocks on one model, side by side."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from ..blocks.targets.declared import TARGETS
 from ..core.declaring import STANDARD
 from ..equilibrium import labelled
 from ..equilibrium.model import Model
-from ..equilibrium.scenario import Changes, Scenario
+from ..equilibrium.scenario import Changes, Scenario, Wanted
 from ..errors import InputError, within
 from ..inputs.methods import BROYDEN, as_method
 from ..inputs.records import read_records, records_as_attrs
@@ -22,7 +22,7 @@ _OF_TARGETS = tuple(name for name, variable in TARGETS.results.items() if variab
 
 
 def scenarios(
-    model: Model, shocks: Mapping[str, Changes], *, variables: str | Iterable[str] = (), method: str = BROYDEN
+    model: Model, shocks: Mapping[str, Changes], *, variables: Wanted = (), method: str = BROYDEN
 ) -> xr.Dataset:
     """The results of `solve` for each named set of shocks and targets, along the axis `scenario`."""
     if not isinstance(shocks, Mapping) or not shocks:
@@ -34,9 +34,10 @@ def scenarios(
         with within(f"scenario '{name}'"):
             cases[str(name)] = Scenario.of_plain_values("scenarios", model, changes)
             _ = cases[str(name)].problem  # refused here, under its name
-    standard = catalogue.available(model.structure, STANDARD)
+    standard = model.structure.results(STANDARD)
     names = catalogue.with_headline(
-        [*standard, *catalogue.known(variables, model.structure)], model.structure
+        [*standard, *catalogue.known(next(iter(cases.values())).results(variables), model.structure)],
+        model.structure,
     )
     outcomes = [
         scenario.outcome((*names, *_OF_TARGETS * bool(scenario.labels.targets)), as_method(method))

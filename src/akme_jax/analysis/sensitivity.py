@@ -17,11 +17,12 @@ from ..equilibrium import labelled
 from ..equilibrium.diagnosis import require_converged, require_finite
 from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
-from ..equilibrium.scenario import Changes, Scenario, results_of
+from ..equilibrium.scenario import Changes, Scenario, Wanted, results_of
 from ..equilibrium.search import Solution, find
 from ..equilibrium.slopes import Slopes, direction_of, slope_to, slot_moves
 from ..errors import InputError
 from ..inputs.entries import Entries, split_axes
+from ..inputs.labels import ModelLabels
 from ..inputs.plan import refuse_bad_point
 from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_selects
@@ -111,21 +112,20 @@ def sensitivity(
     shocks: Changes,
     wrt: str | Select | Iterable[str | Select],
     *,
-    of: str | Select | Iterable[str | Select] = HEADLINE,
+    of: Wanted = HEADLINE,
     by: str | Sequence[str] = (),
     order: int = 1,
+    unstack: bool = False,
 ) -> xr.Dataset:
     """Derivatives and elasticities of the results `of` to the inputs `wrt`, at the shocked equilibrium.
 
     All selected entries of an input move together, unless `by` names axes to split it along, or is "all".
     For `ev` the result holds `d_ev`, `elasticity_ev` and, with `order=2`, `d2_ev`. Reverse mode is used
-    when there are more inputs than results, so one region's EV to every tariff takes one pass.
+    when there are more inputs than results, so one region's EV to every tariff takes one pass. With
+    `unstack`, one input's entries lie along the axes of `by`, and not in a row along `parameter`.
     """
-    scenario, wrt, of = (
-        Scenario.of_plain_values("sensitivity", model, shocks),
-        as_selects(wrt),
-        as_selects(of),
-    )
+    scenario, wrt = Scenario.of_plain_values("sensitivity", model, shocks), as_selects(wrt)
+    of = as_selects(scenario.results(of))
     by = (by,) if isinstance(by, str) else tuple(by)
     structure, labels = scenario.structure, scenario.labels
     if not wrt or not of:
@@ -134,6 +134,10 @@ def sensitivity(
         )
     if order not in (1, 2):
         raise InputError(f"order: {order!r} is not offered. Give 1 or 2.")
+    if unstack and (len(wrt) > 1 or order > 1 or not by):
+        raise InputError(
+            "unstack: needs one input that `by` splits, and first derivatives. Ask for each input apart."
+        )
     plan = scenario.plan(increments=wrt)
     refuse_bad_point(plan, np.zeros(len(wrt)), labels)
     for key in by:
@@ -211,7 +215,18 @@ def sensitivity(
         [select.name for select in wrt],
         mode="forward" if forward else "reverse",
     )
-    return labelled.dataset(first | rest, labels, coords, attrs)
+    table = labelled.dataset(first | rest, labels, coords, attrs)
+    return _unstacked(table, entries[0].axes, labels) if unstack else table
+
+
+def _unstacked(table: xr.Dataset, axes: tuple[str, ...], labels: ModelLabels) -> xr.Dataset:
+    """Labels keep the model's order. An entry that was not selected is NaN."""
+    names = {axis: f"wrt_{axis}" if f"wrt_{axis}" in table.coords else axis for axis in axes}
+    order = {name: [x for x in labels.along(axis) if x in table[name].values] for axis, name in names.items()}
+    flat = table.drop_vars(["parameter", "input"])
+    if len(axes) == 1:
+        return flat.swap_dims(parameter=next(iter(order)))
+    return flat.set_index(parameter=list(order)).unstack("parameter").reindex(order).transpose(*order, ...)
 
 
 def _rounding(name: str, scenario: Scenario) -> float:

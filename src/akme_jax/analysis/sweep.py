@@ -20,10 +20,10 @@ from ..batch.scheduling import portion, solve_points
 from ..equilibrium import labelled
 from ..equilibrium.identity import identified
 from ..equilibrium.model import Model
-from ..equilibrium.scenario import Changes, Scenario
+from ..equilibrium.scenario import Changes, Scenario, Wanted
 from ..errors import InputError
 from ..inputs.methods import BROYDEN, as_method
-from ..inputs.plan import Axis, Paired, as_axes, grid_shape
+from ..inputs.plan import Axis, Paired, as_axes, extremes, grid_shape
 from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_selects
 from ..inputs.validity import refuse_bad_policy
@@ -62,7 +62,7 @@ def sweep(
     axes: Axis | Sequence[Axis] | Mapping[str, Any],
     *,
     paired: bool = False,
-    variables: str | Iterable[str] = (),
+    variables: Wanted = (),
     wrt: str | Select | Iterable[str | Select] = (),
     method: str = BROYDEN,
     memory_gb: float | None = None,
@@ -90,7 +90,7 @@ def sweep(
         plan = identified(plan)
     if all(edit.field not in plan.policy._fields for edit in plan.edits):
         refuse_bad_policy(plan, scenario.labels)
-    names = catalogue.with_headline(variables, scenario.structure)
+    names = catalogue.with_headline(scenario.results(variables), scenario.structure)
     for axis in axes:
         if axis.name in (*names, *(f"d_{name}" for name in names if wrt)):
             raise InputError(f"The axis '{axis.name}' has the name of a requested result. Rename the axis.")
@@ -103,6 +103,7 @@ def sweep(
     if checkpoint is not None:
         store = Checkpoint(checkpoint, fingerprint(job, axes, scenario.labels), size, was_corrected(job))
     blocks = _Blocks(job, axes, store.block_size if store else size)
+    scenario.refuse_disequilibrium_at(plan, extremes(axes))
     outcome = _collect(blocks, count, store, client, progress)
     return _as_dataset(outcome, scenario, blocks, wrt)
 

@@ -15,7 +15,7 @@ from ..equilibrium import labelled
 from ..equilibrium.model import Model
 from ..equilibrium.scenario import Changes, Scenario
 from ..errors import InputError, SolveError
-from ..inputs.plan import Axis, refuse_bad_axes
+from ..inputs.plan import Axis, extremes, refuse_bad_axes
 from ..inputs.selector import Select, as_select
 from ..inputs.shocks import as_shocks
 from ..results import catalogue
@@ -35,6 +35,7 @@ def _curve(scenario: Scenario, axis: Axis, of: Select, notes: list[str]) -> Call
         )
     plan = scenario.plan([axis])
     refuse_bad_axes(plan, [axis], scenario.labels)
+    scenario.refuse_disequilibrium_at(plan, extremes([axis]))
     refuse_too_large(
         job := Job(plan, catalogue.with_headline(of.name, scenario.structure), points=len(axis.values))
     )
@@ -53,7 +54,7 @@ def threshold(
     shocks: Changes,
     parameter: str | Select,
     *,
-    of: str | Select,
+    of: str | Select | Callable,
     target: float = 0.0,
     versus: str | Model | None = None,
     between: tuple[float, float] = (0.0, 1.0),
@@ -65,7 +66,7 @@ def threshold(
     equal `target`. The range is scanned at `points` values and each sign change is refined by Brent's
     method; two crossings within one step of the scan go unseen.
     """
-    shocks, select, of = as_shocks(shocks), as_select(parameter), as_select(of)
+    shocks, select = as_shocks(shocks), as_select(parameter)
     ends, target = as_numbers(between, "between"), float(as_numbers(target, "target"))
     if ends.shape != (2,) or ends[0] >= ends[1] or not 2 <= points <= 100_000:
         raise InputError("Give `between` as a low and a higher value, and from 2 to 100,000 `points`.")
@@ -77,6 +78,7 @@ def threshold(
         else [model, versus if isinstance(versus, Model) else respecified(model, versus)]
     )
     cases = [Scenario.of_plain_values("threshold", each, shocks) for each in models]
+    of = cases[0].one_result(of)
     scenario, curves = cases[0], [_curve(each, axis, of, notes) for each in cases]
 
     def gap(values: list[np.ndarray]) -> np.ndarray:

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Array
 
-from ..blocks.economies import PARAMETERS
 from ..blocks.entry.equations import EXIT, incentive
 from ..blocks.snapshot import Snapshot
 from ..compiling.programs import is_staging
@@ -21,7 +20,7 @@ from ..core.problem import Problem
 from ..equilibrium import labelled
 from ..equilibrium.loops import selection_margin
 from ..equilibrium.model import Model
-from ..equilibrium.scenario import Changes, Scenario
+from ..equilibrium.scenario import Changes, Scenario, Wanted
 from ..equilibrium.search import find
 from ..errors import InputError, suggest
 from ..inputs.plan import refuse_bad_point
@@ -87,10 +86,12 @@ class _Period(NamedTuple):
         return solved.results(self.names), solved.state.firms.profitability, growth
 
 
-def _applies(baseline: Collection[str] | None, period: int, change: Shock | Select) -> bool:
+def _applies(
+    parameters: Collection[str], baseline: Collection[str] | None, period: int, change: Shock | Select
+) -> bool:
     """On the policy's path, or else on that of the `baseline`. A derivative to a kind of shock is policy."""
     if isinstance(change, Select):
-        return baseline is None or change.name in PARAMETERS
+        return baseline is None or change.name in parameters
     return change.period <= period and (baseline is None or change.name in baseline)
 
 
@@ -111,7 +112,12 @@ def _plans(
         if period and not any(shock.period == period for shock in scenario.shocks):
             plans.append(plans[-1])
         else:
-            plans.append(scenario.plan(increments=wrt, active=partial(_applies, baseline, period)))
+            plans.append(
+                scenario.plan(
+                    increments=wrt,
+                    active=partial(_applies, scenario.structure.catalogue.parameters, baseline, period),
+                )
+            )
             refuse_bad_point(plans[-1], np.zeros(len(wrt)), scenario.labels)
     return plans
 
@@ -175,7 +181,7 @@ def transition(
     periods: int = 20,
     entry_speed: float = 0.25,
     baseline: str | Sequence[str] = (),
-    variables: str | Iterable[str] = (),
+    variables: Wanted = (),
     wrt: str | Select | Iterable[str | Select] = (),
     progress: bool = False,
 ) -> xr.Dataset:
@@ -192,7 +198,8 @@ def transition(
     _refuse_bad_options(scenario, periods, speed, baseline)
     own = ["firms_pct", "profitability_pct"] * bool(structure.with_firms)
     own += ["gdp_pct", "investment_pct", "capital_pct"] * bool(structure.investment)
-    wanted = catalogue.known(variables, structure)
+    wanted = catalogue.known(scenario.results(variables), structure)
+    own += [name for block in structure.catalogue.own for name in block.results]
     own += ["emissions", "emissions_pct", "carbon_revenue"] * bool(structure.emits)
     names = catalogue.with_headline([*wanted, *own], structure)
     paths = [None, baseline] if baseline or structure.investment else [None]
@@ -271,6 +278,11 @@ def _refuse_bad_options(scenario: Scenario, periods: int, speed: Any, baseline: 
         )
     if np.ndim(speed) or not (is_traced(speed) or speed >= 0):
         raise InputError("entry_speed: give one number from 0 up, such as 0.25.")
+    if scenario.structure.reads_other_periods:
+        raise InputError(
+            "A block reads `now.previous` or `now.next`, which a transition cannot yet follow. Use `solve` "
+            "for its steady state."
+        )
     named = [change.name for change in scenario.changes if change.name]
     for name in set(baseline) - set(named):
         raise InputError(f"baseline: no shock or target is named '{name}'. {suggest(name, named)}")

@@ -1,6 +1,6 @@
 """`uncertainty`: the distribution of a result when parameters and shocks are uncertain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..errors import InputError, suggest
 from ..inputs.distributions import Uncertain
 from ..inputs.plan import Axis, refuse_bad_point
 from ..inputs.review import without_effect
-from ..inputs.selector import Select, as_select
+from ..inputs.selector import Select
 from ..notes import as_notes, warning
 from ..results import catalogue
 from ..solver.status import Status
@@ -37,7 +37,7 @@ def uncertainty(
     shocks: Changes,
     inputs: Uncertain | Sequence[Uncertain] | xr.Dataset,
     *,
-    of: str | Select = "ev",
+    of: str | Select | Callable = "ev",
     correlation: Mapping[tuple[str, str], float] | Any = None,
     methods: str | Sequence[str] = METHODS,
     draws: int = 1024,
@@ -53,9 +53,10 @@ def uncertainty(
     mapping from pairs of names, is that of a Gaussian copula. Failed and invalid draws are counted.
     A result of `estimate` can stand for `inputs`, and brings its correlation.
     """
-    scenario, of = Scenario.of_plain_values("uncertainty", model, shocks), as_select(of)
+    scenario = Scenario.of_plain_values("uncertainty", model, shocks)
+    of = scenario.one_result(of)
     if isinstance(inputs, xr.Dataset):
-        inputs, estimated = as_uncertain(inputs)
+        inputs, estimated = as_uncertain(inputs, scenario.structure)
         correlation = estimated if correlation is None else correlation
     inputs = [inputs] if isinstance(inputs, Uncertain) else list(inputs)
     methods = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
@@ -71,6 +72,9 @@ def uncertainty(
         """The values, slopes and statuses of each sample. As one batch, they predict each other."""
         plan, points = scenario.plan(selects, selects if slopes else ()), np.hstack(list(samples.values()))
         refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), scenario.labels)
+        scenario.refuse_disequilibrium_at(
+            plan, points[:, np.unique([points.argmin(axis=1), points.argmax(axis=1)])]
+        )
         wanted = catalogue.with_headline(of.name, scenario.structure)
         refuse_too_large(job := Job(plan, wanted, len(inputs) * slopes, points=points.shape[1]))
         whole, index, found, end = solve_points(job, points), np.ix_(*kept.values()), [], 0

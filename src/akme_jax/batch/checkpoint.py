@@ -55,6 +55,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         "carbon": is_priced(structure) and (structure.border_scope, structure.permits),
         "acting": structure.acting,
         "blocks": structure.own_blocks,
+        "own": structure.own_code,
         "method": job.method != BROYDEN and job.method,
         "percent": [index for index, edit in enumerate(edits) if edit.percent],
     }
@@ -74,7 +75,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     if is_priced(structure) or any(structure.result(name).needs is EMISSIONS for name in reported):
         for values in problem.emitters[:2]:
             add("emissions", values)
-    for block in problem.blocks:
+    for block in (problem.blocks.technology, problem.blocks.household, *problem.blocks.own):
         hashed.update(type(block).__name__.encode())
         for leaf in jax.tree.leaves(eqx.filter(block, eqx.is_array)):
             add("block", leaf)

@@ -1,5 +1,8 @@
 """Blocks of a sweep on a Dask cluster."""
 
+import dataclasses
+import io
+import pickle
 import queue
 import sys
 import time
@@ -8,6 +11,8 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
+
+import equinox as eqx
 
 from ..errors import InputError, SolveError, require
 from ..version import __version__
@@ -37,7 +42,7 @@ def on_cluster(
         workers = _Workers(client, address)
         workers.look()
         # As a task, the data is sent once and the scheduler can remake it after a worker dies.
-        shared = client.submit(_unwrap, _Sealed(work), pure=False)
+        shared = client.submit(pickle.loads, _pickled(work), pure=False)
         waiting = iter(blocks)
         running: set[Any] = set()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -161,15 +166,30 @@ def _own_errors(distributed: Any, address: str) -> Iterator[None]:
         ) from error
 
 
-class _Sealed:
-    """Keeps Dask from looking inside the work for tasks of its own."""
+def _pickled(work: Callable) -> bytes:
+    """As bytes, in which Dask cannot look for tasks of its own.
 
-    def __init__(self, work: Callable[[int], Any]) -> None:
-        self.work = work
+    A class from a notebook or a script is rebuilt on the worker: first empty, and then with its members.
+    Equinox reads the fields in between, and would lose their values, so here they are in the empty class.
+    """
+    import cloudpickle  # which Dask brings
 
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, thing: object) -> Any:
+            recipe = super().reducer_override(thing)
+            if isinstance(thing, type) and issubclass(thing, eqx.Module) and isinstance(recipe, tuple):
+                fields = {
+                    each.name: dataclasses.field(
+                        default=None, kw_only=True, metadata={"static": each.metadata.get("static", False)}
+                    )
+                    for each in dataclasses.fields(thing)
+                }
+                members = next(part for part in recipe[1] if isinstance(part, dict))
+                members.update(fields, __annotations__=dict.fromkeys(fields, object))
+            return recipe
 
-def _unwrap(sealed: _Sealed) -> Callable[[int], Any]:
-    return sealed.work
+    Pickler(stream := io.BytesIO()).dump(work)
+    return stream.getvalue()
 
 
 def _do(work: Callable[[int], Result], block: int) -> tuple[int, Result]:

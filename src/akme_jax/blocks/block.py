@@ -14,6 +14,7 @@ from ..core.accounts import Ledger
 from ..core.blocs import membership
 from ..core.quantities import Named, Parameters, Policy
 from ..core.structure import Structure
+from .own.holding import Blocks, Held, filled
 
 ByRegion = Float[Array, " region"]
 BySeller = Float[Array, "good region"]
@@ -60,11 +61,15 @@ class Exogenous(NamedTuple):
     parameters: Parameters
     before: Policy  # levels in the benchmark
     change: Policy  # log changes from there; for a rate, in one plus the rate
-    own: Any  # the user's technology and household
+    blocks: Blocks  # the user's
     firms: Any  # the log change in firms that limited entry starts from
     closed: Any = None  # by link, 1 where it is closed, and less on the way there
     emitters: Any = None  # the data's emissions
     permits: Any = None  # the markets for permits, at the prices that their caps have reached
+
+    def filled(self, block: Held) -> Held:
+        """A user's class with the values of its parameters and instruments."""
+        return filled(block, self.structure, self.parameters, self.change)
 
     @property
     def parted(self) -> Any:

@@ -1,6 +1,7 @@
 """Each economy is a list of blocks."""
 
 from ..core.catalogue import Catalogue
+from ..core.quantities import ANY, PLAIN, Quantity
 from .carbon.declared import CARBON
 from .entry.declared import ENTRY
 from .factors.declared import FACTOR_TAXES, FACTORS
@@ -14,9 +15,10 @@ from .shipping.declared import SHIPPING, TRANSPORT
 from .supply.declared import MAKE_TABLE, SUPPLY
 from .targets.declared import TARGETS
 from .trade.declared import TRADE
+from .transfers.declared import TRANSFERS
 
 _INDUSTRIES = (SUPPLY, PRODUCTION, FACTORS)
-_MARKETS = (SHIPPING, ENTRY, PURCHASES, TRADE, CARBON, NATIONAL, TARGETS)
+_MARKETS = (SHIPPING, ENTRY, PURCHASES, TRADE, CARBON, TRANSFERS, NATIONAL, TARGETS)
 _OF_THE_PAPERS = (HOUSEHOLD, DEFICITS)
 _OF_GTAP = (REGIONAL_HOUSEHOLD, GLOBAL_BANK, MAKE_TABLE, FACTOR_TAXES, PURCHASE_TAXES, TRANSPORT, PRICE_LEVEL)
 
@@ -26,3 +28,8 @@ ECONOMIES = {each.economy: each for each in (PAPERS, GTAP)}
 
 # The names of both economies, for code that has no model at hand.
 PARAMETERS, SHOCKS, RESULTS = PAPERS.parameters, PAPERS.instruments, PAPERS.results
+
+
+def kind_of(name: str) -> Quantity:
+    """A kind of shock, as far as it is known without a model. A user's is a plain level on unknown axes."""
+    return SHOCKS.get(name) or Quantity((), "", ANY, unit=PLAIN)

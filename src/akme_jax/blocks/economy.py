@@ -19,6 +19,7 @@ from .saving.equations import AbstractSaving, DeficitShares, ForeignSavings, Glo
 from .shipping.equations import AbstractShipping, ShippingModes, ShippingPool
 from .supply.equations import AbstractSupply, Activities, MakeTable, OneGoodEach
 from .trade.world import Trade, TradeState
+from .transfers.equations import Transfers
 
 
 def blocks_of(structure: Structure) -> dict[str, type[AbstractBlock]]:
@@ -36,6 +37,7 @@ def blocks_of(structure: Structure) -> dict[str, type[AbstractBlock]]:
         "trade": Trade,
         "numeraire": Numeraire,
         "carbon": Carbon,
+        "transfers": Transfers,
     }
 
 
@@ -60,6 +62,7 @@ class State(NamedTuple):
     unit_cost: Array  # log change, by sector
     carbon_unit: ByRegion | None  # log change in the world's factor prices, where a carbon price follows them
     permit_sales: ByRegion | None
+    transfers: ByRegion | None
 
 
 class Economy(eqx.Module):
@@ -77,6 +80,7 @@ class Economy(eqx.Module):
     trade: Trade
     numeraire: Numeraire
     carbon: Carbon
+    transfers: Transfers
 
     @classmethod
     def calibrated(cls, exogenous: Exogenous) -> "Economy":
@@ -112,7 +116,7 @@ class Economy(eqx.Module):
         earned = employment.income.sum(axis=0) + firms.income + investment.transfers
         income = sum((tax.revenue for tax in taxes.values()), earned + trade.tariffs + trade.export_taxes)
         permit_sales = self.carbon.permit_sales(taxes, unknowns, world)
-        income = income if permit_sales is None else income + permit_sales
+        income = sum((each for each in (permit_sales, self.transfers.received) if each is not None), income)
 
         residuals = activities.residuals | trade.residuals | firms.residuals
         residuals |= self.supply.clear(sold, trade.sales, firms.pure_profit, unknowns)
@@ -140,4 +144,5 @@ class Economy(eqx.Module):
             unit_cost=recipe.unit_cost,
             carbon_unit=unknowns.get("carbon_unit"),
             permit_sales=permit_sales,
+            transfers=self.transfers.received,
         )

@@ -82,7 +82,8 @@ def _accounts(s: Snapshot) -> Accounts:
         if modes
         else s.tables.margins,
         shipping=state.shipping,
-        saving=jnp.asarray(state.final.saving) - (0.0 if state.permit_sales is None else state.permit_sales),
+        saving=jnp.asarray(state.final.saving)
+        - sum(each for each in (state.permit_sales, state.transfers) if each is not None),
         depreciation=-state.investment.transfers,
         capital=s.tables.capital * price,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -12,14 +13,18 @@ from jaxtyping import Array
 from ..core import accounts
 from ..core.arrays import ratio
 from ..core.blocs import membership
+from ..core.declaring import Part
+from ..core.policy import level_after
 from ..core.problem import Goals
 from ..core.quantities import Policy
 from ..core.structure import Structure
-from .block import ByRegion, BySeller, Exogenous, by_region, spread, take
+from .block import ByRegion, BySeller, Exogenous, Unknowns, by_region, spread, take
 from .carbon.equations import at_the_border
 from .carbon.intensities import ON_FUEL, ON_OUTPUT
 from .economy import Economy, State
-from .targets.instruments import Instruments, instruments, within_quota
+from .own import equations as own
+from .targets import instruments as targets
+from .targets.instruments import Instruments, within_quota
 from .trade.desks import desks
 from .trade.firms import of_goods
 from .trade.levels import Base, Calibration, calibrate_levels
@@ -92,12 +97,72 @@ class OnLinks:
 class Snapshot:
     """The economy at some value of the unknowns, which need not be an equilibrium."""
 
-    exogenous: Exogenous  # with any instruments at their values
+    exogenous: Exogenous  # with the instruments of targets, and the moves of users' blocks
     economy: Economy
     state: State
     goals: Any = None
-    moves: Any = None  # how far each instrument is from its shocked level, as a log change
+    unknowns: Unknowns = field(default_factory=dict)
     _calibrations: dict[str, Calibration] = field(default_factory=dict)
+
+    @classmethod
+    def at(
+        cls,
+        exogenous: Exogenous,
+        goals: Goals | None,
+        unknowns: Unknowns,
+        economy: Economy | None = None,
+        state: State | None = None,
+    ) -> "Snapshot":
+        """`economy` and `state` are those at these unknowns, if they are known already."""
+        if goals:
+            exogenous = targets.moved(exogenous, goals, unknowns["instrument"])
+        if exogenous.structure.moved:
+            exogenous = own.moved(exogenous, unknowns)
+        economy = economy or calibrated(exogenous)
+        return cls(exogenous, economy, state or _evaluated(economy, unknowns), goals, unknowns)
+
+    @cached_property
+    def benchmark(self) -> "Snapshot":
+        given = self.exogenous
+        change, firms, closed, unknowns = jax.tree.map(
+            jnp.zeros_like, (given.change, given.firms, given.closed, self.unknowns)
+        )
+        return Snapshot.at(given._replace(change=change, firms=firms, closed=closed), self.goals, unknowns)
+
+    @property
+    def previous(self) -> "Snapshot":
+        """A single equilibrium is a steady state, and so its own neighbour in time."""
+        return self
+
+    next = previous
+
+    def unknown(self, part: Part) -> Array:
+        return own.in_own_units(self.exogenous, self.unknowns, part)
+
+    def level(self, kind: str) -> Array:
+        declared, given = self.structure.declared(kind), self.exogenous
+        change = (
+            self.state.transfers
+            if kind == "transfer" and kind in self.structure.in_use
+            else given.change[kind]
+        )
+        level = level_after(declared, given.before[kind], jnp.asarray(change))
+        return jnp.reshape(level, [*map(self.structure.size, self.structure.axes(kind))])
+
+    def block(self, owner: str) -> Any:
+        return own.called(self.exogenous, owner)
+
+    @cached_property
+    def own_residuals(self) -> Unknowns:
+        """Those of users' blocks, each in its usual size, so that one tolerance serves all."""
+        blocks = self.exogenous.blocks
+        pairs = (pair for block in blocks.own for pair in own.residuals_of(self, type(block).__name__))
+        return {part.key: gap / blocks.units[own.residual_key(part)] for part, gap in pairs}
+
+    @property
+    def moves(self) -> Array:
+        """How far each target's instrument is from its shocked level, as a log change."""
+        return self.unknowns["instrument"]
 
     @property
     def structure(self) -> Structure:
@@ -296,13 +361,13 @@ class Snapshot:
 
     @cached_property
     def instruments(self) -> Instruments:
-        found = instruments(self.exogenous, self.goals, self.moves, self.taxed_value, self.deficits)
+        found = targets.instruments(self.exogenous, self.goals, self.moves, self.taxed_value, self.balances)
         return found._replace(rent=found.rent * within_quota(self.structure, self.goals, self.targeted))
 
     @property
-    def deficits(self) -> ByRegion:
-        """In the papers' economy, once they have been made to sum to zero."""
-        return self.state.investment.transfers
+    def balances(self) -> dict[str, Any]:
+        """The sums of money that regions owe each other, once they have been made to sum to zero."""
+        return {"foreign_savings": self.state.investment.transfers, "transfer": self.state.transfers}
 
     @cached_property
     def largest_active_share(self) -> Array:
@@ -318,3 +383,8 @@ class Snapshot:
             if on.name.endswith("melitz")
         ]
         return jnp.exp(jnp.stack(largest).max()) if largest else jnp.ones(())
+
+
+# Jitted, so that all the programs of a structure share one trace of each.
+calibrated = jax.jit(Economy.calibrated)
+_evaluated = jax.jit(Economy.evaluate)

@@ -41,6 +41,14 @@ class Request(NamedTuple):
     scenario: Annotated[
         str | None, typer.Option("--scenario", help="Take this one of the config's scenarios.")
     ] = None
+    blocks: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--blocks",
+            metavar="FILE",
+            help="Run this Python file for the blocks that the config names. Repeatable.",
+        ),
+    ] = None
     style: Annotated[
         Format, typer.Option("--format", help="csv and json print full precision and nothing else.")
     ] = Format.table
@@ -75,7 +83,7 @@ def run(
     """Run the study `name`. Flags that were given override the config's options for it."""
     from ..config import check_names, load_config
 
-    config = load_config(request.config, request.data, request.scenario)
+    config = load_config(request.config, request.data, request.scenario, blocks=request.blocks or ())
     options = config.options.get(name, {}) | {
         key: value for key, value in flags.items() if value not in (None, [])
     }
@@ -105,6 +113,13 @@ def run(
         result = compute(as_study(config), options)
     result.attrs["shown"] = " ".join(options.get("variables", ()))
     unread = list(ignored(name, config, options))
+    if request.blocks and not config.scope.benchmark.structure.catalogue.own:
+        unread.append(
+            warning(
+                '--blocks has no effect until the config names a class, as in blocks = ["MyBlock"] under '
+                "[model]."
+            )
+        )
     if request.table != "main" and request.style is not Format.csv:
         unread.append(warning("--table goes with --format csv, and is not read without it."))
     result.attrs |= notes_as_attrs([*notes_in(result.attrs), *unread])

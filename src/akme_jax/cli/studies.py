@@ -104,12 +104,11 @@ def solve(
 def _for_viewhar(study: "Study", request: Request) -> list[str]:
     """The results behind GTAP's variables, if a header array file is to hold them."""
     from ..data.formats.gtap.variables import reported
-    from ..results.catalogue import available
 
     if study.model.structure.economy != "gtap" or all(x.suffix.lower() != ".har" for x in request.out or ()):
         return []
     version = study.model.labels.gtap_files.version or 7
-    offered = available(study.model.structure)
+    offered = study.model.structure.results()
     return [row.ours for variable in reported(version) for row in variable.results if row.ours in offered]
 
 

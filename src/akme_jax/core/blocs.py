@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .accounts import Ledger
+from .arrays import Array
 from .structure import Structure
 
 
@@ -33,3 +34,8 @@ def bloc_total(by_region: Any, structure: Structure) -> Any:
     """For each region, the sum over its bloc."""
     member = membership(structure)
     return (member * (member * by_region[None]).sum(axis=1, keepdims=True)).sum(axis=0)
+
+
+def balanced(by_region: Array, structure: Structure) -> Array:
+    """Sums of money that add to zero in each bloc. Any excess is met equally by all its regions."""
+    return by_region - bloc_total(by_region, structure) / bloc_total(np.ones(structure.regions), structure)

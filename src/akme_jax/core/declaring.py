@@ -81,6 +81,32 @@ class Variable(NamedTuple):
     group: str = ""  # STANDARD, IN_LEVELS, or empty for a result that is given only on request
 
 
+class Derived(str):
+    """The name of a result that a user's function computes. It carries that, so that any study can take it.
+
+    Two are equal only if they compute the same, so a function that has changed is compiled anew.
+    """
+
+    variable: Variable
+    computes: str  # a hash of its trace
+
+    def __new__(cls, name: str, variable: Variable, computes: str) -> "Derived":
+        derived = super().__new__(cls, name)
+        derived.variable, derived.computes = variable, computes
+        return derived
+
+    def __reduce__(self) -> tuple:
+        return Derived, (str(self), self.variable, self.computes)
+
+    def __eq__(self, other: object) -> bool:
+        return str(self) == str(other) and repr(self) == repr(other if isinstance(other, Derived) else self)
+
+    def __repr__(self) -> str:
+        return f"{self}{self.variable.axes} {self.computes}"
+
+    __hash__ = str.__hash__
+
+
 def usual_basis(units: str) -> str:
     return CHANGE if units in (PERCENT, POINTS) else LEVEL
 
@@ -139,4 +165,4 @@ class Declaration:
 
 
 def _declared_in(home: str | type, name: str) -> Declaration:
-    return getattr(importlib.import_module(home), name) if isinstance(home, str) else home.declaration()  # type: ignore[attr-defined]
+    return getattr(importlib.import_module(home), name) if isinstance(home, str) else home._declaration()  # type: ignore[attr-defined]

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .accounts import Ledger, trade_by_buyer
-from .arrays import Array, Same, frozen, log, namespace, ratio, zeros
+from .arrays import Array, Numbers, Same, frozen, log, namespace, ratio, zeros
 from .catalogue import Catalogue
 from .quantities import AMOUNT, BALANCE, FACTOR, LINEAR, RATE, Policy, Quantity
 from .structure import Structure
@@ -81,7 +81,7 @@ def change_per_unit(quantity: Quantity, level: Array) -> Array | float:
     return 1.0 if quantity.unit in LINEAR else ratio(1.0, level + (quantity.unit == RATE))
 
 
-def level_after(quantity: Quantity, before: Array, change: Array) -> Array:
+def level_after(quantity: Quantity, before: Array, change: Numbers) -> Array:
     """The inverse of `change_in`."""
     if quantity.unit in LINEAR:
         return before + change

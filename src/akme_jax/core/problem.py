@@ -132,7 +132,7 @@ class Problem(NamedTuple):
 
         factors = range(self.structure.factors)
         structure, sigma_x = self.structure, self.parameters.sigma_x
-        used = moving | structure.instruments
+        used = moving | structure.instruments | set(structure.moved)
         in_use = tuple(
             kind
             for kind, quantity in structure.catalogue.instruments.items()

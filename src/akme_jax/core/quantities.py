@@ -79,6 +79,9 @@ class Quantity(NamedTuple):
     optional: bool = False  # its equations are left out until something moves it
 
 
+OWN_KINDS: set[str] = set()  # the names of the instruments that users' classes have declared so far
+
+
 def rate(axes: tuple[str, ...], meaning: str, base: Callable, **more: Any) -> Quantity:
     return Quantity(axes, meaning, ABOVE_MINUS_ONE, unit=RATE, base=base, **more)
 

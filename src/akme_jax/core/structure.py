@@ -8,8 +8,8 @@ import numpy as np
 
 from ..data.detail import ORIGINS
 from .catalogue import Catalogue
-from .declaring import DOMESTIC, Variable
-from .quantities import BUYER, Quantity
+from .declaring import DOMESTIC, Derived, Part, Variable
+from .quantities import BUYER, LINK, Quantity
 
 SPECIFICATIONS = ("armington", "krugman", "melitz")
 SOURCINGS = ("border", "agent", "agent-markets")
@@ -75,7 +75,11 @@ class Structure:
     elastic_supply: bool = False
     in_use: tuple[str, ...] = ()  # the optional kinds of shock that something moves
     common_inputs: bool = False  # all sectors pay the same for each good, and have one `sigma_x`
-    own_blocks: str = ""  # a hash of what the user's blocks compute, where a result is tied to it
+    # What the user's blocks imply.
+    moved: tuple[str, ...] = ()  # kinds of shock
+    reads_other_periods: bool = False
+    own_code: tuple[str, ...] = ()  # hashes of what they compute, so that a change is compiled anew
+    own_blocks: str = ""  # the same for a technology and a household, where a checkpoint is tied to them
 
     @property
     def economy(self) -> str:
@@ -90,6 +94,8 @@ class Structure:
 
     def absence(self, name: str) -> str:
         """Why this model cannot have a parameter or a kind of shock; empty if it can."""
+        if name not in self.catalogue.quantities:
+            return f"{name}: belongs to a block that this model does not have. Add that to `blocks`."
         lacks = self.declared(name).lacks
         reason = lacks(self) if lacks else ""
         if not self.has(name):
@@ -151,9 +157,26 @@ class Structure:
         axes = self.axes(field)
         return tuple(self.size(axis) if axis in axes else 1 for axis in self.stored_axes(field))
 
+    @cached_property
+    def own_parts(self) -> tuple[Part, ...]:
+        """The unknowns of the user's blocks."""
+        return tuple(part for block in self.catalogue.own for part in block.unknowns(self))
+
+    def results(self, group: str | None = None) -> tuple[str, ...]:
+        """The names of all results that this model has, or of those in one group."""
+        listed = self.catalogue.results.items()
+        found = {name: each for name, each in listed if group in (None, each.group) and each.needs.met(self)}
+        apart = (
+            name
+            for name, each in found.items()
+            if each.twinned and (self.domestic if each.axes == LINK else self.nested)
+        )
+        return (*found, *(DOMESTIC + name for name in apart))
+
     def result(self, name: str) -> Variable:
         """A result with the axes that it has in this model."""
-        if (variable := self.catalogue.results.get(name)) is None:
+        variable = name.variable if isinstance(name, Derived) else self.catalogue.results.get(name)
+        if variable is None:
             abroad = self.catalogue.results[name.removeprefix(DOMESTIC)]
             at_home = partial(abroad.formula, home=True)
             variable = abroad._replace(axes=BUYER, meaning=f"{abroad.meaning} (home sales)", formula=at_home)

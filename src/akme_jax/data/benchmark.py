@@ -1,13 +1,17 @@
 """The benchmark: one year's balanced accounts of a world economy, as labelled arrays."""
 
+import importlib
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .detail import Detail
 from .gtap_files import GtapFiles
 from .hashing import digest
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FINAL = "final"
 OUTPUT = "output"  # as a source of emissions
@@ -94,6 +98,10 @@ class Benchmark:
     @property
     def factors(self) -> tuple[str, ...]:
         return self.labels.factors
+
+    def to_xarray(self, detail: bool = False) -> "xr.Dataset":
+        """The tables, elasticities and any emissions, by label. `detail` gives GTAP's fuller accounts."""
+        return importlib.import_module(".labelling", __package__).as_dataset(self, detail)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{len(names)} {axis}" for axis, names in self.labels._asdict().items())

@@ -1,6 +1,6 @@
 """The benchmark must be an equilibrium, even with tables that a user has altered or a block of their own.
 
-Data that `Model` has checked, under the blocks that we ship, is one by construction and costs nothing here.
+Data that `Model` has checked, with no block of the user's, is one by construction and costs nothing here.
 """
 
 from typing import Any, NamedTuple
@@ -10,37 +10,78 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..blocks.block import Unknowns
+from ..blocks.own.block import Block
+from ..blocks.own.equations import residual_key
 from ..blocks.snapshot import Snapshot
 from ..core.arrays import Same
 from ..core.policy import benchmark_policy
 from ..core.problem import Problem
 from ..errors import InputError
+from ..inputs.closing import reopened
 from ..inputs.labels import ModelLabels
+from ..inputs.selector import place
 from ..solver.control import on_host, traced, without_derivatives
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import programs
 from .equations import Equations
+from .units import relative_moves
 
-_ALLOWED = 1e-8  # in a residual, and in the log of welfare
+_ALLOWED = 1e-8  # in a residual, in a move and in the log of welfare
 
 
 class _Gaps(NamedTuple):
-    """Reads each equation's residual, and then each region's change in welfare."""
+    """Reads each equation's residual, each region's change in welfare, and what each block moves."""
 
-    def __call__(self, solved: Snapshot) -> tuple[Array, Array]:
-        return Equations(solved.exogenous, None).residual_of(solved), solved.state.final.welfare
+    def __call__(self, solved: Snapshot) -> tuple[Array, Array, dict[str, Unknowns]]:
+        residuals = Equations(solved.exogenous, None).residual_of(solved)
+        return residuals, solved.state.final.welfare, relative_moves(solved)
 
 
-def _gaps(problem: Problem) -> tuple[Equations, Any, Any]:
+def unshocked_equations(problem: Problem) -> Equations:
     unshocked = problem.without_targets()._replace(policy=benchmark_policy(problem.tables, problem.structure))
-    equations = Equations.of(unshocked).part_way(0.0)
-    residuals, welfare = programs.read(equations, np.zeros(equations.layout.size), _Gaps())
-    return equations, residuals, welfare
+    return Equations.of(unshocked).part_way(0.0)
+
+
+def _gaps(equations: Equations) -> tuple[Any, Any, Any]:
+    root = np.zeros(equations.layout.size)
+    return programs.remembered(
+        "the gaps", equations, lambda: on_host(programs.read(equations, root, _Gaps()))
+    )
 
 
 def is_in_equilibrium(problem: Problem) -> Array:
     """For a traced problem, which cannot be refused by name."""
-    return (abs(jnp.concatenate(_gaps(problem)[1:])) <= _ALLOWED).all()
+    gaps = jax.tree.leaves(_gaps(unshocked_equations(problem)))
+    return (abs(jnp.concatenate([gap.ravel() for gap in gaps])) <= _ALLOWED).all()
+
+
+def _refuse_own_gaps(equations: Equations, residuals: np.ndarray, moves: dict, labels: ModelLabels) -> None:
+    """Moves come first, since they upset every other equation."""
+    structure, layout = equations.exogenous.structure, equations.layout
+    for owner, kind, move in ((owner, *pair) for owner, own in moves.items() for pair in own.items()):
+        if move.max() > _ALLOWED:
+            index = zip(structure.stored_axes(kind), np.unravel_index(move.argmax(), move.shape), strict=True)
+            at = {axis: int(i) for axis, i in index if axis in structure.axes(kind)}
+            raise InputError(
+                f"{owner}: its move of {kind} is not zero in the benchmark, for "
+                f"{place(list(at), list(at.values()), labels) or 'the world'}. Move only by unknowns and "
+                "instruments, which are zero there."
+            )
+    for part in structure.own_parts:
+        if residuals[own := layout.positions[part.key].ravel()].max() > _ALLOWED:
+            worst = int(own[residuals[own].argmax()])
+            size = residuals[worst] * equations.exogenous.blocks.units[residual_key(part)]
+            fault = (
+                f"is off by {size:.3g}"
+                if np.isfinite(size)
+                else "is not a number, as after a log of 0 or a division by 0,"
+            )
+            raise InputError(
+                f"{part.owner}: the equation for '{part.unknown}' {fault} in the benchmark, for "
+                f"{layout.locate(worst, labels)[1]}. It must hold there, with every unknown at 0. Compare "
+                "now.NAME with now.benchmark.NAME, and guard empty entries with jnp.where."
+            )
 
 
 def refuse_disequilibrium(benchmark: Problem, labels: ModelLabels) -> None:
@@ -48,8 +89,11 @@ def refuse_disequilibrium(benchmark: Problem, labels: ModelLabels) -> None:
         return
     if traced(plain := without_derivatives(benchmark)):
         return
-    equations, *gaps = _gaps(plain.specialised())
-    residuals, welfare = (np.nan_to_num(abs(gap), nan=np.inf) for gap in on_host(gaps))
+    equations = unshocked_equations(reopened(plain).specialised())
+    residuals, welfare, moves = jax.tree.map(
+        lambda gap: np.nan_to_num(abs(gap), nan=np.inf, posinf=np.inf), _gaps(equations)
+    )
+    _refuse_own_gaps(equations, residuals, moves, labels)
     if residuals.max() > _ALLOWED:
         part, where = equations.layout.locate(int(residuals.argmax()), labels)
         fault = f"{part.equation} is off by {residuals.max():.3g} for {where}"
@@ -57,7 +101,9 @@ def refuse_disequilibrium(benchmark: Problem, labels: ModelLabels) -> None:
         fault = f"the log of welfare changes by {welfare.max():.3g} in {labels.regions[welfare.argmax()]}"
     else:
         return
-    if own := benchmark.blocks.own_classes:
+    if own := [
+        type(block).__name__ for block in benchmark.blocks.of_the_user() if not isinstance(block, Block)
+    ]:
         raise InputError(
             f"The benchmark must be an equilibrium, and {' or '.join(own)} does not reproduce it: with no "
             f"shock, {fault}. Where no price has changed, a block returns the benchmark's shares and a log "
@@ -81,7 +127,7 @@ class Recentred(AbstractSystem):
 
     @classmethod
     def of(cls, equations: Equations, problem: Problem) -> "Recentred":
-        residuals = _gaps(problem)[1]
+        residuals = _gaps(unshocked_equations(problem))[0]
         moving = residuals - jax.lax.stop_gradient(residuals)
         return cls(equations, jnp.pad(moving, (0, equations.layout.size - len(moving))))  # targets come last
 

@@ -11,6 +11,7 @@ from ..inputs.selector import place
 from ..notes import Note, Topic, warning
 from ..solver.status import Status
 from . import loops
+from .imbalances import unbalanced_moves
 from .remedies import MissedTarget, missed_target, turning_exit, way_out
 from .rents import vanished_rents
 from .search import Diagnostics
@@ -60,7 +61,11 @@ def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[s
     unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
     unstable += [DETOURED] * bool(np.any(diagnostics.detoured))
     unstable += too_many_firms(np.nan_to_num(diagnostics.largest_active_share).max())
-    return unstable if problem is None else unstable + vanished_rents(problem, diagnostics.x)
+    return (
+        unstable
+        if problem is None
+        else unstable + vanished_rents(problem, diagnostics.x) + unbalanced_moves(problem, diagnostics.x)
+    )
 
 
 def require_finite(slopes: np.ndarray) -> None:

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from ..blocks.block import Exogenous
 from ..blocks.economy import Economy, State
 from ..blocks.layout import Layout, layout_of
-from ..blocks.snapshot import Snapshot
+from ..blocks.snapshot import Snapshot, calibrated
 from ..blocks.targets import instruments
 from ..core.arrays import is_traced, zeros
 from ..core.policy import benchmark_policy, policy_change
@@ -18,7 +18,7 @@ from ..core.problem import Goals, Problem
 from ..core.quantities import Parameters, Policy
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import loops
-from .preconditioner import apply_blocks, region_blocks
+from .preconditioner import apply_blocks, own_slopes, region_blocks
 
 
 class Position(NamedTuple):
@@ -48,6 +48,7 @@ class Kept(NamedTuple):
     """What a linearisation holds besides its inverses."""
 
     agent_weights: dict[str, Array]
+    own_slopes: dict[str, Array] = {}  # noqa: RUF012
     loops: Any = None
 
 
@@ -106,28 +107,20 @@ class Equations(AbstractSystem):
         return Equations(exogenous._replace(structure=structure), None), x[:at]
 
     def calibrated(self) -> "Equations":
-        """Once, before a loop. With targets, whose instruments are unknowns, it is done at each value."""
+        """Once, before a loop. Where unknowns move a kind of shock, it is done at each of their values."""
         equations = jax.tree.map(jnp.asarray, self)
-        return (
-            equations
-            if self.goals
-            else Equations(equations.exogenous, None, _calibrated(equations.exogenous))
-        )
+        if self.goals or self.exogenous.structure.moved:
+            return equations
+        return Equations(equations.exogenous, None, calibrated(equations.exogenous))
 
     def solved(self, x: Vector, state: State | None = None) -> Snapshot:
         """`state` is that at `x`, if it is known already."""
         ready = self if self.economy else self.calibrated()
-        unknowns, exogenous, goals = self.layout.unpack(x), ready.exogenous, ready.goals
-        if goals:
-            exogenous = instruments.moved(exogenous, goals, unknowns["instrument"])
-        economy = ready.economy or _calibrated(exogenous)
-        return Snapshot(
-            exogenous, economy, state or _state(economy, unknowns), goals, unknowns.get("instrument")
-        )
+        return Snapshot.at(ready.exogenous, ready.goals, self.layout.unpack(x), ready.economy, state)
 
     def residual_of(self, solved: Snapshot) -> Vector:
         gaps = {} if self.goals is None else {"instrument": self._target_gaps(solved)}
-        return self.layout.pack(solved.state.residuals | gaps)
+        return self.layout.pack(solved.state.residuals | solved.own_residuals | gaps)
 
     def _target_gaps(self, solved: Snapshot) -> Array:
         """A bound is a complementarity: it holds exactly, or its instrument rests or is spent."""
@@ -135,7 +128,7 @@ class Equations(AbstractSystem):
         gap = (solved.targeted - goals.value) / slope  # how far the instrument has overshot, at first order
         forward = -goals.side * jnp.sign(slope)  # the way in which it brings the result within its bound
         move = solved.moves
-        room = move + instruments.room(solved.exogenous, goals, solved.deficits)  # from the shocked level
+        room = move + instruments.room(solved.exogenous, goals, solved.balances)  # from the shocked level
         limited = jnp.isfinite(goals.limit)
         spent = move - forward * jnp.maximum(forward * room, 0.0)
         bounded = jnp.where(limited & (forward * spent > forward * gap), spent, gap)
@@ -148,14 +141,15 @@ class Equations(AbstractSystem):
     def linearised(self, x: Vector) -> Linearisation:
         """The whole Jacobian of a small model, or each region's block of a large one."""
         equations, layout = self.calibrated(), self.layout
-        solved, weights = equations.solved(x), dict[str, Array]()
+        solved, weights, own = equations.solved(x), dict[str, Array](), dict[str, Array]()
         if layout.dense:
             transposes = jax.jacfwd(equations.residual)(x).T[None]
         else:
-            transposes, weights = region_blocks(solved, layout.unpack(x))
+            own = own_slopes(layout, lambda at: equations.solved(at).own_residuals, x)
+            transposes, weights = region_blocks(solved, own)
         found = Linearisation.of(x, transposes)
         inverses, slopes = found.inverses.mT, loops.firm_slopes(solved.economy.entry, x)
-        kept = Kept(weights, loops.loops_of(layout, inverses, slopes))
+        kept = Kept(weights, own, loops.loops_of(layout, inverses, slopes))
         # Blocks need only be close, and single precision halves what each step must read.
         inverses, exited = inverses if layout.dense else inverses.astype("float32"), slopes.T == 0
         return found._replace(inverses=inverses, piece=exited.reshape(len(inverses), -1), more=kept)
@@ -165,12 +159,8 @@ class Equations(AbstractSystem):
         if self.layout.dense:
             return linearisation.inverses[0] @ vector
         inverses = linearisation.inverses if rough else linearisation.inverses.astype(vector.dtype)
-        parts = apply_blocks(self.layout, inverses, linearisation.more.agent_weights, vector)
+        kept = linearisation.more
+        parts = apply_blocks(self.layout, inverses, kept.agent_weights, kept.own_slopes, vector)
         if self.goals:
             parts["instrument"] = self.goals.steering.inverse @ parts["instrument"]
         return self.layout.pack(parts)
-
-
-# Jitted, so that all the programs of a structure share one trace of each.
-_calibrated = jax.jit(Economy.calibrated)
-_state = jax.jit(Economy.evaluate)

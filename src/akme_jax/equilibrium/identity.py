@@ -1,4 +1,4 @@
-"""What a user's own blocks compute, as a hash. Their names and numbers alone do not tell."""
+"""What a user's technology and household compute, as a hash. Their names and numbers alone do not tell."""
 
 import hashlib
 from typing import Any
@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 
 from ..blocks.layout import layout_of
+from ..blocks.own.holding import opened
 from ..core.problem import Problem
 from .equations import Equations
 
 
 def identified(problem: Problem) -> Problem:
     """The problem, with a hash of the traces of any own blocks. That covers code and static fields."""
-    if not problem.blocks.has_own_code:
+    if len(problem.blocks.own_classes) == len(problem.blocks.own):
         return problem
     usual = problem.without_targets()._replace(edits=(), slots=())
 
@@ -21,7 +22,9 @@ def identified(problem: Problem) -> Problem:
         solved = Equations.of(given).solved(jnp.zeros(layout_of(given.structure).size))
         state = solved.state
         household: Any = solved.economy.household
+        technology = solved.exogenous.filled(given.blocks.technology)
         to_technology = (
+            technology,
             solved.economy.production.industries,
             state.basket.to_sectors,
             state.employment.wages.paid,
@@ -29,12 +32,19 @@ def identified(problem: Problem) -> Problem:
         if not given.structure.has("sigma_c"):
             return to_technology, None
         offered = household.tree.offer(state.basket.to_final[:, 0]).price
-        return to_technology, (household.tree.top_shares, household.sigma, offered, state.income)
+        return to_technology, (
+            household.preferences,
+            household.tree.top_shares,
+            household.sigma,
+            offered,
+            state.income,
+        )
 
     def outputs(given: Any) -> Any:
-        to_technology, to_household = given
-        cost = problem.blocks.technology.cost(*to_technology)
-        return cost, to_household and problem.blocks.household.demand(*to_household)
+        (technology, *prices), to_household = given
+        return opened(technology).cost(*prices), to_household and opened(to_household[0]).demand(
+            *to_household[1:]
+        )
 
     shapes = jax.eval_shape(inputs, usual)
     # The derivative is traced too, since a block may have rules of its own for that.

@@ -1,14 +1,18 @@
 """Results as xarray datasets that carry their own provenance."""
 
+import dataclasses
 import functools
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import equinox as eqx
 import numpy as np
 
+from ..blocks.own.block import Declaring
+from ..blocks.own.holding import Blocks, opened
 from ..core import accounts
-from ..core.declaring import MONEY, NUMERAIRE
+from ..core.declaring import MONEY, NUMERAIRE, Derived
 from ..core.emitting import by_agent
 from ..core.structure import Structure
 from ..data.detail import INVESTMENT
@@ -32,7 +36,12 @@ def meaning_of(name: str, structure: Structure) -> dict[str, str]:
     """The attributes of a result: its meaning, whether it is a level or a change, and of a price, in what."""
     declared = structure.result(name)
     found = {"long_name": declared.meaning, "units": declared.units, "basis": declared.basis}
-    return found | ({"relative_to": declared.relative_to} if declared.relative_to else {})
+    is_own = isinstance(name, Derived) or any(name in block.results for block in structure.catalogue.own)
+    return (
+        found
+        | ({"relative_to": declared.relative_to} if declared.relative_to else {})
+        | ({"source": "user"} if is_own else {})
+    )
 
 
 def variable(name: str, values: Any, leading: Sequence[str], structure: Structure, **about: str) -> tuple:
@@ -77,7 +86,7 @@ def dataset(
     """A dataset whose axes get the model's labels unless `coords` gives others, and money the data's unit."""
     import xarray as xr
 
-    variables = {name: _spelled_out(entry, attrs) for name, entry in variables.items()}
+    variables = {str(name): _spelled_out(entry, attrs) for name, entry in variables.items()}
     axes = dict.fromkeys(axis for entry in variables.values() for axis in entry[0])
     filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes}
     filled |= coords
@@ -133,9 +142,7 @@ def provenance(
             attrs["nests"] = json.dumps(trees(model.structure, model.parameters, model.labels))
         idle = unused(model.structure, model.parameters, "nu" in moving)
         attrs["unused"] = " ".join(name for name in idle if name not in moving)
-        for name, block in model.blocks._asdict().items():
-            if not type(block).__module__.startswith("akme_jax."):
-                described[name] = " ".join(repr(block).split())
+        described |= _of_blocks(model.blocks)
         described |= _sets_in_use(scenario, axes)
         described["shocks"] = "; ".join(map(repr, scenario.changes)) or "none"
         attrs["numeraire"] = _numeraire(scenario, described["numeraire"])
@@ -146,6 +153,29 @@ def provenance(
         listed += notes_on(scenario, records, moving, axes, in_time=kind == "transition")
     described |= {key: str(value) for key, value in settings.items()}
     return attrs | {"settings": json.dumps(described)} | notes_as_attrs(listed)
+
+
+def _of_blocks(blocks: Blocks) -> dict[str, str]:
+    """Each class of the user's with its plain fields. Its parameters are listed among the model's."""
+
+    def shown(value: object) -> str:
+        return (
+            np.array2string(np.asarray(value), separator=", ", threshold=8)
+            if eqx.is_array(value)
+            else repr(value)
+        )
+
+    def text(block: Declaring) -> str:
+        declared, given = block._declaration(), opened(block)
+        names = [field.name for field in dataclasses.fields(block)]
+        plain = [name for name in names if name not in (*declared.parameters, *declared.instruments)]
+        return " ".join(
+            f"{declared.name}({', '.join(f'{name}={shown(getattr(given, name))}' for name in plain)})".split()
+        )
+
+    replaced = {"technology": blocks.technology, "household": blocks.household}
+    found = {key: text(each) for key, each in replaced.items() if type(each).__name__ in blocks.own_classes}
+    return found | ({"blocks": ", ".join(map(text, blocks.own))} if blocks.own else {})
 
 
 def _numeraire(scenario: Scenario, setting: str) -> str:

@@ -27,6 +27,9 @@ class _LinearMarket(AbstractMarket):
     outputs: Any  # the price index, receipts and residuals
     slopes: dict[str, Any]  # of those, to each input
     weights: Array  # of the agents, whose inputs move as one
+    # A user's block may read these, which keep their values at that point.
+    state: MarketState
+    sigma: ByBuyer
 
     def with_links(self, links: tuple[Links, ...]) -> "_LinearMarket":
         return self
@@ -60,8 +63,7 @@ class _LinearMarket(AbstractMarket):
         receipts, residuals = self._moved(
             slice(1, 3), price=wholesale_price, entered=entered, growth=growth, **unknowns
         )
-        zero = jnp.zeros((1, 1, 1, 1))
-        return MarketState((), receipts, 0.0, zero, zero, zero, residuals)
+        return self.state._replace(receipts=receipts, margins=0.0, residuals=residuals)
 
 
 def _linearised(
@@ -71,7 +73,8 @@ def _linearised(
     sellers: Unknowns,
     own: Unknowns,
     firms: bool,
-) -> _LinearMarket:
+) -> tuple[Any, dict[str, Any], Array]:
+    """The `outputs`, `slopes` and `weights` of a linear market."""
     local = {key: value for key, value in own.items() if not key.endswith("selection")}
     inputs = sellers | local | {"growth": jnp.zeros_like(sellers["price"])}
 
@@ -105,7 +108,7 @@ def _linearised(
         for name, abroad in slopes(EXPORTS, [name for name in moving if name in _SELLERS])[1].items():
             found[name] = jax.tree.map(jnp.add, found[name], abroad)
     weights = jnp.moveaxis(value_shares(jnp.moveaxis(spending[:, 0], 1, 0)), 0, 1)
-    return _LinearMarket((), values, found, weights)
+    return values, found, weights
 
 
 def local_trade(solved: Snapshot, unknowns: Unknowns) -> tuple[Trade, dict[str, Array]]:
@@ -119,7 +122,16 @@ def local_trade(solved: Snapshot, unknowns: Unknowns) -> tuple[Trade, dict[str, 
             "entered": take(state.firms.entered, desk.goods),
         }
         own = trade.own_unknowns(name, unknowns)
-        markets[name] = _linearised(
+        outputs, slopes, weights = _linearised(
             market, state.freight, spending, sellers, own, desk.specification != "armington"
+        )
+        carried = state.trade.quotes.markets[name].links
+        markets[name] = _LinearMarket(
+            links=carried,
+            outputs=outputs,
+            slopes=slopes,
+            weights=weights,
+            state=state.trade.markets[name],
+            sigma=market.sigma,
         )
     return Trade(trade.structure, dict(markets)), {name: market.weights for name, market in markets.items()}

@@ -1,17 +1,20 @@
 """The user's model: a benchmark, a structure and parameters."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack, overload
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 
 from ..blocks.carbon.footprints import counted_at_the_border
-from ..blocks.household.equations import AbstractHousehold, CESHousehold
-from ..blocks.production.equations import AbstractTechnology, NestedCES
+from ..blocks.household.equations import CESHousehold
+from ..blocks.own.attaching import NONE_GIVEN, attached, instances
+from ..blocks.own.holding import Blocks
+from ..blocks.own.rehearsal import rehearsed
 from ..compiling.programs import require_float64
-from ..core.accounts import Ledger
-from ..core.arrays import Same, frozen
+from ..core.accounts import Ledger, trade_by_buyer
+from ..core.arrays import Same, as_numbers, frozen, is_traced
 from ..core.emitting import Emitters, by_agent
 from ..core.policy import benchmark_policy
 from ..core.problem import Problem
@@ -21,26 +24,18 @@ from ..core.ties import Ties
 from ..data.benchmark import Benchmark
 from ..data.ordering import by_its_labels
 from ..errors import InputError
+from ..inputs.choices import starting_point
 from ..inputs.labels import ModelLabels
 from ..inputs.settings import Resolved, resolve, revise
 from ..inputs.shocks import Shock
 from ..inputs.summary import summarise
 from ..inputs.targets import Target
+from ..library import SHIPPED
+from .keys import ModelKeys, with_keys
+from .tracing import refuse_traced
 
-
-class Blocks(NamedTuple):
-    """The blocks that a user can replace."""
-
-    technology: AbstractTechnology
-    household: AbstractHousehold
-
-    @property
-    def has_own_code(self) -> bool:
-        return bool(self.own_classes)
-
-    @property
-    def own_classes(self) -> list[str]:
-        return [type(block).__name__ for block in self if type(block) not in (NestedCES, CESHousehold)]
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class About(NamedTuple):
@@ -59,10 +54,10 @@ class About(NamedTuple):
 class Model(eqx.Module):
     """An economy ready to be shocked: `Model(data, trade={"i02": "melitz"}, beta=0.5)`.
 
-    The keywords are the keys of a config's `[model]`, and `household` and `technology` for blocks of
-    your own. A parameter is a number, a list of rules, an array that broadcasts to its axes, or a pandas or
-    xarray array, which is read by its labels. It may be traced by JAX. The model is calibrated anew inside
-    every solve.
+    The keywords are the keys of a config's `[model]`, which include the parameters of any `blocks`,
+    `household` or `technology` of your own. A parameter is a number, a list of rules, an array that
+    broadcasts to its axes, or a pandas or xarray array, which is read by its labels. It may be traced by JAX.
+    The model is calibrated anew inside every solve.
     """
 
     tables: Ledger
@@ -72,15 +67,24 @@ class Model(eqx.Module):
     emitters: Emitters | None
     ties: Ties
     levelled: tuple[str, ...] = eqx.field(static=True)  # the data's parameters that one number replaced
+    doubts: tuple[str, ...] = eqx.field(static=True)  # about the user's blocks
     structure: Structure = eqx.field(static=True)
     labels: ModelLabels = eqx.field(static=True)
     about: About = eqx.field(static=True)
 
-    def __init__(self, data: "Benchmark | Model", **settings: Any) -> None:
+    # The first form of each pair completes the keys in an editor. The second admits a block's parameters.
+    @overload
+    def __init__(self, data: "Benchmark | Model", **settings: Unpack[ModelKeys]) -> None: ...
+    @overload
+    def __init__(self, data: "Benchmark | Model", **settings: object) -> None: ...
+    def __init__(self, data: "Benchmark | Model", **settings: object) -> None:
         require_float64()
+        given = instances(settings, SHIPPED)
+        settings = {key: value for key, value in settings.items() if key not in given}
+        present = data.blocks if isinstance(data, Model) else NONE_GIVEN
+        self.blocks, own = attached(present, given) if given else (present, None)
         if isinstance(data, Benchmark):
-            self.blocks = _with_blocks(Blocks(NestedCES(), CESHousehold()), settings)
-            resolved = resolve(data := by_its_labels(data), settings)
+            resolved = resolve(data := by_its_labels(data), settings, own)
             detail = data.detail if resolved.structure.economy == "gtap" else None
             self.elasticities = detail.parameters if detail else data.elasticities
             names, rule = tuple(data.long_names.items()), detail.investment if detail else None
@@ -95,12 +99,16 @@ class Model(eqx.Module):
                 tuple(data.members.items()),
             )
         elif isinstance(data, Model):
-            self.blocks, self.about = _with_blocks(data.blocks, settings), data.about
-            self.elasticities = data.elasticities
-            resolved = revise(Resolved._make(getattr(data, field) for field in Resolved._fields), settings)
+            self.about, self.elasticities = data.about, data.elasticities
+            resolved = revise(
+                Resolved._make(getattr(data, field) for field in Resolved._fields), settings, own
+            )
         else:
             raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')
         self.structure, self.labels = resolved.structure, resolved.labels
+        self.doubts = data.doubts if isinstance(data, Model) else ()
+        if given or (self.blocks.has_own_code and self.structure != getattr(data, "structure", None)):
+            self.structure, self.doubts = rehearsed(self.structure, self.blocks)
         self.parameters, self.ties = jax.tree.map(frozen, (resolved.parameters, resolved.ties))
         # Frozen tables are known to balance. Those that a user has put into a model have yet to be checked.
         is_checked = isinstance(data, Benchmark) or Same.fits(data.tables)
@@ -119,9 +127,73 @@ class Model(eqx.Module):
     def data_notes(self) -> tuple[str, ...]:
         return self.about.notes
 
-    def replace(self, **settings: Any) -> "Model":
+    @property
+    def regions(self) -> tuple[str, ...]:
+        return self.labels.regions
+
+    @property
+    def goods(self) -> tuple[str, ...]:
+        return self.labels.goods
+
+    @property
+    def sectors(self) -> tuple[str, ...]:
+        return self.labels.sectors
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return self.labels.factors
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Every parameter by label, as in `model.to_xarray().beta`. `replace` takes such an array back."""
+        import xarray as xr
+
+        refuse_traced("to_xarray", self.parameters)
+        structure, found = self.structure, {}
+        for name, values in self.parameters._asdict().items():
+            if values is not None:
+                coords = {axis: list(self.labels.along(axis)) for axis in structure.axes(name)}
+                values = np.array(values).reshape([*map(len, coords.values())])
+                found[name] = xr.DataArray(
+                    values, coords, list(coords), attrs={"long_name": structure.declared(name).meaning}
+                )
+        return xr.Dataset(found)
+
+    @overload
+    def replace(self, **settings: Unpack[ModelKeys]) -> "Model": ...
+    @overload
+    def replace(self, **settings: object) -> "Model": ...
+    def replace(self, **settings: object) -> "Model":
         """A copy with some keys changed. Rules apply on top of the present values."""
         return Model(self, **settings)
+
+    def toward(self, data: Benchmark, share: ArrayLike) -> "Model":
+        """A copy whose benchmark has gone a `share` of the way to other `data` with the same labels.
+
+        Every point between two balanced benchmarks balances, so a derivative to `share` is one to the data.
+        The parameters stay this model's.
+        """
+        if not isinstance(data, Benchmark):
+            raise InputError("toward: give a benchmark, as `akme.load` or `to_benchmark` returns.")
+        other = starting_point(by_its_labels(data), {"economy": self.structure.economy})
+        axes = ("region", "good", "sector", "factor", "transport")
+        ends = [self.tables, other.tables]
+        if ends[0].market.shape[2] != ends[1].market.shape[2]:  # only one says which agent imports
+            ends = [
+                each._replace(**trade_by_buyer(each, self.structure.sourcing)[0]._asdict()) for each in ends
+            ]
+        forms = [jax.tree.map(np.shape, tables) for tables in ends]
+        if forms[0] != forms[1] or any(self.labels.along(axis) != other.labels.along(axis) for axis in axes):
+            raise InputError(
+                "toward: the data has other labels or other tables than the model. Give the same ones, in "
+                "the same order."
+            )
+        share = as_numbers(share, "share")
+        tables = jax.tree.map(lambda here, there: here + share * (there - here), *ends)
+        if np.ndim(share) or not (
+            is_traced(share) or all((flow >= 0).all() for flow in (tables.market, tables.factors))
+        ):
+            raise InputError("share: give one number at which no flow is negative, such as one from 0 to 1.")
+        return eqx.tree_at(lambda model: model.tables, self, tables)
 
     def __repr__(self) -> str:
         lines = summarise(self.structure, self.parameters, self.labels).items()
@@ -142,23 +214,11 @@ def _with_border(model: Resolved, source: "Benchmark | Model") -> Emitters | Non
 
 
 def _refuse_own_nests(structure: Structure, blocks: Blocks) -> None:
-    if structure.nests and blocks.has_own_code:
+    if structure.nests and len(blocks.own_classes) > len(blocks.own):
         raise InputError(
             "nests: cannot be combined with a `technology` or `household` of your own, which has the usual "
             "inputs. Give nests = [], or leave the block out."
         )
-
-
-def _with_blocks(blocks: Blocks, settings: dict[str, Any]) -> Blocks:
-    """Move the blocks out of `settings`. Their numbers become arrays, so that new ones need no compiling."""
-    for name, kind in (("technology", AbstractTechnology), ("household", AbstractHousehold)):
-        if name in settings:
-            block = settings.pop(name)
-            if not isinstance(block, kind):
-                raise InputError(f"{name}: give an instance of a subclass of akme.{kind.__name__}.")
-            block = jax.tree.map(lambda x: np.float64(x) if isinstance(x, int | float) else x, block)
-            blocks = blocks._replace(**{name: block})
-    return blocks
 
 
 def at_benchmark(model: Model) -> Problem:
@@ -193,5 +253,7 @@ def _register(kind: type) -> None:
     )
 
 
+with_keys(Model.__init__)
+with_keys(Model.replace)
 _register(Shock)
 _register(Target)

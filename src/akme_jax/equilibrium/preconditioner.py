@@ -7,6 +7,8 @@ they change the speed and never the answer.
 """
 
 import dataclasses
+import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,36 +19,63 @@ from jaxtyping import Array, Float
 
 from ..blocks.block import Unknowns, world_total
 from ..blocks.layout import Layout, layout_of
-from ..blocks.snapshot import Snapshot
+from ..blocks.own import equations as own
+from ..blocks.own.block import REGIONAL
+from ..blocks.snapshot import Snapshot, calibrated
+from ..blocks.trade.world import Trade
 from ..compiling.factored import batched_linear
 from ..core.declaring import Part
 from ..solver.system import Vector
 from .local_trade import local_trade
 
+_MOST_OWN_ROWS = 400  # that one unknown of a user's block may add to each region's block
+_FLAT = 1e-3  # a slope that is too slight to scale an equation by
+
 
 def regional_parts(layout: Layout) -> dict[str, slice]:
     """A region's unknowns, and their rows in its block. A market's agents share one row."""
     rows, start = {}, 0
-    for part in filter(_is_regional, layout.parts):
-        shape = layout.shapes[part.key]
-        rows[part.key] = slice(start, start := start + (shape[0] if len(shape) > 1 else 1))
+    for part in layout.parts:
+        if count := _rows(layout, part):
+            rows[part.key] = slice(start, start := start + count)
     return rows
 
 
-def _is_regional(part: Part) -> bool:
-    return part.axes[-1:] in (("region",), ("destination",)) and not part.unknown.endswith("selection")
+def _rows(layout: Layout, part: Part) -> int:
+    """Unknowns by link, and those of no region, have none."""
+    shape = layout.shapes[part.key]
+    if [axis for axis in part.axes if axis in REGIONAL] != list(part.axes[-1:]) or not part.axes:
+        return 0
+    if part in layout.structure.own_parts:
+        return count if (count := math.prod(shape[:-1])) <= _MOST_OWN_ROWS else 0
+    return 0 if part.unknown.endswith("selection") else shape[0] if len(shape) > 1 else 1
 
 
 def _by_agent(layout: Layout) -> list[str]:
     """The unknowns that differ among a market's agents."""
-    return [key for key in regional_parts(layout) if layout.shapes[key][1:-1] > (1,)]
+    own = [part.key for part in layout.structure.own_parts]
+    return [key for key in regional_parts(layout) if layout.shapes[key][1:-1] > (1,) and key not in own]
 
 
-def blank_blocks(layout: Layout) -> tuple[np.ndarray, dict[str, Any]]:
-    """Zeros in the form of the blocks' inverses, and of the agents' weights."""
+def blank_blocks(layout: Layout) -> tuple[np.ndarray, dict[str, Any], dict[str, Any]]:
+    """Zeros in the form of the blocks' inverses, of the agents' weights and of the `own_slopes`."""
     size = max(own.stop for own in regional_parts(layout).values())
     weights = {key: np.zeros(layout.shapes[key]) for key in _by_agent(layout)}
-    return np.zeros((layout.structure.regions, size, size), np.float32), weights
+    slopes = {part.key: np.zeros(layout.shapes[part.key]) for part in layout.structure.own_parts}
+    return np.zeros((layout.structure.regions, size, size), np.float32), weights, slopes
+
+
+def own_slopes(layout: Layout, residuals: Callable[[Vector], Unknowns], x: Vector) -> Unknowns:
+    """How the equations of users' blocks move with their own unknowns, or 1 where they hardly do.
+
+    All entries of an unknown move together, which is close to the diagonal of the Jacobian.
+    """
+    slopes = {}
+    for part in layout.structure.own_parts:
+        along = 1.0 * np.isin(np.arange(layout.size), layout.positions[part.key])
+        slope = jax.jvp(residuals, (x,), (along,))[1][part.key].reshape(layout.shapes[part.key])
+        slopes[part.key] = jnp.where(abs(slope) > _FLAT, slope, 1.0)
+    return slopes
 
 
 def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
@@ -54,18 +83,22 @@ def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
 
 
 def apply_blocks(
-    layout: Layout, inverses: Array, agent_weights: dict[str, Array], vector: Vector
+    layout: Layout, inverses: Array, agent_weights: Unknowns, own_slopes: Unknowns, vector: Vector
 ) -> Unknowns:
-    """Unknowns of no region pass unchanged, as do an agent's departures from its market's mean."""
+    """Unknowns of no region pass unchanged, as do an agent's departures from its market's mean.
+
+    Those of a user's block are scaled by their own slopes, since nothing says that these are near 1.
+    """
     parts, rows = layout.unpack(vector), regional_parts(layout)
+    parts |= {key: parts[key] / slope for key, slope in own_slopes.items() if key not in rows}
     means = {key: _pooled(parts[key], agent_weights.get(key)) for key in rows}
     by_region = jnp.concatenate(list(means.values())).astype(inverses.dtype)
     solved = jnp.einsum("rij,jr->ir", inverses, by_region).astype(vector.dtype)
-    for key, own in rows.items():
+    for key, at in rows.items():
         if key in agent_weights:
-            parts[key] += (solved[own] - means[key])[:, None]
+            parts[key] += (solved[at] - means[key])[:, None]
         else:
-            parts[key] = solved[own].reshape(parts[key].shape)
+            parts[key] = solved[at].reshape(parts[key].shape)
     return parts
 
 
@@ -74,23 +107,45 @@ def _own_share(by_region: Array) -> Array:
     return lax.stop_gradient(world_total(by_region) - by_region) + by_region
 
 
-def region_blocks(
-    solved: Snapshot, unknowns: Unknowns
-) -> tuple[Float[Array, "region row row"], dict[str, Array]]:
+def _nearby(solved: Snapshot, unknowns: Unknowns, trade: Trade) -> Unknowns:
+    """The residuals close to a snapshot, with every path between regions cut."""
+    exogenous, economy = solved.exogenous, solved.economy
+    if exogenous.structure.moved:
+        here, there = (own.moved(exogenous, each).change for each in (solved.unknowns, unknowns))
+        within = [
+            kind for kind in exogenous.structure.moved if "source" not in exogenous.structure.axes(kind)
+        ]
+        steps = {kind: exogenous.change[kind] + there[kind] - here[kind] for kind in within}
+        economy = calibrated(exogenous := exogenous._replace(change=exogenous.change._replace(**steps)))
+    economy = dataclasses.replace(economy, trade=trade)
+    state = economy.evaluate(unknowns, _own_share)
+    return state.residuals | Snapshot(exogenous, economy, state, solved.goals, unknowns).own_residuals
+
+
+def _made_regular(columns: Float[Array, "row row region"], rows: slice, slopes: Array) -> Array:
+    """An unknown of a user's that acts only through trade, or is set only by it, keeps its own slope."""
+    is_empty = (abs(columns[rows]).max(axis=1) < 1e-9) | (abs(columns[:, rows]).max(axis=0) < 1e-9)
+    diagonal = np.arange(rows.start, rows.stop)
+    return columns.at[diagonal, diagonal].add(is_empty * _pooled(slopes, None))
+
+
+def region_blocks(solved: Snapshot, own_slopes: Unknowns) -> tuple[Float[Array, "region row row"], Unknowns]:
     """The transpose of each region's block, and the weights of the agents in each market."""
     layout = layout_of(solved.structure)
-    rows, (trade, weights) = regional_parts(layout), local_trade(solved, unknowns)
-    economy = dataclasses.replace(solved.economy, trade=trade)
+    rows, (trade, weights) = regional_parts(layout), local_trade(solved, solved.unknowns)
     weights = {key: weights[key.rpartition(".")[0]] for key in _by_agent(layout)}
 
-    def residuals(step: Float[Array, " row"]) -> Any:
-        moved = dict(unknowns)
-        for key, own in rows.items():
-            moved[key] += step[own].reshape(-1, *[1] * (moved[key].ndim - 1))
-        gaps = economy.evaluate(moved, _own_share).residuals
+    def residuals(step: Float[Array, " row"]) -> Array:
+        moved = dict(solved.unknowns)
+        for key, at in rows.items():
+            shape = moved[key].shape
+            moved[key] += step[at].reshape((-1, 1, 1) if key in weights else (*shape[:-1], 1))
+        gaps = _nearby(solved, moved, trade)
         return jnp.concatenate([_pooled(gaps[key], weights.get(key)) for key in rows])
 
-    size = max(own.stop for own in rows.values())
+    size = max(at.stop for at in rows.values())
     columns = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size))
+    for key in (key for key in own_slopes if key in rows):
+        columns = _made_regular(columns, rows[key], own_slopes[key])
     # Transposes spare a reordering of all three axes, which misses every cache.
     return jnp.moveaxis(columns, 2, 0), weights

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,8 @@ from ..solver.system import Linearisation, Vector
 from .equations import Equations, Inputs, Kept
 from .loops import firm_slopes
 from .preconditioner import blank_blocks
+
+R = TypeVar("R")
 
 
 class Reader(Protocol):
@@ -158,7 +160,7 @@ solve_linear = Program(_solve_linear, "the linear solver", Use.LOOP)
 
 def inverse_of(near: Linearisation) -> Linearisation:
     """Only the parts that precondition, since each array in a call has a fixed cost."""
-    return Linearisation(None, near.inverses, more=Kept(near.more.agent_weights))
+    return Linearisation(None, near.inverses, more=Kept(*near.more[:2]))
 
 
 def iterate(equations: Equations, near: Linearisation, guess: Any, aim: Any) -> Iteration:
@@ -178,8 +180,8 @@ def _as_float(number: Any) -> Any:
 def start_solver(equations: Equations, method: str) -> None:
     """Begin to compile it. It needs only the form of a linearisation, whose own program is slow to trace."""
     layout, size = equations.layout, equations.layout.size
-    inverses, weights = (np.zeros((1, size, size)), {}) if layout.dense else blank_blocks(layout)
-    near = Linearisation(None, inverses, more=Kept(weights))
+    inverses, weights, slopes = (np.zeros((1, size, size)), {}, {}) if layout.dense else blank_blocks(layout)
+    near = Linearisation(None, inverses, more=Kept(weights, slopes))
     _SOLVERS[method].start(equations, near, np.zeros(size), np.float64(0))
 
 
@@ -195,19 +197,24 @@ def linearise(equations: Equations, x: Any, beside: Callable[[], Any] | None = N
 
 
 def linearise_benchmark(equations: Equations, beside: Callable[[], Any] | None = None) -> Linearisation:
-    """No shock affects this, so it is kept for the last few models, unless they hold code of the user's."""
+    """No shock affects this."""
     benchmark, root = equations.part_way(0.0), np.zeros(equations.layout.size)
-    exogenous = benchmark.exogenous
-    data = (*exogenous.tables, *(exogenous.emitters or ()))
-    if traced(benchmark) or exogenous.own.has_own_code or not Same.fits(data):
-        return linearise(benchmark, root, beside)
-    leaves, tree = jax.tree.flatten((exogenous.structure, exogenous.parameters, benchmark.goals))
-    kept = _kept(Same(data), tree, devices()[0], *(np.asarray(leaf).tobytes() for leaf in leaves))
+    return remembered("the Jacobian", benchmark, lambda: linearise(benchmark, root, beside))
+
+
+def remembered(purpose: str, benchmark: Equations, work: Callable[[], R]) -> R:
+    """What some work on the benchmark's equations gives. It is kept for the last few models."""
+    given = benchmark.exogenous
+    data = (*given.tables, *(given.emitters or ()))
+    if traced(benchmark) or not Same.fits(data):
+        return work()
+    leaves, tree = jax.tree.flatten((given.structure, given.parameters, given.blocks, benchmark.goals))
+    kept = _kept(purpose, Same(data), tree, devices()[0], *(np.asarray(leaf).tobytes() for leaf in leaves))
     if not kept:
-        kept.append(linearise(benchmark, root, beside))
+        kept.append(work())
     return kept[0]
 
 
-@functools.lru_cache(maxsize=4)
-def _kept(*key: Any) -> list[Linearisation]:
+@functools.lru_cache(maxsize=6)
+def _kept(*key: object) -> list:
     return []

@@ -44,7 +44,7 @@ def records_of(scenario: Scenario, varied: Collection[str] = ()) -> Iterator[Rec
 
 def doubts(scenario: Scenario, axes: Sequence[Axis] = (), in_time: bool = False) -> list[str]:
     """Warnings about inputs that are valid, but probably not meant. Only a transition is `in_time`."""
-    found = warnings_among(scenario.remarks)
+    found = [*warnings_among(scenario.remarks), *scenario.model.doubts]
     if (
         any(scenario.model.about.energy)
         and scenario.structure.nests

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from ..blocks.layout import layout_of
 from ..compiling.threads import one_blas_thread
 from ..core.arrays import is_traced
-from ..core.declaring import DOMESTIC, HEADLINE
+from ..core.declaring import DOMESTIC, HEADLINE, Derived
 from ..core.problem import Problem
 from ..core.released import LEADING
 from ..core.structure import Structure
@@ -119,7 +119,7 @@ class Equilibrium:
         names = self.__dict__.get("_names", ())
         if name in names:
             return (self._known if name in self._known else self._values)[name]
-        if names and name in catalogue.available(self._structure):
+        if names and name in self._structure.results():
             raise AttributeError(f"'{name}' was not computed. Ask for it: solve(..., variables=['{name}']).")
         raise AttributeError(f"A result has no '{name}'. {suggest(name, names)}")
 
@@ -255,7 +255,8 @@ class Equilibrium:
         """Every variable by label. The axes of a `vmap` come first, as `batch_0`, `batch_1` and so on."""
         refuse_traced("to_xarray", self._known)
         batch = {f"batch_{i}": np.arange(size) for i, size in enumerate(np.shape(self.status))}
-        names = [name for name in catalogue.available(self._structure) if name in self._values]
+        names = [name for name in self._structure.results() if name in self._values]
+        names += [name for name in self._values if isinstance(name, Derived)]
         variables = {
             name: labelled.variable(name, self._values[name], list(batch), self._structure) for name in names
         }
@@ -270,8 +271,9 @@ class Equilibrium:
     def to_pandas(self, *names: str) -> "pd.DataFrame":
         """A table of the named variables; by default `ev` and `welfare_pct` by region."""
         refuse_traced("to_pandas", self._known)
-        wanted = catalogue.known(names or HEADLINE, self._structure)
-        return self.to_xarray()[list(wanted)].to_dataframe()
+        catalogue.known([name for name in names if name not in self._names], self._structure)
+        chosen = self.to_xarray()[list(dict.fromkeys(names or HEADLINE))]
+        return (chosen if chosen.dims else chosen.expand_dims(region=["World"])).to_dataframe()
 
     def _printable(self) -> bool:
         leaves = jax.tree.leaves(self)

@@ -1,35 +1,40 @@
 """A model with its shocks and targets: where every study starts."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..blocks.own.functions import as_result
 from ..core.declaring import HEADLINE, STANDARD
 from ..core.problem import Problem
 from ..core.structure import Structure
+from ..errors import InputError, within
 from ..inputs.entries import WHOLE, Entries, split
 from ..inputs.labels import ModelLabels
 from ..inputs.methods import BROYDEN
 from ..inputs.plan import Axis, make_plan
-from ..inputs.selector import Select
+from ..inputs.selector import KEYS, Select, as_select
 from ..inputs.shocks import Change, Shock, as_shocks, with_closures, with_contents
 from ..inputs.targets import Target
-from ..inputs.validity import refuse_bad_policy
-from ..results import catalogue
+from ..inputs.validity import is_valid, refuse_bad_policy
 from ..results.goals import with_goals
 from ..solver.control import traced, without_derivatives
-from .benchmark_check import refuse_disequilibrium
+from .benchmark_check import refuse_disequilibrium, unshocked_equations
 from .model import Model, at_benchmark
 from .paths import Approach
 from .programs import Results
 from .search import Diagnostics, Solution, find
 from .steering import steered
 from .tracing import refuse_traced
+from .units import with_units
 
 Changes = Change | Iterable[Change] | None
+# Results by name, or as functions of the results such as `lambda now: now.ev.sum()`.
+Wanted = str | Select | Callable | Iterable[str | Select | Callable] | Mapping[str, Callable]
+_COLUMNS = ("converged", "status", "residual", "walras", "stable", *KEYS)
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,10 @@ class Scenario:
     @classmethod
     def of(cls, model: Model, changes: Changes) -> "Scenario":
         benchmark = at_benchmark(model)
+        if benchmark.blocks.units:
+            benchmark = with_units(
+                benchmark, unshocked_equations(without_derivatives(benchmark).specialised())
+            )
         refuse_disequilibrium(benchmark, model.labels)
         read = tuple(with_contents(change, model.structure, model.labels) for change in as_shocks(changes))
         listed = with_closures(read, model.structure, model.labels)
@@ -97,6 +106,50 @@ class Scenario:
         )
         return problem if traced(plain) else problem.with_steering(steered(plain, self.labels).goals.steering)
 
+    def refuse_disequilibrium_at(self, plan: Problem, points: np.ndarray) -> None:
+        """A user's block may hold in the benchmark at some values of the parameters only.
+
+        The columns of `points` give the first slots of the plan, and the rest are zero.
+        """
+        if plan.blocks.has_own_code and any(edit.field in plan.parameters._fields for edit in plan.edits):
+            for point in points.T:
+                if is_valid(
+                    problem := plan.at([*point, *[0.0] * sum(map(len, plan.slots))]).without_targets()
+                ):
+                    with within(f"at {', '.join(f'{value:g}' for value in point)}"):
+                        refuse_disequilibrium(problem._replace(policy=self.benchmark.policy), self.labels)
+
+    def results(self, wanted: Wanted) -> list[Any]:
+        """One result or several, with each plain function among them made a result of its own.
+
+        A function is named by its key in a mapping, or else by its own name.
+        """
+        if isinstance(wanted, Mapping):
+            pairs = list(wanted.items())
+        else:
+            listed = [wanted] if isinstance(wanted, str | Select) or callable(wanted) else wanted
+            pairs = [
+                (getattr(each, "__name__", "value").replace("<lambda>", "value"), each) for each in listed
+            ]
+        taken = [*self.structure.catalogue.results, *_COLUMNS]
+        for name in (name for name, each in pairs if callable(each)):
+            if name in taken:
+                raise InputError(
+                    f"A result is named '{name}' already. Name the function, as in {{'gain': function}}."
+                )
+            taken.append(name)
+        return [
+            as_result(str(name), each, self.structure, self.model.blocks) if callable(each) else each
+            for name, each in pairs
+        ]
+
+    def one_result(self, wanted: Wanted) -> Select:
+        if len(listed := self.results(wanted)) != 1:
+            raise InputError(
+                f"of: takes one result here, and {len(listed)} were given. Run the study for each."
+            )
+        return as_select(listed[0])
+
     def split(self, select: Select, by: Sequence[str]) -> Entries:
         """A named shock is one input, even if a later release has given its name to a parameter."""
         if any(change.name == select.name for change in self.changes):
@@ -115,6 +168,6 @@ def results_of(found: Solution, names: tuple[str, ...]) -> dict[str, Any]:
     """On the host, any result brings the standard ones with it, so that most calls share one program."""
     structure, wanted = found.problem.structure, set(names)
     if wanted - set(HEADLINE) and not traced(found.problem, found.x):
-        wanted |= set(catalogue.available(structure, STANDARD))
+        wanted |= set(structure.results(STANDARD))
     values = found.read(Results(tuple(sorted(wanted))))
     return {name: values[name] for name in names}

@@ -1,7 +1,6 @@
 """`solve`: one counterfactual."""
 
 import warnings
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..solver.control import traced
 from .model import Model
 from .paths import Approach
 from .result import Equilibrium
-from .scenario import Changes, Scenario
+from .scenario import Changes, Scenario, Wanted
 from .search import find
 
 
@@ -21,7 +20,7 @@ def solve(
     model: Model,
     shocks: Changes = None,
     *,
-    variables: str | Iterable[str] | None = None,
+    variables: Wanted | None = None,
     stages: int = 1,
     method: str = BROYDEN,
     start: Equilibrium | None = None,
@@ -29,10 +28,10 @@ def solve(
     """The equilibrium after `shocks`, on the path from the benchmark. Targets are listed among them.
 
     Composes with `jit`, `vmap`, `pmap`, `shard_map`, `grad`, `jacfwd` and `hessian`. `variables` names the
-    results wanted besides `ev` and `welfare_pct`; the default is the usual changes, without the levels and
-    the further results. `stages` is the fewest steps in which the shock is applied; the solver adds more
-    where it needs them. `method="newton"` uses Newton's method alone, which is slower. `start` is an earlier
-    result whose equilibrium lies near this one, and is tried as a first guess.
+    results wanted besides `ev` and `welfare_pct`, or gives functions of them; the default is the usual
+    changes, without the levels and the further results. `stages` is the fewest steps in which the shock is
+    applied; the solver adds more where it needs them. `method="newton"` uses Newton's method alone, which is
+    slower. `start` is an earlier result whose equilibrium lies near this one, and is tried as a first guess.
     """
     wanted = () if variables is None else variables
     return solve_scenario(Scenario.of(model, shocks), wanted, variables is None, stages, method, start)
@@ -40,7 +39,7 @@ def solve(
 
 def solve_scenario(
     scenario: Scenario,
-    variables: str | Iterable[str],
+    variables: Wanted,
     standard: bool,
     stages: int = 1,
     method: str = BROYDEN,
@@ -58,8 +57,8 @@ def solve_scenario(
     guess = None if start is None else start._as_guess(scenario)
     approach = Approach(as_method(method), np.float64(1 / stages), guess=guess)
     wanted = [
-        *catalogue.known(variables, scenario.structure),
-        *(catalogue.available(scenario.structure, STANDARD) if standard else ()),
+        *catalogue.known(scenario.results(variables), scenario.structure),
+        *(scenario.structure.results(STANDARD) if standard else ()),
     ]
     names = tuple(sorted(catalogue.with_headline(wanted, scenario.structure)))
     found = find(problem, approach=approach)

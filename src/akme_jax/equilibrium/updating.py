@@ -80,6 +80,8 @@ def _lost(structure: Structure, capped: bool) -> list[str]:
         "carbon prices are back at zero, with what they collected now among other taxes": is_priced(
             structure
         ),
+        "your blocks' moves are now part of the data, and their unknowns are back at zero": structure.moved,
+        "transfers are now part of the deficits": "transfer" in structure.in_use,
         "the CDE parameters of private nests are weighted anew": means,
     }
     return [reason for reason, applies in lost.items() if applies]

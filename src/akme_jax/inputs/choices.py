@@ -46,6 +46,7 @@ CHOICES = {
         "those with a carbon price",
         "The regions from whose cut in emissions leakage is measured",
     ),
+    "blocks": ("none", "Further blocks: the package's by name, or your own"),
     "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
 }
 MAX_LINKS = 30_000_000

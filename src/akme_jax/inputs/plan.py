@@ -203,17 +203,20 @@ def refuse_bad_point(plan: Problem, point: Any, labels: ModelLabels) -> None:
     refuse_bad_policy(problem, labels)
 
 
+def extremes(axes: Sequence[Axis]) -> np.ndarray:
+    """By (axis, point): a grid's corners, or the rows of a table where a column is least or greatest."""
+    if isinstance(axes, Paired):
+        rows = sorted({int(pick(axis.values)) for axis in axes for pick in (np.argmin, np.argmax)})
+        return np.array([axis.values[rows] for axis in axes])
+    ends = [(axis.values.min(), axis.values.max()) for axis in axes]
+    return np.array(list(product(*ends))).T if len(axes) <= 4 else np.array(ends)
+
+
 def refuse_bad_axes(plan: Problem, axes: Sequence[Axis], labels: ModelLabels) -> None:
     """Try the extremes of a sweep. A bad point that they miss gets the status `invalid`."""
-    if isinstance(axes, Paired):
-        rows = {int(pick(axis.values)) for axis in axes for pick in (np.argmin, np.argmax)}
-        points = [tuple(axis.values[row] for axis in axes) for row in sorted(rows)]
-    else:
-        ends = [(axis.values.min(), axis.values.max()) for axis in axes]
-        points = list(product(*ends) if len(axes) <= 4 else zip(*ends, strict=True))
-    for point in points:
+    for point in extremes(axes).T:
         try:
-            refuse_bad_point(plan, np.array(point), labels)
+            refuse_bad_point(plan, point, labels)
         except InputError as error:
             at = ", ".join(f"{axis.name} = {value:g}" for axis, value in zip(axes, point, strict=True))
             raise InputError(f"at {at}: {error}") from None

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.economies import SHOCKS
-from ..core.quantities import FACTOR, LINK, PRICE, RATE
+from ..blocks.economies import kind_of
+from ..core.quantities import FACTOR, LINK, PLAIN, PRICE, RATE
 from .selector import Select
 
 
@@ -32,11 +32,17 @@ class Effect(NamedTuple):
         return cls._make(map((record | levels).get, cls._fields))
 
     def __str__(self) -> str:
-        unit, what = SHOCKS[self.kind].unit, "trade" if SHOCKS[self.kind].axes == LINK else "value"
+        unit, what = kind_of(self.kind).unit, "trade" if kind_of(self.kind).axes == LINK else "value"
         what = "emissions" if self.kind == "carbon_price" else what
         what += " and home sales" if self.home_sales else ""
         if not self.entries:
             return f"Shock {self.shock} changed nothing."
+        if unit == PLAIN:
+            end = "is varied from there" if self.after is None else f"is {self.after:,.6g} after"
+            return (
+                f"Shock {self.shock} changed {self.entries:,} of its entries. Their mean was "
+                f"{self.before:,.6g}, and {end}."
+            )
         if self.after == np.inf:
             size = f"{what} of {self.covered:,.6g} ({self.share:.1%} of all)"
             return f"Shock {self.shock} closed links with {size}."

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.economies import PARAMETERS, SHOCKS
+from ..blocks.economies import PARAMETERS, kind_of
 from ..core.arrays import is_traced
 from ..core.edits import apply
 from ..core.policy import covered
 from ..core.problem import Problem
-from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE
+from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PLAIN, PRICE, RATE
 from ..core.structure import Structure
 from ..notes import as_notes, warnings_among
 from .labels import ModelLabels
@@ -27,6 +27,7 @@ _LARGE = {
     AMOUNT: {"scale": 2.0},
     BALANCE: {"scale": 5.0},
     PRICE: {},
+    PLAIN: {},
 }
 _SMALL = 0.3  # a multiplier below this may have been meant as a change
 _NEGLIGIBLE = 1e-6  # a rate
@@ -53,10 +54,10 @@ def _narrowed(
 
 
 def _effect(name: str, kind: str, changed: Any, before: Any, after: Any, benchmark: Problem) -> Effect:
-    values, money = covered(kind, benchmark), SHOCKS[kind].unit in (AMOUNT, BALANCE)
+    values, money = covered(kind, benchmark), kind_of(kind).unit in (AMOUNT, BALANCE)
     changed = changed & ((values > 0) | money)
     weights, whole, home = values[changed], values.sum(), False
-    if SHOCKS[kind].axes == LINK and not benchmark.structure.domestic:
+    if kind_of(kind).axes == LINK and not benchmark.structure.domestic:
         whole -= np.einsum("irar->", values * ~changed)  # home sales
         home = bool(np.einsum("irar->iar", changed).any())
     total = float(weights.sum())
@@ -129,7 +130,7 @@ def doubts(
             sized = shock.name not in swept and not is_traced(shock.value) and not shock.place
             remarks = _of_sizes(shock.kind, shock.operation, shock.value, shock.percent) if sized else []
             remarks += _of_own_links(shock, shock.name in swept, benchmark, labels)
-            if (SHOCKS[shock.kind].unit, shock.operation, np.ndim(shock.value)) == (AMOUNT, "to", 0):
+            if (kind_of(shock.kind).unit, shock.operation, np.ndim(shock.value)) == (AMOUNT, "to", 0):
                 remarks += of_one_value(shock.select, benchmark.get(shock.kind), benchmark, labels)
         found += [f"{name}: {remark}" for remark in remarks]
         read = file_of(shock, benchmark.structure, labels).notes if shock.file is not None else ()
@@ -139,15 +140,15 @@ def doubts(
         shock = named.get(axis.select.name) or Shock("tariff", to=0.0)
         if axis.select.name in named:
             remarks = _of_sizes(shock.kind, shock.operation, axis.values, shock.percent or axis.percent)
-        elif axis.select.name in SHOCKS:
+        elif axis.select.name in benchmark.policy._fields:
             own = axis.select.intra_regional or None
             where: dict[str, Any] = dict(axis.select.where)
             shock = Shock(axis.select.name, to=0.0, intra_regional=own, **where)
             remarks = _of_sizes(shock.kind, "to", axis.values, axis.percent)
             remarks += _of_own_links(shock, True, benchmark, labels)
-            if SHOCKS[shock.kind].unit == AMOUNT:
+            if kind_of(shock.kind).unit == AMOUNT:
                 remarks += of_one_value(axis.select, benchmark.get(shock.kind), benchmark, labels)
-        elif axis.select.name in PARAMETERS:
+        elif axis.select.name in benchmark.parameters._fields:
             remarks = of_one_value(axis.select, benchmark.get(axis.select.name), benchmark, labels)
         else:
             continue
@@ -162,7 +163,7 @@ def file_notes(benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock])
 
 
 def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]:
-    unit, sizes = SHOCKS[kind].unit, np.ravel(sizes) / (100 if percent else 1)
+    unit, sizes = kind_of(kind).unit, np.ravel(sizes) / (100 if percent else 1)
     sizes = sizes[(sizes != 0) & np.isfinite(sizes)]
     if unit == PRICE and (sizes < 0).any():
         return [f"a price of {sizes.min():g} is a subsidy to emitting. If a charge is meant, drop the sign."]
@@ -188,13 +189,13 @@ def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]
 
 def _own_links(shock: Shock, benchmark: Problem, labels: ModelLabels) -> np.ndarray | None:
     """By (good, agent, region), the links from a region to itself that only the default keeps out."""
-    if SHOCKS[shock.kind].axes != LINK or shock.own_links_stated or is_traced(*benchmark.tables):
+    if kind_of(shock.kind).axes != LINK or shock.own_links_stated or is_traced(*benchmark.tables):
         return None
     return np.einsum("irar->iar", selection(shock, benchmark.structure, labels, own_links=True))
 
 
 def _of_own_links(shock: Shock, varied: bool, benchmark: Problem, labels: ModelLabels) -> list[str]:
-    left = _own_links(shock, benchmark, labels) if SHOCKS[shock.kind].unit == RATE else None
+    left = _own_links(shock, benchmark, labels) if kind_of(shock.kind).unit == RATE else None
     if left is None or not left.any():
         return []
     rates = np.einsum("irar->iar", benchmark.get(shock.kind))
@@ -227,7 +228,7 @@ def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: 
     if own is not None:
         lines = np.einsum("irar->iar", found.lines) * own
         taxed = abs(np.einsum("irar->iar", benchmark.get(shock.kind))) > _NEGLIGIBLE
-        lost = np.union1d(np.intersect1d(skipped, lines), lines[taxed & (SHOCKS[shock.kind].unit == RATE)])
+        lost = np.union1d(np.intersect1d(skipped, lines), lines[taxed & (kind_of(shock.kind).unit == RATE)])
         if (lost := lost[lost > 0]).size:
             yield (
                 f"{_lines(lost)} of {name} cover links from a region to itself, which were skipped. Set "

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.economies import SHOCKS
-from ..core.quantities import LINK
+from ..core.declaring import Derived
 from ..core.structure import Structure
 from ..errors import InputError, suggest
 from .labels import ModelLabels
@@ -69,8 +68,12 @@ def as_select(wanted: str | Select, /, **more: Any) -> Select:
     if more:
         base = as_select(wanted)
         return Select(base.name, **{"intra_regional": base.intra_regional, **dict(base.where), **more})
-    if isinstance(wanted, Select):
-        return wanted
+    if isinstance(wanted, Select | Derived):
+        return wanted if isinstance(wanted, Select) else Select(wanted)
+    if callable(wanted):
+        raise InputError(
+            "Only `of` and `variables` take a function. Here, name a result that a block declares."
+        )
     match = re.fullmatch(r"\s*([^\[\]]+?)\s*(?:\[(.*)\])?\s*", str(wanted))
     try:
         selector = _keys_and_labels(match[2] or "")  # type: ignore[index]
@@ -167,8 +170,15 @@ def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.
             raise InputError(
                 f"{select}: selects nothing, because no such agent has the nest. Name one that does."
             )
-    if axes[-len(LINK) :] == LINK and select.name in SHOCKS and not select.intra_regional:
-        mask = mask & ~np.eye(structure.regions, dtype=bool)[None, :, None, :]
+    if (
+        {"source", "destination"} <= set(axes)
+        and structure.declared(select.name).unit
+        and not select.intra_regional
+    ):
+        own_links = np.eye(structure.regions, dtype=bool)
+        mask = mask & ~own_links.reshape(
+            [len(own_links) if axis in ("source", "destination") else 1 for axis in axes]
+        )
         if not mask.any():
             raise InputError(
                 f"{select}: selects nothing, because links from a region to itself are left alone. "
@@ -180,7 +190,7 @@ def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.
 def entry(name: str, axes: Sequence[str], index: Sequence[int], labels: ModelLabels) -> Select:
     """The selection of one entry of a result."""
     where: dict[str, Any] = {axis: labels.along(axis)[i] for axis, i in zip(axes, index, strict=True)}
-    own_link = "source" in where and where["source"] == where["destination"]
+    own_link = "source" in where and where["source"] == where.get("destination")
     return Select(name, intra_regional=own_link, **{axis: where[axis] for axis in axes if axis in KEYS})
 
 

@@ -1,14 +1,17 @@
 """The keys of `[model]`, resolved into a structure and parameter arrays."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..blocks.economies import PAPERS, RESULTS
 from ..core.accounts import Ledger
 from ..core.arrays import as_numbers, is_traced, namespace
+from ..core.catalogue import Catalogue
+from ..core.declaring import DOMESTIC, Declaration
 from ..core.emitting import Emitters, emitters_of
 from ..core.quantities import DATA, Parameters
 from ..core.structure import Structure
@@ -21,7 +24,7 @@ from .aligning import Labelled, aligned, numbers_and_labels
 from .choices import CHOICES, choose, restructure, starting_point
 from .labels import ModelLabels
 from .nesting import declared
-from .selector import field_mask, split_rule
+from .selector import KEYS, field_mask, split_rule
 from .validity import refuse_bad_model
 
 _FROM_GTAP = ("sigma_d", "mobility", "sigma_nest")  # which the plain tables lack
@@ -37,7 +40,11 @@ class Resolved(NamedTuple):
     levelled: tuple[str, ...] = ()  # the parameters whose different values in the data one number replaced
 
 
-def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
+# Each block of the user's, with the settings that it brings, in order. None leaves the blocks as they are.
+OwnBlocks = Mapping[Declaration, Sequence[tuple[str, object]]] | None
+
+
+def resolve(data: Benchmark, settings: Mapping[str, Any], own: OwnBlocks = None) -> Resolved:
     """The checked model that `settings` describe, with defaults for what they leave out."""
     structure, tables, labels, supplied, emissions = starting_point(data, settings)
     labels.gtap_files = data.gtap_files._replace(subsets=subsets(data))
@@ -51,11 +58,49 @@ def resolve(data: Benchmark, settings: Mapping[str, Any]) -> Resolved:
     return revise(
         Resolved(dataclasses.replace(structure, emits=sources), tables, parameters, labels, emitters),
         settings,
+        own,
     )
 
 
-def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
+def _refuse_taken_names(catalogue: Catalogue) -> None:
+    keys, results = (
+        dict.fromkeys([*CHOICES, *PAPERS.quantities, "data", "household", "technology"], "the engine"),
+        dict.fromkeys(RESULTS, "the engine"),
+    )
+    for block in catalogue.own:
+        for names, taken in (((*block.parameters, *block.instruments), keys), (block.results, results)):
+            for name in names:
+                if name in taken or name in KEYS or name.removeprefix(DOMESTIC) in taken:
+                    raise InputError(
+                        f"{block.name}: the name '{name}' is taken by {taken.get(name, 'the engine')}. "
+                        "Choose another."
+                    )
+                taken[name] = block.name
+
+
+def _with_own(
+    model: Resolved, own: Mapping[Declaration, Sequence[tuple[str, object]]], settings: Mapping[str, Any]
+) -> Resolved:
+    """The model with the parameters of these blocks, in place of those of the user's earlier ones."""
+    structure = dataclasses.replace(model.structure, catalogue=model.structure.catalogue.with_own(own))
+    _refuse_taken_names(structure.catalogue)
+    present = model.parameters._asdict()
+    values = {name: present.get(name) for name in structure.catalogue.parameters}
+    labels = restructure(
+        structure, model.tables, model.labels, {key: settings[key] for key in {"sets"} & set(settings)}
+    )[1]
+    for block, brought in own.items():
+        for name, given in brought:
+            with within(block.name):
+                values[name] = _parameter(
+                    name, np.nan if values[name] is None else values[name], given, structure, labels
+                )[0]
+    return model._replace(structure=structure, parameters=Parameters(**values))
+
+
+def revise(model: Resolved, settings: Mapping[str, Any], own: OwnBlocks = None) -> Resolved:
     """A model with some settings changed. Rules apply on top of the present values."""
+    model = model if own is None else _with_own(model, own, settings)
     for key in settings:
         if key not in (known := [*CHOICES, *model.structure.catalogue.parameters]):
             raise InputError(f"Unknown model key '{key}'. {suggest(key, known)}")
@@ -65,10 +110,10 @@ def revise(model: Resolved, settings: Mapping[str, Any]) -> Resolved:
         structure, labels, values["sigma_nest"] = _with_nests(
             settings["nests"], structure, labels, values["sigma_nest"]
         )
-    for own, usual in OWN_DEMAND.items():
-        if values[own] is None and isinstance(settings.get(own), Mapping | list):
+    for key, usual in OWN_DEMAND.items():
+        if values[key] is None and isinstance(settings.get(key), Mapping | list):
             raise InputError(
-                f"{own}: the data gives none, so give one number. Or set {usual} by good instead."
+                f"{key}: the data gives none, so give one number. Or set {usual} by good instead."
             )
     ties = model.ties
     levelled = [name for name in model.levelled if settings.get(name) is None or _is_bare(settings[name])]
@@ -203,10 +248,11 @@ def _carry_over(name: str, present: Any, structure: Structure) -> Any:
     shape = structure.shape(name)
     if np.shape(present) == shape:
         return present
-    if np.ndim(present) > 2 and shape[-2] == 1:
-        if is_traced(present) or np.ptp(present, axis=-2).any():
+    axes = structure.stored_axes(name)
+    if np.ndim(present) == len(axes) and "agent" in axes and shape[agent := axes.index("agent")] == 1:
+        if is_traced(present) or np.ptp(present, axis=agent).any():
             raise InputError(f"{name}: differs by agent, which this sourcing cannot hold. Give {name} anew.")
-        present = present[..., :1, :]
+        present = np.take(present, [0], agent)
     return namespace(present).broadcast_to(present, shape).astype("float64")
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.economies import PARAMETERS, SHOCKS
+from ..blocks.economies import PARAMETERS, SHOCKS, kind_of
 from ..core.edits import OPERATIONS, Edit
-from ..core.quantities import AMOUNT, BALANCE, LINK, PRICE, RATE
+from ..core.quantities import AMOUNT, BALANCE, LINK, OWN_KINDS, PRICE, RATE
 from ..core.structure import Structure
 from ..errors import InputError, suggest
 from .aligning import Labelled, numbers_and_labels
@@ -63,9 +63,9 @@ class Shock:
         intra_regional: bool | None = None,
         **selector: Any,
     ) -> None:
-        if str(kind).strip().lower() not in SHOCKS:
-            raise InputError(f"Unknown shock kind {kind!r}. {suggest(kind, SHOCKS)}")
-        kind = kind.strip().lower()
+        if str(kind) not in OWN_KINDS and str(kind).strip().lower() not in SHOCKS:
+            raise InputError(f"Unknown shock kind {kind!r}. {suggest(kind, [*SHOCKS, *OWN_KINDS])}")
+        kind = kind if kind in OWN_KINDS else kind.strip().lower()
         sizes = {"to": to, "add": add, "scale": scale, "scale_power": scale_power, "file": file}
         given = [key for key, size in sizes.items() if size is not None]
         if len(given) != 1:
@@ -115,9 +115,9 @@ class Shock:
 
 
 def _refuse_unfit(kind: str, operation: str, percent: bool) -> None:
-    if operation == "scale_power" and SHOCKS[kind].unit != RATE:
+    if operation == "scale_power" and kind_of(kind).unit != RATE:
         raise InputError(f"{kind}: is not a rate, so it has no power to scale. Use `scale`.")
-    if operation == "scale" and SHOCKS[kind].unit == PRICE:
+    if operation == "scale" and (kind not in SHOCKS or SHOCKS[kind].base is None):
         raise InputError(f"{kind}: is 0 in the benchmark, so it cannot be scaled. Use `to`.")
     if percent:
         refuse_percent(kind, operation)
@@ -125,11 +125,11 @@ def _refuse_unfit(kind: str, operation: str, percent: bool) -> None:
 
 def refuse_percent(field: str, operation: str) -> None:
     """Refuse `percent` for sizes that are not fractions of anything."""
-    if field not in SHOCKS or operation not in (*OPERATIONS, "file"):
+    if field not in (*SHOCKS, *OWN_KINDS) or operation not in (*OPERATIONS, "file"):
         raise InputError(f"{field}: `percent` goes with the size of a shock or a rate. Leave it out here.")
-    if SHOCKS[field].unit == PRICE:
+    if kind_of(field).unit == PRICE:
         raise InputError(f"{field}: is money for a tonne, and cannot be a percentage. Leave `percent` out.")
-    if SHOCKS[field].unit in (AMOUNT, BALANCE) and operation in ("to", "add"):
+    if kind_of(field).unit in (AMOUNT, BALANCE) and operation in ("to", "add"):
         raise InputError(
             f"{field}: `{operation}` is a sum of money, and cannot be a percentage. For a rise of 5%, write "
             "scale = 1.05."
@@ -207,6 +207,8 @@ def as_edit(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
     own_links = found.own_links and not shock.own_links_stated
     mask = selection(shock, structure, labels, own_links) & (found.lines > 0)
     if not mask.any():
-        own = " Links from a region to itself need intra_regional = true." * (SHOCKS[shock.kind].axes == LINK)
+        own = " Links from a region to itself need intra_regional = true." * (
+            kind_of(shock.kind).axes == LINK
+        )
         raise InputError(f"{shock.file}: no row falls within {shock.select}, so it selects nothing.{own}")
     return Edit(shock.kind, found.operation, mask, shock.value, found.table)

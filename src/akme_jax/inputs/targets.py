@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.economies import PARAMETERS, SHOCKS
+from ..blocks.economies import PARAMETERS, SHOCKS, kind_of
 from ..core.arrays import as_numbers
-from ..core.quantities import BALANCE, PRICE
+from ..core.quantities import BALANCE, OWN_KINDS, PRICE
 from ..errors import InputError, suggest
 from .aligning import Labelled, numbers_and_labels
 from .selector import Select, as_select, as_selects
@@ -65,11 +65,11 @@ class Target:
                 f"{result}: give exactly one of `to`, `at_most` and `at_least`; found "
                 f"{' and '.join(values) or 'none'}."
             )
-        for kind in (each.name for each in instruments if each.name not in SHOCKS):
+        for kind in (each.name for each in instruments if each.name not in (*SHOCKS, *OWN_KINDS)):
             raise InputError(f"instrument: '{kind}' is not a kind of shock. {suggest(kind, SHOCKS)}")
-        if followers and any(SHOCKS[each.name].unit == BALANCE for each in instruments):
+        if followers and any(kind_of(each.name).unit == BALANCE for each in instruments):
             raise InputError("instrument: a deficit moves in money, so no other can move with it. Give one.")
-        if len({SHOCKS[each.name].unit == PRICE for each in instruments}) > 1:
+        if len({kind_of(each.name).unit == PRICE for each in instruments}) > 1:
             raise InputError(
                 "instrument: a carbon price moves in money, so only another can move with it. Give those."
             )
@@ -77,9 +77,9 @@ class Target:
             raise InputError(
                 f"{result}: `limit` goes with `at_most` or `at_least`. Use one of those, or drop it."
             )
-        if limit is not None and not SHOCKS[instrument.name].range.holds(float(as_numbers(limit, "limit"))):
+        if limit is not None and not kind_of(instrument.name).range.holds(float(as_numbers(limit, "limit"))):
             raise InputError(
-                f"limit: {instrument.name} cannot be {limit:g}. {SHOCKS[instrument.name].range.complaint}"
+                f"limit: {instrument.name} cannot be {limit:g}. {kind_of(instrument.name).range.complaint}"
             )
         if name in _TAKEN:
             raise InputError(f"{result}: the name '{name}' belongs to a parameter or rate. Choose another.")

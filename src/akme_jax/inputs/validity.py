@@ -56,6 +56,10 @@ def is_valid(problem: Problem) -> Any:
 def refuse_bad_model(structure: Structure, tables: Ledger, given: Parameters, labels: ModelLabels) -> None:
     for name, value in given._asdict().items():
         if value is not None and not is_traced(value) and np.isnan(value).any():
+            if owner := [block.name for block in structure.catalogue.own if name in block.parameters]:
+                raise InputError(
+                    f"{name}: {owner[0]} gives it no default. Set all of it among the model's keys."
+                )
             label = labels.along(structure.stored_axes(name)[0])[np.argwhere(np.isnan(value))[0, 0]]
             raise InputError(f"{name}: the data gives none for {label}. Set it among the model's keys.")
     problem = Problem(structure, tables, given, Policy())

@@ -12,7 +12,6 @@ from ..analysis.sweep import sweep
 from ..core.declaring import HEADLINE, IN_LEVELS, STANDARD
 from ..equilibrium.solve import solve
 from ..inputs.shocks import Change
-from ..results import catalogue
 from ..study import Study
 from .chapter import Chapter
 
@@ -38,7 +37,7 @@ class Audited(NamedTuple):
 def _solved(study: Study, shocks: list[Change]) -> xr.Dataset:
     """A solve for the variables that `levels` computes, so that both share a compiled program."""
     groups, structure = (STANDARD, IN_LEVELS), study.model.structure
-    wanted = [variable for group in groups for variable in catalogue.available(structure, group)]
+    wanted = [variable for group in groups for variable in structure.results(group)]
     return solve(study.model, shocks, variables=wanted).check().to_xarray()
 
 

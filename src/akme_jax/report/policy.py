@@ -35,12 +35,27 @@ def counterfactual(result: xr.Dataset) -> Sections:
     if "converged" not in result or result["converged"].any():
         parts = {TARGETS: _targets, INDUSTRIES: _industries, TRADE: _trade, FIRMS: _firms}
         found |= {heading: list(part(result)) for heading, part in parts.items()}
+    own = [
+        name
+        for name, array in result.items()
+        if array.attrs.get("source") == "user" and name not in shown(result)
+    ]
     asked: list[Table | str] = [
         Table(title(result[name]), frame(result, [name]), rounded=False) for name in shown(result)
     ]
+    asked += [_of_a_block(result, str(name)) for name in own if result["converged"].any()]
     if "equation" in result.dims:
         asked.append(Table("Audit", table(result, "audit_residual"), rounded=False))
     return {heading: parts for heading, parts in (found | {FURTHER: asked}).items() if parts}
+
+
+def _of_a_block(result: xr.Dataset, name: str) -> Table:
+    """A result of the user's own. If it has many entries, only the largest are shown."""
+    rows = frame(result, [name])
+    if len(rows) <= 2 * _TOP:
+        return Table(title(result[name]), rows)
+    largest = rows.sort_values(name, key=abs, ascending=False, kind="stable")[: 2 * _TOP]
+    return Table(title(result[name]), largest, f"The largest {len(largest)} of {len(rows):,}.")
 
 
 def _has(result: xr.Dataset, *names: str) -> bool:

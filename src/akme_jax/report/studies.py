@@ -16,6 +16,7 @@ from .wording import entry
 
 _MOST_PERIODS, _MOST_LISTED, _MOST_RATES = 7, 20, 60
 _PATHS = ("welfare_pct", "ev", "gdp_pct", "capital_pct", "baseline_welfare_pct")
+_OF_EVERY_OPTIMUM = ("ev", "welfare_pct")
 _SPREAD = {"Median": "median", "Lowest": "min", "Highest": "max"}
 FATES = ("exits", "tips down", "tips up")
 
@@ -120,7 +121,8 @@ def estimate(result: xr.Dataset) -> Iterator[Table | str]:
 
 def what_was_set(result: xr.Dataset) -> tuple[str, str]:
     """The variable that holds the answer of `optimise`, and the unit in which it is shown."""
-    return ("price", PER_TONNE) if "price" in result else ("tariff" if "tariff" in result else "rate", "%")
+    word = next(name for name in ("price", "tariff", "rate") if name in result or name == "rate")
+    return word, PER_TONNE if word == "price" else "%" if result[word].attrs.get("units", "%") else "level"
 
 
 def rates(result: xr.Dataset) -> pd.DataFrame:
@@ -135,9 +137,20 @@ def rates(result: xr.Dataset) -> pd.DataFrame:
         if labels.dims == ("instrument",) and name != "instrument"
     }
     kinds, before = axes.pop("kind", ["tariff"] * count), {"source": "from ", "destination": "to "}
-    setters = [SHOCKS[kind].setter.replace("region", "taxed_region") for kind in kinds]
+    axes.setdefault("taxed_region", [""] * count)
+
+    def setter(at: int, kind: str) -> str:
+        """A block's instrument is set by the region on its first axis of regions, if it has one."""
+        own = (
+            [SHOCKS[kind].setter]
+            if kind in SHOCKS
+            else [axis for axis in ("destination", "source") if axis in axes and axes[axis][at]]
+        )
+        return "taxed_region" if axes["taxed_region"][at] or not own else own[0]
+
+    setters = [setter(*pair) for pair in enumerate(kinds)]
     found = {
-        "setter": [axes[axis][at] for at, axis in enumerate(setters)],
+        "setter": [axes[axis][at] or "All together" for at, axis in enumerate(setters)],
         "kind": [kind.replace("_", " ") for kind in kinds],
         "on": [
             ", ".join(before.get(axis, "") + x[at] for axis, x in axes.items() if axis != own and x[at])
@@ -186,6 +199,10 @@ def optimise(result: xr.Dataset) -> Iterator[Table | str]:
         columns(cells),
         f"EV, the equivalent variation, is {in_money(result)}.",
     )
-    for extra in ("target_instrument", "deviation_gain"):
+    for extra in (
+        name
+        for name in result.data_vars
+        if name not in _OF_EVERY_OPTIMUM and "instrument" not in result[name].dims
+    ):
         if extra in result:
             yield Table(title(result[extra]), frame(result, [extra]), rounded=False)

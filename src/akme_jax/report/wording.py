@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..blocks.economies import RESULTS, SHOCKS
+from ..blocks.economies import RESULTS, SHOCKS, kind_of
 from ..core.declaring import DOMESTIC, MONEY, PER_TONNE
-from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PRICE, RATE
+from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PLAIN, PRICE, RATE
 from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, read_records
 from ..inputs.selector import Select, as_select
 from ..notes import Topic
@@ -25,6 +25,7 @@ _NOUNS = {
     "private_weight": "propensity to consume",
     "government_weight": "propensity to spend on government",
 }
+_PREPOSITIONS = {"source": "from", "destination": "to", "region": "in"}
 _MOST_LABELS = 6
 
 
@@ -56,15 +57,17 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
     Unless `whole`, only some of the entries are meant, and no axis is said to be covered in full.
     """
     kind, given = select.name, {key: _some(labels, names) for key, labels in select.where}
-    axes, keys, regions = SHOCKS[kind].axes, ("good", "factor", "sector"), "all regions" * whole
+    axes, keys, regions = kind_of(kind).axes, ("good", "factor", "sector"), "all regions" * whole
     what = " in ".join(given[key] for key in keys if key in given)
     what = what or next((f"all {axis}s" for axis in axes if axis in keys and whole), "")
     parts = [
-        ("on" if SHOCKS[kind].unit in (RATE, PRICE) or kind == "iceberg" else "of", what),
+        ("on" if kind_of(kind).unit in (RATE, PRICE) or kind == "iceberg" else "of", what),
         ("of origin", given.get("origin")),
         ("for" if kind == "carbon_price" else "bought by", given.get("agent")),
     ]
-    if not axes:
+    if kind not in SHOCKS:  # a block's instrument, of whose axes only those that are selected are known
+        parts = [(_PREPOSITIONS.get(key, "for"), text) for key, text in given.items()]
+    elif not axes:
         parts = []
     elif "source" in axes:
         parts += [("by", given.get("transport"))]
@@ -87,8 +90,7 @@ def meaning_of(result: str) -> str:
 
 def outcome(select: Select, names: dict[str, str]) -> str:
     """Some entries of a result: "Change in output (%) for i02 in r01"."""
-    words = {"source": "from", "destination": "to", "region": "in"}
-    where = (f"{words.get(key, 'for')} {_some(labels, names)}" for key, labels in select.where)
+    where = (f"{_PREPOSITIONS.get(key, 'for')} {_some(labels, names)}" for key, labels in select.where)
     return " ".join([meaning_of(select.name), *where])
 
 
@@ -98,7 +100,7 @@ def entry(text: str, names: dict[str, str]) -> str:
 
 
 def _move(shock: ShockRecord, currency: str) -> str:
-    how, value, unit = shock.operation, shock.size, SHOCKS[shock.select.name].unit
+    how, value, unit = shock.operation, shock.size, kind_of(shock.select.name).unit
     if shock.is_varied:
         return "is varied by the study"
     if shock.file:
@@ -116,6 +118,7 @@ def _move(shock: ShockRecord, currency: str) -> str:
     scale, after = {
         RATE: (100, "%" if how == "to" else " percentage points"),
         FACTOR: (1, ""),
+        PLAIN: (1, ""),
         PRICE: (1, " a tonne"),
     }.get(unit, (1, currency))
     if value == float("inf"):
@@ -128,7 +131,7 @@ def _move(shock: ShockRecord, currency: str) -> str:
 def _effect(effect: Effect, currency: str, own_links: bool) -> str:
     if not effect.entries:
         return "That changes nothing."
-    unit = SHOCKS[effect.kind].unit
+    unit = kind_of(effect.kind).unit
     if effect.after == float("inf"):
         return f"That closes links with a value of {amount(effect.covered)}{currency}."
     before, after = (
@@ -138,11 +141,13 @@ def _effect(effect: Effect, currency: str, own_links: bool) -> str:
     move = f"starts at {before}" if effect.after is None else f"goes from {before} to {after}"
     if unit in (AMOUNT, BALANCE):
         return f"The total {move}{currency}."
+    if unit == PLAIN:
+        return f"Its mean {move}."
     if effect.kind == "carbon_price":
         share = f"{effect.share:.1%} of the world's"
         return f"The mean price {move}, on emissions of {amount(effect.covered)} ({share})."
     # A region's link to itself may hold its home sales, which are not trade.
-    abroad = SHOCKS[effect.kind].axes == LINK and not own_links
+    abroad = kind_of(effect.kind).axes == LINK and not own_links
     base, whole = ("trade", "world trade") if abroad else ("a value", "the world's")
     return (
         f"The mean {unit} {move}, on {base} of {amount(effect.covered)}"
@@ -232,7 +237,9 @@ def goals(result: xr.Dataset) -> list[Goal]:
     scenario = result["scenario"].item() if "scenario" in result.coords else None
     for target in (each for each in _records(result, scenario) or () if isinstance(each, TargetRecord)):
         freed = target.instruments[0]
-        unit = {RATE: "%", FACTOR: "factor", PRICE: PER_TONNE}.get(SHOCKS[freed.name].unit, money(result))
+        unit = {RATE: "%", FACTOR: "factor", PRICE: PER_TONNE, PLAIN: ""}.get(
+            kind_of(freed.name).unit, money(result)
+        )
         for at, label in enumerate(target.entries):
             found[label] = Goal(
                 outcome(as_select(label), names), _bound(target, at), lever(freed, names, whole=False), unit

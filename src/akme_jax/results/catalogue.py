@@ -2,25 +2,11 @@
 
 from collections.abc import Iterable
 
-from ..core.declaring import DOMESTIC, HEADLINE, Variable
-from ..core.quantities import LINK
+from ..core.declaring import HEADLINE, Derived
 from ..core.structure import Structure
 from ..errors import InputError, suggest
 from ..inputs.labels import ModelLabels
 from ..inputs.selector import Select, chosen
-
-
-def _has_twin(variable: Variable, structure: Structure) -> bool:
-    return variable.twinned and (structure.domestic if variable.axes == LINK else structure.nested)
-
-
-def available(structure: Structure, group: str | None = None) -> tuple[str, ...]:
-    """All of them, or those of one group."""
-    declared = structure.catalogue.results
-    names = [
-        name for name, each in declared.items() if group in (None, each.group) and each.needs.met(structure)
-    ]
-    return (*names, *(DOMESTIC + name for name in names if _has_twin(declared[name], structure)))
 
 
 def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
@@ -29,8 +15,8 @@ def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
         tuple(dict.fromkeys([names] if isinstance(names, str) else names)),
         structure.catalogue.results,
     )
-    offered = available(structure) if set(listed) - set(HEADLINE) else HEADLINE
-    for name in listed:
+    offered = structure.results() if set(listed) - set(HEADLINE) else HEADLINE
+    for name in (name for name in listed if not isinstance(name, Derived)):
         if name in declared and name not in offered:
             raise InputError(
                 f"The result '{name}' exists only with {declared[name].needs.words}. Ask for another."

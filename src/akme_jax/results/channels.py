@@ -26,7 +26,7 @@ Terms = Iterator[tuple[str, Array]]
 def channels(structure: Structure) -> tuple[str, ...]:
     saving = ("investment_saving", "preferences") if structure.has("saving") else ("foreign_savings",)
     rare = ["pure_profit"] * (structure.entry != "free") + ["permit_trade"] * bool(structure.permits)
-    rare += ["population"] * structure.has("population")
+    rare += ["transfer"] * ("transfer" in structure.in_use) + ["population"] * structure.has("population")
     return (*_COMMON, *saving, *rare)
 
 
@@ -77,6 +77,8 @@ def _domestic(s: Snapshot, d: Any, policy: Policy) -> Terms:
     if state.permit_sales is not None:  # in terms of the world's factor prices, as the permits are priced
         yield "permit_trade", d.permit_sales - state.permit_sales * d.carbon_unit
         yield "terms_of_trade", state.permit_sales * d.carbon_unit
+    if state.transfers is not None:
+        yield "transfer", d.transfers
     if state.final.saving is None:
         yield "foreign_savings", d.investment.transfers
         return
@@ -97,6 +99,8 @@ def _incomes(s: Snapshot) -> Terms:
         yield "pure_profit", by_region(s.state.firms.pure_profit)
     if s.state.permit_sales is not None:
         yield "permit_trade", s.state.permit_sales
+    if s.state.transfers is not None:
+        yield "transfer", s.state.transfers
 
 
 def _trade(on: OnLinks, d: State, policy: Policy) -> Terms:

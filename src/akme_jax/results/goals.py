@@ -43,7 +43,7 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
         )
     axes = structure.result(select.name).axes
     rows = _in_order(select, axes, structure, labels)
-    if "source" in axes and not select.intra_regional:
+    if {"source", "destination"} <= set(axes) and not select.intra_regional:
         rows = rows[rows[:, axes.index("source")] != rows[:, axes.index("destination")]]
     if not 0 < len(rows) <= MAX_TARGETS:
         raise InputError(f"{select}: selects {len(rows):,} entries. Give from 1 to {MAX_TARGETS:,}.")

@@ -11,12 +11,18 @@ from jaxtyping import Array, Float
 from ...core import accounts
 from ..block import AbstractBlock, ByRegion, Exogenous, Unknowns, World
 from ..nests import ces
+from ..own.block import Declaring
+from ..own.faults import blaming, refuse_misshapen
+from ..own.holding import opened
 from ..saving.equations import Investment
 from ..tree import Tree
 
 
-class AbstractHousehold(eqx.Module):
-    """Final demand. Subclass it and pass `Model(..., household=...)` to use your own."""
+class AbstractHousehold(Declaring):
+    """Final demand. Subclass it and pass `Model(..., household=...)` to use your own.
+
+    Like a `Block`, it can declare parameters, instruments and results.
+    """
 
     @abc.abstractmethod
     def demand(
@@ -78,12 +84,24 @@ class RepresentativeHousehold(AbstractIncome):
     def calibrated(cls, exogenous: Exogenous) -> "RepresentativeHousehold":
         tree = Tree.of_final(exogenous, -1)
         return cls(
-            exogenous.own.household, accounts.income(exogenous.tables), tree, exogenous.parameters.sigma_c
+            exogenous.filled(exogenous.blocks.household),
+            accounts.income(exogenous.tables),
+            tree,
+            exogenous.parameters.sigma_c,
         )
+
+    def _demand(self, price: Array, spending: ByRegion) -> tuple[Array, Array]:
+        shares = self.tree.top_shares
+        with blaming(type(self.preferences).__name__):
+            found = opened(self.preferences).demand(shares, self.sigma, price, spending)
+        refuse_misshapen(
+            self.preferences, found, {"welfare": spending.shape, "the budget shares": shares.shape}
+        )
+        return found
 
     def spend(self, price: Array, investment: Investment, unknowns: Unknowns, world: World) -> FinalDemand:
         spending, offer = unknowns["spending"], self.tree.offer(price[:, 0])
-        welfare, top = self.preferences.demand(self.tree.top_shares, self.sigma, offer.price, spending)
+        welfare, top = self._demand(offer.price, spending)
         budget, _ = self.tree.spread(offer.budgets, top)
         outlay = self.income * jnp.exp(spending)
         return FinalDemand((budget * outlay[None])[:, None], outlay, welfare, spending - welfare, {})
@@ -91,8 +109,6 @@ class RepresentativeHousehold(AbstractIncome):
     def worth(self, price: Array, outlay: ByRegion) -> ByRegion:
         def equivalent(spending: Array) -> Array:
             offered = self.tree.offer(price[:, 0]).price
-            return self.income * jnp.exp(
-                self.preferences.demand(self.tree.top_shares, self.sigma, offered, spending)[0]
-            )
+            return self.income * jnp.exp(self._demand(offered, spending)[0])
 
         return jax.jvp(equivalent, (jnp.log(outlay / self.income),), (1 / outlay,))[1]

@@ -1,10 +1,8 @@
 """Industries: unit cost and input demands (DP 525, equations 1-7)."""
 
 import abc
-from functools import partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -12,6 +10,9 @@ from .. import nests
 from ..block import AbstractBlock, Exogenous, Tax
 from ..carbon.equations import with_levy
 from ..carbon.intensities import ON_OUTPUT
+from ..own.block import Declaring
+from ..own.faults import blaming, refuse_misshapen
+from ..own.holding import opened
 from ..tree import Members, Tree
 
 
@@ -26,8 +27,11 @@ class Industries(NamedTuple):
     sigma_z: Array
 
 
-class AbstractTechnology(eqx.Module):
-    """Constant-returns production. Subclass it and pass `Model(..., technology=...)` to use your own."""
+class AbstractTechnology(Declaring):
+    """Constant-returns production. Subclass it and pass `Model(..., technology=...)` to use your own.
+
+    Like a `Block`, it can declare parameters, instruments and results.
+    """
 
     @abc.abstractmethod
     def cost(
@@ -106,7 +110,8 @@ class Production(AbstractBlock):
     @classmethod
     def calibrated(cls, exogenous: Exogenous) -> "Production":
         tree, common = Tree.of_sectors(exogenous), None
-        technology = None if type(exogenous.own.technology) is NestedCES else exogenous.own.technology
+        given = exogenous.blocks.technology
+        technology = None if type(given) is NestedCES else exogenous.filled(given)
         if exogenous.structure.common_inputs and technology is None:
             common = CommonInputs(tree.shares[0].T, exogenous.parameters.sigma_x[0])
             members, shares = Members((0,), (), ()), jnp.ones_like(tree.shares[0][:1])
@@ -117,12 +122,22 @@ class Production(AbstractBlock):
     def industries(self) -> Industries:
         return Industries(*self.tree.shares, *self.tree.sigmas)
 
+    def _cost(self, goods_price: Array, factor_price: Array) -> tuple[Array, Array, Any]:
+        if self.technology is None:
+            return self.tree.cost(goods_price, factor_price)
+        goods, factors = (shares.shape for shares in self.industries[:2])
+        with blaming(type(self.technology).__name__):
+            found = opened(self.technology).cost(self.industries, goods_price, factor_price)
+        refuse_misshapen(
+            self.technology,
+            found,
+            {"unit cost": goods[1:], "the goods' shares": goods, "the factors' shares": factors},
+        )
+        return found
+
     def recipe(self, goods_price: Array, factor_price: Array, levy: Array | None) -> Recipe:
         price = goods_price if self.common is None else self.common.price(goods_price)
-        cost: Any = (
-            self.tree.cost if self.technology is None else partial(self.technology.cost, self.industries)
-        )
-        input_price, goods, factors = cost(price, factor_price)
+        input_price, goods, factors = self._cost(price, factor_price)
         unit_cost, carbon = with_levy(input_price - self.productivity, levy)
         return Recipe(goods_price, unit_cost, goods, factors, carbon)
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ...core import accounts
-from ...core.arrays import Array, exp, growth, log, percent
-from ...core.declaring import NUMERAIRE, PERCENT, Declaration, Needs
+from ...core.arrays import Array, exp, growth, log, percent, ratio
+from ...core.declaring import MONEY, NUMERAIRE, PERCENT, Declaration, Needs
 from ...core.quantities import (
+    ACTIVITY,
     BUYER,
     INDUSTRY,
     NOT_NEGATIVE,
@@ -99,6 +100,25 @@ def home_use(s: Snapshot) -> Array:
 def import_use(s: Snapshot) -> Array:
     """The composite of imports that is bought."""
     return _from_origin(s, False)
+
+
+@PURCHASES.result(ACTIVITY, MONEY)
+def sector_cost(s: Snapshot) -> Array:
+    """What the sector spends on all its inputs."""
+    return s.input_cost
+
+
+@PURCHASES.result(ACTIVITY, MONEY)
+def imported_inputs(s: Snapshot) -> Array:
+    """What the sector spends on imported goods; where agents buy as one, at their common share."""
+    sectors = slice(s.structure.sectors)
+    if s.state.basket.shares is not None:
+        share = s.state.basket.shares[1]
+    else:
+        traded = s.on_links(False, lambda on: on.state.value)
+        home = s.on_links(True, lambda on: on.state.value)[:, 0] if s.structure.domestic else 0.0
+        share = ratio((traded * s.abroad).sum(axis=1), traded.sum(axis=1) + home)
+    return (share[:, sectors] * s.spent_on_composites[:, sectors]).sum(axis=0)
 
 
 def _import_price(s: Snapshot) -> Array:

@@ -1,6 +1,6 @@
 """The instruments of targets: how their moves enter policy, and what is reported of them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from ...core.arrays import namespace, ratio
 from ...core.declaring import PERCENT
 from ...core.policy import covered, level_after, usual_size
 from ...core.problem import Goals
-from ...core.quantities import AMOUNT, BALANCE, LINEAR, RATE
+from ...core.quantities import AMOUNT, BALANCE, LINEAR, PRICE, RATE
 from ...core.structure import Structure, Swap
 from ..block import Exogenous
 from ..carbon.permits import permits
@@ -51,17 +51,16 @@ def _by_group(values: Array, groups: Array, count: int) -> Array:
     return jnp.zeros(count + 1).at[groups.ravel()].add(jnp.broadcast_to(values, groups.shape).ravel())[:-1]
 
 
-def levels(exogenous: Exogenous, goals: Goals, deficits: Array | None = None) -> Array:
+def levels(exogenous: Exogenous, goals: Goals, balances: Mapping[str, Array]) -> Array:
     """Each instrument's level: a total for sums of money, else a mean weighted by benchmark value.
 
-    The economy adjusts the deficits that it is given, so that they sum to zero. `deficits` are those it used.
+    The economy adjusts deficits and transfers so that they sum to zero. `balances` are those that it used.
     """
     found = []
     for swap, groups in zip(exogenous.structure.swaps, goals.groups, strict=True):
         declared = exogenous.structure.declared(swap.kind)
         level = level_after(declared, exogenous.before[swap.kind], exogenous.change[swap.kind])
-        if swap.kind == "foreign_savings" and deficits is not None:
-            level = deficits
+        level = balances.get(swap.kind, level)
         if declared.unit in (AMOUNT, BALANCE):
             found.append(_by_group(level, groups, swap.entries))
         else:
@@ -72,9 +71,9 @@ def levels(exogenous: Exogenous, goals: Goals, deficits: Array | None = None) ->
     return jnp.concatenate(found)
 
 
-def room(exogenous: Exogenous, goals: Goals, deficits: Array) -> Array:
+def room(exogenous: Exogenous, goals: Goals, balances: Mapping[str, Array]) -> Array:
     """The further move that takes each instrument from its level in `setting` to its limit, if it has one."""
-    level, found, start = levels(exogenous, goals, deficits), [], 0
+    level, found, start = levels(exogenous, goals, balances), [], 0
     for swap in exogenous.structure.swaps:
         own = slice(start, start := start + swap.entries)
         unit = exogenous.structure.declared(swap.kind).unit
@@ -99,14 +98,17 @@ def within_quota(structure: Structure, goals: Goals, achieved: Array) -> Array:
 
 
 def instruments(
-    exogenous: Exogenous, goals: Goals, moves: Array, taxed_value: Callable[[str], Array], deficits: Array
+    exogenous: Exogenous,
+    goals: Goals,
+    moves: Array,
+    taxed_value: Callable[[str], Array],
+    balances: Mapping[str, Array],
 ) -> Instruments:
     def rent(kind: str, move: Array) -> Array:
-        return taxed_value(kind) * (
-            -jnp.expm1(-move) if exogenous.structure.declared(kind).unit == RATE else move
-        )
+        unit = exogenous.structure.declared(kind).unit
+        return taxed_value(kind) * (-jnp.expm1(-move) if unit == RATE else move * (unit == PRICE))
 
     each = _each(exogenous, goals, moves)
     rents = [_by_group(rent(swap.kind, move), groups, swap.entries) for swap, groups, move in each]
-    initial = levels(moved(exogenous, goals, -moves), goals)
-    return Instruments(moves, initial, levels(exogenous, goals, deficits), jnp.concatenate(rents))
+    initial = levels(moved(exogenous, goals, -moves), goals, {})
+    return Instruments(moves, initial, levels(exogenous, goals, balances), jnp.concatenate(rents))

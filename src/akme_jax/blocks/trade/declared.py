@@ -144,6 +144,12 @@ def trade_value(s: Snapshot, home: bool) -> Array:
     return s.on_links(home, lambda on: on.state.value * on.alive)
 
 
+@TRADE.result(LINK, MONEY)
+def fob_value(s: Snapshot) -> Array:
+    """Trade at FOB prices."""
+    return s.fob
+
+
 @TRADE.result(LINK, PERCENT, is_volume=True)
 def shipments_pct(s: Snapshot) -> Array:
     """Change in the quantity shipped, before any iceberg loss."""

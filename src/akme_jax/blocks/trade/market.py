@@ -37,6 +37,7 @@ class AbstractMarket(eqx.Module):
     """The goods that share a trade specification, and the links among which their buyers choose."""
 
     links: eqx.AbstractVar[tuple[Links, ...]]
+    sigma: eqx.AbstractVar[ByBuyer]  # in the benchmark
 
     @abc.abstractmethod
     def with_links(self, links: tuple[Links, ...]) -> "AbstractMarket":

@@ -29,7 +29,7 @@ def _numeraire(books: Books, by_bloc: np.ndarray) -> Check:
     return Check("numeraire", "DP 525 section 2.4", (), np.asarray(abs(by_bloc / level - 1).max()))
 
 
-def papers(books: Books, takings: Takings, bought: Composites, permit_sales: Any) -> Iterator[Check]:
+def papers(books: Books, takings: Takings, bought: Composites, from_abroad: Any) -> Iterator[Check]:
     (structure, tables), policy, now = books.problem[:2], books.policy, books.now
     earnings = (now["factor_price"] * policy.endowment).sum(axis=0)
     taxes = (policy.output_tax / (1 + policy.output_tax) * now["wholesale_price"] * now["output"]).sum(axis=0)
@@ -37,7 +37,7 @@ def papers(books: Books, takings: Takings, bought: Composites, permit_sales: Any
         1.0 if structure.nested else books.then["composite_price"][:, -1]
     )
     spending = (price * now["final_use"]).sum(axis=0)
-    income, member = earnings + taxes + bought.taxes + takings.income + permit_sales, membership(structure)
+    income, member = earnings + taxes + bought.taxes + takings.income + from_abroad, membership(structure)
     wanted = income + policy.foreign_savings
     if structure.deficits == "share":
         earned = tables.use[:, -1].sum(axis=0) - books.before.foreign_savings
@@ -117,7 +117,7 @@ def _cde(
     return utility, terms / terms.sum()
 
 
-def gtap(books: Books, takings: Takings, bought: Composites, permit_sales: Any) -> Iterator[Check]:
+def gtap(books: Books, takings: Takings, bought: Composites, from_abroad: Any) -> Iterator[Check]:
     (structure, tables, given), before, policy, now = books.problem[:3], books.before, books.policy, books.now
     values, prices = accounts.final_demand(tables), bought.price[:, -3:]
     quantities = np.nan_to_num(bought.quantity[:, -3:])  # type: ignore[index]
@@ -151,7 +151,7 @@ def gtap(books: Books, takings: Takings, bought: Composites, permit_sales: Any) 
     output_tax = (policy.output_tax / (1 + policy.output_tax) * now["make"] * now["make_price"]).sum(
         axis=(0, 1)
     )
-    income = paid + output_tax + bought.taxes + takings.income + permit_sales - depreciation
+    income = paid + output_tax + bought.taxes + takings.income + from_abroad - depreciation
     yield Check(
         "income_balance", "GTAP: regional income", _REGION, gap(private + government + saving, income)
     )
@@ -176,7 +176,7 @@ def gtap(books: Books, takings: Takings, bought: Composites, permit_sales: Any) 
         "trade_balance",
         "GTAP: saving less investment",
         _REGION,
-        (saving - net - takings.balance - permit_sales) / income,
+        (saving - net - takings.balance - from_abroad) / income,
     )
     if structure.investment == "rate-of-return":
         earnings, kept = before.endowment[capital], tables.capital - tables.depreciation
@@ -195,7 +195,7 @@ def gtap(books: Books, takings: Takings, bought: Composites, permit_sales: Any) 
     else:
         rule = (
             takings.balance
-            + permit_sales
+            + from_abroad
             - (tables.saving - net_then) * income.sum() / accounts.income(tables).sum()
         ) / income
     yield Check("investment_rule", "GTAP: global bank", _REGION, rule)

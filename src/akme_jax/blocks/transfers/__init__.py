@@ -1,0 +1,1 @@
+"""Money that regions pay each other."""
