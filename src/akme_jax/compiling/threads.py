@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
@@ -57,7 +57,11 @@ def _threads(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, thread_name_prefix="akme")
 
 
-def share_out(work: Callable[[Any], Any], pieces: Sequence[Any], most: int = 0) -> list[Any]:
+Piece = TypeVar("Piece")
+Done = TypeVar("Done")
+
+
+def share_out(work: Callable[[Piece], Done], pieces: Sequence[Piece], most: int = 0) -> list[Done]:
     """Do the pieces on threads, spread over the devices. By default there are `workers()` at most."""
     if len(pieces) <= 1 or (most := most or workers()) <= 1 or getattr(_thread, "sharing", False):
         return list(map(work, pieces))

@@ -15,8 +15,9 @@ from ..errors import InputError
 if TYPE_CHECKING:
     from jax import Array as Array
 else:
-    Array = np.ndarray
+    Array = object
 Numbers = Array | np.ndarray  # for code that is given NumPy's own as well
+Scalar = Numbers | float  # the same, or one number
 
 _ALIGNMENT = 64
 FROZEN: dict[int, dict] = {}  # by the identity of each frozen array, its copies by device

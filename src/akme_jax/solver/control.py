@@ -12,6 +12,8 @@ from equinox.internal import unvmap_any
 from jax import lax
 
 State = TypeVar("State")
+Numbers = jax.Array | np.ndarray  # traced, or on the host
+Scalar = Numbers | float
 
 
 def traced(*trees: Any) -> bool:
