@@ -55,7 +55,7 @@ class Scope(NamedTuple):
 
 class Config(NamedTuple):
     data: Benchmark
-    settings: dict[str, Any]
+    settings: dict[str, object]
     scope: Scope
     axes: tuple[Axis, ...]
     options: dict[str, dict[str, Any]]  # keyword arguments, by the name of the function that takes them
@@ -68,7 +68,7 @@ class Config(NamedTuple):
 
 def load_config(
     path: str | os.PathLike[str],
-    data: Any = None,
+    data: object = None,
     scenario: str | None = None,
     is_commands: bool = False,
     blocks: Sequence[str | os.PathLike[str] | type] = (),
@@ -149,7 +149,7 @@ def load_config(
 
 
 def _model(
-    data: Benchmark, settings: dict[str, Any], sources: Sequence[object]
+    data: Benchmark, settings: dict[str, object], sources: Sequence[object]
 ) -> tuple[dict[str, Any], Resolved]:
     """The settings with each named block made, and the model. Only a config that has blocks needs JAX."""
     if not (sources or {"blocks", "household", "technology"} & set(settings)):
@@ -192,7 +192,9 @@ def _scenarios(file: schema.ConfigFile, path: Path, plain: Scope) -> dict[str, S
     return scopes
 
 
-def _scope(holders: list[Any], path: Path, plain: Scope, whole: bool = True) -> Scope:
+def _scope(
+    holders: list[schema.ConfigFile | schema.ScenarioTable], path: Path, plain: Scope, whole: bool = True
+) -> Scope:
     """The shocks and targets of the file, and then of any scenario. Unless `whole`, more may follow."""
     problem, labels = plain.benchmark, plain.labels
     shocks = [each for each in plain.shocks if isinstance(each, Shock)]
@@ -206,9 +208,9 @@ def _scope(holders: list[Any], path: Path, plain: Scope, whole: bool = True) -> 
                 shocks.append(Shock(**table.given() | located))
                 problem = problem.edited([as_edit(shocks[-1], problem.structure, labels)])
                 last[shocks[-1].kind] = number
-        for count, table in enumerate(holder.target, 1):
+        for count, goal in enumerate(holder.target, 1):
             with within(f"[[target]] {count}"):
-                targets.append(Target(**table.given()))
+                targets.append(Target(**goal.given()))
                 with_goals(plain.benchmark, labels, targets)
     try:
         if whole:
@@ -249,7 +251,9 @@ def _axes(file: schema.ConfigFile, path: Path, scope: Scope) -> tuple[Axis, ...]
     return checked
 
 
-def _values(table: schema.SweepTable, name: str, columns: dict[str, np.ndarray] | None) -> Any:
+def _values(
+    table: schema.SweepTable, name: str, columns: dict[str, np.ndarray] | None
+) -> np.ndarray | list[float] | None:
     given = table.model_fields_set & {"start", "stop", "points", "values"}
     if columns is not None:
         if given or name not in columns:

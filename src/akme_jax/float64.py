@@ -21,7 +21,7 @@ class _AfterImport:
     def __init__(self) -> None:
         self.is_searching = False
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name != "jax" or self.is_searching:
             return None
         self.is_searching = True

@@ -11,7 +11,7 @@ from .errors import InputError, suggest
 _SYNTAX = "Check that line: text takes straight quotes, decimals a point, and paths forward slashes."
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
@@ -186,7 +186,7 @@ class ConfigFile(Table):
     year: int | None = None
     mrio: MrioTable = MrioTable()
     points: str | None = None
-    model: dict[str, Any] = {}  # checked by `inputs.settings`, as Python's keywords are
+    model: dict[str, object] = {}  # checked by `inputs.settings`, as Python's keywords are
     about: AboutTable = AboutTable()
     sets: dict[str, list[str]] = {}
     shock: list[ShockTable] = []

@@ -17,7 +17,7 @@ from .notes import warning
 
 class Source(NamedTuple):
     data: Benchmark
-    given: Any  # as `load` took it
+    given: object  # as `load` took it
     parameters: Path | None
     files: tuple[Path, ...] = ()  # others that were read
     notes: tuple[str, ...] = ()
@@ -52,7 +52,7 @@ def _flows(commands: Path, named: dict[str, Named]) -> Path:
     )
 
 
-def _of_commands(commands: Path, data: Any, parameters: Path | None) -> Source:
+def _of_commands(commands: Path, data: object, parameters: Path | None) -> Source:
     """The config's `data` and `parameters`, where it has them, override the command file's."""
     named, sets = named_files(commands), None
     wanted = named.get("parameters") if parameters is None else None
@@ -76,7 +76,7 @@ def _of_commands(commands: Path, data: Any, parameters: Path | None) -> Source:
     return Source(load(data, parameters=companions), data, parameters, (sets,) if sets else (), tuple(moved))
 
 
-def source_of(file: schema.ConfigFile, path: Path, data: Any) -> Source:
+def source_of(file: schema.ConfigFile, path: Path, data: object) -> Source:
     """`data`, a benchmark or anything that `load` takes, replaces the one that the config names."""
     parameters = None if file.parameters is None else beside(path, file.parameters)
     if data is None and (file.data is not None or file.commands is None):
@@ -96,7 +96,7 @@ def source_of(file: schema.ConfigFile, path: Path, data: Any) -> Source:
 
 def _of_shock_files(file: schema.ConfigFile, path: Path) -> Path | None:
     """The parameter file that the command files of shocks name, if they agree on one."""
-    holders: list[Any] = [file, *file.scenario]
+    holders: list[schema.ConfigFile | schema.ScenarioTable] = [file, *file.scenario]
     files = [beside(path, table.file) for holder in holders for table in holder.shock if table.file]
     named = [
         named_files(each).get("parameters") for each in files if each.is_file() and is_command_file(each)

@@ -1,13 +1,12 @@
 """A transition's baseline: which targets hold on it, and how the policy's path is measured against it."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
 
 import numpy as np
 
 from ..blocks.carbon.declared import acting, leakage
 from ..blocks.layout import layout_of
-from ..core.arrays import ratio, where
+from ..core.arrays import Numbers, ratio, where
 from ..core.declaring import CHANGE, LEVEL, PERCENT
 from ..equilibrium.scenario import Scenario
 from ..equilibrium.steering import steered
@@ -28,7 +27,7 @@ def _entries(scenario: Scenario) -> Iterator[tuple[Target, slice]]:
         yield target, slice(end, end := end + swap.entries)
 
 
-def _moves_the_benchmark(scenario: Scenario) -> dict[Target, Any]:
+def _moves_the_benchmark(scenario: Scenario) -> dict[Target, Numbers]:
     goals = without_derivatives(steered(without_derivatives(scenario.problem)).goals)
     found = {}
     for target, own in _entries(scenario):
@@ -37,7 +36,7 @@ def _moves_the_benchmark(scenario: Scenario) -> dict[Target, Any]:
     return found
 
 
-def policy_targets(scenario: Scenario, baseline: Collection[str]) -> dict[Target, Any]:
+def policy_targets(scenario: Scenario, baseline: Collection[str]) -> dict[Target, Numbers]:
     """For each target, whether it moves the benchmark by itself and is not named in the baseline."""
     return {
         target: moves & (target.name not in baseline)
@@ -61,7 +60,7 @@ def roles(scenario: Scenario, baseline: Collection[str], base: Run) -> Iterator[
             continue
         reason = "is named in `baseline`" if is_named else "leaves the benchmark as it is"
         yield f"{title} {reason}, so it is a closure and holds on both paths."
-        binds = (abs(moves[:, own]) > NO_MOVE).any(axis=1)
+        binds = (np.abs(moves[:, own]) > NO_MOVE).any(axis=1)
         if target.operation == "to" and moves_alone[target]:
             yield warning(
                 f"the policy cannot change {target.result}, since its target holds on both paths and "

@@ -28,7 +28,12 @@ def _unrest(game: Game, powers: np.ndarray, standing: Standing) -> np.ndarray:
 
 
 def _step(
-    game: Game, powers: np.ndarray, standing: Standing, jacobian: np.ndarray, damping: float, own: Any
+    game: Game,
+    powers: np.ndarray,
+    standing: Standing,
+    jacobian: Any,
+    damping: float,
+    own: np.ndarray | bool,
 ) -> np.ndarray:
     """Newton's step for the rates `own`. Damping turns it uphill, and stills it along redundant rates."""
     free = np.flatnonzero(_free(game, powers, standing.conditions) & own)
@@ -95,7 +100,12 @@ def _respond(game: Game, player: int, powers: np.ndarray) -> tuple[np.ndarray, f
 
 
 def _climb(
-    game: Game, player: int, start: np.ndarray, candidate: Standing, powers: np.ndarray, jacobian: Any
+    game: Game,
+    player: int,
+    start: np.ndarray,
+    candidate: Standing,
+    powers: np.ndarray,
+    jacobian: np.ndarray | None,
 ) -> tuple[np.ndarray, float]:
     """A player's best response from `start`. Most lead back to the candidate, as a few steps show."""
     own, at = game.owner == player, start
@@ -119,7 +129,7 @@ def _is_peak(game: Game, player: int, powers: np.ndarray, standing: Standing, ja
 
 
 def _deviation(
-    game: Game, player: int, powers: np.ndarray, standing: Standing, jacobian: Any
+    game: Game, player: int, powers: np.ndarray, standing: Standing, jacobian: np.ndarray | None
 ) -> tuple[np.ndarray, float]:
     """The player's best rates, and gain, from the present rates, from each bound and from halfway between."""
     own, middle = game.owner == player, np.log(np.exp(game.bounds).mean(axis=0))
@@ -140,7 +150,7 @@ def _is_stationary(game: Game, powers: np.ndarray, standing: Standing) -> bool:
     return bool(abs(np.clip(powers + standing.slopes / scale, *game.bounds) - powers).max() <= _STATIONARY)
 
 
-def settle(game: Game, powers: np.ndarray, say: Callable[[str], Any]) -> tuple[np.ndarray, np.ndarray]:
+def settle(game: Game, powers: np.ndarray, say: Callable[[str], object]) -> tuple[np.ndarray, np.ndarray]:
     """The rates, and each player's best gain from any other start. `say` hears each stage.
 
     Newton's method on the joint conditions comes first. Where it fails, players respond in turn.

@@ -1,9 +1,8 @@
 """`decompose`: each region's EV split by shock and by channel."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import Any
 
 import jax
 import numpy as np
@@ -41,7 +40,7 @@ _NEGLIGIBLE = TOLERANCE / _ACCURACY  # a smaller welfare change is not itself kn
 def _channels(equations: Equations, x: Vector, step: Position, dx: Vector) -> Array:
     """How fast EV moves, by (channel, region), as the position and the root do."""
 
-    def solved(at: Position, root: Vector) -> tuple[Any, Any]:
+    def solved(at: Position, root: Vector) -> tuple[tuple, tuple]:
         found = equations.at(at).solved(root)
         return (found.state, found.policy), (found.exogenous, found.economy)
 
@@ -63,7 +62,7 @@ def part_way(problem: Problem, fraction: float) -> Problem:
     return problem._replace(goals=equations.goals)
 
 
-def _steps(scenario: Scenario) -> tuple[list[Position], list[Any]]:
+def _steps(scenario: Scenario) -> tuple[list[Position], list[np.ndarray | bool]]:
     """Each shock's part of the whole way, and the links that it closes."""
     problem = scenario.benchmark._replace(goals=scenario.problem.goals)
     goals, positions, done = problem.goals, [Equations.of(problem).origin], 0
@@ -88,7 +87,7 @@ def _steps(scenario: Scenario) -> tuple[list[Position], list[Any]]:
     return [jax.tree.map(np.subtract, later, earlier) for earlier, later in pairwise(positions)], closes
 
 
-def _closing_costs(scenario: Scenario) -> Any:
+def _closing_costs(scenario: Scenario) -> np.ndarray | None:
     """By link, the rise in the log iceberg cost that cuts trade by a factor of e, where the link closes."""
     problem, given = scenario.problem, scenario.problem.parameters
     if problem.closed is None:
@@ -127,7 +126,7 @@ class _Path:
         ]
         return problem.set("iceberg", problem.policy.iceberg * left**-self.costs), steps
 
-    def _guesses(self, fraction: float) -> Any:
+    def _guesses(self, fraction: float) -> Iterable[np.ndarray | None]:
         """Of the root's change along each step, by a polynomial through the nearest points."""
         nearest = sorted(self.velocities, key=lambda at: abs(at - fraction))[:_NEIGHBOURS]
         weights = [math.prod((fraction - b) / (a - b) for b in nearest if b != a) for a in nearest]
@@ -187,14 +186,14 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
     end = find(scenario.problem)
     notes = require_converged(end.diagnostics, scenario.problem, scenario.labels)
     path, ev = _Path(scenario, end), end.headline["ev"]
-    unit = np.maximum(abs(ev), _NEGLIGIBLE * accounts.income(model.tables))
+    unit = np.maximum(np.abs(ev), _NEGLIGIBLE * accounts.income(model.tables))
     with progress_bar("Points on the path", None, progress) as tick:
 
         def scaled_rates(fraction: float) -> np.ndarray:
             tick()
             return path.rates(fraction) / unit
 
-        parts = _integral(scaled_rates, ev / unit) * unit
+        parts = _integral(scaled_rates, np.asarray(ev) / unit) * unit
     names = channels(scenario.problem.structure)
     if "population" in names and not parts[:, -1].any():
         names, parts = names[:-1], parts[:, :-1]

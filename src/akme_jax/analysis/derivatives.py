@@ -1,6 +1,6 @@
 """Some entries of the results as one vector, and its Jacobian in bounded memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from ..core.arrays import namespace
+from ..core.arrays import Numbers, namespace
 
 _MOST_AT_ONCE = 256
 
 
-def entries_of(results: dict[str, Any], picks: dict[str, Any]) -> Any:
+def entries_of(results: Mapping[str, Numbers], picks: Mapping[str, Numbers]) -> Any:
     """`picks` are flat positions in each result. They are joined in the order of the sorted names."""
     parts = [results[name].ravel()[picks[name]] for name in sorted(picks)]
     return namespace(*parts).concatenate(parts)

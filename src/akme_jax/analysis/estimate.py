@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..core.declaring import HEADLINE
 from ..core.problem import Problem
@@ -99,7 +100,7 @@ def _least_squares(fit: _Fit, start: np.ndarray, scale: np.ndarray, free: np.nda
         slopes = np.nan_to_num(fit.slopes(values)) * fit.seen.weights[:, None] * scale
         return np.concatenate([slopes * inside, np.diag(1.0 * ~inside)])[:, free]
 
-    options: dict[str, Any] = {"ftol": 1e-14, "xtol": 1e-11, "maxfev": _STEPS, "factor": 1.0}
+    options: dict[str, object] = {"ftol": 1e-14, "xtol": 1e-11, "maxfev": _STEPS, "factor": 1.0}
     first = np.zeros(free.sum())
     values = wanted_at(leastsq(gaps, first, Dfun=jacobian, diag=first + 1, full_output=True, **options)[0])
     low, high = fit.bounds
@@ -123,7 +124,7 @@ def _start(scenario: Scenario, select: Select, group: Entries) -> tuple[np.ndarr
 def estimate(
     model: Model,
     shocks: Changes,
-    observed: Any,
+    observed: object,
     parameters: str | Select | Iterable[str | Select],
     *,
     by: str | Sequence[str] = (),
@@ -231,7 +232,7 @@ def _infer(fit: _Fit, values: np.ndarray, gaps: np.ndarray, slopes: np.ndarray) 
     )
 
 
-def _listed(names: Sequence[str], values: Any) -> str:
+def _listed(names: Sequence[str], values: np.ndarray) -> str:
     first = (f"{name} = {value:.4g}" for name, value in zip(names[:6], values, strict=False))
     return ", ".join(first) + ", ..." * (len(names) > 6)
 
@@ -240,8 +241,8 @@ def _as_dataset(
     scenario: Scenario,
     seen: Observations,
     names: list[str],
-    values: Any,
-    fitted: Any,
+    values: np.ndarray,
+    fitted: np.ndarray,
     found: _Inference,
     level: float,
     notes: list[str],
@@ -291,7 +292,7 @@ def _as_dataset(
             )
         )
 
-    def about(dims: tuple[str, ...], array: Any, meaning: str) -> tuple:
+    def about(dims: tuple[str, ...], array: ArrayLike, meaning: str) -> tuple:
         return dims, array, {"long_name": meaning}
 
     each, rows, both = ("parameter",), ("observation",), ("parameter", "parameter_2")

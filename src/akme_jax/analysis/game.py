@@ -28,7 +28,7 @@ class Levers(NamedTuple):
 
     kind: str
     entries: Entries
-    mask: Any
+    mask: np.ndarray
     count: int  # type: ignore[assignment]
     is_linear: bool = False  # the search moves it in proportion, as a price, and not as the log of a power
     unit: float = 1.0
@@ -93,7 +93,7 @@ class Game:
     owner: np.ndarray  # by rate
     base: np.ndarray  # the benchmark value that each rate falls on
     bounds: np.ndarray  # by (2, rate)
-    tick: Callable[[], Any]
+    tick: Callable[[], object]
     last: dict[str, Any] = field(default_factory=dict)  # the rates that were last solved, and what was found
 
     def _spread(self, by_rate: np.ndarray) -> list[np.ndarray]:

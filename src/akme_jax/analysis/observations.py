@@ -1,6 +1,6 @@
 """A table of observed changes, matched to the model's results."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Observations(NamedTuple):
     known_errors: bool  # `sd` was given, so the fit need not estimate the scale of the errors
 
 
-def read_observations(source: Any, structure: Structure, labels: ModelLabels) -> Observations:
+def read_observations(source: object, structure: Structure, labels: ModelLabels) -> Observations:
     """A file or frame with `result`, its labels and `value`, and optionally `sd` or `weight`."""
     rows = rows_from(source, "observed", labels=("result", *KEYS), numbers=("value", "sd", "weight"))
     rows.need("result", "value")

@@ -254,10 +254,10 @@ def _size_of(scenario: Scenario, name: str, weights: np.ndarray) -> float:
     return float(np.nan_to_num(abs(weights) @ np.maximum(abs(here), abs(there - here) / _NUDGE)).max()) or 1.0
 
 
-def _names(instruments: list[_Rates], labels: ModelLabels, mixed: bool) -> dict[str, Any]:
+def _names(instruments: list[_Rates], labels: ModelLabels, mixed: bool) -> dict[str, object]:
     """A name for each rate, and its labels as further coordinates."""
     groups = [each.levers for each in instruments]
-    coords: dict[str, Any] = {}
+    coords: dict[str, object] = {}
     if mixed:
         coords["kind"] = (
             "instrument",

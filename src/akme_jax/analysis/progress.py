@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 
 @contextmanager
-def progress_bar(title: str, total: int | None, shown: bool) -> Iterator[Callable[..., Any]]:
+def progress_bar(title: str, total: int | None, shown: bool) -> Iterator[Callable[..., object]]:
     """Yields the function that counts steps done, and can give the work a new title."""
     if not shown:
         yield lambda steps=1, title=None: None

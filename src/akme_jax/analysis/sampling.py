@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -24,7 +23,7 @@ def describe(uncertain: Uncertain) -> str:
     return f"{uncertain.select}, {family} on [{low:g}, {high:g}], {spread}"
 
 
-def correlation_matrix(given: Any, names: Sequence[str]) -> np.ndarray:
+def correlation_matrix(given: object, names: Sequence[str]) -> np.ndarray:
     matrix = np.eye(len(names))
     if isinstance(given, Mapping):
         for pair, value in given.items():

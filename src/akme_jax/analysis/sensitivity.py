@@ -185,6 +185,7 @@ def sensitivity(
         shape = [len(kept[axis]) for axis in own]
         rows = slice(offsets[name], offsets[name] + math.prod(shape))
         value: Any
+        slope: Any
         curvature: Any
         value, slope, growth, curvature = (
             None if array is None else np.moveaxis(array[rows], 0, -1).reshape((*array.shape[1:], *shape))
@@ -238,11 +239,11 @@ def _rounding(name: str, scenario: Scenario) -> float:
 
 def _input_labels(
     wrt: list[Select], entries: list[Entries], model: Model, taken: Iterable[str]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """A label for each input and, when they are split, its parts as further coordinates."""
     groups = list(zip(wrt, entries, strict=True))
     names = [group.names(select, model.labels) for select, group in groups]
-    coords: dict[str, Any] = {"parameter": np.concatenate(names)}
+    coords: dict[str, object] = {"parameter": np.concatenate(names)}
     if split_along := dict.fromkeys(axis for group in entries for axis in group.axes):
         coords["input"] = "parameter", np.repeat([str(select) for select in wrt], list(map(len, names)))
     for axis in split_along:

@@ -52,7 +52,7 @@ class _Blocks:
         stop = min((block + 1) * self.size, math.prod(grid_shape(self.axes)))
         return self.points(np.arange(block * self.size, stop))
 
-    def __call__(self, block: int, tick: Callable[[int], Any] = int) -> Outcome:
+    def __call__(self, block: int, tick: Callable[[int], object] = int) -> Outcome:
         return solve_points(self.job, self.points_of(block), tick)
 
 
@@ -67,7 +67,7 @@ def sweep(
     method: str = BROYDEN,
     memory_gb: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    client: Any = None,
+    client: object = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Solve at every point, recalibrating each time. A failed point is NaN, with its `status`.
@@ -109,7 +109,7 @@ def sweep(
 
 
 def _finished(
-    blocks: _Blocks, count: int, store: Checkpoint | None, client: Any, tick: Callable[[int], Any]
+    blocks: _Blocks, count: int, store: Checkpoint | None, client: object, tick: Callable[[int], object]
 ) -> Iterator[tuple[int, Outcome]]:
     missing = []
     for block in range(-(-count // blocks.size)):
@@ -130,7 +130,9 @@ def _finished(
         yield block, outcome
 
 
-def _collect(blocks: _Blocks, count: int, store: Checkpoint | None, client: Any, progress: bool) -> Outcome:
+def _collect(
+    blocks: _Blocks, count: int, store: Checkpoint | None, client: object, progress: bool
+) -> Outcome:
     shown = progress and not (blocks.job.layout.dense and count <= blocks.size)
     with progress_bar(f"{count:,} points", count, shown) as tick:
         return _gathered(_finished(blocks, count, store, client, tick), blocks, count)
@@ -152,7 +154,9 @@ def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list
     axes, shape, structure = blocks.axes, grid_shape(blocks.axes), scenario.structure
     paired = isinstance(axes, Paired)
     dims = ["point"] if paired else [axis.name for axis in axes]
-    coords: dict[str, Any] = {axis.name: ("point", axis.values) if paired else axis.values for axis in axes}
+    coords: dict[str, object] = {
+        axis.name: ("point", axis.values) if paired else axis.values for axis in axes
+    }
     if paired:
         coords["point"] = np.arange(shape[0])
 
@@ -188,7 +192,7 @@ def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list
 
 def _provenance(
     scenario: Scenario, axes: tuple[Axis, ...], wrt: list[Select], notes: list[str]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     swept = {
         f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
         f"from {axis.values.min():g} to {axis.values.max():g}"

@@ -1,6 +1,6 @@
 """Reading a transition: which industries tip or exit, and from when an unstable start drives the result."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ from ..equilibrium.equations import Equations
 from ..equilibrium.programs import linearise
 from ..equilibrium.remedies import unshocked
 from ..equilibrium.scenario import Scenario
-from ..equilibrium.search import find
+from ..equilibrium.search import Diagnostics, find
 from ..equilibrium.stability import Stability
 from ..notes import warning
 from ..solver.status import Status
@@ -28,10 +28,10 @@ _SETTLED = 1e-9  # an incentive to enter
 class Run(NamedTuple):
     """One path. Every array has periods first."""
 
-    values: dict[str, Any]
-    slopes: dict[str, Any]
-    diagnostics: Any
-    pull: Any  # the incentive to enter, by (period, good with firms, region)
+    values: dict[str, np.ndarray]
+    slopes: dict[str, np.ndarray]
+    diagnostics: Diagnostics
+    pull: np.ndarray  # the incentive to enter, by (period, good with firms, region)
     problems: list[Problem]  # of the periods up to the first that failed
 
     @property
@@ -133,7 +133,7 @@ def _dominance(scenario: Scenario, run: Run, base: Run | None, speed: float) -> 
     They dominate once EV has moved further since then than the shock had moved it until then.
     """
     loop = Stability.of(find(unshocked(scenario.problem)))
-    weights = accounts.sales(scenario.model.tables)[list(scenario.structure.with_firms)]
+    weights = np.asarray(accounts.sales(scenario.model.tables))[list(scenario.structure.with_firms)]
     first = min(max((shock.period for shock in scenario.shocks), default=0), run.solved - 1)
     ev = run.values["ev"] - (0.0 if base is None else base.values["ev"])
     weights, pull = np.sqrt(weights / weights.sum()), _net_of_growth(scenario, run, base)[1][first:]

@@ -15,7 +15,7 @@ from ..blocks.entry.equations import EXIT, incentive
 from ..blocks.snapshot import Snapshot
 from ..compiling.programs import is_staging
 from ..compiling.threads import share_out
-from ..core.arrays import as_numbers, exp, is_traced, namespace, where
+from ..core.arrays import Numbers, as_numbers, exp, is_traced, namespace, where
 from ..core.problem import Problem
 from ..equilibrium import labelled
 from ..equilibrium.loops import selection_margin
@@ -40,25 +40,25 @@ _FAR = 0.5  # a move, in logs, after which any period is linearised anew
 class Stocks(NamedTuple):
     """What one period hands to the next, as log changes from the benchmark."""
 
-    firms: Any  # by (good with firms, region)
-    capital: Any  # by region
+    firms: Numbers  # by (good with firms, region)
+    capital: Numbers  # by region
 
 
 @jax.tree_util.register_pytree_node_class
 class Trajectory:
     """What `transition` returns under a JAX transformation: each result as an array, periods first."""
 
-    def __init__(self, **arrays: Any) -> None:
+    def __init__(self, **arrays: object) -> None:
         self.__dict__.update(arrays)
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Array:
         return vars(self)[name]
 
     def tree_flatten(self) -> tuple[tuple, tuple]:
         return tuple(vars(self).values()), tuple(vars(self))
 
     @classmethod
-    def tree_unflatten(cls, names: tuple, arrays: Any) -> "Trajectory":
+    def tree_unflatten(cls, names: tuple, arrays: Iterable[Array]) -> "Trajectory":
         return cls(**dict(zip(names, arrays, strict=True)))
 
 
@@ -69,7 +69,7 @@ def _short_run(problem: Problem, stocks: Stocks) -> Problem:
     return problem.holding(stocks.firms) if problem.structure.with_firms else problem
 
 
-def _form(problem: Problem) -> Any:
+def _form(problem: Problem) -> object:
     """It changes in the period in which links first close."""
     return problem.structure, problem.closed is None
 
@@ -125,11 +125,11 @@ def _plans(
 def _follow(
     scenario: Scenario,
     plans: list[Problem],
-    speed: Any,
+    speed: Numbers,
     names: tuple[str, ...],
-    tick: Callable[[], Any],
-    point: Any,
-) -> tuple[dict[str, Any], Run]:
+    tick: Callable[[], object],
+    point: object,
+) -> tuple[dict[str, Numbers], Run]:
     goods, regions = list(scenario.structure.with_firms), scenario.structure.regions
     stocks, last = Stocks(np.zeros((len(goods), regions)), np.zeros(regions)), None
     records, problems = [], []
@@ -141,7 +141,7 @@ def _follow(
         elif problem.goals:
             problem = problem.with_steering(last.problem.goals.steering)
         alike = last is not None and _form(last.problem) == _form(problem)
-        moved = last is not None and alike and (traced(last.x) or abs(last.x).max() > NO_MOVE)
+        moved = last is not None and alike and (traced(last.x) or np.abs(last.x).max() > NO_MOVE)
         # With firms held only selection can fold, and not within a move that is small beside its margin.
         margin = 0.0 if last is None or traced(last.x) else selection_margin(last.diagnostics.loops)
         last = find(problem, start=last if moved else None, unwatched=np.clip(margin / 2, 0.0, _FAR))
@@ -226,7 +226,7 @@ def transition(
         for name in names
     }
     found |= labelled.endings(["period"], status, run.diagnostics.residual, run.diagnostics.walras)
-    coords: dict[str, Any] = {"period": np.arange(periods)}
+    coords: dict = {"period": np.arange(periods)}
     if wrt:
         coords["parameter"] = [str(select) for select in wrt]
         found |= {
@@ -271,7 +271,7 @@ def transition(
     return labelled.dataset(found, scenario.labels, coords, attrs)
 
 
-def _refuse_bad_options(scenario: Scenario, periods: int, speed: Any, baseline: list[str]) -> None:
+def _refuse_bad_options(scenario: Scenario, periods: int, speed: Numbers, baseline: list[str]) -> None:
     if not isinstance(periods, int | np.integer) or not 1 <= periods <= MAX_PERIODS:
         raise InputError(
             f"periods: {periods!r} is out of range. Give a whole number from 1 to {MAX_PERIODS:,}."

@@ -144,7 +144,7 @@ def uncertainty(
     variables["invalid"] = ("estimator",), np.array([(status == Status.INVALID).sum() for status in statuses])
     variables["failed"] = ("estimator",), np.array([(status > Status.INVALID).sum() for status in statuses])
     variables["converged"] = ("estimator",), np.array([not status.any() for status in statuses])
-    coords: dict[str, Any] = {
+    coords: dict[str, object] = {
         axis: [scenario.labels.along(axis)[i] for i in indices] for axis, indices in kept.items()
     }
     coords |= {"estimator": methods} | ({"parameter": names, "draw": np.arange(draws)} if extras else {})

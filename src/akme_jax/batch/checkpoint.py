@@ -5,11 +5,11 @@ import json
 import os
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..blocks.carbon.declared import EMISSIONS, is_priced
 from ..core.policy import benchmark_policy
@@ -35,7 +35,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     problem, edits, slots = job.plan, job.plan.edits, job.plan.slots
     structure, hashed = problem.structure, hashlib.sha256()
 
-    def add(name: object, values: Any) -> None:
+    def add(name: object, values: ArrayLike | None) -> None:
         if values is not None:
             hashed.update(f"{name}{np.shape(values)}".encode())
             hashed.update(np.ascontiguousarray(values, dtype="<f8").data)

@@ -10,13 +10,14 @@ from jaxtyping import Array, Float
 
 from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..compiling.programs import Program, Use
+from ..core.arrays import Numbers
 from ..core.problem import Problem
 from ..equilibrium import programs
 from ..equilibrium.equations import Equations
 from ..equilibrium.search import status_of
 from ..inputs.validity import is_valid
 from ..solver.broyden import Iteration, Vectors, broyden
-from ..solver.control import on_host
+from ..solver.control import Scalar, on_host
 from ..solver.status import Status
 from ..solver.system import Linearisation
 from .jobs import Job
@@ -27,9 +28,15 @@ Points = Float[Array, "slot lanes"]
 
 
 def _iterate(
-    plan: Problem, points: Points, fraction: Any, near: Linearisation, guess: Vectors, aim: Any, names: tuple
+    plan: Problem,
+    points: Points,
+    fraction: Scalar,
+    near: Linearisation,
+    guess: Vectors,
+    aim: Scalar,
+    names: tuple,
 ) -> tuple[Iteration, Array]:
-    def calibrated(point: Array) -> tuple[Equations, Array]:
+    def calibrated(point: Array) -> tuple:
         problem = plan.steered_at(point)
         return Equations.of(problem).part_way(fraction).calibrated(), is_valid(problem)
 
@@ -78,13 +85,17 @@ _compiled_iterate = Program(_iterate, "the sweep", Use.LANES)
 _compiled_differentiate = Program(_differentiate, "the sweep's derivatives", Use.LANES)
 
 
-def iterate(job: Job, points: Any, fraction: float, near: Linearisation, guesses: Any, aim: float) -> tuple:
+def iterate(
+    job: Job, points: np.ndarray, fraction: float, near: Linearisation, guesses: np.ndarray, aim: float
+) -> tuple:
     """The iteration with a `fraction` of the shock applied, and which points are valid."""
     given = np.float64(fraction), programs.inverse_of(near), guesses, np.float64(aim)
     return on_host(_compiled_iterate(job.plan, points, *given, job.names))
 
 
-def correct(job: Job, near: Linearisation, aim: float, reach: float, points: Any, guesses: Any) -> Solutions:
+def correct(
+    job: Job, near: Linearisation, aim: float, reach: float, points: np.ndarray, guesses: Any
+) -> Solutions:
     """A root counts if it passes the test of any solve, and lies within `reach` of its guess."""
     found, valid = iterate(job, points, 1.0, near, guesses[0], aim)
     status, steps, slopes = _status(found, valid, reach), guesses[1:], dict[str, Any]()
@@ -95,7 +106,9 @@ def correct(job: Job, near: Linearisation, aim: float, reach: float, points: Any
     return _solutions(found, status, np.concatenate([found.x[None], steps]), found.reading.values, slopes)
 
 
-def correct_one(job: Job, near: Linearisation, aim: float, reach: float, point: Any, guess: Any) -> Solutions:
+def correct_one(
+    job: Job, near: Linearisation, aim: float, reach: float, point: np.ndarray, guess: np.ndarray
+) -> Solutions:
     problem = job.plan.steered_at(point)
     with np.errstate(all="ignore"):  # the point may be invalid
         equations, valid = Equations.of(problem), is_valid(problem)
@@ -105,12 +118,12 @@ def correct_one(job: Job, near: Linearisation, aim: float, reach: float, point: 
     return _solutions(found, status, *read_at(job, point, equations, near, states, known))
 
 
-def _status(found: Iteration, valid: Any, reach: float) -> np.ndarray:
+def _status(found: Iteration, valid: Numbers | np.bool_, reach: float) -> np.ndarray:
     accepted = found.accepted() & (found.travelled <= reach)
     return status_of(valid, np.where(accepted, found.error, np.inf), found.reading.walras)
 
 
-def _solutions(found: Iteration, status: np.ndarray, states: Any, values: dict, slopes: dict) -> Solutions:
+def _solutions(found: Any, status: np.ndarray, states: np.ndarray, values: dict, slopes: dict) -> Solutions:
     checks, never = (found.error, found.reading.walras, found.reading.largest_active_share), status < 0
     outcome = Outcome(values, slopes, status, *checks, never, never, np.ones_like(status), found.evaluations)
     return Solutions(states, outcome, np.full(status.shape, np.nan), status <= Status.INVALID)

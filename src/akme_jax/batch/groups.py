@@ -51,7 +51,7 @@ class Groups(NamedTuple):
                 yield start, width
                 start += width
 
-    def each(self, together: Callable[..., Any], alone: Callable[..., Any], *arrays: np.ndarray) -> Any:
+    def each(self, together: Callable[..., object], alone: Callable[..., object], *arrays: np.ndarray) -> Any:
         """All arrays, in and out, end in the axis of points. Spare places hold NaN, which takes no steps."""
 
         def group(cut: tuple[int, int]) -> Any:

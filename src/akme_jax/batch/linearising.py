@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiling.programs import Program
 from ..compiling.threads import share_out
+from ..core.arrays import Numbers
 from ..core.problem import Problem
 from ..equilibrium import programs
 from ..equilibrium.equations import Equations, Kept
@@ -25,11 +26,11 @@ _DIFFERENCE = 2.0**-24
 _CLOSE = 1e-4  # a margin this near to zero needs a Jacobian that is exact
 
 
-def _loops(plan: Problem, point: Any, root: Any) -> Loops:
+def _loops(plan: Problem, point: object, root: Numbers) -> Loops:
     return programs.linearise(Equations.of(steered(plan.steered_at(point))), root).more.loops
 
 
-def _mapped_loops(plan: Problem, points: Any, roots: Any) -> Loops:
+def _mapped_loops(plan: Problem, points: Numbers, roots: Numbers) -> Loops:
     return jax.vmap(_loops, (None, -1, -1), -1)(plan, points, roots)
 
 
@@ -76,13 +77,15 @@ class Lineariser:
                 steered(plan.steered_at(points[:, at])),
                 _loops(plan, points[:, at], roots[:, at]),
             )
-            return Stability(problem, roots[:, at], loops).margins().least
+            return float(Stability(problem, roots[:, at], loops).margins().least)
 
         close = np.flatnonzero(np.isnan(margins)).tolist()
         margins[close] = share_out(closely, close, self.searches.workers)
         return margins
 
-    def _differences(self, points: np.ndarray, roots: np.ndarray, fraction: float) -> tuple[Any, Any]:
+    def _differences(
+        self, points: np.ndarray, roots: np.ndarray, fraction: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """By point, the inverse Jacobian to about 1e-7, or NaN if there is none; and the `firm_slopes`."""
         (size, count), width = roots.shape, len(roots) + 1
 

@@ -1,7 +1,6 @@
 """What a sweep says about the points that failed or deserve distrust."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,7 +24,11 @@ _UNSTABLE = (
 
 
 def failures(
-    job: Job, outcome: Outcome, labels: ModelLabels, names: Sequence[str], point_at: Any
+    job: Job,
+    outcome: Outcome,
+    labels: ModelLabels,
+    names: Sequence[str],
+    point_at: Callable[[np.ndarray], np.ndarray],
 ) -> list[str]:
     """`point_at` gives a point's values by its number."""
     notes: list[str] = [*map(warning, too_many_firms(np.nan_to_num(outcome.largest_active_share).max()))]

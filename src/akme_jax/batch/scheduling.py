@@ -37,7 +37,7 @@ _PORTION, _SMALLEST_PORTION = {True: 7_168, False: 1_024}, 8
 class _Batch:
     """The solutions of some points, as they are filled in. A box is an array of the points' numbers."""
 
-    def __init__(self, job: Job, points: np.ndarray, tick: Callable[[int], Any]) -> None:
+    def __init__(self, job: Job, points: np.ndarray, tick: Callable[[int], object]) -> None:
         self.job, self.points, self.tick = job, points, tick
         self.lanes, self.searches = groups_for(job)
         self.found: Any = None
@@ -56,7 +56,9 @@ class _Batch:
     def still_open(self, box: np.ndarray) -> np.ndarray:
         return box[self.open[box]]
 
-    def correct(self, box: np.ndarray, way: Lineariser, guesses: Any, aim: float, reach: float) -> None:
+    def correct(
+        self, box: np.ndarray, way: Lineariser, guesses: np.ndarray, aim: float, reach: float
+    ) -> None:
         together, alone = (partial(work, way.job, way.near, aim, reach) for work in (correct, correct_one))
         self.record(box, self.lanes.each(together, alone, self.points[:, box], guesses))
 
@@ -140,7 +142,7 @@ def portion(job: Job, tasks: int | None = None) -> int:
     return share if share >= FEWEST_PREDICTED[job.layout.dense] else _SMALLEST_PORTION
 
 
-def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], Any] = int) -> Outcome:
+def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], object] = int) -> Outcome:
     """The outcome at each column of `points`. A failed point is NaN. `tick` counts points done."""
     if (size := portion(job)) < (count := points.shape[1]):
         return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])

@@ -69,7 +69,7 @@ def search(job: Job, budget: float, groups: Groups, points: np.ndarray) -> Solut
 
 def clear_margins(job: Job, loops: Loops) -> np.ndarray:
     """Of stability, from loops that end in the axis of points. NaN where only an eigensolver can tell."""
-    margins = Margins.estimated(Loops._make(np.moveaxis(each, -1, 0) for each in loops))
+    margins = Margins.estimated(Loops._make(np.moveaxis(np.asarray(each), -1, 0) for each in loops))
     return np.where(np.logical_or(*margins.close) & (not job.layout.dense), np.nan, margins.least)
 
 

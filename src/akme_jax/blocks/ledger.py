@@ -1,9 +1,9 @@
 """A solved economy's accounts, in the form of a benchmark's. A carbon price counts among their taxes."""
 
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
+from jaxtyping import Array
 
 from ..core import accounts
 from ..core.accounts import Flows, Ledger
@@ -21,8 +21,8 @@ def ledger_of(s: Snapshot) -> Ledger:
 def _trade(s: Snapshot) -> Flows:
     """Trade at producer, FOB, CIF and market prices."""
 
-    def at_level(level: int) -> Any:
-        def value(on: OnLinks) -> Any:
+    def at_level(level: int) -> Array:
+        def value(on: OnLinks) -> Array:
             links = on.links
             shares = links.producer, links.producer + links.export_tax, 1 - links.tariff, 1.0
             return shares[level] * on.state.value * on.alive
@@ -47,7 +47,7 @@ def _tables(s: Snapshot) -> Tables:
     return tables._replace(output_tax=accounts.sales(tables) + tables.shipping - accounts.costs(tables))
 
 
-def _mode_share(mode: int, on: OnLinks) -> Any:
+def _mode_share(mode: int, on: OnLinks) -> Array:
     return on.links.mode_share(mode)
 
 

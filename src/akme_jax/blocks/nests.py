@@ -58,7 +58,7 @@ def term(price: Array, sigma: Array) -> Array:
 
 
 @partial(term.defjvp, symbolic_zeros=True)
-def _term_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _term_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     price, sigma = primals
     near, z = is_near_one(sigma), (1 - sigma) * price
     return term(price, sigma), _chain(
@@ -76,7 +76,7 @@ def index(mean: Array, sigma: Array) -> Array:
 
 
 @partial(index.defjvp, symbolic_zeros=True)
-def _index_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _index_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     mean, sigma = primals
     near, value = is_near_one(sigma), index(mean, sigma)
     rho, small = jnp.where(near, 1.0, 1 - sigma), jnp.where(near, mean, 0.0)

@@ -1,7 +1,6 @@
 """What a config or a flag sets, and the command that is run does not read."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from ..blocks.economies import PARAMETERS
 from ..config import Config
@@ -22,7 +21,7 @@ _HINTS = {
 }
 
 
-def ignored(command: str, config: Config, options: dict[str, Any]) -> Iterator[str]:
+def ignored(command: str, config: Config, options: dict[str, object]) -> Iterator[str]:
     """A table that is plainly for another command gets a note. Anything else gets a warning."""
     for key, hint in _HINTS.items():
         if config.options["sweep"].get(key) and key not in config.options[command]:

@@ -39,7 +39,7 @@ def _analysis(name: str) -> Any:
     return getattr(importlib.import_module(f"..analysis.{name}", __package__), name)
 
 
-def _call(name: str, **more: Any) -> Compute:
+def _call(name: str, **more: object) -> Compute:
     """The analysis of that name, applied to a study."""
     return lambda study, options: _analysis(name)(study.model, study.shocks, **options, **more)
 
@@ -144,7 +144,7 @@ def sweep(
 ) -> None:
     """Solve at every point of the config's grid or table."""
 
-    def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
+    def compute(study: "Study", options: dict[str, object]) -> "xr.Dataset":
         return _call("sweep", axes=study.axes, progress=True)(study, options)
 
     required = {"axes": "there is no [[sweep]] table. Add one for each axis; `akme init` shows how."}
@@ -161,7 +161,7 @@ def stability(
 ) -> None:
     """Whether entry is stable, up to which beta, and which industries are not."""
 
-    def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
+    def compute(study: "Study", options: dict[str, object]) -> "xr.Dataset":
         result = _analysis("stability")(study.model, study.shocks if shocked else None, **options)
         if not shocked and (study.shocks or study.scenarios):
             unread = "This is the benchmark. For the equilibrium after the config's shocks, give --shocked."
@@ -224,7 +224,7 @@ def uncertainty(
 ) -> None:
     """Means, intervals and the probability of a gain."""
 
-    def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
+    def compute(study: "Study", options: dict[str, object]) -> "xr.Dataset":
         from ..report import open as open_result
 
         return _call("uncertainty")(

@@ -46,7 +46,7 @@ class _Tangent(NamedTuple):
         return jnp.broadcast_to(sum(rest, first), (len(first), *self.shape))
 
 
-def batched_linear(linear: Callable[[Any], Any], tangents: Any) -> Any:
+def batched_linear(linear: Callable[[object], object], tangents: object) -> Any:
     """`jax.vmap(linear)(tangents)`."""
 
     def factored() -> Any:
@@ -233,7 +233,7 @@ def _is_pair(term: _Term, axes: tuple[int, ...], shape: tuple[int, ...]) -> bool
     return len(axes) == 1 and term.shape[axes[0]] == 2 and math.prod(shape) >= _WORTHWHILE * size
 
 
-def _same(coefficient: Any) -> Any:
+def _same(coefficient: object) -> Any:
     return coefficient
 
 

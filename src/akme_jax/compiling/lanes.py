@@ -31,7 +31,7 @@ class Lanes:
     array: Any
 
 
-def across_lanes(function: Callable[..., Any], *args: Any) -> Any:
+def across_lanes(function: Callable[..., object], *args: Any) -> Any:
     """Call `function` on each lane of the `Lanes` in `args`. Results that differ by lane are `Lanes`.
 
     Custom derivative rules are inlined, so differentiate inside `function`, not around it.

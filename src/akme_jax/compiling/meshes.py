@@ -22,7 +22,7 @@ def no_mesh() -> AbstractContextManager:
     return nullcontext() if get_abstract_mesh().empty else use_abstract_mesh(AbstractMesh((), ()))
 
 
-def call(function: Callable[[list], Any], arrays: list, seal: bool) -> Any:
+def call(function: Callable[[list], object], arrays: list, seal: bool) -> Any:
     """`function(arrays)`, with each array marked as differing among devices wherever any of them does."""
     types = [jax.typeof(array) for array in arrays]
     if all(each.sharding.mesh.empty for each in types):

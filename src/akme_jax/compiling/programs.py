@@ -70,7 +70,7 @@ class Program(Generic[R]):
         self.name, self.jitted = (function.__module__, function.__name__, use), jax.jit(run, static_argnums=0)
         self.purpose, self.use, self.no_derivatives = purpose, use, no_derivatives
 
-    def __call__(self, *args: Any, beside: Callable[[], Any] | None = None) -> R:
+    def __call__(self, *args: object, beside: Callable[[], object] | None = None) -> R:
         """If this call must compile, `beside` first starts other programs, which then compile meanwhile."""
         static, arrays = _parted(args)
         if any(isinstance(array, jax.core.Tracer) for array in arrays):
@@ -78,11 +78,13 @@ class Program(Generic[R]):
         program = self._found(static, arrays, device := devices()[0], beside).result()
         return program([_on(device, array) for array in arrays])
 
-    def start(self, *args: Any) -> None:
+    def start(self, *args: object) -> None:
         """Begin to compile on another core, for a later call with arguments of this form."""
         self._found(*_parted(args), devices()[0], None)
 
-    def _found(self, static: tuple, arrays: list, device: Any, beside: Callable[[], Any] | None) -> Future:
+    def _found(
+        self, static: tuple, arrays: list, device: object, beside: Callable[[], object] | None
+    ) -> Future:
         key = self.name, static, tuple([(array.shape, array.dtype) for array in arrays]), device
         if (program := _programs.get(key)) is None:
             with _locks[key]:
@@ -129,7 +131,7 @@ def _on(device: Any, array: Any) -> Any:
     return copies[device]
 
 
-def _sent(array: Any, device: Any) -> Any:
+def _sent(array: object, device: object) -> Any:
     with jax.ensure_compile_time_eval():
         return jax.device_put(array, device)
 
@@ -159,7 +161,7 @@ def _rare_collections() -> Iterator[None]:
 
 def _options(use: Use, numbers: int) -> dict[str, Any]:
     """XLA's, for the CPU. With the passes that are skipped here, a solve at 81x50 takes 1.5 times as long."""
-    options: dict[str, Any] = {
+    options: dict[str, object] = {
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_experimental_ynn_fusion_type": "",  # a library whose set-up outweighs our short sums
         "xla_cpu_parallel_codegen_split_count": 2,  # splitting a program 32 ways takes longer than it saves
@@ -177,7 +179,7 @@ def _options(use: Use, numbers: int) -> dict[str, Any]:
     return options
 
 
-def _compile(lowered: Any, options: dict[str, Any]) -> Any:
+def _compile(lowered: Any, options: dict[str, object]) -> Any:
     older_generator = {"xla_cpu_use_fusion_emitters": False}  # twice as quick, where XLA still has it
     for tried in (options | older_generator, options) if options else ():
         with suppress(jax.errors.JaxRuntimeError):  # an option that this version of XLA does not have

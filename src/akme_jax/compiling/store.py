@@ -115,7 +115,7 @@ def load(path: Path, device: Any) -> Any:
     return program
 
 
-def afresh(function: Callable[[list], Any]) -> Callable[[list], Any]:
+def afresh(function: Callable[[list], object]) -> Callable[[list], object]:
     """Under a name that JAX's own cache lacks: a program from there would be saved without its code."""
     if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         return function
@@ -127,7 +127,7 @@ def afresh(function: Callable[[list], Any]) -> Callable[[list], Any]:
     return renamed
 
 
-def saved(path: Path | None, program: Any) -> Any:
+def saved(path: Path | None, program: object) -> Any:
     if path is not None:
         _save(path, program)
     return program

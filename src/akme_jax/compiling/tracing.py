@@ -16,7 +16,7 @@ Rule = Callable[[Any, list], list]  # from an equation and its operands to its r
 _CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 
 
-def trace(function: Callable[..., Any], *args: Any) -> tuple[Any, Any]:
+def trace(function: Callable[..., object], *args: object) -> tuple[Any, Any]:
     """The function's program, and the tree of its results."""
     make: Any = jax.make_jaxpr
     program, shapes = make(function, return_shape=True)(*args)
@@ -31,7 +31,7 @@ def run(program: Any, inputs: Sequence[Any], rule: Rule, constant: Callable[[Any
     known = dict(zip(jaxpr.invars, inputs, strict=True))
     known.update(zip(jaxpr.constvars, map(constant, program.consts), strict=True))
 
-    def read(var: Any) -> Any:
+    def read(var: object) -> Any:
         return constant(var.val) if hasattr(var, "val") else known[var]
 
     for equation in jaxpr.eqns:

@@ -15,10 +15,10 @@ Ledger = Any  # `Tables` or `Accounts`
 class Flows(NamedTuple):
     """Trade by (good, source, agent, destination) at four price levels."""
 
-    producer: Any
-    fob: Any
-    cif: Any
-    market: Any
+    producer: Array
+    fob: Array
+    cif: Array
+    market: Array
 
 
 def trade_by_buyer(tables: Ledger, sourcing: str) -> tuple[Flows, Any]:
@@ -43,18 +43,18 @@ def home_sales(tables: Ledger) -> Any:
     return tables.domestic if isinstance(tables, Tables) else tables.home
 
 
-def sales(tables: Ledger) -> Any:
+def sales(tables: Ledger) -> Array:
     """Sales by (good, region) at producer prices, shipping left out."""
     sold, home = tables.producer.sum(axis=(2, 3)), home_sales(tables)
     return sold if home is None else sold + home.sum(axis=1)
 
 
-def purchases(tables: Ledger) -> Any:
+def purchases(tables: Ledger) -> Array:
     """What each agent pays for goods, by (good, agent, region). The sectors come first."""
     return tables.use if isinstance(tables, Tables) else tables.home_paid + tables.imported_paid
 
 
-def by_origin(tables: Ledger, paid: bool = False) -> Any:
+def by_origin(tables: Ledger, paid: bool = False) -> Array:
     """Purchases by (origin, good, agent, region), before tax or as `paid`.
 
     The plain tables have one origin.
@@ -66,41 +66,41 @@ def by_origin(tables: Ledger, paid: bool = False) -> Any:
     )
 
 
-def intermediates(tables: Ledger) -> Any:
+def intermediates(tables: Ledger) -> Array:
     return purchases(tables)[:, : tables.factors.shape[1]]
 
 
-def final_demand(tables: Ledger) -> Any:
+def final_demand(tables: Ledger) -> Array:
     """By (good, final agent, region)."""
     return purchases(tables)[:, tables.factors.shape[1] :]
 
 
-def factor_costs(tables: Ledger) -> Any:
+def factor_costs(tables: Ledger) -> Array:
     """What each sector pays for factors, by (factor, sector, region)."""
     return tables.factors if isinstance(tables, Tables) else tables.factors_paid
 
 
-def factor_earnings(tables: Ledger) -> Any:
+def factor_earnings(tables: Ledger) -> Array:
     """What the factors' owners keep of that."""
     return tables.factors if isinstance(tables, Tables) else tables.factors_kept
 
 
-def costs(tables: Ledger) -> Any:
+def costs(tables: Ledger) -> Array:
     """Spending on inputs by (sector, region)."""
     return intermediates(tables).sum(axis=0) + factor_costs(tables).sum(axis=0)
 
 
-def income(tables: Ledger) -> Any:
+def income(tables: Ledger) -> Array:
     """By region, the sum that EV is measured against."""
     final = final_demand(tables).sum(axis=0)
     return final[0] if isinstance(tables, Tables) else final[0] + final[1] + tables.saving
 
 
-def deficits(tables: Ledger) -> Any:
+def deficits(tables: Ledger) -> Array:
     return tables.cif.sum(axis=(0, 1, 2)) - tables.fob.sum(axis=(0, 2, 3)) - tables.shipping.sum(axis=0)
 
 
-def taxes(tables: Ledger) -> Any:
+def taxes(tables: Ledger) -> Array:
     """The revenue from all taxes, by region: what income holds beyond factor earnings and transfers."""
     transfers = deficits(tables) if isinstance(tables, Tables) else -tables.depreciation
     return income(tables) - factor_earnings(tables).sum(axis=(0, 1)) - transfers
@@ -111,14 +111,14 @@ def final_spending(agent: int) -> Callable[[Ledger], Array]:
     return lambda tables: purchases(tables)[:, agent].sum(axis=0)
 
 
-def output_taxed(tables: Ledger) -> tuple[Any, Any]:
+def output_taxed(tables: Ledger) -> tuple[Array, Array]:
     """The value of output before and after its tax."""
     if isinstance(tables, Tables):
         return costs(tables), sales(tables) + tables.shipping
     return tables.make_cost, tables.make
 
 
-def purchases_taxed(tables: Ledger) -> tuple[Any, Any]:
+def purchases_taxed(tables: Ledger) -> tuple[Array, Array]:
     """Purchases before and after their tax, by (good, agent, origin, region)."""
     stack = namespace(*tables).stack
     return stack([tables.home, tables.imported], 2), stack([tables.home_paid, tables.imported_paid], 2)

@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 else:
     Array = object
 Numbers = Array | np.ndarray  # for code that is given NumPy's own as well
-Scalar = Numbers | float  # the same, or one number
+Operand = Numbers | float  # the same, or a plain number
 
 _ALIGNMENT = 64
 FROZEN: dict[int, dict] = {}  # by the identity of each frozen array, its copies by device
 
 
-def is_traced(*values: Any) -> bool:
+def is_traced(*values: object) -> bool:
     jax = sys.modules.get("jax")
     return jax is not None and any(isinstance(value, jax.core.Tracer) for value in values)
 
 
-def namespace(*values: Any) -> ModuleType:
+def namespace(*values: object) -> ModuleType:
     """`jax.numpy` if any value is traced, else `numpy`, which needs no compilation."""
     return sys.modules["jax"].numpy if is_traced(*values) else np
 
@@ -39,6 +39,10 @@ def exp(values: Any) -> Any:
 
 def log(values: Any) -> Any:
     return namespace(values).log(values)
+
+
+def absolute(values: Operand) -> Array:
+    return namespace(values).abs(values)
 
 
 def where(condition: Any, values: Any, otherwise: Any) -> Any:
@@ -101,7 +105,7 @@ def frozen(values: Any) -> Any:
     return copy
 
 
-def is_frozen(values: Any) -> bool:
+def is_frozen(values: object) -> bool:
     return id(values) in FROZEN
 
 
@@ -119,8 +123,8 @@ class Same:
     def __hash__(self) -> int:
         return hash(self.key)
 
-    def __eq__(self, other: Any) -> bool:
-        return self.key == other.key
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and self.key == other.key
 
     @staticmethod
     def fits(arrays: Iterable) -> bool:

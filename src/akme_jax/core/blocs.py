@@ -1,11 +1,9 @@
 """Trading blocs: groups of regions with no trade between them. Each needs a numeraire of its own."""
 
-from typing import Any
-
 import numpy as np
 
 from .accounts import Ledger
-from .arrays import Array
+from .arrays import Array, Numbers
 from .structure import Structure
 
 
@@ -30,7 +28,7 @@ def membership(structure: Structure) -> np.ndarray:
     return 1.0 * (np.arange(blocs.max() + 1)[:, None] == blocs)
 
 
-def bloc_total(by_region: Any, structure: Structure) -> Any:
+def bloc_total(by_region: Numbers, structure: Structure) -> Numbers:
     """For each region, the sum over its bloc."""
     member = membership(structure)
     return (member * (member * by_region[None]).sum(axis=1, keepdims=True)).sum(axis=0)

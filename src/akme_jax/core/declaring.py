@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partialmethod
 from typing import NamedTuple, TypeVar
 
-from .arrays import Array
+from .arrays import Array, Numbers
 from .quantities import Quantity
 
 MONEY, PERCENT, POINTS = "currency of the data", "%", "percentage points"
@@ -52,7 +52,7 @@ class Condition(NamedTuple):
     field: str
     holds: Array  # in the shape of the field
     complaint: str
-    figure: Array | None = None  # in the same shape; its entry fills the complaint's braces
+    figure: Numbers | None = None  # in the same shape; its entry fills the complaint's braces
 
 
 class Needs(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from .arrays import namespace
+from .arrays import Numbers, Operand, namespace
 
 _OPERATIONS = {
     "to": lambda level, size: size,
@@ -14,7 +14,7 @@ OPERATIONS = tuple(_OPERATIONS)
 MIXED = "mixed"  # a table of slopes and intercepts, for a file whose entries differ in their operation
 
 
-def apply(operation: str, level: Any, size: Any) -> Any:
+def apply(operation: str, level: Operand, size: Any) -> Operand:
     return size[0] * level + size[1] if operation == MIXED else _OPERATIONS[operation](level, size)
 
 
@@ -23,12 +23,12 @@ class Edit(NamedTuple):
 
     field: str
     operation: str
-    mask: Any
-    size: Any
+    mask: Numbers
+    size: Operand
     table: Any = None  # a file's values; `size` is then the fraction applied
     percent: bool = False  # of `size`, so that a swept or differentiated size keeps the user's unit
 
-    def __call__(self, level: Any) -> Any:
+    def __call__(self, level: Operand) -> Operand:
         value = self.size if self.table is None else self.table
         new = apply(self.operation, level, value / 100 if self.percent else value)
         if self.table is not None:

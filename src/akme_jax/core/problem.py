@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .accounts import Ledger
-from .arrays import is_frozen, is_traced, namespace
+from .arrays import Array, Numbers, is_frozen, is_traced, namespace
 from .edits import Edit
 from .emitting import FUEL
 from .quantities import Parameters, Policy
@@ -21,27 +21,29 @@ TARGET = "target"  # the field that holds the targets' values, as a kind of shoc
 class Steering(NamedTuple):
     """How the targeted results stand in the benchmark, and respond there to their instruments."""
 
-    start: Any
-    slope: Any  # of each to its own instrument; it scales the equation and orients a bound
-    inverse: Any  # of the scaled response of all results to all instruments
+    start: Numbers
+    slope: Numbers  # of each to its own instrument; it scales the equation and orients a bound
+    inverse: Numbers  # of the scaled response of all results to all instruments
 
 
 class Goals(NamedTuple):
     """The numbers of all targets. Flat arrays run over their entries, one target after another."""
 
-    value: Any
-    picks: tuple[Any, ...]  # for each target, its positions in the flattened result
-    groups: tuple[Any, ...]  # and, in the shape of its instrument, which entry moves each cell; -1 for none
-    side: Any  # 1 for `at_most`, -1 for `at_least`, 0 for `to`
-    limit: Any  # the level at which an instrument stops; NaN for none
+    value: object
+    picks: tuple[Numbers, ...]  # for each target, its positions in the flattened result
+    groups: tuple[
+        Numbers, ...
+    ]  # and, in the shape of its instrument, which entry moves each cell; -1 for none
+    side: Numbers  # 1 for `at_most`, -1 for `at_least`, 0 for `to`
+    limit: Numbers  # the level at which an instrument stops; NaN for none
     active: Any = None  # where false, the instrument rests and the result is free
     steering: Any = None  # it depends on the parameters, and is dropped when one is set
-    followers: tuple[Any, ...] = ()  # as `groups`, for the structure's followers
+    followers: tuple[Numbers, ...] = ()  # as `groups`, for the structure's followers
     caps: tuple[
         Any, ...
     ] = ()  # for each of its markets for permits, by region: benchmark emissions, and the cap
 
-    def held(self, structure: Structure, results: Mapping[str, Any]) -> Any:
+    def held(self, structure: Structure, results: Mapping[str, Array]) -> Array:
         """The entries of results that the targets hold. A cap on several regions holds their mean."""
         held = [
             results[swap.result].ravel()[picks]
@@ -53,7 +55,7 @@ class Goals(NamedTuple):
             ) / before.sum()
         return namespace(*held).concatenate(held)
 
-    def levers(self, structure: Structure) -> list[tuple[int, str, Any]]:
+    def levers(self, structure: Structure) -> list[tuple[int, str, Numbers]]:
         """Each instrument and follower: the number of its target, its kind, and its groups."""
         kinds = (*enumerate(swap.kind for swap in structure.swaps), *structure.followers)
         return [(*each, groups) for each, groups in zip(kinds, (*self.groups, *self.followers), strict=True)]
@@ -84,7 +86,7 @@ class Problem(NamedTuple):
             for edit, slots in zip(self.edits, self.slots, strict=True)
         )
 
-    def steered_at(self, point: Any) -> "Problem":
+    def steered_at(self, point: object) -> "Problem":
         """With the steering that all points share, if they do."""
         return self.at(point).with_steering(self.steering)
 
@@ -124,7 +126,7 @@ class Problem(NamedTuple):
         """Drop the terms of a parameter that is constant at its neutral value. Its derivative needs them."""
         moving, firms = set(moving), list(self.structure.with_firms)
 
-        def departs(name: str, neutral: float, rows: Any) -> bool:
+        def departs(name: str, neutral: float, rows: list[int]) -> bool:
             value = self.get(name)
             if value is None or not rows:
                 return False
@@ -158,7 +160,7 @@ class Problem(NamedTuple):
     def without_targets(self) -> "Problem":
         return self.restructured(swaps=(), followers=(), permits=())._replace(goals=None)
 
-    def holding(self, firms: Any) -> "Problem":
+    def holding(self, firms: Numbers) -> "Problem":
         """The short run, in which the numbers of entered firms are given."""
         fixed = self.set("entry_response", 0 * self.parameters.entry_response)
         return fixed.restructured(entry="limited")._replace(firms=firms)

@@ -123,7 +123,7 @@ def _merged_detail(detail: Detail, merging: Merging, activities: Group) -> Detai
 
 
 def aggregate(
-    source: Any, mapping: Any, *, out: str | os.PathLike[str] | None = None, year: int | None = None
+    source: Any, mapping: object, *, out: str | os.PathLike[str] | None = None, year: int | None = None
 ) -> Benchmark:
     """Sum the flows of anything that `load` takes, and average its elasticities by value.
 

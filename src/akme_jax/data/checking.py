@@ -144,7 +144,7 @@ def _of_detail(ledger: Ledger, detail: Detail) -> Iterator[str]:
 
 
 def check_data(
-    source: Any, *, tariffs: Any = None, rows: Mapping[str, str] | None = None, year: int | None = None
+    source: Any, *, tariffs: object = None, rows: Mapping[str, str] | None = None, year: int | None = None
 ) -> DataReport:
     """Examine anything that `load` takes, before noise is absorbed. Only unreadable data raises an error."""
     data, place = read(source, Options(tariffs=tariffs, rows=rows, year=year))

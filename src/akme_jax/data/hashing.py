@@ -2,12 +2,11 @@
 
 import hashlib
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 
-def digest(tables: Iterable[Any]) -> str:
+def digest(tables: Iterable) -> str:
     hashed = hashlib.sha256()
     for table in tables:
         hashed.update(repr(np.shape(table)).encode())

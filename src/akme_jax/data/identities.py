@@ -23,7 +23,7 @@ class Identity(NamedTuple):
 
     @classmethod
     def of(
-        cls, name: str, sides: tuple[str, str], axes: tuple[str, ...], floor: Any, *values: Any
+        cls, name: str, sides: tuple[str, str], axes: tuple[str, ...], floor: object, *values: Any
     ) -> "Identity":
         """`values` are the two sides, and then any larger account whose rounding they carry."""
         size = np.maximum.reduce([np.abs(value) for value in values])

@@ -87,7 +87,7 @@ def scale(values: Any, names: tuple[str, ...], factor: np.ndarray) -> Any:
     return values._replace(**{name: getattr(values, name) * factor for name in names})
 
 
-def partial(values: Any, names: tuple[str, ...]) -> np.ndarray:
+def partial(values: object, names: tuple[str, ...]) -> np.ndarray:
     """The size of each flow that is zero at some of its prices only."""
     whole, largest = np.array(True), np.array(0.0)
     for name in names:

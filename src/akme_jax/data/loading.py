@@ -59,7 +59,7 @@ class Options(NamedTuple):
     year: int | None = None
 
 
-def is_bundled(name: Any, folder: Path = Path()) -> bool:
+def is_bundled(name: object, folder: Path = Path()) -> bool:
     """A name that was not bundled from the first release gives way to the user's own data of that name."""
     return isinstance(name, str) and name in BUNDLED and (name in BUNDLED[:2] or not (folder / name).exists())
 
@@ -132,7 +132,7 @@ def _read_text(raw: bytes, place: str, year: int | None) -> Benchmark | Mrio:
     return flows or read_square_text(raw, place)
 
 
-def _read_frame(source: Any, place: str, year: int | None) -> Benchmark:
+def _read_frame(source: object, place: str, year: int | None) -> Benchmark:
     if data := flows_in(source, place, year):
         return data
     raise InputError(
@@ -245,10 +245,10 @@ def read(source: Any, given: Options) -> tuple[Benchmark, str]:
 
 
 def load(
-    source: Any,
+    source: object,
     *,
     balance: bool = False,
-    tariffs: Any = None,
+    tariffs: object = None,
     rows: Mapping[str, str] | None = None,
     parameters: str | os.PathLike[str] | None = None,
     year: int | None = None,

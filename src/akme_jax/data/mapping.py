@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Merging(NamedTuple):
     notes: tuple[str, ...]
 
 
-def _rows(mapping: Any) -> Rows:
+def _rows(mapping: object) -> Rows:
     if not isinstance(mapping, Mapping):
         return rows_from(mapping, "mapping", labels=_COLUMNS, numbers=())
     if not all(isinstance(pairs, Mapping) for pairs in mapping.values()):
@@ -50,7 +50,7 @@ def _rows(mapping: Any) -> Rows:
     return parse_rows(Sheet("mapping", list(enumerate([_COLUMNS, *entries]))), labels=_COLUMNS, numbers=())
 
 
-def read_mapping(mapping: Any) -> Plan:
+def read_mapping(mapping: object) -> Plan:
     if isinstance(mapping, str | os.PathLike):
         path = os.path.expanduser(mapping)
         if is_agg(path, content := read_bytes(path)):

@@ -13,7 +13,7 @@ from .formats.tables.flows import is_in_memory
 from .ledger import EMITTED, Ledger, axes_of
 
 
-def _in_order(given: Any, name: str, axes: Sequence[str], ledger: Ledger) -> np.ndarray:
+def _in_order(given: object, name: str, axes: Sequence[str], ledger: Ledger) -> np.ndarray:
     import xarray as xr
 
     array = xr.DataArray(given)

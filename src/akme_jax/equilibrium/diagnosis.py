@@ -56,7 +56,7 @@ def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[s
         selection = not (solved & (loops.selection_margin(diagnostics.loops) <= 0)).any()
     else:
         entry, selection = (
-            margin > 0 for margin in Stability(problem, diagnostics.x, diagnostics.loops).margins()
+            bool(margin > 0) for margin in Stability(problem, diagnostics.x, diagnostics.loops).margins()
         )
     unstable = [UNSTABLE] * (not entry) + [UNSTABLE_SELECTION] * (not selection)
     unstable += [DETOURED] * bool(np.any(diagnostics.detoured))
@@ -122,7 +122,7 @@ def explain(
         )
     equation, where = layout.locate(int(diagnostics.worst_equation), labels)
     worst = f"Worst equation: {equation.equation} for {where} (residual {diagnostics.residual:.1e})."
-    unknown, mover = layout.locate(int(abs(diagnostics.velocity).argmax()), labels)
+    unknown, mover = layout.locate(int(np.abs(diagnostics.velocity).argmax()), labels)
     if problem is not None and (missed := missed_target(problem, diagnostics)):
         return _out_of_reach(missed, float(diagnostics.reached), labels)
     found = "" if problem is None else way_out(problem, diagnostics, labels)

@@ -16,6 +16,7 @@ from ..core.arrays import is_traced, zeros
 from ..core.policy import benchmark_policy, policy_change
 from ..core.problem import Goals, Problem
 from ..core.quantities import Parameters, Policy
+from ..solver.control import Scalar
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import loops
 from .preconditioner import apply_blocks, own_slopes, region_blocks
@@ -29,7 +30,7 @@ class Position(NamedTuple):
     goal: Any
     closed: Any
 
-    def toward(self, other: "Position", fraction: Any) -> "Position":
+    def toward(self, other: "Position", fraction: Scalar) -> "Position":
         if not is_traced(fraction) and fraction in (0, 1):
             return other if fraction else self
         return jax.tree.map(
@@ -95,7 +96,7 @@ class Equations(AbstractSystem):
         )
         return Equations(exogenous, self.goals and self.goals._replace(value=position.goal))
 
-    def part_way(self, fraction: Any) -> "Equations":
+    def part_way(self, fraction: Scalar) -> "Equations":
         return self.at(self.origin.toward(self.inputs.position, fraction))
 
     def without_targets(self, x: Vector) -> tuple["Equations", Vector]:

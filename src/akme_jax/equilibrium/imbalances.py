@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
 from jaxtyping import Array
 
 from ..blocks.own.equations import moves_by_block
 from ..blocks.snapshot import Snapshot
+from ..core.arrays import Numbers, absolute
 from ..core.blocs import bloc_total
 from ..core.problem import Problem
 from ..core.quantities import BALANCE
@@ -21,14 +21,14 @@ class _Excess(NamedTuple):
 
     def __call__(self, solved: Snapshot) -> dict[tuple[str, str], Array]:
         return {
-            (owner, kind): abs(bloc_total(move, solved.structure)).max()
+            (owner, kind): absolute(bloc_total(move, solved.structure)).max()
             for owner, moves in moves_by_block(solved.exogenous, solved.unknowns).items()
             for kind, move in moves.items()
             if solved.structure.declared(kind).unit == BALANCE
         }
 
 
-def unbalanced_moves(problem: Problem, x: np.ndarray) -> list[str]:
+def unbalanced_moves(problem: Problem, x: Numbers) -> list[str]:
     if not any(problem.structure.declared(kind).unit == BALANCE for kind in problem.structure.moved):
         return []
     return [

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..blocks.own.block import Declaring
 from ..blocks.own.holding import Blocks, opened
@@ -44,7 +45,9 @@ def meaning_of(name: str, structure: Structure) -> dict[str, str]:
     )
 
 
-def variable(name: str, values: Any, leading: Sequence[str], structure: Structure, **about: str) -> tuple:
+def variable(
+    name: str, values: ArrayLike, leading: Sequence[str], structure: Structure, **about: str
+) -> tuple:
     """A model variable as xarray takes it, after the axes in `leading`. `about` overrides its attributes."""
     return (
         (*leading, *structure.result(name).axes),
@@ -54,7 +57,12 @@ def variable(name: str, values: Any, leading: Sequence[str], structure: Structur
 
 
 def derivative(
-    name: str, slopes: Any, values: Any, leading: Sequence[str], structure: Structure, **about: str
+    name: str,
+    slopes: ArrayLike,
+    values: ArrayLike,
+    leading: Sequence[str],
+    structure: Structure,
+    **about: str,
 ) -> tuple:
     """The last of the axes in `leading` is the parameter, which `values` lack. A blank value has no slope."""
     dims, array, about = variable(name, slopes, leading, structure, **about)
@@ -64,7 +72,9 @@ def derivative(
     return dims, array, about | {"long_name": f"Derivative of {meaning}", "units": units}
 
 
-def endings(dims: Sequence[str], status: Any, residual: Any, walras: Any) -> dict[str, tuple]:
+def endings(
+    dims: Sequence[str], status: ArrayLike, residual: ArrayLike, walras: ArrayLike
+) -> dict[str, tuple]:
     """The variables that say how each solve ended."""
     found = {
         "converged": np.asarray(status) == Status.CONVERGED,
@@ -75,7 +85,7 @@ def endings(dims: Sequence[str], status: Any, residual: Any, walras: Any) -> dic
     return {name: (tuple(dims), np.asarray(values)) for name, values in found.items()}
 
 
-def effort(method: str, stages: Any, evaluations: Any) -> dict[str, Any]:
+def effort(method: str, stages: ArrayLike, evaluations: ArrayLike) -> dict[str, ArrayLike]:
     """The attributes that say how a result was found. Several solves are summed."""
     return {"method": method, "stages": int(np.sum(stages)), "evaluations": int(np.sum(evaluations))}
 
@@ -123,10 +133,10 @@ def provenance(
     notes: Iterable[str] = (),
     moving: Iterable[str] = (),
     axes: Sequence[Axis] = (),
-    **settings: Any,
+    **settings: object,
 ) -> dict[str, Any]:
     """The attributes of every result. `moving` names the inputs that the study itself varies."""
-    attrs: dict[str, Any] = {"kind": kind, "format_version": FORMAT_VERSION, "akme_version": __version__}
+    attrs: dict[str, object] = {"kind": kind, "format_version": FORMAT_VERSION, "akme_version": __version__}
     listed, described = list(notes), {}
     if scenario is not None:
         model, moving = scenario.model, list(moving)

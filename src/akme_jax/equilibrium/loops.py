@@ -5,7 +5,7 @@ is each region's block, which is close because unstable modes live mostly in one
 settles close cases.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 
 from ..blocks.entry.equations import Entry
 from ..blocks.layout import Layout, layout_of
-from ..core.arrays import namespace
+from ..core.arrays import Numbers, namespace
 from ..solver.system import Vector
 from .preconditioner import regional_parts
 
@@ -24,8 +24,8 @@ NEUTRAL = 1e-9  # feedback within this of 1 is no instability
 class Loops(NamedTuple):
     """Parts of the inverse Jacobian, by block. Either is empty if the model lacks that loop."""
 
-    entry: Any  # by (block, firms, firms): how firm numbers answer their own conditions
-    selection: Any  # the same for those and the Melitz price indices together
+    entry: Numbers  # by (block, firms, firms): how firm numbers answer their own conditions
+    selection: Numbers  # the same for those and the Melitz price indices together
 
 
 def melitz_prices(layout: Layout) -> list[str]:
@@ -45,7 +45,7 @@ def no_loops() -> Loops:
     return Loops(*[np.zeros((1, 0, 0))] * 2)
 
 
-def loops_of(layout: Layout, inverses: Any, slopes: Any) -> Loops:
+def loops_of(layout: Layout, inverses: Numbers, slopes: Numbers) -> Loops:
     """From the inverses of the Jacobian's blocks and the `firm_slopes`, of one point or of several."""
     if not (keys := _keys(layout)):
         return no_loops()
@@ -91,7 +91,7 @@ def unstable_modes(loops: Loops) -> int:
     return int((_margins(np.asarray(loops.entry)) < 0).sum())
 
 
-def _margins(inverses: np.ndarray) -> np.ndarray:
+def _margins(inverses: Numbers) -> np.ndarray:
     """The real parts of the eigenvalues of the inverted matrices. An industry that has exited has none."""
     xp = namespace(inverses)
     values = xp.linalg.eigvals(xp.nan_to_num(xp.asarray(inverses)))
@@ -99,5 +99,5 @@ def _margins(inverses: np.ndarray) -> np.ndarray:
     return xp.where(live, (1 / xp.where(live, values, 1)).real, np.inf)
 
 
-def _least_margin(inverses: np.ndarray) -> np.ndarray:
+def _least_margin(inverses: Numbers) -> np.ndarray:
     return _margins(inverses).min(axis=(-2, -1), initial=np.inf)

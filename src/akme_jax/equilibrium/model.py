@@ -63,7 +63,7 @@ class Model(eqx.Module):
     tables: Ledger
     parameters: Parameters
     blocks: Blocks
-    elasticities: dict[str, Any]  # as the data gives them, under its names
+    elasticities: dict[str, np.ndarray]  # as the data gives them, under its names
     emitters: Emitters | None
     ties: Ties
     levelled: tuple[str, ...] = eqx.field(static=True)  # the data's parameters that one number replaced

@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..core.arrays import Numbers
 from ..inputs.methods import BROYDEN, NEWTON
 from ..solver.broyden import CLOSEST_AIM
 from ..solver.continuation import Methods, Path, follow
-from ..solver.control import numpy_for, traced, when, while_loop
+from ..solver.control import Scalar, numpy_for, traced, when, while_loop
 from ..solver.newton import Attempt
 from ..solver.system import Linearisation
 from . import programs
@@ -24,9 +25,9 @@ class Approach(NamedTuple):
     """How a root is searched for. None of it changes which root that is."""
 
     method: str = BROYDEN
-    longest: Any = np.float64(1)  # stage, as a fraction of the shock
-    unwatched: Any = np.float64(0)  # within this distance of the last linearisation, no other is made
-    budget: Any = np.float64(np.inf)  # the most stages to try
+    longest: Scalar = np.float64(1)  # stage, as a fraction of the shock
+    unwatched: Scalar = np.float64(0)  # within this distance of the last linearisation, no other is made
+    budget: Scalar = np.float64(np.inf)  # the most stages to try
     guess: Any = None  # a root nearby, which is tried first; NaN if there is none after all
 
 
@@ -34,7 +35,7 @@ class Departure(NamedTuple):
     """A solve with the same parameters, from which a path goes on."""
 
     equations: Equations
-    x: Any
+    x: Numbers
     linearisation: Linearisation
 
 
@@ -54,7 +55,7 @@ def _path(
     begin = equations.origin if departure is None else departure.equations.inputs.position
     aim = _AIM_IF_SMALL if equations.layout.dense else _AIM_IF_LARGE
 
-    def at(t: Any) -> Equations:
+    def at(t: Scalar) -> Equations:
         if detour is None:
             return equations.at(begin.toward(end, t))
         lower = parameters._replace(beta=parameters.beta * xp.where(detour, (1 + t**2) / 2, 1.0))
@@ -104,7 +105,7 @@ def any_path(equations: Equations, approach: Approach, departure: Departure | No
     if departure or (guess is None and may_detour is None):
         return _path(equations, approach, departure, departure.x if departure else benchmark), np.False_
 
-    def attempt(route: Any, spent: Any) -> Path:
+    def attempt(route: Scalar, spent: Scalar) -> Path:
         guessing, detour = route == _Route.FROM_GUESS.value, route == _Route.DETOUR.value
         root = benchmark if guess is None else xp.where(guessing, guess, benchmark)
         limited = approach._replace(budget=xp.where(guessing, 1.0, approach.budget - spent))

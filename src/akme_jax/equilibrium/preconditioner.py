@@ -9,7 +9,6 @@ they change the speed and never the answer.
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -57,7 +56,7 @@ def _by_agent(layout: Layout) -> list[str]:
     return [key for key in regional_parts(layout) if layout.shapes[key][1:-1] > (1,) and key not in own]
 
 
-def blank_blocks(layout: Layout) -> tuple[np.ndarray, dict[str, Any], dict[str, Any]]:
+def blank_blocks(layout: Layout) -> tuple[np.ndarray, dict, dict]:
     """Zeros in the form of the blocks' inverses, of the agents' weights and of the `own_slopes`."""
     size = max(own.stop for own in regional_parts(layout).values())
     weights = {key: np.zeros(layout.shapes[key]) for key in _by_agent(layout)}

@@ -14,12 +14,12 @@ from ..blocks.snapshot import Snapshot
 from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..compiling.programs import Program, Use
 from ..compiling.threads import devices
-from ..core.arrays import Same
+from ..core.arrays import Numbers, Same
 from ..core.declaring import HEADLINE
 from ..inputs.methods import BROYDEN, NEWTON
 from ..solver import implicit
 from ..solver.broyden import MOST_STEPS, Iteration, Map, Vectors, broyden
-from ..solver.control import on_host, traced
+from ..solver.control import Scalar, on_host, traced
 from ..solver.newton import Attempt, find_root
 from ..solver.system import Linearisation, Vector
 from .equations import Equations, Inputs, Kept
@@ -47,10 +47,10 @@ class Results(NamedTuple):
 class Reading(NamedTuple):
     """What is read at every root."""
 
-    values: dict[str, Any]
-    walras: Any
-    largest_active_share: Any
-    firm_slopes: Any
+    values: dict
+    walras: Numbers
+    largest_active_share: Numbers
+    firm_slopes: Numbers
 
     @classmethod
     def of(cls, solved: Snapshot, x: Vector, names: tuple[str, ...]) -> "Reading":
@@ -80,7 +80,7 @@ def most_steps(equations: Equations, guess: Vectors) -> int:
 
 
 def iterated(
-    equations: Equations, near: Linearisation, guess: Vectors, aim: Any, names: tuple[str, ...]
+    equations: Equations, near: Linearisation, guess: Vectors, aim: Scalar, names: tuple[str, ...]
 ) -> Iteration:
     """Broyden's method on calibrated equations: those of one point, or of the `Lanes` that they hold."""
     structure, lanes = equations.exogenous.structure, guess.shape[1:]
@@ -130,7 +130,7 @@ def _push(equations: Equations, x: Vector, reader: Reader, direction: Inputs, dx
     return values, residual, slopes
 
 
-def _pull(equations: Equations, x: Vector, reader: Reader, on_residual: Vector, on_values: Any) -> Any:
+def _pull(equations: Equations, x: Vector, reader: Reader, on_residual: Vector, on_values: object) -> Any:
     """What is read; and the gradients, to the inputs and the unknowns, of a sum with these weights."""
     (_, values), pull = jax.vjp(functools.partial(_evaluated, equations, reader), equations.inputs, x)
     return values, *pull((on_residual, on_values))
@@ -173,7 +173,7 @@ def newton(equations: Equations, near: Linearisation, guess: Any, tolerance: Any
     return on_host(_SOLVERS[NEWTON](equations, inverse_of(near), guess, _as_float(tolerance)))
 
 
-def _as_float(number: Any) -> Any:
+def _as_float(number: Scalar) -> Scalar:
     return number if traced(number) else np.float64(number)
 
 
@@ -190,13 +190,13 @@ def _ignores_targets(equations: Equations) -> bool:
     return bool(equations.goals and not equations.goals.caps and not equations.layout.dense)
 
 
-def linearise(equations: Equations, x: Any, beside: Callable[[], Any] | None = None) -> Linearisation:
+def linearise(equations: Equations, x: Any, beside: Callable[[], object] | None = None) -> Linearisation:
     given = equations.without_targets(x) if _ignores_targets(equations) else (equations, x)
     found = _compiled_linearise(*given, beside=beside)
     return on_host(found._replace(x=x, inverses=None))._replace(inverses=found.inverses)  # type: ignore[arg-type]
 
 
-def linearise_benchmark(equations: Equations, beside: Callable[[], Any] | None = None) -> Linearisation:
+def linearise_benchmark(equations: Equations, beside: Callable[[], object] | None = None) -> Linearisation:
     """No shock affects this."""
     benchmark, root = equations.part_way(0.0), np.zeros(equations.layout.size)
     return remembered("the Jacobian", benchmark, lambda: linearise(benchmark, root, beside))

@@ -171,7 +171,7 @@ def _deficits_in_the_way(problem: Problem, diagnostics: Diagnostics, labels: Mod
     deficits, structure = problem.policy.foreign_savings, problem.structure
     if deficits is None or not np.any(accounts.deficits(problem.tables) + deficits) or structure.swaps:
         return ""
-    fastest = layout_of(structure).locate(int(abs(diagnostics.velocity).argmax()), labels)[0].unknown
+    fastest = layout_of(structure).locate(int(np.abs(diagnostics.velocity).argmax()), labels)[0].unknown
     if structure.with_firms and problem.closed is None and fastest not in ("spending", "factor_price"):
         return ""
     if not (np.any(deficits) and _solves(_with(problem, "foreign_savings", 0.0))):

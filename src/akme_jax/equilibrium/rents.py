@@ -3,13 +3,14 @@
 A Tornqvist index weights the log of each price, and the log of a vanishing price has no bound.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array
 
 from ..blocks.layout import layout_of
 from ..blocks.snapshot import Snapshot
+from ..core.arrays import Numbers
 from ..core.problem import Problem
 from . import programs
 from .equations import Equations
@@ -24,7 +25,7 @@ class _FactorPrices(NamedTuple):
         return solved.state.employment.wages.basic
 
 
-def vanished_rents(problem: Problem, x: Any) -> list[str]:
+def vanished_rents(problem: Problem, x: Numbers) -> list[str]:
     unknowns, structure = layout_of(problem.structure).unpack(np.asarray(x)), problem.structure
     prices = [unknowns[name] for name in ("factor_price", "factor_premium") if name in unknowns]
     has_index = structure.has("price_level") or problem.emitters is not None

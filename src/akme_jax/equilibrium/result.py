@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from ..blocks.layout import layout_of
 from ..compiling.threads import one_blas_thread
-from ..core.arrays import is_traced
+from ..core.arrays import Numbers, is_traced
 from ..core.declaring import DOMESTIC, HEADLINE, Derived
 from ..core.problem import Problem
 from ..core.released import LEADING
@@ -45,7 +45,7 @@ _BOUNDS = {
 }
 
 
-def _as_jax(values: dict[str, Any]) -> dict[str, Array]:
+def _as_jax(values: dict[str, Array]) -> dict[str, Array]:
     if traced(values):
         return values
     with jax.ensure_compile_time_eval():  # or a caller's `jit` would trace them
@@ -69,7 +69,7 @@ class Equilibrium:
 
     def __init__(
         self,
-        values: dict[str, Any],
+        values: dict[str, Array],
         diagnostics: Diagnostics,
         structure: Structure,
         labels: ModelLabels,
@@ -127,7 +127,7 @@ class Equilibrium:
         return [*super().__dir__(), *self._names]
 
     @property
-    def status(self) -> Array:
+    def status(self) -> Numbers:
         """A value of `akme.Status`."""
         return self._diagnostics.status
 
@@ -136,38 +136,38 @@ class Equilibrium:
         return self.status == Status.CONVERGED.value
 
     @property
-    def residual(self) -> Array:
+    def residual(self) -> Numbers:
         """The largest residual of any equation."""
         return self._diagnostics.residual
 
     @property
-    def walras(self) -> Array:
+    def walras(self) -> Numbers:
         """World excess demand for factors over their income. No equation imposes that it is zero."""
         return self._diagnostics.walras
 
     @property
-    def reached(self) -> Array:
+    def reached(self) -> Numbers:
         """The fraction of the shock that was solved."""
         return self._diagnostics.reached
 
     @property
-    def stages(self) -> Array:
+    def stages(self) -> Numbers:
         """The number of stages that the solver tried, those that failed included."""
         return self._diagnostics.stages
 
     @property
-    def evaluations(self) -> Array:
+    def evaluations(self) -> Numbers:
         """How often the solver evaluated the equations, not counting their derivatives."""
         return self._diagnostics.evaluations
 
     @property
-    def stable(self) -> Array:
+    def stable(self) -> Numbers:
         """Whether there is an equilibrium, and entry and selection are stable there. It can be traced."""
         ended = self._diagnostics
         with one_blas_thread():
             return is_stable(self._structure, self._problem, ended.x, ended.loops, self.converged)
 
-    def _as_guess(self, scenario: Scenario) -> Any:
+    def _as_guess(self, scenario: Scenario) -> Numbers:
         """The root, for a solve of `case` to start from. One that lies on no straight path is NaN."""
         ended, layout = self._diagnostics, layout_of(scenario.structure)
         if np.ndim(ended.status):

@@ -10,6 +10,7 @@ from jax import lax
 from ..blocks.snapshot import Snapshot
 from ..compiling.programs import Program, Use
 from ..compiling.threads import one_blas_thread
+from ..core.arrays import Numbers
 from ..core.declaring import HEADLINE
 from ..core.policy import benchmark_policy
 from ..core.problem import Problem
@@ -38,18 +39,18 @@ _HARMLESS["supply_elasticity"] = 0.0
 class Diagnostics(NamedTuple):
     """How a solve went. Positions refer to the solver's flat vector."""
 
-    status: Any
-    residual: Any
-    walras: Any
-    reached: Any  # the fraction of the shock that was solved
-    largest_active_share: Any
-    worst_equation: Any
-    detoured: Any  # the straight path failed, and this is the end of one that starts at a lower beta
+    status: Numbers
+    residual: Numbers
+    walras: Numbers
+    reached: Numbers  # the fraction of the shock that was solved
+    largest_active_share: Numbers
+    worst_equation: Numbers
+    detoured: Numbers  # the straight path failed, and this is the end of one that starts at a lower beta
     loops: Loops
-    x: Any  # where the path ended
-    velocity: Any  # and how it was moving
-    stages: Any  # that were tried
-    evaluations: Any
+    x: Numbers  # where the path ended
+    velocity: Numbers  # and how it was moving
+    stages: Numbers  # that were tried
+    evaluations: Numbers
 
 
 class Solution(NamedTuple):
@@ -57,14 +58,14 @@ class Solution(NamedTuple):
     equations: Equations
     linearisation: Linearisation  # at the root, or on the way there
     diagnostics: Diagnostics
-    headline: dict[str, Any]
+    headline: dict[str, Numbers]
 
     @property
-    def x(self) -> Any:
+    def x(self) -> Numbers:
         return self.diagnostics.x
 
     @property
-    def failed(self) -> Any:
+    def failed(self) -> Numbers:
         return self.diagnostics.status != Status.CONVERGED.value
 
     def slopes(self, reader: Reader) -> Slopes:
@@ -92,7 +93,7 @@ def status_of(valid: Any, error: Any, walras: Any, folded: Any = False) -> Any:
     return xp.where(valid, xp.where(solved, success, failure), Status.INVALID.value)
 
 
-def _harmless(problem: Problem, valid: Any) -> Problem:
+def _harmless(problem: Problem, valid: Numbers | np.bool_) -> Problem:
     """The problem if it is valid, and else one with no shock that can be solved."""
     if not traced(valid) and valid:
         return problem
@@ -131,7 +132,7 @@ def _find(
         valid &= is_in_equilibrium(_harmless(problem, valid))
     equations = Equations.of(_harmless(problem, valid))
     path, detoured = any_path(equations, approach, departure)
-    arrived, errors, reading = path.reached == 1, abs(path.residual), path.reading
+    arrived, errors, reading = path.reached == 1, xp.abs(path.residual), path.reading
     if xp is jnp or approach.method == NEWTON:
         reading = on_host(programs.read(equations, path.x, _AtRoot(path.x)))
     elif reading is None:  # the program of Broyden's method can read a root that it did not find
@@ -163,7 +164,7 @@ def _found_traced(
 
 
 def _tracked(
-    problem: Problem, x: Any, near: Linearisation, status: Any, reader: Reader, tables_move: bool
+    problem: Problem, x: Numbers, near: Linearisation, status: Numbers, reader: Reader, tables_move: bool
 ) -> Any:
     # A failed point is evaluated at the benchmark, where every derivative is finite, and then voided.
     failed, given = status != Status.CONVERGED.value, problem

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..core.arrays import zeros
+from ..core.arrays import Numbers, zeros
 from ..core.policy import change_per_unit
 from ..core.problem import TARGET, Problem
 from ..solver.control import on_host, traced
@@ -19,7 +19,7 @@ _LONG_STEP = 2.0**20  # a plan is linear in each slot, and over a long step no l
 _MOST_FORMED, _PRODUCTS = 5_000, 20  # unknowns of a Jacobian that is formed; products in a linear solve
 
 
-def direction_of(problem: Problem, moves: dict[str, Any]) -> Inputs:
+def direction_of(problem: Problem, moves: dict[str, Numbers]) -> Inputs:
     """From the changes in the levels of some fields: parameters, kinds of shock or `TARGET`."""
     still = jax.tree.map(
         lambda values: zeros(values.shape),
@@ -50,7 +50,7 @@ def slot_moves(plan: Problem, point: Any, slot: int, step: Any = 1.0) -> dict[st
         }
 
 
-def slope_to(problem: Problem, gradient: Inputs, field: str) -> Any:
+def slope_to(problem: Problem, gradient: Inputs, field: str) -> Numbers:
     """The part of a gradient that is to the levels of one field."""
     if field in problem.policy._fields:
         return gradient.position.change[field] * change_per_unit(
@@ -65,7 +65,7 @@ class Slopes:
     """How what a `reader` reads moves with the inputs, at the root `x`. NaN if that is nearly singular."""
 
     def __init__(
-        self, equations: Equations, x: Any, near: Linearisation, reader: Reader, rarely: bool = False
+        self, equations: Equations, x: Numbers, near: Linearisation, reader: Reader, rarely: bool = False
     ) -> None:
         """Slopes that are taken only `rarely` use a program that is quicker to compile."""
         self._push = programs.push_rarely if rarely else programs.push
@@ -73,7 +73,7 @@ class Slopes:
         self.still = jax.tree.map(lambda values: zeros(values.shape), equations.inputs)
         self.formed: Any = None
 
-    def solve(self, target: Any, precision: float = PRECISION, transposed: bool = False) -> Any:
+    def solve(self, target: Numbers, precision: float = PRECISION, transposed: bool = False) -> Numbers:
         """The Jacobian's inverse, or its transpose's, times `target`."""
         if self.formed is not None:
             return (self.formed.T if transposed else self.formed) @ target
@@ -115,16 +115,16 @@ class Slopes:
         return self.push(direction, self.root_along(direction))[2]
 
     def pull(
-        self, on_residual: Any, weights: Any, at: tuple[Equations, Any] | None = None
+        self, on_residual: Any, weights: object, at: tuple[Equations, object] | None = None
     ) -> tuple[Any, Inputs, Any]:
         """What is read; and the gradients, to the inputs and the unknowns, of a sum with these weights."""
         given = *(at or (self.equations, self.x)), self.reader, on_residual, weights
         return on_host(programs.pull(*given, beside=lambda: self._start_solver(True)))
 
-    def multipliers(self, weights: Any) -> Any:
+    def multipliers(self, weights: object) -> Any:
         """The weights on the residual with which a weighted sum of what is read is flat in the unknowns."""
         return self.solve(-self.pull(np.zeros(len(self.x)), weights)[2], transposed=True)
 
-    def gradient(self, weights: Any) -> Inputs:
+    def gradient(self, weights: object) -> Inputs:
         """Of a weighted sum of what is read."""
         return self.pull(self.multipliers(weights), weights)[1]

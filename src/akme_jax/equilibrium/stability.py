@@ -18,6 +18,7 @@ from ..blocks.block import take
 from ..blocks.layout import layout_of
 from ..blocks.snapshot import Snapshot
 from ..compiling.programs import Program, Use
+from ..core.arrays import Numbers, absolute
 from ..core.problem import Problem
 from ..core.structure import Structure
 from ..errors import ModelWarning, SolveError
@@ -41,8 +42,8 @@ class Modes(NamedTuple):
 class Margins(NamedTuple):
     """How far entry and selection are from instability. Each is positive where it is stable."""
 
-    entry: Any
-    selection: Any
+    entry: Numbers
+    selection: Numbers
 
     @classmethod
     def estimated(cls, estimate: loops.Loops) -> "Margins":
@@ -50,13 +51,13 @@ class Margins(NamedTuple):
         return cls(1 - loops.feedback(estimate) + loops.NEUTRAL, loops.selection_margin(estimate))
 
     @property
-    def least(self) -> Any:
+    def least(self) -> Numbers:
         return numpy_for(self).minimum(self.entry, self.selection)
 
     @property
-    def close(self) -> tuple[Any, Any]:
+    def close(self) -> tuple[Numbers, Numbers]:
         """For each, whether a large model's estimate is too near to zero to settle the matter."""
-        return abs(self.entry) < _CLOSE_ENTRY, abs(self.selection) < _CLOSE_SELECTION
+        return absolute(self.entry) < _CLOSE_ENTRY, absolute(self.selection) < _CLOSE_SELECTION
 
 
 class _Firms(NamedTuple):
@@ -72,7 +73,7 @@ class _Firms(NamedTuple):
 class Stability:
     """The loops of entry and of selection at one equilibrium: `x`, whose solve left `estimate`."""
 
-    def __init__(self, problem: Problem, x: Any, estimate: loops.Loops) -> None:
+    def __init__(self, problem: Problem, x: Numbers, estimate: loops.Loops) -> None:
         self.problem, self.x, self.estimate = problem, x, estimate
         self.layout = layout_of(problem.structure)
         self._firms = (len(problem.structure.with_firms), problem.structure.regions)
@@ -91,7 +92,7 @@ class Stability:
         equations, x = Equations.of(held), numpy_for(self.x).where(is_entry, 0.0, self.x)
         return Slopes(equations, x, programs.linearise(equations, x), _Firms()), alive
 
-    def _apply(self, selection: bool, vector: np.ndarray) -> np.ndarray:
+    def _apply(self, selection: bool, vector: np.ndarray) -> Any:
         """The change in r + N for one in N; or in the Melitz price indices, for one in their equations."""
         slopes, alive = self._short_run
         if selection:
@@ -161,9 +162,9 @@ class Stability:
             if estimate.close[0]:
                 entry = 1 - self.entry(tolerance=1e-3).values[0].real + loops.NEUTRAL
             if estimate.close[1]:
-                selection = abs(selection) if self.selection() is None else -abs(selection)
+                selection = absolute(selection) * (1 if self.selection() is None else -1)
         except SolveError:
-            selection = -_CLOSE_SELECTION
+            selection = np.array(-_CLOSE_SELECTION)
         return Margins(entry, selection)
 
     def _formed(self, estimate: Margins) -> Margins:
@@ -177,7 +178,7 @@ class Stability:
             return 1 - real_parts(False, int(np.prod(self._firms))).max() + loops.NEUTRAL
 
         def selection() -> Array:
-            return jnp.where(real_parts(True, self._prices).min() >= 0, 1, -1) * abs(estimate.selection)
+            return jnp.where(real_parts(True, self._prices).min() >= 0, 1, -1) * jnp.abs(estimate.selection)
 
         selecting = estimate.close[1] if self._prices else False
         return Margins(
@@ -185,7 +186,7 @@ class Stability:
         )
 
 
-def _least_margin(problem: Problem | None, x: Any, estimate: loops.Loops) -> Any:
+def _least_margin(problem: Problem | None, x: Numbers, estimate: loops.Loops) -> Numbers:
     margins = Margins.estimated(estimate) if problem is None else Stability(problem, x, estimate).margins()
     return margins.least
 
@@ -194,8 +195,8 @@ _traced_margin = Program(_least_margin, "the test of stability", Use.LOOP, no_de
 
 
 def is_stable(
-    structure: Structure, problem: Problem | None, x: Any, estimate: loops.Loops, solved: Any
-) -> Any:
+    structure: Structure, problem: Problem | None, x: Numbers, estimate: loops.Loops, solved: Numbers
+) -> Numbers:
     """At one equilibrium with its `problem`, or at any number of them without."""
     if not structure.with_firms or not (traced(solved) or solved.any()):
         return solved

@@ -1,14 +1,13 @@
 """How the targets respond to their instruments in the benchmark, and whether they can be met."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from jax import lax
 
 from ..blocks.targets import instruments
 from ..compiling.threads import share_out
-from ..core.arrays import namespace, ratio
+from ..core.arrays import Numbers, namespace, ratio
 from ..core.declaring import MONEY
 from ..core.problem import Problem, Steering
 from ..errors import InputError
@@ -25,7 +24,7 @@ _ALIKE = 3.0  # the most by which responses can differ, with no turn likely betw
 _DEPENDENT = 1e-7  # the least singular value of the responses, each row scaled to 1
 
 
-def _responses(problem: Problem) -> tuple[Any, Any]:
+def _responses(problem: Problem) -> tuple[Numbers, Numbers]:
     """The targeted results, and their derivatives by (result, instrument), under the usual closure."""
     goals, swaps = problem.goals, problem.structure.swaps
     usual, count = Equations.of(problem.without_targets()).part_way(0.0), len(goals.side)
@@ -34,7 +33,7 @@ def _responses(problem: Problem) -> tuple[Any, Any]:
 
     slopes = Slopes(usual, root, linearise_benchmark(usual), reader, rarely=count <= _FEW)
 
-    def response(moves: Any) -> tuple[Any, Any]:
+    def response(moves: Numbers) -> tuple[Numbers, Numbers]:
         moved = instruments.moved(usual.exogenous._replace(structure=problem.structure), goals, moves)
         direction = slopes.still._replace(position=slopes.still.position._replace(change=moved.change))
         values, _, changes = slopes.push(direction, slopes.root_along(direction))
@@ -98,7 +97,7 @@ def shared_steering(problems: Sequence[Problem]) -> Steering | None:
     return steering
 
 
-def _complaint(problem: Problem, labels: ModelLabels | None, start: Any, matrix: Any) -> str:
+def _complaint(problem: Problem, labels: ModelLabels | None, start: Numbers, matrix: Numbers) -> str:
     """Why the targets cannot be steered; empty if they can."""
     structure, held = problem.structure, problem.goals.side == 0
     swaps = [swap for swap in structure.swaps for _ in range(swap.entries)]
@@ -109,8 +108,8 @@ def _complaint(problem: Problem, labels: ModelLabels | None, start: Any, matrix:
     usual = np.where(
         units == MONEY, 1e-3 * problem.tables.factors.sum() * (start == 0), np.where(units == "", 1, 100)
     )
-    power = np.where(held, abs(matrix * held[None]).max(axis=1), abs(matrix.diagonal()))
-    if (idle := power <= _NEGLIGIBLE * np.maximum(abs(start), usual)).any():
+    power = np.where(held, np.abs(matrix * held[None]).max(axis=1), np.abs(matrix.diagonal()))
+    if (idle := power <= _NEGLIGIBLE * np.maximum(np.abs(start), usual)).any():
         at = int(idle.argmax())
         return (
             f"{swaps[at].kind} cannot move its target: {titles[at]} does not respond to it in the "

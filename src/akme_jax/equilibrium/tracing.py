@@ -1,7 +1,5 @@
 """What to tell a user who asks for words or tables inside `jit`, `vmap` or `grad`."""
 
-from typing import Any
-
 from ..errors import InputError
 from ..solver.control import traced
 
@@ -15,7 +13,7 @@ class TracedError(InputError, TypeError):
     """It is a TypeError too, as JAX's own errors about tracers are."""
 
 
-def refuse_traced(what: str, *values: Any) -> None:
+def refuse_traced(what: str, *values: object) -> None:
     if traced(*values):
         instead = _INSTEAD.get(what, "use `solve` and its arrays, such as `result.ev`, inside")
         raise TracedError(

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ MAX_LINKS = 30_000_000
 BYTES_PER_LINK = 700  # peak memory of a solve, from the 160x65 benchmark
 
 
-def choose(word: Any, choices: tuple[str, ...], what: str) -> str:
+def choose(word: object, choices: tuple[str, ...], what: str) -> str:
     if str(word).strip().lower() not in choices:
         raise InputError(f"{what}: unknown value {word!r}. {suggest(word, choices)}")
     return str(word).strip().lower()
@@ -69,7 +69,7 @@ class Start(NamedTuple):
     emissions: Emissions | None
 
 
-def starting_point(data: Benchmark, settings: Mapping[str, Any]) -> Start:
+def starting_point(data: Benchmark, settings: Mapping[str, object]) -> Start:
     is_gtap = choose(settings.get("economy", "akm"), tuple(ECONOMIES), "economy") == "gtap"
     if not is_traced(*data.tables, *(data.detail.accounts if data.detail else ())):
         data = in_equilibrium(data, is_gtap)
@@ -122,7 +122,7 @@ def _gtap_economy(data: Benchmark, plain: Structure) -> Start:
 
 
 def restructure(
-    old: Structure, tables: Ledger, labels: ModelLabels, settings: Mapping[str, Any]
+    old: Structure, tables: Ledger, labels: ModelLabels, settings: Mapping[str, object]
 ) -> tuple[Structure, ModelLabels]:
     if choose(settings.get("economy", old.economy), tuple(ECONOMIES), "economy") != old.economy:
         raise InputError(
@@ -156,7 +156,7 @@ def restructure(
     if new.has("purchase_tax") and new.sourcing != "border":
         raise InputError('sourcing: the GTAP economy has one import composite for all agents. Use "border".')
     if new.joint and new.trade != old.trade and not is_traced(tables.make):
-        _refuse_joint_firms(new, np.asarray(tables.make).any(axis=2), labels)
+        _refuse_joint_firms(new, np.asarray(np.any(tables.make, axis=2)), labels)
     links = int(np.prod(new.shape("tariff")))
     if links > MAX_LINKS:
         raise InputError(
@@ -167,7 +167,7 @@ def restructure(
     return new, labels
 
 
-def _refuse_joint_firms(structure: Structure, made: Any, labels: ModelLabels) -> None:
+def _refuse_joint_firms(structure: Structure, made: np.ndarray, labels: ModelLabels) -> None:
     for good in structure.with_firms:
         makers = np.flatnonzero(made[good])
         if len(makers) > 1 or made[:, makers].sum() > 1:
@@ -180,7 +180,7 @@ def _refuse_joint_firms(structure: Structure, made: Any, labels: ModelLabels) ->
             )
 
 
-def _sets(given: Any, labels: ModelLabels) -> Groups:
+def _sets(given: object, labels: ModelLabels) -> Groups:
     if not isinstance(given, Mapping):
         raise InputError('sets: give a list of labels for each name, as in manufactures = ["i02", "i03"].')
     known = {
@@ -204,7 +204,7 @@ def _sets(given: Any, labels: ModelLabels) -> Groups:
     return tuple(groups.items())
 
 
-def _trade(given: Any, labels: ModelLabels) -> tuple[str, ...]:
+def _trade(given: object, labels: ModelLabels) -> tuple[str, ...]:
     if isinstance(given, str):
         given = dict.fromkeys(labels.goods, given)
     if not isinstance(given, Mapping | None):
@@ -216,7 +216,7 @@ def _trade(given: Any, labels: ModelLabels) -> tuple[str, ...]:
     return tuple(trade)
 
 
-def _acting(given: Any, structure: Structure, labels: ModelLabels) -> tuple[int, ...]:
+def _acting(given: object, structure: Structure, labels: ModelLabels) -> tuple[int, ...]:
     if given is None:
         return ()
     if not structure.emits:
@@ -228,7 +228,7 @@ def _acting(given: Any, structure: Structure, labels: ModelLabels) -> tuple[int,
     return tuple(sorted(found))
 
 
-def _numeraire(given: Any, labels: ModelLabels) -> tuple[int, int] | None:
+def _numeraire(given: object, labels: ModelLabels) -> tuple[int, int] | None:
     if given is None:
         return None
     if isinstance(given, Mapping) and set(given) == {"good", "region"}:

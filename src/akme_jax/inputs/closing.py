@@ -1,7 +1,6 @@
 """Closed links. An infinite iceberg cost never enters the arithmetic: the link's share is set to zero."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ OPEN = -1
 _FINITE = "Leave a link open, or give it a large finite cost."
 
 
-def closings(edits: Sequence[Edit]) -> tuple[list[Edit], Any]:
+def closings(edits: Sequence[Edit]) -> tuple[list[Edit], np.ndarray]:
     """The edits with no infinite cost; and by link, the number of the edit that leaves it closed, or OPEN."""
     finite, closed_by = list(edits), np.array(OPEN)
     for number, edit in enumerate(edits):
@@ -33,13 +32,13 @@ def closings(edits: Sequence[Edit]) -> tuple[list[Edit], Any]:
     return finite, closed_by
 
 
-def with_closed(problem: Problem, closed: Any, labels: ModelLabels) -> Problem:
+def with_closed(problem: Problem, closed: np.ndarray, labels: ModelLabels) -> Problem:
     """The problem with these links closed, and the blocs that leaves."""
     structure, tables = problem.structure, problem.tables
     if not closed.any():
         return problem
     if is_traced(*tables):  # all that is known is which links could carry trade
-        blocs = blocs_among((~closed).any(axis=(0, 2)), np.zeros(structure.regions, bool))
+        blocs = blocs_among(np.asarray((~closed).any(axis=(0, 2))), np.zeros(structure.regions, bool))
         return problem._replace(closed=1.0 * closed).restructured(blocs=blocs or structure.blocs)
     flows = accounts.trade_by_buyer(tables, structure.sourcing)[0]
     if not (closed := closed & (flows.market > 0)).any():
@@ -69,7 +68,7 @@ def _refuse_stranded(structure: Structure, tables: Ledger, closed: np.ndarray, l
     own = np.eye(structure.regions, dtype=bool)[None, :, None, :] & (home is None)
     exists, at_home = flows.market > 0, np.False_ if home is None else home[:, 0] > 0
     left = exists & ~closed
-    groups: dict[str, tuple[Any, Any]] = {"every source": (np.True_, at_home)}
+    groups: dict[str, tuple] = {"every source": (np.True_, at_home)}
     if structure.nested:  # where home goods and imports each have a buyer of their own
         groups = {
             "all imports, which have a nest of their own": (~own, np.False_),

@@ -28,7 +28,7 @@ class Uncertain:
     distribution: Any
 
     def __init__(
-        self, parameter: str | Select, distribution: Any, *, name: str | None = None, **selector: Any
+        self, parameter: str | Select, distribution: Any, *, name: str | None = None, **selector: object
     ) -> None:
         select = as_select(parameter, **selector)
         if not all(hasattr(distribution, method) for method in ("ppf", "mean", "std")):

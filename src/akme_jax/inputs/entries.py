@@ -17,7 +17,7 @@ class Entries(NamedTuple):
 
     axes: tuple[str, ...]  # that tell the groups apart
     stored: tuple[str, ...]  # all of the field's
-    kept: Any  # which groups hold a selected entry, with length 1 along the field's other axes
+    kept: np.ndarray  # which groups hold a selected entry, with length 1 along the field's other axes
 
     def spread(self, inputs: Any) -> Any:
         """One number for each group, as an array that broadcasts against the field."""
@@ -79,7 +79,7 @@ def split_axes(field: str, by: Sequence[str], structure: Structure) -> tuple[str
 
 
 def split(
-    select: Select, by: Sequence[str], structure: Structure, labels: ModelLabels, within: Any = True
+    select: Select, by: Sequence[str], structure: Structure, labels: ModelLabels, within: object = True
 ) -> Entries:
     axes = split_axes(select.name, by, structure)
     if select.name not in structure.catalogue.quantities:

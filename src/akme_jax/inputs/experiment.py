@@ -18,7 +18,7 @@ from .validity import refuse_bad_policy
 _MOST_APART = 30  # statements that multiply one kind; more become one shock
 
 
-def _shock(statement: Statement, size: Any, place: str) -> Shock:
+def _shock(statement: Statement, size: np.ndarray | float, place: str) -> Shock:
     """In percent, as the file is, unless that is a sum of money."""
     kind, operation, where = statement.kind, statement.operation, statement.where
     percent = SHOCKS[kind].unit not in (AMOUNT, PRICE) or operation == "scale"
@@ -29,7 +29,7 @@ def _shock(statement: Statement, size: Any, place: str) -> Shock:
 
 def _as_array(
     statement: Statement, benchmark: Problem, labels: ModelLabels, place: str
-) -> tuple[Statement, Any]:
+) -> tuple[Statement, np.ndarray]:
     """The statement in one of our operations, and its sizes in the shape of its kind."""
     cells, sizes = laid_out(statement, benchmark.structure, labels, place)
     if statement.operation in (ADD_SUBSIDY, SCALE_SUBSIDY):

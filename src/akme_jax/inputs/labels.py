@@ -1,7 +1,6 @@
 """The labels of a model, which go beyond those of its data."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from ..data.benchmark import FINAL, Labels
 from ..data.detail import ORIGINS
@@ -49,10 +48,10 @@ class ModelLabels(Labels):
         """The names that stand for several labels of an axis."""
         return dict(self.sets) | ({FINAL: self.finals} if axis == "agent" else {})
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: object) -> bool:
         return super().__eq__(other) is True and vars(self) == getattr(other, "__dict__", vars(self))
 
-    def __ne__(self, other: Any) -> bool:
+    def __ne__(self, other: object) -> bool:
         return not self == other
 
     __hash__ = Labels.__hash__

@@ -27,7 +27,7 @@ class Declared(NamedTuple):
 
     names: tuple[str, ...] = ()
     nests: tuple[Nest, ...] = ()
-    sigmas: tuple[Any, ...] = ()  # as given: a number, rules, an array by (agent, region), or None
+    sigmas: tuple = ()  # as given: a number, rules, an array by (agent, region), or None
 
 
 def goods_in_value_added(structure: Structure) -> list[int]:
@@ -67,7 +67,7 @@ def of_the_data(detail: Detail) -> Declared:
     return Declared(tuple(names), tuple(nests), tuple(sigmas))
 
 
-def declared(given: Any, structure: Structure, labels: ModelLabels) -> Declared:
+def declared(given: object, structure: Structure, labels: ModelLabels) -> Declared:
     tables = _in_order(_by_name(given, labels))
     names, nests, levels = tuple(tables), list[Nest](), dict[str, int]()
     for name, table in tables.items():
@@ -90,13 +90,13 @@ def declared(given: Any, structure: Structure, labels: ModelLabels) -> Declared:
     return Declared(names, tuple(nests), tuple(table.get("sigma") for table in tables.values()))
 
 
-def _by_name(given: Any, labels: ModelLabels) -> dict[str, dict[str, Any]]:
+def _by_name(given: object, labels: ModelLabels) -> dict[str, dict[str, Any]]:
     listed = [given] if isinstance(given, Mapping) else () if given is None else given
     if not isinstance(listed, list | tuple) or not all(isinstance(table, Mapping) for table in listed):
         raise InputError(f"nests: give a list of tables, {_EXAMPLE}.")
     # A name that differs from a label in letter case alone is allowed, and the exact spelling decides.
     taken = {*labels.goods, *labels.factors, *dict(labels.sets), *ROOTS}
-    tables: dict[str, dict[str, Any]] = {}
+    tables: dict[str, dict[str, object]] = {}
     for number, table in enumerate(listed, 1):
         for key in (key for key in table if key not in _KEYS):
             raise InputError(f"nests: nest {number} has the unknown key '{key}'. {suggest(key, _KEYS)}")

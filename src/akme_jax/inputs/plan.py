@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.carbon.permits import refuse_permits_across_blocs
-from ..core.arrays import as_numbers
+from ..core.arrays import Numbers, as_numbers
 from ..core.edits import Edit
 from ..core.problem import TARGET, Problem
 from ..errors import InputError, suggest
@@ -45,7 +45,7 @@ class Axis:
     percent: bool
 
     def __init__(
-        self, name: str, parameter: str | Select, values: Any, *, percent: bool = False, **selector: Any
+        self, name: str, parameter: str | Select, values: object, *, percent: bool = False, **selector: object
     ) -> None:
         numbers = as_numbers(list(values) if isinstance(values, range) else values, f"Axis '{name}'")
         if numbers.ndim != 1 or not numbers.size:
@@ -181,7 +181,7 @@ def make_plan(
     return problem._replace(edits=tuple(open_edits), slots=tuple(open_slots))
 
 
-def _as_edit(value: Any, own: slice, values: Any) -> Edit:
+def _as_edit(value: Numbers, own: slice, values: Numbers) -> Edit:
     """A target's value, as an edit to its own entries among the `values` of all targets."""
     mask = np.zeros(len(values), dtype=bool)
     mask[own] = True
@@ -197,7 +197,7 @@ def _check_field(name: str, problem: Problem, shock_names: list[str]) -> None:
         raise InputError(problem.structure.absence(name) or f"{name}: set it in the model before varying it.")
 
 
-def refuse_bad_point(plan: Problem, point: Any, labels: ModelLabels) -> None:
+def refuse_bad_point(plan: Problem, point: object, labels: ModelLabels) -> None:
     problem = plan.at(point)
     refuse_bad_model(problem.structure, problem.tables, problem.parameters, labels)
     refuse_bad_policy(problem, labels)

@@ -23,11 +23,11 @@ class Effect(NamedTuple):
     after: float | None  # None where a study varies the size
     home_sales: bool = False  # the links include some, since the data does not list them apart
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, object]:
         return {name: _for_json(value) for name, value in self._asdict().items()}
 
     @classmethod
-    def from_record(cls, record: dict[str, Any]) -> "Effect":
+    def from_record(cls, record: dict[str, object]) -> "Effect":
         levels = {name: np.inf for name in ("before", "after") if record.get(name) == "inf"}
         return cls._make(map((record | levels).get, cls._fields))
 
@@ -87,7 +87,7 @@ class TargetRecord(NamedTuple):
 Record = ShockRecord | TargetRecord
 
 
-def _for_json(value: Any) -> Any:
+def _for_json(value: object) -> object:
     """JSON has no infinity."""
     if isinstance(value, Select):
         return {"name": value.name, "intra_regional": value.intra_regional, "where": dict(value.where)}

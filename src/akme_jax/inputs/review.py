@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..blocks.economies import PARAMETERS, kind_of
 from ..core.arrays import is_traced
@@ -33,9 +34,7 @@ _SMALL = 0.3  # a multiplier below this may have been meant as a change
 _NEGLIGIBLE = 1e-6  # a rate
 
 
-def _narrowed(
-    select: Select, touched: np.ndarray, structure: Structure, labels: ModelLabels
-) -> tuple[Select, bool]:
+def _narrowed(select: Select, touched: Any, structure: Structure, labels: ModelLabels) -> tuple[Select, bool]:
     """The selection with each axis cut to the labels that are touched, and whether all of that is."""
     stored, axes = structure.stored_axes(select.name), structure.axes(select.name)
     if not touched.any():
@@ -53,7 +52,9 @@ def _narrowed(
     return narrowed, bool((touched >= field_mask(narrowed, structure, labels)).all())
 
 
-def _effect(name: str, kind: str, changed: Any, before: Any, after: Any, benchmark: Problem) -> Effect:
+def _effect(
+    name: str, kind: str, changed: Any, before: np.ndarray, after: np.ndarray, benchmark: Problem
+) -> Effect:
     values, money = covered(kind, benchmark), kind_of(kind).unit in (AMOUNT, BALANCE)
     changed = changed & ((values > 0) | money)
     weights, whole, home = values[changed], values.sum(), False
@@ -94,7 +95,7 @@ def shock_records(
         )
 
 
-def of_one_value(select: Select, present: Any, benchmark: Problem, labels: ModelLabels) -> list[str]:
+def of_one_value(select: Select, present: object, benchmark: Problem, labels: ModelLabels) -> list[str]:
     """The doubt about a study or a shock that gives one value to entries that have different ones."""
     if is_traced(present):
         return []
@@ -162,7 +163,7 @@ def file_notes(benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock])
     return [note for found in files for note in as_notes(found.notes) if not note.is_warning]
 
 
-def _of_sizes(kind: str, operation: str, sizes: Any, percent: bool) -> list[str]:
+def _of_sizes(kind: str, operation: str, sizes: ArrayLike, percent: bool) -> list[str]:
     unit, sizes = kind_of(kind).unit, np.ravel(sizes) / (100 if percent else 1)
     sizes = sizes[(sizes != 0) & np.isfinite(sizes)]
     if unit == PRICE and (sizes < 0).any():
@@ -250,11 +251,11 @@ def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: 
         yield f"{name} also shocks {_some(left_out)}, which was skipped. Add a shock of each kind."
 
 
-def _some(names: Sequence[Any], most: int = 5) -> str:
+def _some(names: Sequence[object], most: int = 5) -> str:
     return ", ".join(map(str, names[:most])) + (
         f" and {len(names) - most:,} more" if len(names) > most else ""
     )
 
 
-def _lines(numbers: Any) -> str:
+def _lines(numbers: Collection[int]) -> str:
     return f"the rows on line{'s' * (len(numbers) > 1)} {_some(list(numbers))}"

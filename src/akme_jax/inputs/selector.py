@@ -189,7 +189,7 @@ def field_mask(select: Select, structure: Structure, labels: ModelLabels) -> np.
 
 def entry(name: str, axes: Sequence[str], index: Sequence[int], labels: ModelLabels) -> Select:
     """The selection of one entry of a result."""
-    where: dict[str, Any] = {axis: labels.along(axis)[i] for axis, i in zip(axes, index, strict=True)}
+    where: dict[str, object] = {axis: labels.along(axis)[i] for axis, i in zip(axes, index, strict=True)}
     own_link = "source" in where and where["source"] == where.get("destination")
     return Select(name, intra_regional=own_link, **{axis: where[axis] for axis in axes if axis in KEYS})
 

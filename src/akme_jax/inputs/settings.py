@@ -9,7 +9,7 @@ import numpy as np
 
 from ..blocks.economies import PAPERS, RESULTS
 from ..core.accounts import Ledger
-from ..core.arrays import as_numbers, is_traced, namespace
+from ..core.arrays import Numbers, as_numbers, is_traced, namespace
 from ..core.catalogue import Catalogue
 from ..core.declaring import DOMESTIC, Declaration
 from ..core.emitting import Emitters, emitters_of
@@ -44,7 +44,7 @@ class Resolved(NamedTuple):
 OwnBlocks = Mapping[Declaration, Sequence[tuple[str, object]]] | None
 
 
-def resolve(data: Benchmark, settings: Mapping[str, Any], own: OwnBlocks = None) -> Resolved:
+def resolve(data: Benchmark, settings: Mapping[str, object], own: OwnBlocks = None) -> Resolved:
     """The checked model that `settings` describe, with defaults for what they leave out."""
     structure, tables, labels, supplied, emissions = starting_point(data, settings)
     labels.gtap_files = data.gtap_files._replace(subsets=subsets(data))
@@ -79,7 +79,7 @@ def _refuse_taken_names(catalogue: Catalogue) -> None:
 
 
 def _with_own(
-    model: Resolved, own: Mapping[Declaration, Sequence[tuple[str, object]]], settings: Mapping[str, Any]
+    model: Resolved, own: Mapping[Declaration, Sequence[tuple[str, object]]], settings: Mapping[str, object]
 ) -> Resolved:
     """The model with the parameters of these blocks, in place of those of the user's earlier ones."""
     structure = dataclasses.replace(model.structure, catalogue=model.structure.catalogue.with_own(own))
@@ -98,7 +98,7 @@ def _with_own(
     return model._replace(structure=structure, parameters=Parameters(**values))
 
 
-def revise(model: Resolved, settings: Mapping[str, Any], own: OwnBlocks = None) -> Resolved:
+def revise(model: Resolved, settings: Mapping[str, object], own: OwnBlocks = None) -> Resolved:
     """A model with some settings changed. Rules apply on top of the present values."""
     model = model if own is None else _with_own(model, own, settings)
     for key in settings:
@@ -150,7 +150,7 @@ def revise(model: Resolved, settings: Mapping[str, Any], own: OwnBlocks = None) 
     )
 
 
-def _levels_the_data(name: str, present: Any, given: Any, structure: Structure) -> bool:
+def _levels_the_data(name: str, present: np.ndarray | None, given: object, structure: Structure) -> bool:
     """Whether one bare number replaces different values of a kind that the data supplies."""
     from_data = structure.declared(name).default == DATA or (
         structure.economy == "gtap" and name in _FROM_GTAP
@@ -160,12 +160,12 @@ def _levels_the_data(name: str, present: Any, given: Any, structure: Structure) 
     return len(np.unique(np.asarray(present)[~np.isnan(present)])) > 1
 
 
-def _is_bare(given: Any) -> bool:
+def _is_bare(given: object) -> bool:
     return isinstance(given, Real)
 
 
 def _with_nests(
-    given: Any, old: Structure, labels: ModelLabels, before: Any
+    given: object, old: Structure, labels: ModelLabels, before: Any
 ) -> tuple[Structure, ModelLabels, Any]:
     """They replace the present ones.
 
@@ -197,7 +197,7 @@ def _employers(tables: Ledger) -> tuple[tuple[int, ...], ...]:
     return tuple(tuple(np.flatnonzero(used).tolist()) for used in np.sum(tables.factors, axis=2))
 
 
-def _neutral(name: str, values: dict[str, Any]) -> Any:
+def _neutral(name: str, values: dict) -> Any:
     """The value at which an unset parameter changes nothing, for the entries that rules leave out."""
     if name == "sigma_d":
         return following(name, values["sigma_t"])
@@ -205,7 +205,7 @@ def _neutral(name: str, values: dict[str, Any]) -> Any:
 
 
 def _parameter(
-    name: str, present: Any, given: Any, structure: Structure, labels: ModelLabels
+    name: str, present: object, given: object, structure: Structure, labels: ModelLabels
 ) -> tuple[Any, Any]:
     """The parameter's new values, and which of them were given."""
     infinite = structure.declared(name).infinite
@@ -236,7 +236,7 @@ def _parameter(
 
 def by_labels(
     name: str, value: Any, labelled: Labelled | None, structure: Structure, labels: ModelLabels
-) -> tuple[Any, np.ndarray] | None:
+) -> tuple | None:
     """A labelled array in the shape of a field, and the entries that it gives. None for a plain array."""
     if labelled is None or (found := aligned(value, labelled, structure.axes(name), labels, name)) is None:
         return None
@@ -256,7 +256,7 @@ def _carry_over(name: str, present: Any, structure: Structure) -> Any:
     return namespace(present).broadcast_to(present, shape).astype("float64")
 
 
-def fit(name: str, value: Any, structure: Structure) -> Any:
+def fit(name: str, value: Numbers, structure: Structure) -> Numbers:
     """A user's array in the shape of a field."""
     shape, axes = structure.shape(name), structure.axes(name)
     visible = tuple(structure.size(axis) for axis in axes)

@@ -95,7 +95,7 @@ def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
     known = {key: {label: i for i, label in enumerate(grid.labels.along(axis))} for key, axis in axes.items()}
     table, lines, blanks = np.zeros(grid.shape), np.zeros(grid.shape, dtype=int), []
     for row, line in enumerate(rows.lines):
-        picked: dict[str, Any] = {}
+        picked: dict[str, object] = {}
         for key, axis in axes.items():
             label = rows.labels[key][row]
             if label in known[key]:

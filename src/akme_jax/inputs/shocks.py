@@ -52,16 +52,16 @@ class Shock:
         self,
         kind: str,
         *,
-        to: Any = None,
-        add: Any = None,
-        scale: Any = None,
-        scale_power: Any = None,
+        to: object = None,
+        add: object = None,
+        scale: object = None,
+        scale_power: object = None,
         file: str | os.PathLike[str] | None = None,
         name: str | None = None,
         percent: bool = False,
         period: int = 0,
         intra_regional: bool | None = None,
-        **selector: Any,
+        **selector: object,
     ) -> None:
         if str(kind) not in OWN_KINDS and str(kind).strip().lower() not in SHOCKS:
             raise InputError(f"Unknown shock kind {kind!r}. {suggest(kind, [*SHOCKS, *OWN_KINDS])}")

@@ -1,7 +1,6 @@
 """A model's settings in words, defaults included."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -70,7 +69,7 @@ def buyers(agents: Sequence[int], labels: ModelLabels) -> str:
     return ", ".join(["every sector", *names[len(labels.sectors) :]] if every else names)
 
 
-def span(values: Any) -> str:
+def span(values: np.ndarray) -> str:
     if is_traced(values):
         return "varies"
     low, high = f"{np.min(values):.4g}", f"{np.max(values):.4g}"
@@ -81,7 +80,7 @@ def nest_sigma(at: int, structure: Structure, parameters: Parameters) -> str:
     return span(parameters.sigma_nest[at][np.array(structure.nests[at].agents)])
 
 
-def trees(structure: Structure, parameters: Parameters, labels: ModelLabels) -> dict[str, Any]:
+def trees(structure: Structure, parameters: Parameters, labels: ModelLabels) -> dict[str, object]:
     """By the agents that share it, each tree that has a declared nest: (name, elasticity, members)."""
     above, count, groups = parents(structure), len(structure.nests), dict[bytes, list[int]]()
     for agent in sorted({agent for nest in structure.nests for agent in nest.agents}):
@@ -97,7 +96,7 @@ def trees(structure: Structure, parameters: Parameters, labels: ModelLabels) -> 
         name = _FINAL_TOPS[labels.agents[agents[0]]]
         return f"{name} {span(getattr(parameters, name))}" if name in PARAMETERS else name
 
-    def branch(nest: int, agents: list[int]) -> tuple[str, str, list[Any]]:
+    def branch(nest: int, agents: list[int]) -> tuple[str, str, list[object]]:
         goods, factors, nests = (np.flatnonzero(each[:, agents[0]] == nest) for each in above)
         leaves = [
             ", ".join(names[at] for at in own)
@@ -129,7 +128,7 @@ def unused(structure: Structure, parameters: Parameters, nu_moves: bool = False)
     return idle + ["firm_cap"] * (not structure.uses("melitz").any())
 
 
-def _values(stored: tuple[str, ...], value: Any, labels: ModelLabels) -> str:
+def _values(stored: tuple[str, ...], value: np.ndarray, labels: ModelLabels) -> str:
     if is_traced(value) or np.ndim(value) != len(stored):
         return "varies"
     value = np.asarray(value)

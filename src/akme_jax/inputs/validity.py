@@ -1,13 +1,12 @@
 """The values for which a problem makes sense. Plain values are refused by name, traced ones by status."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from ..core import accounts
 from ..core.accounts import Ledger
-from ..core.arrays import Same, is_frozen, is_traced, namespace
+from ..core.arrays import Numbers, Same, is_frozen, is_traced, namespace
 from ..core.declaring import Condition
 from ..core.problem import Problem
 from ..core.quantities import Named, Parameters, Policy
@@ -37,7 +36,7 @@ def _policy_conditions(problem: Problem) -> Iterator[Condition]:
         yield from block.policy_conditions(problem)
 
 
-def is_valid(problem: Problem) -> Any:
+def is_valid(problem: Problem) -> Numbers | np.bool_:
     unchecked = () if Same.fits(problem.parameters) else _parameter_conditions(problem)
     holds = [condition.holds for condition in (*unchecked, *_policy_conditions(problem))]
     for name, values in (problem.parameters._asdict() | problem.policy._asdict()).items():

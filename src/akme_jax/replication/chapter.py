@@ -95,7 +95,7 @@ class Chapter:
         write_figure(figure, self.folder / f"{name}.svg", about)
         self.parts.append(markup.image((self.folder / f"{name}.svg").read_bytes(), caption))
 
-    def check(self, claim: str, holds: Any, evidence: str, *needed: Any) -> None:
+    def check(self, claim: str, holds: Any, evidence: str, *needed: object) -> None:
         """Record a finding. It is left unchecked if a failed solve put NaN into any of `needed`."""
         if any(np.isnan(np.asarray(values, float)).any() for values in needed):
             self.findings.append(Finding(claim, UNCHECKED, "A solve that it rests on failed."))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import SubFigure
 
 from ..core.declaring import HEADLINE
 from ..core.released import FIRST_CHANGES
@@ -109,7 +110,7 @@ def _findings(chapter: Chapter, runs: dict[str, Audited]) -> None:
 def _dots(rows: pd.DataFrame) -> Block:
     regions = list(rows.columns[2:])
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         key = {}
         for axes, region in zip(panels(strip, len(regions), len(regions), sharey=True), regions, strict=True):
             at = label_rows(axes, list(_ELASTICITIES.values()), region, zero=False)

@@ -5,7 +5,7 @@ The heavy libraries load on first use, so that the command can check `--out` at 
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 __all__ = ["open", "plot", "save"]
 
 
-def save(result: Any, path: str | os.PathLike[str]) -> Path:
+def save(result: object, path: str | os.PathLike[str]) -> Path:
     """Write a result as .html, .csv, .xlsx, .json, .parquet, .nc, .har, .png, .svg or .pdf, by its extension.
 
     A CSV or Parquet file holds the main table. The other tables and the provenance go into a folder
@@ -32,7 +32,7 @@ def open(path: str | os.PathLike[str]) -> "xr.Dataset":
     return read_netcdf(Path(path).expanduser())
 
 
-def plot(result: Any, *, map: str | None = None) -> "Figure":
+def plot(result: object, *, map: str | None = None) -> "Figure":
     """The figure of any result, as a matplotlib figure that pyplot does not manage.
 
     With `map`, the name of a result by region, the figure is that result on a map of the world.

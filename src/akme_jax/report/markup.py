@@ -76,7 +76,7 @@ def bullets(lines: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def pairs(values: Mapping[str, Any]) -> str:
+def pairs(values: Mapping[str, object]) -> str:
     items = (f"<dt>{escape(key)}</dt><dd>{escape(str(value))}</dd>" for key, value in values.items())
     return f"<dl>{''.join(items)}</dl>"
 

@@ -1,7 +1,7 @@
 """What a report is made of, before it becomes a page or text."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,19 +24,19 @@ class Table(NamedTuple):
 Sections = dict[str, list[Table | str]]  # by heading; a text is a paragraph
 
 
-def columns(pairs: Iterable[tuple[str, Any]]) -> pd.DataFrame:
+def columns(pairs: Iterable[tuple[str, object]]) -> pd.DataFrame:
     """A table from headings and columns. Headings may repeat, as some are the user's."""
     headings, values = zip(*pairs, strict=True)
     rows = pd.DataFrame({at: _without_noise(column) for at, column in enumerate(values)})
     return rows.set_axis(list(headings), axis=1)
 
 
-def _without_noise(column: Any) -> Any:
+def _without_noise(column: object) -> object:
     values = column.values if isinstance(column, xr.DataArray) else column
     return values.round(9) + 0.0 if isinstance(values, np.ndarray) and values.dtype.kind == "f" else values
 
 
-def wide(array: xr.DataArray, down: str = "region") -> list[tuple[str, Any]]:
+def wide(array: xr.DataArray, down: str = "region") -> list[tuple[str, object]]:
     """The columns of an array with two axes: the labels of `down`, then one for each label of the other."""
     across = array.transpose(..., down)
     labels = across[across.dims[0]].values
@@ -47,7 +47,7 @@ def wide_table(array: xr.DataArray, minor: bool = False) -> Table:
     return Table(title(array), columns(wide(array)), minor=minor, one_unit=True)
 
 
-def with_total(table: Table, values: Iterable[Any]) -> Table:
+def with_total(table: Table, values: Iterable[object]) -> Table:
     """With a last row for the world, if any of its values is known."""
     row = np.array(list(values), float).round(9) + 0.0
     if np.isnan(row).all() or len(table.rows) < 2:

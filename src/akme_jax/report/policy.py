@@ -1,7 +1,6 @@
 """The report of a counterfactual, or of several side by side, in the order that a policy reader asks."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -71,7 +70,7 @@ def _benchmark(array: xr.DataArray) -> np.ndarray:
     return np.fmax.reduce(_cases(array))  # the same in each scenario that solved
 
 
-def _changes(array: xr.DataArray, at: Any, heading: str = "Change") -> list[tuple[str, Any]]:
+def _changes(array: xr.DataArray, at: object, heading: str = "Change") -> list[tuple[str, object]]:
     titles = array["scenario"].values if "scenario" in array.dims else [heading]
     return [(f"{name} (%)", values[at]) for name, values in zip(titles, _cases(array), strict=True)]
 
@@ -144,7 +143,7 @@ def _emissions(result: xr.Dataset, many: bool) -> Iterator[Table]:
         table = wide_table(result["emissions_pct"], minor=many)._replace(aside=aside)
         yield with_total(table, world_total(result, "emissions_pct"))
         return
-    cells: list[tuple[str, Any]] = [
+    cells: list[tuple] = [
         ("Region", result["region"].values),
         ("Emissions after", result["emissions"]),
         ("Change (%)", result["emissions_pct"]),
@@ -196,7 +195,7 @@ def _target_table(result: xr.Dataset, prefix: str) -> Table:
     )
 
 
-def _top(heading: str, cells: list[tuple[str, Any]], count: int) -> Table:
+def _top(heading: str, cells: list[tuple[str, object]], count: int) -> Table:
     rows = columns(cells)
     return Table(heading, rows, f"The first {len(rows)} of {count:,}." * (count > len(rows)), minor=True)
 

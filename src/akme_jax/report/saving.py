@@ -5,7 +5,6 @@ import os
 import re
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -15,7 +14,7 @@ from ..files import atomic
 from . import formats, tables
 
 
-def write(result: Any, path: str | os.PathLike[str]) -> Path:
+def write(result: object, path: str | os.PathLike[str]) -> Path:
     result, target = tables.as_result(result), Path(path).expanduser()
     formats.check_target(target)
     suffix = target.suffix.lower()
@@ -82,7 +81,7 @@ def _write_split(result: xr.Dataset, target: Path) -> None:
             (folder / stale).unlink()
 
 
-def _write_parquet(rows: pd.DataFrame, path: Path, about: dict[str, Any]) -> None:
+def _write_parquet(rows: pd.DataFrame, path: Path, about: dict[str, object]) -> None:
     import pyarrow
     import pyarrow.parquet
 

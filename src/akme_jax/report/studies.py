@@ -1,7 +1,6 @@
 """The first tables of a test of stability, a transition, an estimate and an optimal policy."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ FATES = ("exits", "tips down", "tips up")
 
 def stability(result: xr.Dataset) -> Iterator[Table | str]:
     critical = result["critical_beta"].item()
-    cells: list[tuple[str, Any]] = [
+    cells: list[tuple[str, object]] = [
         ("Stable", [bool(result["stable"])]),
         ("Feedback", [result["feedback"].item()]),
         ("Critical beta", ["none up to 1" if np.isnan(critical) else critical]),

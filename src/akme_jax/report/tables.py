@@ -17,7 +17,7 @@ MAIN = "main"
 _AS_JSON = ("long_names", "shocks", "changes", "nests", "regions", "members", "weights")
 
 
-def as_result(result: Any) -> xr.Dataset:
+def as_result(result: object) -> xr.Dataset:
     """A result as a dataset, which an `Equilibrium` is not yet."""
     if not isinstance(result, pd.DataFrame | pd.Series) and hasattr(result, "to_xarray"):
         result = result.to_xarray()
@@ -98,7 +98,7 @@ def layout(result: xr.Dataset) -> dict[str, list[Hashable]]:
     result = _widened(result)
     names = list(result.data_vars)
     axes = {axis for name in [names[0], *shown(result)] for axis in result[name].dims}
-    groups: dict[Any, list[Hashable]] = {}
+    groups: dict[object, list[Hashable]] = {}
     for name in names:
         groups.setdefault(MAIN if set(result[name].dims) <= axes else result[name].dims, []).append(name)
     return {MAIN if key == MAIN else str(members[0]): members for key, members in groups.items()}
@@ -142,7 +142,7 @@ def table(result: xr.Dataset, name: str = MAIN) -> pd.DataFrame:
     raise InputError(f"This result has no table '{name}'. {suggest(name, groups)}")
 
 
-def write_csv(rows: pd.DataFrame, target: Any) -> None:
+def write_csv(rows: pd.DataFrame, target: object) -> None:
     """Full precision, an empty cell for NaN, and text that a spreadsheet will not run as a formula."""
     safe = rows.copy(deep=False)
     for column in rows.select_dtypes(exclude=["number", "bool"]):

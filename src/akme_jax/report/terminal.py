@@ -1,9 +1,8 @@
 """A result as text for a terminal."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +61,7 @@ def _grid(rows: pd.DataFrame) -> Iterator[str]:
         while sum(widths) + _GAP * (len(widths) - 1) > _WIDTH and (spare := widths - least).max() > 0:
             widths[spare.argmax()] -= 1
 
-    def lines(cells: Any, bottom: bool = False) -> Iterator[str]:
+    def lines(cells: Iterable[str], bottom: bool = False) -> Iterator[str]:
         parts = [
             textwrap.wrap(text, width) if len(text) > width else [text]
             for text, width in zip(cells, widths, strict=True)

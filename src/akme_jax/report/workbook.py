@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,7 @@ def write_workbook(result: xr.Dataset, target: Path) -> None:
         _add_sheet(book, titles[0], ["section", "name", "value"], _about(result), [12, 26, 100])
 
 
-def _about(result: xr.Dataset) -> Iterator[list[Any]]:
+def _about(result: xr.Dataset) -> Iterator[list[object]]:
     about = tables.about(result)
     settings, notes, variables = (about.pop(key) for key in ("settings", "notes", "variables"))
     names = about.pop("long_names", {})
@@ -59,7 +59,9 @@ def _pieces(text: str, mark: str) -> Iterator[str]:
     yield text
 
 
-def _add_sheet(book: Workbook, title: str, header: list, rows: Iterator[Any], widths: list[int]) -> None:
+def _add_sheet(
+    book: Workbook, title: str, header: list, rows: Iterator[Iterable[object]], widths: list[int]
+) -> None:
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
     for column, width in enumerate(widths, 1):
@@ -72,7 +74,7 @@ def _add_sheet(book: Workbook, title: str, header: list, rows: Iterator[Any], wi
         sheet.append([_cell(sheet, value) for value in row])
 
 
-def _cell(sheet: Any, value: Any) -> Any:
+def _cell(sheet: object, value: object) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else _cell(sheet, str(value))
     if value is None or isinstance(value, int | float):

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from typing import Any
 
 import numpy as np
 
 from ..blocks.carbon.permits import CAP, caps_of
-from ..core.arrays import is_traced, namespace
+from ..core.arrays import Numbers, is_traced, namespace
 from ..core.policy import covered
 from ..core.problem import Goals, Problem
 from ..core.quantities import BALANCE
@@ -110,7 +109,7 @@ def _refuse_shared(
 
 def _values(
     target: Target, picks: np.ndarray, titles: list[str], structure: Structure, labels: ModelLabels
-) -> Any:
+) -> Numbers:
     """One for each entry of the result that is held."""
     axes, what = structure.result(target.result.name).axes, str(target.result)
     if target.labelled and [dimension.name for dimension in target.labelled.dimensions] == ["target"]:
@@ -155,7 +154,7 @@ def with_goals(
     groups: list[np.ndarray] = []
     names: list[str] = []
     held: list[str] = []  # the same, with a cap on several regions as each of them
-    markets: dict[int, tuple[Any, Any]] = {}
+    markets: dict[int, tuple[object, object]] = {}
     for target in targets:
         with within(target.place) if target.place else nullcontext():
             own, titles = _results(target.result, structure, labels)
@@ -181,7 +180,7 @@ def with_goals(
         names += titles
         held += capped
 
-    def each(numbers: Any) -> np.ndarray:
+    def each(numbers: Sequence[float]) -> np.ndarray:
         return np.repeat(np.array(numbers, dtype=float), [swap.entries for swap in swaps])
 
     goals = Goals(

@@ -16,13 +16,13 @@ import optimistix as optx
 from jax import lax
 from jaxtyping import Array, Float
 
-from .control import numpy_for, when
+from .control import Numbers, numpy_for, when
 from .system import TOLERANCE, RootFinder
 
 Vectors = Float[Array, "unknowns *lanes"]
 Map = Callable[[Vectors], Vectors]
 # It gives the residual and, optionally, a function that reads more from the same evaluation.
-Evaluate = Callable[[Vectors], tuple[Vectors, Callable[[], Any] | None]]
+Evaluate = Callable[[Vectors], tuple[Vectors, Callable[[], object] | None]]
 
 MOST_STEPS = 64
 _LONGEST_STEP = 5.0
@@ -33,13 +33,13 @@ _SLIGHT = 1e-3  # a root this near to zero is solved a hundred times as closely,
 
 
 class Iteration(NamedTuple):
-    x: Any
-    residual: Any  # at x
-    error: Any  # its largest entry
-    travelled: Any  # from the guess, in the unknown that moved most
-    bend: Any  # how far the equations are from linear halfway there, as a step in the unknowns
-    orientation: Any  # the determinant of the updated Jacobian over that of the first
-    evaluations: Any
+    x: Numbers
+    residual: Numbers  # at x
+    error: Numbers  # its largest entry
+    travelled: Numbers  # from the guess, in the unknown that moved most
+    bend: Numbers  # how far the equations are from linear halfway there, as a step in the unknowns
+    orientation: Numbers  # the determinant of the updated Jacobian over that of the first
+    evaluations: Numbers
     reading: Any  # what else was read at x
 
     def accepted(self, tolerance: Any = TOLERANCE) -> Any:
@@ -101,7 +101,7 @@ def _dot(one: Vectors, other: Vectors) -> Array:
     return one @ other if one.ndim == 1 else (one * other).sum(axis=0)
 
 
-def _evaluated(evaluate: Evaluate, unread: Any, x: Vectors, progress: _Progress) -> tuple[Vectors, tuple]:
+def _evaluated(evaluate: Evaluate, unread: object, x: Vectors, progress: _Progress) -> tuple[Vectors, tuple]:
     residual, read = evaluate(x)
     residual = lax.optimization_barrier(residual)  # or XLA works it out anew for each of its uses
     error = jnp.where(jnp.isfinite(residual.sum(axis=0)), jnp.abs(residual).max(axis=0), jnp.inf)
@@ -115,14 +115,16 @@ class Broyden(RootFinder):
     inverse: Map
     depth: int
 
-    def init(self, fn: Any, y: Vectors, args: _Progress, options: Any, f: Any, aux: Any, tags: Any) -> _State:  # type: ignore[override]
+    def init(
+        self, fn: object, y: Vectors, args: _Progress, options: object, f: object, aux: Any, tags: object
+    ) -> _State:  # type: ignore[override]
         zeros, reading = jnp.zeros(y.shape[1:]), jax.tree.map(jnp.zeros_like, aux[2])
         steps, scales = jnp.zeros((self.depth + 1, *y.shape)), jnp.zeros((self.depth + 1, *zeros.shape))
         found = Iteration(y, y, args.error, zeros, zeros, zeros + 1, zeros.astype(int), reading)
         return _State(found, args, _History(steps, scales, jnp.array(0)), y, y, jnp.array(False))
 
     def step(
-        self, fn: Any, y: Vectors, args: Any, options: Any, state: _State, tags: Any
+        self, fn: Any, y: Vectors, args: object, options: object, state: _State, tags: object
     ) -> tuple[Vectors, _State, Any]:
         """A step; or, once the roots are known, a last evaluation halfway between them and the guess."""
         last, progress, history, halfway = state.found, state.progress, state.history, state.progress.halfway
@@ -154,7 +156,7 @@ class Broyden(RootFinder):
 
 
 def broyden(
-    evaluate: Evaluate, inverse: Map, guess: Vectors, aim: Any, unread: Any = None, depth: int = MOST_STEPS
+    evaluate: Evaluate, inverse: Map, guess: Vectors, aim: Any, unread: object = None, depth: int = MOST_STEPS
 ) -> Iteration:
     """Iterate until the residual is below `aim`. What `evaluate` reads has the form of `unread`."""
     guess, lanes = jnp.nan_to_num(guess), guess.shape[1:]  # or one broken lane would stop them all

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .control import numpy_for, when, while_loop
+from .control import Numbers, Scalar, numpy_for, when, while_loop
 from .newton import Attempt
 from .system import TOLERANCE, Linearisation
 
@@ -21,24 +21,24 @@ _CREEP = 0.05
 class Path(NamedTuple):
     """How far a root was followed. It is complete when `reached` is 1."""
 
-    reached: Any
-    x: Any
-    moved: Any  # from the start
-    velocity: Any  # dx/dt over the last stage
-    residual: Any  # of the last attempt
+    reached: Scalar
+    x: Numbers
+    moved: Numbers  # from the start
+    velocity: Numbers  # dx/dt over the last stage
+    residual: Numbers  # of the last attempt
     turned: Any  # the last attempt converged beyond a singular point
     failed: Any  # the last attempt, for any reason
     stages: Any  # that were tried
     evaluations: Any
-    last_stage: Any  # the length of the last that was accepted
-    stride: Any  # that of the next
+    last_stage: Scalar  # the length of the last that was accepted
+    stride: Scalar  # that of the next
     linearisation: Linearisation  # the last that was made
     reading: Any = None  # what Broyden's method read at x, if it found that
 
     @property
-    def folded(self) -> Any:
+    def folded(self) -> Numbers:
         """Whether the path ended at a singular point, near which the root moves ever faster."""
-        fastest = abs(self.velocity).argmax()
+        fastest = (self.velocity**2).argmax()
         return self.turned | (self.reached * abs(self.velocity[fastest]) > 3 * abs(self.moved[fastest]))
 
 
@@ -50,7 +50,7 @@ class Methods(NamedTuple):
     broyden: Callable[[Path, Any, Any, Any], Attempt] | None = None  # likewise; it is tried first
 
 
-def _attempt(methods: Methods, path: Path, t: Any) -> Attempt:
+def _attempt(methods: Methods, path: Path, t: Scalar) -> Attempt:
     xp, guess = numpy_for(t), path.x + (t - path.reached) * path.velocity
     # A point on the way need only be close, compared with the length of its stage.
     tolerance = xp.where(t < 1, xp.clip(1e-4 * path.stride, TOLERANCE, 1e-6), TOLERANCE)
@@ -80,7 +80,12 @@ def _short_of_fold(path: Path, stage: Any, velocity: Any) -> Any:
 
 
 def follow(
-    methods: Methods, start: Any, linearisation: Linearisation, longest: Any, unwatched: Any, budget: Any
+    methods: Methods,
+    start: Numbers,
+    linearisation: Linearisation,
+    longest: Scalar,
+    unwatched: Scalar,
+    budget: Scalar,
 ) -> Path:
     """Try stages of length `longest` (1 is the whole way), shortening them where they fail.
 
@@ -96,7 +101,7 @@ def follow(
         spared = (t == 1) & (abs(attempt.x - before.x).max() < unwatched) & ~attempt.by_newton
         after = when(attempt.converged & ~spared, lambda: methods.linearise(t, attempt.x), before)
         # Far roots betray themselves by a determinant of another sign, or size. A kink changes that too.
-        leapt = abs(attempt.x - path.x).max() > _CREEP
+        leapt = xp.abs(attempt.x - path.x).max() > _CREEP
         turned = attempt.converged & (after.signs != before.signs).any() & (whole | leapt)
         resized = (abs(after.sizes - before.sizes) > 1) & (after.piece == before.piece).all(axis=1)
         accepted = attempt.converged & ~turned & ~(leapt & resized.any())
@@ -122,7 +127,7 @@ def follow(
         )
         return when(accepted, lambda: advanced, tried)
 
-    def unfinished(path: Path) -> Any:
+    def unfinished(path: Path) -> Numbers:
         shortest = xp.where(path.failed & path.folded, _FOLD_STAGE, _SHORTEST_STAGE)
         has_room = path.stride >= shortest * xp.maximum(path.reached, 1e-3)
         return (path.reached < 1) & has_room & (path.stages < xp.minimum(budget, _MAX_STAGES + 1 / longest))

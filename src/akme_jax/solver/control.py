@@ -16,15 +16,17 @@ Numbers = jax.Array | np.ndarray  # traced, or on the host
 Scalar = Numbers | float
 
 
-def traced(*trees: Any) -> bool:
+def traced(*trees: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def numpy_for(*trees: Any) -> ModuleType:
+def numpy_for(*trees: object) -> ModuleType:
     return jnp if traced(*trees) else np
 
 
-def while_loop(unfinished: Callable[[State], Any], advance: Callable[[State], State], state: State) -> State:
+def while_loop(
+    unfinished: Callable[[State], object], advance: Callable[[State], State], state: State
+) -> State:
     if traced(state):
         return lax.while_loop(unfinished, advance, state)
     while unfinished(state):

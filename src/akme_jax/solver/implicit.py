@@ -10,6 +10,7 @@ from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
+from .control import Scalar
 from .gmres import gmres
 from .system import AbstractSystem, Linearisation, Vector
 
@@ -23,7 +24,7 @@ def track_root(system: AbstractSystem, root: Vector, linearisation: Linearisatio
 
 
 @partial(track_root.defjvp, symbolic_zeros=True)
-def _track_root_jvp(primals: Any, tangents: Any) -> tuple[Vector, Vector]:
+def _track_root_jvp(primals: tuple, tangents: tuple) -> tuple[Vector, Vector]:
     system, root, linearisation = primals
     root = track_root(system, root, linearisation)
     leaves, tree = jax.tree.flatten(system)
@@ -47,7 +48,7 @@ def transposed(linear: Callable) -> Callable:
 
 
 def solve_linear(
-    precondition: Callable, operator: Callable, target: Vector, precision: Any = PRECISION
+    precondition: Callable, operator: Callable, target: Vector, precision: Scalar = PRECISION
 ) -> Vector:
     """To a precision relative to `target`; NaN if that is missed."""
     tolerance = precision * jnp.linalg.norm(target)

@@ -9,6 +9,7 @@ import lineax as lx
 import optimistix as optx
 from jaxtyping import Array
 
+from .control import Numbers, Scalar
 from .gmres import gmres
 from .system import TOLERANCE, AbstractSystem, Linearisation, RootFinder, Vector, one_matrix_at_a_time
 
@@ -28,7 +29,7 @@ class _Step(lx.AbstractLinearSolver):
     linearisation: Linearisation
     enough: Array  # the residual that Newton's method stops at
 
-    def init(self, operator: lx.AbstractLinearOperator, options: dict[str, Any]) -> Any:
+    def init(self, operator: lx.AbstractLinearOperator, options: dict[str, object]) -> Any:
         return operator
 
     def compute(self, state: Any, vector: Vector, options: dict[str, Any]) -> tuple[Vector, Any, dict]:
@@ -42,7 +43,7 @@ class _Step(lx.AbstractLinearSolver):
         # A solve that fell short can pass for a short, converging step.
         return jnp.where(error <= 10 * tolerance, solution, jnp.nan), lx.RESULTS.successful, {}
 
-    def transpose(self, state: Any, options: dict[str, Any]) -> Any:
+    def transpose(self, state: object, options: dict[str, object]) -> Any:
         raise NotImplementedError("Derivatives come from `implicit`, never from the iteration.")
 
     conj = transpose
@@ -96,11 +97,11 @@ class _GuardedNewton(RootFinder):
 
 
 class Attempt(NamedTuple):
-    x: Any
+    x: Numbers
     converged: Any
-    residual: Any  # at the last point tried
-    growth: Any  # of the next stage, if this one is accepted
-    cut: Any  # and if it is not
+    residual: Numbers  # at the last point tried
+    growth: Scalar  # of the next stage, if this one is accepted
+    cut: Scalar  # and if it is not
     evaluations: Any
     by_newton: Any
     reading: Any = None  # whatever else Broyden's method read at x

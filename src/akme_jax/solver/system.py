@@ -18,7 +18,7 @@ TOLERANCE = 1e-10  # on the largest residual
 Vector = Float[Array, " unknowns"]
 
 
-def one_matrix_at_a_time(function: Callable[..., Any]) -> Callable[..., Any]:
+def one_matrix_at_a_time(function: Callable[..., object]) -> Callable[..., Any]:
     """Under `vmap` on a CPU, where two batched LAPACK calls can each wait for ever on the other's threads."""
     return partial(jax.lax.platform_dependent, cpu=sequential_vmap(function), default=function)
 
@@ -61,10 +61,12 @@ class RootFinder(optx.AbstractRootFinder):
 
     rtol: ClassVar[float] = 0.0  # type: ignore[misc]
     atol: ClassVar[float] = TOLERANCE  # type: ignore[misc]
-    norm: ClassVar[Any] = staticmethod(optx.max_norm)  # type: ignore[misc]
+    norm: ClassVar[object] = staticmethod(optx.max_norm)  # type: ignore[misc]
 
-    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> tuple[Array, Any]:
+    def terminate(
+        self, fn: object, y: Any, args: object, options: object, state: Any, tags: object
+    ) -> tuple[Array, Any]:
         return state.finished, optx.RESULTS.successful
 
-    def postprocess(self, fn: Any, y: Any, aux: Any, *_: Any) -> tuple[Any, Any, dict]:  # type: ignore[override]
+    def postprocess(self, fn: object, y: Any, aux: object, *_: object) -> tuple[Any, Any, dict]:  # type: ignore[override]
         return y, aux, {}

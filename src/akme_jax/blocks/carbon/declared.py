@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.arrays import Array, Numbers, blank_unless, exp, growth, ratio, where
+from ...core.arrays import Array, Numbers, absolute, blank_unless, exp, growth, ratio, where
 from ...core.declaring import MONEY, NUMERAIRE, PER_TONNE, PERCENT, TONNES, Declaration, Needs, Part
 from ...core.emitting import by_agent
 from ...core.policy import Calibrated, covered
@@ -89,15 +89,15 @@ def is_priced(structure: Structure) -> bool:
     return any(kind in structure.in_use for kind in CARBON.instruments)
 
 
-def acting(price: Array, emitted: Array, given: Calibrated) -> Numbers:
+def acting(price: Numbers, emitted: Numbers, given: Calibrated) -> Numbers:
     """By region, whether leakage is measured from it. `price` is the policy's mean price on its emissions."""
     if given.structure.acting:
         return np.broadcast_to(np.isin(range(given.structure.regions), given.structure.acting), price.shape)
     collects = abs(price * emitted) > _UNPRICED * given.tables.factors.sum()
-    return collects & (abs(price) > _TOKEN_PRICE * abs(price).max(axis=-1, keepdims=True))
+    return collects & (absolute(price) > _TOKEN_PRICE * absolute(price).max(axis=-1, keepdims=True))
 
 
-def leakage(after: Array, before: Array, acts: Numbers) -> Array:
+def leakage(after: Numbers, before: Numbers, acts: Numbers) -> Array:
     """In percent, from emissions by region. It is blank if all act, or if those that do cut nothing."""
     fall, rise = ((before - after) * acts).sum(axis=-1), ((after - before) * ~acts).sum(axis=-1)
     has_meaning = (fall > _NO_FALL * (before * acts).sum(axis=-1)) & ~acts.all(axis=-1)

@@ -1,6 +1,6 @@
 """Emissions followed along supply chains, from where they arise to the final demand that they serve."""
 
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -49,7 +49,7 @@ def _bought(ledger: Ledger, modes: tuple[int, ...], per_unit: BySeller) -> ByAge
     return (traded if home is None else traded + home * per_unit[:, None]).sum(axis=0)
 
 
-def _all_rounds(one_round: Any, first: Array) -> Array:
+def _all_rounds(one_round: Callable[[Array], Array], first: Array) -> Array:
     """Suppliers, their suppliers, and so on.
 
     Each round is smaller, since some output goes to final demand.
@@ -82,7 +82,7 @@ def footprints(ledger: Ledger, modes: tuple[int, ...], tonnes: ByAgent) -> ByReg
     return total[ledger.factors.shape[1] :].sum(axis=0)
 
 
-def counted_at_the_border(ledger: Ledger, modes: tuple[int, ...], tonnes: Any, scope: str) -> Any:
+def counted_at_the_border(ledger: Ledger, modes: tuple[int, ...], tonnes: Array, scope: str) -> Array:
     """The tonnes in a unit of output. Only the `embodied` scope needs a program."""
     return _per_unit(ledger, tonnes) if scope == "direct" else _embodied(ledger, modes, tonnes)
 

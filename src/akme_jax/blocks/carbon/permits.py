@@ -33,7 +33,7 @@ def permits(given: Calibrated, goals: Goals, moves: Numbers) -> Permits | None:
 
 
 def caps_of(
-    members: np.ndarray, values: Array, problem: Problem, regions: Sequence[str]
+    members: np.ndarray, values: Numbers, problem: Problem, regions: Sequence[str]
 ) -> tuple[Array, Array]:
     """By region, the benchmark emissions and the caps of a market's members. `values` are in percent."""
     is_member = np.eye(problem.structure.regions)[members]

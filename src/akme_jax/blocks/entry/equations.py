@@ -10,7 +10,7 @@ its firms swing widely on a tiny shock. Its unknown is shrunk by that `crowding`
 it at much the same rate on both sides of exit.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...core import accounts
-from ...core.arrays import ratio
+from ...core.arrays import Numbers, ratio
 from ...core.structure import Structure
 from ..block import NONE, AbstractBlock, ByRegion, BySeller, Exogenous, Unknowns, spread, take
 from ..trade.firms import entry_spending, of_goods
@@ -31,7 +31,7 @@ EXIT = NONE
 _AMPLE, _LEAST_CROWDING = 4.0, 1e-6
 
 
-def incentive(response: Any, firms: Any, profitability: Any) -> Any:
+def incentive(response: Numbers, firms: Numbers, profitability: Numbers) -> Numbers:
     """Zero where no firm wants to enter or leave."""
     return response * profitability - (1 - response) * firms
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...core import accounts
 from ...core.arrays import Array, exp, growth, is_frozen, percent, ratio
@@ -155,7 +155,7 @@ def sector_factor_price(s: Snapshot) -> Array:
     return exp(s.state.employment.wages.kept) + 0 * s.tables.factors
 
 
-def _basic_price(s: Snapshot, axis: Any) -> Array:
+def _basic_price(s: Snapshot, axis: int | tuple[int, ...]) -> Array:
     """The Tornqvist index of factor prices before the income tax, over some axes."""
     employment = s.state.employment
     before, after = (

@@ -84,10 +84,10 @@ class RepresentativeHousehold(AbstractIncome):
     def calibrated(cls, exogenous: Exogenous) -> "RepresentativeHousehold":
         tree = Tree.of_final(exogenous, -1)
         return cls(
-            exogenous.filled(exogenous.blocks.household),
-            accounts.income(exogenous.tables),
-            tree,
-            exogenous.parameters.sigma_c,
+            preferences=exogenous.filled(exogenous.blocks.household),
+            income=accounts.income(exogenous.tables),
+            tree=tree,
+            sigma=exogenous.parameters.sigma_c,
         )
 
     def _demand(self, price: Array, spending: ByRegion) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ NONE_GIVEN = Blocks(NestedCES(), CESHousehold())
 _KINDS: dict[str, type] = {"technology": AbstractTechnology, "household": AbstractHousehold, "blocks": Block}
 
 
-def _instance(key: str, given: Any, classes: Mapping[str, type]) -> Any:
+def _instance(key: str, given: object, classes: Mapping[str, type]) -> Any:
     """A block may be given as an instance, as its class, or by its name among `classes`."""
     kind = _KINDS[key]
     if isinstance(given, str):
@@ -41,7 +41,7 @@ def _instance(key: str, given: Any, classes: Mapping[str, type]) -> Any:
     return given
 
 
-def instances(settings: Mapping[str, Any], classes: Mapping[str, type]) -> dict[str, Any]:
+def instances(settings: Mapping[str, object], classes: Mapping[str, type]) -> dict[str, Any]:
     """The settings that name blocks, with an instance for each."""
     found = {key: _instance(key, settings[key], classes) for key in OWN_KEYS[:2] if key in settings}
     if "blocks" in settings:

@@ -65,7 +65,11 @@ def _between(low: float, high: float) -> Range:
 
 
 def parameter(
-    *axes: str, default: Any = None, meaning: str = "", at_least: float = -math.inf, at_most: float = math.inf
+    *axes: str,
+    default: object = None,
+    meaning: str = "",
+    at_least: float = -math.inf,
+    at_most: float = math.inf,
 ) -> Any:
     """Declare a field as a key of the model: `elasticity: jax.Array = akme.parameter("sector", default=0.0)`.
 
@@ -131,7 +135,7 @@ def complementary(one: ArrayLike, other: ArrayLike) -> Array:
 class Declaring(eqx.Module):
     """A class of the user's, which may declare parameters, instruments and results."""
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         """A shock can name an instrument as soon as its class exists."""
         super().__init_subclass__(**options)
         for name, field in vars(cls).items():

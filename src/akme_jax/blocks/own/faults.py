@@ -48,7 +48,7 @@ def _cause(error: Exception) -> str:
     )
 
 
-def refuse_misshapen(block: object, returned: Any, shapes: dict[str, tuple[int, ...]]) -> None:
+def refuse_misshapen(block: object, returned: object, shapes: dict[str, tuple[int, ...]]) -> None:
     """Check what a user's technology or household returned against the `shapes` that it should have."""
     owner = type(block).__name__
     if not isinstance(returned, tuple | list) or len(returned) != len(shapes):

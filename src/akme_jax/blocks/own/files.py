@@ -13,7 +13,7 @@ from .block import Declaring
 from .faults import blaming
 
 
-def classes_in(sources: Iterable[Any]) -> dict[str, type]:
+def classes_in(sources: Iterable[object]) -> dict[str, type]:
     """By name, from files and from classes."""
     found: dict[str, type] = {}
     for source in sources:

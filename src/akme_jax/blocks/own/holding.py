@@ -27,17 +27,17 @@ Held = TypeVar("Held", bound=Declaring)
 class _Static:
     """A field that JAX must not trace, such as a whole number or a word."""
 
-    value: Any
+    value: object
     kind: type  # so that 1 and True are not taken for each other
 
 
-def _with_fields(block: Held, fields: dict[str, Any]) -> Held:
+def _with_fields(block: Held, fields: dict[str, object]) -> Held:
     made = object.__new__(type(block))
     made.__dict__.update(vars(block) | fields)
     return made
 
 
-def _as_held(leaf: Any) -> Any:
+def _as_held(leaf: object) -> Any:
     if isinstance(leaf, float):
         return np.float64(leaf)
     if hasattr(leaf, "to_numpy"):
@@ -51,7 +51,7 @@ def _as_held(leaf: Any) -> Any:
 def held(block: Held) -> Held:
     """A whole number stays one, unless its field is annotated as a float or an array."""
     declared = block._declaration()
-    fields: dict[str, Any] = dict.fromkeys((*declared.parameters, *declared.instruments))
+    fields: dict[str, object] = dict.fromkeys((*declared.parameters, *declared.instruments))
     for field in dataclasses.fields(block):
         is_real = re.search(r"float|array", str(field.type), re.IGNORECASE) and not field.metadata.get(
             "static"

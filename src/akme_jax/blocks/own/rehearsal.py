@@ -79,13 +79,13 @@ class Rehearsal:
         return found
 
 
-def rehearse(work: Callable[[Rehearsal], Any], period: Rehearsal) -> tuple[Any, str]:
+def rehearse(work: Callable[[Rehearsal], object], period: Rehearsal) -> tuple[Any, str]:
     """The shapes that some work gives, and a hash of all that it computes."""
     trace = jax.jit(lambda blocks: work(dataclasses.replace(period, blocks=blocks))).trace(period.blocks)
     return trace.out_info, hashlib.sha256(trace.lower().as_text().encode()).hexdigest()
 
 
-def shapes_of(work: Callable[[Rehearsal], Any], period: Rehearsal) -> Any:
+def shapes_of(work: Callable[[Rehearsal], object], period: Rehearsal) -> Any:
     """None if the work fails."""
     try:
         return jax.eval_shape(lambda: work(period))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ...core.arrays import namespace, ratio
+from ...core.arrays import Numbers, namespace, ratio
 from ...core.declaring import PERCENT
 from ...core.policy import covered, level_after, usual_size
 from ...core.problem import Goals
@@ -24,7 +24,7 @@ class Instruments(NamedTuple):
     rent: Array
 
 
-def _spread(exogenous: Exogenous, moves: Array, target: int, groups: Array) -> Array:
+def _spread(exogenous: Exogenous, moves: Numbers, target: int, groups: Numbers) -> Array:
     """One target's moves on the cells of an instrument."""
     swaps = exogenous.structure.swaps
     start = sum(swap.entries for swap in swaps[:target])
@@ -33,13 +33,13 @@ def _spread(exogenous: Exogenous, moves: Array, target: int, groups: Array) -> A
     return xp.where(groups >= 0, unit * xp.take(moves, start + xp.maximum(groups, 0)), 0.0)
 
 
-def _each(exogenous: Exogenous, goals: Goals, moves: Array) -> Iterator[tuple[Swap, Array, Array]]:
+def _each(exogenous: Exogenous, goals: Goals, moves: Array) -> Iterator[tuple[Swap, Numbers, Array]]:
     """Each target's form, its groups of cells, and its instrument's move in the shape of its kind."""
     for target, (swap, groups) in enumerate(zip(exogenous.structure.swaps, goals.groups, strict=True)):
         yield swap, groups, _spread(exogenous, moves, target, groups)
 
 
-def moved(exogenous: Exogenous, goals: Goals, moves: Array) -> Exogenous:
+def moved(exogenous: Exogenous, goals: Goals, moves: Numbers) -> Exogenous:
     """The setting with each instrument moved on from its shocked level."""
     change = exogenous.change
     for target, kind, groups in goals.levers(exogenous.structure):
@@ -47,7 +47,7 @@ def moved(exogenous: Exogenous, goals: Goals, moves: Array) -> Exogenous:
     return exogenous._replace(change=change, permits=permits(exogenous, goals, moves))
 
 
-def _by_group(values: Array, groups: Array, count: int) -> Array:
+def _by_group(values: Array, groups: Numbers, count: int) -> Array:
     return jnp.zeros(count + 1).at[groups.ravel()].add(jnp.broadcast_to(values, groups.shape).ravel())[:-1]
 
 

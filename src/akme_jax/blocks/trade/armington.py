@@ -1,11 +1,11 @@
 """Armington trade: one variety from each origin, sold at cost (DP 525, equations 8-11)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from ...core.arrays import ratio
+from ...core.arrays import Operand, ratio
 from .. import nests
 from ..block import BySeller, Unknowns
 from .links import ByBuyer, ByLink, Links, LinkState, by_buyer
@@ -54,7 +54,7 @@ class Armington(AbstractMarket):
         before = by_buyer(self.links, (links.market_value for links in self.links))
         growth, zero = jnp.log(ratio(spending, before, 1.0)), jnp.zeros((1, 1, 1, 1))
         sales = profit = tariffs = export_taxes = jnp.zeros_like(wholesale_price)
-        margins: Any = 0.0
+        margins: Operand = 0.0
         states = []
         for links, weights in zip(self.links, self.weights, strict=True):
             cost = links.at_source(wholesale_price)

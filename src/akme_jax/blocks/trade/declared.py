@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ...core.arrays import Array, exp, percent, ratio, where
+from ...core.arrays import Array, Operand, exp, percent, ratio, where
 from ...core.declaring import BEFORE, CHANGE, MONEY, PERCENT, Declaration, Part, rows_of
 from ...core.quantities import (
     ANY,
@@ -26,6 +26,7 @@ from ...core.quantities import (
 )
 from ...core.structure import Structure
 from ...core.ties import USUAL_GAMMA
+from ..snapshot import OnLinks
 from .conditions import finite_markups_and_cutoffs, substitutes_for_closed_links
 from .desks import desks
 
@@ -184,8 +185,8 @@ def active_firms_pct(s: Snapshot, home: bool) -> Array:
 @TRADE.standard(INDUSTRY, PERCENT)
 def varieties_pct(s: Snapshot) -> Array:
     """Change in the varieties on sale, with origins weighted by benchmark purchases."""
-    bought: Any = 0.0
-    moved: Any = 0.0
+    bought: Operand = 0.0
+    moved: Operand = 0.0
     for home in (False, True) if s.structure.domestic else (False,):
         weights = s.on_links(home, lambda on: on.links.market_value)
         bought = bought + weights.sum(axis=(1, 2))
@@ -274,7 +275,7 @@ def firm_price(s: Snapshot, home: bool) -> Array:
 def firm_quantity(s: Snapshot, home: bool) -> Array:
     """The average firm's deliveries."""
 
-    def deliveries(on: Any) -> Array:
+    def deliveries(on: OnLinks) -> Array:
         per_firm = on.state.quantity - on.state.active_firms - on.base.active_firms
         return on.links.producer_value * exp(per_firm - on.base.firm_price) * on.open
 

@@ -4,9 +4,10 @@ With a constant elasticity and no cap these cancel out of every log change, so t
 `nu`, for `firm_cap` and for reports.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
@@ -49,7 +50,7 @@ def log_or_zero(values: Array) -> Array:
     return jnp.log(jnp.where(values > 0, values, 1.0))
 
 
-def entry_spending(sales: BySeller, given: Parameters, melitz: Any) -> BySeller:
+def entry_spending(sales: BySeller, given: Parameters, melitz: bool | np.ndarray) -> BySeller:
     """Benchmark spending on entry (DP 465, equations 37 and 41)."""
     sigma, gamma = given.sigma_t[:, None], jnp.where(melitz, given.gamma[:, None], 1.0)
     return sales * (1 / sigma - jnp.where(melitz, fixed_cost_share(sigma, gamma), 0.0))

@@ -146,7 +146,7 @@ def _product(matrices: Array, vectors: Array, used: Any) -> Array:
 
 
 @partial(_product.defjvp, symbolic_zeros=True)
-def _product_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _product_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (matrices, vectors, used), (d_matrices, d_vectors, _) = primals, tangents
     pairs = (d_matrices, vectors), (matrices, d_vectors)
     terms = [left @ right for left, right in pairs if SymbolicZero not in (type(left), type(right))]

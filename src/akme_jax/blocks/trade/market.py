@@ -8,6 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from ...core.arrays import Operand
 from ..block import BySeller, Unknowns
 from .links import ByBuyer, Links, LinkState, by_seller
 
@@ -26,7 +27,7 @@ class MarketState(NamedTuple):
 
     links: tuple[LinkState, ...]
     receipts: Receipts
-    margins: Array | float  # paid for transport; by mode where there are modes
+    margins: Operand  # paid for transport; by mode where there are modes
     sigma: ByBuyer
     markup: ByBuyer  # log change
     premium: ByBuyer  # log change in average over cutoff productivity

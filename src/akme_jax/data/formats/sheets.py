@@ -32,7 +32,7 @@ class Sheet:
         return f"{self.name}, {'line' if self.separator else 'row'} {line}"
 
 
-def _filled(cells: Sequence[Any]) -> bool:
+def _filled(cells: Sequence[object]) -> bool:
     return any(map(clean, cells))
 
 

@@ -72,11 +72,11 @@ class Rows:
             raise InputError(f"{self.sheet.name}: has only a header. Add the rows below it.")
 
 
-def _matches(cells: Sequence[Any], allowed: Sequence[str]) -> int:
+def _matches(cells: Sequence[object], allowed: Sequence[str]) -> int:
     return len({fold(cell) for cell in cells[:200]} & {fold(name) for name in allowed})
 
 
-def _width(cells: Sequence[Any]) -> int:
+def _width(cells: Sequence[object]) -> int:
     return sum(bool(clean(cell)) for cell in cells)
 
 
@@ -116,7 +116,7 @@ def _header(sheet: Sheet, head: list[Record], allowed: Sequence[str]) -> tuple[i
     return at, columns
 
 
-def _check_shape(sheet: Sheet, header: Sequence[Any], columns: dict[str, int], body: list[Record]) -> None:
+def _check_shape(sheet: Sheet, header: Sequence[object], columns: dict[str, int], body: list[Record]) -> None:
     """Refuse cells that no column name covers, apart from the row numbers that pandas and R write."""
     named = set(columns.values())
     if 0 not in named and body:
@@ -143,7 +143,7 @@ def _check_shape(sheet: Sheet, header: Sequence[Any], columns: dict[str, int], b
                 )
 
 
-def _cleaned(cells: Sequence[Any]) -> list[str]:
+def _cleaned(cells: Sequence[object]) -> list[str]:
     once = {cell: clean(cell) for cell in set(cells) if isinstance(cell, str)}
     return [once[cell] if isinstance(cell, str) else clean(cell) for cell in cells]
 
@@ -164,7 +164,7 @@ def parse_rows(
     _check_shape(sheet, head[at][1], columns, body)
     lines = [line for line, _ in body]
 
-    def column(name: str) -> list[Any]:
+    def column(name: str) -> list[object]:
         position = columns[name]
         return [cells[position] if position < len(cells) else None for _, cells in body]
 

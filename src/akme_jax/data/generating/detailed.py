@@ -1,6 +1,6 @@
 """A made-up world with the detail of a GTAP database."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def _makers(rng: Random, labels: Labels, joint: bool) -> tuple[tuple[str, ...], 
 
 
 def _technology(
-    rng: Random, makers: np.ndarray, factors: int, wanted: np.ndarray, sparse: bool, needs: Any
+    rng: Random, makers: np.ndarray, factors: int, wanted: np.ndarray, sparse: bool, needs: object
 ) -> _Technology:
     grid = makers.shape[1:]
     input_share = rng.uniform(0.35, 0.65, (grid[0], 1)) * rng.uniform(0.9, 1.1, grid)
@@ -102,7 +102,7 @@ def detailed_world(
         active[:-1, 1:] = rng.uniform(size=(goods - 1, regions - 1)) > 0.08
         active[0, -1], wanted[0, -1] = False, 0
     activities, makers = _makers(rng, labels, joint)
-    needs: Any = 1.0
+    needs: np.ndarray | float = 1.0
     if energy:
         wanted, needs = wanted * energy_sizes(goods)[:, None], energy_needs(goods, activities)
     technology = _technology(rng, makers, factors, wanted, sparse, needs)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from ...files import atomic
 
@@ -16,7 +16,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY, YELLOW, GREY = COLOURS = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442", "#777777",
 )  # fmt: skip
 MARKERS = "osD^v"
-SPECIFICATIONS: dict[str, dict[str, Any]] = {
+SPECIFICATIONS: dict[str, dict[str, object]] = {
     "armington": {"color": GREEN, "linestyle": ":"},
     "krugman": {"color": BLUE, "linestyle": "--"},
     "melitz": {"color": RED, "linestyle": "-"},
@@ -40,7 +40,7 @@ class Block(NamedTuple):
 
     title: str
     height: float
-    fill: Callable[[Any], object]
+    fill: Callable[[SubFigure], object]
 
 
 def stack(blocks: Sequence[Block]) -> Figure:
@@ -62,7 +62,7 @@ def literal(label: object, most: int = 56, wrap: int | None = None) -> str:
     return (textwrap.fill(text, wrap) if wrap else text).replace("$", r"\$")
 
 
-def panels(strip: Any, count: int, columns: int, **sharing: Any) -> list[Axes]:
+def panels(strip: SubFigure, count: int, columns: int, **sharing: Any) -> list[Axes]:
     """`count` axes in rows of `columns`, in the common style."""
     grid = list(strip.subplots(-(-count // columns), columns, squeeze=False, **sharing).flat)
     for unused in range(count, len(grid)):
@@ -83,7 +83,7 @@ def name_panel(axes: Axes, text: object, wrap: int = 30) -> None:
     axes.set_title(literal(text, 2 * wrap, wrap), fontsize=NORMAL, pad=3)
 
 
-def legend(strip: Any, entries: Sequence[tuple[object, Any]], columns: int = 4) -> None:
+def legend(strip: SubFigure, entries: Sequence[tuple[object, Any]], columns: int = 4) -> None:
     """A key under the strip, from pairs of a label and what it labels."""
     labels = [" " + literal(label, (104 if columns > 2 else 130) // columns) for label, _ in entries]
     handles = [handle for _, handle in entries]

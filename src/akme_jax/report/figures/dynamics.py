@@ -1,10 +1,11 @@
 """Figures of entry: its modes, and its path from the short run to the long run."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 
 from ..parts import leading
 from ..studies import FATES, against_baseline, flagged
@@ -22,14 +23,14 @@ def stability(result: xr.Dataset) -> list[Block]:
     modes, critical = result.isel(mode=slice(_MOST_MODES)), result["critical_beta"].item()
     values, unstable = modes["eigenvalue"].values, modes["mode"].values <= int(result["unstable_modes"])
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         labels = [
             f"{mode}: {text}"
             for mode, text in zip(modes["mode"].values, modes["industries"].values, strict=True)
         ]
         at = label_rows(axes, labels, "Eigenvalue, real part")
-        key: list[tuple[str, Any]] = []
+        key: list[tuple[str, object]] = []
         axes.set_yticks(at, [literal(label, 105, 55) for label in labels])
         for word, which, colour in (("Stable", ~unstable, BLUE), ("Unstable", unstable, RED)):
             if which.any():
@@ -65,7 +66,7 @@ def _carriers(mode: xr.Dataset) -> Block:
     shares = [mode[name].transpose("good", "region").values for name in ("participation", "output_share")]
     at = leading(shares[0], _MOST_INDUSTRIES)
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         sides = ((100 * shares[0][at], "Share of the mode (%)"), (shares[1][at], "Share of world output (%)"))
         for axes, (values, meaning) in zip(panels(strip, 2, 2, sharey=True), sides, strict=True):
             bars = axes.barh(label_rows(axes, _industries(mode, at), meaning), values, 0.7, color=BLUE)
@@ -81,7 +82,7 @@ def transition(result: xr.Dataset) -> list[Block]:
     remark = "; unstable industries drive the shaded periods" * bool(len(dominated))
     remark += f"; no result from period {failed[0]} (crosses)" if len(failed) else ""
 
-    def shade(axes: Axes, *_: Any) -> None:
+    def shade(axes: Axes, *_: object) -> None:
         axes.locator_params(axis="x", integer=True)
         if len(dominated):
             axes.axvspan(dominated[0] - 0.5, dominated[-1] + 0.5, color="0.88", linewidth=0, zorder=0)
@@ -105,7 +106,7 @@ def transition(result: xr.Dataset) -> list[Block]:
     return blocks
 
 
-def _firms(result: xr.Dataset, shade: Any, against: str) -> list[Block]:
+def _firms(result: xr.Dataset, shade: Callable[..., object], against: str) -> list[Block]:
     """The industries that tip or exit first, and then those whose firms move most."""
     paths, fates = result["firms_pct"].transpose("period", "good", "region").values, result["fate"]
     fates = fates.transpose("good", "region")
@@ -114,7 +115,7 @@ def _firms(result: xr.Dataset, shade: Any, against: str) -> list[Block]:
     if not len(at[0]):
         return []
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         key, periods = [], result["period"].values
         for order, (name, fate) in enumerate(zip(_industries(result, at), fates.values[at], strict=True)):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import SubFigure
 
 from ..naming import long_names
 from ..studies import rates, what_was_set
@@ -22,7 +23,7 @@ def estimate(result: xr.Dataset) -> list[Block]:
     shown, names = result.isel(parameter=kept), long_names(result)
     known = shown["identified"].values
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         labels = [entry(name, names) for name in shown["parameter"].values.tolist()]
         at = label_rows(axes, labels, "Estimate", zero=False)
@@ -65,7 +66,7 @@ def _fit(result: xr.Dataset) -> Block:
     shown = names[:_MOST_RESULTS]
     across = 2 if len(shown) == 4 else min(len(shown), 3)
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         for axes, name in zip(panels(strip, len(shown), across), shown, strict=True):
             observed, fitted = (result[side].values.ravel()[of == name] for side in ("observed", "fitted"))
             axes.plot(
@@ -94,7 +95,7 @@ def optimise(result: xr.Dataset) -> list[Block]:
 def _each_rate(rows: pd.DataFrame, name: str, meaning: str) -> Block:
     before, after, bound = (rows[column].to_numpy() for column in ("before", "after", "at_bound"))
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         labels = [", ".join(filter(None, x)) for x in rows[["who", "on"]].values]
         at = label_rows(axes, labels, meaning)
@@ -120,7 +121,7 @@ def _spread_of_rates(rows: pd.DataFrame, name: str, meaning: str) -> Block:
     )
     groups = [groups[at] for at in kept]
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         key = {}
         for row, (_, part) in zip(label_rows(axes, [who for who, _ in groups], meaning), groups, strict=True):

@@ -1,7 +1,7 @@
 """Bars, rows and colour scales, for the figures of several kinds of result."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import SubFigure
 
 from ..tables import title
 from .canvas import BLUE, GREY, ORANGE, RED, SMALL, Block, legend, literal, name_panel, panels
@@ -32,7 +33,7 @@ def told(label: object, value: float, array: xr.DataArray) -> str:
     )
 
 
-def flat(array: xr.DataArray, axes: Sequence[Any]) -> xr.DataArray:
+def flat(array: xr.DataArray, axes: Sequence[object]) -> xr.DataArray:
     """The array with `axes` merged into a first axis, `entry`, labelled in words."""
     labels = [""]
     for axis in axes:
@@ -63,7 +64,9 @@ def height(rows: int, marks: int = 1) -> float:
     return 0.75 + rows * (0.1 + 0.08 * marks) + 0.1 * min(rows, 6)
 
 
-def label_rows(axes: Axes, labels: Any, meaning: str, *, zero: bool = True, wrap: int = 60) -> np.ndarray:
+def label_rows(
+    axes: Axes, labels: Collection[object], meaning: str, *, zero: bool = True, wrap: int = 60
+) -> np.ndarray:
     """Make the axes a list of rows, read from the top, and return their positions."""
     at = np.arange(len(labels))
     axes.set_yticks(at, [literal(label) for label in labels])
@@ -108,7 +111,7 @@ def ranges(array: xr.DataArray, heading: str, unstable: xr.DataArray | None = No
     shaky = solved & (unstable is not None and unstable.transpose(*array.dims[1:]).values.ravel())
     steady = values[:, solved & ~shaky]
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         at, key = label_rows(axes, array["region"].values, title(array)), []
         if not solved.any():
@@ -149,7 +152,7 @@ def hatch_gaps(axes: Axes) -> None:
     axes.patch.set(hatch="////", edgecolor=GREY, linewidth=0)
 
 
-def colour_key(strip: Any, mesh: Any, axes: Any, **placing: Any) -> None:
+def colour_key(strip: SubFigure, mesh: Any, axes: Any, **placing: Any) -> None:
     key = strip.colorbar(mesh, ax=axes, **placing)
     key.ax.tick_params(labelsize=SMALL - 1, length=2)
     key.ax.ticklabel_format(useOffset=False, scilimits=(-4, 5))
@@ -157,7 +160,7 @@ def colour_key(strip: Any, mesh: Any, axes: Any, **placing: Any) -> None:
     key.outline.set_visible(False)
 
 
-def tip_table(axes: Axes, x_edges: Any, y_edges: Any, array: xr.DataArray) -> None:
+def tip_table(axes: Axes, x_edges: object, y_edges: object, array: xr.DataArray) -> None:
     """For an array whose rows and columns are drawn as cells."""
     down, across = (
         [f"{axis} = {x:g}" if isinstance(x, float) else str(x) for x in array[axis].values.tolist()]
@@ -169,12 +172,12 @@ def tip_table(axes: Axes, x_edges: Any, y_edges: Any, array: xr.DataArray) -> No
     )
 
 
-def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, Any] | None = None) -> Block:
+def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, object] | None = None) -> Block:
     """Tables of coloured cells side by side, which share their rows and columns."""
     down, across = map(str, arrays[0].dims)
     (rows, remark), (columns, more) = largest(arrays[0], down), largest(arrays[0], across, 24)
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         for axes, array in zip(panels(strip, len(arrays), len(arrays), sharey=True), arrays, strict=True):
             values = array.values[np.ix_(rows, columns)]
             mesh = axes.imshow(

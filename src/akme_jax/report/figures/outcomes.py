@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import SubFigure
 
 from ..summary import channel, used_channels
 from ..tables import notes, title
@@ -28,7 +29,7 @@ def welfare(result: xr.Dataset, more: str = "") -> Block:
     if len(kept) > 8:
         shown = shown.sortby(-shown["welfare_pct"])
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         for axes, array in zip(panels(strip, 2, 2, sharey=True), shown.values(), strict=True):
             signed_bars(axes, array, 32)
 
@@ -56,7 +57,7 @@ def grouped_bars(heading: str, arrays: list[xr.DataArray], looks: dict[str, Any]
     kept, remark = largest(arrays[0], "region", min(MOST_ROWS, 180 // len(looks)))
     thickness, few = 0.8 / len(looks), len(kept) <= 8
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         key = {}
         for axes, whole in zip(panels(strip, 2, 2, sharey=True), arrays, strict=True):
             array = whole.isel(region=kept).transpose(..., "region")
@@ -98,7 +99,7 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
     if len(rest := np.delete(array.values, named, axis=0)):
         parts.append((f"{len(rest)} others", rest.sum(axis=0), _MOST_PARTS))
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         at = label_rows(axes, array["region"].values, title(array))
         gains, losses, key = np.zeros(len(at)), np.zeros(len(at)), []
@@ -140,7 +141,7 @@ def audit(result: xr.Dataset) -> list[Block]:
         ("Benchmark", result["benchmark_residual"].values, {"marker": "x", "color": ORANGE}),
     ]
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         meaning = f"Largest relative residual (zero is drawn at {_FLOOR:g})"
         at = label_rows(axes, result["equation"].values, meaning, zero=False)

@@ -1,10 +1,9 @@
 """Figures of a counterfactual's instruments, industries and trade, and of scenarios side by side."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.colors import Normalize
+from matplotlib.figure import SubFigure
 
 from ..policy import instrument_levels
 from ..wording import goals
@@ -46,8 +45,10 @@ def instruments(result: xr.Dataset) -> list[Block]:
     return blocks
 
 
-def _moves(heading: str, labels: list[str], before: Any, after: Any, binds: Any, meaning: str) -> Block:
-    def fill(strip: Any) -> None:
+def _moves(
+    heading: str, labels: list[str], before: np.ndarray, after: np.ndarray, binds: np.ndarray, meaning: str
+) -> Block:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         at = label_rows(axes, labels, meaning)
         axes.set_yticks(at, [literal(label, 165, 55) for label in labels])

@@ -1,9 +1,8 @@
 """Figures of sensitivity, uncertainty and thresholds."""
 
-from typing import Any
-
 import xarray as xr
 from matplotlib.colors import Normalize
+from matplotlib.figure import SubFigure
 
 from ..tables import title
 from .canvas import COLOURS, GREY, MARKERS, RED, SMALL, Block, legend, literal, panels
@@ -43,7 +42,7 @@ def uncertainty(result: xr.Dataset) -> list[Block]:
     mean, lower, upper = (entries(name).isel(entry=kept) for name in ("mean", "lower", "upper"))
     methods = list(result["estimator"].values)
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         rows, key = label_rows(axes, mean["entry"].values, title(mean)), []
         for order, method in enumerate(methods):
@@ -77,7 +76,7 @@ def threshold(result: xr.Dataset) -> list[Block]:
     curves, scan = result["curve"].transpose("model", "scan"), result["scan"]
     roots, target, two = result["threshold"].values.ravel(), result.attrs["target"], len(curves) == 2
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         both = panels(strip, 1 + two, 1 + two)
         key = [
             (name, both[0].plot(scan.values, values, style, color=colour, marker=".", markersize=3)[0])

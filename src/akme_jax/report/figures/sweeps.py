@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 
 from ..summary import unstable
 from ..tables import shown, title
@@ -90,7 +91,7 @@ def lines(
     kept, remark = largest(first, "region", _MOST_PANELS)
     columns, keyed = _columns(len(kept)), len(series) > 1
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         key = {}
         for axes, region in zip(panels(strip, len(kept), columns, sharex=True), kept, strict=True):
             for name, array in series.items():
@@ -141,7 +142,7 @@ def surfaces(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
     dotted = shaky.sortby([across, up]).transpose(up, across).values
     columns, few = _columns(len(kept)), len(kept) <= _FEW
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         grid = panels(strip, len(kept), columns, sharex=True, sharey=True)
         shared = colour_scale(array.values)
         for axes, region, own in zip(grid, array["region"].values, array, strict=True):
@@ -187,7 +188,7 @@ def _spreads(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
     if len(regions) > _FEW or len(swept) > 5:
         return ranges(array.assign_attrs(long_name="Value"), heading, shaky)
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         grid = iter(panels(strip, len(regions) * len(swept), len(swept), sharex="col", sharey="row"))
         for at, region in enumerate(regions):
             for name in swept:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.container import BarContainer
+from matplotlib.figure import Figure, SubFigure
 
 _MOST = 3_000  # in a figure; a page with more would be slow
 _RADIUS = 0.006  # of the area around a point, and the least size of any, as a share of the figure's width
@@ -17,11 +18,11 @@ class Tip(NamedTuple):
     words: str
 
 
-def _tips(figure: Any) -> list[Tip]:
+def _tips(figure: Figure | SubFigure) -> list[Tip]:
     return vars(figure.figure).setdefault("tips", [])  # a strip's `figure` is the whole
 
 
-def tip(axes: Axes, outlines: Sequence[Any], words: str) -> None:
+def tip(axes: Axes, outlines: Sequence[object], words: str) -> None:
     _tips(axes.figure).append(Tip(axes, outlines, words))
 
 
@@ -30,7 +31,7 @@ def tip_points(axes: Axes, x: Iterable[float], y: Iterable[float], words: Iterab
         tip(axes, [[point]], text)
 
 
-def tip_bars(axes: Axes, bars: Any, words: Iterable[str]) -> None:
+def tip_bars(axes: Axes, bars: BarContainer, words: Iterable[str]) -> None:
     for bar, text in zip(bars, words, strict=True):
         tip(axes, [bar.get_corners()], text)
 

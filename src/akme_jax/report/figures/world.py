@@ -1,14 +1,16 @@
 """A regional result on a map of the world."""
 
 import json
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.figure import SubFigure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from numpy.typing import ArrayLike
 
 from ..naming import long_names, names_along
 from ..places import Placing, place, shapes
@@ -27,7 +29,7 @@ _MOST_MAPS, _MOST_NAMED = 4, 8
 _FEW = 24  # regions; among more, one outlier may not set the scale
 
 
-def projected(degrees: Any) -> np.ndarray:
+def projected(degrees: ArrayLike) -> np.ndarray:
     """The Equal Earth projection (Savric, Patterson and Jenny 2019), which keeps areas in proportion."""
     longitude, latitude = np.radians(degrees).T
     angle = np.arcsin(np.sqrt(3) / 2 * np.sin(latitude))
@@ -51,7 +53,7 @@ def placing(result: xr.Dataset) -> Placing | None:
     return Placing(regions, unplaced, texts.get(found.rest, "")) if regions else None
 
 
-def _draw(axes: Any, array: xr.DataArray, where: Placing, scale: ScalarMappable) -> None:
+def _draw(axes: Axes, array: xr.DataArray, where: Placing, scale: ScalarMappable) -> None:
     values = dict(zip(array["region"].values.tolist(), array.values.tolist(), strict=True))
     alone = {label for label in values if list(where.regions.values()).count(label) <= 2}
     for code, shape in shapes().items():
@@ -107,7 +109,7 @@ def world(array: xr.DataArray, where: Placing | None) -> list[Block]:
     remark += f"Countries outside the other regions show '{where.rest}'. " * bool(where.rest)
     remark += "Grey has no result. " * (len(where.regions) < len(shapes())) + _ON_BORDERS
 
-    def fill(strip: Any) -> None:
+    def fill(strip: SubFigure) -> None:
         grid = list(strip.subplots(rows, columns, squeeze=False).flat)
         for axes in grid:
             axes.set_axis_off()

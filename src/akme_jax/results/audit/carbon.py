@@ -43,7 +43,7 @@ def on_fuel(books: Books, values: np.ndarray) -> Any:
     return np.where(tonnes > 0, books.policy.carbon_price * tonnes / values, 0.0)
 
 
-def on_output(books: Books) -> Any:
+def on_output(books: Books) -> np.ndarray | float:
     """The same by sector, over benchmark cost with the present output tax."""
     structure = books.problem.structure
     if not is_priced(structure):

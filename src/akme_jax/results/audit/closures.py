@@ -29,7 +29,7 @@ def _numeraire(books: Books, by_bloc: np.ndarray) -> Check:
     return Check("numeraire", "DP 525 section 2.4", (), np.asarray(abs(by_bloc / level - 1).max()))
 
 
-def papers(books: Books, takings: Takings, bought: Composites, from_abroad: Any) -> Iterator[Check]:
+def papers(books: Books, takings: Takings, bought: Composites, from_abroad: np.ndarray) -> Iterator[Check]:
     (structure, tables), policy, now = books.problem[:2], books.policy, books.now
     earnings = (now["factor_price"] * policy.endowment).sum(axis=0)
     taxes = (policy.output_tax / (1 + policy.output_tax) * now["wholesale_price"] * now["output"]).sum(axis=0)
@@ -117,7 +117,7 @@ def _cde(
     return utility, terms / terms.sum()
 
 
-def gtap(books: Books, takings: Takings, bought: Composites, from_abroad: Any) -> Iterator[Check]:
+def gtap(books: Books, takings: Takings, bought: Composites, from_abroad: np.ndarray) -> Iterator[Check]:
     (structure, tables, given), before, policy, now = books.problem[:3], books.before, books.policy, books.now
     values, prices = accounts.final_demand(tables), bought.price[:, -3:]
     quantities = np.nan_to_num(bought.quantity[:, -3:])  # type: ignore[index]

@@ -1,12 +1,13 @@
 """The audit of what goes on inside a region's industries: purchases, production and factor markets."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...blocks.carbon.declared import is_priced
 from ...core import accounts
+from ...core.arrays import Numbers
 from ...core.declaring import DOMESTIC
 from ...core.quantities import ACTIVITY, EMPLOYMENT, INDUSTRY
 from . import carbon
@@ -136,7 +137,9 @@ def makers(books: Books) -> Iterator[Check]:
     )
 
 
-def _unless_idle(demand: Any, supply: Any, price: Any, exists: Any) -> Any:
+def _unless_idle(
+    demand: np.ndarray, supply: np.ndarray, price: np.ndarray, exists: Numbers | bool
+) -> np.ndarray:
     """The gap in a market, where supply may exceed demand if the price is zero."""
     return gap(demand, supply, exists & ~((price < 1e-30) & (demand < supply)))
 

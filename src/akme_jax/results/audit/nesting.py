@@ -14,7 +14,7 @@ _SOURCE = "The declared nests"
 class Inputs(NamedTuple):
     """Benchmark values, and relative quantities and prices, by (input, buyer, region)."""
 
-    values: np.ndarray
+    values: Any
     quantities: np.ndarray
     prices: np.ndarray
 
@@ -32,7 +32,7 @@ class Climbed(NamedTuple):
     checks: list[Check]
 
 
-def climb(books: Books, buyers: slice, inputs: Inputs, roots: Sequence[Any] = ()) -> Climbed:
+def climb(books: Books, buyers: slice, inputs: Inputs, roots: Sequence[np.ndarray] = ()) -> Climbed:
     """The inputs are goods and then any factors.
 
     `roots` are the elasticities of a sector's two lower nests.

@@ -30,7 +30,7 @@ class _Links:
     def __init__(self, structure: Structure, levels: Levels) -> None:
         self.structure, self.levels = structure, levels
 
-    def join(self, abroad: np.ndarray, home: Any) -> np.ndarray:
+    def join(self, abroad: Any, home: Any) -> np.ndarray:
         regions, nested = self.structure.regions, self.structure.nested
         at_home = np.eye(regions)[None, :, None, :]
         if self.structure.domestic:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -196,7 +196,7 @@ class Closure:
                     f"no equivalent here. {variable.remark or _WHAT_TO_SWAP}"
                 )
 
-    def drop_zero_carbon_tax(self, sizes: Mapping[Variable, Any]) -> None:
+    def drop_zero_carbon_tax(self, sizes: Mapping[Variable, object]) -> None:
         """Where the real tax is held at zero the nominal one is zero too, which needs no target."""
         for real, nominal in ((self.known[one], self.known[other]) for one, other in CARBON_TAXES.items()):
             if real in self._exogenous:
@@ -229,7 +229,7 @@ class Closure:
         are_one_tax = CARBON_TAXES.get(held.variable.name.lower()) == freed.variable.name.lower()
         return are_one_tax or held.command == freed.command, len(labels[0] & labels[1])
 
-    def swaps(self, sizes: Mapping[Variable, Any]) -> Iterator[Swap]:
+    def swaps(self, sizes: Mapping[Variable, np.ndarray]) -> Iterator[Swap]:
         """`sizes` holds, for each variable that is shocked, the values of its components in our units."""
         for held, freed in self._pairs():
             result, *instruments = (

@@ -57,7 +57,7 @@ class _Shocked:
         self.sizes: dict[Variable, np.ndarray] = {}
         self.set_by: dict[Variable, np.ndarray] = {}
 
-    def add(self, shock: _Shock, sizes: Any, mode: str) -> None:
+    def add(self, shock: _Shock, sizes: object, mode: str) -> None:
         """A component takes one shock, but ashock adds to the first and tshock replaces it."""
         command, variable, cells = shock.command, shock.variable, np.ix_(*shock.cells)
         if variable not in self.sizes:
@@ -82,7 +82,9 @@ class _Shocked:
                 )
 
 
-def _exogenous_parts(shock: _Shock, sizes: Any, closure: Closure) -> Iterator[tuple[_Shock, Any]]:
+def _exogenous_parts(
+    shock: _Shock, sizes: np.ndarray, closure: Closure
+) -> Iterator[tuple[_Shock, np.ndarray]]:
     """A shock to a partly exogenous variable falls on the part that is, if it has one size for all."""
     command, variable, index, _ = shock
     is_exogenous = closure.exogenous(variable)[np.ix_(*index)]
@@ -134,7 +136,7 @@ def _read_shock(command: Command, sets: Sets, closure: Closure) -> tuple[_Shock,
     return _Shock(command, variable, index, f"{rate[1].lower()}%"), values[0], mode
 
 
-def _level(shock: _Shock, sizes: Any) -> Any:
+def _level(shock: _Shock, sizes: np.ndarray) -> np.ndarray:
     """The new level of a variable that starts at 1, or that the shock sets."""
     level = sizes if shock.form == LEVEL else 1 + sizes / (1 if shock.form == CHANGE else 100)
     if np.any(level <= 0):
@@ -151,7 +153,7 @@ def _needs_percent(shock: _Shock) -> Exception:
     )
 
 
-def _operation(shock: _Shock, row: Row, sizes: Any) -> tuple[str, Any]:
+def _operation(shock: _Shock, row: Row, sizes: np.ndarray) -> tuple[str, np.ndarray]:
     """The shock as one of ours."""
     has_rate = row.ours in TAXES and not row.shifter
     if row.unit:  # a price that is zero in the benchmark
@@ -174,7 +176,7 @@ def _operation(shock: _Shock, row: Row, sizes: Any) -> tuple[str, Any]:
     return "scale_power" if row.ours in TAXES else "scale", level
 
 
-def _held_at(shock: _Shock, row: Row, sizes: Any) -> Any:
+def _held_at(shock: _Shock, row: Row, sizes: np.ndarray) -> np.ndarray:
     """The value of a result that the closure holds. GTAP's prices, whose names begin with p, start at 1."""
     if row.unit and (shock.form == CHANGE or (shock.form, row.ours) == (LEVEL, "real_carbon_price")):
         return row.unit * sizes
@@ -202,12 +204,12 @@ def _simplest(statement: Statement, sets: Sets, joint: bool) -> Statement:
             kind, size = plainer[kind][1], first ** plainer[kind][2]
             where = {other: labels for other, labels in where.items() if other != axis}
     if np.size(size) and not np.ptp(size):
-        size, where = float(np.ravel(size)[0]), sets.narrowed(where)
+        return Statement(kind, operation, float(np.ravel(size)[0]), sets.narrowed(where), line)
     return Statement(kind, operation, size, where, line)
 
 
 def _translated(
-    shock: _Shock, sizes: Any, sets: Sets, version: int, joint: bool
+    shock: _Shock, sizes: np.ndarray, sets: Sets, version: int, joint: bool
 ) -> tuple[list[Statement], list[str]]:
     """The statements that a shock to the standard closure's components amounts to, and any notes."""
     (command, variable, *_), found, lost, covered = shock, [], False, False

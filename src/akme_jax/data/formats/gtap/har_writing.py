@@ -5,7 +5,6 @@ import re
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -47,7 +46,7 @@ def _blocks(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
         yield *(slice(0, size) for size in shape[:whole]), *(slice(at, at + 1) for at in rest[::-1])
 
 
-def reals(name: str, coefficient: str, meaning: str, values: Any, *axes: Axis) -> bytes:
+def reals(name: str, coefficient: str, meaning: str, values: object, *axes: Axis) -> bytes:
     for label in (label for _, labels in axes for label in labels):
         if not re.fullmatch(rf"[!-~]{{1,{LABEL}}}", label):
             raise InputError(

@@ -1,7 +1,7 @@
 """From the arguments of a GTAP variable to the model's labels."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -163,7 +163,7 @@ class Sets:
         }
 
 
-def boxes(mask: Any) -> Iterator[Index]:
+def boxes(mask: np.ndarray) -> Iterator[Index]:
     """The true cells, as rectangles."""
     if not mask.any():
         return

@@ -4,7 +4,6 @@ import json
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -138,7 +137,7 @@ class _Database:
         # GTAP-E's version 6 lists all goods, under names of its own. Every other model lists the fuels.
         all_goods, fuels = self.detail.energy and self.version == 6, self.goods
         if not all_goods:
-            fuels = "FUEL", self._fuels(fuel.any(axis=(1, 2, 3)))
+            fuels = "FUEL", self._fuels(np.asarray(fuel.any(axis=(1, 2, 3))))
             yield strings("FUEL", "Set FUEL", fuels[1])
         rows = [self.data.sectors.index(good) for good in fuels[1]]
         for stems, burned in zip(STEMS, np.moveaxis(fuel[rows], 2, 0), strict=True):
@@ -152,7 +151,7 @@ class _Database:
         if output.any():
             yield header(OF_OUTPUT, output, ("ACTS", self.detail.activities))
 
-    def _fuels(self, emits: Any) -> list[str]:
+    def _fuels(self, emits: np.ndarray) -> list[str]:
         """Those of the old files, in their order, and any other good that is burned."""
         goods = {good.casefold(): good for good in self.data.sectors}
         listed = [

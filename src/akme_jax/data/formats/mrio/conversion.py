@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -134,7 +133,7 @@ def _pay_factors(labels: Labels, stated: np.ndarray, earned: np.ndarray, notes: 
     return ratio(weights, weights.sum(0)) * earned
 
 
-def from_mrio(table: Mrio, tariffs: Any = None, rows: Any = None) -> Benchmark:
+def from_mrio(table: Mrio, tariffs: object = None, rows: object = None) -> Benchmark:
     """Sales are taken as given and value added is what they leave, so the accounts balance."""
     notes = list(table.notes)
     for block in (table.intermediate, table.final, *(row.values for row in table.primary)):

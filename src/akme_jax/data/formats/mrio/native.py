@@ -34,11 +34,11 @@ _PHYSICAL = re.compile(
 _LAYOUT = "EXIOBASE 3 or a saved pymrio system"
 
 
-def is_system(source: Any) -> bool:
+def is_system(source: object) -> bool:
     return all(hasattr(source, name) for name in ("Z", "A", "Y", "get_extensions"))
 
 
-def _load(path: Path, rows: Any) -> Mrio:
+def _load(path: Path, rows: object) -> Mrio:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about satellite accounts, few of which are used
         pymrio = require("pymrio", "mrio", f"Reading {path} ({_LAYOUT})")
@@ -67,7 +67,7 @@ def _refuse_pickles(manifest: Member) -> None:
         )
 
 
-def read_native(path: Path, members: Sequence[Member], rows: Any = None) -> Mrio | None:
+def read_native(path: Path, members: Sequence[Member], rows: object = None) -> Mrio | None:
     """A system that pymrio saved. None if the folder or zip is not one."""
     if not any(member.name == _MANIFEST for member in members):
         return None
@@ -98,7 +98,7 @@ def _values(frame: Any, place: str, name: str, rows: Any = None, columns: Any = 
     return values
 
 
-def _units(holder: Any) -> dict[Any, str]:
+def _units(holder: object) -> dict[Any, str]:
     """The unit of each row that has one."""
     table: Any = getattr(holder, "unit", None)
     if getattr(table, "ndim", 0) != 2 or not table.shape[1]:
@@ -106,7 +106,7 @@ def _units(holder: Any) -> dict[Any, str]:
     return {row: clean(unit) for row, unit in table.iloc[:, 0].items() if isinstance(unit, str)}
 
 
-def _other_units(system: Any, account: Any, rows: Sequence[Any]) -> list[str]:
+def _other_units(system: object, account: object, rows: Sequence[object]) -> list[str]:
     """For each row, its unit if that is not money, and else nothing."""
     known, own = _units(account), {unit.casefold() for unit in _units(system).values()}
     units = [known.get(row, "") for row in rows]
@@ -132,7 +132,7 @@ def _frame(account: Any) -> Any:
 
 
 def _totals(
-    system: Any, account: Any, frame: Any, place: str, industries: Any, sales: np.ndarray, notes: list[str]
+    system: object, account: Any, frame: Any, place: str, industries: Any, sales: np.ndarray, notes: list[str]
 ) -> np.ndarray:
     """By industry, from some rows of an account's totals F, or else of its coefficients S."""
     part = "S" if account.F is None else "F"
@@ -145,7 +145,7 @@ def _totals(
 
 
 def _emissions(
-    system: Any, name: str, place: str, industries: Any, sales: np.ndarray, notes: list[str]
+    system: Any, name: str, place: str, industries: object, sales: np.ndarray, notes: list[str]
 ) -> list[Primary]:
     """All rows of the account of that name, or else the rows that have it among their labels."""
     known = []
@@ -199,7 +199,7 @@ def _primary(system: Any, place: str, industries: Any, sales: np.ndarray, notes:
     return []
 
 
-def _price_notes(system: Any) -> list[str]:
+def _price_notes(system: object) -> list[str]:
     """pymrio has no field for the valuation, but its parsers leave a trace in the history."""
     meta = getattr(system, "meta", None)
     titles = [getattr(system, "price", None), *(getattr(meta, key, None) for key in ("name", "description"))]

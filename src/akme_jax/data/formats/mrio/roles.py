@@ -6,7 +6,7 @@ costs closer to sales, so a table that balances as named is read as named.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Costs(NamedTuple):
     notes: list[str]
 
 
-def _stated(table: Mrio, rows: Any) -> dict[int, str]:
+def _stated(table: Mrio, rows: object) -> dict[int, str]:
     """The roles that the user gave, by position."""
     if rows is None:
         return {}
@@ -162,7 +162,7 @@ def _misfit(table: Mrio, costs: Costs) -> float | None:
     return costs.gap if costs.factors else None
 
 
-def assign_roles(table: Mrio, rows: Any) -> tuple[Mrio, Costs]:
+def assign_roles(table: Mrio, rows: object) -> tuple[Mrio, Costs]:
     """The table without its subtotals of final demand, and its factors and taxes."""
     stated = _stated(table, rows)
     costs = _costs(table, stated)

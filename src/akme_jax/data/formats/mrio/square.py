@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from .totals import equal, final_totals
 _DISCREPANCY = re.compile(r"disc|discrepancy|statistical[ _]discrepancy", re.I)
 
 
-def _score(cells: Sequence[Any]) -> int:
+def _score(cells: Sequence[object]) -> int:
     return sum(isinstance(cell, str) and "_" in cell for cell in cells)
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -19,11 +18,11 @@ _HEAD = 12  # rows within which the header ends
 _RENAMED = {"ROM": "ROU"}  # WIOD's early years have another code for Romania
 
 
-def count_codes(cells: Sequence[Any]) -> int:
+def count_codes(cells: Sequence[object]) -> int:
     return sum(bool(re.fullmatch(r"c\d+", fold(cell))) for cell in cells[:200])
 
 
-def _pad(cells: Sequence[Any], width: int) -> list[Any]:
+def _pad(cells: Sequence[object], width: int) -> list[object]:
     return [*cells[:width], *[None] * (width - len(cells))]
 
 

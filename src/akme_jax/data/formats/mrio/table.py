@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Mrio:
     output: tuple[str, np.ndarray] | None = None  # the column of row totals, with its name
 
 
-def price_notes(titles: Iterable[Any]) -> list[str]:
+def price_notes(titles: Iterable[object]) -> list[str]:
     """A warning if the titles speak of purchasers' prices and not of basic ones."""
     text = " ".join(title for title in titles if isinstance(title, str))
     at_purchasers = re.search(r"purchaser\W?s?\W+price", text, re.I) and "basic" not in text.casefold()

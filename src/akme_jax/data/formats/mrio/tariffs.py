@@ -1,7 +1,5 @@
 """The table of tariff rates that may accompany an MRIO table."""
 
-from typing import Any
-
 import numpy as np
 
 from ....errors import InputError
@@ -12,7 +10,7 @@ from ..tables.reading import positions, scatter
 from ..text import rows_from
 
 
-def read_tariffs(source: Any, labels: Labels, notes: list[str]) -> np.ndarray:
+def read_tariffs(source: object, labels: Labels, notes: list[str]) -> np.ndarray:
     """Rates by (good, source, agent, destination). `to` may stand for `rate`, as in a file of shocks."""
     rows = rows_from(source, "tariffs", labels=TRADE_AXES, numbers=("rate", "to"), percent=True)
     if len(rows.numbers) > 1:

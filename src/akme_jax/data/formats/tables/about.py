@@ -1,7 +1,6 @@
 """The optional table that gives a benchmark's unit, its year, long names, and its regions' members."""
 
 from dataclasses import replace
-from typing import Any
 
 from ....errors import InputError, suggest
 from ...benchmark import Benchmark
@@ -18,7 +17,7 @@ def _labels(data: Benchmark) -> list[str]:
     return list(dict.fromkeys(label for names in (*data.labels, activities) for label in names))
 
 
-def read_about(entry: Any, data: Benchmark) -> Benchmark:
+def read_about(entry: object, data: Benchmark) -> Benchmark:
     rows = read_table(ABOUT, entry, Layout(_COLUMNS, ()), ("label", "value"))
     rows.need("key", "value")
     labels = rows.labels.get("label", [""] * len(rows.lines))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,7 @@ def _axes(table: str) -> tuple[str, ...]:
     return axes_of(DETAILED)[next(iter(_ACCOUNTS[table].values()))]
 
 
-def _read_accounts(name: str, entry: Any) -> Rows:
+def _read_accounts(name: str, entry: object) -> Rows:
     layout = Layout(tuple(filter(None, _axes(name))), tuple(_ACCOUNTS[name]))
     rows = read_table(name, entry, layout)
     rows.need(*layout.keys, *layout.values)
@@ -54,7 +53,7 @@ def _choice(place: str, what: str, given: str, choices: tuple[str, ...]) -> int:
     return keys.index(given.casefold())
 
 
-def _read_settings(entry: Any, labels: Labels) -> tuple[int, str]:
+def _read_settings(entry: object, labels: Labels) -> tuple[int, str]:
     rows = read_table("gtap_settings", entry, Layout(("setting", "value"), ()))
     rows.need("setting", "value")
     choices, found = dict(zip(_SETTINGS, (labels.factors, INVESTMENT_RULES), strict=True)), {}
@@ -70,7 +69,7 @@ def _read_settings(entry: Any, labels: Labels) -> tuple[int, str]:
     return found["capital_factor"], INVESTMENT_RULES[found.get("investment", 0)]
 
 
-def _read_roles(entry: Any, goods: tuple[str, ...]) -> tuple[str, ...]:
+def _read_roles(entry: object, goods: tuple[str, ...]) -> tuple[str, ...]:
     rows = read_table("gtap_energy", entry, Layout(("good", "role"), ()))
     rows.need("good", "role")
     roles = [""] * len(goods)
@@ -81,7 +80,7 @@ def _read_roles(entry: Any, goods: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(roles)
 
 
-def _read_parameters(entry: Any, axes: Ledger, detail: Detail) -> dict[str, np.ndarray]:
+def _read_parameters(entry: object, axes: Ledger, detail: Detail) -> dict[str, np.ndarray]:
     """An empty label or region stands for all. Values are read as text, since mobility may be `inf`."""
     rows = read_table("gtap_parameters", entry, Layout(_PARAMETER_COLUMNS, ()), ("label", "region"))
     rows.need(*_PARAMETER_COLUMNS)
@@ -116,7 +115,7 @@ def _read_parameters(entry: Any, axes: Ledger, detail: Detail) -> dict[str, np.n
     return found
 
 
-def read_detail(place: str, entries: Mapping[str, Any], data: Benchmark) -> Benchmark:
+def read_detail(place: str, entries: Mapping[str, object], data: Benchmark) -> Benchmark:
     """The benchmark with the detail that its tables give. The accounts are not yet checked."""
     labels = data.labels
     if not any(name in entries for name in DETAIL_TABLES):

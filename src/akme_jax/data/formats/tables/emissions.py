@@ -1,7 +1,7 @@
 """The optional table of emissions: source, agent, optionally origin, region and value."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def _split(tonnes: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
     return tonnes * ratio(values, values.sum(axis, keepdims=True), 1 / values.shape[axis])
 
 
-def read_emissions(entry: Any, data: Benchmark) -> Benchmark:
+def read_emissions(entry: object, data: Benchmark) -> Benchmark:
     rows = read_table(EMISSIONS, entry, _LAYOUT, ("origin",))
     rows.need("source", "agent", "region", "value")
     rows.refuse_negative("output_tax")

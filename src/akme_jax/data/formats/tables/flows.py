@@ -41,7 +41,7 @@ class _Matrix(NamedTuple):
     width: int
 
 
-def is_in_memory(source: Any) -> bool:
+def is_in_memory(source: object) -> bool:
     """Whether this is one of pandas' or xarray's tables."""
     return type(source).__module__.partition(".")[0] in ("pandas", "xarray")
 
@@ -147,7 +147,7 @@ def _long(sheet: Sheet, header: Record, body: Any) -> tuple[Rows, list[str]]:
     return parse_rows(renamed, labels=_KEYS, numbers=["value"]), notes
 
 
-def _matrix_columns(header: Sequence[Any], below: list[Record]) -> _Matrix | None:
+def _matrix_columns(header: Sequence[object], below: list[Record]) -> _Matrix | None:
     """None unless the rows below are mostly labelled with the header's own regions."""
     if not below:
         return None

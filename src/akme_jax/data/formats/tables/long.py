@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     blank: float | None = None
 
 
-def read_table(name: str, entry: Any, layout: Layout, may_be_empty: Sequence[str] = ()) -> Rows:
+def read_table(name: str, entry: object, layout: Layout, may_be_empty: Sequence[str] = ()) -> Rows:
     """The rows of a file, a sheet or a frame."""
     keys, values, blank = layout
     if isinstance(entry, Path):
@@ -91,7 +91,7 @@ class Grid(NamedTuple):
     def size(self) -> int:
         return int(np.count_nonzero(self.listed))
 
-    def rows(self, *, for_text: bool) -> Iterator[Sequence[Any]]:
+    def rows(self, *, for_text: bool) -> Iterator[Sequence[object]]:
         names = {
             axis: np.array([protect(x) if for_text else x for x in self.labels.along(key)], object)
             for axis, key in enumerate(self.keys)
@@ -111,13 +111,13 @@ class Listing(NamedTuple):
     """A short table to write, given by its rows."""
 
     header: Sequence[str]
-    body: Sequence[Sequence[Any]]
+    body: Sequence[Sequence[object]]
 
     @property
     def size(self) -> int:
         return len(self.body)
 
-    def rows(self, *, for_text: bool) -> Iterator[Sequence[Any]]:
+    def rows(self, *, for_text: bool) -> Iterator[Sequence[object]]:
         yield self.header
         for row in self.body:
             yield [protect(cell) if for_text and isinstance(cell, str) else cell for cell in row]

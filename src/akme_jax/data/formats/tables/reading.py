@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -62,9 +61,9 @@ def table_files(folder: Path) -> list[tuple[str, Path]]:
     ]
 
 
-def read_tables(place: str, entries: Iterable[tuple[str, Any]], year: int | None = None) -> Benchmark:
+def read_tables(place: str, entries: Iterable[tuple[str, object]], year: int | None = None) -> Benchmark:
     """Read titled files, sheets or frames. The accounts are not yet checked."""
-    found: dict[str, Any] = {}
+    found: dict[str, object] = {}
     others = []
     for title, entry in entries:
         name = table_name(title)
@@ -94,12 +93,12 @@ def read_tables(place: str, entries: Iterable[tuple[str, Any]], year: int | None
     return _with_extras(read_detail(place, found, _assemble(place, tables, tuple(notes))), found)
 
 
-def _with_extras(data: Benchmark, found: Mapping[str, Any]) -> Benchmark:
+def _with_extras(data: Benchmark, found: Mapping[str, object]) -> Benchmark:
     data = read_emissions(found[EMISSIONS], data) if EMISSIONS in found else data
     return read_about(found[ABOUT], data) if ABOUT in found else data
 
 
-def _flows_alone(found: Mapping[str, Any], year: int | None) -> Benchmark | None:
+def _flows_alone(found: Mapping[str, object], year: int | None) -> Benchmark | None:
     trade = found["trade"]
     data = flows_in(trade, str(trade) if isinstance(trade, Path) else "frame 'trade'", year)
     if data is None or "elasticities" not in found:
@@ -108,7 +107,7 @@ def _flows_alone(found: Mapping[str, Any], year: int | None) -> Benchmark | None
     return replace(data, elasticities=data.elasticities | given)
 
 
-def _read(name: str, entry: Any) -> Rows:
+def _read(name: str, entry: object) -> Rows:
     keys, rows = LAYOUTS[name].keys, read_table(name, entry, LAYOUTS[name])
     if name == "trade":
         if "value" in rows.numbers and len(rows.numbers) > 1:

@@ -1,7 +1,6 @@
 """Which side of a table of flows sells, and which of its labels are totals."""
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -21,16 +20,16 @@ _COLUMNS = {
 _CLOSE = 0.002  # a total differs from the sum of its parts by at most this share, through rounding
 
 
-def column_role(cell: Any) -> str | None:
+def column_role(cell: object) -> str | None:
     """The axis that a column of a long table holds."""
     return next((role for role, pattern in _COLUMNS.items() if pattern.fullmatch(fold(cell))), None)
 
 
-def _words(text: Any) -> list[str]:
+def _words(text: object) -> list[str]:
     return re.findall(r"[a-z]+", fold(text))
 
 
-def sides_named(text: Any) -> list[str]:
+def sides_named(text: object) -> list[str]:
     """The sides that a matrix's corner names, in order. As in `Importer / Exporter`, rows come first."""
     found = (
         SOURCE if re.fullmatch(_SELLERS, word) else DESTINATION
@@ -40,7 +39,7 @@ def sides_named(text: Any) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def is_unclear(corner: Any) -> bool:
+def is_unclear(corner: object) -> bool:
     """Whether a corner speaks of the two sides, but not in a way that tells which the rows are."""
     words, sides = _words(corner), sides_named(corner)
     placed = [word[:3] for word in words if re.fullmatch(r"rows?|col(umn)?s?", word)]

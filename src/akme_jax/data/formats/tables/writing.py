@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -102,7 +101,7 @@ def _write_workbook(data: Benchmark, out: Path) -> None:
                 f"{out}: {name} has {table.size:,} rows, too many for a worksheet. Write a folder."
             )
 
-    def cell(sheet: Any, value: Any) -> Any:
+    def cell(sheet: object, value: object) -> object:
         if isinstance(value, str):
             made = openpyxl.cell.WriteOnlyCell(sheet, value)
             made.data_type = "s"  # or a label that starts with = becomes a formula
@@ -123,7 +122,7 @@ def _write_workbook(data: Benchmark, out: Path) -> None:
 _HEADER_ARRAYS = (".har", ".upd")
 
 
-def destination(out: str | os.PathLike[str], source: Any, *others: Any) -> Path:
+def destination(out: str | os.PathLike[str], source: object, *others: object) -> Path:
     """`out` as a path, once it is certain that writing there harms no input."""
     path = Path(os.path.expanduser(out))
     one_file = path.suffix.lower() in (".xlsx", *_HEADER_ARRAYS)
@@ -160,11 +159,11 @@ def write(data: Benchmark, out: Path) -> Benchmark:
 
 
 def convert(
-    source: Any,
+    source: object,
     out: str | os.PathLike[str],
     *,
     balance: bool = False,
-    tariffs: Any = None,
+    tariffs: object = None,
     rows: Mapping[str, str] | None = None,
     year: int | None = None,
 ) -> Benchmark:
