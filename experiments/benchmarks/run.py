@@ -24,7 +24,7 @@ import fixed_point
 import jax
 import numpy as np
 import peer
-from large import CONFIGS, war_grid
+from large import CONFIGS, trade_war, war_grid
 from machinery import batching, with_and_without
 from timing import medians, process, seconds
 
@@ -221,12 +221,16 @@ def machinery(options: Any) -> Iterator[Row]:
     yield at_least(
         "Lanes, on 441 points at 16x22 in wide groups", *with_and_without("lanes", wide), 1.3, "`vmap`"
     )
-    solve = partial(akme.solve, *war_grid(options.data, 19, 56)[:2])
+    settings, shocks = trade_war(data := akme.synthetic(160, 65, factors=5))
+    solve = partial(akme.solve, akme.Model(data, **settings), shocks)
     yield at_least(
-        "Factored tangents, on a solve at 19x56", *with_and_without("factored", solve, 3), 1.3, "`vmap`"
+        "Factored tangents, on a solve at 160x65", *with_and_without("factored", solve), 1.3, "`vmap`"
     )
     data = akme.load(options.mrio) if options.mrio else fixed_point.made_up(81, 50)
-    solve = partial(akme.solve, akme.Model(data), akme.Shock("tariff", destination=data.regions[0], add=0.25))
+    pair = [data.regions[at] for at in np.argsort(data.tables.factors.sum(axis=(0, 1)))[-2:]]
+    solve = partial(
+        akme.solve, akme.Model(data), akme.Shock("tariff", source=pair, destination=pair, to=0.25)
+    )
     yield at_least(
         "Skipped passes, on a solve at 81x50", *with_and_without("passes", solve, 5), 1.3, "with them"
     )

@@ -3,11 +3,10 @@
 from functools import partial
 
 import jax.numpy as jnp
-from jaxtyping import Array
 
 from ..core import accounts
 from ..core.accounts import Flows, Ledger
-from ..core.arrays import ratio
+from ..core.arrays import Array, ratio
 from ..data.benchmark import Tables
 from ..data.detail import Accounts
 from .carbon.intensities import ON_FUEL

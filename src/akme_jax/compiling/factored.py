@@ -3,7 +3,7 @@
 In an input-output model a change in prices by good is spread over (good, sector), scaled, and summed
 again. For a batch of directions that is a matrix product, which plain `vmap` does not see. Here a tangent
 stays a sum of terms, each a coefficient shared by the batch times a smaller batched array, until a sum
-contracts it. Against plain `vmap`, a solve is 1.4 times as fast at 19x56, and 2.3 times at 160x65.
+contracts it. Against plain `vmap`, a solve at 160x65 is 2.3 times as fast. At 19x56 it gains nothing.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 `jax.vmap` moves the batch to the front at the first broadcast. A small model's arrays then end in axes
 of length 3, which a CPU cannot vectorise. Mapping one primitive at a time keeps the long axis innermost.
-Against plain `vmap` that is 1.9 times as fast for wide groups at 16x22, and 1.2 times for the 3x3 grid.
+Against plain `vmap` that is about 1.5 times as fast for wide groups at 16x22.
 """
 
 from collections.abc import Callable

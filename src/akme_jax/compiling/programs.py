@@ -160,7 +160,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _options(use: Use, numbers: int) -> dict[str, Any]:
-    """XLA's, for the CPU. With the passes that are skipped here, a solve at 81x50 takes 1.5 times as long."""
+    """XLA's, for the CPU. With the passes skipped here, a solve at 81x50 takes 1.2 to 1.6 times as long."""
     options: dict[str, object] = {
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_experimental_ynn_fusion_type": "",  # a library whose set-up outweighs our short sums

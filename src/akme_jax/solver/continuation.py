@@ -36,7 +36,7 @@ class Path(NamedTuple):
     reading: Any = None  # what Broyden's method read at x, if it found that
 
     @property
-    def folded(self) -> Numbers:
+    def folded(self) -> Numbers | np.bool_:
         """Whether the path ended at a singular point, near which the root moves ever faster."""
         fastest = (self.velocity**2).argmax()
         return self.turned | (self.reached * abs(self.velocity[fastest]) > 3 * abs(self.moved[fastest]))
@@ -127,7 +127,7 @@ def follow(
         )
         return when(accepted, lambda: advanced, tried)
 
-    def unfinished(path: Path) -> Numbers:
+    def unfinished(path: Path) -> Numbers | np.bool_:
         shortest = xp.where(path.failed & path.folded, _FOLD_STAGE, _SHORTEST_STAGE)
         has_room = path.stride >= shortest * xp.maximum(path.reached, 1e-3)
         return (path.reached < 1) & has_room & (path.stages < xp.minimum(budget, _MAX_STAGES + 1 / longest))

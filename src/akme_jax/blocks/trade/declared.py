@@ -26,12 +26,11 @@ from ...core.quantities import (
 )
 from ...core.structure import Structure
 from ...core.ties import USUAL_GAMMA
-from ..snapshot import OnLinks
 from .conditions import finite_markups_and_cutoffs, substitutes_for_closed_links
 from .desks import desks
 
 if TYPE_CHECKING:
-    from ..snapshot import Snapshot
+    from ..snapshot import OnLinks, Snapshot
 
 _PAIR, _MELITZ = ("source", "destination"), ("melitz",)
 _SIGMA = "Sigma may be nearing 1 or gamma + 1: lower nu, raise gamma, or shrink the shock."
