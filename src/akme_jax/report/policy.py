@@ -50,11 +50,15 @@ def counterfactual(result: xr.Dataset) -> Sections:
 
 def _of_a_block(result: xr.Dataset, name: str) -> Table:
     """A result of the user's own. If it has many entries, only the largest are shown."""
+    array = result[name]
+    if array.ndim == 2 and "region" in array.dims and array.size <= _TOP * array.sizes["region"]:
+        return wide_table(array, minor=array.sizes["region"] > _FEW_REGIONS)
     rows = frame(result, [name])
-    if len(rows) <= 2 * _TOP:
-        return Table(title(result[name]), rows)
-    largest = rows.sort_values(name, key=abs, ascending=False, kind="stable")[: 2 * _TOP]
-    return Table(title(result[name]), largest, f"The largest {len(largest)} of {len(rows):,}.")
+    count, headings = len(rows), {axis: str(axis).capitalize() for axis in array.dims}
+    if count > 2 * _TOP:
+        rows = rows.sort_values(name, key=abs, ascending=False, kind="stable")[: 2 * _TOP]
+    aside = f"The largest {len(rows)} of {count:,}." * (count > len(rows))
+    return Table(title(array), rows.rename(columns=headings), aside)
 
 
 def _has(result: xr.Dataset, *names: str) -> bool:
