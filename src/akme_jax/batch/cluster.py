@@ -1,7 +1,5 @@
 """Blocks of a sweep on a Dask cluster."""
 
-import dataclasses
-import io
 import pickle
 import queue
 import sys
@@ -12,8 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
-import equinox as eqx
-
+from ..blocks.own.sending import pickled
 from ..errors import InputError, SolveError, require
 from ..version import __version__
 
@@ -42,7 +39,7 @@ def on_cluster(
         workers = _Workers(client, address)
         workers.look()
         # As a task, the data is sent once and the scheduler can remake it after a worker dies.
-        shared = client.submit(pickle.loads, _pickled(work), pure=False)
+        shared = client.submit(pickle.loads, pickled(work), pure=False)
         waiting = iter(blocks)
         running: set[Any] = set()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -164,32 +161,6 @@ def _own_errors(distributed: Any, address: str) -> Iterator[None]:
             f"The sweep failed on the Dask cluster at {address} ({name}: {error}). "
             f"Check that the cluster has the same packages as this machine, and your own blocks. {_KEPT}"
         ) from error
-
-
-def _pickled(work: Callable) -> bytes:
-    """As bytes, in which Dask cannot look for tasks of its own.
-
-    A class from a notebook or a script is rebuilt on the worker: first empty, and then with its members.
-    Equinox reads the fields in between, and would lose their values, so here they are in the empty class.
-    """
-    import cloudpickle  # which Dask brings
-
-    class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, thing: object) -> Any:
-            recipe = super().reducer_override(thing)
-            if isinstance(thing, type) and issubclass(thing, eqx.Module) and isinstance(recipe, tuple):
-                fields = {
-                    each.name: dataclasses.field(
-                        default=None, kw_only=True, metadata={"static": each.metadata.get("static", False)}
-                    )
-                    for each in dataclasses.fields(thing)
-                }
-                members = next(part for part in recipe[1] if isinstance(part, dict))
-                members.update(fields, __annotations__=dict.fromkeys(fields, object))
-            return recipe
-
-    Pickler(stream := io.BytesIO()).dump(work)
-    return stream.getvalue()
 
 
 def _do(work: Callable[[int], Result], block: int) -> tuple[int, Result]:

@@ -83,9 +83,7 @@ class Lineariser:
         margins[close] = share_out(closely, close, self.searches.workers)
         return margins
 
-    def _differences(
-        self, points: np.ndarray, roots: np.ndarray, fraction: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _differences(self, points: np.ndarray, roots: np.ndarray, fraction: float) -> tuple:
         """By point, the inverse Jacobian to about 1e-7, or NaN if there is none; and the `firm_slopes`."""
         (size, count), width = roots.shape, len(roots) + 1
 

@@ -24,11 +24,7 @@ _UNSTABLE = (
 
 
 def failures(
-    job: Job,
-    outcome: Outcome,
-    labels: ModelLabels,
-    names: Sequence[str],
-    point_at: Callable[[np.ndarray], np.ndarray],
+    job: Job, outcome: Outcome, labels: ModelLabels, names: Sequence[str], point_at: Callable
 ) -> list[str]:
     """`point_at` gives a point's values by its number."""
     notes: list[str] = [*map(warning, too_many_firms(np.nan_to_num(outcome.largest_active_share).max()))]

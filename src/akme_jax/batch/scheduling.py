@@ -56,9 +56,7 @@ class _Batch:
     def still_open(self, box: np.ndarray) -> np.ndarray:
         return box[self.open[box]]
 
-    def correct(
-        self, box: np.ndarray, way: Lineariser, guesses: np.ndarray, aim: float, reach: float
-    ) -> None:
+    def correct(self, box: np.ndarray, way: Lineariser, guesses: Any, aim: float, reach: float) -> None:
         together, alone = (partial(work, way.job, way.near, aim, reach) for work in (correct, correct_one))
         self.record(box, self.lanes.each(together, alone, self.points[:, box], guesses))
 

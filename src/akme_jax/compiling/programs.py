@@ -82,9 +82,7 @@ class Program(Generic[R]):
         """Begin to compile on another core, for a later call with arguments of this form."""
         self._found(*_parted(args), devices()[0], None)
 
-    def _found(
-        self, static: tuple, arrays: list, device: object, beside: Callable[[], object] | None
-    ) -> Future:
+    def _found(self, static: tuple, arrays: list, device: object, beside: Callable | None) -> Future:
         key = self.name, static, tuple([(array.shape, array.dtype) for array in arrays]), device
         if (program := _programs.get(key)) is None:
             with _locks[key]:

@@ -115,9 +115,7 @@ class Broyden(RootFinder):
     inverse: Map
     depth: int
 
-    def init(
-        self, fn: object, y: Vectors, args: _Progress, options: object, f: object, aux: Any, tags: object
-    ) -> _State:  # type: ignore[override]
+    def init(self, fn: Any, y: Vectors, args: _Progress, options: Any, f: Any, aux: Any, tags: Any) -> _State:  # type: ignore[override]
         zeros, reading = jnp.zeros(y.shape[1:]), jax.tree.map(jnp.zeros_like, aux[2])
         steps, scales = jnp.zeros((self.depth + 1, *y.shape)), jnp.zeros((self.depth + 1, *zeros.shape))
         found = Iteration(y, y, args.error, zeros, zeros, zeros + 1, zeros.astype(int), reading)

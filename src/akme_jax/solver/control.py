@@ -24,9 +24,7 @@ def numpy_for(*trees: object) -> ModuleType:
     return jnp if traced(*trees) else np
 
 
-def while_loop(
-    unfinished: Callable[[State], object], advance: Callable[[State], State], state: State
-) -> State:
+def while_loop(unfinished: Callable, advance: Callable[[State], State], state: State) -> State:
     if traced(state):
         return lax.while_loop(unfinished, advance, state)
     while unfinished(state):

@@ -63,9 +63,7 @@ class RootFinder(optx.AbstractRootFinder):
     atol: ClassVar[float] = TOLERANCE  # type: ignore[misc]
     norm: ClassVar[object] = staticmethod(optx.max_norm)  # type: ignore[misc]
 
-    def terminate(
-        self, fn: object, y: Any, args: object, options: object, state: Any, tags: object
-    ) -> tuple[Array, Any]:
+    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> tuple[Array, Any]:
         return state.finished, optx.RESULTS.successful
 
     def postprocess(self, fn: object, y: Any, aux: object, *_: object) -> tuple[Any, Any, dict]:  # type: ignore[override]
