@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from economies import bundled, central, gtap_data, paper, quietly, scenario
+from economies import bundled, gtap_data, paper, quietly, scenario
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -83,6 +83,7 @@ def test_derivatives_to_the_data():
     def scaled(factor):
         return ev(jax.tree.map(lambda table: factor * table, DATA.tables), scenario(1))
 
-    assert_allclose(jax.grad(scaled)(1.0), central(scaled, 1.0), rtol=1e-8)
+    # EV is proportional to the size of the world, so its slope there is its value.
+    assert_allclose(jax.grad(scaled)(1.0), scaled(1.0), rtol=1e-10)
     found = jax.vmap(lambda amount: ev(one_cell_more(amount)))(jnp.array([0.0, 10.0]))
     assert found[0] == pytest.approx(0, abs=1e-8) and np.isnan(found[1])

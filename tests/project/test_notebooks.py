@@ -27,15 +27,19 @@ warnings.simplefilter("error", RuntimeWarning)
 
 
 def this_interpreter(folder):
-    """A kernel of the running Python, whatever kernels the user has installed."""
+    """A kernel of the running Python, whatever kernels the user has installed.
+
+    It listens on files where it can, since another process may take a port before the kernel binds it.
+    """
     (folder / "tested").mkdir(parents=True)
     spec = {
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
         "language": "python",
     }
     (folder / "tested" / "kernel.json").write_text(json.dumps(spec | {"display_name": "tested"}))
+    files = {"transport": "ipc", "ip": str(folder / "k")} if sys.platform == "linux" else {}
     return AsyncKernelManager(
-        kernel_name="tested", kernel_spec_manager=KernelSpecManager(kernel_dirs=[str(folder)])
+        kernel_name="tested", kernel_spec_manager=KernelSpecManager(kernel_dirs=[str(folder)]), **files
     )
 
 
@@ -45,14 +49,14 @@ def test_every_notebook_is_checked():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
-def test_notebook(name, tmp_path, monkeypatch):
+def test_notebook(name, tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     notebook = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
     code = nbformat.v4.new_code_cell
     notebook.cells = [code(SETUP), *notebook.cells, code(f"import numpy as np\n{CHECKS[name]}")]
 
-    client = NotebookClient(notebook, km=this_interpreter(tmp_path / "kernels"), timeout=600)
+    client = NotebookClient(notebook, km=this_interpreter(tmp_path_factory.mktemp("k")), timeout=600)
     client.execute(cwd=str(tmp_path), cleanup_kc=True)
 
     assert any(
