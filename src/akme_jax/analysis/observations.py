@@ -48,7 +48,7 @@ def read_observations(source: object, structure: Structure, labels: ModelLabels)
         index = [at.get(axis, [0])[0] for axis in axes]
         names.append(str(entry(select.name, axes, index, labels)))
         results.append(select.name)
-        places.append(np.ravel_multi_index(index, tuple(map(structure.size, axes))))
+        places.append(np.ravel_multi_index(index, structure.sizes(axes)))
     picks = {name: np.array(places)[np.array(results) == name] for name in sorted(set(results))}
     order = np.argsort(np.argsort(results, kind="stable"))
     known = "sd" in rows.numbers

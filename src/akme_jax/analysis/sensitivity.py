@@ -151,9 +151,7 @@ def sensitivity(
     kept = catalogue.picked(of, structure, labels)
     axes = {select.name: structure.result(select.name).axes for select in of}
     picks = {
-        name: np.ravel_multi_index(
-            np.ix_(*(kept[axis] for axis in own)), tuple(map(structure.size, own))
-        ).ravel()
+        name: np.ravel_multi_index(np.ix_(*(kept[axis] for axis in own)), structure.sizes(own)).ravel()
         for name, own in axes.items()
     }
     inputs, outputs = len(columns), sum(map(len, picks.values()))

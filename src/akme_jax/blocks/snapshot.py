@@ -147,7 +147,7 @@ class Snapshot:
             else given.change[kind]
         )
         level = level_after(declared, given.before[kind], jnp.asarray(change))
-        return jnp.reshape(level, [*map(self.structure.size, self.structure.axes(kind))])
+        return jnp.reshape(level, self.structure.sizes(self.structure.axes(kind)))
 
     def block(self, owner: str) -> Any:
         return own.called(self.exogenous, owner)

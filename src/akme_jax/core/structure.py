@@ -1,5 +1,6 @@
 """The choices that decide which equations a model has."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -139,6 +140,9 @@ class Structure:
         sizes["nest"] = len(self.nests)
         return sum(swap.entries for swap in self.swaps) if axis == "target" else sizes.get(axis, self.regions)
 
+    def sizes(self, axes: Iterable[str]) -> tuple[int, ...]:
+        return tuple(map(self.size, axes))
+
     def visible(self, axes: tuple[str, ...]) -> tuple[str, ...]:
         """With border sourcing all agents buy from abroad as one."""
         pooled = self.sourcing == "border" and "destination" in axes
@@ -185,4 +189,4 @@ class Structure:
         return variable._replace(axes=self.visible(self.catalogue.axes_of(variable)))
 
     def result_shape(self, name: str) -> tuple[int, ...]:
-        return tuple(map(self.size, self.result(name).axes))
+        return self.sizes(self.result(name).axes)

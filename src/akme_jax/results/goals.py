@@ -47,7 +47,7 @@ def _results(select: Select, structure: Structure, labels: ModelLabels) -> tuple
     if not 0 < len(rows) <= MAX_TARGETS:
         raise InputError(f"{select}: selects {len(rows):,} entries. Give from 1 to {MAX_TARGETS:,}.")
     names = [str(entry(select.name, axes, row, labels)) for row in rows]
-    return np.ravel_multi_index(tuple(rows.T), tuple(map(structure.size, axes))), names
+    return np.ravel_multi_index(tuple(rows.T), structure.sizes(axes)), names
 
 
 def _groups(select: Select, by: Sequence[str], problem: Problem, labels: ModelLabels) -> np.ndarray:

@@ -31,7 +31,7 @@ def called(exogenous: Exogenous, owner: str) -> Any:
 
 def in_own_units(exogenous: Exogenous, unknowns: Unknowns, part: Part) -> Array:
     """One unknown as its block sees it."""
-    shape = [*map(exogenous.structure.size, exogenous.structure.visible(part.axes))]
+    shape = exogenous.structure.sizes(exogenous.structure.visible(part.axes))
     return unknowns[part.key].reshape(shape) * exogenous.blocks.units[part.key]
 
 
@@ -103,5 +103,5 @@ def residuals_of(period: Period, owner: str) -> Iterator[tuple[Part, Array]]:
         axes = structure.visible(part.axes)
         yield (
             part,
-            in_shape(gaps[name], axes, [*map(structure.size, axes)], f"{owner}: the equation for '{name}'"),
+            in_shape(gaps[name], axes, structure.sizes(axes), f"{owner}: the equation for '{name}'"),
         )

@@ -63,6 +63,6 @@ def as_result(name: str, function: Callable, structure: Structure, blocks: Block
     axes = structure.visible(variable.axes)
 
     def formula(period: Period) -> Array:
-        return in_shape(call(period), axes, [*map(structure.size, axes)], f"The function '{name}'")
+        return in_shape(call(period), axes, structure.sizes(axes), f"The function '{name}'")
 
     return Derived(name, variable._replace(formula=formula), computes)

@@ -68,7 +68,7 @@ def filled(block: Held, structure: Structure, parameters: Parameters, levels: Po
     arrays = {name: parameters[name] for name in declared.parameters}
     arrays |= {name: levels[name] for name in declared.instruments}
     return _with_fields(
-        block, {name: x.reshape([*map(structure.size, structure.axes(name))]) for name, x in arrays.items()}
+        block, {name: x.reshape(structure.sizes(structure.axes(name))) for name, x in arrays.items()}
     )
 
 

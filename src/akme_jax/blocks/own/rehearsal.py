@@ -34,7 +34,7 @@ class Rehearsal:
 
     def _stand_in(self, name: str, axes: tuple[str, ...]) -> Array:
         self.asked.update(axes)
-        return jnp.full([*map(self.structure.size, axes)], float(zlib.crc32(f"{self.when} {name}".encode())))
+        return jnp.full(self.structure.sizes(axes), float(zlib.crc32(f"{self.when} {name}".encode())))
 
     def _at(self, when: str) -> "Rehearsal":
         self.asked.add(when)

@@ -19,6 +19,7 @@ from ...core.quantities import (
     needs_border,
     rate,
 )
+from ..trade.declared import composite_price
 
 if TYPE_CHECKING:
     from ..snapshot import Snapshot
@@ -60,13 +61,9 @@ def price_index_pct(s: Snapshot) -> Array:
     return percent(s.state.basket.price)
 
 
-def _composite_price(s: Snapshot, home: bool) -> Array:
-    return s.on_buyers(home, lambda market: s.calibration(market).composite_price)
-
-
 def _composite_use(s: Snapshot, agents: slice) -> Array:
     """With a nest of home goods and imports, the composite's benchmark price is 1."""
-    price = exp(s.state.basket.price) if s.structure.nested else _composite_price(s, False)
+    price = exp(s.state.basket.price) if s.structure.nested else composite_price(s, False)
     return (s.spent_on_composites / price)[:, agents]
 
 
@@ -85,9 +82,9 @@ def final_use(s: Snapshot) -> Array:
 def _from_origin(s: Snapshot, home: bool) -> Array:
     origin = int(not home)
     if "purchase_tax" in s.state.taxes:
-        return s.state.taxes["purchase_tax"].value[origin] / _composite_price(s, home)
+        return s.state.taxes["purchase_tax"].value[origin] / composite_price(s, home)
     shares: Any = s.state.basket.shares
-    return shares[origin] * s.spent_on_composites.sum(axis=1, keepdims=True) / _composite_price(s, home)
+    return shares[origin] * s.spent_on_composites.sum(axis=1, keepdims=True) / composite_price(s, home)
 
 
 @PURCHASES.level(BUYER, "", NESTED, PURCHASE)

@@ -9,14 +9,11 @@ from jaxtyping import Array, Float
 
 from ...core import accounts
 from ...core.arrays import ratio
-from ...core.declaring import Part
-from ...core.quantities import INDUSTRY
 from ..block import AbstractBlock, BySeller, Exogenous, Tax, Unknowns, tax_share
 from ..nests import ces, value_shares
 
 BySector = Float[Array, "sector region"]
 ByProduct = Float[Array, "good sector region"]
-_SALES = Part("firm_sales", "market_clearance", INDUSTRY)
 
 
 class Activities(NamedTuple):
