@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-TARGET = Path(__file__).parents[1] / "src/akme_jax/report/countries.json.gz"
+TARGET = Path(__file__).parents[1] / "src/akme_jax/data/countries.json.gz"
 # Areas with no code in ISO 3166, under that of the country in whose statistics they count.
 CODES = {"Somaliland": "706", "N. Cyprus": "196", "Kosovo": "XKX"}
 ANTARCTICA = "010"

@@ -9,17 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import schema
+from .core.declaring import PRESENT_VALUE
 from .core.policy import benchmark_policy
 from .core.problem import Problem
 from .data import Benchmark
 from .data.formats.foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT, refuse_text
 from .data.formats.text import read_rows, read_text
+from .data.places import Gazetteer
 from .errors import InputError, suggest, within
+from .inputs.dates import Calendar
 from .inputs.distributions import Uncertain, from_family
 from .inputs.experiment import read_experiment
 from .inputs.labels import ModelLabels
 from .inputs.methods import as_method
 from .inputs.plan import MAX_POINTS, Axis, as_axes, grid_shape, make_plan, refuse_bad_axes
+from .inputs.projections import projected, sources_of
 from .inputs.selector import as_selects, locate, positions
 from .inputs.settings import Resolved, resolve
 from .inputs.shocks import Change, Shock, as_edit, as_shocks, with_closures
@@ -94,6 +98,8 @@ def load_config(
                 "commands: runs in the GTAP economy. Leave `economy` out, or give the command file as the "
                 "`file` of a shock."
             )
+        if isinstance(workers := settings.get("workers"), dict) and isinstance(workers.get("moves"), str):
+            settings["workers"] = workers = workers | {"moves": beside(path, workers["moves"])}
         with within("[model]"):
             settings, (structure, tables, parameters, labels, emitters, ties, _) = _model(
                 benchmark, settings, blocks
@@ -115,6 +121,7 @@ def load_config(
         # Until a scenario is chosen, studies are checked against the first.
         checked = next(iter(scopes.values())) if scopes and scenario is None else scope
         axes, options = _axes(file, path, checked), _options(file, path, checked)
+        projections = _projections(file, path, options["transition"], plain, benchmark)
     shocks = [
         shock for each in (scope, *scopes.values()) for shock in each.shocks if isinstance(shock, Shock)
     ]
@@ -136,6 +143,8 @@ def load_config(
         *blocks,
         file.points and beside(path, file.points),
         options["estimate"].get("observed"),
+        workers.get("moves") if isinstance(workers, dict) else None,
+        *projections,
     ]
     files = tuple(
         Path(name)
@@ -152,15 +161,39 @@ def _model(
     data: Benchmark, settings: dict[str, object], sources: Sequence[object]
 ) -> tuple[dict[str, Any], Resolved]:
     """The settings with each named block made, and the model. Only a config that has blocks needs JAX."""
-    if not (sources or {"blocks", "household", "technology"} & set(settings)):
+    if not (sources or {"blocks", "household", "technology", "workers"} & set(settings)):
         return settings, resolve(data, settings)
     from .blocks.own.attaching import NONE_GIVEN, attached, instances
     from .blocks.own.files import classes_in
     from .library import SHIPPED
+    from .library.employing import tied, with_workers
 
-    given = instances(settings, SHIPPED | classes_in(sources))
-    others = {key: value for key, value in settings.items() if key not in given}
-    return others | given, resolve(data, others, attached(NONE_GIVEN, given)[1])
+    given = with_workers(instances(settings, SHIPPED | classes_in(sources)), settings, (), data)
+    others = {key: value for key, value in settings.items() if key not in (*given, "workers")}
+    return others | given, tied(
+        resolve(data, others, attached(NONE_GIVEN, given)[1]), given.get("blocks", ())
+    )
+
+
+def _projections(
+    file: schema.ConfigFile, path: Path, options: dict[str, Any], plain: Scope, data: Benchmark
+) -> list[Path]:
+    """Check `[baseline]`, and add it to the `options` of a transition. Returns the files that it names."""
+    if file.baseline is None:
+        return []
+    given, files = file.baseline.given(), []
+    with within("[baseline]"):
+        for key in set(given) - {"instrument"}:
+            with within(key):
+                given[key] = [own | {"file": beside(path, str(name))} for name, own in sources_of(given[key])]
+            files += [each["file"] for each in given[key]]
+        # The years that the files must cover are checked later, since a flag may change `periods`.
+        calendar = Calendar.of(1, options.get("first_year"))
+        places = Gazetteer(plain.labels.regions, data.long_names, data.members)
+        changes, _ = projected(given, calendar, *plain.benchmark[:2], plain.labels, places)
+        with_goals(plain.benchmark, plain.labels, [each for each in changes if isinstance(each, Target)])
+    options["projections"] = given
+    return files
 
 
 def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -> Benchmark:
@@ -312,7 +345,7 @@ def _options(file: schema.ConfigFile, path: Path, scope: Scope) -> dict[str, dic
 def check_names(options: dict[str, Any], scope: Scope) -> None:
     """Refuse unknown inputs, results and labels among a study's keyword arguments."""
     structure, labels = scope.benchmark.structure, scope.labels
-    catalogue.known(options.get("variables", ()), structure)
+    catalogue.known([name for name in options.get("variables", ()) if name != PRESENT_VALUE], structure)
     if isinstance(options.get("method"), str):
         as_method(options["method"])
     catalogue.picked(as_selects(options.get("of", ())), structure, labels)

@@ -16,6 +16,8 @@ def _listed(value: object) -> object:
 
 
 Names = Annotated[list[str], BeforeValidator(_listed)]
+Held = float | list[float]  # the value of a target
+Projection = str | dict[str, Any]  # a file; or a table with a `file`, and what to take from it
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -54,17 +56,22 @@ class ShockTable(Selecting):
     file: str | None = None
     percent: bool = False
     period: int = 0
+    year: int | None = None
+    phase: int = 1
 
 
 class TargetTable(Table):
     result: str
     instrument: Names
     name: str | None = None
-    to: float | list[float] | None = None
-    at_most: float | list[float] | None = None
-    at_least: float | list[float] | None = None
+    to: Held | dict[str, Held] | None = None
+    at_most: Held | dict[str, Held] | None = None
+    at_least: Held | dict[str, Held] | None = None
     limit: float | None = None
     by: Names = []
+    period: int = 0
+    year: int | None = None
+    role: str | None = None
 
 
 class ScenarioTable(Table):
@@ -163,8 +170,18 @@ class StabilityTable(Table):
 
 class TransitionTable(Table):
     periods: int = 20
+    first_year: int | None = None
+    discount: float = 0.0
     entry_speed: float = 0.25
     baseline: Names = []
+    interest_rate: float | None = None
+
+
+class BaselineTable(Table):
+    gdp: Projection | None = None
+    population: Projection | None = None
+    endowment: Projection | list[Projection] | None = None
+    instrument: Names = []
 
 
 class EstimateTable(Table):
@@ -203,6 +220,7 @@ class ConfigFile(Table):
     compare: CompareTable | None = None
     stability: StabilityTable | None = None
     transition: TransitionTable | None = None
+    baseline: BaselineTable | None = None
     estimate: EstimateTable | None = None
 
 
@@ -221,6 +239,7 @@ TABLES: dict[str, type[Table]] = {
     "compare": CompareTable,
     "stability": StabilityTable,
     "transition": TransitionTable,
+    "baseline": BaselineTable,
     "estimate": EstimateTable,
     "target": TargetTable,
     "scenario": ScenarioTable,
@@ -242,7 +261,7 @@ def parse(text: str) -> ConfigFile:
 
 def _complaint(error: Any) -> str:
     # A key that takes one of several types adds the name of the one that was tried.
-    *path, key = (part for part in error["loc"] if not re.search(r"\[|^float$", str(part)))
+    *path, key = (part for part in error["loc"] if not re.search(r"\[|^(float|str)$", str(part)))
     while isinstance(key, int):
         key = path.pop()
     tables = [part for part in path if isinstance(part, str)]

@@ -1,77 +1,47 @@
 """A transition's baseline: which targets hold on it, and how the policy's path is measured against it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..blocks.carbon.declared import acting, leakage
-from ..blocks.layout import layout_of
-from ..core.arrays import Numbers, ratio, where
-from ..core.declaring import CHANGE, LEVEL, PERCENT
+from ..core.arrays import ratio, where
+from ..core.declaring import CHANGE, PERCENT
+from ..dynamics.runs import Run
+from ..dynamics.timeline import NO_MOVE, Timeline
 from ..equilibrium.scenario import Scenario
-from ..equilibrium.steering import steered
-from ..inputs.targets import Target
+from ..inputs.targets import CALIBRATION, CLOSURE, POLICY
 from ..notes import warning
-from ..solver.control import without_derivatives
-from .tipping import Run
-
-NO_MOVE = 1e-8  # of an instrument, in logs
-# What a result is measured from on each path, in place of what it is measured from in a single solve.
-ON_POLICY = {CHANGE: "against the baseline", LEVEL: "level on the policy's path"}
-ON_BASELINE = {LEVEL: "level"}
 
 
-def _entries(scenario: Scenario) -> Iterator[tuple[Target, slice]]:
-    end = 0
-    for target, swap in zip(scenario.targets, scenario.structure.swaps, strict=True):
-        yield target, slice(end, end := end + swap.entries)
-
-
-def _moves_the_benchmark(scenario: Scenario) -> dict[Target, Numbers]:
-    goals = without_derivatives(steered(without_derivatives(scenario.problem)).goals)
-    found = {}
-    for target, own in _entries(scenario):
-        excess = (goals.steering.start[own] - goals.value[own]) / abs(goals.steering.slope[own])
-        found[target] = (where(goals.side[own] == 0, abs(excess), goals.side[own] * excess) > NO_MOVE).any()
-    return found
-
-
-def policy_targets(scenario: Scenario, baseline: Collection[str]) -> dict[Target, Numbers]:
-    """For each target, whether it moves the benchmark by itself and is not named in the baseline."""
-    return {
-        target: moves & (target.name not in baseline)
-        for target, moves in _moves_the_benchmark(scenario).items()
-    }
-
-
-def roles(scenario: Scenario, baseline: Collection[str], base: Run) -> Iterator[str]:
+def roles(timeline: Timeline, base: Run) -> Iterator[str]:
     """A note on the paths that each target holds on, and a warning where that may hide an effect."""
-    if not scenario.targets:
-        return
-    moves_alone = _moves_the_benchmark(scenario)
-    moves = base.diagnostics.x[: base.solved, layout_of(scenario.structure).positions["instrument"]]
-    for target, own in _entries(scenario):
-        title, is_named = f"The target '{target!r}'", target.name in baseline
-        if moves_alone[target] and not is_named:
+    for target, own in timeline.entries():
+        if target.role in (POLICY, CALIBRATION):
+            continue
+        title, is_meant = f"The target '{target!r}'", timeline.is_in_baseline(target)
+        if not timeline.holds(target, in_baseline=True):
             yield (
                 f"{title} moves the benchmark by itself, so it is policy and is left out of the baseline. To "
-                "hold it on both paths, give it a name and list that in `baseline`."
+                'hold it on both paths, give it role = "closure".'
             )
             continue
-        reason = "is named in `baseline`" if is_named else "leaves the benchmark as it is"
-        yield f"{title} {reason}, so it is a closure and holds on both paths."
-        binds = (np.abs(moves[:, own]) > NO_MOVE).any(axis=1)
-        if target.operation == "to" and moves_alone[target]:
+        if target.role != CLOSURE:
+            reason = "is named in `baseline`" if is_meant else "leaves the benchmark as it is"
+            yield f"{title} {reason}, so it is a closure and holds on both paths."
+        binds = (np.abs(base.moves[: base.solved, own]) > NO_MOVE).any(axis=1)
+        if target.operation == "to" and not target.role and timeline.moves_the_benchmark[target]:
             yield warning(
                 f"the policy cannot change {target.result}, since its target holds on both paths and "
-                f"{target.instrument.name} offsets whatever the policy does. If it is a projection, run the "
-                "baseline alone, and give the `instrument` that it finds as shocks in place of the target."
+                f"{target.instrument.name} offsets whatever the policy does. If it is a projection, give it "
+                'role = "calibration".'
             )
-        elif target.operation != "to" and not is_named and binds.any():
+        elif target.operation != "to" and not is_meant and binds.any():
             yield warning(
-                f"the bound on {target.result} binds in the baseline too, from period {binds.argmax()}. If "
-                "it is part of the policy, as a new quota is, its effect is missing from the changes. If it "
-                "is meant for both paths, give it a name and list that in `baseline`."
+                f"the bound on {target.result} binds in the baseline too, from "
+                f"{timeline.calendar.date_of(int(binds.argmax()))}. If it is part of the policy, as a new quota "
+                'is, its effect is missing from the changes: give it role = "policy". If it is meant for both '
+                'paths, give it role = "closure".'
             )
 
 

@@ -21,15 +21,16 @@ from ..equilibrium import labelled
 from ..equilibrium.identity import identified
 from ..equilibrium.model import Model
 from ..equilibrium.scenario import Changes, Scenario, Wanted
+from ..equilibrium.tracing import refuse_traced
 from ..errors import InputError
 from ..inputs.methods import BROYDEN, as_method
 from ..inputs.plan import Axis, Paired, as_axes, extremes, grid_shape
-from ..inputs.review import without_effect
 from ..inputs.selector import Select, as_selects
+from ..inputs.shocks import as_shocks
 from ..inputs.validity import refuse_bad_policy
-from ..notes import warning
 from ..results import catalogue
 from ..solver.status import Status
+from .lifetime import sweep_transitions
 from .progress import progress_bar
 
 _TASKS = 16  # that a large model's sweep is cut into at the least, so that a cluster can share it
@@ -69,6 +70,7 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     client: object = None,
     progress: bool = False,
+    transition: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Solve at every point, recalibrating each time. A failed point is NaN, with its `status`.
 
@@ -78,12 +80,19 @@ def sweep(
     every point from the benchmark by Newton's method under `jax.vmap`, which is slower. `memory_gb` is the
     budget for results and working arrays: 4 by default, besides an accelerator's own memory. `checkpoint` is
     a folder from which a killed run resumes. `client` is a Dask client or a scheduler's address.
+
+    With `transition`, the keywords of that function, each point is a whole path. It gives `ev_present_value`
+    and any other lifetime result, and `ev` and `welfare_pct` as their discounted means.
     """
-    scenario, axes, wrt = (
-        Scenario.of_plain_values("sweep", model, shocks),
-        as_axes(axes, paired),
-        as_selects(wrt),
-    )
+    axes, wrt = as_axes(axes, paired), as_selects(wrt)
+    if transition is not None:
+        if as_method(method) != BROYDEN or (memory_gb, checkpoint, client) != (None,) * 3:
+            raise InputError(
+                "transition: such a sweep takes no method, memory budget, checkpoint or cluster. Leave that out."
+            )
+        refuse_traced("sweep", model, shocks := as_shocks(shocks))
+        return sweep_transitions(model, shocks, axes, transition, variables, wrt, progress)
+    scenario = Scenario.of_plain_values("sweep", model, shocks)
     count = math.prod(grid_shape(axes))
     plan = scenario.plan(axes, wrt)
     if checkpoint is not None:
@@ -152,13 +161,7 @@ def _gathered(finished: Iterable[tuple[int, Outcome]], blocks: _Blocks, count: i
 
 def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list[Select]) -> xr.Dataset:
     axes, shape, structure = blocks.axes, grid_shape(blocks.axes), scenario.structure
-    paired = isinstance(axes, Paired)
-    dims = ["point"] if paired else [axis.name for axis in axes]
-    coords: dict[str, object] = {
-        axis.name: ("point", axis.values) if paired else axis.values for axis in axes
-    }
-    if paired:
-        coords["point"] = np.arange(shape[0])
+    dims, coords = labelled.swept(axes)
 
     def on_grid(array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, array.shape[-1]).T.reshape(*shape, *array.shape[:-1])
@@ -185,19 +188,5 @@ def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list
         )
     notes = failures(blocks.job, outcome, scenario.labels, [axis.name for axis in axes], blocks.points)
     effort = labelled.effort(blocks.job.method, outcome.stages, outcome.evaluations)
-    return labelled.dataset(
-        variables, scenario.labels, coords, _provenance(scenario, axes, wrt, notes) | effort
-    )
-
-
-def _provenance(
-    scenario: Scenario, axes: tuple[Axis, ...], wrt: list[Select], notes: list[str]
-) -> dict[str, object]:
-    swept = {
-        f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
-        f"from {axis.values.min():g} to {axis.values.max():g}"
-        for axis in axes
-    }
-    moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
-    notes += map(warning, without_effect(moving, scenario.structure))
-    return labelled.provenance("sweep", scenario, notes, moving, axes, **swept)
+    attrs = labelled.of_a_sweep(scenario, axes, wrt, notes)
+    return labelled.dataset(variables, scenario.labels, coords, attrs | effort)

@@ -1,42 +1,26 @@
 """Reading a transition: which industries tip or exit, and from when an unstable start drives the result."""
 
-from typing import NamedTuple
-
-import jax
 import numpy as np
 
 from ..blocks.entry.equations import EXIT
+from ..blocks.foresight.equations import Stocks, short_run
 from ..core import accounts
 from ..core.arrays import ratio
-from ..core.problem import Problem
+from ..dynamics.course import Course
+from ..dynamics.runs import Run
 from ..equilibrium import loops
-from ..equilibrium.diagnosis import UNSTABLE_SELECTION, explain, too_many_firms
+from ..equilibrium.diagnosis import UNSTABLE_SELECTION, too_many_firms
 from ..equilibrium.equations import Equations
 from ..equilibrium.programs import linearise
 from ..equilibrium.remedies import unshocked
 from ..equilibrium.scenario import Scenario
-from ..equilibrium.search import Diagnostics, find
+from ..equilibrium.search import find
 from ..equilibrium.stability import Stability
 from ..notes import warning
-from ..solver.status import Status
 
 _GONE = -95.0  # percent of firms
 _FAR = 10.0  # an industry tips if it is still speeding up once it has moved this many percent
 _SETTLED = 1e-9  # an incentive to enter
-
-
-class Run(NamedTuple):
-    """One path. Every array has periods first."""
-
-    values: dict[str, np.ndarray]
-    slopes: dict[str, np.ndarray]
-    diagnostics: Diagnostics
-    pull: np.ndarray  # the incentive to enter, by (period, good with firms, region)
-    problems: list[Problem]  # of the periods up to the first that failed
-
-    @property
-    def solved(self) -> int:
-        return int((self.diagnostics.status == Status.CONVERGED).sum())
 
 
 def _net_of_growth(scenario: Scenario, run: Run, base: Run | None) -> tuple[np.ndarray, np.ndarray]:
@@ -51,15 +35,28 @@ def _net_of_growth(scenario: Scenario, run: Run, base: Run | None) -> tuple[np.n
 
 def _feeds_itself(scenario: Scenario, run: Run, period: int) -> bool:
     """Whether entry is unstable in a period."""
-    problem, x = run.problems[period], run.diagnostics.x[period]
+    stocks = Stocks(run.stocks.firms[period], run.stocks.capital[period])
+    problem, x = short_run(run.problems[period], stocks), run.diagnostics.x[period]
     response = np.array(scenario.problem.parameters.entry_response)
     response[list(scenario.structure.with_firms)] *= np.asarray(problem.firms) > EXIT
     free = problem.set("entry_response", response).with_steering(problem.steering)
     return bool(loops.feedback(linearise(Equations.of(free), x).more.loops) > 1)
 
 
-def fates(scenario: Scenario, run: Run, base: Run | None) -> np.ndarray:
+def _grows(scenario: Scenario) -> bool:
+    """Whether the economy keeps moving with no policy."""
+    return bool(scenario.structure.investment) or any(change.projection for change in scenario.changes)
+
+
+def _events(course: Course) -> set[int]:
+    """The periods in which a shock or a target of the user's changes."""
+    changes = (change for change in course.timeline.scenario.changes if not change.projection)
+    return set().union(*map(course.timeline.changing, changes))
+
+
+def fates(course: Course, run: Run, base: Run | None) -> np.ndarray:
     """By (good, region), as of the last period that solved; empty for a good without firms."""
+    scenario, events = course.timeline.scenario, _events(course)
     goods, last = list(scenario.structure.with_firms), run.solved - 1
     found = np.full(scenario.structure.shape("firms"), "", dtype=object)
     if goods and last >= 0:
@@ -67,7 +64,9 @@ def fates(scenario: Scenario, run: Run, base: Run | None) -> np.ndarray:
         away = (abs(firms) > _FAR) & (pull * firms > 0) & (firms * firms[last] > 0)
         faster = np.diff(abs(pull), axis=0) > _SETTLED
         speeding = away[2:] & faster[1:] & faster[:-1]  # a new shock speeds it up only once
-        if scenario.structure.investment:  # where the capital that a policy builds speeds it up too
+        # Growth, a policy that comes in steps and one that draws near all speed entry up too.
+        is_gradual = any(period + 1 in events for period in events) or course.is_one_system
+        if is_gradual or _grows(scenario):
             for period in np.flatnonzero(speeding.any(axis=(1, 2))).tolist():
                 speeding[period] &= _feeds_itself(scenario, run, period) or _feeds_itself(
                     scenario, run, period + 1
@@ -79,25 +78,17 @@ def fates(scenario: Scenario, run: Run, base: Run | None) -> np.ndarray:
     return found.astype(str)
 
 
-def commentary(
-    scenario: Scenario, run: Run, base: Run | None, fate: np.ndarray, speed: float
-) -> tuple[list[str], float]:
+def commentary(course: Course, run: Run, base: Run | None, fate: np.ndarray) -> tuple[list[str], float]:
     """Notes on a transition, and the first period that unstable industries dominate; inf if none."""
-    notes: list[str] = []
-    for title, each in (("Period", run), ("In the baseline, period", base)):
-        if each is not None and each.solved < len(each.pull):
-            diagnostics = jax.tree.map(lambda array, at=each.solved: array[at], each.diagnostics)
-            remedy = " A lower entry_speed may help." if each.solved else ""
-            notes.append(
-                f"{title} {each.solved} failed, and the later ones with it. Its path starts from the period "
-                f"before. {explain(diagnostics, each.problems[0].structure, scenario.labels)}{remedy}"
-            )
-    notes += map(warning, too_many_firms(np.nan_to_num(run.diagnostics.largest_active_share).max()))
+    scenario = course.timeline.scenario
+    notes: list[str] = [
+        *map(warning, too_many_firms(np.nan_to_num(run.diagnostics.largest_active_share).max()))
+    ]
     if not scenario.structure.with_firms or not run.solved:
         return notes, np.inf
     if (selecting := loops.selection_margin(run.diagnostics.loops)[: run.solved] <= 0).any():
         notes.append(warning(f"from period {selecting.argmax()}: {UNSTABLE_SELECTION}"))
-    (said, dominated), size = _dominance(scenario, run, base, speed), accounts.sales(scenario.model.tables)
+    (said, dominated), size = _dominance(course, run, base), accounts.sales(scenario.model.tables)
     for kind, title in (("exits", "Exiting"), ("tips down", "Tipping down"), ("tips up", "Tipping up")):
         at = sorted(zip(*np.nonzero(fate == kind), strict=True), key=lambda industry: -size[industry])
         if at:
@@ -127,14 +118,15 @@ def _overshoots(pull: np.ndarray) -> bool:
     return _swings(np.diff(pull, axis=0)) or (len(pull) > 2 and _swings(pull))
 
 
-def _dominance(scenario: Scenario, run: Run, base: Run | None, speed: float) -> tuple[list[str], float]:
+def _dominance(course: Course, run: Run, base: Run | None) -> tuple[list[str], float]:
     """Stable modes die out and unstable ones grow, so the latter lead once the whole pull on entry grows.
 
     They dominate once EV has moved further since then than the shock had moved it until then.
     """
+    scenario, speed = course.timeline.scenario, float(course.entry_speed)
     loop = Stability.of(find(unshocked(scenario.problem)))
     weights = np.asarray(accounts.sales(scenario.model.tables))[list(scenario.structure.with_firms)]
-    first = min(max((shock.period for shock in scenario.shocks), default=0), run.solved - 1)
+    first = min(max(_events(course), default=0), run.solved - 1)
     ev = run.values["ev"] - (0.0 if base is None else base.values["ev"])
     weights, pull = np.sqrt(weights / weights.sum()), _net_of_growth(scenario, run, base)[1][first:]
     alive = 1 + run.values["firms_pct"][first : run.solved, list(scenario.structure.with_firms)] / 100 > 1e-6
@@ -148,7 +140,7 @@ def _dominance(scenario: Scenario, run: Run, base: Run | None, speed: float) -> 
             if sizes[0] > _SETTLED
             else ""
         )
-        if grows[-1:].any() and not scenario.structure.investment:
+        if grows[-1:].any() and not (course.is_one_system or _grows(scenario)):
             return [
                 warning("the benchmark is stable, but entry is still speeding up, as it does past a fold.")
             ], np.inf

@@ -66,6 +66,7 @@ class Exogenous(NamedTuple):
     closed: Any = None  # by link, 1 where it is closed, and less on the way there
     emitters: Any = None  # the data's emissions
     permits: Any = None  # the markets for permits, at the prices that their caps have reached
+    clock: Any = None  # where this is one period of a transition whose periods are solved together
 
     def filled(self, block: Held) -> Held:
         """A user's class with the values of its parameters and instruments."""

@@ -5,6 +5,7 @@ from ..core.quantities import ANY, PLAIN, Quantity
 from .carbon.declared import CARBON
 from .entry.declared import ENTRY
 from .factors.declared import FACTOR_TAXES, FACTORS
+from .foresight.declared import FORESIGHT
 from .household.declared import HOUSEHOLD, REGIONAL_HOUSEHOLD
 from .national import NATIONAL
 from .numeraire.declared import PRICE_LEVEL
@@ -18,7 +19,7 @@ from .trade.declared import TRADE
 from .transfers.declared import TRANSFERS
 
 _INDUSTRIES = (SUPPLY, PRODUCTION, FACTORS)
-_MARKETS = (SHIPPING, ENTRY, PURCHASES, TRADE, CARBON, TRANSFERS, NATIONAL, TARGETS)
+_MARKETS = (SHIPPING, ENTRY, PURCHASES, TRADE, CARBON, TRANSFERS, NATIONAL, FORESIGHT, TARGETS)
 _OF_THE_PAPERS = (HOUSEHOLD, DEFICITS)
 _OF_GTAP = (REGIONAL_HOUSEHOLD, GLOBAL_BANK, MAKE_TABLE, FACTOR_TAXES, PURCHASE_TAXES, TRANSPORT, PRICE_LEVEL)
 

@@ -83,10 +83,12 @@ class Economy(eqx.Module):
     transfers: Transfers
 
     @classmethod
-    def calibrated(cls, exogenous: Exogenous) -> "Economy":
+    def calibrated(cls, exogenous: Exogenous, trade: Trade | None = None) -> "Economy":
+        """Calibrating `trade` takes the longest, so it can be given where it is known already."""
         exogenous = exogenous._replace(change=at_the_border(exogenous))
         blocks: Any = {
-            job: block.calibrated(exogenous) for job, block in blocks_of(exogenous.structure).items()
+            job: trade if trade and block is Trade else block.calibrated(exogenous)
+            for job, block in blocks_of(exogenous.structure).items()
         }
         return cls(exogenous.structure, **blocks)
 

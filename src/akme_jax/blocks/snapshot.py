@@ -22,7 +22,9 @@ from .block import ByRegion, BySeller, Exogenous, Unknowns, by_region, spread, t
 from .carbon.equations import at_the_border
 from .carbon.intensities import ON_FUEL, ON_OUTPUT
 from .economy import Economy, State
+from .foresight import equations as foresight
 from .own import equations as own
+from .own.elsewhen import Elsewhen
 from .targets import instruments as targets
 from .targets.instruments import Instruments, within_quota
 from .trade.desks import desks
@@ -30,6 +32,7 @@ from .trade.firms import of_goods
 from .trade.levels import Base, Calibration, calibrate_levels
 from .trade.links import ByLink, Links, LinkState
 from .trade.market import MarketState
+from .trade.world import Trade
 
 
 class Aggregate(NamedTuple):
@@ -98,10 +101,11 @@ class Snapshot:
     """The economy at some value of the unknowns, which need not be an equilibrium."""
 
     exogenous: Exogenous  # with the instruments of targets, and the moves of users' blocks
-    economy: Economy
-    state: State
+    known_economy: Economy | None = None  # these three are worked out when first read, unless they are given
+    known_state: State | None = None
     goals: Any = None
     unknowns: Unknowns = field(default_factory=dict)
+    known_trade: Trade | None = None
     _calibrations: dict[str, Calibration] = field(default_factory=dict)
 
     @classmethod
@@ -112,14 +116,22 @@ class Snapshot:
         unknowns: Unknowns,
         economy: Economy | None = None,
         state: State | None = None,
+        trade: Trade | None = None,
     ) -> "Snapshot":
-        """`economy` and `state` are those at these unknowns, if they are known already."""
+        """`economy`, `state` and `trade` are those at these unknowns, if they are known already."""
         if goals:
             exogenous = targets.moved(exogenous, goals, unknowns["instrument"])
         if exogenous.structure.moved:
             exogenous = own.moved(exogenous, unknowns)
-        economy = economy or calibrated(exogenous)
-        return cls(exogenous, economy, state or _evaluated(economy, unknowns), goals, unknowns)
+        return cls(exogenous, economy, state, goals, unknowns, trade)
+
+    @cached_property
+    def economy(self) -> Economy:
+        return self.known_economy or calibrated(self.exogenous, self.known_trade)
+
+    @cached_property
+    def state(self) -> State:
+        return self.known_state or _evaluated(self.economy, self.unknowns)
 
     @cached_property
     def benchmark(self) -> "Snapshot":
@@ -127,14 +139,35 @@ class Snapshot:
         change, firms, closed, unknowns = jax.tree.map(
             jnp.zeros_like, (given.change, given.firms, given.closed, self.unknowns)
         )
-        return Snapshot.at(given._replace(change=change, firms=firms, closed=closed), self.goals, unknowns)
+        unshocked = given._replace(change=change, firms=firms, closed=closed, clock=None)
+        return Snapshot.at(unshocked, self.goals, unknowns)
+
+    @cached_property
+    def in_baseline(self) -> "Snapshot":
+        """The same period on the baseline's path, where the periods of a transition are solved together."""
+        clock = self.exogenous.clock
+        exogenous = clock.baseline.exogenous._replace(clock=clock._replace(is_baseline=jnp.array(True)))
+        return Snapshot.at(exogenous, clock.baseline.goals, clock.baseline.unknowns)
 
     @property
-    def previous(self) -> "Snapshot":
-        """A single equilibrium is a steady state, and so its own neighbour in time."""
-        return self
+    def previous(self) -> Elsewhen:
+        return Elsewhen(self).previous
 
-    next = previous
+    @property
+    def next(self) -> Elsewhen:
+        return Elsewhen(self).next
+
+    @property
+    def baseline(self) -> Elsewhen:
+        return Elsewhen(self).baseline
+
+    @property
+    def period(self) -> Array:
+        return jnp.array(0) if self.exogenous.clock is None else self.exogenous.clock.period
+
+    @property
+    def discount(self) -> Array:
+        return jnp.array(0.0) if self.exogenous.clock is None else self.exogenous.clock.pace.discount
 
     def unknown(self, part: Part) -> Array:
         return own.in_own_units(self.exogenous, self.unknowns, part)
@@ -154,10 +187,11 @@ class Snapshot:
 
     @cached_property
     def own_residuals(self) -> Unknowns:
-        """Those of users' blocks, each in its usual size, so that one tolerance serves all."""
+        """Those of users' blocks, each in its usual size so that one tolerance serves all; and those of time."""
         blocks = self.exogenous.blocks
         pairs = (pair for block in blocks.own for pair in own.residuals_of(self, type(block).__name__))
-        return {part.key: gap / blocks.units[own.residual_key(part)] for part, gap in pairs}
+        scaled = {part.key: gap / blocks.units[own.residual_key(part)] for part, gap in pairs}
+        return scaled | foresight.residuals(self)
 
     @property
     def moves(self) -> Array:

@@ -8,7 +8,7 @@ from ..inputs.summary import unused
 from ..notes import warning
 
 # The command that reads each table.
-_READERS = {"sweep": "sweep", "uncertain": "uncertainty"} | {
+_READERS = {"sweep": "sweep", "uncertain": "uncertainty", "baseline": "transition"} | {
     name: name
     for name in (
         *("sensitivity", "uncertainty", "optimise", "threshold"),
@@ -31,7 +31,7 @@ def ignored(command: str, config: Config, options: dict[str, object]) -> Iterato
     if "solver" in config.tables and "method" not in config.options[command]:
         yield warning(f"[solver] is read by `akme solve` and `akme sweep`, and not by `akme {command}`.")
     others = {_READERS[table] for table in config.tables if _READERS.get(table, command) != command}
-    if others:
+    if others := others - {"transition"} if "transition" in options else others:
         listed = ", ".join(f"`akme {other}`" for other in sorted(others))
         yield f"The config also has tables for {listed}, which `akme {command}` does not read."
     if command != "compare" and not options.get("versus"):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..core.declaring import PRESENT_VALUE
 from ..errors import InputError
 from ..notes import as_notes, notes_as_attrs, notes_in
 from .running import Compute, Format, Request, run
@@ -141,10 +142,22 @@ def sweep(
     ] = None,
     memory_gb: Annotated[float | None, typer.Option(help="The memory budget; 4 by default.")] = None,
     method: Method = None,
+    transition: Annotated[
+        bool,
+        typer.Option(
+            "--transition", help="Follow the config's transition at each point, for lifetime results."
+        ),
+    ] = False,
 ) -> None:
     """Solve at every point of the config's grid or table."""
 
-    def compute(study: "Study", options: dict[str, object]) -> "xr.Dataset":
+    def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
+        results, wanted = study.model.structure.catalogue.results, options.get("variables", ())
+        if transition or any(
+            name == PRESENT_VALUE or results.get(name, results["ev"]).lifetime for name in wanted
+        ):
+            settings = study.options["transition"].items()
+            options["transition"] = {key: value for key, value in settings if key not in ("variables", "wrt")}
         return _call("sweep", axes=study.axes, progress=True)(study, options)
 
     required = {"axes": "there is no [[sweep]] table. Add one for each axis; `akme init` shows how."}
@@ -179,16 +192,20 @@ def transition(
     entry_speed: Annotated[
         float | None, typer.Option(help="How fast firms follow profit; 0.25 by default.")
     ] = None,
+    discount: Annotated[
+        float | None, typer.Option(help="Above 0, people look ahead, and weigh each later period by this.")
+    ] = None,
     variable: Variables = None,
     wrt: Wrt = None,
 ) -> None:
-    """The path from the short run to the long run."""
+    """A policy year by year, against a baseline, with or without foresight."""
     run(
         "transition",
         _call("transition", progress=True),
         request,
         periods=periods,
         entry_speed=entry_speed,
+        discount=discount,
         variables=variable,
         wrt=wrt,
     )

@@ -17,6 +17,7 @@ MONEY, PERCENT, POINTS = "currency of the data", "%", "percentage points"
 TONNES, PER_TONNE = "the data's tonnes", "money for a tonne"
 DOMESTIC = "domestic_"  # prefix of a trade variable's twin for home sales
 HEADLINE = ("ev", "welfare_pct")  # every study reports these
+PRESENT_VALUE = "ev_present_value"  # which only a transition has
 STANDARD, IN_LEVELS = "standard", "in levels"  # the results that `solve` gives unasked, and those of `levels`
 
 # What a result measures. A percentage is a change from the benchmark, and any other result is a level after
@@ -79,6 +80,7 @@ class Variable(NamedTuple):
     relative_to: str = ""
     is_volume: bool = False  # a bound on it is a quota
     group: str = ""  # STANDARD, IN_LEVELS, or empty for a result that is given only on request
+    lifetime: bool = False  # a transition reports it once, as it stands in period 0
 
 
 class Derived(str):

@@ -27,10 +27,13 @@ class Edit(NamedTuple):
     size: Operand
     table: Any = None  # a file's values; `size` is then the fraction applied
     percent: bool = False  # of `size`, so that a swept or differentiated size keeps the user's unit
+    done: float = 1.0  # the part of the way to the new level that a phased shock has gone
 
     def __call__(self, level: Operand) -> Operand:
         value = self.size if self.table is None else self.table
         new = apply(self.operation, level, value / 100 if self.percent else value)
         if self.table is not None:
             new = (1 - self.size) * level + self.size * new
+        if self.done != 1:
+            new = (1 - self.done) * level + self.done * new
         return namespace(self.mask, new, level).where(self.mask, new, level)

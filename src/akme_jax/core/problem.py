@@ -36,7 +36,7 @@ class Goals(NamedTuple):
     ]  # and, in the shape of its instrument, which entry moves each cell; -1 for none
     side: Numbers  # 1 for `at_most`, -1 for `at_least`, 0 for `to`
     limit: Numbers  # the level at which an instrument stops; NaN for none
-    active: Any = None  # where false, the instrument rests and the result is free
+    active: Any = None  # where false, the result is free, and `value` is the move of the instrument
     steering: Any = None  # it depends on the parameters, and is dropped when one is set
     followers: tuple[Numbers, ...] = ()  # as `groups`, for the structure's followers
     caps: tuple[

@@ -17,6 +17,7 @@ SOURCINGS = ("border", "agent", "agent-markets")
 INVESTMENT_RULES = ("rate-of-return", "fixed-shares", "fixed-balance")
 DEFICIT_RULES = ("fixed", "share")
 BORDER_SCOPES = ("direct", "embodied")
+TIME = ("previous", "next", "baseline", "period", "discount")  # what a block can read of a transition
 INTERMEDIATES, VALUE_ADDED, TOP = ROOTS = ("intermediates", "value_added", "output")  # every sector's nests
 
 
@@ -76,9 +77,10 @@ class Structure:
     elastic_supply: bool = False
     in_use: tuple[str, ...] = ()  # the optional kinds of shock that something moves
     common_inputs: bool = False  # all sectors pay the same for each good, and have one `sigma_x`
+    whole_path: bool = False  # it is one period of a transition whose periods are solved together
     # What the user's blocks imply.
     moved: tuple[str, ...] = ()  # kinds of shock
-    reads_other_periods: bool = False
+    reads_of_time: tuple[str, ...] = ()  # which of `TIME` they read
     own_code: tuple[str, ...] = ()  # hashes of what they compute, so that a change is compiled anew
     own_blocks: str = ""  # the same for a technology and a household, where a checkpoint is tied to them
 
@@ -121,6 +123,11 @@ class Structure:
         return tuple(np.flatnonzero(~self.uses("armington")).tolist())
 
     @property
+    def moves_links(self) -> bool:
+        """Whether a target or a block moves a kind of shock that falls on trade links."""
+        return any("source" in self.axes(kind) for kind in {*self.instruments, *self.moved})
+
+    @property
     def immobile_cells(self) -> tuple[tuple[int, ...], ...]:
         """Each factor that is not fully mobile, paired with each sector that uses it."""
         return tuple((factor, sector) for factor in self.immobile for sector in self.employers[factor])
@@ -137,7 +144,7 @@ class Structure:
         finals = len(self.catalogue.final_agents)
         sizes = {"good": len(self.trade), "sector": self.sectors, "factor": self.factors}
         sizes |= {"agent": self.sectors + finals, "origin": len(ORIGINS), "transport": len(self.modes)}
-        sizes["nest"] = len(self.nests)
+        sizes |= {"nest": len(self.nests), "occupation": self.sectors + 1}
         return sum(swap.entries for swap in self.swaps) if axis == "target" else sizes.get(axis, self.regions)
 
     def sizes(self, axes: Iterable[str]) -> tuple[int, ...]:

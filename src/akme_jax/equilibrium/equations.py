@@ -12,7 +12,8 @@ from ..blocks.economy import Economy, State
 from ..blocks.layout import Layout, layout_of
 from ..blocks.snapshot import Snapshot, calibrated
 from ..blocks.targets import instruments
-from ..core.arrays import is_traced, zeros
+from ..blocks.trade.world import Trade
+from ..core.arrays import is_traced, where, zeros
 from ..core.policy import benchmark_policy, policy_change
 from ..core.problem import Goals, Problem
 from ..core.quantities import Parameters, Policy
@@ -45,6 +46,13 @@ class Inputs(NamedTuple):
     position: Position
 
 
+class Jacobian(NamedTuple):
+    transposes: Array  # of its blocks, by (block, column, row)
+    agent_weights: dict[str, Array]
+    own_slopes: dict[str, Array]
+    firm_slopes: Array
+
+
 class Kept(NamedTuple):
     """What a linearisation holds besides its inverses."""
 
@@ -59,6 +67,7 @@ class Equations(AbstractSystem):
     exogenous: Exogenous
     goals: Goals | None
     economy: Economy | None = None
+    trade: Trade | None = None  # where the rest of the economy must be calibrated anew at each evaluation
 
     @classmethod
     def of(cls, problem: Problem) -> "Equations":
@@ -87,7 +96,7 @@ class Equations(AbstractSystem):
     def origin(self) -> Position:
         """The benchmark's position."""
         still = jax.tree.map(lambda values: zeros(values.shape), self.inputs.position)
-        return still._replace(goal=self.goals and self.goals.steering.start)
+        return still._replace(goal=self.goals and where(self.goals.active, self.goals.steering.start, 0.0))
 
     def at(self, position: Position, parameters: Parameters | None = None) -> "Equations":
         parameters = self.exogenous.parameters if parameters is None else parameters
@@ -108,16 +117,20 @@ class Equations(AbstractSystem):
         return Equations(exogenous._replace(structure=structure), None), x[:at]
 
     def calibrated(self) -> "Equations":
-        """Once, before a loop. Where unknowns move a kind of shock, it is done at each of their values."""
-        equations = jax.tree.map(jnp.asarray, self)
-        if self.goals or self.exogenous.structure.moved:
+        """Once, before a loop. What the unknowns of targets and blocks move is calibrated at each value."""
+        equations, structure = jax.tree.map(jnp.asarray, self), self.exogenous.structure
+        if structure.moves_links:
             return equations
-        return Equations(equations.exogenous, None, calibrated(equations.exogenous))
+        economy = calibrated(equations.exogenous, None)
+        if self.goals or structure.moved:
+            return Equations(equations.exogenous, equations.goals, trade=economy.trade)
+        return Equations(equations.exogenous, None, economy)
 
     def solved(self, x: Vector, state: State | None = None) -> Snapshot:
         """`state` is that at `x`, if it is known already."""
-        ready = self if self.economy else self.calibrated()
-        return Snapshot.at(ready.exogenous, ready.goals, self.layout.unpack(x), ready.economy, state)
+        ready = self if self.economy or self.trade else self.calibrated()
+        unknowns = self.layout.unpack(x)
+        return Snapshot.at(ready.exogenous, ready.goals, unknowns, ready.economy, state, ready.trade)
 
     def residual_of(self, solved: Snapshot) -> Vector:
         gaps = {} if self.goals is None else {"instrument": self._target_gaps(solved)}
@@ -134,22 +147,26 @@ class Equations(AbstractSystem):
         spent = move - forward * jnp.maximum(forward * room, 0.0)
         bounded = jnp.where(limited & (forward * spent > forward * gap), spent, gap)
         bounded = jnp.where(forward * bounded < forward * move, bounded, move)
-        return jnp.where(goals.active, jnp.where(goals.side == 0, gap, bounded), move)
+        return jnp.where(goals.active, jnp.where(goals.side == 0, gap, bounded), move - goals.value)
 
     def residual(self, x: Vector) -> Vector:
         return self.residual_of(self.solved(x))
 
-    def linearised(self, x: Vector) -> Linearisation:
-        """The whole Jacobian of a small model, or each region's block of a large one."""
+    def jacobian(self, x: Vector) -> Jacobian:
+        """The whole of it for a small model, or each region's block of a large one."""
         equations, layout = self.calibrated(), self.layout
-        solved, weights, own = equations.solved(x), dict[str, Array](), dict[str, Array]()
+        solved = equations.solved(x)
+        slopes = loops.firm_slopes(solved.economy.entry, x)
         if layout.dense:
-            transposes = jax.jacfwd(equations.residual)(x).T[None]
-        else:
-            own = own_slopes(layout, lambda at: equations.solved(at).own_residuals, x)
-            transposes, weights = region_blocks(solved, own)
+            return Jacobian(jax.jacfwd(equations.residual)(x).T[None], {}, {}, slopes)
+        own = own_slopes(layout, lambda at: equations.solved(at).own_residuals, x)
+        return Jacobian(*region_blocks(solved, own), own, slopes)
+
+    def linearised(self, x: Vector, jacobian: Jacobian | None = None) -> Linearisation:
+        """The inverse of the `jacobian` at `x`, and what it says of stability."""
+        (transposes, weights, own, slopes), layout = jacobian or self.jacobian(x), self.layout
         found = Linearisation.of(x, transposes)
-        inverses, slopes = found.inverses.mT, loops.firm_slopes(solved.economy.entry, x)
+        inverses = found.inverses.mT
         kept = Kept(weights, own, loops.loops_of(layout, inverses, slopes))
         # Blocks need only be close, and single precision halves what each step must read.
         inverses, exited = inverses if layout.dense else inverses.astype("float32"), slopes.T == 0

@@ -20,6 +20,7 @@ class ModelKeys(TypedDict, total=False):
     nests: object
     border_scope: str
     acting_regions: object
+    workers: object
     blocks: object
     sets: object
     technology: object

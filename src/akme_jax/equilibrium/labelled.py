@@ -18,11 +18,14 @@ from ..core.emitting import by_agent
 from ..core.structure import Structure
 from ..data.detail import INVESTMENT
 from ..inputs.labels import ModelLabels
-from ..inputs.plan import Axis
+from ..inputs.plan import Axis, Paired
 from ..inputs.records import records_as_attrs
+from ..inputs.review import without_effect
+from ..inputs.selector import Select
 from ..inputs.shocks import Shock
 from ..inputs.summary import summarise, trees, unused
-from ..notes import notes_as_attrs
+from ..library.workers import workers_in
+from ..notes import notes_as_attrs, warning
 from ..solver.status import Status
 from ..version import FORMAT_VERSION, __version__
 from .model import Model
@@ -133,9 +136,13 @@ def provenance(
     notes: Iterable[str] = (),
     moving: Iterable[str] = (),
     axes: Sequence[Axis] = (),
+    in_time: bool = False,
     **settings: object,
 ) -> dict[str, Any]:
-    """The attributes of every result. `moving` names the inputs that the study itself varies."""
+    """The attributes of every result. `moving` names the inputs that the study itself varies.
+
+    A study that is `in_time` reads the dates of shocks, which any other warns of.
+    """
     attrs: dict[str, object] = {"kind": kind, "format_version": FORMAT_VERSION, "akme_version": __version__}
     listed, described = list(notes), {}
     if scenario is not None:
@@ -146,7 +153,7 @@ def provenance(
         attrs |= {"long_names": json.dumps(dict(about.long_names))} if about.long_names else {}
         attrs |= {"members": json.dumps(dict(about.members))} if about.members else {}
         attrs["regions"] = json.dumps(model.labels.regions)
-        attrs |= {"weights": json.dumps(_weights(model))} if kind == "solve" else {}
+        attrs |= {"weights": json.dumps(_weights(model))} if kind in ("solve", "transition") else {}
         described = summarise(model.structure, model.parameters, model.labels)
         if model.structure.nests:
             attrs["nests"] = json.dumps(trees(model.structure, model.parameters, model.labels))
@@ -160,9 +167,31 @@ def provenance(
         varied = moving if kind == "estimate" else [axis.select.name for axis in axes]
         records = list(records_of(scenario, varied))
         attrs |= records_as_attrs(records)
-        listed += notes_on(scenario, records, moving, axes, in_time=kind == "transition")
+        listed += notes_on(scenario, records, moving, axes, in_time)
     described |= {key: str(value) for key, value in settings.items()}
     return attrs | {"settings": json.dumps(described)} | notes_as_attrs(listed)
+
+
+def swept(axes: Sequence[Axis]) -> tuple[list[str], dict[str, Any]]:
+    """The dimensions of a sweep's results, and their coordinates."""
+    if not isinstance(axes, Paired):
+        return [axis.name for axis in axes], {axis.name: axis.values for axis in axes}
+    coords: dict[str, Any] = {axis.name: ("point", axis.values) for axis in axes}
+    return ["point"], coords | {"point": np.arange(len(axes[0].values))}
+
+
+def of_a_sweep(
+    scenario: Scenario, axes: Sequence[Axis], wrt: Sequence[Select], notes: Iterable[str], **more: Any
+) -> dict[str, Any]:
+    """The `provenance` of a sweep."""
+    ranges = {
+        f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
+        f"from {axis.values.min():g} to {axis.values.max():g}"
+        for axis in axes
+    }
+    moving = [select.name for select in (*(axis.select for axis in axes), *wrt)]
+    said = [*notes, *map(warning, without_effect(moving, scenario.structure))]
+    return provenance("sweep", scenario, said, moving, axes, **more, **ranges)
 
 
 def _of_blocks(blocks: Blocks) -> dict[str, str]:
@@ -185,7 +214,10 @@ def _of_blocks(blocks: Blocks) -> dict[str, str]:
 
     replaced = {"technology": blocks.technology, "household": blocks.household}
     found = {key: text(each) for key, each in replaced.items() if type(each).__name__ in blocks.own_classes}
-    return found | ({"blocks": ", ".join(map(text, blocks.own))} if blocks.own else {})
+    for workers in workers_in(blocks.own):
+        found["workers"] = opened(workers).source
+    others = [each for each in blocks.own if not workers_in([each])]
+    return found | ({"blocks": ", ".join(map(text, others))} if others else {})
 
 
 def _numeraire(scenario: Scenario, setting: str) -> str:

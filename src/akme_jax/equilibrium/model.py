@@ -23,6 +23,7 @@ from ..core.structure import Structure
 from ..core.ties import Ties
 from ..data.benchmark import Benchmark
 from ..data.ordering import by_its_labels
+from ..data.places import Gazetteer
 from ..errors import InputError
 from ..inputs.choices import starting_point
 from ..inputs.labels import ModelLabels
@@ -31,6 +32,7 @@ from ..inputs.shocks import Shock
 from ..inputs.summary import summarise
 from ..inputs.targets import Target
 from ..library import SHIPPED
+from ..library.employing import tied, with_workers
 from .keys import ModelKeys, with_keys
 from .tracing import refuse_traced
 
@@ -49,6 +51,9 @@ class About(NamedTuple):
     investment: str | None  # the data's own rule
     energy: tuple[str, ...] = ()  # each good's role in the data's nests
     members: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the countries of aggregated regions
+
+    def gazetteer(self, labels: ModelLabels) -> Gazetteer:
+        return Gazetteer(labels.regions, dict(self.long_names), dict(self.members))
 
 
 class Model(eqx.Module):
@@ -80,8 +85,11 @@ class Model(eqx.Module):
     def __init__(self, data: "Benchmark | Model", **settings: object) -> None:
         require_float64()
         given = instances(settings, SHIPPED)
-        settings = {key: value for key, value in settings.items() if key not in given}
         present = data.blocks if isinstance(data, Model) else NONE_GIVEN
+        if not isinstance(data, Benchmark | Model):
+            raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')
+        given = with_workers(given, settings, present.own, data)
+        settings = {key: value for key, value in settings.items() if key not in (*given, "workers")}
         self.blocks, own = attached(present, given) if given else (present, None)
         if isinstance(data, Benchmark):
             resolved = resolve(data := by_its_labels(data), settings, own)
@@ -98,13 +106,12 @@ class Model(eqx.Module):
                 detail.energy if detail else (),
                 tuple(data.members.items()),
             )
-        elif isinstance(data, Model):
+        else:
             self.about, self.elasticities = data.about, data.elasticities
             resolved = revise(
                 Resolved._make(getattr(data, field) for field in Resolved._fields), settings, own
             )
-        else:
-            raise InputError('A model needs a benchmark: Model(akme.load("gtap8-3x3"), ...).')
+        resolved = tied(resolved, self.blocks.own)
         self.structure, self.labels = resolved.structure, resolved.labels
         self.doubts = data.doubts if isinstance(data, Model) else ()
         if given or (self.blocks.has_own_code and self.structure != getattr(data, "structure", None)):

@@ -69,16 +69,21 @@ def own_slopes(layout: Layout, residuals: Callable[[Vector], Unknowns], x: Vecto
 
     All entries of an unknown move together, which is close to the diagonal of the Jacobian.
     """
-    slopes = {}
-    for part in layout.structure.own_parts:
-        along = 1.0 * np.isin(np.arange(layout.size), layout.positions[part.key])
-        slope = jax.jvp(residuals, (x,), (along,))[1][part.key].reshape(layout.shapes[part.key])
-        slopes[part.key] = jnp.where(abs(slope) > _FLAT, slope, 1.0)
-    return slopes
+    if not (keys := [part.key for part in layout.structure.own_parts]):
+        return {}
+    directions = 1.0 * np.array([np.isin(np.arange(layout.size), layout.positions[key]) for key in keys])
+    moved = jax.vmap(lambda along: jax.jvp(residuals, (x,), (along,))[1])(directions)
+    slopes = {key: moved[key][at].reshape(layout.shapes[key]) for at, key in enumerate(keys)}
+    return {key: jnp.where(abs(slope) > _FLAT, slope, 1.0) for key, slope in slopes.items()}
 
 
 def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
     return values.reshape(-1, values.shape[-1]) if weights is None else (weights * values).sum(axis=1)
+
+
+def by_region(layout: Layout, agent_weights: Unknowns, parts: Unknowns) -> Float[Array, "row region"]:
+    """Some unknowns or residuals in the rows of the regions' blocks."""
+    return jnp.concatenate([_pooled(parts[key], agent_weights.get(key)) for key in regional_parts(layout)])
 
 
 def apply_blocks(
@@ -90,12 +95,11 @@ def apply_blocks(
     """
     parts, rows = layout.unpack(vector), regional_parts(layout)
     parts |= {key: parts[key] / slope for key, slope in own_slopes.items() if key not in rows}
-    means = {key: _pooled(parts[key], agent_weights.get(key)) for key in rows}
-    by_region = jnp.concatenate(list(means.values())).astype(inverses.dtype)
-    solved = jnp.einsum("rij,jr->ir", inverses, by_region).astype(vector.dtype)
+    means = by_region(layout, agent_weights, parts)
+    solved = jnp.einsum("rij,jr->ir", inverses, means.astype(inverses.dtype)).astype(vector.dtype)
     for key, at in rows.items():
         if key in agent_weights:
-            parts[key] += (solved[at] - means[key])[:, None]
+            parts[key] += (solved[at] - means[at])[:, None]
         else:
             parts[key] = solved[at].reshape(parts[key].shape)
     return parts
@@ -115,7 +119,8 @@ def _nearby(solved: Snapshot, unknowns: Unknowns, trade: Trade) -> Unknowns:
             kind for kind in exogenous.structure.moved if "source" not in exogenous.structure.axes(kind)
         ]
         steps = {kind: exogenous.change[kind] + there[kind] - here[kind] for kind in within}
-        economy = calibrated(exogenous := exogenous._replace(change=exogenous.change._replace(**steps)))
+        exogenous = exogenous._replace(change=exogenous.change._replace(**steps))
+        economy = calibrated(exogenous, economy.trade)
     economy = dataclasses.replace(economy, trade=trade)
     state = economy.evaluate(unknowns, _own_share)
     return state.residuals | Snapshot(exogenous, economy, state, solved.goals, unknowns).own_residuals
@@ -124,8 +129,8 @@ def _nearby(solved: Snapshot, unknowns: Unknowns, trade: Trade) -> Unknowns:
 def _made_regular(columns: Float[Array, "row row region"], rows: slice, slopes: Array) -> Array:
     """An unknown of a user's that acts only through trade, or is set only by it, keeps its own slope."""
     is_empty = (abs(columns[rows]).max(axis=1) < 1e-9) | (abs(columns[:, rows]).max(axis=0) < 1e-9)
-    diagonal = np.arange(rows.start, rows.stop)
-    return columns.at[diagonal, diagonal].add(is_empty * _pooled(slopes, None))
+    added = jnp.pad(is_empty * _pooled(slopes, None), ((rows.start, len(columns) - rows.stop), (0, 0)))
+    return columns + np.eye(len(columns))[:, :, None] * added[None]
 
 
 def region_blocks(solved: Snapshot, own_slopes: Unknowns) -> tuple[Float[Array, "region row row"], Unknowns]:
@@ -139,8 +144,7 @@ def region_blocks(solved: Snapshot, own_slopes: Unknowns) -> tuple[Float[Array, 
         for key, at in rows.items():
             shape = moved[key].shape
             moved[key] += step[at].reshape((-1, 1, 1) if key in weights else (*shape[:-1], 1))
-        gaps = _nearby(solved, moved, trade)
-        return jnp.concatenate([_pooled(gaps[key], weights.get(key)) for key in rows])
+        return by_region(layout, weights, _nearby(solved, moved, trade))
 
     size = max(at.stop for at in rows.values())
     columns = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size))

@@ -202,13 +202,13 @@ def linearise_benchmark(equations: Equations, beside: Callable[[], object] | Non
     return remembered("the Jacobian", benchmark, lambda: linearise(benchmark, root, beside))
 
 
-def remembered(purpose: str, benchmark: Equations, work: Callable[[], R]) -> R:
-    """What some work on the benchmark's equations gives. It is kept for the last few models."""
+def remembered(purpose: str, benchmark: Equations, work: Callable[[], R], more: object = None) -> R:
+    """What some work on the benchmark's equations, and on any `more`, gives. The last few are kept."""
     given = benchmark.exogenous
     data = (*given.tables, *(given.emitters or ()))
     if traced(benchmark) or not Same.fits(data):
         return work()
-    leaves, tree = jax.tree.flatten((given.structure, given.parameters, given.blocks, benchmark.goals))
+    leaves, tree = jax.tree.flatten((given.structure, given.parameters, given.blocks, benchmark.goals, more))
     kept = _kept(purpose, Same(data), tree, devices()[0], *(np.asarray(leaf).tobytes() for leaf in leaves))
     if not kept:
         kept.append(work())

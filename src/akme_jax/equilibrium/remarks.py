@@ -7,10 +7,13 @@ import numpy as np
 from ..core import accounts
 from ..data.energy import NESTS
 from ..inputs import review
+from ..inputs.dates import Date
 from ..inputs.plan import Axis
-from ..inputs.records import Record, ShockRecord, TargetRecord
+from ..inputs.records import Record, ShockRecord, TargetRecord, Timing
 from ..inputs.selector import place
-from ..inputs.shocks import Shock
+from ..inputs.shocks import Change, Shock
+from ..inputs.targets import CALIBRATION, CLOSURE
+from ..library.workers import workers_in
 from ..notes import Note, Topic, as_notes, warning, warnings_among
 from .scenario import Scenario
 
@@ -26,7 +29,7 @@ def records_of(scenario: Scenario, varied: Collection[str] = ()) -> Iterator[Rec
     swaps, end = iter(scenario.structure.swaps), 0
     for change in scenario.changes:
         if isinstance(change, Shock):
-            yield next(shocks)
+            yield next(shocks)._replace(timing=_timing(change))
             continue
         own = slice(end, end := end + next(swaps).entries)
         values = tuple(np.asarray(scenario.benchmark.goals.value)[own].round(12).tolist())
@@ -39,7 +42,20 @@ def records_of(scenario: Scenario, varied: Collection[str] = ()) -> Iterator[Rec
             change.limit,
             change.name,
             change.name in varied,
+            timing=_timing(change),
+            file=change.place if change.projection else "",
         )
+
+
+def _timing(change: Change) -> Timing:
+    if isinstance(change, Shock):
+        first, last, steps = change.dates[0], change.dates[-1].later(change.phase - 1), change.phase
+        role = "baseline" * (change.in_baseline or bool(change.projection))
+    else:
+        first, last, steps = change.date, Date(year=change.years[-1]) if change.years else change.date, 1
+        role = change.role or CLOSURE * change.in_baseline
+    end = str(last) * (last != first)
+    return Timing(str(first) * (first.is_given or bool(end)), end, steps, role, bool(change.projection))
 
 
 def doubts(scenario: Scenario, axes: Sequence[Axis] = (), in_time: bool = False) -> list[str]:
@@ -71,12 +87,27 @@ def _of_time(scenario: Scenario) -> Iterator[str]:
             f"count{'s' * (len(baseline) == 1)} as part of the policy, and changes are from the benchmark. "
             "Run `akme transition`, or take the baseline's shocks out."
         )
-    if later := [(number, shock) for number, shock in enumerate(scenario.shocks, 1) if shock.period]:
+    timings = [(number, shock, _timing(shock)) for number, shock in enumerate(scenario.shocks, 1)]
+    if later := [(number, shock) for number, shock, timing in timings if timing.start]:
         number, shock = later[0]
         others = f", and {len(later) - 1:,} more," * (len(later) > 1)
+        key = "year" if shock.dates[0].year is not None else "period" if shock.dates[-1].period else "phase"
         yield (
-            f"Shock {repr(shock.name) if shock.name else number}{others} has a `period`, which only a "
-            "transition reads. Here all shocks apply at once. Run `akme transition`, or leave `period` out."
+            f"Shock {repr(shock.name) if shock.name else number}{others} has a `{key}`, which only a "
+            f"transition reads. Here all shocks apply at once, and in full. Run `akme transition`, or leave "
+            f"`{key}` out."
+        )
+    for target in scenario.targets:
+        if target.date.is_given or target.role == CALIBRATION:
+            value = f", at its value for {target.years[-1]}" if target.years else ""
+            yield (
+                f"only a transition reads when the target on {target.result} holds, and on which path. Here it "
+                f"simply holds{value}. Run `akme transition`."
+            )
+    if workers_in(scenario.model.blocks.own):
+        yield (
+            "workers move only between the periods of a transition. Here they stay in their sectors, so this is "
+            "the short run. Run `akme transition`; or for the long run, leave `workers` out."
         )
 
 

@@ -168,8 +168,8 @@ class Equilibrium:
             return is_stable(self._structure, self._problem, ended.x, ended.loops, self.converged)
 
     def _as_guess(self, scenario: Scenario) -> Numbers:
-        """The root, for a solve of `case` to start from. One that lies on no straight path is NaN."""
-        ended, layout = self._diagnostics, layout_of(scenario.structure)
+        """The root, for a solve of `scenario` to start from. One that lies on no straight path is NaN."""
+        ended, layout = self._diagnostics, layout_of(scenario.problem.structure)
         if np.ndim(ended.status):
             raise InputError("start: holds a batch of results. Give one, or map over them with `jax.vmap`.")
         own = layout_of(self._structure)

@@ -15,7 +15,7 @@ from ..errors import InputError, within
 from ..inputs.entries import WHOLE, Entries, split
 from ..inputs.labels import ModelLabels
 from ..inputs.methods import BROYDEN
-from ..inputs.plan import Axis, make_plan
+from ..inputs.plan import Axis, Moment, make_plan
 from ..inputs.selector import KEYS, Select, as_select
 from ..inputs.shocks import Change, Shock, as_shocks, with_closures, with_contents
 from ..inputs.targets import Target
@@ -86,9 +86,9 @@ class Scenario:
         self,
         levels: Sequence[Select | Axis] = (),
         increments: Sequence[Select] = (),
-        active: Callable[[Shock | Select], bool] | None = None,
+        moment: Moment | None = None,
     ) -> Problem:
-        return make_plan(self.benchmark, self.labels, self.changes, levels, increments, active)
+        return make_plan(self.benchmark, self.labels, self.changes, levels, increments, moment)
 
     @cached_property
     def problem(self) -> Problem:

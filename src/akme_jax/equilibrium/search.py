@@ -93,7 +93,7 @@ def status_of(valid: Any, error: Any, walras: Any, folded: Any = False) -> Any:
     return xp.where(valid, xp.where(solved, success, failure), Status.INVALID.value)
 
 
-def _harmless(problem: Problem, valid: Numbers | np.bool_) -> Problem:
+def harmless(problem: Problem, valid: Numbers | np.bool_) -> Problem:
     """The problem if it is valid, and else one with no shock that can be solved."""
     if not traced(valid) and valid:
         return problem
@@ -107,7 +107,8 @@ def _harmless(problem: Problem, valid: Numbers | np.bool_) -> Problem:
     policy = jax.tree.map(lambda given, safe: xp.where(valid, given, safe), problem.policy, benchmark)
     if goals := problem.goals:
         steering = jax.tree.map(lambda each: xp.where(valid, each, 1.0), goals.steering)
-        goals = goals._replace(steering=steering, active=goals.active & valid)
+        value = xp.where(valid, goals.value, 0.0)
+        goals = goals._replace(value=value, steering=steering, active=goals.active & valid)
     closed = None if problem.closed is None else xp.where(valid, problem.closed, 0.0)
     return problem._replace(parameters=parameters, policy=policy, goals=goals, closed=closed)
 
@@ -129,8 +130,8 @@ def _find(
     problem = steered(problem)
     xp, valid = numpy_for(problem), is_valid(problem)
     if unchecked:
-        valid &= is_in_equilibrium(_harmless(problem, valid))
-    equations = Equations.of(_harmless(problem, valid))
+        valid &= is_in_equilibrium(harmless(problem, valid))
+    equations = Equations.of(harmless(problem, valid))
     path, detoured = any_path(equations, approach, departure)
     arrived, errors, reading = path.reached == 1, xp.abs(path.residual), path.reading
     if xp is jnp or approach.method == NEWTON:
@@ -168,7 +169,7 @@ def _tracked(
 ) -> Any:
     # A failed point is evaluated at the benchmark, where every derivative is finite, and then voided.
     failed, given = status != Status.CONVERGED.value, problem
-    problem = _harmless(problem, status != Status.INVALID.value)
+    problem = harmless(problem, status != Status.INVALID.value)
     equations = Equations.of(problem).part_way(jnp.where(failed, 0.0, 1.0)).calibrated()
     system = Recentred.of(equations, problem) if tables_move else equations
     root = track_root(system, jnp.where(failed, 0.0, x), near)

@@ -46,6 +46,10 @@ CHOICES = {
         "those with a carbon price",
         "The regions from whose cut in emissions leakage is measured",
     ),
+    "workers": (
+        "none",
+        'A factor that moves slowly: `{ factor = "labour", moves = "moves.csv" }`, or with `staying`',
+    ),
     "blocks": ("none", "Further blocks: the package's by name, or your own"),
     "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
 }

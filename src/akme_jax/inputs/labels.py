@@ -6,6 +6,7 @@ from ..data.benchmark import FINAL, Labels
 from ..data.detail import ORIGINS
 from ..data.gtap_files import GtapFiles
 
+NONEMPLOYED = "nonemployed"  # the last label of the axis `occupation`, after the sectors
 Groups = tuple[tuple[str, tuple[str, ...]], ...]
 
 
@@ -41,7 +42,7 @@ class ModelLabels(Labels):
 
     def along(self, axis: str) -> tuple[str, ...]:
         own = {"good": self.goods, "origin": ORIGINS, "target": self.targets, "transport": self.modes}
-        own["nest"] = self.nests
+        own |= {"nest": self.nests, "occupation": (*self.sectors, NONEMPLOYED)}
         return own[axis] if axis in own else super().along(axis)
 
     def groups(self, axis: str) -> Mapping[str, tuple[str, ...]]:

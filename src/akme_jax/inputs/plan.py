@@ -1,10 +1,11 @@
 """A study's plan: a problem with some of its numbers left open, to be filled in at each point."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..core.edits import Edit
 from ..core.problem import TARGET, Problem
 from ..errors import InputError, suggest
 from .closing import OPEN, closings, with_closed
+from .dates import Date
 from .labels import ModelLabels
 from .selector import KEYS, Select, as_select, field_mask
 from .shocks import Change, Shock, as_edit, refuse_percent
@@ -108,32 +110,39 @@ def grid_shape(axes: tuple[Axis, ...]) -> tuple[int, ...]:
     return shape
 
 
+class Moment(Protocol):
+    """One period on one path of a transition."""
+
+    def done(self, shock: Shock, start: Date) -> float:
+        """How much has come about of the part of a shock that has this `start`, from 0 to 1."""
+
+    def varies(self, select: Select) -> bool:
+        """Whether an axis or a derivative acts on this path."""
+
+
 def make_plan(
     benchmark: Problem,
     labels: ModelLabels,
     shocks: Sequence[Change],
     levels: Sequence[Select | Axis] = (),
     increments: Sequence[Select] = (),
-    active: Callable[[Shock | Select], bool] | None = None,
+    moment: Moment | None = None,
 ) -> Problem:
     """A plan whose point first sets each of `levels`, then adds to each of `increments`.
 
     A slot that names a shock moves that shock's size, even if a parameter has the same name.
-    Other slots apply after all shocks, in order. Only the shocks and slots that are `active` change anything.
+    Other slots apply after all shocks, in order. At a `moment` of a transition, only some of all that applies.
     """
     structure = benchmark.structure
     targets = [each.select if isinstance(each, Axis) else each for each in (*levels, *increments)]
     named = {shock.name: index for index, shock in enumerate(shocks) if shock.name is not None}
     ends = pairwise(np.cumsum([0, *(swap.entries for swap in structure.swaps)]))
     edits = [
-        as_edit(each, structure, labels)
+        as_edit(each, structure, labels, moment and partial(moment.done, each))
         if isinstance(each, Shock)
         else _as_edit(each.value, slice(*next(ends)), benchmark.goals.value)
         for each in shocks
     ]
-    for index, shock in enumerate(shocks):
-        if active and isinstance(shock, Shock):  # the plan keeps its form, and so its compiled program
-            edits[index] = edits[index]._replace(mask=edits[index].mask & active(shock))
     slots: list[list[int]] = [[] for _ in edits]
     for slot, target in enumerate(targets):
         sets = slot < len(levels)
@@ -157,7 +166,7 @@ def make_plan(
                 )
         else:
             _check_field(target.name, benchmark, list(named))
-            mask = field_mask(target, structure, labels) & (active is None or active(target))
+            mask = field_mask(target, structure, labels) & (moment is None or moment.varies(target))
             if percent:
                 refuse_percent(target.name, "to")
             edits.append(Edit(target.name, "to" if sets else "add", mask, np.zeros(()), percent=percent))

@@ -59,6 +59,16 @@ class Effect(NamedTuple):
         )
 
 
+class Timing(NamedTuple):
+    """When a shock or a target applies in a transition, and on which path."""
+
+    start: str = ""  # such as "2027" or "period 3"; empty for the beginning
+    end: str = ""  # when it is complete, if that is later
+    steps: int = 1  # that each change is phased in over
+    role: str = ""  # a target's; or "baseline" for a shock that happens there too
+    is_projected: bool = False
+
+
 class ShockRecord(NamedTuple):
     select: Select  # for a file or an array, narrowed to the labels that it lists
     operation: str
@@ -70,6 +80,7 @@ class ShockRecord(NamedTuple):
     is_varied: bool = False  # by the study
     effect: Effect | None = None
     scenario: str | None = None
+    timing: Timing = Timing()
 
 
 class TargetRecord(NamedTuple):
@@ -82,6 +93,8 @@ class TargetRecord(NamedTuple):
     name: str | None = None
     is_varied: bool = False
     scenario: str | None = None
+    timing: Timing = Timing()
+    file: str = ""  # of its projection
 
 
 Record = ShockRecord | TargetRecord
@@ -93,6 +106,8 @@ def _for_json(value: object) -> object:
         return {"name": value.name, "intra_regional": value.intra_regional, "where": dict(value.where)}
     if isinstance(value, Effect):
         return value.record()
+    if isinstance(value, Timing):
+        return value._asdict()
     if isinstance(value, tuple):
         return list(map(_for_json, value))
     return "inf" if value == np.inf else value
@@ -103,6 +118,8 @@ def _select(stored: dict[str, Any]) -> Select:
 
 
 def _record(stored: dict[str, Any]) -> Record:
+    start = f"period {stored['period']}" if stored.get("period") else ""
+    stored = stored | {"timing": Timing(**stored.get("timing", {"start": start}))}
     if "result" in stored:
         target = TargetRecord._make(map(stored.get, TargetRecord._fields))
         return target._replace(

@@ -3,6 +3,8 @@
 import dataclasses
 import functools
 import hashlib
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,14 +14,23 @@ from ..core.edits import MIXED, OPERATIONS, apply
 from ..core.structure import Structure
 from ..data.formats.decoding import read_bytes
 from ..data.formats.gtap.files import is_command_file, other_files, sized_from
-from ..data.formats.text import read_rows
+from ..data.formats.text import Rows, read_rows
 from ..errors import InputError
 from .command_files import commands_for, laid_out, targets_of
+from .dates import Date
 from .labels import ModelLabels
 from .selector import KEYS, find_axis, locate
 from .targets import Target
 
 _TABLES = (".csv", ".gz", ".xlsx")
+
+
+class Step(NamedTuple):
+    """The rows of a file that start at one date."""
+
+    date: Date
+    table: np.ndarray
+    is_set: np.ndarray
 
 
 class ShockFile(NamedTuple):
@@ -35,6 +46,17 @@ class ShockFile(NamedTuple):
     other_kinds: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     targets: tuple[Target, ...] = ()  # where a command file's closure is not the standard one
+    steps: tuple[Step, ...] = ()  # in the order of time, if its rows have dates; `table` then has the last
+
+    def in_effect(self, done: Callable[[Date], float]) -> np.ndarray:
+        """The slopes and intercepts of a `MIXED` edit: each step, as far as it is `done`, after the earlier."""
+        slope, intercept = np.ones(self.table.shape), np.zeros(self.table.shape)
+        for date, table, is_set in self.steps:
+            if part := done(date):
+                at_zero = apply(self.operation, 0.0, table)
+                factor = 1 + part * is_set * (apply(self.operation, 1.0, table) - at_zero - 1)
+                slope, intercept = factor * slope, factor * intercept + part * is_set * at_zero
+        return np.stack([slope, intercept])
 
 
 def read_shock_file(
@@ -80,8 +102,25 @@ class _Grid(NamedTuple):
         return np.ix_(*(np.atleast_1d(picked.get(axis, np.arange(size))) for axis, size in pairs))
 
 
+def _dates(rows: Rows) -> dict[Date, list[int]]:
+    """The rows that start at each date, in the order of time. It is empty if the file gives no dates."""
+    columns = {key: rows.labels.pop(key) for key in Date._fields if key in rows.labels}
+    if len(columns) > 1:
+        raise InputError(f"{rows.sheet.name}: has a column `year` and a column `period`. Keep one.")
+    found: dict[Date, list[int]] = {}
+    for key, texts in columns.items():
+        for row, text in enumerate(texts):
+            if not (number := re.fullmatch(r"(\d{1,6})([.,]0*)?", text)):
+                raise InputError(
+                    f"{rows.place(row)}: the {key} is '{text}'. Give a whole number in every row."
+                )
+            found.setdefault(Date(**{key: int(number[1])}), []).append(row)
+    return dict(sorted(found.items()))
+
+
 def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
-    rows = read_rows(path, labels=KEYS, numbers=OPERATIONS, percent=True)
+    rows = read_rows(path, labels=(*KEYS, *Date._fields), numbers=OPERATIONS, percent=True)
+    dates = _dates(rows)
     if len(rows.numbers) != 1:
         raise InputError(f"{path}: needs exactly one of the columns `to`, `add`, `scale` and `scale_power`.")
     if not rows.lines:
@@ -93,25 +132,37 @@ def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
     if len(set(axes.values())) < len(axes):
         raise InputError(f"{path}: two columns name the same axis of {grid.kind}. Drop one.")
     known = {key: {label: i for i, label in enumerate(grid.labels.along(axis))} for key, axis in axes.items()}
-    table, lines, blanks = np.zeros(grid.shape), np.zeros(grid.shape, dtype=int), []
-    for row, line in enumerate(rows.lines):
-        picked: dict[str, object] = {}
-        for key, axis in axes.items():
-            label = rows.labels[key][row]
-            if label in known[key]:
-                picked[axis] = known[key][label]
-            elif label:
-                picked[axis] = locate([label], axis, grid.labels, f"{path}, line {line}")
-            else:
-                blanks.append((line, axis))
-        entries = grid.entries(picked)
-        if earlier := lines[entries].max():
-            raise InputError(f"{path}, line {line}: repeats an entry of line {earlier}. Keep one of them.")
-        table[entries], lines[entries] = values[row], line
+    blanks: list[tuple[int, str]] = []
+
+    def laid(own: Iterable[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The sizes of some rows, and the line that sets each entry."""
+        table, lines = np.zeros(grid.shape), np.zeros(grid.shape, dtype=int)
+        for row in own:
+            line, picked = rows.lines[row], dict[str, object]()
+            for key, axis in axes.items():
+                label = rows.labels[key][row]
+                if label in known[key]:
+                    picked[axis] = known[key][label]
+                elif label:
+                    picked[axis] = locate([label], axis, grid.labels, f"{path}, line {line}")
+                else:
+                    blanks.append((line, axis))
+            entries = grid.entries(picked)
+            if earlier := lines[entries].max():
+                raise InputError(
+                    f"{path}, line {line}: repeats an entry of line {earlier}. Keep one of them."
+                )
+            table[entries], lines[entries] = values[row], line
+        return table, lines
+
+    steps, (table, lines) = [], laid(() if dates else range(len(rows.lines)))
+    for date, own in dates.items():
+        sizes, set_by = laid(own)
+        steps.append(Step(date, sizes, set_by > 0))
+        table, lines = np.where(set_by, sizes, table), np.where(set_by, set_by, lines)
     unmarked = values[~marked & (not percent)]
-    return ShockFile(
-        operation, table, lines, unmarked, tuple(blanks), bool(marked.any()), notes=rows.sheet.notes
-    )
+    found = ShockFile(operation, table, lines, unmarked, tuple(blanks), bool(marked.any()))
+    return found._replace(notes=rows.sheet.notes, steps=tuple(steps))
 
 
 def _commands(path: str, kind: str, structure: Structure, labels: ModelLabels) -> ShockFile:

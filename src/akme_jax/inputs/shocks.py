@@ -2,18 +2,20 @@
 
 import copy
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..blocks.economies import PARAMETERS, SHOCKS, kind_of
-from ..core.edits import OPERATIONS, Edit
+from ..core.arrays import is_traced
+from ..core.edits import MIXED, OPERATIONS, Edit
 from ..core.quantities import AMOUNT, BALANCE, LINK, OWN_KINDS, PRICE, RATE
 from ..core.structure import Structure
 from ..errors import InputError, suggest
 from .aligning import Labelled, numbers_and_labels
+from .dates import Date, is_whole
 from .labels import ModelLabels
 from .selector import Select, field_mask
 from .settings import by_labels, fit
@@ -31,7 +33,8 @@ class Shock:
     Give exactly one of `to`, `add`, `scale`, `scale_power` and `file`. Rates are fractions unless `percent`
     is set, and a size is a number or an array that broadcasts to the axes of its kind. A pandas or xarray
     array is read by its labels, and leaves alone what it does not list. A `name` lets sweeps and derivatives
-    refer to the shock's size. In a transition, the shock starts in `period`.
+    refer to the shock's size. In a transition, the shock starts in its `period` or `year`, and the level
+    moves to its new value in `phase` equal steps.
     """
 
     select: Select
@@ -41,10 +44,13 @@ class Shock:
     name: str | None
     percent: bool
     period: int
+    year: int | None
+    phase: int
     own_links_stated: bool  # so that leaving them alone needs no warning
     labelled: Labelled | None  # the labels of its array of sizes
     contents: ShockFile | None = None  # of its file, once a study has read that
     in_baseline = False  # a config names it in the baseline of its transition
+    projection = ""  # the name of the projection that it stands for, if it does
     place = ""  # in the command file that it was read from, which leaves no doubt about its unit
     remarks: tuple[str, ...] = ()  # on the reading of the command file that it begins
 
@@ -60,6 +66,8 @@ class Shock:
         name: str | None = None,
         percent: bool = False,
         period: int = 0,
+        year: int | None = None,
+        phase: int = 1,
         intra_regional: bool | None = None,
         **selector: object,
     ) -> None:
@@ -73,8 +81,11 @@ class Shock:
                 f"{kind}: give exactly one of `to`, `add`, `scale`, `scale_power` and `file`; "
                 f"found {' and '.join(given) or 'none'}."
             )
-        if not isinstance(period, int | np.integer) or period < 0:
-            raise InputError(f"{kind}: period is {period!r}. Give a whole number from 0 up.")
+        date = Date.of(period, year, kind)
+        if not is_whole(phase) or phase < 1:
+            raise InputError(
+                f"{kind}: phase is {phase!r}. Give the number of steps, a whole number from 1 up."
+            )
         if name in _TAKEN:
             raise InputError(f"{kind}: the name '{name}' belongs to a parameter or rate. Choose another.")
         _refuse_unfit(kind, given[0], percent)
@@ -84,6 +95,8 @@ class Shock:
             f"{kind} `{given[0]}`",
             infinite=(kind, given[0]) == ("iceberg", "to"),
         )
+        if phase > 1 and not is_traced(value) and np.isinf(value).any():
+            raise InputError(f"{kind}: an infinite cost cannot be reached in equal steps. Leave `phase` out.")
         self.__dict__.update(
             select=Select(kind, intra_regional=bool(intra_regional), **selector),
             operation=given[0],
@@ -92,13 +105,28 @@ class Shock:
             file=None if file is None else os.fspath(file),
             name=name,
             percent=bool(percent),
-            period=int(period),
+            period=date.period,
+            year=date.year,
+            phase=int(phase),
             own_links_stated=intra_regional is not None,
         )
 
     @property
     def kind(self) -> str:
         return self.select.name
+
+    @property
+    def date(self) -> Date:
+        return Date(self.period, self.year)
+
+    @property
+    def dates(self) -> list[Date]:
+        """When it starts; or when the rows of its file do, if that says."""
+        return (
+            [step.date for step in self.contents.steps]
+            if self.contents and self.contents.steps
+            else [self.date]
+        )
 
     def read_from(self, place: str) -> "Shock":
         self.__dict__.update(place=place)
@@ -110,7 +138,7 @@ class Shock:
             if self.file
             else f"{self.operation} {'an array' if np.ndim(self.value) else self.value}{'%' * self.percent}"
         )
-        start = f" from period {self.period}" if self.period else ""
+        start = f" from {self.date}" * self.date.is_given + f" in {self.phase} steps" * (self.phase > 1)
         return f"{self.name + ': ' if self.name else ''}{self.select} {size}{start}"
 
 
@@ -156,6 +184,10 @@ def file_of(shock: Shock, structure: Structure, labels: ModelLabels) -> ShockFil
     found = shock.contents or read_shock_file(str(shock.file), shock.kind, shock.percent, structure, labels)
     if found.operation in OPERATIONS:
         _refuse_unfit(shock.kind, found.operation, shock.percent or found.marked_percent)
+    if found.steps and shock.date.is_given:
+        raise InputError(
+            f"{shock.file}: says when each row starts. Leave the shock's own `year` or `period` out."
+        )
     return found
 
 
@@ -189,7 +221,19 @@ def selection(shock: Shock, structure: Structure, labels: ModelLabels, own_links
     return field_mask(select, structure, labels)
 
 
-def as_edit(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
+Progress = Callable[[Date], float]  # how much of a shock that starts at some date has come about, from 0 to 1
+
+
+def as_edit(shock: Shock, structure: Structure, labels: ModelLabels, done: Progress | None = None) -> Edit:
+    """All of the shock, or as much as is `done` in some period. Its form is the same in every period."""
+    edit = _whole(shock, structure, labels)
+    if shock.file is not None and (found := file_of(shock, structure, labels)).steps:
+        return edit._replace(operation=MIXED, table=found.in_effect(done or (lambda date: 1.0)))
+    part = 1.0 if done is None else done(shock.date)
+    return edit._replace(done=part) if part else edit._replace(mask=edit.mask & False)
+
+
+def _whole(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
     if reason := structure.absence(shock.kind):
         raise InputError(reason)
     if shock.file is None:

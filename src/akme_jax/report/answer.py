@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ..core.declaring import PRESENT_VALUE
 from .context import remarks
 from .naming import named
+from .paths import baseline_moves, date, last_solved, lifetime_welfare
 from .policy import from_acting
 from .summary import channel, unstable
 from .totals import world_total
@@ -186,6 +188,59 @@ def _decompose(result: xr.Dataset) -> Iterator[str]:
             )
 
 
+def _in_period(result: xr.Dataset, at: int) -> str:
+    when, then = date(result, at), result.isel(period=at, drop=True)
+    if not _extremes(then["welfare_pct"].values):
+        return f"In {when}, no region's welfare changes."
+    who = _who(then)
+    return f"In {when}, {'the' + who[3:] if who.startswith('The ') else who}"
+
+
+def _present_value(result: xr.Dataset) -> str:
+    if (
+        PRESENT_VALUE not in result
+        or result[PRESENT_VALUE].isnull().any()
+        or not _extremes(result["ev"].values.ravel())
+    ):
+        return ""
+    values, world = result[PRESENT_VALUE].values, world_total(result, PRESENT_VALUE)
+    named = [(_name(result, at), values[at]) for at in _ends(values)]
+    named += [("the world as a whole", world)] * bool(np.isfinite(world) and len(values) > 1)
+    parts = [f"{name} {'gains' if value > 0 else 'loses'} {_money(value, result)}" for name, value in named]
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    rate = f"{100 * result.attrs['interest_rate']:.3g}% a {'year' if 'year' in result.coords else 'period'}"
+    return f"Over the whole path, in present value at {rate}, {listed}."
+
+
+def _workers(result: xr.Dataset) -> str:
+    if (welfare := lifetime_welfare(result)) is None or not _extremes(
+        values := np.nan_to_num(welfare.values).ravel()
+    ):
+        return ""
+    parts = []
+    for at in _extremes(values):
+        sector, region = np.unravel_index(at, welfare.shape)
+        job, place = welfare["sector"].values[sector], _name(welfare.to_dataset(), int(region))
+        who = "those who start without a job" if job == "nonemployed" else f"those who start in {job}"
+        parts.append(f"{who} in {place} {'gain' if values[at] > 0 else 'lose'} most, {_percent(values[at])}")
+    return f"Of workers' lifetime welfare, {', and '.join(parts)}."
+
+
+def _transition(result: xr.Dataset) -> Iterator[str]:
+    """The first year in which anything changes, the last, and the present value."""
+    if not {"welfare_pct", "converged"} <= set(result) or result["ev"].dims != ("period", "region"):
+        return
+    if not result["converged"].any():
+        yield "No path was found; the notes say why."
+        return
+    last, moves = last_solved(result), (abs(result["welfare_pct"]) > _NONE).any("region").values
+    said = [_in_period(result, at) for at in dict.fromkeys([int(moves.argmax()), last])]
+    said += [f"There is no result from {date(result, last + 1)}."] if last + 1 < len(moves) else []
+    yield " ".join([*said, *["These are changes against the baseline."] * baseline_moves(result)])
+    yield _present_value(result)
+    yield _workers(result)
+
+
 def _cautions(result: xr.Dataset) -> list[str]:
     """The first warning about the run; those about the data come last."""
     warnings = [note.message for note in sorted(remarks(result)[0], key=lambda note: note.of_data)]
@@ -206,4 +261,5 @@ _KINDS = {
     "sweep": _sweep,
     "compare": lambda result: _ranges(result, "the trade theories"),
     "decompose": _decompose,
+    "transition": _transition,
 }

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..blocks.economies import SHOCKS
 from ..errors import InputError
-from ..inputs.records import Effect, Record, ShockRecord, TargetRecord
+from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, Timing
 from ..inputs.selector import Select, as_select
 from .tables import notes, settings
 
@@ -69,6 +69,7 @@ def _shock(match: re.Match, effect: Effect | None, estimated: list[str]) -> Shoc
         is_whole=is_number,
         is_varied=match["name"] in estimated or (effect is not None and effect.after is None),
         effect=effect,
+        timing=Timing(f"period {match['period']}" if match["period"] else ""),
     )
 
 

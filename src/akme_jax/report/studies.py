@@ -1,4 +1,4 @@
-"""The first tables of a test of stability, a transition, an estimate and an optimal policy."""
+"""The first tables of a test of stability, an estimate and an optimal policy."""
 
 from collections.abc import Iterator
 
@@ -9,15 +9,13 @@ import xarray as xr
 from ..blocks.economies import SHOCKS
 from ..core.declaring import PER_TONNE
 from .naming import in_money, long_names
-from .parts import Table, columns, leading, wide
-from .tables import frame, shown, title
+from .parts import Table, columns
+from .tables import frame, title
 from .wording import entry
 
-_MOST_PERIODS, _MOST_LISTED, _MOST_RATES = 7, 20, 60
-_PATHS = ("welfare_pct", "ev", "gdp_pct", "capital_pct", "baseline_welfare_pct")
+_MOST_LISTED, _MOST_RATES = 20, 60
 _OF_EVERY_OPTIMUM = ("ev", "welfare_pct")
 _SPREAD = {"Median": "median", "Lowest": "min", "Highest": "max"}
-FATES = ("exits", "tips down", "tips up")
 
 
 def stability(result: xr.Dataset) -> Iterator[Table | str]:
@@ -41,49 +39,6 @@ def stability(result: xr.Dataset) -> Iterator[Table | str]:
         ("Their share of world output (%)", result["industries_share"]),
     ]
     yield Table("Leading modes", columns(cells))
-
-
-def flagged(result: xr.Dataset) -> np.ndarray:
-    """The periods that solved, but that unstable industries dominate."""
-    return result["converged"].values & (result["dominated"].values if "dominated" in result else False)
-
-
-def against_baseline(result: xr.Dataset, name: str) -> str:
-    """What the heading of a path lacks, if an earlier release made the result."""
-    return ", against the baseline" * (f"baseline_{name}" in result and "basis" not in result[name].attrs)
-
-
-def transition(result: xr.Dataset) -> Iterator[Table | str]:
-    periods, solved, dominated = result["period"].values, result["converged"].values, flagged(result)
-    last = max(int(solved.sum()) - 1, 0)
-    # Close together at first, where a path moves most; then its last number, and any failure.
-    at = np.geomspace(1, last + 1, _MOST_PERIODS).round().astype(int) - 1
-    at = np.unique([*(range(last + 1) if last < _MOST_PERIODS else at), min(last + 1, len(periods) - 1)])
-    marks = np.where(solved, np.where(dominated, "*", ""), " (failed)")
-    headings = [f"Period {periods[i]}{marks[i]}" for i in at]
-    aside = "* Unstable industries drive this period more than the shock does." * bool(dominated[at].any())
-    for name in (name for name in _PATHS if name in result):
-        path = result[name].isel(period=at).assign_coords(period=headings)
-        yield Table(
-            title(path) + against_baseline(result, name),
-            columns(wide(path)),
-            aside,
-            minor=name not in _PATHS[:2],
-            one_unit=True,
-        )
-    if "fate" in result and (moving := np.isin(result["fate"], FATES)).any():
-        firms = result["firms_pct"].values[last]
-        where = leading(moving * (1 + abs(np.log1p(firms.clip(min=-99.999) / 100))), _MOST_LISTED)
-        cells = [
-            ("Good", result["good"].values[where[0]]),
-            ("Region", result["region"].values[where[1]]),
-            ("Fate", result["fate"].values[where]),
-            (f"Change in firms by period {periods[last]} (%)", firms[where]),
-        ]
-        more = f": the {_MOST_LISTED} that move most of {moving.sum():,}" * bool(moving.sum() > _MOST_LISTED)
-        yield Table(f"Industries that tip or exit{more}", columns(cells))
-    for name in [*shown(result), *["d_welfare_pct"] * ("d_welfare_pct" in result)]:
-        yield Table(title(result[name]), frame(result.isel(period=at), [name]), rounded=False)
 
 
 def estimate(result: xr.Dataset) -> Iterator[Table | str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from . import policy, studies
+from . import paths, policy, studies
 from .naming import in_money, money, named
 from .parts import Sections, Table, columns, wide, wide_table
 from .tables import MAIN, frame, layout, shown, table, title
@@ -23,6 +23,8 @@ def summaries(result: xr.Dataset) -> Sections:
         try:
             if kind in ("solve", "scenarios") and set(result["ev"].dims) <= {"scenario", "region"}:
                 return policy.counterfactual(result)
+            if kind == "transition":
+                return paths.transition(result)
             return {"Results": list(_KINDS.get(kind, _every_table)(result))}
         except KeyError:  # or some of the variables
             pass
@@ -150,7 +152,6 @@ _KINDS = {
     "threshold": _threshold,
     "levels": _levels,
     "stability": studies.stability,
-    "transition": studies.transition,
     "estimate": studies.estimate,
     "optimise": studies.optimise,
 }

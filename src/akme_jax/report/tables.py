@@ -126,6 +126,8 @@ def frame(result: xr.Dataset, names: Iterable[Hashable], most: int | None = None
         extra.remove("input")
     # An axis whose labels are spelled out in further columns only numbers the rows.
     order = [name for axis in dims for name in ([] if axis in ("point", "instrument") and extra else [axis])]
+    if "year" in extra and order[:1] == ["period"]:  # it reads best beside its period
+        order.insert(1, extra.pop(extra.index("year")))
     return table[[*extra, *order, *names] if len(order) < len(dims) else [*order, *names, *extra]]
 
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..core.declaring import PRESENT_VALUE
 from .naming import long_names, names_along
 
 WORLD = "World"
-_SUMS = ("ev", "tariff_revenue_change", "emissions", "carbon_revenue")
+_SUMS = ("ev", PRESENT_VALUE, "tariff_revenue_change", "emissions", "carbon_revenue")
 
 
 def world_total(result: xr.Dataset, name: str) -> Any:

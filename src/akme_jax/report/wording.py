@@ -8,7 +8,7 @@ import xarray as xr
 from ..blocks.economies import RESULTS, SHOCKS, kind_of
 from ..core.declaring import DOMESTIC, MONEY, PER_TONNE
 from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PLAIN, PRICE, RATE
-from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, read_records
+from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, Timing, read_records
 from ..inputs.selector import Select, as_select
 from ..notes import Topic
 from . import earlier
@@ -27,6 +27,9 @@ _NOUNS = {
 }
 _PREPOSITIONS = {"source": "from", "destination": "to", "region": "in"}
 _MOST_LABELS = 6
+_PATHS = dict.fromkeys(("baseline", "closure"), "With or without the policy") | {
+    "calibration": "In the baseline"
+}
 
 
 class Goal(NamedTuple):
@@ -163,17 +166,38 @@ def _bound(target: TargetRecord, entry: int | None = None) -> str:
     return f"at {size}" + {"to": "", "at_most": " or less", "at_least": " or more"}[target.operation]
 
 
+def _when(timing: Timing) -> str:
+    if not timing.end:
+        return f" from {timing.start}" * bool(timing.start)
+    steps = f" in {timing.steps} equal steps" if timing.steps > 1 else ""
+    return f",{steps} from {timing.start} to {timing.end}"
+
+
+def _of_a_target(target: TargetRecord, names: dict[str, str]) -> str:
+    freed, timing = " and the ".join(lever(select, names) for select in target.instruments), target.timing
+    if timing.is_projected:
+        return f"Real GDP follows {target.file}. To that end the model finds the {freed}."
+    held = f"{_bound(target)}{_when(timing)}"
+    if timing.end:
+        held = f"on a path that starts in {timing.start} and ends in {timing.end} {_bound(target)},"
+    said = f"{outcome(target.result, names)} is held {held} by the {freed}"
+    return said + ("." if target.limit is None else f", which goes no further than {target.limit:g}.")
+
+
+def _of_a_shock(shock: ShockRecord, result: xr.Dataset) -> str:
+    currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
+    what = lever(shock.select, long_names(result), whole=shock.is_whole)
+    if shock.timing.is_projected:
+        return f"The {what} follows {shock.file}."
+    said = f"The {what} {_move(shock, currency)}{_when(shock.timing)}."
+    return said + (f" {_effect(shock.effect, currency, shock.select.intra_regional)}" if shock.effect else "")
+
+
 def _sentences(record: Record, result: xr.Dataset) -> str:
-    names = long_names(result)
-    if isinstance(record, TargetRecord):
-        freed = " and the ".join(lever(select, names) for select in record.instruments)
-        said = f"{outcome(record.result, names)} is held {_bound(record)} by the {freed}"
-        said += "." if record.limit is None else f", which goes no further than {record.limit:g}."
-    else:
-        currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
-        start = f" from period {record.period}" if record.period else ""
-        said = f"The {lever(record.select, names, whole=record.is_whole)} {_move(record, currency)}{start}."
-        said += f" {_effect(record.effect, currency, record.select.intra_regional)}" if record.effect else ""
+    is_target = isinstance(record, TargetRecord)
+    said = _of_a_target(record, long_names(result)) if is_target else _of_a_shock(record, result)  # type: ignore[arg-type]
+    if record.timing.role in _PATHS and "interest_rate" in result.attrs:
+        said = f"{_PATHS[record.timing.role]}: {said[0].lower()}{said[1:]}"
     return f"{record.name}: {said}" if record.name else said
 
 
@@ -205,7 +229,8 @@ def changes(result: xr.Dataset) -> list[str]:
         if (records := _records(result, scenario)) is None:
             said = [settings(result)[key], *map(str, earlier.effects(result, scenario))]
         else:
-            said = [_sentences(record, result) for record in records]
+            in_order = sorted(records, key=lambda record: record.timing.is_projected)  # the policy first
+            said = [_sentences(record, result) for record in in_order]
         found += said if scenario is None else [f"Scenario {scenario}. {' '.join(said) or 'No shocks.'}"]
     names = long_names(result)
     for key, members in _sets(result).items():

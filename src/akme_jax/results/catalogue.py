@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..core.declaring import HEADLINE, Derived
+from ..core.declaring import HEADLINE, PRESENT_VALUE, Derived
 from ..core.structure import Structure
 from ..errors import InputError, suggest
 from ..inputs.labels import ModelLabels
@@ -21,6 +21,8 @@ def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
             raise InputError(
                 f"The result '{name}' exists only with {declared[name].needs.words}. Ask for another."
             )
+        if name == PRESENT_VALUE:
+            raise InputError(f"The result '{name}' sums over periods. Run a transition, or ask for ev.")
         if name not in offered:
             raise InputError(f"Unknown result '{name}'. {suggest(name, offered)}")
     return listed

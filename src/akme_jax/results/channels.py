@@ -70,6 +70,7 @@ def _domestic(s: Snapshot, d: Any, policy: Policy) -> Terms:
     yield "terms_of_trade", by_region(state.shipping * d.wholesale_price)
     yield "technology", by_region(s.input_cost * policy.productivity)
     yield "endowment", by_region(state.employment.income * policy.endowment)
+    yield "endowment", by_region(state.employment.earnings * policy.sector_endowment)
     if state.employment.response is not None:
         yield "endowment", by_region(state.employment.income * d.employment.response)
     if state.firms.pure_profit is not None:
@@ -84,7 +85,6 @@ def _domestic(s: Snapshot, d: Any, policy: Policy) -> Terms:
         return
     yield "technology", by_region(state.inputs.factors * policy.factor_productivity)
     yield "technology", by_region(s.purchases * policy.input_productivity)
-    yield "endowment", by_region(state.employment.earnings * policy.sector_endowment)
     yield from ((channel, -income * policy.population) for channel, income in _incomes(s))
     yield "endowment", state.investment.transfers * policy.endowment[s.structure.capital]
     investment: Any = state.investment

@@ -159,7 +159,7 @@ def with_goals(
         with within(target.place) if target.place else nullcontext():
             own, titles = _results(target.result, structure, labels)
             count, capped = len(own), titles
-            value = _values(target, own, titles, structure, labels)
+            value = _values(target.in_year(np.inf), own, titles, structure, labels)
             if _trades_permits(target, own, problem, labels):
                 before, cap = caps_of(own, value, problem, labels.regions)
                 markets[len(swaps)], value = (before, cap), 100 * (cap.sum(keepdims=True) / before.sum() - 1)

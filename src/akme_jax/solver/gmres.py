@@ -13,7 +13,6 @@ from jaxtyping import Array
 
 from .system import Vector
 
-RESTART = 96
 _PANEL = 8  # basis vectors orthogonalised against at a time
 
 
@@ -31,9 +30,10 @@ def gmres(
     target: Vector,
     tolerance: Array,
     cycles: int,
+    restart: int = 96,
 ) -> tuple[Vector, Array]:
     """Solve `operator(x) = target` to an absolute tolerance in the 2-norm. Returns x and its error."""
-    restart = min(RESTART, -(-target.size // _PANEL) * _PANEL)
+    restart = min(restart, -(-target.size // _PANEL) * _PANEL)
 
     def zeros(*shape: int, dtype: type = float) -> Array:
         """Inside `shard_map` a loop must start from values that differ among devices as `target` does."""

@@ -98,7 +98,8 @@ class Entry(AbstractBlock):
         if not goods:
             return jnp.zeros((count, self.structure.regions))
         firms = self.firms_and_loss(unknowns["entry"])[0]
-        return spread(firms if self.incumbents is None else self.incumbents + firms, goods, count)
+        incumbents = unknowns.get("incumbents", self.incumbents)
+        return spread(firms if incumbents is None else incumbents + firms, goods, count)
 
     def settle(self, price: BySeller, entered: BySeller, profit: BySeller, unknowns: Unknowns) -> Firms:
         goods, nothing = self.structure.with_firms, jnp.zeros(self.structure.regions)

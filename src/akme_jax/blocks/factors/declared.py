@@ -44,16 +44,19 @@ def _endowments(problem: Problem) -> Iterator[Condition]:
     yield Condition(
         "endowment", used | (policy.endowment == 0), "No industry there uses this factor. Leave it at 0."
     )
-
-
-def _stocks(problem: Problem) -> Iterator[Condition]:
-    if not is_frozen(stocks := problem.policy.sector_endowment):
+    if problem.structure.employers and not is_frozen(stocks := policy.sector_endowment):
         yield Condition(
             "sector_endowment",
             ((problem.parameters.mobility == 0) & ~problem.structure.is_built)[:, None] | (stocks == 1),
             "A sector has a stock of its own only of a factor whose mobility is 0, and never of capital. "
             "Shock `endowment` instead.",
         )
+
+
+def _without_frictions(structure: Structure) -> str:
+    return (
+        "" if structure.employers else "needs a factor that cannot leave its sector. Set its mobility to 0."
+    )
 
 
 FACTORS = Declaration(
@@ -78,7 +81,13 @@ FACTORS = Declaration(
             NOT_NEGATIVE._replace(complaint="A factor in use must stay positive."),
             unit=AMOUNT,
             base=lambda tables, _: accounts.factor_earnings(tables).sum(axis=1),
-        )
+        ),
+        "sector_endowment": multiple(
+            EMPLOYMENT,
+            "One sector's stock of a factor whose `mobility` is 0",
+            accounts.factor_earnings,
+            lacks=_without_frictions,
+        ),
     },
     unknowns=_unknowns,
     policy_conditions=_endowments,
@@ -100,11 +109,7 @@ FACTOR_TAXES = Declaration(
             taxed=lambda s: s.state.taxes["income_tax"].value,
         ),
         "factor_productivity": multiple(EMPLOYMENT, "Services per unit of the factor", accounts.factor_costs),
-        "sector_endowment": multiple(
-            EMPLOYMENT, "One sector's stock of a factor whose `mobility` is 0", accounts.factor_earnings
-        ),
     },
-    policy_conditions=_stocks,
 )
 
 

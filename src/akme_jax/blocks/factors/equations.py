@@ -92,7 +92,7 @@ class Factors(AbstractBlock):
             None,
         )
         endowment, growth = before.endowment * jnp.exp(change.endowment), change.endowment[:, None]
-        if cells and change.sector_endowment is not None:
+        if cells:
             own = change.sector_endowment * ((exogenous.parameters.mobility == 0) & ~built)[:, None]
             endowment *= ratio((earnings * jnp.exp(own)).sum(axis=1), earnings.sum(axis=1), 1.0)
             growth += own

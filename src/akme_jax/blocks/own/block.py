@@ -30,7 +30,7 @@ from ...errors import InputError, suggest
 from .faults import in_shape
 from .now import Now, Period
 
-AXES = ("good", "sector", "factor", "region", "source", "destination", "agent")
+AXES = ("good", "sector", "factor", "region", "source", "destination", "agent", "occupation")
 REGIONAL = ("region", "destination", "source")
 _DECLARED = "akme"  # the key of a field's metadata
 
@@ -92,11 +92,14 @@ def instrument(*axes: str, meaning: str = "", at_least: float = -math.inf, at_mo
     return dataclasses.field(default=None, init=False, metadata={_DECLARED: quantity})
 
 
-def result(*axes: str, unit: str = "", change: bool | None = None) -> Callable[[Formula], Formula]:
+def result(
+    *axes: str, unit: str = "", change: bool | None = None, lifetime: bool = False
+) -> Callable[[Formula], Formula]:
     """Declare a method of `(self, now)` as a result. Its docstring is its meaning.
 
     A `unit` of "money" stands for the data's currency. `change` says whether it is a change from the
-    benchmark or a level. By default only a percentage is a change.
+    benchmark or a level. By default only a percentage is a change. A `lifetime` result sums up all periods, so
+    a transition reports it once, as it stands in period 0.
     """
     if axes and callable(axes[0]):
         raise InputError(
@@ -107,7 +110,7 @@ def result(*axes: str, unit: str = "", change: bool | None = None) -> Callable[[
 
     def declare(method: Formula) -> Formula:
         vars(method)[_DECLARED] = Variable(
-            own, meaning_of(method), units, method, basis=basis, group=STANDARD
+            own, meaning_of(method), units, method, basis=basis, group=STANDARD, lifetime=lifetime
         )
         return method
 

@@ -78,8 +78,10 @@ def moves_by_block(exogenous: Exogenous, unknowns: Unknowns) -> dict[str, dict[s
 
 
 def moved(exogenous: Exogenous, unknowns: Unknowns) -> Exogenous:
-    """With the moves of all blocks on top of the shocks."""
+    """With the moves of all blocks on top of the shocks, and with any capital that has been built."""
     change = exogenous.change._asdict()
+    if "capital" in unknowns:
+        change["endowment"] = change["endowment"] + exogenous.structure.is_built * unknowns["capital"][None]
     for moves in moves_by_block(exogenous, unknowns).values():
         change |= {kind: change[kind] + move for kind, move in moves.items()}
     return exogenous._replace(change=Policy(**change))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from ...core.arrays import Array
 from ...core.declaring import Derived, Variable
-from ...core.structure import Structure
+from ...core.structure import TIME, Structure
 from ...errors import InputError
 from .block import declared_result, meaning_of
 from .faults import blaming, in_shape
@@ -39,9 +39,10 @@ def as_result(name: str, function: Callable, structure: Structure, blocks: Block
     period = Rehearsal(structure, blocks)
     with blaming(f"The function '{name}'"):
         returned, computes = rehearse(call, period)
-    if period.asked & {"previous", "next"}:
+    if period.asked & set(TIME):
         raise InputError(
-            f"The function '{name}' reads another period, which only a block can. Make it a block's result."
+            f"The function '{name}' reads another period or the time, which only a block can. Make it a "
+            "block's result."
         )
     if (variable := declared_result(function)) is None:
         unlike = resized(structure, **_UNLIKE)

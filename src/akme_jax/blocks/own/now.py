@@ -20,6 +20,12 @@ class Period(Protocol):
     def previous(self) -> "Period": ...
     @property
     def next(self) -> "Period": ...
+    @property
+    def baseline(self) -> "Period": ...
+    @property
+    def period(self) -> Array: ...
+    @property
+    def discount(self) -> Array: ...
     def result(self, name: str) -> Array: ...
     def unknown(self, part: Part) -> Array: ...
     def level(self, kind: str) -> Array: ...
@@ -42,13 +48,28 @@ class Now:
 
     @property
     def previous(self) -> "Now":
-        """The period before. In `solve` that is the same as now, which gives the steady state."""
+        """The period before, or the benchmark before period 0. In `solve` it is now, as in a steady state."""
         return Now(self._period.previous, self._reader)
 
     @property
     def next(self) -> "Now":
-        """The period after. In `solve` that is the same as now."""
+        """The period after. In the last period, and in `solve`, that is the same as now."""
         return Now(self._period.next, self._reader)
+
+    @property
+    def baseline(self) -> "Now":
+        """The same period without the policy. In the baseline itself it is now, and in `solve` the benchmark."""
+        return Now(self._period.baseline, self._reader)
+
+    @property
+    def period(self) -> Array:
+        """The number of the period, which is 0 in `solve`."""
+        return self._period.period
+
+    @property
+    def discount(self) -> Array:
+        """The transition's `discount`, which is 0 in `solve`."""
+        return self._period.discount
 
     def __dir__(self) -> list[str]:
         structure = self._period.structure

@@ -16,7 +16,7 @@ from jaxtyping import Array
 
 from ...core.declaring import Part
 from ...core.quantities import Parameters, Policy
-from ...core.structure import Structure
+from ...core.structure import TIME, Structure
 from .block import Block
 from .equations import moves_of, residuals_of
 from .faults import blaming
@@ -51,6 +51,20 @@ class Rehearsal:
     @property
     def next(self) -> "Rehearsal":
         return self._at("next")
+
+    @property
+    def baseline(self) -> "Rehearsal":
+        return self._at("baseline")
+
+    @property
+    def period(self) -> Array:
+        self.asked.add("period")
+        return self._stand_in("period", ()).astype(int)
+
+    @property
+    def discount(self) -> Array:
+        self.asked.add("discount")
+        return self._stand_in("discount", ())
 
     def result(self, name: str) -> Array:
         if any(name in block.results for block in self.structure.catalogue.own):
@@ -129,8 +143,8 @@ def rehearsed(structure: Structure, blocks: Blocks) -> tuple[Structure, tuple[st
         hashes += [computes] * any(shapes.values())
         moved |= set(shapes.get("moves", ()))
         doubts.append(_mixes_axes(period, owner))
-    in_time = bool(period.asked & {"previous", "next"})
+    of_time = tuple(name for name in TIME if name in period.asked)
     known = dataclasses.replace(
-        structure, moved=tuple(sorted(moved)), own_code=tuple(hashes), reads_other_periods=in_time
+        structure, moved=tuple(sorted(moved)), own_code=tuple(hashes), reads_of_time=of_time
     )
     return known, tuple(filter(None, doubts))

@@ -25,6 +25,7 @@ class Investment(NamedTuple):
     quantity: ByRegion | None = None  # log change
     net: ByRegion | None = None  # its value less depreciation
     rental: ByRegion | None = None  # log change
+    foreseen: ByRegion | None = None  # under foresight, the log return that takes the current one's place
 
 
 class AbstractSaving(AbstractBlock):
@@ -84,6 +85,7 @@ class GlobalBank(AbstractSaving):
     flexibility: ByRegion
     growth: ByRegion  # log change in the capital stock
     shift: ByRegion  # of what the rule equalises, as a factor
+    discount: Array | float  # above 0 where investors look ahead
     # Benchmark values.
     gross: ByRegion
     depreciation: ByRegion
@@ -102,6 +104,7 @@ class GlobalBank(AbstractSaving):
             flexibility=exogenous.parameters.return_flexibility,
             growth=exogenous.change.endowment[capital],
             shift=jnp.exp(exogenous.change.investment_shift),
+            discount=0.0 if exogenous.clock is None else exogenous.clock.pace.discount,
             gross=gross,
             depreciation=tables.depreciation,
             stock=tables.capital,
@@ -114,6 +117,9 @@ class GlobalBank(AbstractSaving):
         costs, quantity = self.tree.top_shares * jnp.exp(offer.price), unknowns["investment"]
         unit_cost, volume = costs.sum(axis=0), self.gross * jnp.exp(quantity)
         depreciation = self.depreciation * jnp.exp(self.growth) * unit_cost
+        foreseen = None
+        if "return_outlook" in unknowns:
+            foreseen = unknowns["return_outlook"] - self.discount * unknowns["usual_outlook"]
         return Investment(
             transfers=-depreciation,
             goods=(self.tree.spread(offer.budgets, costs * volume[None])[0][:, None],),
@@ -121,6 +127,7 @@ class GlobalBank(AbstractSaving):
             quantity=quantity,
             net=volume * unit_cost - depreciation,
             rental=factor_price[self.capital_factor],
+            foreseen=foreseen,
         )
 
     def closing_stock(self, quantity: ByRegion) -> ByRegion:
@@ -140,7 +147,8 @@ class GlobalBank(AbstractSaving):
         closing = ratio(
             self.closing_stock(investment.quantity), self.stock - self.depreciation + self.gross, 1.0
         )
-        return current, current * jnp.exp(-self.flexibility * (jnp.log(closing) - self.growth))
+        foreseen = current if investment.foreseen is None else jnp.exp(investment.foreseen)
+        return current, foreseen * jnp.exp(-self.flexibility * (jnp.log(closing) - self.growth))
 
     def clear(
         self, investment: Investment, saving: Array | None, income: Array, unknowns: Unknowns, world: World

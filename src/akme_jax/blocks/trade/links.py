@@ -10,6 +10,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from equinox.internal import unvmap_any
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
@@ -142,7 +143,7 @@ def _matrices(by_link: ByLink) -> Float[Array, "good source buyer"]:
 @jax.custom_jvp
 def _product(matrices: Array, vectors: Array, used: Any) -> Array:
     """Zeros are not read: much data has no export taxes or margins. Their derivatives still count."""
-    return lax.cond(used, lambda: matrices @ vectors, lambda: jnp.zeros((*matrices.shape[:2], 1)))
+    return lax.cond(unvmap_any(used), lambda: matrices @ vectors, lambda: jnp.zeros((*matrices.shape[:2], 1)))
 
 
 @partial(_product.defjvp, symbolic_zeros=True)

@@ -98,9 +98,17 @@ def plain_numbers(cells: Sequence[Any]) -> np.ndarray | None:
 
 
 def parse_numbers(
-    cells: Sequence[object], place: Callable[[int], str], separator: str, *, blank: float | None = None
+    cells: Sequence[object],
+    place: Callable[[int], str],
+    separator: str,
+    *,
+    blank: float | None = None,
+    grouped: bool = False,
 ) -> np.ndarray:
-    """All the numbers of one table, which share a decimal mark. `blank` is the value of an empty cell."""
+    """All the numbers of one table, which share a decimal mark. `blank` is the value of an empty cell.
+
+    Where thousands are known to be `grouped`, 1,234 is no puzzle even if no other number settles the mark.
+    """
     if separator != ";" and (plain := plain_numbers(cells)) is not None:
         return plain
     values = np.empty(len(cells))
@@ -132,7 +140,7 @@ def parse_numbers(
         )
     mark = next(iter(proof), _USUAL_MARK.get(separator, "."))
     for at, readings in unsure.items():
-        if not proof and mark not in str(cells[at]):
+        if not (proof or grouped) and mark not in str(cells[at]):
             raise InputError(
                 f"{place(at)}: '{clean(cells[at])}' could mean {readings['.']:g} or {readings[',']:g}, and "
                 "no other number settles the decimal mark. Remove thousands separators, or add a decimal 0."

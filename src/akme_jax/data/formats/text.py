@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
@@ -252,6 +252,20 @@ def read_rows(
     rows = _parse_regular(text, sheet, labels, numbers) if len(text) > _LARGE else None
     with naming_foreign(path, lambda: text):
         return rows or parse_rows(sheet, labels=labels, numbers=numbers, blank=blank, percent=percent)
+
+
+def sheets_from(
+    source: Any, what: str, score: Callable[[Sequence[str]], int], percent: bool = False
+) -> list[Sheet]:
+    """The grids in a file or a frame whose columns are not known beforehand. `score` rates a header."""
+    if not isinstance(source, str | os.PathLike):
+        return [from_frame(what, source)]
+    path = Path(source).expanduser()
+    if path.is_file() and is_workbook(path):
+        return list(read_workbook(path, percent=percent).values())
+    text, notes = _text_of(path)
+    separator = find_separator(text, score)
+    return [Sheet(str(path), split(text, separator, str(path)), separator, notes)]
 
 
 def rows_from(

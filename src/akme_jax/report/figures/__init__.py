@@ -11,7 +11,7 @@ from ...errors import InputError, suggest
 from ..naming import named
 from ..policy import FURTHER, INDUSTRIES, TARGETS, TRADE
 from ..tables import shown as shown_variables
-from . import dynamics, inverse, outcomes, policy, studies, sweeps, world
+from . import dynamics, inverse, outcomes, paths, policy, studies, sweeps, world
 from .canvas import Block, stack
 
 
@@ -36,7 +36,7 @@ KINDS = {
     "audit": Kind(outcomes.audit, "Audit", "Residuals of the unreduced equations at the solution."),
     "scenarios": Kind(policy.scenarios, "Scenarios side by side", "Each scenario against the benchmark."),
     "stability": Kind(dynamics.stability, "Stability of entry", "A mode above 1 grows by itself."),
-    "transition": Kind(dynamics.transition, "From the short run to the long run", "The path by period."),
+    "transition": Kind(paths.transition, "The policy over time", ""),
     "estimate": Kind(inverse.estimate, "Estimates", "The estimates, and how well they fit."),
 }
 # Axes besides `region` that a figure needs even when the user has selected one label of them.
@@ -60,7 +60,7 @@ _OWN_AXES: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "transition": {
         **dict.fromkeys(("converged", "dominated"), ("period",)),
-        **dict.fromkeys(("welfare_pct", "baseline_welfare_pct"), _PATH),
+        **dict.fromkeys(("welfare_pct", "baseline_welfare_pct", "gdp_pct", "baseline_gdp_pct"), _PATH),
         "firms_pct": ("period", *_INDUSTRY),
         "fate": _INDUSTRY,
     },
@@ -109,6 +109,8 @@ def illustrations(result: xr.Dataset) -> Iterator[tuple[str, Figure, str]]:
         shown = named(result)
         blocks = {"": blocks[""][:1], TARGETS: blocks[""][1:]}
         blocks |= {INDUSTRIES: policy.industries(shown), TRADE: policy.trade(shown)}
+    if result.attrs["kind"] == "transition" and all(labels.ndim for labels in result.coords.values()):
+        blocks = paths.sections(named(result))
     for section, own in blocks.items():
         yield from ((section, stack([block]), block.title) for block in own)
     yield from maps(result, [name for name in shown_variables(result) if name != "welfare_pct"], FURTHER)

@@ -12,8 +12,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
+from ...data.places import Placing, place, shapes
 from ..naming import long_names, names_along
-from ..places import Placing, place, shapes
 from ..tables import title
 from .canvas import SMALL, Block, literal, name_panel
 from .marks import short, told

@@ -149,8 +149,7 @@ def factor_markets(books: Books) -> Iterator[Check]:
     mobility, kept = books.problem.parameters.mobility, accounts.factor_earnings(tables)
     hired, wages = now["factor_use"] / tables.factors, owners_prices(books)
     earned = np.where(kept > 0, kept * hired * wages, 0.0).sum(axis=1)
-    own = 1.0 if books.policy.sector_endowment is None else books.policy.sector_endowment
-    stocks = np.nan_to_num((endowment / kept.sum(axis=1))[:, None]) * own
+    stocks = np.nan_to_num((endowment / kept.sum(axis=1))[:, None]) * books.policy.sector_endowment
     yield Check(
         "factor_market_clearance",
         "DP 525 (19)",

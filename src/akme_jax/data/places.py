@@ -5,11 +5,9 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import pycountry
 
 _REST = re.compile(r"row|(the)?restof(the)?world")
 _OTHER_NAMES = {"uk": "GBR", "britain": "GBR", "el": "GRC", "rom": "ROU", "korea": "KOR", "korearep": "KOR"}
@@ -46,6 +44,31 @@ _AMBIGUOUS, _MOSTLY = re.compile(r"(?!us|uk)[a-z]{2}|nam|caf|mar|sen|men"), 0.8
 _EXIOBASE_RESTS = {"wa", "wl", "we", "wf", "wm"}
 
 
+# Names as the IMF, the UN, the World Bank and the Census Bureau write them, where they are nobody else's.
+_PUBLISHED = {
+    "HKG": "hongkongsar hongkongsarchina chinahongkongsar hongkongchina",
+    "MAC": "macaosar macaosarchina chinamacaosar macaochina macau",
+    "TWN": "chinataiwanprovinceofchina taiwanchina otherasianes",
+    "KOR": "republicofkorea koreasouth",
+    "PRK": "koreadempeoplesrep dempeoplesrepublicofkorea koreanorth",
+    "COD": "democraticrepublicofthecongo congodemrep demrepofthecongo congokinshasa",
+    "COG": "congorep republicofcongo congobrazzaville",
+    "CHN": "chinapeoplesrepublicof mainlandchina",
+    "RUS": "russia",
+    "MMR": "burma",
+    "LAO": "laopdr",
+    "BRN": "brunei",
+    "CPV": "capeverde",
+    "PSE": "westbankandgaza stateofpalestine",
+    "MDA": "republicofmoldova",
+    "KNA": "stkittsandnevis",
+    "LCA": "stlucia",
+    "VCT": "stvincentandthegrenadines",
+}
+_OTHER_NAMES |= {name: code for code, names in _PUBLISHED.items() for name in names.split()}
+_SEVERAL = ("korea", "congo", "china", "virginislands", "guinea", "sudan", "samoa", "netherlands", "france")
+
+
 class Placing(NamedTuple):
     regions: dict[str, str]  # by the code of each shape that is covered
     unplaced: list[str]
@@ -65,6 +88,8 @@ def _key(name: str) -> str:
 @cache
 def _codes() -> dict[str, str]:
     """The code of a shape, by each name and code of its country."""
+    import pycountry
+
     found = {_key(name): code for code, shape in shapes().items() for name in shape["names"]} | {"xkx": "XKX"}
     for country in pycountry.countries:
         fields = ("alpha_2", "alpha_3", "name", "official_name", "common_name")
@@ -121,3 +146,37 @@ def place(
     rest = rests[0] if len(set(rests)) == 1 and not others else ""
     regions = {code: label for code in shapes() if (label := regions.get(code, rest))}
     return Placing(regions, [label for label in labels if label not in regions.values()], rest)
+
+
+def country_of(name: str) -> str | None:
+    """The ISO number of a country, from that number, a code or a name such as `Egypt, Arab Rep.`"""
+    if name.isdecimal():
+        return code if (code := name.zfill(3)) in _codes().values() else None
+    short = re.split(r"[,(]", name)[0]
+    return _country(name) or (None if _key(short) in _SEVERAL or len(short) < 4 else _country(short))
+
+
+class Gazetteer:
+    """Which region a country belongs to: the one whose `members` name it, or else the one on the map."""
+
+    def __init__(
+        self, regions: Sequence[str], names: Mapping[str, str], members: Mapping[str, Sequence[str]]
+    ) -> None:
+        self.regions, self.names, self.members = regions, names, members
+        self._named = {names.get(region, region).casefold(): region for region in regions}
+        self._named |= {region.casefold(): region for region in regions}
+        self._listed = {part.casefold(): region for region in regions for part in members.get(region, ())}
+
+    @cached_property
+    def _on_the_map(self) -> dict[str, str]:
+        placing = place(self.regions, self.names, self.members)
+        listed = {code: region for part, region in self._listed.items() if (code := country_of(part))}
+        return (placing.regions if placing else {}) | listed
+
+    def named(self, name: str) -> str | None:
+        """The region that has this label or long name."""
+        return self._named.get(name.casefold())
+
+    def holding(self, name: str) -> str | None:
+        """The region that has this country, or this part of an aggregation, in it."""
+        return self._listed.get(name.casefold()) or self._on_the_map.get(country_of(name) or "")

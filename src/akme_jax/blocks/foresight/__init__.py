@@ -1,0 +1,1 @@
+"""Firms and investors over time."""

@@ -1,0 +1,121 @@
+"""Figures of a transition: the policy's effect over time, the baseline's own growth, and workers."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from ..parts import leading
+from ..paths import (
+    BASELINE,
+    FATES,
+    GROWING,
+    WORKERS,
+    against_baseline,
+    baseline_moves,
+    date,
+    flagged,
+    lifetime_welfare,
+)
+from ..tables import title
+from .canvas import COLOURS, YELLOW, Block, legend, panels
+from .dynamics import industries
+from .marks import matrices
+from .sweeps import lines
+
+_MOST_PATHS = 8
+_INKS = [colour for colour in COLOURS if colour != YELLOW]  # which a thin line is lost in
+
+
+def _time(result: xr.Dataset) -> str:
+    return "year" if "year" in result.coords else "period"
+
+
+def _shade(result: xr.Dataset, axes: Axes, *_: object) -> None:
+    """The periods that unstable industries drive."""
+    axes.locator_params(axis="x", integer=True)
+    if len(dominated := result[_time(result)].values[flagged(result)]):
+        axes.axvspan(dominated[0] - 0.5, dominated[-1] + 0.5, color="0.88", linewidth=0, zorder=0)
+
+
+def _over_time(result: xr.Dataset, series: dict[str, xr.DataArray], heading: str) -> Block:
+    time = _time(result)
+    dated = {
+        name: path.drop_vars("year", errors="ignore")
+        .assign_coords(period=result[time].values)
+        .rename(period=time)
+        for name, path in series.items()
+    }
+    return lines(dated, heading, extra=partial(_shade, result))
+
+
+def _effects(result: xr.Dataset) -> list[Block]:
+    solved, welfare = result["converged"].values, result["welfare_pct"]
+    remark = "; unstable industries drive the shaded periods" * bool(flagged(result).any())
+    remark += "" if solved.all() else f"; no result from {date(result, int(solved.argmin()))} (crosses)"
+    blocks = [
+        _over_time(result, {"": welfare}, title(welfare) + against_baseline(result, "welfare_pct") + remark)
+    ]
+    if "fate" in result and solved.any():
+        blocks += _firms(result, ", against the baseline" * ("baseline_welfare_pct" in result))
+    return blocks
+
+
+def _growth(result: xr.Dataset) -> list[Block]:
+    """Of GDP where the result has that, and else of welfare."""
+    if not baseline_moves(result):
+        return []
+    name = "gdp_pct" if "baseline_gdp_pct" in result else "welfare_pct"
+    base = result[f"baseline_{name}"]
+    both = {"with the policy": (100 + base) * (1 + result[name] / 100) - 100, "baseline": base}
+    return [
+        _over_time(result, both, f"{GROWING[name]}: change from the benchmark (%); the baseline is dashed")
+    ]
+
+
+def _workers(result: xr.Dataset) -> list[Block]:
+    if (welfare := lifetime_welfare(result)) is None:
+        return []
+    return [matrices("Who gains, by the labour market that they start in", [welfare.T])]
+
+
+def sections(result: xr.Dataset) -> dict[str, list[Block]]:
+    """By the section of a page that they stand in; the first has no name."""
+    has_markets = {"sector", "region", "period"} <= set(result.dims) and result.sizes["period"] > 1
+    return {"": _effects(result), BASELINE: _growth(result), WORKERS: _workers(result) if has_markets else []}
+
+
+def transition(result: xr.Dataset) -> list[Block]:
+    return [block for blocks in sections(result).values() for block in blocks]
+
+
+def _firms(result: xr.Dataset, against: str) -> list[Block]:
+    """The industries that tip or exit first, and then those whose firms move most."""
+    time = _time(result)
+    paths, fates = result["firms_pct"].transpose("period", "good", "region").values, result["fate"]
+    fates = fates.transpose("good", "region")
+    moves, tipping = np.fmax.reduce(abs(np.log1p(paths.clip(min=-99.999) / 100))), np.isin(fates, FATES)
+    at = leading(moves.round(9) + tipping * moves.max(), _MOST_PATHS)
+    if not len(at[0]):
+        return []
+
+    def fill(strip: SubFigure) -> None:
+        (axes,) = panels(strip, 1, 1)
+        key, periods = [], result[time].values
+        for order, (name, fate) in enumerate(zip(industries(result, at), fates.values[at], strict=True)):
+            style = {"exits": ":", "settles": "-"}.get(fate, "--")
+            path = paths[:, at[0][order], at[1][order]]
+            (line,) = axes.plot(periods, path, style, color=_INKS[order % len(_INKS)], linewidth=1.5)
+            key.append((f"{name}: {fate}", line))
+        axes.axhline(0, color="0.6", linewidth=0.6, zorder=1)
+        axes.set_xlabel(time)
+        _shade(result, axes)
+        legend(strip, key, 2)
+
+    count = f"; {tipping.sum():,} tip or exit" if tipping.any() else ""
+    heading = (
+        f"Change in firms (%){against or ', from the benchmark'}, in the industries that move most{count}"
+    )
+    return [Block(heading, 2.7 + 0.18 * -(-len(at[0]) // 2), fill)]

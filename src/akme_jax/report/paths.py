@@ -1,0 +1,155 @@
+"""The first tables of a transition: the policy's effect over time, the baseline's growth, and workers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ..core.declaring import PRESENT_VALUE
+from .naming import in_money
+from .parts import Sections, Table, columns, leading, wide, wide_table, with_total
+from .tables import frame, shown, title
+from .totals import world_total
+
+RESULTS, BASELINE, WORKERS = "Results", "The baseline", "Workers"
+FATES = ("exits", "tips down", "tips up")
+GROWING = {"gdp_pct": "Real GDP", "capital_pct": "Capital", "welfare_pct": "Welfare"}
+_MOST_PERIODS, _MOST_LISTED, _MOST_MARKETS = 7, 20, 10
+_PATHS = ("welfare_pct", "ev", "gdp_pct", "capital_pct")
+
+
+def flagged(result: xr.Dataset) -> np.ndarray:
+    """The periods that solved, but that unstable industries dominate."""
+    return result["converged"].values & (result["dominated"].values if "dominated" in result else False)
+
+
+def against_baseline(result: xr.Dataset, name: str) -> str:
+    """What the heading of a path lacks, if an earlier release made the result."""
+    return ", against the baseline" * (f"baseline_{name}" in result and "basis" not in result[name].attrs)
+
+
+def date(result: xr.Dataset, at: int) -> str:
+    """A period by its position, as its year if it has one."""
+    return (
+        str(result["year"].values[at]) if "year" in result.coords else f"period {result['period'].values[at]}"
+    )
+
+
+def last_solved(result: xr.Dataset) -> int:
+    return max(int(result["converged"].sum()) - 1, 0)
+
+
+def _positions(result: xr.Dataset) -> np.ndarray:
+    """Years are evenly spaced. Periods are close together at first, where a path moves most."""
+    last = last_solved(result)
+    spaced = np.linspace if "year" in result.coords else np.geomspace
+    at = (
+        range(last + 1)
+        if last < _MOST_PERIODS
+        else spaced(1, last + 1, _MOST_PERIODS).round().astype(int) - 1
+    )
+    return np.unique([*at, min(last + 1, result.sizes["period"] - 1)])  # and then any failure
+
+
+def _paths(result: xr.Dataset) -> Iterator[Table]:
+    at, dominated = _positions(result), flagged(result)
+    marks = np.where(result["converged"], np.where(dominated, "*", ""), " (failed)")
+    headings = [date(result, i).capitalize() + marks[i] for i in at]
+    aside = "* Unstable industries drive this period more than the shock does." * bool(dominated[at].any())
+    for name in (name for name in _PATHS if name in result):
+        path = result[name].isel(period=at).assign_coords(period=headings)
+        heading = title(path) + against_baseline(result, name)
+        table = Table(heading, columns(wide(path)), aside, minor=name not in _PATHS[:2], one_unit=True)
+        yield with_total(table, world_total(result, name)[at]) if name == "ev" else table
+
+
+def _present_value(result: xr.Dataset) -> Iterator[Table]:
+    if PRESENT_VALUE in result and result[PRESENT_VALUE].notnull().all():
+        values = result[PRESENT_VALUE]
+        rows = columns([("Region", values["region"].values), ("Present value", values)])
+        aside = f"It sums EV from {date(result, 0)} to {date(result, -1)}, {in_money(result)}. Nothing later counts."
+        yield with_total(Table(values.attrs["long_name"], rows, aside), [world_total(result, PRESENT_VALUE)])
+
+
+def _tipping(result: xr.Dataset) -> Iterator[Table]:
+    if "fate" in result and (moving := np.isin(result["fate"], FATES)).any():
+        firms = result["firms_pct"].values[last := last_solved(result)]
+        where = leading(moving * (1 + abs(np.log1p(firms.clip(min=-99.999) / 100))), _MOST_LISTED)
+        cells = [
+            ("Good", result["good"].values[where[0]]),
+            ("Region", result["region"].values[where[1]]),
+            ("Fate", result["fate"].values[where]),
+            (f"Change in firms by {date(result, last)} (%)", firms[where]),
+        ]
+        more = f": the {_MOST_LISTED} that move most of {moving.sum():,}" * bool(moving.sum() > _MOST_LISTED)
+        yield Table(f"Industries that tip or exit{more}", columns(cells))
+
+
+def _asked_for(result: xr.Dataset) -> Iterator[Table]:
+    slopes = [name for name in ("d_welfare_pct", f"d_{PRESENT_VALUE}") if name in result]
+    for name in [*shown(result), *slopes]:
+        yield Table(title(result[name]), frame(result.isel(period=_positions(result)), [name]), rounded=False)
+
+
+def baseline_moves(result: xr.Dataset) -> bool:
+    return "baseline_welfare_pct" in result and bool((abs(result["baseline_welfare_pct"]) > 1e-7).any())
+
+
+def _growth(result: xr.Dataset) -> Iterator[Table]:
+    if baseline_moves(result) and (last := last_solved(result)):
+        cells: list[tuple[str, object]] = [("Region", result["region"].values)]
+        for name, words in GROWING.items():
+            if f"baseline_{name}" in result:
+                first, end = (
+                    1
+                    + result[f"baseline_{name}"].isel(period=[0, last]).transpose("period", ...).values / 100
+                )
+                cells.append(
+                    (words, 100 * ((end / first) ** (1 / np.ptp(result["period"].values[[0, last]])) - 1))
+                )
+        unit = "year" if "year" in result.coords else "period"
+        heading = f"Growth without the policy, {date(result, 0)} to {date(result, last)} (% a {unit})"
+        yield Table(heading, columns(cells), one_unit=True)
+
+
+def lifetime_welfare(result: xr.Dataset) -> xr.DataArray | None:
+    """By sector and region, with the nonemployed as a further sector. None without workers or numbers."""
+    if "worker_welfare_pct" not in result or not result["worker_welfare_pct"].notnull().any():
+        return None
+    welfare = result["worker_welfare_pct"].where(
+        result["labour_market"] > 0 if "labour_market" in result else True
+    )
+    if "nonemployed_welfare_pct" in result and result["nonemployed_welfare_pct"].notnull().any():
+        idle = result["nonemployed_welfare_pct"].expand_dims(sector=["nonemployed"])
+        welfare = xr.concat([welfare, idle], "sector", combine_attrs="override")
+    return welfare.dropna("region", how="all").transpose("sector", "region")
+
+
+def _workers(result: xr.Dataset) -> Iterator[Table]:
+    if (welfare := lifetime_welfare(result)) is None:
+        return
+    heads = result["workers_pct"].isel(period=-1, drop=True)
+    if "nonemployed" in welfare["sector"]:
+        idle = result["nonemployed_pct"].isel(period=-1, drop=True).expand_dims(sector=["nonemployed"])
+        heads = xr.concat([heads, idle], "sector")
+    heads = heads.sel(region=welfare["region"]).transpose("sector", "region")
+    for verb, sign in (("gain", 1), ("lose", -1)):
+        if len((at := leading(sign * welfare.values.round(9), _MOST_MARKETS))[0]):
+            cells = [
+                ("Region", welfare["region"].values[at[1]]),
+                ("Sector", welfare["sector"].values[at[0]]),
+                ("Lifetime welfare (%)", welfare.values[at]),
+                (f"Workers in {date(result, -1)} (%)", heads.values[at]),
+            ]
+            aside = "By the market that they start in. Both changes are against the baseline."
+            yield Table(f"The workers who {verb} most", columns(cells), aside)
+    yield wide_table(welfare, minor=True)
+
+
+def transition(result: xr.Dataset) -> Sections:
+    sections: Sections = {
+        RESULTS: [*_paths(result), *_present_value(result), *_tipping(result), *_asked_for(result)],
+        BASELINE: [*_growth(result)],
+        WORKERS: [*_workers(result)],
+    }
+    return {heading: parts for heading, parts in sections.items() if parts}
