@@ -26,14 +26,14 @@ def made_up(regions: int, sectors: int) -> akme.Benchmark:
     ).to_benchmark()
 
 
-def anderson(step: Callable, x: np.ndarray) -> tuple[np.ndarray, Any]:
+def anderson(step: Callable, x: np.ndarray, tolerance: float = TOLERANCE) -> tuple[np.ndarray, Any]:
     """The fixed point of `step`, which returns the next point and something seen on the way."""
     gaps, moves, gram = np.zeros((MEMORY, x.size)), np.zeros((MEMORY, x.size)), np.zeros((MEMORY, MEMORY))
     last = None
     for k in range(5000):
         image, seen = step(x)
         gap = image - x
-        if abs(gap).max() < TOLERANCE:
+        if abs(gap).max() < tolerance:
             return x, seen
         x = image
         if last:

@@ -71,6 +71,36 @@ def large_grid(path: str = "") -> dict[str, Any]:
     return times | {"folds": bool(fold().status == akme.Status.FOLD)}
 
 
+def foresight(folder: str) -> dict[str, float]:
+    """Fifty years of workers who move, with a tariff on China or another region without labour markets.
+
+    Each call has a new tariff. A new elasticity needs a new baseline too, and otherwise that is kept.
+    """
+    import moving_workers
+    import pandas as pd
+
+    moves = pd.read_csv(next(Path(folder).glob("moves.csv*")))
+    world, home = moving_workers.World(Path(folder), moves, 4.0), list(moves.from_region.unique())
+    abroad = [region for region in world.regions if region not in home]
+    rival = "CHN" if "CHN" in abroad else abroad[0]
+    flat = {"sigma_t": 5.0, "sigma_z": 1.0, "sigma_y": 1.0, "sigma_x": 1.0, "deficits": "share"}
+    model, found = akme.Model(akme.load(folder), workers={"moves": moves}, **flat), {}
+
+    def ours(rate: float, elasticity: float) -> None:
+        shock = akme.Shock("tariff", source=rival, destination=home, to=rate, period=3)
+        moving = model.replace(migration_elasticity=elasticity)
+        found["ours"] = akme.transition(moving, shock, periods=50, discount=0.95).worker_welfare_pct
+
+    times = {"first": seconds(partial(ours, 0.2, 0.49)), "whole": seconds(partial(ours, 0.22, 0.5))}
+    times |= {"policy": seconds(partial(ours, 0.25, 0.5)), "gb": _peak_gb()}
+    times["peer's baseline"] = seconds(lambda: found.update(old=world.baseline(50, 0.95, 0.5)))
+    given = found["old"], 1 + 0.25 * world.links([rival], home), 3, 0.95, 0.5
+    times["peer's policy"] = seconds(lambda: found.update(theirs=world.policy(*given)[1]))
+    welfare = found["ours"].to_series().swaplevel().loc[world.markets[world.working]]
+    np.testing.assert_allclose(welfare, found["theirs"][world.working], atol=1e-5)
+    return times
+
+
 def _peak_gb() -> float:
     # The kernel's own high-water mark starts afresh at exec; getrusage's would include the parent's.
     status = Path("/proc/self/status")
@@ -85,5 +115,5 @@ def _peak_gb() -> float:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", akme.ModelWarning)
-    work: Any = {part.__name__: part for part in (world, small_grid, large_grid)}[sys.argv[1]]
+    work: Any = {part.__name__: part for part in (world, small_grid, large_grid, foresight)}[sys.argv[1]]
     print(json.dumps(work(*sys.argv[2:])))

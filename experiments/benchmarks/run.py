@@ -251,6 +251,38 @@ def world(options: Any) -> Iterator[Row]:
         yield "Its peak memory", f"{ours['gb']:.2f} GB", "", ""
 
 
+def foresight(options: Any) -> Iterator[Row]:
+    found = measured("large.py", "foresight", options.workers)
+    policy = found["peer's policy"]
+    whole = found["peer's baseline"] + policy
+    yield at_least(
+        "Fifty years of workers, baseline and policy, first call", found["first"], whole, 1, "the fixed point"
+    )
+    yield at_least("The same, warm", found["whole"], whole, 4, "the fixed point")
+    yield at_least("Another policy against that baseline", found["policy"], policy, None, "the fixed point")
+    yield (
+        "Its peak memory",
+        f"{found['gb']:.2f} GB",
+        "",
+        f"under 4 GB: {'met' if found['gb'] < 4 else 'MISSED'}",
+    )
+
+
+def periods(_: Any) -> Iterator[Row]:
+    """Time should grow in proportion to the periods. Each call has a new tariff, so nothing is kept."""
+    model, rates = (
+        akme.Model(akme.load("gtap8-3x3"), trade={"i02": "melitz"}),
+        iter(np.linspace(0.2, 0.21, 99)),
+    )
+
+    def path(count: int) -> Any:
+        tariff = akme.Shock("tariff", good="i02", destination="r01", add=next(rates), period=4)
+        return akme.transition(model, tariff, periods=count, discount=0.9)
+
+    long, short = medians(partial(path, 500), partial(path, 50))
+    yield at_most("500 periods of Melitz firms with foresight at 3x3, warm", long, short, "50 periods", 10)
+
+
 PARTS = {
     part.__name__: part
     for part in (
@@ -265,6 +297,8 @@ PARTS = {
         accelerator,
         machinery,
         world,
+        foresight,
+        periods,
     )
 }
 
@@ -278,6 +312,11 @@ if __name__ == "__main__":
     parser.add_argument("--mrio", help="a table with no tariffs or margins, for the fixed point")
     parser.add_argument("--energy", help="a GTAP-E database")
     parser.add_argument("--data", default="", help="data for the large grid")
+    parser.add_argument(
+        "--workers",
+        default=HERE.parents[1] / "tests/samples/inputs-3x2",
+        help="tables with one factor, and moves.csv",
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}")

@@ -47,7 +47,7 @@ SHOCKED = {
 }
 STUDIES = (
     *("sweep", "scenarios", "wrt", "grad", "sensitivity", "transition", "uncertainty"),
-    *("estimate", "optimise", "threshold", "decompose", "updated", "audit"),
+    *("estimate", "optimise", "threshold", "decompose", "updated", "audit", "foresight"),
 )
 FEATURES = {
     "study": STUDIES,
@@ -76,14 +76,14 @@ NESTS = [
 
 
 @cache
-def _data(economy, size, emissions, energy):
+def _data(economy, size, emissions, energy, factors):
     """Emissions are in a unit in which a price of 1 is a large one."""
     if economy == "gtap":
         sizes = {"dense": (3, 5), "gmres": (11, 14)}[size]
         data = akme.synthetic(*sizes, factors=4, gtap=True, emissions=emissions, energy=energy)
     else:
         sizes = {"dense": (3, 4), "gmres": (13, 15)}[size]
-        data = akme.synthetic(*sizes, domestic=size != "dense", emissions=emissions)
+        data = akme.synthetic(*sizes, factors=factors, domestic=size != "dense", emissions=emissions)
     return replace(data, emissions=data.emissions and data.emissions._make(50 * x for x in data.emissions))
 
 
@@ -114,12 +114,21 @@ class Trial:
             "elastic_supply": {"supply_elasticity": [{"factor": "a01", "value": 0.4}]},
             "nests": {"nests": NESTS} if self.economy == "akm" else {},  # the GTAP economy has its data's
         }
+        if (self.economy, self.kind) == ("akm", "sector_endowment"):
+            firms["mobility"] = [{"factor": "a04", "value": 0.0}]
         return {"economy": self.economy, "blocks": BLOCKS[self.blocks]} | firms | rules.get(self.rule, {})
 
     @property
     def model(self):
         return akme.Model(
-            _data(self.economy, self.size, self.has_carbon, self.rule == "nests"), **self.settings
+            _data(
+                self.economy,
+                self.size,
+                self.has_carbon,
+                self.rule == "nests",
+                3 + (self.kind == "sector_endowment"),
+            ),
+            **self.settings,
         )
 
     @property

@@ -14,6 +14,7 @@ from scipy import stats
 import akme_jax as akme
 from akme_jax.blocks.economies import SHOCKS
 from akme_jax.blocks.layout import layout_of
+from akme_jax.compiling.programs import forget_programs
 from akme_jax.core.quantities import FACTOR, LINK, RATE
 from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.inputs.selector import as_select
@@ -123,6 +124,33 @@ def transition(trial):
         agree(long.ev[-1], trial.ev())
 
 
+def foresight(trial):
+    """Where nobody else would look ahead, workers do."""
+
+    def path(model, changes, **options):
+        return akme.transition(
+            model, changes, **{"periods": 4, "discount": 0.6, "entry_speed": 0.8} | options
+        )
+
+    is_static = trial.economy == "akm" and trial.theory == "armington"
+    moving = trial.model.replace(workers={"factor": "a03", "staying": 0.5}) if is_static else trial.model
+    found = path(moving, trial.changes(), wrt="policy")
+    assert found.converged.all()
+    agree(
+        found.d_ev[:, 0],
+        central(lambda size: path(moving, trial.changes(size)).ev, trial.magnitude, 1e-3),
+        1e-5,
+    )
+    if trial.economy == "akm":
+        agree(found.ev[0], trial.ev(model=moving.replace(entry_response=0.0)))
+    if trial.economy == "akm" and not is_static:
+        agree(path(moving, trial.changes(), periods=60).ev[-1], trial.ev())
+    if (
+        trial.economy == "gtap"
+    ):  # with a vanishing discount, the periods solved together are those solved in turn
+        agree(*(path(moving, trial.changes(), discount=discount).ev for discount in (1e-12, 0.0)))
+
+
 def uncertainty(trial):
     name, _, value = trial.parameter
     size = (1 + trial.magnitude) / 2
@@ -170,7 +198,7 @@ def optimise(trial):
 
     agree(found.ev, trial.ev(changes()))
     allowed = [step for step in (-1e-3, 1e-3) if 0 <= found.rate.item() + step <= 1]
-    assert found.at_bound.item() == (len(allowed) == 1)
+    assert found.at_bound.item() == (found.rate.item() in (0.0, 1.0))
     assert found.ev[1] > max(trial.ev(changes(step))[1] for step in allowed)
 
 
@@ -227,6 +255,8 @@ def test_the_study_agrees_with_solve(trial, monkeypatch):
     structure = Scenario.of(trial.model, trial.shock()).problem.structure
     assert layout_of(structure).dense == (trial.size == "dense")
     globals()[trial.study](trial)
+    if trial not in SAMPLE:  # or the whole array would keep many gigabytes of programs
+        forget_programs()
 
 
 def test_every_pair_of_features_meets():

@@ -61,7 +61,7 @@ def test_every_public_name_and_result_is_documented():
 def test_imports_run_one_way():
     plain = "version float64 errors notes files data core schema sources solver compiling"
     models = "blocks inputs results library config equilibrium study"
-    layers = f"{plain} {models} batch analysis report replication cli __main__"
+    layers = f"{plain} {models} batch dynamics analysis report replication cli __main__"
     rank = {name: index for index, name in enumerate(layers.split())}
     package = Path(akme.__file__).parent
     for path in package.rglob("*.py"):

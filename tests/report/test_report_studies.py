@@ -98,9 +98,12 @@ def test_a_transition_whose_first_period_failed():
 
 def test_a_path_and_its_baseline():
     result = sample("baseline")
-    policy, baseline = (line.get_ydata() for line in akme.plot(result).axes[3].lines[:2])
-    np.testing.assert_allclose(baseline, result["baseline_welfare_pct"][:, 0])
-    np.testing.assert_allclose(100 * (policy - baseline) / (100 + baseline), result["welfare_pct"][:, 0])
+    policy, baseline = (line.get_ydata() for line in akme.plot(result).axes[-3].lines[:2])
+    np.testing.assert_allclose(baseline, result["baseline_gdp_pct"][:, 0])
+    np.testing.assert_allclose(100 * (policy - baseline) / (100 + baseline), result["gdp_pct"][:, 0])
+    first, last = 100 + baseline[[0, -1]]
+    growth = summary(result)["Growth without the policy, period 0 to period 5 (% a period)"]
+    assert growth["Real GDP"][0] == pytest.approx(100 * ((last / first) ** 0.2 - 1))
 
 
 def test_an_unidentified_parameter_gets_no_number():

@@ -20,7 +20,7 @@ from ..inputs.dates import Calendar
 from ..inputs.plan import Axis, refuse_bad_point
 from ..inputs.projections import projected
 from ..inputs.selector import Select, field_mask
-from ..inputs.shocks import Change, as_shocks
+from ..inputs.shocks import Change, Shock, as_shocks
 from ..library.workers import workers_in
 from ..results import catalogue
 from ..solver.status import Status
@@ -200,4 +200,13 @@ class Horizon:
 
     @property
     def attrs(self) -> dict[str, float]:
-        return {"discount": float(self.discount), "interest_rate": float(self.interest_rate)}
+        """`policy_starts` is the first period in which a part of the policy is in force."""
+        timeline = self.timeline
+        policy = [change for change in timeline.scenario.changes if not timeline.is_in_baseline(change)]
+        shocks = [change for change in policy if isinstance(change, Shock)]
+        start = max(min((min(timeline.changing(change)) for change in shocks or policy), default=0), 0)
+        return {
+            "discount": float(self.discount),
+            "interest_rate": float(self.interest_rate),
+            "policy_starts": start,
+        }

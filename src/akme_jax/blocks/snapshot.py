@@ -191,7 +191,7 @@ class Snapshot:
         blocks = self.exogenous.blocks
         pairs = (pair for block in blocks.own for pair in own.residuals_of(self, type(block).__name__))
         scaled = {part.key: gap / blocks.units[own.residual_key(part)] for part, gap in pairs}
-        return scaled | foresight.residuals(self)
+        return scaled | foresight.residuals(self.economy, self.state, self.unknowns, self.exogenous.clock)
 
     @property
     def moves(self) -> Array:

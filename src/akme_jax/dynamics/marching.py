@@ -29,7 +29,8 @@ class _Period(NamedTuple):
 
     def __call__(self, solved: Snapshot) -> tuple[dict[str, Array], Array, Array, Array]:
         moves = solved.unknowns.get("instrument", np.zeros(0))
-        return solved.results(self.names), solved.state.firms.profitability, accumulation(solved), moves
+        growth = accumulation(solved.economy, solved.state)
+        return solved.results(self.names), solved.state.firms.profitability, growth, moves
 
 
 def _form(problem: Problem) -> object:

@@ -9,7 +9,7 @@ import xarray as xr
 from ..core.declaring import PRESENT_VALUE
 from .context import remarks
 from .naming import named
-from .paths import baseline_moves, date, last_solved, lifetime_welfare
+from .paths import baseline_moves, date, is_whole, last_solved, lifetime_welfare
 from .policy import from_acting
 from .summary import channel, unstable
 from .totals import world_total
@@ -200,6 +200,7 @@ def _present_value(result: xr.Dataset) -> str:
     if (
         PRESENT_VALUE not in result
         or result[PRESENT_VALUE].isnull().any()
+        or not is_whole(result)
         or not _extremes(result["ev"].values.ravel())
     ):
         return ""
@@ -209,7 +210,7 @@ def _present_value(result: xr.Dataset) -> str:
     parts = [f"{name} {'gains' if value > 0 else 'loses'} {_money(value, result)}" for name, value in named]
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     rate = f"{100 * result.attrs['interest_rate']:.3g}% a {'year' if 'year' in result.coords else 'period'}"
-    return f"Over the whole path, in present value at {rate}, {listed}."
+    return f"From {date(result, 0)} to {date(result, -1)}, in present value at {rate}, {listed}."
 
 
 def _workers(result: xr.Dataset) -> str:
@@ -227,15 +228,17 @@ def _workers(result: xr.Dataset) -> str:
 
 
 def _transition(result: xr.Dataset) -> Iterator[str]:
-    """The first year in which anything changes, the last, and the present value."""
+    """The policy's first year, the last year, the present value, and workers."""
     if not {"welfare_pct", "converged"} <= set(result) or result["ev"].dims != ("period", "region"):
         return
-    if not result["converged"].any():
+    if not result["converged"][0]:
         yield "No path was found; the notes say why."
         return
-    last, moves = last_solved(result), (abs(result["welfare_pct"]) > _NONE).any("region").values
-    said = [_in_period(result, at) for at in dict.fromkeys([int(moves.argmax()), last])]
-    said += [f"There is no result from {date(result, last + 1)}."] if last + 1 < len(moves) else []
+    last = last_solved(result)
+    first = min(int((result["period"].values < result.attrs.get("policy_starts", 0)).sum()), last)
+    said = [f"The policy starts in {date(result, first)}."] * bool(first)
+    said += [_in_period(result, at) for at in dict.fromkeys([first, last])]
+    said += [] if result["converged"].all() else [f"There is no result from {date(result, last + 1)}."]
     yield " ".join([*said, *["These are changes against the baseline."] * baseline_moves(result)])
     yield _present_value(result)
     yield _workers(result)

@@ -8,7 +8,7 @@ import xarray as xr
 from ..core.declaring import PRESENT_VALUE
 from .naming import in_money
 from .parts import Sections, Table, columns, leading, wide, wide_table, with_total
-from .tables import frame, shown, title
+from .tables import frame, settings, shown, title
 from .totals import world_total
 
 RESULTS, BASELINE, WORKERS = "Results", "The baseline", "Workers"
@@ -33,6 +33,11 @@ def date(result: xr.Dataset, at: int) -> str:
     return (
         str(result["year"].values[at]) if "year" in result.coords else f"period {result['period'].values[at]}"
     )
+
+
+def is_whole(result: xr.Dataset) -> bool:
+    """Whether it still has all the periods that its present value sums, and not only a selection of them."""
+    return str(result.sizes["period"]) == settings(result).get("periods")
 
 
 def last_solved(result: xr.Dataset) -> int:
@@ -64,7 +69,7 @@ def _paths(result: xr.Dataset) -> Iterator[Table]:
 
 
 def _present_value(result: xr.Dataset) -> Iterator[Table]:
-    if PRESENT_VALUE in result and result[PRESENT_VALUE].notnull().all():
+    if PRESENT_VALUE in result and is_whole(result) and result[PRESENT_VALUE].notnull().all():
         values = result[PRESENT_VALUE]
         rows = columns([("Region", values["region"].values), ("Present value", values)])
         aside = f"It sums EV from {date(result, 0)} to {date(result, -1)}, {in_money(result)}. Nothing later counts."

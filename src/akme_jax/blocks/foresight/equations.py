@@ -4,9 +4,7 @@ The outlook for a payoff is its discounted mean over this period and all later o
 for their incentive to enter (Matsuyama 1991), and investors that for the return on capital.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,10 +14,8 @@ from ...core.problem import Problem
 from ...core.structure import Structure
 from ..block import Unknowns
 from ..clock import Clock
+from ..economy import Economy, State
 from ..entry.equations import EXIT, incentive
-
-if TYPE_CHECKING:
-    from ..snapshot import Snapshot
 
 
 class Stocks(NamedTuple):
@@ -29,7 +25,7 @@ class Stocks(NamedTuple):
     capital: Numbers  # by region
 
     @classmethod
-    def of_the_benchmark(cls, structure: Structure) -> Stocks:
+    def of_the_benchmark(cls, structure: Structure) -> "Stocks":
         return cls(np.zeros((len(structure.with_firms), structure.regions)), np.zeros(structure.regions))
 
 
@@ -50,11 +46,11 @@ def after_entry(firms: Numbers, outlook: Numbers, speed: Numbers) -> Array:
     return where(entered < EXIT, EXIT, entered)
 
 
-def accumulation(s: Snapshot) -> Array:
+def accumulation(economy: Economy, state: State) -> Array:
     """The log growth of each region's capital over the period."""
-    bank: Any = s.economy.saving
-    quantity = s.state.investment.quantity
-    return jnp.zeros(s.structure.regions) if quantity is None else bank.accumulation(quantity)
+    bank: Any = economy.saving
+    quantity = state.investment.quantity
+    return jnp.zeros(economy.structure.regions) if quantity is None else bank.accumulation(quantity)
 
 
 def _outlook_gap(outlook: Array, payoff: Array, clock: Clock) -> Array:
@@ -62,36 +58,37 @@ def _outlook_gap(outlook: Array, payoff: Array, clock: Clock) -> Array:
     return outlook - (1 - discount) * payoff - discount * clock.later(outlook)
 
 
-def _of_firms(s: Snapshot, clock: Clock) -> Unknowns:
-    firms, outlook = s.unknowns["incumbents"], s.unknowns["entry_outlook"]
-    payoff = incentive(clock.pace.entry_response, firms, s.state.firms.profitability)
+def _of_firms(state: State, unknowns: Unknowns, clock: Clock) -> Unknowns:
+    firms, outlook = unknowns["incumbents"], unknowns["entry_outlook"]
+    payoff = incentive(clock.pace.entry_response, firms, state.firms.profitability)
     return {
         "incumbents": firms - clock.earlier(after_entry(firms, outlook, clock.pace.entry_speed)),
         "entry_outlook": _outlook_gap(outlook, payoff, clock),
     }
 
 
-def _of_investors(s: Snapshot, clock: Clock) -> Unknowns:
+def _of_investors(bank: Any, state: State, unknowns: Unknowns, clock: Clock) -> Unknowns:
     """The benchmark's investment was made with the baseline in view, so only a different outlook moves it.
 
     The usual outlook is the baseline's for period 1. Each period passes it on to the next.
     """
-    bank: Any = s.economy.saving
-    outlook, usual = s.unknowns["return_outlook"], s.unknowns["usual_outlook"]
+    outlook, usual = unknowns["return_outlook"], unknowns["usual_outlook"]
     in_baseline = jnp.where(clock.is_baseline, outlook, clock.baseline.unknowns["return_outlook"])
     return {
-        "return_outlook": _outlook_gap(outlook, jnp.log(bank.returns(s.state.investment)[0]), clock),
+        "return_outlook": _outlook_gap(outlook, jnp.log(bank.returns(state.investment)[0]), clock),
         "usual_outlook": usual - clock.earlier(usual, at_first=clock.later(in_baseline)),
     }
 
 
-def residuals(s: Snapshot) -> Unknowns:
+def residuals(economy: Economy, state: State, unknowns: Unknowns, clock: Clock) -> Unknowns:
     """The equations that tie a period to its neighbours. A single equilibrium has none."""
-    clock, found = s.exogenous.clock, {}
-    if "incumbents" in s.unknowns:
-        found |= _of_firms(s, clock)
-    if "capital" in s.unknowns:
-        found["capital"] = s.unknowns["capital"] - clock.earlier(s.unknowns["capital"] + accumulation(s))
-    if "return_outlook" in s.unknowns:
-        found |= _of_investors(s, clock)
+    found: Unknowns = {}
+    if "incumbents" in unknowns:
+        found |= _of_firms(state, unknowns, clock)
+    if "capital" in unknowns:
+        found["capital"] = unknowns["capital"] - clock.earlier(
+            unknowns["capital"] + accumulation(economy, state)
+        )
+    if "return_outlook" in unknowns:
+        found |= _of_investors(economy.saving, state, unknowns, clock)
     return found

@@ -116,7 +116,8 @@ def resized(structure: Structure, **sizes: Any) -> Structure:
 def _mixes_axes(period: Rehearsal, owner: str) -> str:
     """A doubt about a block whose shapes fit only while two axes have the same length; or nothing.
 
-    One that holds an array of fixed size fails when that axis alone changes, and is not doubted for that.
+    One that holds an array of fixed size fails when any of that array's axes changes, and is not doubted
+    for that.
     """
     sizes = {name: getattr(period.structure, name) for name in ("regions", "sectors", "factors")}
     alike = [name for name, size in sizes.items() if list(sizes.values()).count(size) > 1]
@@ -126,7 +127,7 @@ def _mixes_axes(period: Rehearsal, owner: str) -> str:
         for name, other in others.items()
         if shapes_of(lambda each: each.played(owner), Rehearsal(other, period.blocks)) is None
     ]
-    if len(failing) < 2:
+    if len(failing) <= max([1, *map(jnp.ndim, jax.tree.leaves(period.blocks.named(owner)))]):
         return ""
     return (
         f"the arrays of {owner} fit only because the data has as many {failing[0]} as {failing[1]}. Check "
