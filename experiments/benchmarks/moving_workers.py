@@ -1,8 +1,8 @@
 """Workers with foresight, solved as papers do: by a fixed point in changes, in NumPy.
 
-The economy is Cobb-Douglas and Armington, with one factor and deficits as shares of income. An outer loop finds
-the workers' values and an inner one every period's equilibrium, each with Anderson acceleration. It shares no
-code with the package, so the tests use it too.
+The economy is Cobb-Douglas and Armington, with one factor and deficits as shares of income. An outer loop
+finds the workers' values and an inner one every period's equilibrium, each with Anderson acceleration. It
+shares no code with the package, so the tests use it too.
 """
 
 from pathlib import Path
@@ -148,7 +148,7 @@ class World:
         return self.path({0: 1.0}, periods, discount, elasticity)
 
     def policy(self, old: Run, power: np.ndarray, start: int, discount: float, elasticity: float) -> tuple:
-        """Percent changes against the baseline: workers by period and market, and lifetime welfare by market."""
+        """Against the baseline, in percent: workers by period and market, and their lifetime welfare."""
         new = self.path(
             {0: 1.0, start: power} if start else {0: power}, len(old.people), discount, elasticity, old
         )

@@ -1,4 +1,4 @@
-"""Years, phases, dated files and tables of targets. Most are checked on each period's inputs, without a solve."""
+"""Years, phases, dated files and tables of targets. Most are checked on each period's inputs."""
 
 import numpy as np
 import pandas as pd

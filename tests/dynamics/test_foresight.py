@@ -69,7 +69,8 @@ class TestFirms:
     @pytest.mark.slow
     def test_the_command_sweeps_paths_when_a_lifetime_result_is_asked_for(self, tmp_path):
         (tmp_path / "study.toml").write_text(
-            'data = "gtap8-3x3"\n[model]\ntrade = { i02 = "melitz" }\nnumeraire = { good = "i01", region = "r03" }\n'
+            'data = "gtap8-3x3"\n[model]\ntrade = { i02 = "melitz" }\nnumeraire = '
+            '{ good = "i01", region = "r03" }\n'
             '[[shock]]\nkind = "tariff"\ngood = "i02"\ndestination = "r01"\nadd = 0.2\nperiod = 4\n'
             '[[sweep]]\nparameter = "beta"\nvalues = [0.3, 0.5]\n'
             "[transition]\nperiods = 40\ndiscount = 0.8\nentry_speed = 0.6\n"

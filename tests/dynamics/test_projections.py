@@ -29,11 +29,13 @@ def rows(form):
 
 FILES = {
     "by region": "region,2025,2027\nr01,40,48.4\nR02,1,1.21\nr03,5,7.2\n",
-    "long": "Region;Year;Value\nr01;2027;48,4\nr01;2025;40\nr02;2025;1\nr02;2027;1,21\nr03;2025;5\nr03;2027;7,2\n",
+    "long": "Region;Year;Value\nr01;2027;48,4\nr01;2025;40\nr02;2025;1\nr02;2027;1,21\n"
+    "r03;2025;5\nr03;2027;7,2\n",
     "IMF": "WEO Country Code\tISO\tCountry\tUnits\t2025\t2026\t2027\tEstimates Start After\n"
     + rows("132\t{code}\t{name}\tUS$\t{a:,.3f}\tn/a\t{b:,.3f}\t2024\n")
     + "\nInternational Monetary Fund, World Economic Outlook Database\n",
-    "World Bank": '"Data Source","WDI"\n\nCountry Name,Country Code,2025 [YR2025],2026 [YR2026],2027 [YR2027]\n'
+    "World Bank": '"Data Source","WDI"\n\n'
+    "Country Name,Country Code,2025 [YR2025],2026 [YR2026],2027 [YR2027]\n"
     + rows('"{name}, Rep.",{code},"{a:,}",..,"{b:,}"\n')
     + "World,WLD,9,..,99\n",
     "UN": "LocID,Location,Variant,Time,PopMale,PopTotal\n"

@@ -14,11 +14,11 @@ from numpy.testing import assert_allclose
 from report_samples import AWKWARD, drawn, sample, stored, summary, with_failure, words
 
 import akme_jax as akme
+from akme_jax.data.places import place, shapes
 from akme_jax.notes import notes_as_attrs, warning
 from akme_jax.report import terminal
 from akme_jax.report.answer import answer
 from akme_jax.report.figures.world import projected
-from akme_jax.data.places import place, shapes
 
 CODES = {"FRA": "250", "DEU": "276", "USA": "840", "NAM": "516", "BHR": "048", "IRQ": "368", "KEN": "404"}
 

@@ -39,9 +39,10 @@ def roles(timeline: Timeline, base: Run) -> Iterator[str]:
         elif target.operation != "to" and not is_meant and binds.any():
             yield warning(
                 f"the bound on {target.result} binds in the baseline too, from "
-                f"{timeline.calendar.date_of(int(binds.argmax()))}. If it is part of the policy, as a new quota "
-                'is, its effect is missing from the changes: give it role = "policy". If it is meant for both '
-                'paths, give it role = "closure".'
+                f"{timeline.calendar.date_of(int(binds.argmax()))}. If it is part of the policy, as a new "
+                "quota "
+                'is, its effect is missing from the changes: give it role = "policy". If it is meant for '
+                'both paths, give it role = "closure".'
             )
 
 

@@ -76,7 +76,7 @@ class Horizon:
         interest_rate: object = None,
     ) -> "Horizon":
         """From the arguments of `transition`."""
-        calendar, changes, notes = Calendar.of(periods, first_year), as_shocks(shocks), ()
+        calendar, changes, notes = Calendar.of(periods, first_year), as_shocks(shocks), tuple[str, ...]()
         speed = _one_number(entry_speed, "entry_speed", lambda x: x >= 0, "from 0 up, such as 0.25")
         factor = _one_number(
             discount, "discount", lambda x: 0 <= x < 1, "from 0 to below 1. It is a factor: 0.95 is about 5%"

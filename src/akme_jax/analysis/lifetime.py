@@ -42,20 +42,22 @@ def _at_point(horizon: Horizon, course: Course, names: Sequence[str], tick: Tick
         means = {name: np.tensordot(weights, by_name[name], 1) for name in HEADLINE if by_name}
         return means | {name: by_name[name] for name in names if by_name}
 
-    checks = run.diagnostics.residual.max(), abs(run.diagnostics.walras).max()
+    residual, walras = float(np.max(run.diagnostics.residual)), float(np.abs(run.diagnostics.walras).max())
     said = [*failures(course, run, base), *of_the_horizon(course, run, base)]
     tick()
-    return _Point(Outcome(whole(outcome.values), whole(outcome.slopes), outcome.status.max()), *checks, said)
+    return _Point(
+        Outcome(whole(outcome.values), whole(outcome.slopes), outcome.status.max()), residual, walras, said
+    )
 
 
 def _notes(said: Sequence[list[str]], status: np.ndarray, place: Callable[[int], str]) -> list[str]:
     """What the first point that failed says, and the first that solved and has a warning."""
-    failed = np.flatnonzero(status != Status.CONVERGED)
+    failed = np.flatnonzero(status != Status.CONVERGED).tolist()
     notes = [
         f"{len(failed):,} of {len(status):,} points failed. The first, at {place(at)}: {said[at][0]}"
         for at in failed[:1]
     ]
-    doubted = [at for at in np.flatnonzero(status == Status.CONVERGED) if said[at]]
+    doubted = [at for at in np.flatnonzero(status == Status.CONVERGED).tolist() if said[at]]
     scope = f"at {len(doubted):,} of {len(status):,} points, such as {place(doubted[0])}" if doubted else ""
     return notes + [note.replace_fields(scope=scope) for at in doubted[:1] for note in as_notes(said[at])]
 
@@ -106,5 +108,5 @@ def sweep_transitions(
         return ", ".join(f"{axis.name} = {value:g}" for axis, value in zip(axes, points[at], strict=True))
 
     notes = [*_notes([point.said for point in solved], outcome.status.ravel(), place), *horizon.notes]
-    attrs = labelled.of_a_sweep(scenario, axes, wrt, notes, in_time=True, **horizon.settings)
+    attrs = labelled.of_a_sweep(scenario, axes, wrt, notes, **horizon.settings)
     return labelled.dataset(found, scenario.labels, coords, attrs | horizon.attrs)

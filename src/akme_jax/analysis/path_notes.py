@@ -52,9 +52,10 @@ def _of_a_whole_path(course: Course, run: Run, title: str) -> str:
     myopic = " With discount = 0 the periods are solved in turn, which shows the first that fails."
     return (
         f"{opening} The search {ending} at {float(diagnostics.reached):.2%} of the way. Worst equation: "
-        f"{equation.equation} for {where} in {calendar.date_of(worst_period)}.{speed * bool(diagnostics.reached)} "
-        f"{unknown.remedy + ' ' if diagnostics.reached and unknown.remedy else ''}"
-        f"Try {', '.join(tries[:-1])} or {tries[-1]}.{myopic * (not course.structure.reads_of_time)}"
+        f"{equation.equation} for {where} in "
+        f"{calendar.date_of(worst_period)}.{speed * bool(diagnostics.reached)} "
+        f"{unknown.remedy + ' ' if diagnostics.reached and unknown.remedy else ''}Try "
+        f"{', '.join(tries[:-1])} or {tries[-1]}.{myopic * (not course.structure.reads_of_time)}"
     )
 
 
@@ -89,8 +90,8 @@ def of_the_horizon(course: Course, run: Run, base: Run | None) -> Iterator[str]:
     for change in timeline.scenario.changes:
         if max(timeline.changing(change)) > last:
             yield warning(
-                f"'{change!r}' is not complete by the end of the path, {timeline.calendar.date_of(last)}. Raise "
-                "`periods` to see all of it."
+                f"'{change!r}' is not complete by the end of the path, {timeline.calendar.date_of(last)}. "
+                "Raise `periods` to see all of it."
             )
     if course.discount > 0 and not can_look_ahead(structure):
         yield warning(
@@ -100,7 +101,7 @@ def of_the_horizon(course: Course, run: Run, base: Run | None) -> Iterator[str]:
     looks_ahead = course.has_foresight or "next" in structure.reads_of_time
     if looks_ahead and run.solved and (step := _last_step(run, base)) > _UNSETTLED:
         yield warning(
-            f"the path is far from settled at its end: in {timeline.calendar.date_of(last)} the policy's effect "
-            f"still moves by {step:.0%} of its size. People expect that period to last for ever, which bends "
-            "the results before it. Raise `periods` until the results that you use stop changing."
+            f"the path is far from settled at its end: in {timeline.calendar.date_of(last)} the policy's "
+            f"effect still moves by {step:.0%} of its size. People expect that period to last for ever, "
+            "which bends the results before it. Raise `periods` until the results that you use stop changing."
         )

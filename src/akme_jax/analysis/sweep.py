@@ -88,7 +88,8 @@ def sweep(
     if transition is not None:
         if as_method(method) != BROYDEN or (memory_gb, checkpoint, client) != (None,) * 3:
             raise InputError(
-                "transition: such a sweep takes no method, memory budget, checkpoint or cluster. Leave that out."
+                "transition: such a sweep takes no method, memory budget, checkpoint or cluster. Leave that "
+                "out."
             )
         refuse_traced("sweep", model, shocks := as_shocks(shocks))
         return sweep_transitions(model, shocks, axes, transition, variables, wrt, progress)

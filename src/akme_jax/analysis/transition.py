@@ -118,5 +118,5 @@ def _as_dataset(
             {"long_name": "Unstable industries drive this period"},
         )
     moving = [select.name for select in wrt]
-    attrs = labelled.provenance("transition", scenario, notes, moving, in_time=True, **horizon.settings)
+    attrs = labelled.provenance("transition", scenario, notes, moving, **horizon.settings)
     return labelled.dataset(found, scenario.labels, coords, attrs | horizon.attrs)

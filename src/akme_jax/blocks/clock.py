@@ -36,7 +36,7 @@ class Clock(NamedTuple):
     period: Array
     is_last: Array
     pace: Pace
-    is_baseline: Array
+    is_baseline: Any
     baseline: Baseline
     # Factors on the derivatives through the period before and the period after. They change no value.
     weights: Any = None

@@ -187,7 +187,7 @@ class Snapshot:
 
     @cached_property
     def own_residuals(self) -> Unknowns:
-        """Those of users' blocks, each in its usual size so that one tolerance serves all; and those of time."""
+        """Those of users' blocks, scaled so that one tolerance serves all, and those that tie periods."""
         blocks = self.exogenous.blocks
         pairs = (pair for block in blocks.own for pair in own.residuals_of(self, type(block).__name__))
         scaled = {part.key: gap / blocks.units[own.residual_key(part)] for part, gap in pairs}

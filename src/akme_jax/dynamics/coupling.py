@@ -3,8 +3,9 @@
 Let `J` be one period's own Jacobian, and `A` and `C` its slopes to the period before and the period after.
 The step `z` for a residual `r` then solves `A z[t-1] + J z[t] + C z[t+1] = r[t]`. Only a few equations reach
 into other periods, so the part that the neighbours add, `u[t] = A z[t-1] + C z[t+1]`, has few rows. Putting
-`z = inverse(J) (r - u)` into that leaves a small tridiagonal system in `u`. One pass backward through time and
-one forward solve it (Thomas's algorithm). A large model does all this for each region alone, as `solve` does.
+`z = inverse(J) (r - u)` into that leaves a small tridiagonal system in `u`. One pass backward through time
+and one forward solve it (Thomas's algorithm). A large model does all this for each region alone, as `solve`
+does.
 """
 
 from collections.abc import Callable
@@ -74,20 +75,22 @@ def coupled(
     rows, kind = _linked(layout).rows, own.inverses.dtype
     blocks = earlier.shape[1]
     neighbours = jnp.concatenate([earlier[:, :, rows], later[:, :, rows]], axis=2).astype(kind)
-    # How one period's `u` moves the next period's and the previous one's, for each pair that follow each other.
-    pairs, pair_of = np.unique([sample, np.roll(sample, -1)], axis=1, return_inverse=True)
+    # How one period's `u` moves the next period's and the previous one's, for each pair that follow each
+    # other.
+    pairs, which = np.unique([sample, np.roll(sample, -1)], axis=1, return_inverse=True)
+    pair_of = jnp.asarray(which.ravel())
     response, count = own.inverses[..., rows], len(rows)
     forward = neighbours[pairs[1], :, :count] @ response[pairs[0]]
     backward = neighbours[pairs[0], :, count:] @ response[pairs[1]]
 
-    def eliminate(later_pivot: Array, pair: Array) -> tuple[Array, tuple[Array, Array]]:
+    def eliminate(later_pivot: Array, pair: Array) -> tuple[Array, Any]:
         pivot = Linearisation.of(
             None, jnp.eye(count, dtype=kind)[None] - backward[pair] @ later_pivot @ forward[pair]
         )
         return pivot.inverses.astype(kind), (pivot.inverses.astype(kind), pivot.signs)
 
-    pair_of = pair_of.ravel()
-    _, (pivots, signs) = lax.scan(eliminate, jnp.zeros((blocks, count, count), kind), pair_of, reverse=True)
+    none = jnp.zeros((blocks, count, count), kind)
+    pivots, signs = lax.scan(eliminate, none, pair_of, reverse=True)[1]
     signs = jnp.concatenate([own.signs.ravel(), signs.prod(axis=0)])
     # The sizes of determinants say nothing of a jump here, since they change widely along any long path.
     sizes, piece = jnp.zeros(len(signs)), jnp.zeros((len(signs), 0), bool)

@@ -50,7 +50,7 @@ class Course:
 
     @property
     def has_foresight(self) -> bool:
-        return (is_traced(self.discount) or self.discount > 0) and can_look_ahead(self.structure)
+        return bool(is_traced(self.discount) or self.discount > 0) and can_look_ahead(self.structure)
 
     @property
     def is_one_system(self) -> bool:

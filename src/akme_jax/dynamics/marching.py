@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -11,12 +11,12 @@ from ..blocks.clock import Pace
 from ..blocks.entry.equations import incentive
 from ..blocks.foresight.equations import Stocks, accumulation, after_entry, short_run
 from ..blocks.snapshot import Snapshot
-from ..core.arrays import namespace
 from ..core.problem import Problem
 from ..equilibrium.loops import selection_margin
 from ..equilibrium.search import find
 from ..solver.control import traced
 from .runs import Run
+from .stacking import stack
 from .timeline import NO_MOVE
 
 _FAR = 0.5  # a move, in logs, after which any period is linearised anew
@@ -28,7 +28,7 @@ class _Period(NamedTuple):
     names: tuple[str, ...]
 
     def __call__(self, solved: Snapshot) -> tuple[dict[str, Array], Array, Array, Array]:
-        moves = solved.unknowns.get("instrument", np.zeros(0))
+        moves = solved.unknowns.get("instrument", jnp.zeros(0))
         growth = accumulation(solved.economy, solved.state)
         return solved.results(self.names), solved.state.firms.profitability, growth, moves
 
@@ -59,4 +59,5 @@ def in_turn(
         if not traced(last.failed) and last.failed:
             break
     records += records[-1:] * (len(periods) - len(records))  # a failed period's values are NaN already
-    return Run(*jax.tree.map(lambda *parts: namespace(*parts).stack(parts), *records), list(periods))
+    values, diagnostics, pull, moves, stocks = stack(records)
+    return Run(values, diagnostics, pull, moves, stocks, list(periods))

@@ -1,8 +1,8 @@
 """Newton's method for all periods at once, as an optimistix root finder.
 
-A path can lie much further from its start than one equilibrium does: in fifty years some labour markets all but
-empty. So a step that makes the residual larger is halved, and after a long step the method pauses, to have its
-preconditioner made anew. Each step is found by GMRES, only as closely as it is worth.
+A path can lie much further from its start than one equilibrium does: in fifty years some labour markets all
+but empty. So a step that makes the residual larger is halved, and after a long step the method pauses, to
+have its preconditioner made anew. Each step is found by GMRES, only as closely as it is worth.
 """
 
 from collections.abc import Callable

@@ -22,7 +22,7 @@ from ..solver.system import TOLERANCE, Linearisation, Vector
 from .newton import Progress, newton
 from .stacking import Stacked
 
-_AIM = TOLERANCE / 10  # for the last stage, so that the difference of two paths keeps its digits
+_AIM = TOLERANCE / 2  # of the last stage
 _MOST_STAGES, _MOST_PAUSES = 100, 12
 _MOST_SURPRISE = 0.25  # how far a stage's root may lie from where its first step points
 
@@ -30,7 +30,7 @@ _MOST_SURPRISE = 0.25  # how far a stage's root may lie from where its first ste
 class Reading(NamedTuple):
     """What is read in every period."""
 
-    values: dict[str, Numbers]
+    values: dict
     residual: Numbers
     walras: Numbers
     largest_active_share: Numbers
@@ -67,6 +67,14 @@ def _linearise(system: Stacked, x: Any, beside: Any = None) -> Linearisation:
     return small._replace(inverses=found.inverses, more=found.more)
 
 
+def _start_compiling(system: Stacked, x: Any, names: tuple[str, ...]) -> None:
+    """The other programs need only the form of a linearisation, so they compile while that one does."""
+    form = jax.eval_shape(_compiled_linearise, system, x)
+    near = jax.tree.map(lambda array: np.zeros(array.shape, array.dtype), form)
+    _compiled_iterate.start(system, near, x, np.float64(0))
+    _compiled_read.start(system, x, names)
+
+
 def _may_have_other_roots(system: Stacked) -> bool:
     """Firms, a user's block or a target can each give a second path. Capital and workers alone give none."""
     structure, blocks = system.layout.structure, system.shared.exogenous.blocks
@@ -94,7 +102,7 @@ def _attempt(system: Stacked, near: Linearisation, guess: Any, aim: Any) -> Atte
         return ~is_solved(found) & ~found.is_stuck & is_near & (pauses < _MOST_PAUSES)
 
     none, no = np.int64(0), np.False_
-    start = Progress(guess, np.full(len(guess), np.inf), guess, none, none, no, no)
+    start = Progress._make([guess, np.full(len(guess), np.inf), guess, none, none, no, no])
     found, _, expected, _ = while_loop(unfinished, go_on, (start, near, guess, none))
     surprise = abs(found.x - expected).max()
     growth, cut = xp.where(surprise < allowed / 3, 2.0, 1.2), np.float64(0.4)
@@ -107,7 +115,7 @@ def _search(system: Stacked, names: tuple[str, ...], for_slopes: bool) -> tuple[
     xp, start, at_start = numpy_for(system), system.baseline_root.ravel(), system.at_start
 
     @cache
-    def gap() -> Numbers:
+    def gap() -> Any:
         return on_host(_compiled_read(at_start, start, names).residual)
 
     def attempt(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
@@ -117,7 +125,7 @@ def _search(system: Stacked, names: tuple[str, ...], for_slopes: bool) -> tuple[
         gap()  # before the loop of stages, inside which it could not be kept
     methods = Methods(lambda t, x: _linearise(system.part_way(t, gap), x), attempt)
     is_watched = _may_have_other_roots(system)  # so the sign of the Jacobian is checked at the end too
-    first = _linearise(at_start, start, lambda: _compiled_read.start(system, start, names))
+    first = _linearise(at_start, start, partial(_start_compiling, system, start, names))
     unwatched, whole, budget = (
         np.float64(0 if is_watched else np.inf),
         np.float64(1),

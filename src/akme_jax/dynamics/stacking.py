@@ -1,4 +1,4 @@
-"""The equations of all periods as one system. Each period has those of `solve`, run side by side by `vmap`."""
+"""The equations of all periods as one system. They are those of `solve`, run side by side by `vmap`."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -14,7 +14,7 @@ from ..blocks.clock import PERIODS, Baseline, Clock, Pace
 from ..blocks.layout import Layout
 from ..blocks.snapshot import calibrated
 from ..blocks.trade.world import Trade
-from ..core.arrays import namespace
+from ..core.arrays import Numbers, namespace
 from ..equilibrium.equations import Equations
 from ..solver.control import Scalar, traced
 from ..solver.system import AbstractSystem, Linearisation, Vector
@@ -68,13 +68,13 @@ class Stacked(AbstractSystem):
 
     shared: Equations  # all that is the same in every period
     pace: Pace
-    is_baseline: Array
-    periods: Array  # their numbers
-    regimes: Array  # by period
+    is_baseline: Numbers | np.bool_
+    periods: Numbers  # their numbers
+    regimes: Numbers  # by period
     dated: Dated
     baseline: Dated  # for the baseline itself, the benchmark in every period
-    baseline_root: ByPeriod
-    offset: ByPeriod  # of the residual, on the way from the baseline; zero at the end of that way
+    baseline_root: Any  # by (period, unknown)
+    offset: Numbers  # of the residual, on the way from the baseline; zero at the end of that way
     trade: Trade | None = None  # once calibrated
 
     @property
@@ -86,7 +86,7 @@ class Stacked(AbstractSystem):
         (change, closed), axes = self.dated.shocks, self.layout.structure.axes
         return closed is not None or any("source" in axes(kind) for kind in change)
 
-    def by_period(self, vector: Vector) -> ByPeriod:
+    def by_period(self, vector: Any) -> ByPeriod:
         return vector.reshape(len(self.periods), -1)
 
     @property
@@ -125,7 +125,7 @@ class Stacked(AbstractSystem):
     def each(self, work: Callable[[Equations, Vector], R], x: ByPeriod, weights: Array | None = None) -> R:
         """Do some work on the equations and the unknowns of every period."""
 
-        def one(period: Array, regime: Array, goals: tuple, usual_x: Vector, trade: Any, own: Vector) -> R:
+        def one(period: Any, regime: Any, goals: tuple, usual_x: Vector, trade: Any, own: Vector) -> R:
             equations = in_period(self.shared, self.dated.shocks.at(regime), goals[0])
             usual = in_period(self.shared, self.baseline.shocks.at(regime), goals[1])
             baseline = Baseline(usual.exogenous, usual.goals, self.layout.unpack(usual_x))
@@ -146,7 +146,7 @@ class Stacked(AbstractSystem):
 
     @property
     def sample(self) -> np.ndarray:
-        """The periods that are linearised: all of a small model's, or else periods 0, 1, 3, 9 and so on, and the last."""
+        """The periods that are linearised: all of a small model's, or else 0, 1, 3, 9, ... and the last."""
         count, layout = len(self.periods), self.layout
         work = count * layout.size * np.prod(layout.structure.shape("tariff"))
         is_cheap = count <= 3 or (layout.dense and work <= _MOST_WORK)
@@ -160,7 +160,7 @@ class Stacked(AbstractSystem):
 
     @property
     def stand_ins(self) -> np.ndarray:
-        """For each period, which of the sample stands for it: the nearest, but the two ends only for themselves."""
+        """For each period, the nearest of the sample. The two ends stand only for themselves."""
         inner, periods = self.sample[1:-1], np.arange(len(self.periods))
         if len(self.sample) == len(periods):
             return periods

@@ -58,7 +58,7 @@ class Timeline:
                 )
 
     def _refuse_outside(self, change: Change) -> None:
-        """A target's table may begin before the first year, and a table or a file may go on after the last."""
+        """A target's table may begin before the first year. A table or a file may outlast the path."""
         date = change.dates[0] if isinstance(change, Shock) else change.date
         start, last = self.calendar.period_of(date, repr(change)), self.calendar.periods - 1
         if start > last:

@@ -72,16 +72,18 @@ class Together:
         none = np.zeros((len(periods), equations[0].layout.size))
         usual = (Dated(unshocked, dated.goals), none) if baseline is None else baseline.whole[:2]
         shared = in_period(equations[0], Shocks(unshocked.at(0).change, None), {})
-        given = (
-            self.pace,
-            np.bool_(baseline is None),
-            np.arange(len(periods)),
-            self.regimes,
-            dated,
-            *usual,
-            none,
+        system = Stacked(
+            shared=shared,
+            pace=self.pace,
+            is_baseline=np.bool_(baseline is None),
+            periods=np.arange(len(periods)),
+            regimes=self.regimes,
+            dated=dated,
+            baseline=usual[0],
+            baseline_root=usual[1],
+            offset=none,
         )
-        return Stacked(shared, *given), valid
+        return system, valid
 
     def solve(self, problems: Sequence[Problem], baseline: Run | None = None) -> Run:
         """A path that fails has no numbers at all, since each period depends on the later ones."""
@@ -97,7 +99,7 @@ class Together:
             return root[:, parts[key]] if key in parts else np.zeros((len(root), *shape))
 
         worst = xp.nan_to_num(abs(path.residual), nan=np.inf).argmax()
-        whole = Whole(system.dated, root, path.reached, worst, abs(path.velocity).argmax())
+        whole = Whole(system.dated, root, path.reached, worst, xp.abs(path.velocity).argmax())
         stocks = Stocks(part("incumbents", 0, regions), part("capital", regions))
         pull, moves = part("entry_outlook", 0, regions), part("instrument", 0)
         return Run(values, diagnostics, pull, moves, stocks, list(problems), whole=whole)
@@ -121,7 +123,7 @@ def _diagnostics(system: Stacked, path: Path, reading: Reading, valid: Any, alon
     xp, arrived, count = numpy_for(path, valid), path.reached == 1, len(system.periods)
     errors = abs(system.by_period(path.residual)).max(axis=1)
     status = status_of(
-        valid, xp.where(arrived, errors.max(), np.inf), abs(reading.walras).max(), ~arrived & path.folded
+        valid, xp.where(arrived, errors.max(), np.inf), xp.abs(reading.walras).max(), ~arrived & path.folded
     )
     own = np.concatenate([system.layout.positions[key].ravel() for key in alone.shapes])
     loops, each = on_host(path.linearisation.more.kept.loops), system.stand_ins

@@ -136,12 +136,11 @@ def provenance(
     notes: Iterable[str] = (),
     moving: Iterable[str] = (),
     axes: Sequence[Axis] = (),
-    in_time: bool = False,
     **settings: object,
 ) -> dict[str, Any]:
     """The attributes of every result. `moving` names the inputs that the study itself varies.
 
-    A study that is `in_time` reads the dates of shocks, which any other warns of.
+    A study that has `periods` among its settings reads the dates of shocks, which any other warns of.
     """
     attrs: dict[str, object] = {"kind": kind, "format_version": FORMAT_VERSION, "akme_version": __version__}
     listed, described = list(notes), {}
@@ -167,7 +166,7 @@ def provenance(
         varied = moving if kind == "estimate" else [axis.select.name for axis in axes]
         records = list(records_of(scenario, varied))
         attrs |= records_as_attrs(records)
-        listed += notes_on(scenario, records, moving, axes, in_time)
+        listed += notes_on(scenario, records, moving, axes, in_time="periods" in settings)
     described |= {key: str(value) for key, value in settings.items()}
     return attrs | {"settings": json.dumps(described)} | notes_as_attrs(listed)
 

@@ -101,13 +101,13 @@ def _of_time(scenario: Scenario) -> Iterator[str]:
         if target.date.is_given or target.role == CALIBRATION:
             value = f", at its value for {target.years[-1]}" if target.years else ""
             yield (
-                f"only a transition reads when the target on {target.result} holds, and on which path. Here it "
-                f"simply holds{value}. Run `akme transition`."
+                f"only a transition reads when the target on {target.result} holds, and on which path. Here "
+                f"it simply holds{value}. Run `akme transition`."
             )
     if workers_in(scenario.model.blocks.own):
         yield (
-            "workers move only between the periods of a transition. Here they stay in their sectors, so this is "
-            "the short run. Run `akme transition`; or for the long run, leave `workers` out."
+            "workers move only between the periods of a transition. Here they stay in their sectors, so "
+            "this is the short run. Run `akme transition`; or for the long run, leave `workers` out."
         )
 
 

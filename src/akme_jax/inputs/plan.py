@@ -131,14 +131,15 @@ def make_plan(
     """A plan whose point first sets each of `levels`, then adds to each of `increments`.
 
     A slot that names a shock moves that shock's size, even if a parameter has the same name.
-    Other slots apply after all shocks, in order. At a `moment` of a transition, only some of all that applies.
+    Other slots apply after all shocks, in order. At a `moment` of a transition, only some of all that
+    applies.
     """
     structure = benchmark.structure
     targets = [each.select if isinstance(each, Axis) else each for each in (*levels, *increments)]
     named = {shock.name: index for index, shock in enumerate(shocks) if shock.name is not None}
     ends = pairwise(np.cumsum([0, *(swap.entries for swap in structure.swaps)]))
     edits = [
-        as_edit(each, structure, labels, moment and partial(moment.done, each))
+        as_edit(each, structure, labels, partial(moment.done, each) if moment else None)
         if isinstance(each, Shock)
         else _as_edit(each.value, slice(*next(ends)), benchmark.goals.value)
         for each in shocks

@@ -76,8 +76,9 @@ class _Projection(NamedTuple):
         year = self.years[0] if not levels or min(levels) > self.years[0] else max(levels) + 1
         span = f"Its years run from {min(levels)} to {max(levels)}" if levels else "It has no number at all"
         raise InputError(
-            f"{self.sheet.name}: {what} has no level for {max(year, self.years[0])}. {span}, and the transition "
-            f"from {self.years[0]} to {self.years[-1]}. Add years, or change `first_year` or `periods`."
+            f"{self.sheet.name}: {what} has no level for {max(year, self.years[0])}. {span}, and the "
+            f"transition from {self.years[0]} to {self.years[-1]}. Add years, or change `first_year` or "
+            "`periods`."
         )
 
     def _total(self, series: dict[str, Levels], region: str) -> np.ndarray:
@@ -94,9 +95,8 @@ class _Projection(NamedTuple):
             )
         start, end = max(map(min, whole.values())), min(map(max, whole.values()))
         given = sorted({year for own in whole.values() for year in own if start <= year <= end})
-        return _between(
-            dict(zip(given, sum(_between(own, given) for own in whole.values()), strict=True)), self.years
-        )
+        totals = np.sum([_between(own, given) for own in whole.values()], axis=0)
+        return _between(dict(zip(given, totals, strict=True)), self.years)
 
     def ratios(self, needed: np.ndarray, factor: str = "") -> np.ndarray:
         """By (period, region), the level over that of the first year. It is 1 where it is not `needed`."""
@@ -111,14 +111,15 @@ class _Projection(NamedTuple):
             }
             if needed[at] and not series:
                 raise InputError(
-                    f"{self.sheet.name}: has no row{of} for the region {region}. Add one; or, if the rows are "
-                    f'countries, list its own under [about], as in members = {{ "{region}" = ["FRA", "DEU"] }}.'
+                    f"{self.sheet.name}: has no row{of} for the region {region}. Add one; or, if the rows "
+                    "are countries, list its own under [about], as in members = "
+                    f'{{ "{region}" = ["FRA", "DEU"] }}.'
                 )
             if needed[at]:
                 found[:, at] = (total := self._total(series, region)) / total[0]
         growth = abs(np.diff(np.log(found), axis=0, prepend=0.0))
         if growth.max() > _FASTEST:
-            period, at = np.unravel_index(growth.argmax(), growth.shape)
+            period, at = divmod(int(growth.argmax()), len(needed))
             change = found[period, at] / found[period - 1, at] - 1
             self.notes.append(
                 warning(
@@ -166,7 +167,7 @@ def sources_of(given: object) -> Iterator[tuple[object, dict[str, Any]]]:
 
 def _endowments(
     projection: _Projection,
-    chosen: object,
+    chosen: Any,
     structure: Structure,
     tables: accounts.Ledger,
     labels: ModelLabels,
@@ -177,7 +178,8 @@ def _endowments(
         chosen = labels.factors
     if ("" in listed and (chosen is None or listed[1:])) or (chosen is not None and listed != [""]):
         raise InputError(
-            f"{projection.sheet.name}: say once which factor each row is for: in a column `factor`, or for the "
+            f"{projection.sheet.name}: say once which factor each row is for: in a column `factor`, or for "
+            "the "
             'whole file, as in endowment = { file = "labour.csv", factor = "labour" }.'
         )
     exists = np.asarray(accounts.factor_earnings(tables)).sum(axis=1) > 0
@@ -185,7 +187,7 @@ def _endowments(
     for text in listed:
         factors = locate(
             [text] if text else np.ravel(chosen).tolist(), "factor", labels, projection.sheet.name
-        )  # type: ignore[arg-type]
+        )
         ratios[:, factors] = projection.ratios(exists[factors].any(axis=0), text)[:, None]
         is_set[factors] = exists[factors]
     if (is_set & structure.is_built).any():
@@ -237,6 +239,7 @@ def projected(
                         _as_target(projection.name, projection.ratios(everywhere), years, instrument)
                     )
                 notes += projection.notes
-    if (sum(each.contents.lines for each in changes if each.projection == "endowment") > np.ones(1)).any():  # type: ignore[union-attr]
+    files = [each.contents for each in changes if isinstance(each, Shock) and each.kind == "endowment"]
+    if np.sum([file.lines for file in files if file], axis=0).max() > 1:
         raise InputError("endowment: two files project the same factor. Keep one for each.")
     return tuple(changes), tuple(notes)

@@ -49,7 +49,7 @@ class ShockFile(NamedTuple):
     steps: tuple[Step, ...] = ()  # in the order of time, if its rows have dates; `table` then has the last
 
     def in_effect(self, done: Callable[[Date], float]) -> np.ndarray:
-        """The slopes and intercepts of a `MIXED` edit: each step, as far as it is `done`, after the earlier."""
+        """The slopes and intercepts that apply the steps in order, each as far as it is `done`."""
         slope, intercept = np.ones(self.table.shape), np.zeros(self.table.shape)
         for date, table, is_set in self.steps:
             if part := done(date):

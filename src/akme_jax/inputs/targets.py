@@ -48,7 +48,8 @@ class Target:
 
     In a transition it holds from its `period` or `year`. Its value may be a table by year, such as
     `{2025: 0, 2035: -30}`, whose years are joined by straight lines. Its `role` says on which paths it holds:
-    `policy`, `closure` (on both) or `calibration` (in the baseline, whose instrument the policy's path keeps).
+    `policy`, `closure` (on both) or `calibration` (in the baseline, whose instrument the policy's path
+    keeps).
     """
 
     result: Select

@@ -97,14 +97,13 @@ def _steady(staying: Any, earnings: np.ndarray) -> tuple[np.ndarray, ...]:
     return start * regions + region, end * regions + region, movers
 
 
-def _grouped(origin: np.ndarray, destination: np.ndarray, movers: Any, shape: tuple[int, int]) -> tuple:
+def _grouped(moves: tuple, shape: tuple[int, int]) -> tuple:
     """From a list of moves to a matrix for each group of markets that moves connect."""
     from scipy.sparse import coo_array, csgraph
 
-    markets, (start, end) = (
-        (found := np.unique([origin, destination], return_inverse=True))[0],
-        found[1].reshape(2, -1),
-    )
+    origin, destination, movers = moves
+    markets = np.union1d(origin, destination)
+    start, end = np.searchsorted(markets, origin), np.searchsorted(markets, destination)
     count, group = csgraph.connected_components(
         coo_array((np.ones(len(start)), (start, end)), (len(markets),) * 2)
     )
@@ -148,4 +147,5 @@ def read_moves(given: object, tables: accounts.Ledger, labels: ModelLabels) -> M
         1.0 * (np.arange(len(labels.factors)) == factor),
         (len(earnings) + 1, len(labels.regions)),
     )
-    return Moves(is_labour, *_grouped(*moves, shape), f"{labels.factors[factor]}; {source}")
+    movers, members, places = _grouped(moves, shape)
+    return Moves(is_labour, movers, members, places, f"{labels.factors[factor]}; {source}")

@@ -31,7 +31,7 @@ def with_workers(
         raise InputError("workers: investment builds that factor. Choose a kind of labour.")
     if any(moves.tied(start.labels) != _moves_of(each).tied(start.labels) for each in workers_in(present)):
         raise InputError("workers: a copy must keep their factor and regions. Make a new Model(data, ...).")
-    return given | {"blocks": [*others, Workers(*moves)]}
+    return given | {"blocks": [*others, Workers(**moves._asdict())]}
 
 
 def _moves_of(workers: Any) -> Moves:

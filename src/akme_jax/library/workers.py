@@ -1,7 +1,8 @@
-"""Workers who look ahead and move slowly (Artuç, Chaudhuri and McLaren 2010; Caliendo, Dvorkin and Parro 2019).
+"""Workers who look ahead and move slowly.
 
-A labour market is a region and an occupation: a sector, or non-employment. The model's key `workers` makes
-this block from the moves among the markets.
+The model is that of Artuç, Chaudhuri and McLaren (2010) and of Caliendo, Dvorkin and Parro (2019). A labour
+market is a region and an occupation: a sector, or non-employment. The model's key `workers` makes this block
+from the moves among the markets.
 """
 
 from collections.abc import Iterable

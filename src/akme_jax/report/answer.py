@@ -9,7 +9,7 @@ import xarray as xr
 from ..core.declaring import PRESENT_VALUE
 from .context import remarks
 from .naming import named
-from .paths import baseline_moves, date, is_whole, last_solved, lifetime_welfare
+from .paths import baseline_moves, date, is_whole, last_solved, lifetime_welfare, policy_start
 from .policy import from_acting
 from .summary import channel, unstable
 from .totals import world_total
@@ -234,8 +234,7 @@ def _transition(result: xr.Dataset) -> Iterator[str]:
     if not result["converged"][0]:
         yield "No path was found; the notes say why."
         return
-    last = last_solved(result)
-    first = min(int((result["period"].values < result.attrs.get("policy_starts", 0)).sum()), last)
+    first, last = policy_start(result), last_solved(result)
     said = [f"The policy starts in {date(result, first)}."] * bool(first)
     said += [_in_period(result, at) for at in dict.fromkeys([first, last])]
     said += [] if result["converged"].all() else [f"There is no result from {date(result, last + 1)}."]

@@ -44,16 +44,24 @@ def last_solved(result: xr.Dataset) -> int:
     return max(int(result["converged"].sum()) - 1, 0)
 
 
-def _positions(result: xr.Dataset) -> np.ndarray:
-    """Years are evenly spaced. Periods are close together at first, where a path moves most."""
-    last = last_solved(result)
-    spaced = np.linspace if "year" in result.coords else np.geomspace
-    at = (
-        range(last + 1)
-        if last < _MOST_PERIODS
-        else spaced(1, last + 1, _MOST_PERIODS).round().astype(int) - 1
+def policy_start(result: xr.Dataset) -> int:
+    """The position of the policy's first period, or of the last that solved if that is earlier."""
+    return min(
+        int((result["period"].values < result.attrs.get("policy_starts", 0)).sum()), last_solved(result)
     )
-    return np.unique([*at, min(last + 1, result.sizes["period"] - 1)])  # and then any failure
+
+
+def _positions(result: xr.Dataset) -> np.ndarray:
+    """Years are evenly spaced from the policy's first. Periods are closer together at first."""
+    last = last_solved(result)
+    if last < _MOST_PERIODS:
+        at = np.arange(last + 1.0)
+    elif "year" in result.coords:
+        at = np.linspace(policy_start(result), last, _MOST_PERIODS - 1)
+    else:
+        at = np.geomspace(1, last + 1, _MOST_PERIODS).round() - 1
+    first_failure = min(last + 1, result.sizes["period"] - 1)
+    return np.unique([0, *at.round().astype(int), first_failure])
 
 
 def _paths(result: xr.Dataset) -> Iterator[Table]:
@@ -72,7 +80,8 @@ def _present_value(result: xr.Dataset) -> Iterator[Table]:
     if PRESENT_VALUE in result and is_whole(result) and result[PRESENT_VALUE].notnull().all():
         values = result[PRESENT_VALUE]
         rows = columns([("Region", values["region"].values), ("Present value", values)])
-        aside = f"It sums EV from {date(result, 0)} to {date(result, -1)}, {in_money(result)}. Nothing later counts."
+        first, last = date(result, 0), date(result, -1)
+        aside = f"It is EV from {first} to {last}, discounted to {first} and summed, {in_money(result)}."
         yield with_total(Table(values.attrs["long_name"], rows, aside), [world_total(result, PRESENT_VALUE)])
 
 

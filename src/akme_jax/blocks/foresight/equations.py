@@ -53,7 +53,7 @@ def accumulation(economy: Economy, state: State) -> Array:
     return jnp.zeros(economy.structure.regions) if quantity is None else bank.accumulation(quantity)
 
 
-def _outlook_gap(outlook: Array, payoff: Array, clock: Clock) -> Array:
+def _outlook_gap(outlook: Array, payoff: Numbers, clock: Clock) -> Array:
     discount = clock.pace.discount
     return outlook - (1 - discount) * payoff - discount * clock.later(outlook)
 

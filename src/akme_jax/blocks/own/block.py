@@ -98,8 +98,8 @@ def result(
     """Declare a method of `(self, now)` as a result. Its docstring is its meaning.
 
     A `unit` of "money" stands for the data's currency. `change` says whether it is a change from the
-    benchmark or a level. By default only a percentage is a change. A `lifetime` result sums up all periods, so
-    a transition reports it once, as it stands in period 0.
+    benchmark or a level. By default only a percentage is a change. A `lifetime` result sums up all periods,
+    so a transition reports it once, as it stands in period 0.
     """
     if axes and callable(axes[0]):
         raise InputError(

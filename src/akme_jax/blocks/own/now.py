@@ -58,7 +58,7 @@ class Now:
 
     @property
     def baseline(self) -> "Now":
-        """The same period without the policy. In the baseline itself it is now, and in `solve` the benchmark."""
+        """The same period without the policy. In the baseline it is now, and in `solve` the benchmark."""
         return Now(self._period.baseline, self._reader)
 
     @property

@@ -68,8 +68,9 @@ def _table(source: object, what: str, chosen: str | None) -> tuple[Sheet, Sequen
         )
     if not found:
         raise InputError(
-            f"{name}: has no header{f' on a sheet {chosen!r}' * (chosen is not None)} that can be read. It needs "
-            "a column `region` or `country`, and either the columns `year` and `value` or one for each year."
+            f"{name}: has no header{f' on a sheet {chosen!r}' * (chosen is not None)} that can be read. It "
+            "needs a column `region` or `country`, and either the columns `year` and `value` or one for "
+            "each year."
         )
     return found[0]
 
@@ -91,13 +92,14 @@ def _value_column(sheet: Sheet, header: Sequence[object], rows: list[Record], ta
     if len(numeric) != 1:
         raise InputError(
             f"{sheet.name}: it is not clear which column holds the levels. Name it `value`, or choose it: "
-            f'{{ file = "...", column = "..." }}. {suggest("value", (clean(header[at]) for at in numeric or free))}'
+            f'{{ file = "...", column = "..." }}. '
+            f"{suggest('value', (clean(header[at]) for at in numeric or free))}"
         )
     return numeric[0]
 
 
 def read_entries(source: object, what: str, options: Mapping[str, Any]) -> tuple[Sheet, list[Entry]]:
-    """`options` may choose a `sheet` and a `column` of levels. Any other keeps the rows that have its value."""
+    """`options` may choose a `sheet` and a `column` of levels. Any other key filters the rows."""
     filters = dict(options)
     sheet, header, records = _table(source, what, filters.pop("sheet", None))
     column = filters.pop("column", None)
@@ -160,7 +162,8 @@ def levels_of(sheet: Sheet, entries: Sequence[Entry]) -> dict[tuple[tuple[str, .
                     f'They differ in \'{name}\'. Choose one series: {{ file = "...", "{name}" = "{text}" }}.'
                 )
             raise InputError(
-                f"{sheet.place(entry.line)}: gives {entry.names[0]} in {year} again, after line {earlier.line}. {remedy}"
+                f"{sheet.place(entry.line)}: gives {entry.names[0]} in {year} again, after line "
+                f"{earlier.line}. {remedy}"
             )
         found[entry.names, entry.factor][year] = number
     for at in np.flatnonzero(numbers <= 0)[:1]:

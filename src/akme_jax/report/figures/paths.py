@@ -78,7 +78,12 @@ def _growth(result: xr.Dataset) -> list[Block]:
 def _workers(result: xr.Dataset) -> list[Block]:
     if (welfare := lifetime_welfare(result)) is None:
         return []
-    return [matrices("Who gains, by the labour market that they start in", [welfare.T])]
+    return [
+        matrices(
+            "Who gains, by the labour market that they start in",
+            [welfare.T.assign_attrs(long_name="Lifetime welfare")],
+        )
+    ]
 
 
 def sections(result: xr.Dataset) -> dict[str, list[Block]]:
