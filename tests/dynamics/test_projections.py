@@ -110,6 +110,7 @@ def test_doubtful_files_get_a_warning(tmp_path):
 
     small = "country,2025,2027\n" + rows("{name},{a},{b}\n") + "Eritrea,2,n/a\nAtlantis,5,6\n"
     assert "r03 is summed without Eritrea" in said(small) and "belong to no region: Atlantis" in said(small)
+    assert "has no row for FRA" in said(small.replace("France", "Frnace"))
     assert "not rates of growth" in said("region,2025,2026,2027\nr01,1.5,3.1,2\nr02,1,1,1\nr03,1,1,1\n")
     assert "population is not used" in said(FILES["by region"], "population")
 

@@ -177,6 +177,12 @@ class Gazetteer:
         """The region that has this label or long name."""
         return self._named.get(name.casefold())
 
+    def absent(self, region: str, present: Iterable[str]) -> list[str]:
+        """The countries among a region's `members` that none of these names stands for."""
+        found = {key for name in present for key in (name.casefold(), country_of(name))}
+        listed = (part for part in self.members.get(region, ()) if country_of(part))
+        return [part for part in listed if not {part.casefold(), country_of(part)} & found]
+
     def holding(self, name: str) -> str | None:
         """The region that has this country, or this part of an aggregation, in it."""
         return self._listed.get(name.casefold()) or self._on_the_map.get(country_of(name) or "")

@@ -19,7 +19,7 @@ from ..solver.system import RootFinder, Vector
 
 _MOST_STEPS, _MOST_HALVINGS = 30, 4
 _LONGEST_STEP = 10.0
-_FAR = 1.0  # a move, in the unknown that moves most, after which the preconditioner is out of date
+_FAR = 2.0  # a move, in the unknown that moves most, after which the preconditioner is out of date
 _LOOSEST, _CLOSEST = 0.2, 1e-5  # the share of the residual that a step may leave
 _RESTART, _CYCLES = 40, 3
 

@@ -22,7 +22,7 @@ from ..solver.system import TOLERANCE, Linearisation, Vector
 from .newton import Progress, newton
 from .stacking import Stacked
 
-_AIM = TOLERANCE / 2  # of the last stage
+_AIM, _ON_THE_WAY = TOLERANCE / 2, 1e-3  # the residual that the last stage aims for, and any other
 _MOST_STAGES, _MOST_PAUSES = 100, 12
 _MOST_SURPRISE = 0.25  # how far a stage's root may lie from where its first step points
 
@@ -119,7 +119,7 @@ def _search(system: Stacked, names: tuple[str, ...], for_slopes: bool) -> tuple[
         return on_host(_compiled_read(at_start, start, names).residual)
 
     def attempt(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
-        return _attempt(system.part_way(t, gap), path.linearisation, guess, xp.where(t < 1, tolerance, _AIM))
+        return _attempt(system.part_way(t, gap), path.linearisation, guess, xp.where(t < 1, _ON_THE_WAY, _AIM))
 
     if xp is jnp:
         gap()  # before the loop of stages, inside which it could not be kept

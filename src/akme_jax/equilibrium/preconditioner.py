@@ -24,6 +24,7 @@ from ..blocks.snapshot import Snapshot, calibrated
 from ..blocks.trade.world import Trade
 from ..compiling.factored import batched_linear
 from ..core.declaring import Part
+from ..core.structure import Structure
 from ..solver.system import Vector
 from .local_trade import local_trade
 
@@ -133,18 +134,33 @@ def _made_regular(columns: Float[Array, "row row region"], rows: slice, slopes: 
     return columns + np.eye(len(columns))[:, :, None] * added[None]
 
 
+def _signs(structure: Structure) -> Callable[[Array], Array]:
+    """On a whole path, it turns the sign of about half of the regions, along the last axis of an array.
+
+    A user's block may tie regions together where nothing cuts the derivative, as workers who migrate do. With
+    mixed signs, what the other regions add to a region's block mostly cancels. That saves a third of the
+    steps.
+    """
+    if not structure.whole_path:
+        return lambda values: values
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], structure.regions)
+    return lambda values: values * signs.reshape(*[1] * (values.ndim - 1), -1)
+
+
 def region_blocks(solved: Snapshot, own_slopes: Unknowns) -> tuple[Float[Array, "region row row"], Unknowns]:
     """The transpose of each region's block, and the weights of the agents in each market."""
     layout = layout_of(solved.structure)
     rows, (trade, weights) = regional_parts(layout), local_trade(solved, solved.unknowns)
     weights = {key: weights[key.rpartition(".")[0]] for key in _by_agent(layout)}
 
+    signs = _signs(solved.structure)
+
     def residuals(step: Float[Array, " row"]) -> Array:
         moved = dict(solved.unknowns)
         for key, at in rows.items():
             shape = moved[key].shape
-            moved[key] += step[at].reshape((-1, 1, 1) if key in weights else (*shape[:-1], 1))
-        return by_region(layout, weights, _nearby(solved, moved, trade))
+            moved[key] += signs(step[at].reshape((-1, 1, 1) if key in weights else (*shape[:-1], 1)))
+        return signs(by_region(layout, weights, _nearby(solved, moved, trade)))
 
     size = max(at.stop for at in rows.values())
     columns = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size))

@@ -51,22 +51,29 @@ class _Projection(NamedTuple):
         """A region takes a row of its own if it has one, and else the rows of its countries."""
         sheet, entries = read_entries(source, key, options)
         spellings = list(dict.fromkeys(entry.names for entry in entries))
-        own, within_ = (
+        own, inside = (
             {names: region for names in spellings if (region := next(filter(None, map(find, names)), None))}
             for find in (places.named, places.holding)
         )
         if set(own.values()) != set(
             places.regions
         ):  # so a label such as NAM may be a country's code after all
-            own = {names: region for names, region in own.items() if names not in within_}
-        belongs = {names: region for names, region in within_.items() if region not in own.values()} | own
+            own = {names: region for names, region in own.items() if names not in inside}
+        belongs = {names: region for names, region in inside.items() if region not in own.values()} | own
         by_region: dict[str, list[Entry]] = {region: [] for region in places.regions}
         for entry in entries:
             if entry.names in belongs:
                 by_region[belongs[entry.names]].append(entry)
-        unplaced = [names[-1] for names in spellings if names not in own | within_]
-        notes = [f"In {os.path.basename(sheet.name)}, these rows belong to no region: {_some(unplaced)}."]
-        return cls(sheet, by_region, years, [*sheet.notes, *notes * bool(unplaced)])
+        name, notes = os.path.basename(sheet.name), list(sheet.notes)
+        if unplaced := [names[-1] for names in spellings if names not in own and names not in inside]:
+            notes.append(f"In {name}, these rows belong to no region: {_some(unplaced)}.")
+        present = [each for names in inside for each in names]
+        summed = [region for region in places.regions if by_region[region] and region not in own.values()]
+        if absent := [member for region in summed for member in places.absent(region, present)]:
+            notes.append(
+                warning(f"{name} has no row for {_some(absent)}, so their regions are summed without them.")
+            )
+        return cls(sheet, by_region, years, notes)
 
     @property
     def name(self) -> str:
