@@ -170,9 +170,8 @@ def _model(
 
     given = with_workers(instances(settings, SHIPPED | classes_in(sources)), settings, (), data)
     others = {key: value for key, value in settings.items() if key not in (*given, "workers")}
-    return others | given, tied(
-        resolve(data, others, attached(NONE_GIVEN, given)[1]), given.get("blocks", ())
-    )
+    resolved = resolve(data, others, attached(NONE_GIVEN, given)[1])
+    return others | given, tied(resolved, given.get("blocks", ()))
 
 
 def _projections(

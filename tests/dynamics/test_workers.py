@@ -89,6 +89,13 @@ class TestPaths:
         assert page.index("<h2>Results") < page.index("<h2>The baseline") < page.index("<h2>Workers")
         assert akme.open(akme.save(path, tmp_path / "path.nc")).identical(path)
 
+    @pytest.mark.parametrize(
+        "labels", [{"region": "A"}, {"region": ["C"]}, {"period": 3}, {"sector": "mfg"}], ids=str
+    )
+    def test_a_selection_makes_a_page(self, labels, tmp_path):
+        path = announced().assign_coords(year=announced().period + 2030).sel(labels)
+        assert "<img" in akme.save(path, tmp_path / "part.html").read_text(encoding="utf-8")
+
     def test_a_path_that_fails_has_no_numbers_and_says_what_to_try(self):
         path = akme.transition(model(), duty(-0.999), **SPAN)
         assert not path.converged.any() and "Try a smaller or more gradual shock" in notes(path)

@@ -117,6 +117,10 @@ def _as_dataset(
             coords["period"] >= dominated,
             {"long_name": "Unstable industries drive this period"},
         )
+    for name in (PRESENT_VALUE, f"d_{PRESENT_VALUE}")[
+        : 1 + bool(wrt)
+    ]:  # the earlier columns keep their places
+        found[name] = found.pop(name)
     moving = [select.name for select in wrt]
     attrs = labelled.provenance("transition", scenario, notes, moving, **horizon.settings)
     return labelled.dataset(found, scenario.labels, coords, attrs | horizon.attrs)

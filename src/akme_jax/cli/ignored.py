@@ -31,7 +31,9 @@ def ignored(command: str, config: Config, options: dict[str, object]) -> Iterato
     if "solver" in config.tables and "method" not in config.options[command]:
         yield warning(f"[solver] is read by `akme solve` and `akme sweep`, and not by `akme {command}`.")
     others = {_READERS[table] for table in config.tables if _READERS.get(table, command) != command}
-    if others := others - {"transition"} if "transition" in options else others:
+    if "transition" in options:  # a sweep that follows it at each point
+        others.discard("transition")
+    if others:
         listed = ", ".join(f"`akme {other}`" for other in sorted(others))
         yield f"The config also has tables for {listed}, which `akme {command}` does not read."
     if command != "compare" and not options.get("versus"):

@@ -152,10 +152,9 @@ def sweep(
     """Solve at every point of the config's grid or table."""
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        results, wanted = study.model.structure.catalogue.results, options.get("variables", ())
-        if transition or any(
-            name == PRESENT_VALUE or results.get(name, results["ev"]).lifetime for name in wanted
-        ):
+        results = study.model.structure.catalogue.results.items()
+        lifetime = {PRESENT_VALUE, *(name for name, result in results if result.lifetime)}
+        if transition or lifetime & set(options.get("variables", ())):
             settings = study.options["transition"].items()
             options["transition"] = {key: value for key, value in settings if key not in ("variables", "wrt")}
         return _call("sweep", axes=study.axes, progress=True)(study, options)

@@ -71,12 +71,13 @@ def _linked(layout: Layout) -> _Linked:
 def coupled(
     layout: Layout, sample: np.ndarray, own: Linearisation, earlier: Array, later: Array
 ) -> Linearisation:
-    """From the sampled periods' `own` linearisations, and their slopes to the neighbouring periods."""
+    """From the sampled periods' `own` linearisations, and their slopes to the neighbouring periods.
+
+    `sample` says for each period which of the sampled ones stands for it.
+    """
     rows, kind = _linked(layout).rows, own.inverses.dtype
     blocks = earlier.shape[1]
     neighbours = jnp.concatenate([earlier[:, :, rows], later[:, :, rows]], axis=2).astype(kind)
-    # How one period's `u` moves the next period's and the previous one's, for each pair that follow each
-    # other.
     pairs, which = np.unique([sample, np.roll(sample, -1)], axis=1, return_inverse=True)
     pair_of = jnp.asarray(which.ravel())
     response, count = own.inverses[..., rows], len(rows)
@@ -84,9 +85,8 @@ def coupled(
     backward = neighbours[pairs[0], :, count:] @ response[pairs[1]]
 
     def eliminate(later_pivot: Array, pair: Array) -> tuple[Array, Any]:
-        pivot = Linearisation.of(
-            None, jnp.eye(count, dtype=kind)[None] - backward[pair] @ later_pivot @ forward[pair]
-        )
+        through_later = backward[pair] @ later_pivot @ forward[pair]
+        pivot = Linearisation.of(None, jnp.eye(count, dtype=kind)[None] - through_later)
         return pivot.inverses.astype(kind), (pivot.inverses.astype(kind), pivot.signs)
 
     none = jnp.zeros((blocks, count, count), kind)
@@ -104,10 +104,8 @@ def _with_samples(sample: np.ndarray, work: Callable[..., Array], sampled: Any, 
         return jax.vmap(work)(sampled, *by_period)
 
     def in_span(at: int) -> Array:
-        shared, span = (
-            jax.tree.map(lambda array: array[at], sampled),
-            slice(*np.searchsorted(sample, [at, at + 1])),
-        )
+        shared = jax.tree.map(lambda array: array[at], sampled)
+        span = slice(*np.searchsorted(sample, [at, at + 1]))
         return jax.vmap(partial(work, shared))(*jax.tree.map(lambda array: array[span], by_period))
 
     return jnp.concatenate([in_span(at) for at in range(sample[-1] + 1)])
@@ -137,18 +135,18 @@ def solve(
         return rows.astype(kind)
 
     def from_later(later: Array, given: tuple) -> tuple[Array, Array]:
-        pivots, pair, pushed = given
-        return (found := _times(pivots, pushed - _times(coupling.backward[pair], later))), found
+        pivots, pair, push = given
+        found = _times(pivots, push - _times(coupling.backward[pair], later))
+        return found, found
 
     def from_earlier(earlier: Array, given: tuple) -> tuple[Array, Array]:
         pivots, pair, rest = given
-        return (found := rest - _times(pivots, _times(coupling.forward[pair], earlier))), found
+        found = rest - _times(pivots, _times(coupling.forward[pair], earlier))
+        return found, found
 
     def pushed(neighbours: Array, before: Array, after: Array) -> Array:
-        slopes = neighbours.astype(kind)
-        return jnp.einsum("bij,jb->bi", slopes[:, :count], before) + jnp.einsum(
-            "bij,jb->bi", slopes[:, count:], after
-        )
+        to_previous, to_next = jnp.split(neighbours.astype(kind), 2, axis=1)
+        return jnp.einsum("bij,jb->bi", to_previous, before) + jnp.einsum("bij,jb->bi", to_next, after)
 
     uncoupled = _with_samples(sample, alone, own, goals, residual)
     if not count:
@@ -156,14 +154,12 @@ def solve(
     rows = _with_samples(sample, in_rows, own, uncoupled)
     # The ends wrap around, which is harmless: the first period has no slope to an earlier one, nor the last
     # to a later one.
-    push = _with_samples(
-        sample, pushed, coupling.neighbours, jnp.roll(rows, 1, axis=0), jnp.roll(rows, -1, axis=0)
-    )
+    before, after = jnp.roll(rows, 1, axis=0), jnp.roll(rows, -1, axis=0)
+    push = _with_samples(sample, pushed, coupling.neighbours, before, after)
     none = jnp.zeros_like(push[0])
-    rest = lax.scan(from_later, none, (coupling.pivots, coupling.pairs, push), reverse=True)[1]
-    added = lax.scan(from_earlier, none, (coupling.pivots, jnp.roll(coupling.pairs, 1), rest))[1].reshape(
-        len(residual), -1
-    )
+    _, rest = lax.scan(from_later, none, (coupling.pivots, coupling.pairs, push), reverse=True)
+    _, added = lax.scan(from_earlier, none, (coupling.pivots, jnp.roll(coupling.pairs, 1), rest))
+    added = added.reshape(len(residual), -1)
     place = np.full(layout.size, linked.positions.size)  # one past the last, where a zero stands
     place[linked.positions.ravel()] = np.arange(linked.positions.size)
     return _with_samples(sample, alone, own, goals, residual - jnp.pad(added, ((0, 0), (0, 1)))[:, place])

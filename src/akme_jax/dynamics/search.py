@@ -118,8 +118,10 @@ def _search(system: Stacked, names: tuple[str, ...], for_slopes: bool) -> tuple[
     def gap() -> Any:
         return on_host(_compiled_read(at_start, start, names).residual)
 
-    def attempt(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
-        return _attempt(system.part_way(t, gap), path.linearisation, guess, xp.where(t < 1, _ON_THE_WAY, _AIM))
+    def attempt(path: Path, t: Any, guess: Any, _: object) -> Attempt:
+        return _attempt(
+            system.part_way(t, gap), path.linearisation, guess, xp.where(t < 1, _ON_THE_WAY, _AIM)
+        )
 
     if xp is jnp:
         gap()  # before the loop of stages, inside which it could not be kept

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from ..blocks.clock import PERIODS, Baseline, Clock, Pace
 from ..blocks.layout import Layout
@@ -19,14 +19,13 @@ from ..equilibrium.equations import Equations
 from ..solver.control import Scalar, traced
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import coupling
+from .coupling import ByPeriod
 
 _FAINT = 2.0**-10  # a neighbour's weight, at which its slope cannot cancel the period's own
 _SPACING = 3  # of the periods that a large model linearises: a path bends most at first
+# A small model linearises every period while the periods times the unknowns times the links are at most this.
+_MOST_WORK = 20_000_000
 R = TypeVar("R")
-ByPeriod = Float[Array, "period unknowns"]
-_MOST_WORK = (
-    20_000_000  # periods times unknowns times links, up to which a small model linearises each period
-)
 
 
 class Shocks(NamedTuple):
@@ -57,9 +56,8 @@ def in_period(shared: Equations, shocks: Shocks | None, goals: dict[str, Any]) -
     """The equations of one period, from its own shocks and goals."""
     exogenous = shared.exogenous
     if shocks is not None:
-        exogenous = exogenous._replace(
-            change=exogenous.change._replace(**shocks.change), closed=shocks.closed
-        )
+        change = exogenous.change._replace(**shocks.change)
+        exogenous = exogenous._replace(change=change, closed=shocks.closed)
     return Equations(exogenous, shared.goals and shared.goals._replace(**goals))
 
 
@@ -103,9 +101,8 @@ class Stacked(AbstractSystem):
         if not traced(fraction) and fraction == 1:
             return self
         ends = self.baseline.shocks, self.dated.shocks
-        dated = self.dated._replace(
-            shocks=jax.tree.map(lambda start, end: start + fraction * (end - start), *ends)
-        )
+        shocks = jax.tree.map(lambda start, end: start + fraction * (end - start), *ends)
+        dated = self.dated._replace(shocks=shocks)
         return dataclasses.replace(self, dated=dated, offset=(1 - fraction) * gap())
 
     def calibrated(self) -> "Stacked":
@@ -130,14 +127,11 @@ class Stacked(AbstractSystem):
             usual = in_period(self.shared, self.baseline.shocks.at(regime), goals[1])
             baseline = Baseline(usual.exogenous, usual.goals, self.layout.unpack(usual_x))
             clock = Clock(period, period == self.periods[-1], self.pace, self.is_baseline, baseline, weights)
-            return work(
-                Equations(equations.exogenous._replace(clock=clock), equations.goals, trade=trade), own
-            )
+            exogenous = equations.exogenous._replace(clock=clock)
+            return work(Equations(exogenous, equations.goals, trade=trade), own)
 
-        goals, axes = (
-            (self.dated.goals, self.baseline.goals),
-            (0, 0, 0, 0, 0 if self._links_differ else None, 0),
-        )
+        goals = self.dated.goals, self.baseline.goals
+        axes = 0, 0, 0, 0, 0 if self._links_differ else None, 0
         given = self.periods, self.regimes, goals, self.baseline_root, self.trade, x
         return jax.vmap(one, axes, axis_name=PERIODS)(*given)
 
@@ -149,14 +143,10 @@ class Stacked(AbstractSystem):
         """The periods that are linearised: all of a small model's, or else 0, 1, 3, 9, ... and the last."""
         count, layout = len(self.periods), self.layout
         work = count * layout.size * np.prod(layout.structure.shape("tariff"))
-        is_cheap = count <= 3 or (layout.dense and work <= _MOST_WORK)
-        return (
-            np.arange(count)
-            if is_cheap
-            else np.unique(
-                [0, *_SPACING ** np.arange(int(np.log(count - 2) / np.log(_SPACING)) + 1), count - 1]
-            )
-        )
+        if count <= 3 or (layout.dense and work <= _MOST_WORK):
+            return np.arange(count)
+        powers = _SPACING ** np.arange(int(np.log(count - 2) / np.log(_SPACING)) + 1)
+        return np.array([0, *powers, count - 1])
 
     @property
     def stand_ins(self) -> np.ndarray:
@@ -185,7 +175,5 @@ class Stacked(AbstractSystem):
         def alone(near: Linearisation, goals: dict[str, Any], own: Vector) -> Vector:
             return in_period(self.shared, None, goals).precondition(near, own, rough)
 
-        vectors = self.by_period(vector)
-        return coupling.solve(
-            self.layout, self.stand_ins, linearisation, alone, self.dated.goals, vectors, rough
-        ).ravel()
+        given = linearisation, alone, self.dated.goals, self.by_period(vector), rough
+        return coupling.solve(self.layout, self.stand_ins, *given).ravel()

@@ -79,7 +79,7 @@ class Timeline:
     def has_baseline(self) -> bool:
         """Whether anything may move without the policy. If not, the baseline is the benchmark."""
         structure = self.scenario.structure
-        drifts = structure.investment or {"period", "baseline"} & set(structure.reads_of_time)
+        drifts = structure.investment or {"period", "discount", "baseline"} & set(structure.reads_of_time)
         return bool(drifts) or any(map(self.is_in_baseline, self.scenario.changes))
 
     def entries(self) -> Iterator[tuple[Target, slice]]:
@@ -119,7 +119,9 @@ class Timeline:
         if isinstance(change, Shock):
             starts = [self.calendar.period_of(date, repr(change)) for date in change.dates]
             return {
-                start + step for start in starts for step in range(min(change.phase, self.calendar.periods))
+                start + step
+                for start in starts
+                for step in range(min(change.phase, self.calendar.periods + 1))
             }
         start = self.calendar.period_of(change.date, repr(change))
         return set(range(start, start + 1 + (change.years[-1] - change.years[0] if change.years else 0)))

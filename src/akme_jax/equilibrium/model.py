@@ -111,7 +111,8 @@ class Model(eqx.Module):
             resolved = revise(
                 Resolved._make(getattr(data, field) for field in Resolved._fields), settings, own
             )
-        resolved = tied(resolved, self.blocks.own)
+        if "blocks" in given or "mobility" in settings:
+            resolved = tied(resolved, self.blocks.own)
         self.structure, self.labels = resolved.structure, resolved.labels
         self.doubts = data.doubts if isinstance(data, Model) else ()
         if given or (self.blocks.has_own_code and self.structure != getattr(data, "structure", None)):

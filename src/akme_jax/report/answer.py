@@ -9,7 +9,7 @@ import xarray as xr
 from ..core.declaring import PRESENT_VALUE
 from .context import remarks
 from .naming import named
-from .paths import baseline_moves, date, is_whole, last_solved, lifetime_welfare, policy_start
+from .paths import baseline_moves, date, is_whole, last_solved, lifetime_welfare, policy_start, time_of
 from .policy import from_acting
 from .summary import channel, unstable
 from .totals import world_total
@@ -197,34 +197,29 @@ def _in_period(result: xr.Dataset, at: int) -> str:
 
 
 def _present_value(result: xr.Dataset) -> str:
-    if (
-        PRESENT_VALUE not in result
-        or result[PRESENT_VALUE].isnull().any()
-        or not is_whole(result)
-        or not _extremes(result["ev"].values.ravel())
-    ):
+    if PRESENT_VALUE not in result or not is_whole(result) or result[PRESENT_VALUE].isnull().any():
+        return ""
+    if not _extremes(result["welfare_pct"].values.ravel()):
         return ""
     values, world = result[PRESENT_VALUE].values, world_total(result, PRESENT_VALUE)
     named = [(_name(result, at), values[at]) for at in _ends(values)]
     named += [("the world as a whole", world)] * bool(np.isfinite(world) and len(values) > 1)
     parts = [f"{name} {'gains' if value > 0 else 'loses'} {_money(value, result)}" for name, value in named]
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    rate = f"{100 * result.attrs['interest_rate']:.3g}% a {'year' if 'year' in result.coords else 'period'}"
+    rate = f"{100 * result.attrs['interest_rate']:.3g}% a {time_of(result)[0]}"
     return f"From {date(result, 0)} to {date(result, -1)}, in present value at {rate}, {listed}."
 
 
 def _workers(result: xr.Dataset) -> str:
-    if (welfare := lifetime_welfare(result)) is None or not _extremes(
-        values := np.nan_to_num(welfare.values).ravel()
-    ):
+    if (welfare := lifetime_welfare(result)) is None:
         return ""
-    parts = []
+    parts, values = [], np.nan_to_num(welfare.values).ravel()
     for at in _extremes(values):
         sector, region = np.unravel_index(at, welfare.shape)
         job, place = welfare["sector"].values[sector], _name(welfare.to_dataset(), int(region))
         who = "those who start without a job" if job == "nonemployed" else f"those who start in {job}"
         parts.append(f"{who} in {place} {'gain' if values[at] > 0 else 'lose'} most, {_percent(values[at])}")
-    return f"Of workers' lifetime welfare, {', and '.join(parts)}."
+    return f"Of workers' lifetime welfare, {', and '.join(parts)}." * bool(parts)
 
 
 def _transition(result: xr.Dataset) -> Iterator[str]:

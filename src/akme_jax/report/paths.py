@@ -28,11 +28,16 @@ def against_baseline(result: xr.Dataset, name: str) -> str:
     return ", against the baseline" * (f"baseline_{name}" in result and "basis" not in result[name].attrs)
 
 
+def time_of(result: xr.Dataset) -> tuple[str, np.ndarray]:
+    """The word for a period, and the number of each: its year, if it has one."""
+    word = "year" if "year" in result.coords else "period"
+    return word, result[word].values.ravel()
+
+
 def date(result: xr.Dataset, at: int) -> str:
-    """A period by its position, as its year if it has one."""
-    return (
-        str(result["year"].values[at]) if "year" in result.coords else f"period {result['period'].values[at]}"
-    )
+    """A period in words, by its position."""
+    word, numbers = time_of(result)
+    return f"{'period ' * (word == 'period')}{numbers[at]}"
 
 
 def is_whole(result: xr.Dataset) -> bool:
@@ -121,18 +126,18 @@ def _growth(result: xr.Dataset) -> Iterator[Table]:
                 cells.append(
                     (words, 100 * ((end / first) ** (1 / np.ptp(result["period"].values[[0, last]])) - 1))
                 )
-        unit = "year" if "year" in result.coords else "period"
-        heading = f"Growth without the policy, {date(result, 0)} to {date(result, last)} (% a {unit})"
+        span = f"{date(result, 0)} to {date(result, last)}"
+        heading = f"Growth without the policy, {span} (% a {time_of(result)[0]})"
         yield Table(heading, columns(cells), one_unit=True)
 
 
 def lifetime_welfare(result: xr.Dataset) -> xr.DataArray | None:
-    """By sector and region, with the nonemployed as a further sector. None without workers or numbers."""
-    if "worker_welfare_pct" not in result or not result["worker_welfare_pct"].notnull().any():
+    """By sector and region, with the nonemployed as a further sector. None if no labour market has a number."""
+    if "worker_welfare_pct" not in result or result["worker_welfare_pct"].dims != ("sector", "region"):
         return None
-    welfare = result["worker_welfare_pct"].where(
-        result["labour_market"] > 0 if "labour_market" in result else True
-    )
+    welfare = result["worker_welfare_pct"].where(result.get("labour_market", 1) > 0)
+    if welfare.isnull().all():
+        return None
     if "nonemployed_welfare_pct" in result and result["nonemployed_welfare_pct"].notnull().any():
         idle = result["nonemployed_welfare_pct"].expand_dims(sector=["nonemployed"])
         welfare = xr.concat([welfare, idle], "sector", combine_attrs="override")

@@ -18,6 +18,7 @@ from ..paths import (
     date,
     flagged,
     lifetime_welfare,
+    time_of,
 )
 from ..tables import title
 from .canvas import COLOURS, YELLOW, Block, legend, panels
@@ -29,23 +30,17 @@ _MOST_PATHS = 8
 _INKS = [colour for colour in COLOURS if colour != YELLOW]  # which a thin line is lost in
 
 
-def _time(result: xr.Dataset) -> str:
-    return "year" if "year" in result.coords else "period"
-
-
 def _shade(result: xr.Dataset, axes: Axes, *_: object) -> None:
     """The periods that unstable industries drive."""
     axes.locator_params(axis="x", integer=True)
-    if len(dominated := result[_time(result)].values[flagged(result)]):
+    if len(dominated := time_of(result)[1][flagged(result)]):
         axes.axvspan(dominated[0] - 0.5, dominated[-1] + 0.5, color="0.88", linewidth=0, zorder=0)
 
 
 def _over_time(result: xr.Dataset, series: dict[str, xr.DataArray], heading: str) -> Block:
-    time = _time(result)
+    word, numbers = time_of(result)
     dated = {
-        name: path.drop_vars("year", errors="ignore")
-        .assign_coords(period=result[time].values)
-        .rename(period=time)
+        name: path.reset_coords(drop=True).assign_coords(period=numbers).rename(period=word)
         for name, path in series.items()
     }
     return lines(dated, heading, extra=partial(_shade, result))
@@ -88,8 +83,7 @@ def _workers(result: xr.Dataset) -> list[Block]:
 
 def sections(result: xr.Dataset) -> dict[str, list[Block]]:
     """By the section of a page that they stand in; the first has no name."""
-    has_markets = {"sector", "region", "period"} <= set(result.dims) and result.sizes["period"] > 1
-    return {"": _effects(result), BASELINE: _growth(result), WORKERS: _workers(result) if has_markets else []}
+    return {"": _effects(result), BASELINE: _growth(result), WORKERS: _workers(result)}
 
 
 def transition(result: xr.Dataset) -> list[Block]:
@@ -98,7 +92,7 @@ def transition(result: xr.Dataset) -> list[Block]:
 
 def _firms(result: xr.Dataset, against: str) -> list[Block]:
     """The industries that tip or exit first, and then those whose firms move most."""
-    time = _time(result)
+    word, periods = time_of(result)
     paths, fates = result["firms_pct"].transpose("period", "good", "region").values, result["fate"]
     fates = fates.transpose("good", "region")
     moves, tipping = np.fmax.reduce(abs(np.log1p(paths.clip(min=-99.999) / 100))), np.isin(fates, FATES)
@@ -108,14 +102,14 @@ def _firms(result: xr.Dataset, against: str) -> list[Block]:
 
     def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
-        key, periods = [], result[time].values
+        key = []
         for order, (name, fate) in enumerate(zip(industries(result, at), fates.values[at], strict=True)):
             style = {"exits": ":", "settles": "-"}.get(fate, "--")
             path = paths[:, at[0][order], at[1][order]]
             (line,) = axes.plot(periods, path, style, color=_INKS[order % len(_INKS)], linewidth=1.5)
             key.append((f"{name}: {fate}", line))
         axes.axhline(0, color="0.6", linewidth=0.6, zorder=1)
-        axes.set_xlabel(time)
+        axes.set_xlabel(word)
         _shade(result, axes)
         legend(strip, key, 2)
 
