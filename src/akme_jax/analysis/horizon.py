@@ -121,9 +121,8 @@ class Horizon:
         scenario = self.timeline.scenario
         for workers in workers_in(scenario.model.blocks.own):
             for select in (each for each in varied if each.name == "mobility"):
-                if field_mask(select, scenario.structure, scenario.labels)[
-                    np.argmax(workers.is_labour)
-                ].any():
+                by_factor = field_mask(select, scenario.structure, scenario.labels)
+                if by_factor[np.argmax(workers.is_labour)].any():
                     raise InputError(
                         f"{select}: workers stay in their sector within a period, so their mobility is 0. "
                         "Vary migration_elasticity instead, or select another factor."
@@ -151,11 +150,8 @@ class Horizon:
                 name: where(is_whole, x[0], np.nan) for name, x in by_period.items() if self.is_lifetime(name)
             }
             ev = by_period["ev"]
-            return (
-                by_period
-                | lifetime
-                | {PRESENT_VALUE: namespace(ev, self.weights).tensordot(self.weights, ev, 1)}
-            )
+            lifetime[PRESENT_VALUE] = namespace(ev, self.weights).tensordot(self.weights, ev, 1)
+            return by_period | lifetime
 
         return Outcome(summed_up(values), summed_up(slopes), status)
 

@@ -29,17 +29,15 @@ def _of_one_period(course: Course, run: Run, title: str) -> str:
 
 
 def _of_a_whole_path(course: Course, run: Run, title: str) -> str:
-    diagnostics = jax.tree.map(
-        lambda array: array[abs(np.nan_to_num(run.diagnostics.walras)).argmax()], run.diagnostics
-    )
+    least_balanced = abs(np.nan_to_num(run.diagnostics.walras)).argmax()
+    diagnostics = jax.tree.map(lambda array: array[least_balanced], run.diagnostics)
     calendar, labels = course.timeline.calendar, course.timeline.scenario.labels
     opening = f"{title} was not found. Each period depends on the others, so none has numbers."
     if diagnostics.status in (Status.INVALID, Status.UNBALANCED):
         return f"{opening} {explain(diagnostics, run.problems[0].structure, labels)}"
     layout = layout_in_path(run.problems[0])
-    (worst_period, worst), (fastest_period, fastest) = (
-        divmod(int(at), layout.size) for at in (run.whole.worst_equation, run.whole.fastest_unknown)
-    )
+    worst_period, worst = divmod(int(run.whole.worst_equation), layout.size)
+    fastest_period, fastest = divmod(int(run.whole.fastest_unknown), layout.size)
     (equation, where), (unknown, mover) = layout.locate(worst, labels), layout.locate(fastest, labels)
     ending = "turns unstable (a fold)" if diagnostics.status == Status.FOLD else "stalls"
     speed = f" The fastest unknown is {unknown.unknown} for {mover} in {calendar.date_of(fastest_period)}."
@@ -71,10 +69,8 @@ def failures(course: Course, run: Run, base: Run | None) -> Iterator[str]:
 
 def _last_step(run: Run, base: Run | None) -> float:
     """How far the policy's effect moves in the last period, as a share of its largest size."""
-    effect, layout = (
-        run.whole.root - (0.0 if base is None else base.whole.root),
-        layout_in_path(run.problems[0]),
-    )
+    effect = run.whole.root - (0.0 if base is None else base.whole.root)
+    layout = layout_in_path(run.problems[0])
     steps = [0.0]
     for part in linked_parts(layout.structure):
         own = effect[:, layout.positions[part.key].ravel()]

@@ -128,12 +128,8 @@ def _search(system: Stacked, names: tuple[str, ...], for_slopes: bool) -> tuple[
     methods = Methods(lambda t, x: _linearise(system.part_way(t, gap), x), attempt)
     is_watched = _may_have_other_roots(system)  # so the sign of the Jacobian is checked at the end too
     first = _linearise(at_start, start, partial(_start_compiling, system, start, names))
-    unwatched, whole, budget = (
-        np.float64(0 if is_watched else np.inf),
-        np.float64(1),
-        np.float64(_MOST_STAGES),
-    )
-    path = follow(methods, start, first, whole, unwatched, budget)
+    unwatched = np.float64(0 if is_watched else np.inf)
+    path = follow(methods, start, first, np.float64(1), unwatched, np.float64(_MOST_STAGES))
     if for_slopes and not is_watched:
         path = path._replace(linearisation=_linearise(system, path.x))
     return path, on_host(_compiled_read(system, path.x, names))

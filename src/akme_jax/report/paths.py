@@ -132,7 +132,7 @@ def _growth(result: xr.Dataset) -> Iterator[Table]:
 
 
 def lifetime_welfare(result: xr.Dataset) -> xr.DataArray | None:
-    """By sector and region, with the nonemployed as a further sector. None if no labour market has a number."""
+    """By sector and region, with the nonemployed as a further sector. None if there is no number at all."""
     if "worker_welfare_pct" not in result or result["worker_welfare_pct"].dims != ("sector", "region"):
         return None
     welfare = result["worker_welfare_pct"].where(result.get("labour_market", 1) > 0)
