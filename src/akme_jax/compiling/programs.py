@@ -199,9 +199,5 @@ def _make_room() -> None:
     with suppress(OSError):
         limit = int(Path("/proc/sys/vm/max_map_count").read_text())
         if Path("/proc/self/maps").read_bytes().count(b"\n") > 0.7 * limit:
-            forget_programs()
-
-
-def forget_programs() -> None:
-    _programs.clear()
-    jax.clear_caches()
+            _programs.clear()
+            jax.clear_caches()
