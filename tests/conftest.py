@@ -7,6 +7,8 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import psutil
+import pytest
 from jaxtyping import install_import_hook
 
 _OWNS_CACHE = "AKME_TEST_CACHE" not in os.environ
@@ -32,6 +34,26 @@ _EQUATIONS = [
     and not {"own", "targets", "snapshot.py", "footprints.py"} & set(path.parts[-2:])
 ]
 install_import_hook(["akme_jax.solver", *_EQUATIONS], "beartype.beartype")
+
+
+_most_memory = 6e9  # bytes, for each worker
+
+
+@pytest.fixture(autouse=True)
+def _bounded_memory():
+    """A worker that kept every compiled program would grow past 12 GB. Most can be loaded again from disk."""
+    global _most_memory
+    yield
+    if psutil.Process().memory_info().rss > _most_memory:
+        import jax
+
+        from akme_jax.compiling import programs
+
+        programs._programs.clear()
+        jax.clear_caches()
+        gc.collect()
+        # Freed memory may stay with the process, which then uses it again before it grows.
+        _most_memory = max(_most_memory, psutil.Process().memory_info().rss + 1e9)
 
 
 def pytest_unconfigure():

@@ -14,7 +14,6 @@ from scipy import stats
 import akme_jax as akme
 from akme_jax.blocks.economies import SHOCKS
 from akme_jax.blocks.layout import layout_of
-from akme_jax.compiling import programs
 from akme_jax.core.quantities import FACTOR, LINK, RATE
 from akme_jax.equilibrium.scenario import Scenario
 from akme_jax.inputs.selector import as_select
@@ -255,9 +254,6 @@ def test_the_study_agrees_with_solve(trial, monkeypatch):
     structure = Scenario.of(trial.model, trial.shock()).problem.structure
     assert layout_of(structure).dense == (trial.size == "dense")
     globals()[trial.study](trial)
-    if trial not in SAMPLE:  # or the whole array would keep many gigabytes of programs
-        programs._programs.clear()
-        jax.clear_caches()
 
 
 def test_every_pair_of_features_meets():
