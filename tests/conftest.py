@@ -31,7 +31,7 @@ _EQUATIONS = [
     ".".join(path.relative_to(_SOURCE).with_suffix("").parts)
     for path in (_SOURCE / "akme_jax" / "blocks").rglob("*.py")
     if "from jaxtyping import" in path.read_text()
-    and not {"own", "targets", "snapshot.py", "footprints.py"} & set(path.parts[-2:])
+    and not {"own", "targets", "snapshot.py", "footprints.py", "chains"} & set(path.parts[-2:])
 ]
 install_import_hook(["akme_jax.solver", *_EQUATIONS], "beartype.beartype")
 

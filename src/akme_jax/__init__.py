@@ -13,6 +13,7 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import library
     from .analysis.audit import audit
+    from .analysis.chains import value_chains
     from .analysis.compare import compare
     from .analysis.decompose import decompose
     from .analysis.estimate import estimate
@@ -59,6 +60,7 @@ _HOMES = {
     "study": ("Study", "read_config"),
     "report": ("open", "plot", "save"),
     "replication": ("replicate",),
+    "analysis.chains": ("value_chains",),
     **{
         f"analysis.{name}": (name,)
         for name in (
@@ -85,7 +87,7 @@ __all__ = [
     "aggregate", "audit", "check_data", "compare", "convert", "decompose", "estimate", "levels", "load",
     "open", "optimise", "plot", "read_config", "replicate", "save", "scenarios", "sensitivity", "solve",
     "stability", "sweep", "synthetic", "threshold", "transition", "uncertainty",
-    "Block", "Now", "complementary", "instrument", "library", "parameter", "result",
+    "Block", "Now", "complementary", "instrument", "library", "parameter", "result", "value_chains",
 ]  # fmt: skip
 
 use_float64()

@@ -10,19 +10,22 @@ import numpy as np
 
 from . import schema
 from .core.declaring import PRESENT_VALUE
-from .core.policy import benchmark_policy
 from .core.problem import Problem
 from .data import Benchmark
+from .data.benchmark import FINAL
+from .data.detail import FINAL_AGENTS
 from .data.formats.foreign import COMMAND_SUFFIXES, SHOCK_STATEMENT, refuse_text
 from .data.formats.text import read_rows, read_text
-from .data.places import Gazetteer
 from .errors import InputError, suggest, within
+from .inputs.choices import restructure, starting_point
 from .inputs.dates import Calendar
 from .inputs.distributions import Uncertain, from_family
 from .inputs.experiment import read_experiment
+from .inputs.households import read_survey
 from .inputs.labels import ModelLabels
 from .inputs.methods import as_method
 from .inputs.plan import MAX_POINTS, Axis, as_axes, grid_shape, make_plan, refuse_bad_axes
+from .inputs.products import is_bundled, read_products
 from .inputs.projections import projected, sources_of
 from .inputs.selector import as_selects, locate, positions
 from .inputs.settings import Resolved, resolve
@@ -33,6 +36,7 @@ from .results import catalogue
 from .results.goals import with_goals
 from .sources import Source, beside, source_of
 
+_FILE_KEYS = ("imports", "concordance", "file")
 _STUDIES = (
     "output",
     "sensitivity",
@@ -100,16 +104,11 @@ def load_config(
             )
         if isinstance(workers := settings.get("workers"), dict) and isinstance(workers.get("moves"), str):
             settings["workers"] = workers = workers | {"moves": beside(path, workers["moves"])}
-        with within("[model]"):
-            settings, (structure, tables, parameters, labels, emitters, ties, _) = _model(
-                benchmark, settings, blocks
-            )
         with within("[about]"):
-            benchmark = _described(benchmark, file.about, labels)
-        policy = benchmark_policy(tables, structure)
-        plain = Scope(
-            Problem(structure, tables, parameters, policy, emitters=emitters, ties=ties), labels, ()
-        )
+            benchmark = _described(benchmark, file.about)
+        tables, listed = _tables_of_the_model(file, path)
+        settings, model = _model(benchmark, settings, tables, blocks)
+        plain, labels = Scope(model.at_benchmark(), model.labels, ()), model.labels
         commands, notes = file.commands and beside(path, file.commands), source.notes
         if commands:
             changes, read = read_experiment(str(commands), plain.benchmark, labels)
@@ -121,7 +120,7 @@ def load_config(
         # Until a scenario is chosen, studies are checked against the first.
         checked = next(iter(scopes.values())) if scopes and scenario is None else scope
         axes, options = _axes(file, path, checked), _options(file, path, checked)
-        projections = _projections(file, path, options["transition"], plain, benchmark)
+        projections = _projections(file, path, options["transition"], plain)
     shocks = [
         shock for each in (scope, *scopes.values()) for shock in each.shocks if isinstance(shock, Shock)
     ]
@@ -145,6 +144,7 @@ def load_config(
         options["estimate"].get("observed"),
         workers.get("moves") if isinstance(workers, dict) else None,
         *projections,
+        *listed,
     ]
     files = tuple(
         Path(name)
@@ -157,7 +157,39 @@ def load_config(
     )
 
 
+def _tables_of_the_model(file: schema.ConfigFile, path: Path) -> tuple[dict[str, object], list[Path]]:
+    """The keys of the model that a config gives as tables of their own, and the files that those name."""
+    found, files = dict[str, object](), list[Path]()
+    for name in ("products", "households"):
+        if name in file.model:
+            raise InputError(f"[model]: {name} is a table of its own in a config. Write [{name}].")
+        if table := getattr(file, name):
+            named = {key: text for key, text in table.given().items() if key in _FILE_KEYS}
+            own = {key: beside(path, text) for key, text in named.items() if not is_bundled(text)}
+            found[name], files = table.given() | own, [*files, *own.values()]
+    return found, files
+
+
 def _model(
+    data: Benchmark, settings: dict[str, object], tables: dict[str, object], sources: Sequence[object]
+) -> tuple[dict[str, Any], Resolved]:
+    """The settings with each file read and each named block made, and the model."""
+    read: dict[str, object] = {}
+    if tables:
+        with within("[model]"):
+            start = starting_point(data, settings)
+            labels = restructure(
+                *start[:3], {key: (settings | tables).get(key, {}) for key in ("sets", "products")}
+            )[1]
+        with within("[products]"):
+            read["products"] = read_products(tables.get("products"), start.tables, start.structure, labels)
+        with within("[households]"):
+            read["households"] = read_survey(tables.get("households"), labels)
+    with within("[model]"):
+        return _with_blocks(data, settings | {key: read[key] for key in tables}, sources)
+
+
+def _with_blocks(
     data: Benchmark, settings: dict[str, object], sources: Sequence[object]
 ) -> tuple[dict[str, Any], Resolved]:
     """The settings with each named block made, and the model. Only a config that has blocks needs JAX."""
@@ -174,9 +206,7 @@ def _model(
     return others | given, tied(resolved, given.get("blocks", ()))
 
 
-def _projections(
-    file: schema.ConfigFile, path: Path, options: dict[str, Any], plain: Scope, data: Benchmark
-) -> list[Path]:
+def _projections(file: schema.ConfigFile, path: Path, options: dict[str, Any], plain: Scope) -> list[Path]:
     """Check `[baseline]`, and add it to the `options` of a transition. Returns the files that it names."""
     if file.baseline is None:
         return []
@@ -188,28 +218,27 @@ def _projections(
             files += [each["file"] for each in given[key]]
         # The years that the files must cover are checked later, since a flag may change `periods`.
         calendar = Calendar.of(1, options.get("first_year"))
-        places = Gazetteer(plain.labels.regions, data.long_names, data.members)
-        changes, _ = projected(given, calendar, *plain.benchmark[:2], plain.labels, places)
+        changes, _ = projected(given, calendar, *plain.benchmark[:2], plain.labels, plain.labels.gazetteer)
         with_goals(plain.benchmark, plain.labels, [each for each in changes if isinstance(each, Target)])
     options["projections"] = given
     return files
 
 
-def _described(data: Benchmark, about: schema.AboutTable, labels: ModelLabels) -> Benchmark:
-    known = list(
-        dict.fromkeys(label for axis in ("region", "good", "agent", "factor") for label in labels.along(axis))
-    )
+def _described(data: Benchmark, about: schema.AboutTable) -> Benchmark:
+    if not about.given():
+        return data
+    agents = (*data.detail.activities, *FINAL_AGENTS) if data.detail else ()
+    known = list(dict.fromkeys([*data.regions, *data.sectors, *agents, FINAL, *data.factors]))
     names = zip(positions(list(about.names), known, "label", "names"), about.names.values(), strict=True)
     long_names = data.long_names | {known[at]: name for at, name in names}
-    regions = zip(
-        positions(list(about.members), labels.regions, "region", "members"),
-        about.members.values(),
-        strict=True,
-    )
-    members = data.members | {labels.regions[at]: tuple(countries) for at, countries in regions}
+    members, good_members = dict(data.members), dict(data.good_members)
+    aggregated = list(dict.fromkeys([*data.regions, *data.sectors]))
+    for label, parts in about.members.items():
+        (at,) = positions([label], aggregated, "region or good", "members")
+        (members if at < len(data.regions) else good_members)[aggregated[at]] = tuple(parts)
     given = about.given("names", "members")
-    return (
-        dataclasses.replace(data, **given, long_names=long_names, members=members) if about.given() else data
+    return dataclasses.replace(
+        data, **given, long_names=long_names, members=members, good_members=good_members
     )
 
 

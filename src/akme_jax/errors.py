@@ -40,6 +40,12 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     return f"{hint}Choose from: {listed}." if names else "There is none to choose from."
 
 
+def some(names: Iterable[object], most: int = 5) -> str:
+    """A list in words, which is cut short if it is long."""
+    listed = list(map(str, names))
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+
+
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra provides it."""
     try:

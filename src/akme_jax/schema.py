@@ -49,6 +49,7 @@ class Selecting(Table):
 class ShockTable(Selecting):
     kind: str
     name: str | None = None
+    product: Annotated[list[str | int], BeforeValidator(_listed)] | None = None
     to: Annotated[float, Field(allow_inf_nan=True)] | None = None  # `Shock` knows where inf is allowed
     add: float | None = None
     scale: float | None = None
@@ -191,6 +192,20 @@ class EstimateTable(Table):
     level: float = 0.9
 
 
+class ProductsTable(Table):
+    imports: str
+    concordance: str | None = None
+    destination: str | None = None
+    specific: str = "refuse"
+
+
+class HouseholdsTable(Table):
+    file: str
+    rebate: str = "income"
+    by: Names | None = None
+    poverty_line: float | dict[str, float] | None = None
+
+
 class MrioTable(Table):
     tariffs: str | None = None
     rows: dict[str, str] = {}
@@ -206,6 +221,8 @@ class ConfigFile(Table):
     model: dict[str, object] = {}  # checked by `inputs.settings`, as Python's keywords are
     about: AboutTable = AboutTable()
     sets: dict[str, list[str]] = {}
+    products: ProductsTable | None = None
+    households: HouseholdsTable | None = None
     shock: list[ShockTable] = []
     target: list[TargetTable] = []
     scenario: list[ScenarioTable] = []
@@ -226,6 +243,8 @@ class ConfigFile(Table):
 
 TABLES: dict[str, type[Table]] = {
     "mrio": MrioTable,
+    "products": ProductsTable,
+    "households": HouseholdsTable,
     "shock": ShockTable,
     "sweep": SweepTable,
     "uncertain": UncertainTable,
@@ -261,7 +280,7 @@ def parse(text: str) -> ConfigFile:
 
 def _complaint(error: Any) -> str:
     # A key that takes one of several types adds the name of the one that was tried.
-    *path, key = (part for part in error["loc"] if not re.search(r"\[|^(float|str)$", str(part)))
+    *path, key = (part for part in error["loc"] if not re.search(r"\[|^(float|str|int)$", str(part)))
     while isinstance(key, int):
         key = path.pop()
     tables = [part for part in path if isinstance(part, str)]

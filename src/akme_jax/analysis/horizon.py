@@ -89,7 +89,7 @@ class Horizon:
             )
         if projections and isinstance(model, Model):
             with within("projections"):
-                given = model.structure, model.tables, model.labels, model.about.gazetteer(model.labels)
+                given = model.structure, model.tables, model.labels, model.labels.gazetteer
                 projected_changes, notes = projected(projections, calendar, *given)
             changes = (*projected_changes, *changes)
         named = (baseline,) if isinstance(baseline, str) else tuple(baseline)

@@ -154,7 +154,8 @@ def optimise(
             f"{labels.regions[index]} has nothing that {', '.join(map(str, selects))} falls on, so it "
             "imports nothing or taxes nothing there. Widen the instrument or drop the region."
         )
-    plan = scenario.plan([each.select for each in instruments])
+    # An optimal tariff is one of a whole link, and leaves the spread among its lines as the shocks have it.
+    plan = scenario.plan([each.select for each in instruments])._replace(lines=None)
     refuse_bad_point(plan, [each.bounds.min() for each in instruments], labels)
     if nash:
         objectives = np.eye(len(labels.regions))[setters]

@@ -11,6 +11,7 @@ from ..core.declaring import STANDARD
 from ..equilibrium import labelled
 from ..equilibrium.model import Model
 from ..equilibrium.scenario import Changes, Scenario, Wanted
+from ..equilibrium.schedule import schedule_of
 from ..errors import InputError, within
 from ..inputs.methods import BROYDEN, as_method
 from ..inputs.records import read_records, records_as_attrs
@@ -49,7 +50,8 @@ def scenarios(
     shared = [note for note in next(iter(said.values())) if all(note in own for own in said.values())]
     for name in cases:
         notes += [note.replace_fields(scope=name) for note in said[name] if note not in shared]
-    coords = {"scenario": list(cases)}
+    schedule, coords = schedule_of(list(cases.values()), "scenario")
+    results, coords = results | schedule, {"scenario": list(cases)} | coords
     if targets := list(
         dict.fromkeys(label for scenario in cases.values() for label in scenario.labels.targets)
     ):

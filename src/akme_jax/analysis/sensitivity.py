@@ -19,7 +19,7 @@ from ..equilibrium.model import Model
 from ..equilibrium.programs import Results
 from ..equilibrium.scenario import Changes, Scenario, Wanted, results_of
 from ..equilibrium.search import Solution, find
-from ..equilibrium.slopes import Slopes, direction_of, slope_to, slot_moves
+from ..equilibrium.slopes import Slopes, direction_of, slope_along, slot_moves
 from ..errors import InputError
 from ..inputs.entries import Entries, split_axes
 from ..inputs.labels import ModelLabels
@@ -41,7 +41,7 @@ class _Input(NamedTuple):
     field: str
     level: Any  # what a proportional rise is a proportion of: the field's level, or a named shock's size
 
-    def totals(self, by_entry: np.ndarray) -> np.ndarray:
+    def totals(self, by_entry: Any) -> np.ndarray:
         return self.entries.total(by_entry) if self.entries.stored else by_entry.sum()[None]
 
 
@@ -71,14 +71,14 @@ def _forward(plan: Problem, found: Solution, slopes: Slopes, inputs: list[_Input
 
 def _reverse(plan: Problem, found: Solution, slopes: Slopes, inputs: list[_Input], picks: dict) -> np.ndarray:
     """The same, a result at a time."""
-    moves = [slot_moves(plan, np.zeros(len(inputs)), slot)[each.field] for slot, each in enumerate(inputs)]
+    moves = [slot_moves(plan, np.zeros(len(inputs)), slot) for slot in range(len(inputs))]
     structure, rows = found.problem.structure, []
     for name, place in [(result, at) for result in sorted(picks) for at in picks[result]]:
         weights = {each: np.zeros(structure.result_shape(each)) for each in slopes.reader.names}  # type: ignore[attr-defined]
         weights[name].flat[place] = 1.0
         gradient, added, grown = slopes.gradient(weights), [], []
         for each, move in zip(inputs, moves, strict=True):
-            by_entry = slope_to(found.problem, gradient, each.field) * move
+            by_entry = slope_along(found.problem, gradient, move, each.field)
             added.append(each.totals(by_entry))
             grown.append(each.totals(by_entry * each.level))
         rows.append([np.concatenate(added), np.concatenate(grown)])

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..blocks.carbon.declared import EMISSIONS, is_priced
+from ..blocks.distribution import DISTRIBUTION
 from ..core.policy import benchmark_policy
 from ..errors import InputError
 from ..files import atomic
@@ -75,6 +76,9 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     if is_priced(structure) or any(structure.result(name).needs is EMISSIONS for name in reported):
         for values in problem.emitters[:2]:
             add("emissions", values)
+    surveyed = problem.survey if set(reported) & set(DISTRIBUTION.results) or structure.own_code else None
+    for values in jax.tree.leaves((problem.lines, surveyed)):
+        add("table", values)
     for block in (problem.blocks.technology, problem.blocks.household, *problem.blocks.own):
         hashed.update(type(block).__name__.encode())
         for leaf in jax.tree.leaves(eqx.filter(block, eqx.is_array)):

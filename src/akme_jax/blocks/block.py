@@ -65,6 +65,7 @@ class Exogenous(NamedTuple):
     firms: Any  # the log change in firms that limited entry starts from
     closed: Any = None  # by link, 1 where it is closed, and less on the way there
     emitters: Any = None  # the data's emissions
+    survey: Any = None  # the households whose real incomes are reported
     permits: Any = None  # the markets for permits, at the prices that their caps have reached
     clock: Any = None  # where this is one period of a transition whose periods are solved together
 

@@ -3,10 +3,13 @@
 from ..core.catalogue import Catalogue
 from ..core.quantities import ANY, PLAIN, Quantity
 from .carbon.declared import CARBON
+from .chains.declared import VALUE_CHAINS
+from .distribution import DISTRIBUTION
 from .entry.declared import ENTRY
 from .factors.declared import FACTOR_TAXES, FACTORS
 from .foresight.declared import FORESIGHT
 from .household.declared import HOUSEHOLD, REGIONAL_HOUSEHOLD
+from .lines import TARIFF_LINES
 from .national import NATIONAL
 from .numeraire.declared import PRICE_LEVEL
 from .production.declared import PRODUCTION
@@ -19,7 +22,10 @@ from .trade.declared import TRADE
 from .transfers.declared import TRANSFERS
 
 _INDUSTRIES = (SUPPLY, PRODUCTION, FACTORS)
-_MARKETS = (SHIPPING, ENTRY, PURCHASES, TRADE, CARBON, TRANSFERS, NATIONAL, FORESIGHT, TARGETS)
+_MARKETS = (
+    *(SHIPPING, ENTRY, PURCHASES, TRADE, CARBON, TRANSFERS, NATIONAL, FORESIGHT, TARGETS),
+    *(TARIFF_LINES, VALUE_CHAINS, DISTRIBUTION),
+)
 _OF_THE_PAPERS = (HOUSEHOLD, DEFICITS)
 _OF_GTAP = (REGIONAL_HOUSEHOLD, GLOBAL_BANK, MAKE_TABLE, FACTOR_TAXES, PURCHASE_TAXES, TRANSPORT, PRICE_LEVEL)
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -33,6 +33,8 @@ from .trade.levels import Base, Calibration, calibrate_levels
 from .trade.links import ByLink, Links, LinkState
 from .trade.market import MarketState
 from .trade.world import Trade
+
+R = TypeVar("R")
 
 
 class Aggregate(NamedTuple):
@@ -107,6 +109,7 @@ class Snapshot:
     unknowns: Unknowns = field(default_factory=dict)
     known_trade: Trade | None = None
     _calibrations: dict[str, Calibration] = field(default_factory=dict)
+    _worked_out: dict[Callable, Any] = field(default_factory=dict)
 
     @classmethod
     def at(
@@ -168,6 +171,12 @@ class Snapshot:
     @property
     def discount(self) -> Array:
         return jnp.array(0.0) if self.exogenous.clock is None else self.exogenous.clock.pace.discount
+
+    def once(self, work: Callable[["Snapshot"], R]) -> R:
+        """What a block works out from this snapshot for several of its results."""
+        if work not in self._worked_out:
+            self._worked_out[work] = work(self)
+        return self._worked_out[work]
 
     def unknown(self, part: Part) -> Array:
         return own.in_own_units(self.exogenous, self.unknowns, part)

@@ -1,4 +1,4 @@
-"""`akme data`: check, convert and aggregate benchmarks."""
+"""`akme data`: check, convert, aggregate and describe benchmarks."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from .running import FORMATS, Format, deliver, refuse_bad_target
 
-app = typer.Typer(help="Check, convert and aggregate benchmark data.", no_args_is_help=True)
+app = typer.Typer(help="Check, convert, aggregate and describe benchmark data.", no_args_is_help=True)
 
 Data = Annotated[
     str,
@@ -90,3 +91,29 @@ def aggregate(
     from ..data import aggregate as aggregate_data
 
     typer.echo(f"{aggregate_data(data, mapping, out=out, year=year)}\nWrote {out}")
+
+
+@app.command()
+def chains(
+    data: Data,
+    style: Annotated[
+        Format, typer.Option("--format", help="csv and json print full precision.")
+    ] = Format.table,
+    table: Annotated[
+        str, typer.Option("--table", help="With --format csv, the table of this result.")
+    ] = "main",
+    out: Annotated[list[Path] | None, typer.Option("--out", help=FORMATS)] = None,
+    tariffs: Tariffs = None,
+    rows: Rows = None,
+    year: Year = None,
+) -> None:
+    """Show the data's value chains: participation, reliance, and trade in value added."""
+    from ..data import load
+
+    for target in out or ():
+        refuse_bad_target(target, (Path(data),))
+    benchmark = load(data, tariffs=tariffs, rows=_roles(rows), year=year)
+
+    from ..analysis.chains import value_chains
+
+    deliver(value_chains(benchmark), style, table, out or [])

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..study import Study
 
 Compute = Callable[["Study", dict[str, Any]], "xr.Dataset"]
-_FORMATS = "Also write .html, .csv, .xlsx, .json, .parquet, .nc, .har, .png, .svg or .pdf. Repeatable."
+FORMATS = "Also write .html, .csv, .xlsx, .json, .parquet, .nc, .har, .png, .svg or .pdf. Repeatable."
 
 
 class Format(StrEnum):
@@ -55,7 +55,7 @@ class Request(NamedTuple):
     table: Annotated[
         str, typer.Option("--table", help="With --format csv, print the table that holds this variable.")
     ] = "main"
-    out: Annotated[list[Path] | None, typer.Option("--out", help=_FORMATS)] = None
+    out: Annotated[list[Path] | None, typer.Option("--out", help=FORMATS)] = None
 
 
 def study_command(command: Callable[..., None]) -> Callable[..., None]:
@@ -99,7 +99,7 @@ def run(
             )
     check_names(options, config.scope)
     for target in request.out or ():
-        _refuse_bad_target(target, config.files)
+        refuse_bad_target(target, config.files)
         if target.suffix.lower() == ".har" and (name != "solve" or config.scenarios):
             raise InputError(
                 f"{target}: holds one equilibrium, as `akme solve` gives. Choose another format."
@@ -123,10 +123,10 @@ def run(
     if request.table != "main" and request.style is not Format.csv:
         unread.append(warning("--table goes with --format csv, and is not read without it."))
     result.attrs |= notes_as_attrs([*notes_in(result.attrs), *unread])
-    _deliver(result, request.style, request.table, request.out or [])
+    deliver(result, request.style, request.table, request.out or [])
 
 
-def _refuse_bad_target(target: Path, inputs: tuple[Path, ...]) -> None:
+def refuse_bad_target(target: Path, inputs: tuple[Path, ...]) -> None:
     from ..report.formats import check_target
 
     check_target(target)
@@ -138,7 +138,7 @@ def _refuse_bad_target(target: Path, inputs: tuple[Path, ...]) -> None:
             )
 
 
-def _deliver(result: "xr.Dataset", style: Format, table: str, out: list[Path]) -> None:
+def deliver(result: "xr.Dataset", style: Format, table: str, out: list[Path]) -> None:
     from ..report import tables, terminal
 
     if style is Format.table:

@@ -49,6 +49,16 @@ def where(condition: Any, values: Any, otherwise: Any) -> Any:
     return namespace(condition, values, otherwise).where(condition, values, otherwise)
 
 
+def sum_by(groups: Any, values: Any, count: int) -> Any:
+    """The sums of the rows of `values` within each of `count` groups, which are numbered from 0."""
+    if is_traced(groups, values):
+        return sys.modules["jax"].ops.segment_sum(values, groups, count)
+    columns = np.reshape(values, (len(groups), -1)).T
+    return np.stack([np.bincount(groups, each, count) for each in columns], 1).reshape(
+        count, *values.shape[1:]
+    )
+
+
 def percent(log_change: Any) -> Array:
     return 100 * namespace(log_change).expm1(log_change)
 

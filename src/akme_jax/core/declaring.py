@@ -16,6 +16,7 @@ from .quantities import Quantity
 MONEY, PERCENT, POINTS = "currency of the data", "%", "percentage points"
 TONNES, PER_TONNE = "the data's tonnes", "money for a tonne"
 DOMESTIC = "domestic_"  # prefix of a trade variable's twin for home sales
+BENCHMARK = "benchmark_"  # prefix of the twin that gives a level before the shocks
 HEADLINE = ("ev", "welfare_pct")  # every study reports these
 PRESENT_VALUE = "ev_present_value"  # which only a transition has
 STANDARD, IN_LEVELS = "standard", "in levels"  # the results that `solve` gives unasked, and those of `levels`
@@ -81,6 +82,7 @@ class Variable(NamedTuple):
     is_volume: bool = False  # a bound on it is a quota
     group: str = ""  # STANDARD, IN_LEVELS, or empty for a result that is given only on request
     lifetime: bool = False  # a transition reports it once, as it stands in period 0
+    caveat: Callable[..., str] | None = None
 
 
 class Derived(str):
@@ -130,6 +132,7 @@ class Declaration:
     policy_conditions: Callable[..., Iterable[Condition]] = _nothing  # likewise
     final_agents: tuple[str, ...] = ()
     needs: Needs = ALWAYS  # for all its results
+    caveat: Callable[..., str] | None = None  # from the structure, any note that goes with its results
     results: dict[str, Variable] = field(default_factory=dict)
 
     def result(
@@ -143,14 +146,18 @@ class Declaration:
         relative_to: str = "",
         is_volume: bool = False,
         group: str = "",
+        name: str = "",
+        meaning: str = "",
     ) -> Callable[[Formula], Formula]:
-        """A decorator for a function of a snapshot. Its name and docstring become the result's."""
+        """A decorator for a function of a snapshot. Its name and docstring are the result's by default."""
 
         def add(formula: Formula) -> Formula:
-            meaning = str(formula.__doc__).splitlines()[0].removesuffix(".")
+            words = meaning or str(formula.__doc__).splitlines()[0].removesuffix(".")
             twinned, measured = formula.__code__.co_argcount == 2, basis or usual_basis(units)
             about = needs or self.needs, gtap_axes, twinned, measured, relative_to, is_volume, group
-            self.results[formula.__name__] = Variable(axes, meaning, units, formula, *about)
+            self.results[name or formula.__name__] = Variable(
+                axes, words, units, formula, *about, caveat=self.caveat
+            )
             return formula
 
         return add

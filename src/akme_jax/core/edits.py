@@ -28,6 +28,7 @@ class Edit(NamedTuple):
     table: Any = None  # a file's values; `size` is then the fraction applied
     percent: bool = False  # of `size`, so that a swept or differentiated size keeps the user's unit
     done: float = 1.0  # the part of the way to the new level that a phased shock has gone
+    by_line: bool = False  # its arrays are by (tariff line, agent), and not in the shape of the field
 
     def __call__(self, level: Operand) -> Operand:
         value = self.size if self.table is None else self.table

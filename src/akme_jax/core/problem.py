@@ -1,7 +1,7 @@
 """A model and its shocks as plain arrays."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from .accounts import Ledger
 from .arrays import Array, Numbers, is_frozen, is_traced, namespace
 from .edits import Edit
 from .emitting import FUEL
+from .lines import FIELDS, Lines
 from .quantities import Parameters, Policy
 from .structure import Structure
 from .ties import Ties
@@ -77,14 +78,17 @@ class Problem(NamedTuple):
     closed: Any = None  # by link, 1 where it is closed; None if none is
     emitters: Any = None  # the data's emissions
     ties: Ties = Ties()
+    survey: Any = None  # the households whose real incomes are reported
+    lines: Lines | None = None  # the tariff lines, for as long as an edit may still move them
     edits: tuple[Edit, ...] = ()  # those that are open
     slots: tuple[tuple[int, ...], ...] = ()  # for each, the entries of a point that add to its size
 
     def at(self, point: Any) -> "Problem":
-        return self._replace(edits=(), slots=()).edited(
+        edits = (
             edit._replace(size=sum((point[slot] for slot in slots), edit.size))
             for edit, slots in zip(self.edits, self.slots, strict=True)
         )
+        return self.edited(edits)._replace(edits=(), slots=(), lines=None)
 
     def steered_at(self, point: object) -> "Problem":
         """With the steering that all points share, if they do."""
@@ -113,11 +117,25 @@ class Problem(NamedTuple):
         return self._replace(goals=self.goals and self.goals._replace(steering=steering))
 
     def edited(self, edits: Iterable[Edit]) -> "Problem":
+        moves_lines = False
         for edit in edits:
-            self = self.set(edit.field, edit(self.get(edit.field)))
+            if not edit.by_line:
+                self = self.set(edit.field, edit(self.get(edit.field)))
             if edit.operation == "to" and edit.field in self.ties.names:
                 self = self._replace(ties=self.ties.released(edit.field, edit.mask))
-        return self
+            if self.lines and edit.field in FIELDS:
+                self, moves_lines = self._replace(lines=self.lines.after(edit)), True
+        if not (self.lines and moves_lines):
+            return self
+        tariff, iceberg = self.lines.wedges(self.parameters.sigma_lines, self.policy.tariff)
+        return self.set("tariff", tariff).set("iceberg", iceberg)
+
+    def with_edits(self, edits: Sequence[Edit], slots: Sequence[tuple[int, ...]]) -> "Problem":
+        """The plan that leaves these edits open. It keeps no more of the tariff lines than they need."""
+        lines = None
+        if self.lines and any(edit.field in FIELDS for edit in edits):
+            lines, edits = self.lines.merged(edits)
+        return self._replace(edits=tuple(edits), slots=tuple(slots), lines=lines)
 
     def restructured(self, **changes: Any) -> "Problem":
         return self._replace(structure=dataclasses.replace(self.structure, **changes))

@@ -18,6 +18,11 @@ INVESTMENT_RULES = ("rate-of-return", "fixed-shares", "fixed-balance")
 DEFICIT_RULES = ("fixed", "share")
 BORDER_SCOPES = ("direct", "embodied")
 TIME = ("previous", "next", "baseline", "period", "discount")  # what a block can read of a transition
+# The parts of gross exports, by where their value was added and where it ends.
+CONTENTS = (
+    *("absorbed_by_importer", "absorbed_elsewhere", "returned", "domestic_double_counted"),
+    *("foreign", "foreign_double_counted"),
+)
 INTERMEDIATES, VALUE_ADDED, TOP = ROOTS = ("intermediates", "value_added", "output")  # every sector's nests
 
 
@@ -65,6 +70,11 @@ class Structure:
     border_scope: str = "direct"
     permits: tuple[int, ...] = ()  # the targets that are one cap on several regions
     acting: tuple[int, ...] = ()  # the regions that leakage is measured from, if the user has named them
+    by_agent: bool = False  # the data says which agent buys from which source
+    has_lines: bool = False  # the model has a table of imports by product
+    households: int = 0  # the rows of its survey
+    household_groups: int = 0
+    has_poverty_line: bool = False
     # The GTAP economy.
     investment: str | None = None
     joint: bool = False  # sector j does not make good j alone
@@ -144,7 +154,8 @@ class Structure:
         finals = len(self.catalogue.final_agents)
         sizes = {"good": len(self.trade), "sector": self.sectors, "factor": self.factors}
         sizes |= {"agent": self.sectors + finals, "origin": len(ORIGINS), "transport": len(self.modes)}
-        sizes |= {"nest": len(self.nests), "occupation": self.sectors + 1}
+        sizes |= {"nest": len(self.nests), "occupation": self.sectors + 1, "content": len(CONTENTS)}
+        sizes |= {"household": self.households, "household_group": self.household_groups}
         return sum(swap.entries for swap in self.swaps) if axis == "target" else sizes.get(axis, self.regions)
 
     def sizes(self, axes: Iterable[str]) -> tuple[int, ...]:

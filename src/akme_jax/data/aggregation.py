@@ -31,16 +31,15 @@ def _long_names(data: Benchmark, sets: Sets, groups: Mapping[str, Group]) -> dic
     }
 
 
-def _countries(data: Benchmark, regions: Group) -> dict[str, tuple[str, ...]]:
-    """What went into each new region, down to the regions of the first data. One that stayed has none."""
+def _parts(
+    group: Group, olds: Sequence[str], earlier: Mapping[str, Sequence[str]]
+) -> dict[str, tuple[str, ...]]:
+    """What went into each new label, down to the labels of the first data. One that stayed has none."""
     found = {
         new: tuple(
-            part
-            for at in np.flatnonzero(member)
-            for old in [data.regions[at]]
-            for part in data.members.get(old, (old,))
+            part for at in np.flatnonzero(member).tolist() for part in earlier.get(olds[at], (olds[at],))
         )
-        for new, member in zip(*regions, strict=True)
+        for new, member in zip(*group, strict=True)
     }
     return {new: parts for new, parts in found.items() if parts != (new,)}
 
@@ -178,8 +177,9 @@ def aggregate(
         labels, tables, elasticities, name, tuple(notes), detail, data.lacks, emissions=emissions
     )
     long_names = _long_names(data, sets, groups) | merging.descriptions
-    members = _countries(data, groups["region"])
-    merged = replace(merged, gtap_files=data.gtap_files.relabelled())
+    members = _parts(groups["region"], data.regions, data.members)
+    good_members = _parts(groups["sector"], data.sectors, data.good_members)
+    merged = replace(merged, gtap_files=data.gtap_files.relabelled(), good_members=good_members)
     result = settle(
         replace(merged, unit=data.unit, year=data.year, long_names=long_names, members=members), name
     )

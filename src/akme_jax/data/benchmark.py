@@ -86,6 +86,7 @@ class Benchmark:
     emissions: Emissions[np.ndarray] | None = None
     members: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the countries of aggregated regions
     gtap_files: GtapFiles = GtapFiles()
+    good_members: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the sectors of aggregated goods
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -66,6 +66,10 @@ _PUBLISHED = {
     "VCT": "stvincentandthegrenadines",
 }
 _OTHER_NAMES |= {name: code for code, names in _PUBLISHED.items() for name in names.split()}
+# The numbers that Comtrade, BACI and WITS give some countries in place of ISO's.
+_TRADE_CODES = {"842": "840", "251": "250", "699": "356", "757": "756", "579": "578", "381": "380"}
+_TRADE_CODES |= {"490": "158", "058": "056", "711": "710", "736": "729"}
+_SHORT_NAMES = {"RUS": "Russia", "COD": "DR Congo", "BRN": "Brunei", "PSE": "Palestine", "FSM": "Micronesia"}
 _SEVERAL = ("korea", "congo", "china", "virginislands", "guinea", "sudan", "samoa", "netherlands", "france")
 
 
@@ -150,10 +154,21 @@ def place(
 
 def country_of(name: str) -> str | None:
     """The ISO number of a country, from that number, a code or a name such as `Egypt, Arab Rep.`"""
-    if name.isdecimal():
-        return code if (code := name.zfill(3)) in _codes().values() else None
+    if number := re.fullmatch(r"(\d+)(\.0)?", name.replace("S19", "490")):
+        code = _TRADE_CODES.get(number[1].zfill(3), number[1].zfill(3))
+        return code if code in _codes().values() else None
     short = re.split(r"[,(]", name)[0]
     return _country(name) or (None if _key(short) in _SEVERAL or len(short) < 4 else _country(short))
+
+
+def country_names(code: str) -> tuple[str, str]:
+    """The three letters and the usual name of the country that has this ISO number."""
+    import pycountry
+
+    found = pycountry.countries.get(numeric=code)
+    if found is None:
+        return code, "Kosovo"
+    return found.alpha_3, _SHORT_NAMES.get(found.alpha_3, getattr(found, "common_name", found.name))
 
 
 class Gazetteer:
@@ -186,3 +201,12 @@ class Gazetteer:
     def holding(self, name: str) -> str | None:
         """The region that has this country, or this part of an aggregation, in it."""
         return self._listed.get(name.casefold()) or self._on_the_map.get(country_of(name) or "")
+
+    def region_of(self, name: str) -> str | None:
+        """The region of a country in any spelling, or else the region of that name.
+
+        A region whose members are known is never taken for the country that shares its label.
+        """
+        code = country_of(name)
+        namesake = self.named(name) or (self.named(country_names(code)[0]) if code else None)
+        return self.holding(name) or (None if code and self.members.get(namesake or "") else namesake)

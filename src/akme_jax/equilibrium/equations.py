@@ -73,9 +73,8 @@ class Equations(AbstractSystem):
     def of(cls, problem: Problem) -> "Equations":
         before = benchmark_policy(problem.tables, problem.structure)
         change = policy_change(problem.structure, before, problem.policy)
-        exogenous = Exogenous(
-            *problem[:3], before, change, problem.blocks, problem.firms, problem.closed, problem.emitters
-        )
+        given = problem.blocks, problem.firms, problem.closed, problem.emitters, problem.survey
+        exogenous = Exogenous(*problem[:3], before, change, *given)
         return cls(exogenous, problem.goals)
 
     @property

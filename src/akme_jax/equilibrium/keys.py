@@ -21,6 +21,8 @@ class ModelKeys(TypedDict, total=False):
     border_scope: str
     acting_regions: object
     workers: object
+    products: object
+    households: object
     blocks: object
     sets: object
     technology: object
@@ -52,6 +54,7 @@ class ModelKeys(TypedDict, total=False):
     sigma_nest: Value
     energy_substitution: Value
     energy_expansion: Value
+    sigma_lines: Value
 
 
 def with_keys(method: Callable) -> None:

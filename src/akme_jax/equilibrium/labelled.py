@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike
 from ..blocks.own.block import Declaring
 from ..blocks.own.holding import Blocks, opened
 from ..core import accounts
+from ..core.accounts import Ledger
 from ..core.declaring import MONEY, NUMERAIRE, Derived
 from ..core.emitting import by_agent
 from ..core.structure import Structure
+from ..data.benchmark import Benchmark
 from ..data.detail import INVESTMENT
 from ..inputs.labels import ModelLabels
+from ..inputs.naming import names_of
 from ..inputs.plan import Axis, Paired
 from ..inputs.records import records_as_attrs
 from ..inputs.review import without_effect
@@ -25,10 +28,10 @@ from ..inputs.selector import Select
 from ..inputs.shocks import Shock
 from ..inputs.summary import summarise, trees, unused
 from ..library.workers import workers_in
-from ..notes import notes_as_attrs, warning
+from ..notes import notes_as_attrs, notes_in, warning
 from ..solver.status import Status
 from ..version import FORMAT_VERSION, __version__
-from .model import Model
+from .model import About, Model
 from .remarks import notes_on, records_of
 from .scenario import Scenario
 
@@ -45,6 +48,7 @@ def meaning_of(name: str, structure: Structure) -> dict[str, str]:
         found
         | ({"relative_to": declared.relative_to} if declared.relative_to else {})
         | ({"source": "user"} if is_own else {})
+        | ({"comment": caveat} if (caveat := declared.caveat and declared.caveat(structure)) else {})
     )
 
 
@@ -100,6 +104,8 @@ def dataset(
     import xarray as xr
 
     variables = {str(name): _spelled_out(entry, attrs) for name, entry in variables.items()}
+    if comments := [entry[2]["comment"] for entry in variables.values() if "comment" in dict(*entry[2:])]:
+        attrs = attrs | notes_as_attrs([*notes_in(attrs), *comments])
     axes = dict.fromkeys(axis for entry in variables.values() for axis in entry[0])
     filled = {axis: coords[axis] if axis in coords else list(labels.along(axis)) for axis in axes}
     filled |= coords
@@ -130,6 +136,14 @@ def _indexes(plain: tuple[tuple[str, str, tuple], ...]) -> "xr.Coordinates":
     return xr.Coordinates({axis: list(values) for axis, _, values in plain})
 
 
+def of_the_data(about: About | Benchmark, tables: Ledger, labels: ModelLabels) -> dict[str, Any]:
+    """The attributes that say which data a result rests on, and what its labels stand for."""
+    found: dict[str, Any] = {"data": about.name, "data_sha256": tables.digest()}
+    found |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
+    meanings = {"long_names": names_of(labels), "members": dict(labels.meanings.members)}
+    return found | {key: json.dumps(x) for key, x in (meanings | {"regions": labels.regions}).items() if x}
+
+
 def provenance(
     kind: str,
     scenario: Scenario | None,
@@ -146,12 +160,7 @@ def provenance(
     listed, described = list(notes), {}
     if scenario is not None:
         model, moving = scenario.model, list(moving)
-        about = model.about
-        attrs |= {"data": about.name, "data_sha256": model.tables.digest()}
-        attrs |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
-        attrs |= {"long_names": json.dumps(dict(about.long_names))} if about.long_names else {}
-        attrs |= {"members": json.dumps(dict(about.members))} if about.members else {}
-        attrs["regions"] = json.dumps(model.labels.regions)
+        attrs |= of_the_data(model.about, model.tables, model.labels)
         attrs |= {"weights": json.dumps(_weights(model))} if kind in ("solve", "transition") else {}
         described = summarise(model.structure, model.parameters, model.labels)
         if model.structure.nests:

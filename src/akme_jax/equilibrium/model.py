@@ -16,14 +16,13 @@ from ..compiling.programs import require_float64
 from ..core.accounts import Ledger, trade_by_buyer
 from ..core.arrays import Same, as_numbers, frozen, is_traced
 from ..core.emitting import Emitters, by_agent
-from ..core.policy import benchmark_policy
 from ..core.problem import Problem
 from ..core.quantities import Parameters
 from ..core.structure import Structure
+from ..core.survey import Survey
 from ..core.ties import Ties
 from ..data.benchmark import Benchmark
 from ..data.ordering import by_its_labels
-from ..data.places import Gazetteer
 from ..errors import InputError
 from ..inputs.choices import starting_point
 from ..inputs.labels import ModelLabels
@@ -52,9 +51,6 @@ class About(NamedTuple):
     energy: tuple[str, ...] = ()  # each good's role in the data's nests
     members: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the countries of aggregated regions
 
-    def gazetteer(self, labels: ModelLabels) -> Gazetteer:
-        return Gazetteer(labels.regions, dict(self.long_names), dict(self.members))
-
 
 class Model(eqx.Module):
     """An economy ready to be shocked: `Model(data, trade={"i02": "melitz"}, beta=0.5)`.
@@ -71,6 +67,7 @@ class Model(eqx.Module):
     elasticities: dict[str, np.ndarray]  # as the data gives them, under its names
     emitters: Emitters | None
     ties: Ties
+    survey: Survey | None
     levelled: tuple[str, ...] = eqx.field(static=True)  # the data's parameters that one number replaced
     doubts: tuple[str, ...] = eqx.field(static=True)  # about the user's blocks
     structure: Structure = eqx.field(static=True)
@@ -108,9 +105,7 @@ class Model(eqx.Module):
             )
         else:
             self.about, self.elasticities = data.about, data.elasticities
-            resolved = revise(
-                Resolved._make(getattr(data, field) for field in Resolved._fields), settings, own
-            )
+            resolved = revise(_resolved(data), settings, own)
         if "blocks" in given or "mobility" in settings:
             resolved = tied(resolved, self.blocks.own)
         self.structure, self.labels = resolved.structure, resolved.labels
@@ -121,7 +116,7 @@ class Model(eqx.Module):
         # Frozen tables are known to balance. Those that a user has put into a model have yet to be checked.
         is_checked = isinstance(data, Benchmark) or Same.fits(data.tables)
         self.tables = jax.tree.map(frozen, resolved.tables) if is_checked else resolved.tables
-        self.levelled = resolved.levelled
+        self.levelled, self.survey = resolved.levelled, jax.tree.map(frozen, resolved.survey)
         self.emitters = jax.tree.map(frozen, _with_border(resolved, data))
         _refuse_own_nests(self.structure, self.blocks)
         if not self.structure.has("sigma_c") and not isinstance(self.blocks.household, CESHousehold):
@@ -234,16 +229,11 @@ def at_benchmark(model: Model) -> Problem:
     if not isinstance(model, Model):
         raise InputError("The first argument is a model: akme.Model(data, ...), or a config's `study.model`.")
     require_float64()
-    policy = benchmark_policy(model.tables, model.structure)
-    return Problem(
-        model.structure,
-        model.tables,
-        model.parameters,
-        policy,
-        model.blocks,
-        emitters=model.emitters,
-        ties=model.ties,
-    )
+    return _resolved(model).at_benchmark()._replace(blocks=model.blocks)
+
+
+def _resolved(model: Model) -> Resolved:
+    return Resolved._make(getattr(model, field) for field in Resolved._fields)
 
 
 def _register(kind: type) -> None:

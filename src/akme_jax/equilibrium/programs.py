@@ -205,7 +205,7 @@ def linearise_benchmark(equations: Equations, beside: Callable[[], object] | Non
 def remembered(purpose: str, benchmark: Equations, work: Callable[[], R], more: object = None) -> R:
     """What some work on the benchmark's equations, and on any `more`, gives. The last few are kept."""
     given = benchmark.exogenous
-    data = (*given.tables, *(given.emitters or ()))
+    data = (*given.tables, *(given.emitters or ()), *(given.survey or ()))
     if traced(benchmark) or not Same.fits(data):
         return work()
     leaves, tree = jax.tree.flatten((given.structure, given.parameters, given.blocks, benchmark.goals, more))

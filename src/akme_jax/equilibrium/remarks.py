@@ -60,7 +60,7 @@ def _timing(change: Change) -> Timing:
 
 def doubts(scenario: Scenario, axes: Sequence[Axis] = (), in_time: bool = False) -> list[str]:
     """Warnings about inputs that are valid, but probably not meant. Only a transition is `in_time`."""
-    found = [*warnings_among(scenario.remarks), *scenario.model.doubts]
+    found = [*warnings_among([*scenario.remarks, *_of_tables(scenario)]), *scenario.model.doubts]
     if (
         any(scenario.model.about.energy)
         and scenario.structure.nests
@@ -77,6 +77,12 @@ def doubts(scenario: Scenario, axes: Sequence[Axis] = (), in_time: bool = False)
     ]
     found += [] if in_time else _of_time(scenario)
     return found + review.doubts(scenario.benchmark, scenario.labels, scenario.shocks, axes)
+
+
+def _of_tables(scenario: Scenario) -> list[str]:
+    """The notes on how the model's imports by product and its households were read."""
+    labels = scenario.labels
+    return [note for table in (labels.products, labels.households) if table for note in table.notes]
 
 
 def _of_time(scenario: Scenario) -> Iterator[str]:
@@ -118,7 +124,7 @@ def notes_on(
     effects = (each.effect for each in records if isinstance(each, ShockRecord))
     return [
         *(Note(str(effect), topic=Topic.SHOCK) for effect in effects),
-        *(note for note in as_notes(scenario.remarks) if not note.is_warning),
+        *(note for note in as_notes([*scenario.remarks, *_of_tables(scenario)]) if not note.is_warning),
         *review.file_notes(scenario.benchmark, scenario.labels, scenario.shocks),
         *map(warning, doubts(scenario, axes, in_time)),
         *_of_the_model(scenario, moving),

@@ -28,6 +28,7 @@ from . import labelled
 from .diagnosis import cautions, explain
 from .remarks import doubts
 from .scenario import Scenario, results_of
+from .schedule import schedule_of
 from .search import Diagnostics, Solution
 from .stability import is_stable
 from .tracing import refuse_traced
@@ -264,9 +265,9 @@ class Equilibrium:
         variables |= labelled.endings(list(batch), self.status, self.residual, self.walras) | later
         notes = [self.message, *self._bounds(), *map(warning, self._cautions)]
         effort = labelled.effort(self.method, self.stages, self.evaluations)
-        return labelled.dataset(
-            variables, self.labels, batch, labelled.provenance("solve", self._scenario, notes) | effort
-        )
+        schedule, coords = schedule_of([self._scenario]) if self._scenario else ({}, {})
+        attrs = labelled.provenance("solve", self._scenario, notes) | effort
+        return labelled.dataset(variables | schedule, self.labels, batch | coords, attrs)
 
     def to_pandas(self, *names: str) -> "pd.DataFrame":
         """A table of the named variables; by default `ev` and `welfare_pct` by region."""

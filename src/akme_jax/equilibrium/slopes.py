@@ -3,8 +3,10 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from ..core import lines
 from ..core.arrays import Numbers, zeros
 from ..core.policy import change_per_unit
 from ..core.problem import TARGET, Problem
@@ -40,9 +42,16 @@ def direction_of(problem: Problem, moves: dict[str, Numbers]) -> Inputs:
 
 def slot_moves(plan: Problem, point: Any, slot: int, step: Any = 1.0) -> dict[str, Any]:
     """How the levels of a plan's fields change as one slot does by `step`."""
+    fields = {edit.field for edit, slots in zip(plan.edits, plan.slots, strict=True) if slot in slots}
+    if plan.lines and fields & set(lines.FIELDS):  # the mean of a link's lines is not linear in them
+
+        def levels(size: Numbers) -> dict[str, Numbers]:
+            moved = plan.at([x + size * step if at == slot else x for at, x in enumerate(point)])
+            return {name: jnp.asarray(moved.get(name)) for name in (*fields, *lines.MOVED)}
+
+        return on_host(jax.jvp(levels, (0.0,), (1.0,))[1])
     here = plan.at(point)
     there = plan.at([x + _LONG_STEP * step if at == slot else x for at, x in enumerate(point)])
-    fields = {edit.field for edit, slots in zip(plan.edits, plan.slots, strict=True) if slot in slots}
     fields |= set(here.ties.names) if "sigma_t" in fields else set()
     with np.errstate(invalid="ignore"):  # an infinite level does not move
         return {
@@ -59,6 +68,14 @@ def slope_to(problem: Problem, gradient: Inputs, field: str) -> Numbers:
     if field == "sigma_t":
         return problem.ties.slope_to_sigma_t(problem.parameters, gradient.parameters)
     return gradient.position.goal if field == TARGET else getattr(gradient.parameters, field)
+
+
+def slope_along(problem: Problem, gradient: Inputs, moves: dict[str, Numbers], field: str) -> Numbers:
+    """By entry of a field, the slope along the `moves` of a slot that edits it."""
+    if not set(lines.MOVED) <= set(moves):
+        return slope_to(problem, gradient, field) * moves[field]
+    by_link: Any = sum(slope_to(problem, gradient, kind) * moves[kind] for kind in lines.MOVED)
+    return by_link if field in lines.MOVED else by_link.sum(axis=(1, 2, 3))
 
 
 class Slopes:

@@ -150,6 +150,7 @@ def updated(scenario: Scenario, x: Vector, keep_parameters: bool) -> Benchmark:
             long_names=names,
             emissions=emissions,
             members=dict(about.members),
+            good_members=dict(labels.meanings.good_members),
             gtap_files=files if is_gtap else GtapFiles(),
         )
     )

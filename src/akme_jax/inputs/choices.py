@@ -21,10 +21,11 @@ from ..core.structure import (
 from ..data.benchmark import Benchmark, Emissions
 from ..data.detail import FINAL_AGENTS
 from ..data.emissions import plain_emissions
+from ..data.places import country_of
 from ..data.settling import in_equilibrium
 from ..errors import InputError, suggest
 from .aligning import as_mapping
-from .labels import Groups, ModelLabels
+from .labels import Groups, Meanings, ModelLabels
 from .nesting import of_the_data
 from .selector import locate
 
@@ -50,6 +51,8 @@ CHOICES = {
         "none",
         'A factor that moves slowly: `{ factor = "labour", moves = "moves.csv" }`, or with `staying`',
     ),
+    "products": ("none", "Imports by product and country, for tariff lines. A config gives `[products]`"),
+    "households": ("none", "A survey, to show who gains within a region. A config gives `[households]`"),
     "blocks": ("none", "Further blocks: the package's by name, or your own"),
     "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
 }
@@ -81,7 +84,11 @@ def starting_point(data: Benchmark, settings: Mapping[str, object]) -> Start:
     plain = Structure(
         ("armington",) * goods, goods, regions, factors, PAPERS, domestic=data.tables.domestic is not None
     )
-    return _gtap_economy(data, plain) if is_gtap else _papers_economy(data, plain)
+    start = _gtap_economy(data, plain) if is_gtap else _papers_economy(data, plain)
+    return start._replace(
+        structure=dataclasses.replace(start.structure, by_agent=start.tables.market.shape[2] > 1),
+        labels=start.labels.having(meanings=Meanings.of(data)),
+    )
 
 
 def _papers_economy(data: Benchmark, plain: Structure) -> Start:
@@ -133,7 +140,8 @@ def restructure(
             "economy: cannot change in a copy, as its data differs. Make a new Model(data, ...)."
         )
     if "sets" in settings:
-        labels = ModelLabels.of(labels, labels.goods, labels.finals, _sets(settings["sets"], labels))
+        has_lines = bool(settings.get("products", labels.products))
+        labels = labels.having(sets=_sets(settings["sets"], labels, has_lines))
     firm_cap = settings.get("firm_cap", old.firm_cap)
     if not isinstance(firm_cap, bool | np.bool_):
         raise InputError(f"firm_cap: {firm_cap!r} is neither true nor false. Give one of those.")
@@ -184,7 +192,8 @@ def _refuse_joint_firms(structure: Structure, made: np.ndarray, labels: ModelLab
             )
 
 
-def _sets(given: object, labels: ModelLabels) -> Groups:
+def _sets(given: object, labels: ModelLabels, has_lines: bool) -> Groups:
+    """A model with tariff lines may have sets of countries too."""
     if not isinstance(given, Mapping):
         raise InputError('sets: give a list of labels for each name, as in manufactures = ["i02", "i03"].')
     known = {
@@ -200,7 +209,7 @@ def _sets(given: object, labels: ModelLabels) -> Groups:
             raise InputError(f'sets: {name} needs a list of at least one label, as in {name} = ["i02"].')
         listed = [label for member in members for label in groups.get(member, (str(member).strip(),))]
         for label in listed:
-            if label.casefold() not in known:
+            if label.casefold() not in known and not (has_lines and country_of(label)):
                 raise InputError(
                     f"sets: {name} lists the unknown label '{label}'. {suggest(label, known.values())}"
                 )

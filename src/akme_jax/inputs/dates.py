@@ -1,6 +1,7 @@
 """When a shock or a target starts, as a period or as a year."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,3 +82,18 @@ class Calendar(NamedTuple):
 
     def date_of(self, period: int) -> Date:
         return Date(period) if self.first_year is None else Date(year=self.first_year + period)
+
+
+def rows_by_date(
+    columns: Mapping[str, Iterable[str]], file: str, place: Callable[[int], str]
+) -> dict[Date, list[int]]:
+    """The rows that start at each date, in the order of time, from any column `year` or `period`."""
+    if len(columns) > 1:
+        raise InputError(f"{file}: has a column `year` and a column `period`. Keep one.")
+    found: dict[Date, list[int]] = {}
+    for key, texts in columns.items():
+        for row, text in enumerate(texts):
+            if not (number := re.fullmatch(r"(\d{1,6})([.,]0*)?", text)):
+                raise InputError(f"{place(row)}: the {key} is '{text}'. Give a whole number in every row.")
+            found.setdefault(Date(**{key: int(number[1])}), []).append(row)
+    return dict(sorted(found.items()))

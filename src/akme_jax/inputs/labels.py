@@ -1,13 +1,28 @@
 """The labels of a model, which go beyond those of its data."""
 
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from ..data.benchmark import FINAL, Labels
+from ..core.structure import CONTENTS
+from ..data.benchmark import FINAL, Benchmark, Labels
 from ..data.detail import ORIGINS
 from ..data.gtap_files import GtapFiles
+from ..data.places import Gazetteer
 
 NONEMPLOYED = "nonemployed"  # the last label of the axis `occupation`, after the sectors
 Groups = tuple[tuple[str, tuple[str, ...]], ...]
+
+
+class Meanings(NamedTuple):
+    """What the data says that its labels stand for."""
+
+    long_names: tuple[tuple[str, str], ...] = ()
+    members: Groups = ()  # the countries of aggregated regions
+    good_members: Groups = ()  # the sectors of aggregated goods
+
+    @classmethod
+    def of(cls, data: Benchmark) -> "Meanings":
+        return cls._make(tuple(getattr(data, field).items()) for field in cls._fields)
 
 
 class ModelLabels(Labels):
@@ -20,21 +35,30 @@ class ModelLabels(Labels):
     modes: tuple[str, ...] = ()  # of transport
     nests: tuple[str, ...] = ()
     gtap_files: GtapFiles = GtapFiles()
+    meanings: Meanings = Meanings()
+    products: Any = None  # the table of imports by product, which labels the tariff lines
+    households: Any = None  # the survey as it was read, with the names of its rows and their groups
 
     @classmethod
     def of(
         cls, plain: Labels, goods: tuple[str, ...] = (), finals: tuple[str, ...] = (FINAL,), sets: Groups = ()
     ) -> "ModelLabels":
         labels = cls(*plain)
-        labels.goods, labels.finals, labels.sets = goods or plain.sectors, finals, sets
-        labels.gtap_files = getattr(plain, "gtap_files", GtapFiles())
-        labels.modes, labels.nests = getattr(plain, "modes", ()), getattr(plain, "nests", ())
+        vars(labels).update(goods=goods or plain.sectors, finals=finals, sets=sets, targets=())
+        return labels
+
+    def having(self, **changes: object) -> "ModelLabels":
+        """A copy with some of these fields changed."""
+        labels = ModelLabels(*self)
+        vars(labels).update(vars(self), **changes)
         return labels
 
     def with_targets(self, targets: tuple[str, ...]) -> "ModelLabels":
-        labels = self.of(self, self.goods, self.finals, self.sets)
-        labels.targets = targets
-        return labels
+        return self.having(targets=targets)
+
+    @property
+    def gazetteer(self) -> Gazetteer:
+        return Gazetteer(self.regions, dict(self.meanings.long_names), dict(self.meanings.members))
 
     @property
     def agents(self) -> tuple[str, ...]:
@@ -42,7 +66,9 @@ class ModelLabels(Labels):
 
     def along(self, axis: str) -> tuple[str, ...]:
         own = {"good": self.goods, "origin": ORIGINS, "target": self.targets, "transport": self.modes}
-        own |= {"nest": self.nests, "occupation": (*self.sectors, NONEMPLOYED)}
+        own |= {"nest": self.nests, "occupation": (*self.sectors, NONEMPLOYED), "content": CONTENTS}
+        if self.households:
+            own |= {"household": self.households.names, "household_group": self.households.groups}
         return own[axis] if axis in own else super().along(axis)
 
     def groups(self, axis: str) -> Mapping[str, tuple[str, ...]]:

@@ -17,13 +17,13 @@ from ..errors import InputError, suggest
 from .closing import OPEN, closings, with_closed
 from .dates import Date
 from .labels import ModelLabels
-from .selector import KEYS, Select, as_select, field_mask
+from .selector import Select, as_select, field_mask
 from .shocks import Change, Shock, as_edit, refuse_percent
 from .validity import refuse_bad_model, refuse_bad_policy
 
 MAX_POINTS = 100_000_000
 _RESERVED = (
-    *(key for key in KEYS if key not in ("origin", "transport", "nest")),
+    *("good", "sector", "factor", "region", "source", "destination", "agent"),
     "point",
     "parameter",
     "converged",
@@ -188,7 +188,7 @@ def make_plan(
         else:
             problem = problem.edited([edit])
     problem = problem.specialised(edit.field for edit in open_edits)
-    return problem._replace(edits=tuple(open_edits), slots=tuple(open_slots))
+    return problem.with_edits(open_edits, open_slots)
 
 
 def _as_edit(value: Numbers, own: slice, values: Numbers) -> Edit:

@@ -81,6 +81,8 @@ class ShockRecord(NamedTuple):
     effect: Effect | None = None
     scenario: str | None = None
     timing: Timing = Timing()
+    products: tuple[str, ...] = ()
+    by_line: bool = False  # it applies to tariff lines, which its effect counts as entries
 
 
 class TargetRecord(NamedTuple):
@@ -131,6 +133,7 @@ def _record(stored: dict[str, Any]) -> Record:
     return ShockRecord._make(map(stored.get, ShockRecord._fields))._replace(
         select=_select(stored["select"]),
         size=None if stored["size"] is None else float(stored["size"]),
+        products=tuple(stored.get("products", ())),
         effect=stored["effect"] and Effect.from_record(stored["effect"]),
     )
 

@@ -10,16 +10,18 @@ from numpy.typing import ArrayLike
 from ..blocks.economies import PARAMETERS, kind_of
 from ..core.arrays import is_traced
 from ..core.edits import apply
+from ..core.lines import Lines
 from ..core.policy import covered
 from ..core.problem import Problem
 from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PLAIN, PRICE, RATE
 from ..core.structure import Structure
+from ..errors import some
 from ..notes import as_notes, warnings_among
 from .labels import ModelLabels
 from .plan import Axis
 from .records import Effect, ShockRecord
 from .selector import Select, field_mask, find_axis
-from .shocks import Shock, as_edit, file_of, selection
+from .shocks import Shock, as_edit, file_of, is_by_line, selection
 
 # For each unit and operation, the sizes from which a percentage is likelier than a fraction.
 _LARGE = {
@@ -69,30 +71,48 @@ def _effect(
     return Effect(name, kind, len(weights), total, total / float(whole) if whole else 0.0, first, last, home)
 
 
+def _effect_on_lines(
+    name: str, mask: Any, before: Lines, after: Lines, is_varied: bool, benchmark: Problem
+) -> Effect:
+    """Each line counts for its share of the benchmark's trade on its link."""
+    changed = mask if is_varied else np.not_equal(after.rate, before.rate)
+    trade = covered("tariff", benchmark)
+    weights = before.share * before.of_links(trade) * changed
+    whole = trade.sum() - np.einsum("irar->", trade) * (not benchmark.structure.domestic)
+    total = float(weights.sum())
+    first, last = (float((weights * lines.rate).sum()) / (total or 1.0) for lines in (before, after))
+    return Effect(name, "tariff", int(changed.any(axis=1).sum()), total, total / float(whole), first, last)
+
+
 def shock_records(
     benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock], varied: Collection[str] = ()
 ) -> Iterator[ShockRecord]:
     """Each shock, with its effect on the levels that those before it left. `varied` names some shocks."""
     structure, problem = benchmark.structure, benchmark
     for number, shock in enumerate(shocks, 1):
-        edit, before = as_edit(shock, structure, labels), problem.get(shock.kind)
+        edit, before, lines = as_edit(shock, structure, labels), problem.get(shock.kind), problem.lines
         problem = problem.edited([edit])
         after, is_varied = problem.get(shock.kind), shock.name in varied
         name = f"'{shock.name}' ({shock.kind})" if shock.name else f"{number} ({shock.kind})"
-        effect = _effect(
-            name, shock.kind, edit.mask if is_varied else after != before, before, after, benchmark
-        )
+        if lines and problem.lines and edit.by_line:
+            effect = _effect_on_lines(name, edit.mask, lines, problem.lines, is_varied, benchmark)
+        else:
+            changed = edit.mask if is_varied else after != before
+            effect = _effect(name, shock.kind, changed, before, after, benchmark)
         select, is_whole, size = shock.select, True, None
-        if shock.file is not None or np.ndim(shock.value):
+        if edit.by_line and shock.file is not None:
+            is_whole = False
+        elif shock.file is not None or np.ndim(shock.value):
             touched = edit.mask if shock.file or shock.operation == "to" else edit(np.ones(after.shape)) != 1
             select, is_whole = _narrowed(select, touched, structure, labels)
         else:
             size = float(shock.value) / (100 if shock.percent else 1)
         effect = effect._replace(after=None) if is_varied else effect
         file = os.path.basename(shock.file or "")
-        yield ShockRecord(
+        record = ShockRecord(
             select, shock.operation, size, shock.name, shock.period, file, is_whole, is_varied, effect
         )
+        yield record._replace(products=shock.products, by_line=edit.by_line)
 
 
 def of_one_value(select: Select, present: object, benchmark: Problem, labels: ModelLabels) -> list[str]:
@@ -192,6 +212,8 @@ def _own_links(shock: Shock, benchmark: Problem, labels: ModelLabels) -> np.ndar
     """By (good, agent, region), the links from a region to itself that only the default keeps out."""
     if kind_of(shock.kind).axes != LINK or shock.own_links_stated or is_traced(*benchmark.tables):
         return None
+    if is_by_line(shock, benchmark.structure, labels):
+        return None
     return np.einsum("irar->iar", selection(shock, benchmark.structure, labels, own_links=True))
 
 
@@ -208,7 +230,7 @@ def _of_own_links(shock: Shock, varied: bool, benchmark: Problem, labels: ModelL
     values = np.einsum("irar->iar", covered(shock.kind, benchmark))[left]
     regions = [labels.regions[index] for index in np.flatnonzero(left.any(axis=(0, 1)))]
     return [
-        f"it leaves alone {left.sum():,} taxed links from a region to itself, in {_some(regions)}: trade of "
+        f"it leaves alone {left.sum():,} taxed links from a region to itself, in {some(regions)}: trade of "
         f"{values.sum():,.6g} at a mean rate of {values @ rates[left] / values.sum():.2%}. In an aggregated "
         "region that is trade between its countries. Set intra_regional = true to include it, or false to "
         "confirm."
@@ -223,7 +245,13 @@ def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: 
     if shock.percent or found.marked_percent:
         sizes = 100 * found.table[found.lines > 0]
         yield from (f"in {name}, {remark}" for remark in _of_sizes(shock.kind, found.operation, sizes, True))
-    applied = as_edit(shock, benchmark.structure, labels).mask
+    edit = as_edit(shock, benchmark.structure, labels)
+    if edit.by_line:
+        used = np.unique(found.lines[edit.mask.any(axis=1)]) if found.by_line else found.lines
+        if (outside := np.setdiff1d(found.lines, np.append(used, 0))).size:
+            yield f"{_lines(outside)} of {name} lie outside {shock.select}, and were skipped."
+        return
+    applied = edit.mask
     skipped = np.setdiff1d(found.lines, [0, *np.unique(found.lines[applied])])
     own = None if found.own_links else _own_links(shock, benchmark, labels)
     if own is not None:
@@ -248,14 +276,8 @@ def _of_file(shock: Shock, shocks: Sequence[Shock], benchmark: Problem, labels: 
             )
     taken = {other.kind for other in shocks if other.file == shock.file}
     if left_out := [kind for kind in found.other_kinds if kind not in taken]:
-        yield f"{name} also shocks {_some(left_out)}, which was skipped. Add a shock of each kind."
-
-
-def _some(names: Sequence[object], most: int = 5) -> str:
-    return ", ".join(map(str, names[:most])) + (
-        f" and {len(names) - most:,} more" if len(names) > most else ""
-    )
+        yield f"{name} also shocks {some(left_out)}, which was skipped. Add a shock of each kind."
 
 
 def _lines(numbers: Collection[int]) -> str:
-    return f"the rows on line{'s' * (len(numbers) > 1)} {_some(list(numbers))}"
+    return f"the rows on line{'s' * (len(numbers) > 1)} {some(numbers)}"

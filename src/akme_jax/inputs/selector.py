@@ -14,7 +14,10 @@ from ..core.structure import Structure
 from ..errors import InputError, suggest
 from .labels import ModelLabels
 
-KEYS = ("good", "sector", "factor", "region", "source", "destination", "agent", "origin", "transport", "nest")
+KEYS = (
+    *("good", "sector", "factor", "region", "source", "destination", "agent", "origin", "transport", "nest"),
+    *("content", "household", "household_group"),
+)
 # What a key stands for in a quantity that has no axis of that name.
 _ALIASES = {
     "good": ("sector",),

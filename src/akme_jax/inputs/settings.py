@@ -13,8 +13,12 @@ from ..core.arrays import Numbers, as_numbers, is_traced, namespace
 from ..core.catalogue import Catalogue
 from ..core.declaring import DOMESTIC, Declaration
 from ..core.emitting import Emitters, emitters_of
+from ..core.lines import Lines
+from ..core.policy import benchmark_policy
+from ..core.problem import Problem
 from ..core.quantities import DATA, Parameters
 from ..core.structure import Structure
+from ..core.survey import Survey
 from ..core.ties import Ties, following
 from ..data.benchmark import Benchmark
 from ..data.energy import OWN_DEMAND
@@ -22,12 +26,15 @@ from ..data.formats.gtap.selecting import subsets
 from ..errors import InputError, suggest, within
 from .aligning import Labelled, aligned, numbers_and_labels
 from .choices import CHOICES, choose, restructure, starting_point
+from .households import read_survey
 from .labels import ModelLabels
 from .nesting import declared
+from .products import read_products
 from .selector import KEYS, field_mask, split_rule
 from .validity import refuse_bad_model
 
 _FROM_GTAP = ("sigma_d", "mobility", "sigma_nest")  # which the plain tables lack
+_RESTING = ("nu", "sigma_lines")  # they are 0 unless set, and a model that lacks them may be given that 0
 
 
 class Resolved(NamedTuple):
@@ -38,6 +45,14 @@ class Resolved(NamedTuple):
     emitters: Emitters | None = None
     ties: Ties = Ties()
     levelled: tuple[str, ...] = ()  # the parameters whose different values in the data one number replaced
+    survey: Survey | None = None
+
+    def at_benchmark(self) -> Problem:
+        """The problem before any shock."""
+        policy, products = benchmark_policy(self.tables, self.structure), self.labels.products
+        lines = products and Lines.of(products.links, products.value, products.rate, policy)
+        given = {"emitters": self.emitters, "ties": self.ties, "survey": self.survey, "lines": lines}
+        return Problem(self.structure, self.tables, self.parameters, policy, **given)  # type: ignore[arg-type]
 
 
 # Each block of the user's, with the settings that it brings, in order. None leaves the blocks as they are.
@@ -105,6 +120,10 @@ def revise(model: Resolved, settings: Mapping[str, object], own: OwnBlocks = Non
         if key not in (known := [*CHOICES, *model.structure.catalogue.parameters]):
             raise InputError(f"Unknown model key '{key}'. {suggest(key, known)}")
     structure, labels = restructure(model.structure, model.tables, model.labels, settings)
+    model = _with_households(
+        _with_products(model._replace(structure=structure, labels=labels), settings), settings
+    )
+    structure, labels = model.structure, model.labels
     values = model.parameters._asdict()
     if "nests" in settings:
         structure, labels, values["sigma_nest"] = _with_nests(
@@ -127,13 +146,13 @@ def revise(model: Resolved, settings: Mapping[str, object], own: OwnBlocks = Non
             present = _neutral(name, values)
             ties = ties._replace(sigma_d=np.ones(structure.shape(name))) if name == "sigma_d" else ties
         if reason := structure.absence(name):
-            if name == "nu":
+            if name in _RESTING:
                 present = _parameter(name, present, given, structure, labels)[0]
-            if present is not None and (name != "nu" or is_traced(present) or present.any()):
+            if present is not None and (name not in _RESTING or is_traced(present) or present.any()):
                 raise InputError(reason)
             values[name] = None
             continue
-        present = 0.0 if name == "nu" and present is None else present
+        present = 0.0 if name in _RESTING and present is None else present
         new, written = _parameter(name, present, given, structure, labels)
         levelled += [name] * _levels_the_data(name, values[name], given, structure)
         if name == "sigma_t" and given is not None and ties.names:
@@ -145,9 +164,37 @@ def revise(model: Resolved, settings: Mapping[str, object], own: OwnBlocks = Non
         employers=() if values["mobility"] is None else structure.employers or _employers(model.tables),
     )
     refuse_bad_model(structure, model.tables, Parameters(**values), labels)
-    return Resolved(
-        structure, model.tables, Parameters(**values), labels, model.emitters, ties, tuple(levelled)
+    return model._replace(
+        structure=structure,
+        parameters=Parameters(**values),
+        labels=labels,
+        ties=ties,
+        levelled=tuple(levelled),
     )
+
+
+def _with_products(model: Resolved, settings: Mapping[str, object]) -> Resolved:
+    if "products" not in settings:
+        return model
+    with within("products"):
+        products = read_products(settings["products"], model.tables, model.structure, model.labels)
+    structure = dataclasses.replace(model.structure, has_lines=products is not None)
+    return model._replace(structure=structure, labels=model.labels.having(products=products))
+
+
+def _with_households(model: Resolved, settings: Mapping[str, object]) -> Resolved:
+    if "households" not in settings:
+        return model
+    with within("households"):
+        read = read_survey(settings["households"], model.labels)
+    structure = dataclasses.replace(
+        model.structure,
+        households=len(read.names),
+        household_groups=len(read.groups),
+        has_poverty_line=read.survey is not None and read.survey.poverty_line is not None,
+    )
+    labels = model.labels.having(households=read if read.survey else None)
+    return model._replace(structure=structure, labels=labels, survey=read.survey)
 
 
 def _levels_the_data(name: str, present: np.ndarray | None, given: object, structure: Structure) -> bool:
@@ -173,8 +220,7 @@ def _with_nests(
     """
     names, nests, sigmas = declared(given, old, labels)
     structure, known = dataclasses.replace(old, nests=nests), labels.nests
-    labels = ModelLabels.of(labels, labels.goods, labels.finals, labels.sets)
-    labels.nests, rows = names, []
+    labels, rows = labels.having(nests=names), []
     for at, (name, sigma) in enumerate(zip(names, sigmas, strict=True)):
         has = np.isin(range(old.size("agent")), nests[at].agents)[:, None]
         present = before[known.index(name)] if name in known else np.where(has, np.nan, 1.0)

@@ -3,22 +3,24 @@
 import dataclasses
 import functools
 import hashlib
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..blocks.lines import NO_LINES
 from ..core.edits import MIXED, OPERATIONS, apply
 from ..core.structure import Structure
 from ..data.formats.decoding import read_bytes
 from ..data.formats.gtap.files import is_command_file, other_files, sized_from
-from ..data.formats.text import Rows, read_rows
+from ..data.formats.text import read_rows
 from ..errors import InputError
+from ..notes import as_notes
 from .command_files import commands_for, laid_out, targets_of
-from .dates import Date
+from .dates import Date, rows_by_date
 from .labels import ModelLabels
+from .schedules import Schedule, read_schedule
 from .selector import KEYS, find_axis, locate
 from .targets import Target
 
@@ -47,6 +49,12 @@ class ShockFile(NamedTuple):
     notes: tuple[str, ...] = ()
     targets: tuple[Target, ...] = ()  # where a command file's closure is not the standard one
     steps: tuple[Step, ...] = ()  # in the order of time, if its rows have dates; `table` then has the last
+    by_country: np.ndarray | None = None  # by tariff line, for a schedule: whether its row names the exporter
+
+    @property
+    def by_line(self) -> bool:
+        """Whether it is a schedule, whose arrays are by (tariff line, 1)."""
+        return self.by_country is not None
 
     def in_effect(self, done: Callable[[Date], float]) -> np.ndarray:
         """The slopes and intercepts that apply the steps in order, each as far as it is `done`."""
@@ -77,6 +85,8 @@ def _parsed(
 ) -> ShockFile:
     """Kept by content, since one study applies its shocks several times."""
     if not is_command_file(path):
+        if kind == "tariff" and labels.products and (schedule := read_schedule(path, percent, labels)):
+            return _of_a_schedule(schedule, Path(path).name)
         return _table(
             path,
             percent,
@@ -102,25 +112,32 @@ class _Grid(NamedTuple):
         return np.ix_(*(np.atleast_1d(picked.get(axis, np.arange(size))) for axis, size in pairs))
 
 
-def _dates(rows: Rows) -> dict[Date, list[int]]:
-    """The rows that start at each date, in the order of time. It is empty if the file gives no dates."""
-    columns = {key: rows.labels.pop(key) for key in Date._fields if key in rows.labels}
-    if len(columns) > 1:
-        raise InputError(f"{rows.sheet.name}: has a column `year` and a column `period`. Keep one.")
-    found: dict[Date, list[int]] = {}
-    for key, texts in columns.items():
-        for row, text in enumerate(texts):
-            if not (number := re.fullmatch(r"(\d{1,6})([.,]0*)?", text)):
-                raise InputError(
-                    f"{rows.place(row)}: the {key} is '{text}'. Give a whole number in every row."
-                )
-            found.setdefault(Date(**{key: int(number[1])}), []).append(row)
-    return dict(sorted(found.items()))
+def _in_steps(
+    operation: str, dated: Mapping[Date, tuple[np.ndarray, np.ndarray]], unmarked: np.ndarray
+) -> ShockFile:
+    """From the sizes that start at each date, and the lines of the file that set those."""
+    table, lines = next(iter(dated.values()))
+    for sizes, set_by in dated.values():
+        table, lines = np.where(set_by, sizes, table), np.where(set_by, set_by, lines)
+    steps = tuple(Step(date, sizes, set_by > 0) for date, (sizes, set_by) in dated.items())
+    return ShockFile(operation, table, lines, unmarked, steps=steps * any(date.is_given for date in dated))
+
+
+def _of_a_schedule(found: Schedule, name: str) -> ShockFile:
+    dated = {date: (rows.sizes[:, None], rows.set_by[:, None]) for date, rows in found.dated.items()}
+    return _in_steps(found.operation, dated, found.unmarked)._replace(
+        marked_percent=found.is_marked,
+        notes=tuple(note.replace_fields(text=f"{name}: {note.text}") for note in as_notes(found.notes)),
+        by_country=np.any([rows.by_country for rows in found.dated.values()], axis=0),
+    )
 
 
 def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
-    rows = read_rows(path, labels=(*KEYS, *Date._fields), numbers=OPERATIONS, percent=True)
-    dates = _dates(rows)
+    rows = read_rows(path, labels=(*KEYS, *Date._fields, "product"), numbers=OPERATIONS, percent=True)
+    if "product" in rows.labels:
+        raise InputError(f"{path}: {no_products(grid.kind, grid.labels)}")
+    texts = {key: rows.labels.pop(key) for key in Date._fields if key in rows.labels}
+    dates = rows_by_date(texts, rows.sheet.name, rows.place)
     if len(rows.numbers) != 1:
         raise InputError(f"{path}: needs exactly one of the columns `to`, `add`, `scale` and `scale_power`.")
     if not rows.lines:
@@ -155,14 +172,18 @@ def _table(path: str, percent: bool, grid: _Grid) -> ShockFile:
             table[entries], lines[entries] = values[row], line
         return table, lines
 
-    steps, (table, lines) = [], laid(() if dates else range(len(rows.lines)))
-    for date, own in dates.items():
-        sizes, set_by = laid(own)
-        steps.append(Step(date, sizes, set_by > 0))
-        table, lines = np.where(set_by, sizes, table), np.where(set_by, set_by, lines)
-    unmarked = values[~marked & (not percent)]
-    found = ShockFile(operation, table, lines, unmarked, tuple(blanks), bool(marked.any()))
-    return found._replace(notes=rows.sheet.notes, steps=tuple(steps))
+    dated = {date: laid(own) for date, own in dates.items()} or {Date(): laid(range(len(rows.lines)))}
+    found = _in_steps(operation, dated, values[~marked & (not percent)])
+    return found._replace(blanks=tuple(blanks), marked_percent=bool(marked.any()), notes=rows.sheet.notes)
+
+
+def no_products(kind: str, labels: ModelLabels) -> str:
+    """Why a shock cannot select by product."""
+    if kind != "tariff":
+        return f"only a tariff can differ by product, and this is {kind}. Select by `good` instead."
+    return (
+        f"a tariff by product {'cannot differ by agent. Drop that column.' if labels.products else NO_LINES}"
+    )
 
 
 def _commands(path: str, kind: str, structure: Structure, labels: ModelLabels) -> ShockFile:

@@ -13,13 +13,15 @@ from ..core.arrays import is_traced
 from ..core.edits import MIXED, OPERATIONS, Edit
 from ..core.quantities import AMOUNT, BALANCE, LINK, OWN_KINDS, PRICE, RATE
 from ..core.structure import Structure
+from ..data.harmonized import digits_of
 from ..errors import InputError, suggest
 from .aligning import Labelled, numbers_and_labels
 from .dates import Date, is_whole
 from .labels import ModelLabels
+from .schedules import picks_lines, selected_lines
 from .selector import Select, field_mask
 from .settings import by_labels, fit
-from .shock_files import ShockFile, read_shock_file
+from .shock_files import ShockFile, no_products, read_shock_file
 from .targets import Target
 
 # The quantities of the first release. Programs may have named their shocks after those that came later.
@@ -34,10 +36,12 @@ class Shock:
     is set, and a size is a number or an array that broadcasts to the axes of its kind. A pandas or xarray
     array is read by its labels, and leaves alone what it does not list. A `name` lets sweeps and derivatives
     refer to the shock's size. In a transition, the shock starts in its `period` or `year`, and the level
-    moves to its new value in `phase` equal steps.
+    moves to its new value in `phase` equal steps. In a model with `products`, a tariff can also select by
+    `product`, and by country.
     """
 
     select: Select
+    products: tuple[str, ...]  # codes of the Harmonized System
     operation: str
     value: Any
     file: str | None
@@ -69,6 +73,7 @@ class Shock:
         year: int | None = None,
         phase: int = 1,
         intra_regional: bool | None = None,
+        product: object = None,
         **selector: object,
     ) -> None:
         if str(kind) not in OWN_KINDS and str(kind).strip().lower() not in SHOCKS:
@@ -99,6 +104,7 @@ class Shock:
             raise InputError(f"{kind}: an infinite cost cannot be reached in equal steps. Leave `phase` out.")
         self.__dict__.update(
             select=Select(kind, intra_regional=bool(intra_regional), **selector),
+            products=() if product is None else _codes(product, kind),
             operation=given[0],
             value=value,
             labelled=labelled,
@@ -139,7 +145,17 @@ class Shock:
             else f"{self.operation} {'an array' if np.ndim(self.value) else self.value}{'%' * self.percent}"
         )
         start = f" from {self.date}" * self.date.is_given + f" in {self.phase} steps" * (self.phase > 1)
-        return f"{self.name + ': ' if self.name else ''}{self.select} {size}{start}"
+        products = f" on products {'|'.join(self.products)}" * bool(self.products)
+        return f"{self.name + ': ' if self.name else ''}{self.select}{products} {size}{start}"
+
+
+def _codes(given: object, kind: str) -> tuple[str, ...]:
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    found = [digits_of(code) for code in listed]
+    if not found or None in found:
+        wrong = listed[found.index(None)] if found else listed
+        raise InputError(f'{kind}: the product {wrong!r} is no code. Give 2 to 10 digits, as in "8703.23".')
+    return tuple(dict.fromkeys(map(str, found)))
 
 
 def _refuse_unfit(kind: str, operation: str, percent: bool) -> None:
@@ -228,7 +244,10 @@ def as_edit(shock: Shock, structure: Structure, labels: ModelLabels, done: Progr
     """All of the shock, or as much as is `done` in some period. Its form is the same in every period."""
     edit = _whole(shock, structure, labels)
     if shock.file is not None and (found := file_of(shock, structure, labels)).steps:
-        return edit._replace(operation=MIXED, table=found.in_effect(done or (lambda date: 1.0)))
+        table = found.in_effect(done or (lambda date: 1.0))
+        return edit._replace(
+            operation=MIXED, table=_of_lines(table, labels) if edit.by_line > found.by_line else table
+        )
     part = 1.0 if done is None else done(shock.date)
     return edit._replace(done=part) if part else edit._replace(mask=edit.mask & False)
 
@@ -236,6 +255,10 @@ def as_edit(shock: Shock, structure: Structure, labels: ModelLabels, done: Progr
 def _whole(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
     if reason := structure.absence(shock.kind):
         raise InputError(reason)
+    if shock.products and not (shock.kind == "tariff" and labels.products):
+        raise InputError(f"product: {no_products(shock.kind, labels)}")
+    if is_by_line(shock, structure, labels):
+        return _on_lines(shock, structure, labels)
     if shock.file is None:
         size, mask = shock.value, selection(shock, structure, labels)
         if listed := by_labels(shock.kind, size, shock.labelled, structure, labels):
@@ -256,3 +279,35 @@ def _whole(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
         )
         raise InputError(f"{shock.file}: no row falls within {shock.select}, so it selects nothing.{own}")
     return Edit(shock.kind, found.operation, mask, shock.value, found.table)
+
+
+def is_by_line(shock: Shock, structure: Structure, labels: ModelLabels) -> bool:
+    """Whether a shock applies to some tariff lines, and not to whole links."""
+    if picks_lines(shock.select, shock.products, labels):
+        return True
+    return bool(labels.products) and shock.file is not None and file_of(shock, structure, labels).by_line
+
+
+def _of_lines(by_link: np.ndarray, labels: ModelLabels) -> np.ndarray:
+    """What the link of each tariff line has, by (line, agent)."""
+    return np.moveaxis(by_link, -2, -1)[(..., *labels.products.links, slice(None))]
+
+
+def _on_lines(shock: Shock, structure: Structure, labels: ModelLabels) -> Edit:
+    if np.ndim(shock.value):
+        raise InputError(f"{shock!r}: an array gives sizes by link. For products or countries, give a file.")
+    found = None if shock.file is None else file_of(shock, structure, labels)
+    by_country = np.array(False) if not found or found.by_country is None else found.by_country
+    is_declined = shock.own_links_stated and not shock.select.intra_regional
+    mask = selected_lines(shock.select, shock.products, by_country, structure, labels)
+    mask = mask & (np.not_equal(*labels.products.links[1:]) | (not is_declined))[:, None]
+    edit = Edit(shock.kind, shock.operation, mask, shock.value, percent=shock.percent, by_line=True)
+    if found:
+        table, lines = (x if found.by_line else _of_lines(x, labels) for x in (found.table, found.lines))
+        edit = edit._replace(operation=found.operation, mask=mask & (lines > 0), table=table, percent=False)
+    if not edit.mask.any():
+        raise InputError(
+            f"{shock!r}: matches no trade in {labels.products.name}. Check the codes and the countries; the "
+            f"table's codes have at most {labels.products.codes.length.max()} digits."
+        )
+    return edit

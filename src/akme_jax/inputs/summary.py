@@ -48,6 +48,8 @@ def summarise(structure: Structure, parameters: Parameters, labels: ModelLabels)
             for at in range(len(structure.nests))
         },
         **({"border_scope": structure.border_scope} if structure.border_scope != "direct" else {}),
+        **({"products": labels.products.name} if labels.products else {}),
+        **({"households": labels.households.setting} if labels.households else {}),
         "firm_cap": str(structure.firm_cap).lower(),
         "numeraire": ("world factor prices" if structure.has("price_level") else "world factor income")
         if numeraire is None

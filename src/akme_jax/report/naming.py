@@ -5,12 +5,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
 import xarray as xr
 
 from ..core.declaring import MONEY
 
 _LABELLED = (
-    *("region", "source", "destination", "player", "taxed_region"),
+    *("region", "source", "destination", "player", "taxed_region", "importer"),
     *("good", "sector", "factor", "agent"),
 )
 
@@ -55,6 +56,10 @@ def named(result: xr.Dataset) -> xr.Dataset:
         return result
     if "industries" in result and {"good", "region"} <= set(result.coords):
         result["industries"] = _industries(result, names)
+    if "line_importer" in result:
+        result["line_importer"] = result["line_importer"].copy(
+            data=np.vectorize(lambda label: names.get(label, label), [object])(result["line_importer"].values)
+        )
     for axis in _LABELLED:
         if axis in result.coords and result[axis].dtype.kind in "UOT":  # a sweep may name an axis so
             labels = result[axis].values.ravel().tolist()

@@ -43,6 +43,23 @@ def wide(array: xr.DataArray, down: str = "region") -> list[tuple[str, object]]:
     return [(down.capitalize(), array[down].values), *zip(map(str, labels), across.values, strict=True)]
 
 
+def cases(array: xr.DataArray) -> np.ndarray:
+    """The values with a first axis of scenarios, of length 1 for a single solve."""
+    return array.transpose("scenario", ...).values if "scenario" in array.dims else array.values[None]
+
+
+def in_any_case(array: xr.DataArray) -> np.ndarray:
+    """For what is the same in each scenario that solved."""
+    return np.fmax.reduce(cases(array))
+
+
+def by_case(array: xr.DataArray, at: object, heading: str, unit: str = "") -> list[tuple[str, object]]:
+    """A column of the entries `at` for each scenario, or one under this `heading` for a single solve."""
+    titles = array["scenario"].values if "scenario" in array.dims else [heading]
+    pairs = zip(titles, cases(array), strict=True)
+    return [(f"{name} ({unit})" if unit else str(name), values[at]) for name, values in pairs]
+
+
 def wide_table(array: xr.DataArray, minor: bool = False) -> Table:
     return Table(title(array), columns(wide(array)), minor=minor, one_unit=True)
 

@@ -5,8 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ..blocks.chains.declared import VALUE_CHAINS
+from ..blocks.distribution import DISTRIBUTION
+from .chains import CHAINS, chains
+from .households import HOUSEHOLDS, households
 from .naming import in_money
-from .parts import Sections, Table, columns, leading, wide, wide_table, with_total
+from .parts import (
+    Sections,
+    Table,
+    by_case,
+    cases,
+    columns,
+    in_any_case,
+    leading,
+    wide,
+    wide_table,
+    with_total,
+)
+from .schedule import SCHEDULE, schedule
 from .tables import frame, shown, table, title
 from .totals import world_total
 from .wording import amount, goals
@@ -32,7 +48,8 @@ def counterfactual(result: xr.Dataset) -> Sections:
     """Parts that a result lacks the variables for are left out."""
     found: Sections = {MACRO: list(_macro(result))}
     if "converged" not in result or result["converged"].any():
-        parts = {TARGETS: _targets, INDUSTRIES: _industries, TRADE: _trade, FIRMS: _firms}
+        parts = {TARGETS: _targets, SCHEDULE: schedule, INDUSTRIES: _industries, TRADE: _trade}
+        parts |= {CHAINS: chains, HOUSEHOLDS: households, FIRMS: _firms}
         found |= {heading: list(part(result)) for heading, part in parts.items()}
     own = [
         name
@@ -40,7 +57,9 @@ def counterfactual(result: xr.Dataset) -> Sections:
         if array.attrs.get("source") == "user" and name not in shown(result)
     ]
     asked: list[Table | str] = [
-        Table(title(result[name]), frame(result, [name]), rounded=False) for name in shown(result)
+        Table(title(result[name]), frame(result, [name]), rounded=False)
+        for name in shown(result)
+        if name not in (*VALUE_CHAINS.results, *DISTRIBUTION.results)
     ]
     asked += [_of_a_block(result, str(name)) for name in own if result["converged"].any()]
     if "equation" in result.dims:
@@ -65,18 +84,8 @@ def _has(result: xr.Dataset, *names: str) -> bool:
     return all(name in result for name in names)
 
 
-def _cases(array: xr.DataArray) -> np.ndarray:
-    """The values with a first axis of scenarios, of length 1 for a single solve."""
-    return array.transpose("scenario", ...).values if "scenario" in array.dims else array.values[None]
-
-
-def _benchmark(array: xr.DataArray) -> np.ndarray:
-    return np.fmax.reduce(_cases(array))  # the same in each scenario that solved
-
-
 def _changes(array: xr.DataArray, at: object, heading: str = "Change") -> list[tuple[str, object]]:
-    titles = array["scenario"].values if "scenario" in array.dims else [heading]
-    return [(f"{name} (%)", values[at]) for name, values in zip(titles, _cases(array), strict=True)]
+    return by_case(array, at, heading, "%")
 
 
 def _macro(result: xr.Dataset) -> Iterator[Table]:
@@ -208,8 +217,8 @@ def _ranked(
     result: xr.Dataset, change: str, size: str, labels: tuple[str, str], titles: tuple[str, str, str]
 ) -> Iterator[Table]:
     """The entries whose value moves most: rises and falls apart or, across scenarios, together."""
-    percent, before = result[change], _benchmark(result[size])
-    moves = before * np.where(abs(_cases(percent)) > _NOISE, _cases(percent), 0.0) / 100
+    percent, before = result[change], in_any_case(result[size])
+    moves = before * np.where(abs(cases(percent)) > _NOISE, cases(percent), 0.0) / 100
     single = "scenario" not in percent.dims
     rankings = (
         zip(titles, (moves[0], -moves[0]), strict=False) if single else [(titles[2], abs(moves).max(0))]
@@ -278,13 +287,13 @@ def _trade(result: xr.Dataset) -> Iterator[Table | str]:
 def _firms(result: xr.Dataset) -> Iterator[Table | str]:
     if not _has(result, "firms_pct", "varieties_pct", "profitability_pct", "benchmark_output"):
         return
-    before = _benchmark(result["benchmark_output"])
+    before = in_any_case(result["benchmark_output"])
     measures = {
         "firms_pct": "Firms",
         "profitability_pct": "Profit over entry cost",
         "varieties_pct": "Varieties on sale",
     }
-    sizes = {name: np.fmax.reduce(abs(_cases(result[name]))) for name in measures}
+    sizes = {name: np.fmax.reduce(abs(cases(result[name]))) for name in measures}
     if not (moved := [name for name in measures if (sizes[name] > 1e-7).any()]):
         return
     yield (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from . import paths, policy, studies
+from . import chains, paths, policy, studies
 from .naming import in_money, money, named
 from .parts import Sections, Table, columns, wide, wide_table
 from .tables import MAIN, frame, layout, shown, table, title
@@ -145,6 +145,7 @@ def _sensitivity(result: xr.Dataset) -> Iterator[Table | str]:
 
 _KINDS = {
     "solve": _batch,
+    "chains": chains.chains,
     "sweep": _sweep,
     "sensitivity": _sensitivity,
     "decompose": _decompose,

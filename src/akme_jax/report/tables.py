@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..blocks.economies import RESULTS
+from ..core.released import RESULT_ORDER
 from ..data.formats.cells import protect
 from ..errors import InputError, suggest
 from ..notes import Note, notes_in
@@ -93,15 +95,25 @@ def layout(result: xr.Dataset) -> dict[str, list[Hashable]]:
     """The variables in each table, by the table's name.
 
     The main table has the axes of the first variable and of those named in the attribute `shown`, and
-    every variable that fits them. Each other set of axes gets a table, named after its first variable.
+    every variable that fits them. A result that is shown and is not by region takes the main table. Each
+    other set of axes gets a table, named after its first variable.
     """
     result = _widened(result)
     names = list(result.data_vars)
     axes = {axis for name in [names[0], *shown(result)] for axis in result[name].dims}
+    if apart := [name for name in shown(result) if _stands_apart(result[name], result[names[0]])]:
+        axes = set(result[apart[0]].dims)
     groups: dict[object, list[Hashable]] = {}
     for name in names:
         groups.setdefault(MAIN if set(result[name].dims) <= axes else result[name].dims, []).append(name)
-    return {MAIN if key == MAIN else str(members[0]): members for key, members in groups.items()}
+    tables = {MAIN if key == MAIN else str(members[0]): members for key, members in groups.items()}
+    return {MAIN: tables.pop(MAIN)} | tables
+
+
+def _stands_apart(asked: xr.DataArray, first: xr.DataArray) -> bool:
+    """Whether a result would repeat its rows for each region, beside `first`. Earlier releases had it so."""
+    is_ours = asked.name in RESULTS and asked.name not in RESULT_ORDER
+    return is_ours and not set(first.dims) <= set(asked.dims)
 
 
 def row_count(result: xr.Dataset, names: Iterable[Hashable]) -> int:

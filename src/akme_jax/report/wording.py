@@ -13,6 +13,7 @@ from ..inputs.selector import Select, as_select
 from ..notes import Topic
 from . import earlier
 from .naming import long_names, money
+from .schedule import country
 from .tables import notes, settings
 
 _NOUNS = {
@@ -186,7 +187,13 @@ def _of_a_target(target: TargetRecord, names: dict[str, str]) -> str:
 
 def _of_a_shock(shock: ShockRecord, result: xr.Dataset) -> str:
     currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
-    what = lever(shock.select, long_names(result), whole=shock.is_whole)
+    select, names = shock.select, long_names(result)
+    if shock.by_line:
+        names = {label: country(label) for _, labels in select.where for label in labels} | names
+    if shock.products:
+        where = dict(select.where) | {"good": (f"the products under {_some(shock.products, {})}",)}
+        select = Select(select.name, intra_regional=select.intra_regional, **where)
+    what = lever(select, names, whole=shock.is_whole)
     if shock.timing.is_projected:
         return f"The {what} follows {shock.file}."
     said = f"The {what} {_move(shock, currency)}{_when(shock.timing)}."

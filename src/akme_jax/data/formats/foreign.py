@@ -85,10 +85,9 @@ def _describe(text: str, suffix: str) -> str | None:
     lines = [re.sub(r"[\W_]", "", line[:2000]).casefold() for line in text.split("\n", 30)[:30]]
     if any(map(_WITS.match, lines)):
         return (
-            "a WITS download, which lists countries and products in its own codes, and tariffs in percent. "
-            "Map reporters to destination, partners to source and products to good; take trade-weighted "
-            "means; and save the columns good, source, destination and to, with rates such as 0.031 or 3.1%. "
-            "That table serves as a shock file, or as the tariffs of an MRIO table."
+            "a WITS download, which lists trade or tariffs by product. Give trade as `imports` under "
+            "[products]; tariffs can then be the `file` of a shock. The tariffs of an MRIO table need "
+            "trade-weighted means, in the columns good, source, destination and to."
         )
     if any("industrycodeindustrydescriptioncountryrnr" in line for line in lines):
         return f"a WIOD 2016 table exported from R or Stata, which is not read. {_WIOD_REMEDY}"

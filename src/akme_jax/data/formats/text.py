@@ -219,7 +219,12 @@ def _parse_regular(text: str, sheet: Sheet, labels: Sequence[str], numbers: Sequ
     return Rows(texts, values, range(2, len(table) + 2), Sheet(sheet.name, (), ",", sheet.notes), marked)
 
 
-def _text_of(path: str | os.PathLike[str]) -> tuple[str, tuple[str, ...]]:
+def workbook_at(path: str | os.PathLike[str]) -> bool:
+    return Path(path).is_file() and is_workbook(Path(path))
+
+
+def text_of(path: str | os.PathLike[str]) -> tuple[str, tuple[str, ...]]:
+    """The text of a file, and any notes on how it was decoded."""
     raw = read_bytes(path)
     if raw.startswith(b"PK\3\4"):  # WITS and WIOD deliver their files zipped
         refuse_binary(raw, path)
@@ -240,13 +245,13 @@ def read_rows(
     `labels` and `numbers` are the columns allowed; none is required. An empty label is "". An empty
     number is an error unless `blank` gives its value. With `percent`, a cell such as `25%` is 0.25.
     """
-    if Path(path).is_file() and is_workbook(Path(path)):
+    if workbook_at(path):
         sheets = read_workbook(Path(path), percent=percent)
         with naming_foreign(path, lambda: "\n".join(map(opening, sheets.values()))):
             if len(sheets) != 1:
                 raise InputError(f"{path}: has {len(sheets)} sheets with content. Keep exactly one.")
             return parse_rows(*sheets.values(), labels=labels, numbers=numbers, blank=blank, percent=percent)
-    text, notes = _text_of(path)
+    text, notes = text_of(path)
     separator = find_separator(text, lambda cells: _matches(cells, [*labels, *numbers]))
     sheet = Sheet(str(path), split(text, separator, str(path)), separator, notes)
     rows = _parse_regular(text, sheet, labels, numbers) if len(text) > _LARGE else None
@@ -261,9 +266,9 @@ def sheets_from(
     if not isinstance(source, str | os.PathLike):
         return [from_frame(what, source)]
     path = Path(source).expanduser()
-    if path.is_file() and is_workbook(path):
+    if workbook_at(path):
         return list(read_workbook(path, percent=percent).values())
-    text, notes = _text_of(path)
+    text, notes = text_of(path)
     separator = find_separator(text, score)
     return [Sheet(str(path), split(text, separator, str(path)), separator, notes)]
 

@@ -8,10 +8,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...errors import InputError, suggest
+from ..chains import CHAINS
+from ..households import HOUSEHOLDS
 from ..naming import named
 from ..policy import FURTHER, INDUSTRIES, TARGETS, TRADE
+from ..schedule import SCHEDULE
 from ..tables import shown as shown_variables
-from . import dynamics, inverse, outcomes, paths, policy, studies, sweeps, world
+from . import dynamics, incidence, inverse, outcomes, paths, policy, studies, sweeps, world
 from .canvas import Block, stack
 
 
@@ -37,6 +40,7 @@ KINDS = {
     "scenarios": Kind(policy.scenarios, "Scenarios side by side", "Each scenario against the benchmark."),
     "stability": Kind(dynamics.stability, "Stability of entry", "A mode above 1 grows by itself."),
     "transition": Kind(paths.transition, "The policy over time", ""),
+    "chains": Kind(incidence.participation, "Who depends on whom?", ""),
     "estimate": Kind(inverse.estimate, "Estimates", "The estimates, and how well they fit."),
 }
 # Axes besides `region` that a figure needs even when the user has selected one label of them.
@@ -109,6 +113,11 @@ def illustrations(result: xr.Dataset) -> Iterator[tuple[str, Figure, str]]:
         shown = named(result)
         blocks = {"": blocks[""][:1], TARGETS: blocks[""][1:]}
         blocks |= {INDUSTRIES: policy.industries(shown), TRADE: policy.trade(shown)}
+    if result.attrs["kind"] in ("solve", "scenarios") and all(
+        labels.ndim for labels in result.coords.values()
+    ):
+        figures = {SCHEDULE: incidence.tariffs, CHAINS: incidence.reliance, HOUSEHOLDS: incidence.households}
+        blocks |= {section: figure(named(result)) for section, figure in figures.items()}
     if result.attrs["kind"] == "transition" and all(labels.ndim for labels in result.coords.values()):
         blocks = paths.sections(named(result))
     for section, own in blocks.items():

@@ -16,11 +16,10 @@ _MOST_PARTS = 12
 _FLOOR = 1e-17  # where a residual of exactly zero is drawn on a log scale
 
 
-def _of_regions(array: xr.DataArray, series: str, values: np.ndarray) -> list[str]:
-    return [
-        told(f"{region}, {series}", x, array)
-        for region, x in zip(array["region"].values, values, strict=True)
-    ]
+def _of_rows(array: xr.DataArray, series: str, values: np.ndarray) -> list[str]:
+    """What the pointer shows. The rows are the last axis of the array."""
+    pairs = zip(array[array.dims[-1]].values, values, strict=True)
+    return [told(f"{label}, {series}", value, array) for label, value in pairs]
 
 
 def welfare(result: xr.Dataset, more: str = "") -> Block:
@@ -52,22 +51,31 @@ def compare(result: xr.Dataset) -> list[Block]:
     return [grouped_bars("Welfare under each trade theory", [result["welfare_pct"], result["ev"]], looks)]
 
 
-def grouped_bars(heading: str, arrays: list[xr.DataArray], looks: dict[str, Any]) -> Block:
-    """A panel for each array. Each region has a bar for each label of the other axis, drawn as in `looks`."""
-    kept, remark = largest(arrays[0], "region", min(MOST_ROWS, 180 // len(looks)))
+def scenario_looks(result: xr.Dataset) -> dict[str, Any]:
+    return {
+        name: {"color": COLOURS[at % len(COLOURS)], "hatch": "////" * (at % 2 != at // len(COLOURS))}
+        for at, name in enumerate(result["scenario"].values.tolist())
+    }
+
+
+def grouped_bars(
+    heading: str, arrays: list[xr.DataArray], looks: dict[str, Any], down: str = "region"
+) -> Block:
+    """A panel for each array. Each row has a bar for each label of the other axis, drawn as in `looks`."""
+    kept, remark = largest(arrays[0], down, min(MOST_ROWS, 180 // len(looks)))
     thickness, few = 0.8 / len(looks), len(kept) <= 8
 
     def fill(strip: SubFigure) -> None:
         key = {}
-        for axes, whole in zip(panels(strip, 2, 2, sharey=True), arrays, strict=True):
-            array = whole.isel(region=kept).transpose(..., "region")
-            at = label_rows(axes, array["region"].values, title(array), wrap=32) - 0.4 + thickness / 2
+        for axes, whole in zip(panels(strip, len(arrays), len(arrays), sharey=True), arrays, strict=True):
+            array = whole.isel({down: kept}).transpose(..., down)
+            at = label_rows(axes, array[down].values, title(array), wrap=32) - 0.4 + thickness / 2
             for order, ((name, look), values) in enumerate(zip(looks.items(), array.values, strict=True)):
                 bars = axes.barh(
                     at + order * thickness, np.nan_to_num(values), thickness, edgecolor="white", lw=0, **look
                 )
                 key[name + " (failed)" * bool(np.isnan(values).all())] = bars
-                tip_bars(axes, bars, _of_regions(array, name, values))
+                tip_bars(axes, bars, _of_rows(array, name, values))
                 if few:
                     axes.bar_label(bars, list(map(short, values)), padding=2, fontsize=SMALL - 1)
             axes.use_sticky_edges = False
@@ -83,7 +91,6 @@ def decompose(result: xr.Dataset) -> list[Block]:
 
 
 def _stacked(result: xr.Dataset, axis: str) -> Block:
-    """Gains stacked to the right of zero and losses to the left, with their sum marked."""
     others = {name: 0 for name in ("channel", "shock") if name != axis}
     array = result[f"ev_by_{axis}"].isel(others, missing_dims="ignore").transpose(axis, "region")
     kept, remark = largest(array, "region")
@@ -98,10 +105,20 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
     ]
     if len(rest := np.delete(array.values, named, axis=0)):
         parts.append((f"{len(rest)} others", rest.sum(axis=0), _MOST_PARTS))
+    parts = [(channel(name) if axis == "channel" else name, own, order) for name, own, order in parts]
+    total = xr.DataArray(ev, {"region": array["region"].values}, attrs=array.attrs)
+    return stacked_bars(f"EV by {axis}{remark}", total, parts, "Total EV")
+
+
+def stacked_bars(heading: str, total: xr.DataArray, parts: list[Any], word: str) -> Block:
+    """Gains stacked to the right of zero and losses to the left, with their `total` marked and named `word`.
+
+    Each part is its name, its values, and the number of its colour.
+    """
 
     def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
-        at = label_rows(axes, array["region"].values, title(array))
+        at = label_rows(axes, total[total.dims[0]].values, title(total))
         gains, losses, key = np.zeros(len(at)), np.zeros(len(at)), []
         for name, values, order in parts:
             look: dict[str, Any] = {
@@ -110,15 +127,15 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
             }
             start = np.where(values < 0, losses, gains)
             bars = axes.barh(at, values, 0.7, left=start, edgecolor="white", linewidth=0.4, **look)
-            key.append((channel(name) if axis == "channel" else name, bars))
-            tip_bars(axes, bars, _of_regions(array, key[-1][0], values))
+            key.append((name, bars))
+            tip_bars(axes, bars, _of_rows(total, name, values))
             gains, losses = gains + values.clip(min=0), losses + values.clip(max=0)
-        (total,) = axes.plot(ev, at, "D", color="black", markeredgecolor="white", markersize=5.5)
-        tip_points(axes, ev, at, _of_regions(array, "total", ev))
+        (dots,) = axes.plot(total.values, at, "D", color="black", markeredgecolor="white", markersize=5.5)
+        tip_points(axes, total.values, at, _of_rows(total, "total", total.values))
         axes.use_sticky_edges = False
-        legend(strip, [*key, ("Total EV", total)])
+        legend(strip, [*key, (word, dots)])
 
-    return Block(f"EV by {axis}{remark}", height(len(kept)) + 0.3 + 0.2 * (len(parts) // 4), fill)
+    return Block(heading, height(total.size) + 0.3 + 0.2 * (len(parts) // 4), fill)
 
 
 def levels(result: xr.Dataset) -> list[Block]:

@@ -7,9 +7,9 @@ from matplotlib.figure import SubFigure
 
 from ..policy import instrument_levels
 from ..wording import goals
-from .canvas import BLUE, COLOURS, GREY, SMALL, Block, legend, literal, panels
+from .canvas import BLUE, GREY, SMALL, Block, legend, literal, panels
 from .marks import MOST_ROWS, height, label_rows, largest, matrices, short
-from .outcomes import grouped_bars, solve
+from .outcomes import grouped_bars, scenario_looks, solve
 from .tips import tip_points
 
 _MOST_SCENARIOS = 16
@@ -109,10 +109,7 @@ def trade(result: xr.Dataset) -> list[Block]:
 def scenarios(result: xr.Dataset) -> list[Block]:
     kept, remark = largest(result["welfare_pct"], "scenario", _MOST_SCENARIOS)
     result = result.isel(scenario=kept)
-    looks = {
-        name: {"color": COLOURS[at % len(COLOURS)], "hatch": "////" * (at % 2 != at // len(COLOURS))}
-        for at, name in enumerate(result["scenario"].values.tolist())
-    }
+    looks = scenario_looks(result)
     pairs = {"Welfare": ["welfare_pct", "ev"], "GDP and exports": ["gdp_pct", "exports_pct"]}
     return [
         grouped_bars(

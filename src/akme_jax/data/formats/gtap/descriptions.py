@@ -1,4 +1,4 @@
-"""What GTAP files say about themselves: the year, long names for labels, and the countries in regions."""
+"""What GTAP files say about themselves: the year, long names for labels, and what was aggregated."""
 
 import json
 import re
@@ -10,9 +10,12 @@ from ..decoding import decode
 from .agg import Scheme, parse_agg
 from .choosing import Database
 from .headers import VERSIONS, Names, folded, model_version
+from .selecting import bare
 
 UNIT = "US$ million"
 UNIT_HEADER = "UNIT"  # ours: the unit as a JSON string, since the file's text cannot hold every currency sign
+# The headers of what was aggregated, in versions 7 and 6, and the header that says where each of those went.
+MAPPINGS = {"region": ("DREG", "DH1", "MREG"), "good": ("DCOM", "DH2", "MCOM")}
 _SETS = ("REG", "COMM", "ACTS", "ENDW", "H1", "H2", "H6")
 
 
@@ -48,22 +51,20 @@ def _schemes(database: Database, sets: list[Names]) -> Iterator[tuple[str, list[
             yield member.name, schemes
 
 
-def read_members(database: Database, sets: list[Names]) -> dict[str, Names]:
-    """From the mapping that GTAPAgg keeps among the sets, or else from the scheme.
+def read_members(database: Database, sets: list[Names], axis: str) -> dict[str, Names]:
+    """What went into each region or good: from the mapping that GTAPAgg keeps among the sets, or the scheme.
 
-    The regions come first in `sets`.
+    The regions come first in `sets`, and the goods next.
     """
+    (in_7, in_6, mapping), labels = MAPPINGS[axis], sets[list(MAPPINGS).index(axis)]
     mappings = [
         [(old, new) for _, old, new in one.entries] for _, some in _schemes(database, sets) for one in some
     ]
     if (file := database.sets) is not None:
-        mappings.insert(0, list(zip(file.text("DREG") or file.text("DH1"), file.text("MREG"), strict=False)))
+        mappings.insert(0, list(zip(file.text(in_7) or file.text(in_6), file.text(mapping), strict=False)))
     for pairs in mappings:
-        if {new.casefold() for _, new in pairs} == folded(sets[0]):
-            return {
-                region: tuple(old for old, new in pairs if new.casefold() == region.casefold())
-                for region in sets[0]
-            }
+        if {bare(new) for _, new in pairs} == {*map(bare, labels)}:
+            return {label: tuple(old for old, new in pairs if bare(new) == bare(label)) for label in labels}
     return {}
 
 

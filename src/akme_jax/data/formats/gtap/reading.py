@@ -75,9 +75,10 @@ def read_gtap(
     data = _convert(database.flows, database.parameters, database.notes)
     activities = read_sets(database.flows, VERSIONS[model_version(database.flows)].factors, 3)[1]
     labels = [*data.labels, activities]
-    long_names, countries = read_long_names(database, labels), read_members(database, labels)
+    long_names, countries = read_long_names(database, labels), read_members(database, labels, "region")
     data = replace(data, unit=read_unit(database), year=read_year(database), long_names=long_names)
     data = replace(data, members=countries, gtap_files=remembered(database))
+    data = replace(data, good_members=read_members(database, labels, "good"))
     try:
         data = replace(data, detail=read_detail(database, data.labels), notes=tuple(database.notes))
     except InputError as cause:

@@ -8,7 +8,7 @@ import numpy as np
 from ...energy import NESTS
 from ...gtap_files import GtapFiles
 from .choosing import Database
-from .descriptions import UNIT_HEADER
+from .descriptions import MAPPINGS, UNIT_HEADER
 from .detail import COMMON, FOREIGN_INCOME, PAID
 from .emissions import FINALS, OF_OUTPUT, STEMS
 from .energy import CDE_HEADERS, ROLES_HEADER
@@ -32,7 +32,8 @@ _OURS = {
     *(nest.header for nest in NESTS.values()),
     *(stem + agent for stems in STEMS for stem in stems for agent in ("F", *FINALS)),
     *("ESBS", "ESBI", "ETRE", "EFLG", "SLUG", "RDLT", "ENDT", "ENDC", "DVER", "DREL", "NTAX", "CO2Q"),
-    *("REG", "COMM", "ACTS", "ENDW", "MARG", "H1", "H2", "H6", "H9", "DREG", "DH1", "MREG"),
+    *("REG", "COMM", "ACTS", "ENDW", "MARG", "H1", "H2", "H6", "H9"),
+    *(name for names in MAPPINGS.values() for name in names),
     *(ROLES_HEADER, OF_OUTPUT, UNIT_HEADER),
 }
 _ALSO_OURS = re.compile(r"XX..|[DIM][FPGI]NC|(REG|H1|H2|H6)L")

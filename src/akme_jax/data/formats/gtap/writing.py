@@ -12,7 +12,7 @@ from ...accounts import ratio
 from ...benchmark import Benchmark
 from ...detail import GOVERNMENT, INVESTMENT, INVESTMENT_RULES, PRIVATE, Detail
 from ...energy import COAL, FUEL, NESTS, OWN_DEMAND
-from .descriptions import UNIT_HEADER
+from .descriptions import MAPPINGS, UNIT_HEADER
 from .detail import PAID
 from .emissions import FINALS, OF_OUTPUT, STEMS
 from .energy import CDE_HEADERS, ROLES_HEADER
@@ -76,15 +76,20 @@ class _Database:
             yield strings(name, f"Set {title}", labels)
             if len(name) < 4 and self.data.long_names.keys() & set(labels):
                 yield strings(f"{name}L", "Long names", [self.data.long_names.get(x, "") for x in labels], 70)
-        if pairs := [
-            (part, x)
-            for x in self.data.regions * bool(self.data.members)
-            for part in self.data.members.get(x, (x,))
-        ]:
-            yield strings(
-                "DH1" if self.version == 6 else "DREG", "The countries", [old for old, _ in pairs], 40
-            )
-            yield strings("MREG", "The region of each", [new for _, new in pairs])
+        aggregated = {
+            "region": (self.data.regions, self.data.members),
+            "good": (self.data.sectors, self.data.good_members),
+        }
+        for axis, (labels, members) in aggregated.items():
+            if pairs := [(part, x) for x in labels * bool(members) for part in members.get(x, (x,))]:
+                (in_7, in_6, mapping), meaning = (
+                    MAPPINGS[axis],
+                    "countries" if axis == "region" else "sectors",
+                )
+                yield strings(
+                    in_6 if self.version == 6 else in_7, f"The {meaning}", [old for old, _ in pairs], 40
+                )
+                yield strings(mapping, f"The {axis} of each", [new for _, new in pairs])
         yield strings("MARG", f"Set {self.modes[0]}", self.modes[1])
         yield strings("ENDC", "Set ENDWC", [self.data.factors[self.detail.capital_factor]])
         if self.version == 6:

@@ -1,4 +1,4 @@
-"""The optional table that gives a benchmark's unit, its year, long names, and its regions' members."""
+"""The optional table that gives a benchmark's unit, its year, long names, and what was aggregated."""
 
 from dataclasses import replace
 
@@ -51,7 +51,12 @@ def read_about(entry: object, data: Benchmark) -> Benchmark:
         year=int(year) if year else data.year,
         long_names={label: text for label in known if (text := found.get(("long_name", label.casefold())))},
         members={
-            label: tuple(members[label.casefold()]) for label in data.regions if label.casefold() in members
+            label: tuple(members.pop(label.casefold()))
+            for label in data.regions
+            if label.casefold() in members
+        },
+        good_members={
+            label: tuple(members[label.casefold()]) for label in data.sectors if label.casefold() in members
         },
         notes=tuple(notes),
     )
@@ -61,6 +66,7 @@ def about_table(data: Benchmark) -> dict[str, Listing]:
     """What to write; nothing if nothing is known."""
     rows = [("unit", "", data.unit), ("year", "", data.year)]
     rows += [("long_name", label, data.long_names.get(label)) for label in _labels(data)]
-    rows += [("member", region, part) for region, parts in data.members.items() for part in parts]
+    members = data.good_members | data.members
+    rows += [("member", label, part) for label, parts in members.items() for part in parts]
     known = [row for row in rows if row[2]]
     return {ABOUT: Listing(_COLUMNS, known)} if known else {}

@@ -81,7 +81,13 @@ def _write_folder(data: Benchmark, out: Path) -> None:
     plain = all(
         map(
             str.isascii,
-            chain(*data.labels, activities, data.long_names.values(), *data.members.values(), [data.unit]),
+            chain(
+                *data.labels,
+                activities,
+                data.long_names.values(),
+                *(data.members | data.good_members).values(),
+                [data.unit],
+            ),
         )
     )
     with ExitStack() as finished:  # nothing is replaced until all are complete

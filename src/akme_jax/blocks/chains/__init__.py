@@ -1,0 +1,1 @@
+"""Value chains: where the value in trade was added, where it ends, and who relies on whom."""

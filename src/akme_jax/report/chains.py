@@ -1,0 +1,80 @@
+"""The tables on value chains: participation, reliance, the content of exports, and trade in value added."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..core.declaring import BENCHMARK
+from .naming import in_money
+from .parts import Table, by_case, cases, columns, in_any_case, leading, wide
+
+CHAINS = "Value chains"
+_MOST_ROWS = 12
+_AXES = {"sector": "Sector", "source": "From", "destination": "In"}
+_ABROAD = ("source", "destination")
+
+
+def _before_and_after(result: xr.Dataset, name: str, at: Any) -> list[tuple[str, object]]:
+    """A result of the data itself has neither."""
+    before = [("Before", in_any_case(result[BENCHMARK + name])[at])] if BENCHMARK + name in result else []
+    return [*before, *by_case(result[name], at, "Level" if result.attrs["kind"] == "chains" else "After")]
+
+
+def weightiest(result: xr.Dataset, name: str, most: int = _MOST_ROWS) -> tuple[tuple[np.ndarray, ...], bool]:
+    """The entries between different regions that change most, or else the largest; and whether any does."""
+    after, before = cases(result[name]), result.get(BENCHMARK + name)
+    sizes = (
+        np.zeros(after.shape[1:]) if before is None else np.fmax.reduce(abs(after - cases(before))).round(9)
+    )
+    sizes, moves = (sizes, True) if np.nansum(sizes) else (np.fmax.reduce(after), False)
+    abroad = result["source"].values[:, None] != result["destination"].values
+    if (focus := result.attrs.get("focus_name")) in result["destination"].values and "reliance" in name:
+        abroad = abroad & (result["destination"].values == focus)
+    return leading(sizes * abroad, most), moves
+
+
+def _ranked(result: xr.Dataset, name: str, heading: str, aside: str) -> Iterator[Table]:
+    if name in result and set(_ABROAD) <= set(result[name].dims):
+        (at, moves), axes = weightiest(result, name), [axis for axis in result[name].dims if axis in _AXES]
+        titles = _AXES | ({} if "reliance" in name else {"destination": "To"})
+        cells = [(titles[str(axis)], result[axis].values[own]) for axis, own in zip(axes, at, strict=True)]
+        rows = columns([*cells, *_before_and_after(result, name, at)])
+        yield Table(f"{heading}: the {'largest changes' if moves else 'largest'}", rows, aside, one_unit=True)
+
+
+def _participation(result: xr.Dataset) -> Iterator[Table]:
+    names = {word: f"{word}_participation" for word in ("backward", "forward")}
+    cells = [
+        (word.capitalize() + f", {heading[0].lower()}{heading[1:]}" * (heading != "Level"), column)
+        for word, name in names.items()
+        if name in result
+        for heading, column in _before_and_after(result, name, ...)
+    ]
+    aside = (
+        "Backward is value that had crossed a border before. Forward is the region's own value that the "
+        "importer sends on."
+    )
+    if cells:
+        rows = columns([("Region", result["region"].values), *cells])
+        yield Table("Participation in value chains (% of gross exports)", rows, aside, one_unit=True)
+
+
+def _content(result: xr.Dataset) -> Iterator[Table]:
+    if "export_content" in result and result["export_content"].dims == ("content", *_ABROAD):
+        totals = result["export_content"].sum("destination").rename(source="region")
+        words = [label.replace("_", " ").capitalize() for label in totals["content"].values.tolist()]
+        shares = (100 * totals / totals.sum("content")).assign_coords(content=words)
+        yield Table("What gross exports are made of (%)", columns(wide(shares)), one_unit=True)
+
+
+def chains(result: xr.Dataset) -> Iterator[Table]:
+    meaning = "The source's gross output that goes into 100 of output, through all suppliers."
+    yield from _participation(result)
+    yield from _ranked(result, "total_reliance", "Reliance on foreign inputs", meaning)
+    yield from _ranked(result, "input_reliance", "Reliance on foreign inputs, by sector", meaning)
+    values = f"Values are {in_money(result)}."
+    yield from _ranked(result, "value_added_trade", "Value added that ends in foreign final demand", values)
+    yield from _ranked(result, "value_added_balance", "Trade balances in value added", values)
+    yield from _content(result)

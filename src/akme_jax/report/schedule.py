@@ -1,0 +1,96 @@
+"""The tables on what a tariff schedule did: by partner, by good, and on the lines that matter most."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ..data.places import country_names, country_of
+from .parts import Table, by_case, cases, columns, in_any_case, leading
+
+SCHEDULE = "Tariff lines"
+_MOST_ROWS, _MOST_IMPORTERS, _MOST_LINES = 15, 3, 10
+_SCALES = {1e9: "billions", 1e6: "millions", 1.0: ""}
+
+
+def country(code: str) -> str:
+    """The name of a partner, which a result has by its three letters."""
+    return country_names(number)[1] if len(code) == 3 and (number := country_of(code)) else code
+
+
+def importers(result: xr.Dataset) -> list[xr.Dataset]:
+    """The schedule of each importer that covers most trade."""
+    if "schedule_covered_by_good" not in result or "importer" not in result.dims:
+        return []
+    covered = cases(result["schedule_covered_by_good"]).max(axis=0).sum(axis=0)
+    own = result[[name for name in result if str(name).startswith("schedule_")]]
+    return [own.isel(importer=at) for at in leading(covered, _MOST_IMPORTERS)[0]]
+
+
+def _scale(imports: np.ndarray) -> tuple[float, str]:
+    size = next(size for size in _SCALES if np.nanmax(imports) >= 10 * size or size == 1)
+    return size, "Imports" + f" ({_SCALES[size]})" * (size > 1)
+
+
+def _rates(own: xr.Dataset, axis: str) -> Table:
+    imports, covered, before, after = (
+        own[f"schedule_{measure}_by_{axis}"]
+        for measure in ("imports", "covered", "rate_before", "rate_after")
+    )
+    values = in_any_case(imports)
+    (at,), (size, heading) = leading(values, _MOST_ROWS), _scale(values)
+
+    def with_mean(rates: xr.DataArray) -> xr.DataArray:
+        mean = (rates.fillna(0.0) * imports).sum(axis) / values.sum()
+        return xr.concat([rates.isel({axis: at}), mean.expand_dims({axis: ["All"]})], axis)
+
+    names = [country(label) if axis == "partner" else label for label in own[axis].values[at].tolist()]
+    cells: list[tuple[str, object]] = [
+        (axis.capitalize(), [*names, "All"]),
+        (heading, np.append(values[at], values.sum()) / size),
+        *([] if "scenario" in own.dims else by_case(with_mean(100 * covered / imports), ..., "Covered", "%")),
+        ("Before (%)", in_any_case(with_mean(before))),
+        *by_case(with_mean(after), ..., "After", "%"),
+    ]
+    count = np.count_nonzero(values)
+    aside = f"The {len(at)} largest of {count:,}; the last row has them all." * bool(count > len(at))
+    return Table(f"Mean tariff of {own['importer'].item()}, by {axis}", columns(cells), aside, total=True)
+
+
+def _lines(own: xr.Dataset, prefix: str) -> Iterator[Table]:
+    if not (own := own.dropna("line", subset=["line_imports"]).isel(line=slice(_MOST_LINES))).sizes["line"]:
+        return
+    size, heading = _scale(own["line_imports"].values)
+    cells = [
+        ("Product", own["line_product"]),
+        ("From", list(map(country, own["line_partner"].values.tolist()))),
+        *[("To", own["line_importer"])] * (len(set(own["line_importer"].values)) > 1),
+        (heading, own["line_imports"] / size),
+        ("Before (%)", own["line_rate_before"]),
+        ("After (%)", own["line_rate_after"]),
+    ]
+    yield Table(f"{prefix}The lines whose duties change most", columns(cells), minor=True)
+
+
+def schedule(result: xr.Dataset) -> Iterator[Table | str]:
+    if not (each := importers(result)):
+        return
+    more = result.sizes["importer"] - len(each)
+    yield (
+        "Rates are means at the imports before the shocks, which are in the unit of their own table. Covered "
+        "is the share of those whose tariff changes."
+        + f" The full tables have {more} more importer{'s' * (more > 1)}."
+        * bool(more)
+    )
+    yield from (_rates(own, axis) for own in each for axis in ("partner", "good"))
+    lines = result[[name for name in result if str(name).startswith("line_")]]
+    if "scenario" not in lines.dims:
+        yield from _lines(lines, "")
+        return
+    seen: list[xr.Dataset] = []
+    for name in lines["scenario"].values:
+        if not any(
+            (own := lines.sel(scenario=name, drop=True)).equals(other) for other in [xr.Dataset(), *seen]
+        ):
+            seen.append(own)
+            yield from _lines(own, f"{name}: ")
