@@ -1,5 +1,6 @@
 """Models and shocks that tests share. Sharing a structure means sharing its compiled program."""
 
+import dataclasses
 import json
 import warnings
 from functools import cache
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
@@ -179,3 +181,40 @@ def assert_shock_slopes(outcome, shocks, gradient, **tolerances):
             )
 
         assert_allclose(gradient[index].value, central(moved, shock.value), err_msg=shock.kind, **tolerances)
+
+
+CODES = {"i01": ["010110", "010120", "020230"], "i02": ["720810", "720825", "760120", "870323"]}
+
+
+def products(regions, seed=0):
+    """Made-up imports of the first two goods among some regions, with uneven rates."""
+    rng = np.random.default_rng(seed)
+    pairs = [(one, other) for one in regions for other in regions if one != other]
+    rows = [(code, *pair) for codes in CODES.values() for code in codes for pair in pairs]
+    imports = pd.DataFrame(rows, columns=["product", "source", "destination"])
+    imports = imports.assign(
+        value=rng.lognormal(size=len(rows)), rate=rng.uniform(0, 0.04, len(rows)).round(2)
+    )
+    listed = [(code, good) for good, codes in CODES.items() for code in codes]
+    return {"imports": imports, "concordance": pd.DataFrame(listed, columns=["product", "good"])}
+
+
+def survey(data, rows=30, seed=0):
+    """Made-up households in the first two regions."""
+    columns = [*data.sectors, *data.factors, "transfers"]
+    table = pd.DataFrame(np.random.default_rng(seed).lognormal(size=(rows, len(columns))), columns=columns)
+    at = np.arange(rows)
+    return table.assign(region=np.take(data.regions, at % 2), people=1 + at % 4, quintile=1 + at % 5)
+
+
+@cache
+def detailed():
+    """The papers' data with tariff lines among countries, and with households."""
+    members = {"r01": ("USA", "CAN"), "r02": ("CHN",), "r03": ("DEU", "FRA", "GBR")}
+    data = dataclasses.replace(bundled("gtap8-3x3"), members=members)
+    return akme.Model(
+        data,
+        sets={"eu": ["DEU", "FRA"], "rich": ["r01", "r03"], "north": ["r01", "r02"], "goods": ["i01", "i02"]},
+        products=products(["USA", "CAN", "CHN", "DEU", "FRA", "GBR"]),
+        households={"file": survey(data), "rebate": "equal", "poverty_line": 2.5},
+    )

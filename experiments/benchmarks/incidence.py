@@ -58,7 +58,9 @@ def main(imports: Path, source: str) -> None:
     without, memory = seconds(lambda: run(plain)), peak_megabytes()
     for words, table in (("The table", imports), ("Ten times the table", folder / "tenfold.csv")):
         added = seconds(lambda table=table: run(schedule, products=table, sigma_lines=4.0)) - without
-        print(f"{words} and its schedule add {added:.2f} s, and {peak_megabytes() - memory:.0f} MB at the peak")
+        print(
+            f"{words} and its schedule add {added:.2f} s, and {peak_megabytes() - memory:.0f} MB at the peak"
+        )
 
     model = akme.Model(data, sigma_t=5.0)
     times = [seconds(lambda: akme.solve(model, plain, variables=CHAINS).export_content) for _ in range(3)]
@@ -66,7 +68,9 @@ def main(imports: Path, source: str) -> None:
 
     draw = np.random.default_rng(0).lognormal(size=(100_000, len(data.sectors) + len(data.factors)))
     survey = pd.DataFrame(draw.round(3), columns=[*data.sectors, *data.factors])
-    survey.assign(region="USA", people=2, decile=survey.index % 10 + 1).to_csv(folder / "survey.csv", index=False)
+    survey.assign(region="USA", people=2, decile=survey.index % 10 + 1).to_csv(
+        folder / "survey.csv", index=False
+    )
     times = [seconds(lambda: run(plain, households=folder / "survey.csv")) - without for _ in range(2)]
     print(f"A survey of 100,000 rows adds {times[1]:.2f} s, of which most is reading it")
 

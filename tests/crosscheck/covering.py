@@ -9,7 +9,7 @@ from itertools import cycle
 
 import covertable
 import numpy as np
-from economies import quietly
+from economies import products, quietly
 from own_blocks import Compensation, Congestion, Spillovers, WorldLabour
 
 import akme_jax as akme
@@ -58,7 +58,7 @@ FEATURES = {
     "own_links": ("in", "out"),
     "target": ("none", "to", "bound", "limit"),
     "size": ("dense", "gmres"),
-    "rule": ("usual", "embargo", "deficit_shares", "elastic_supply", "nests", "permits", "auto"),
+    "rule": ("usual", "embargo", "deficit_shares", "elastic_supply", "nests", "permits", "auto", "lines"),
     "blocks": ("none", "by_industry", "by_link", "several"),
     "solver": ("usual", "newton", "wide"),  # the last groups points as an accelerator would
 }
@@ -110,6 +110,7 @@ class Trial:
         firms = {"trade": {"i02": self.theory}, "gamma": 9.0, "beta": 0.3, "entry_response": response}
         rules = {
             "auto": {"gamma": "auto"},
+            "lines": {"products": products(["r01", "r02", "r03"]), "sigma_lines": 3.0},
             "deficit_shares": {"deficits": "share"},
             "elastic_supply": {"supply_elasticity": [{"factor": "a01", "value": 0.4}]},
             "nests": {"nests": NESTS} if self.economy == "akm" else {},  # the GTAP economy has its data's
@@ -142,6 +143,8 @@ class Trial:
     @property
     def parameter(self):
         """One that matters under this theory, and two values that are not the model's own."""
+        if (self.rule, self.theory) == ("lines", "armington"):
+            return "sigma_lines", 0.5, 4.0
         if self.theory == "armington" or (self.rule, self.theory) == ("auto", "melitz"):  # gamma follows it
             return "sigma_t[good=i02]", 2.5, 3.5
         if (self.theory, self.entry) == ("krugman", "fixed"):  # where variety cannot change
@@ -186,7 +189,8 @@ class Trial:
         closed = akme.Shock("iceberg", good="i02", source="r02", destination="r03", to=np.inf)
         members = "[region=r02|r03]"
         cap = akme.Target(f"emissions_pct{members}", f"carbon_price{members}", at_most=[-12.0, -16.0], by=[])
-        return [closed] * (self.rule == "embargo") + [cap] * (self.rule == "permits")
+        uneven = akme.Shock("tariff", product="0101", scale_power=1.3)
+        return {"embargo": [closed], "permits": [cap], "lines": [uneven]}.get(self.rule, [])
 
     def changes(self, size=None):
         return [self.shock(size), *self.of_the_rule, *self.targets]

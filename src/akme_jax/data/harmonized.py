@@ -126,6 +126,11 @@ def _gtap_sectors(code: str = "") -> Iterator[tuple[str, str]]:
         yield code, sectors[first]
 
 
+@cache
+def _all_gtap_sectors() -> list[tuple[str, str]]:
+    return list(_gtap_sectors())
+
+
 def goods_by_name(goods: Sequence[str], members: Mapping[str, Sequence[str]]) -> Callable[[str], int | None]:
     """A function that finds a good by its label, or by that of a sector that went into it."""
     found = {bare(part): at for at, good in enumerate(goods) for part in members.get(good, (good,))}
@@ -160,7 +165,7 @@ def bundled_concordance(
         finders["the industries of ISIC Rev. 4"] = by_industry
     for words, find in finders.items():
         if sum(find(sector, 0) is not None for sector in groups) >= _MOST * len(groups):
-            codes, sectors = zip(*_gtap_sectors(), strict=True)
+            codes, sectors = zip(*_all_gtap_sectors(), strict=True)
             found = [find(sector, int(code[:2])) for code, sector in zip(codes, sectors, strict=True)]
             positions = np.array([-1 if good is None else good for good in found])
             return Concordance(Codes.of(codes), positions, np.ones(len(codes))), words

@@ -164,7 +164,9 @@ def _left_out(
             yield f"{_percent(value[which].sum() / total)} of its trade {words[reason]}"
 
 
-def _of_rates(rate: np.ndarray, value: np.ndarray, links: tuple[np.ndarray, ...], tables: Ledger) -> list[str]:
+def _of_rates(
+    rate: np.ndarray, value: np.ndarray, links: tuple[np.ndarray, ...], tables: Ledger
+) -> list[str]:
     """The doubt about lines whose rates lie far above those of their links, to which they are scaled."""
     paid, cif = (flow.sum(axis=2)[links] for flow in (tables.market, tables.cif))
     own, of_links = (np.average(each, weights=value) for each in (rate, paid / cif - 1))

@@ -36,8 +36,9 @@ _LABELS = {"product": PRODUCT, "source": SOURCE, "destination": DESTINATION, "go
 _SIZES = {name: plain(name) for name in OPERATIONS} | {"to": f"to {RATE}"}
 _SIZES = {name: f"{plain(name)}(pct|percent)? {spellings}" for name, spellings in _SIZES.items()}
 _COLUMNS = _LABELS | _SIZES | {key: key for key in Date._fields}
-# How narrowly a label picks its lines. Among the rows with one length of code, the narrowest wins.
-_BLANK, _SET, _LABEL, _COUNTRY = range(4)
+# How narrowly a label picks its lines. Among the rows with one length of code, the narrowest wins. A region
+# that has a country's name comes before any set, and only its other countries come before it.
+_BLANK, _SET, _LABEL, _SET_OF_COUNTRIES, _NAMESAKE, _COUNTRY = range(6)
 
 
 class _Pick(NamedTuple):
@@ -66,9 +67,10 @@ class _Axis:
 
     def pick(self, text: str, what: str) -> _Pick:
         if text in self.labels.groups(self.name):
-            return _Pick(_SET, text, 1)
+            return _Pick(_SET if self.is_a_label(text) else _SET_OF_COUNTRIES, text, 1)
         if self.is_a_label(text) or (text and self.name == "good"):
-            return _Pick(_LABEL, "label", locate([text], self.name, self.labels, what)[0])
+            rank = _NAMESAKE if self.name in ENDS and country_of(text) else _LABEL
+            return _Pick(rank, "label", locate([text], self.name, self.labels, what)[0])
         if not text or WORLD.fullmatch(text.casefold()):
             return _Pick(_BLANK, "", 0)
         if (key := place_key(text)) in self.places or country_of(text):
@@ -184,16 +186,11 @@ class _Matching:
             self._refuse_clash(own[first][at[tied]], winner[tied], sizes)
             winner[hit], last_rank[hit] = own[first][at[hit]], number
             self.is_used[own] |= np.isin(np.arange(len(known)), at[hit])[which]
-        named = np.array(
-            [pick.rank in (_SET, _COUNTRY) and self._is_of_countries(pick) for pick in self.picks[0]]
-        )
+        named = np.array([pick.rank in (_SET_OF_COUNTRIES, _COUNTRY) for pick in self.picks[0]])
         is_set = winner >= 0
         return Rows(
             np.where(is_set, sizes[winner], 0.0), is_set * self.table.lines[winner], is_set & named[winner]
         )
-
-    def _is_of_countries(self, pick: _Pick) -> bool:
-        return pick.rank == _COUNTRY or not self.axes[0].is_a_label(pick.key)
 
     def _refuse_clash(self, rows: np.ndarray, others: np.ndarray, sizes: np.ndarray) -> None:
         if (differ := sizes[rows] != sizes[others]).any():

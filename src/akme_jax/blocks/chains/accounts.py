@@ -48,13 +48,13 @@ class Chains:
         ones = jnp.ones(self.supplies.ledger.shipping.shape)
         return self.output - self.supplies.bought(ones)[: self.supplies.sectors]
 
-    def _absorbed(self, region: ByRegion, within: ByRegion | None = None) -> BySector:
-        """The share of each sector's output that ends in the final demand of one region."""
-        return jax.grad(lambda put_in: self.supplies.in_final_demand(put_in, within) @ region)(self.output)
+    def _absorbed(self, supplies: Supplies, regions: ByRegion) -> BySector:
+        """The share of each sector's output that ends in the final demand of some regions."""
+        return jax.grad(lambda put_in: supplies.in_final_demand(put_in) @ regions)(self.output)
 
     @cached_property
     def _ends_in(self) -> Float[Array, "destination sector region"]:
-        return self._for_each_region(self._absorbed)
+        return self._for_each_region(lambda region: self._absorbed(self.supplies, region))
 
     @cached_property
     def value_added_trade(self) -> BySectorAndPair:
@@ -74,26 +74,25 @@ class Chains:
 
         Value counts once when it first leaves the exporter, and is double counted if it leaves again.
         """
-        supplies, sectors = self.supplies, self.supplies.sectors
+        supplies, at_home, sectors = self.supplies, self.supplies.at_home, self.supplies.sectors
         added = per_unit(supplies.ledger, self.value_added)
 
-        def exported(exporter: ByRegion) -> Array:
-            """By (kind of value, agent, destination)."""
-            own: BySeller = jnp.broadcast_to(exporter[None], added.shape)
-            first_time = supplies.embodied(added, exporter)
-            domestic = own * supplies.embodied(own * added)
-            imported = supplies.in_inputs(supplies.embodied(added, 1 - exporter))
-            foreign = supplies.embodied(imported, exporter)
-            parts = first_time, domestic - first_time, foreign, own - domestic - foreign
-            return jax.vmap(supplies.bought)(jnp.stack(parts))
+        def in_own_goods(content: Callable[[ByRegion], BySeller]) -> BySeller:
+            """For each exporter, what a unit of its own goods holds."""
+            return jnp.einsum("sgs->gs", self._for_each_region(content))
 
-        first_time, *others = self._for_each_region(exported).swapaxes(0, 1)
+        def exported(content: BySeller) -> Float[Array, "source agent destination"]:
+            return self._for_each_region(lambda source: supplies.bought(content * source[None]))
+
+        own_once = at_home.embodied(added)
+        own = in_own_goods(lambda exporter: supplies.embodied(added * exporter[None]))
+        imported = in_own_goods(lambda exporter: supplies.in_inputs(supplies.embodied(added, 1 - exporter)))
+        foreign_once = at_home.embodied(imported)
+        first_time, *others = map(exported, (own_once, own - own_once, foreign_once, 1 - own - foreign_once))
         inputs, final = first_time[:, :sectors], first_time[:, sectors:].sum(axis=1)
-        stays = self._for_each_region(lambda importer: self._absorbed(importer, importer)).sum(axis=0)
-        by_importer, returned = (
-            final + (inputs * stays[None]).sum(axis=1),
-            (inputs * self._ends_in).sum(axis=1),
-        )
+        stays = self._absorbed(at_home, jnp.ones(len(final)))
+        by_importer = final + (inputs * stays[None]).sum(axis=1)
+        returned = (inputs * self._ends_in).sum(axis=1)
         elsewhere = first_time.sum(axis=1) - by_importer - returned
         parts = by_importer, elsewhere, returned, *(each.sum(axis=1) for each in others)
         return jnp.stack(parts) * self._abroad[None]

@@ -48,10 +48,12 @@ class Supplies(NamedTuple):
     """Who buys from whom, at producer values. A buyer also buys the freight on its imports."""
 
     ledger: Ledger
+    shipped: Array  # by (good, source, agent, destination)
     freight: Array  # by (mode, good, agent, destination)
     carriers: Array  # by (mode, good, region), each industry's share in the supply of a mode
     mix: Array | None  # by (good, agent, region), the agent's share of imports, unless trade is by agent
     home: Array | None
+    reach: Array  # by (source, destination), 1 where purchases count
 
     @classmethod
     def of(cls, ledger: Ledger, modes: tuple[int, ...]) -> "Supplies":
@@ -64,7 +66,14 @@ class Supplies(NamedTuple):
             supplied = jnp.eye(len(ledger.shipping))[jnp.array(modes, int), :, None] * ledger.shipping[None]
         if ledger.producer.shape[2] == 1:
             mix = ratio(imported, imported.sum(axis=1, keepdims=True))
-        return cls(ledger, freight, ratio(supplied, supplied.sum(axis=(1, 2), keepdims=True)), mix, home)
+        carriers, regions = ratio(supplied, supplied.sum(axis=(1, 2), keepdims=True)), supplied.shape[2]
+        return cls(ledger, ledger.producer, freight, carriers, mix, home, jnp.ones((regions, regions)))
+
+    @property
+    def at_home(self) -> "Supplies":
+        """With only the purchases that cross no border."""
+        reach = jnp.eye(len(self.reach))
+        return self._replace(shipped=self.shipped * reach[None, :, None], reach=reach)
 
     @property
     def sectors(self) -> int:
@@ -72,13 +81,13 @@ class Supplies(NamedTuple):
 
     def bought(self, content: BySeller) -> ByAgent:
         """What is in each agent's purchases, from the `content` of a unit of each good."""
-        by_mode = jnp.einsum("mgs,gs->m", self.carriers, content)
+        by_mode = jnp.einsum("mgs,gs->ms", self.carriers, content) @ self.reach
         if self.mix is None:
-            bought = jnp.einsum("gsad,gs->ad", self.ledger.producer, content)
-            bought += jnp.einsum("mad,m->ad", self.freight.sum(axis=1), by_mode)
+            bought = jnp.einsum("gsad,gs->ad", self.shipped, content)
+            bought += jnp.einsum("mad,md->ad", self.freight.sum(axis=1), by_mode)
         else:
-            traded = jnp.einsum("gsd,gs->gd", self.ledger.producer[:, :, 0], content)
-            traded += jnp.einsum("mgd,m->gd", self.freight[:, :, 0], by_mode)
+            traded = jnp.einsum("gsd,gs->gd", self.shipped[:, :, 0], content)
+            traded += jnp.einsum("mgd,md->gd", self.freight[:, :, 0], by_mode)
             bought = jnp.einsum("gad,gd->ad", self.mix, traded)
         return bought if self.home is None else bought + jnp.einsum("gad,gd->ad", self.home, content)
 
@@ -98,8 +107,6 @@ class Supplies(NamedTuple):
 
         return lax.custom_linear_solve(net, counts * direct, _all_rounds, _all_rounds)
 
-    def in_final_demand(self, by_sector: BySector, within: ByRegion | None = None) -> ByRegion:
+    def in_final_demand(self, by_sector: BySector) -> ByRegion:
         """How much of what sectors put in is embodied in each region's final demand."""
-        return self.bought(self.embodied(per_unit(self.ledger, by_sector), within))[self.sectors :].sum(
-            axis=0
-        )
+        return self.bought(self.embodied(per_unit(self.ledger, by_sector)))[self.sectors :].sum(axis=0)

@@ -15,7 +15,7 @@ from .columns import Column, Columns, plain, read_columns
 
 # The headings of each column, as patterns for their letters and digits. The first that a file has is read.
 PRODUCT = (
-    "productcode product hts?10 hts?8 cn8 hs6 hs4 hs2 hts?(code|number|no)? cmdcode commoditycode icommodity "
+    "productcode product ht?s10 ht?s8 cn8 hs6 hs4 hs2 ht?s(code|number|no)? cmdcode commoditycode icommodity "
     "commodity tariffline code k"
 )
 SOURCE = (
