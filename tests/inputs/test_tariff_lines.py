@@ -216,6 +216,7 @@ def test_what_finds_no_place_is_a_warning(tmp_path):
         ("product,sorce,to\n72,CHN,0.1\n", "unknown column 'sorce'. Did you mean 'source'"),
         ("product,to\nsteel,0.1\n", "line 2: product is 'steel'. Give a Harmonized System code"),
         ("product,to\n72,\n", "line 2: to is ''. Write the number"),
+        ("product,to\n72,0.1\nTotal,0.1\n", "line 3: product is 'Total'. Remove a row of totals"),
         ("product,to\n99,0.1\n", "matches no trade"),
         ("product,to\n72,-2\n", "at or below -100%"),
     ],

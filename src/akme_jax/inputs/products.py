@@ -213,7 +213,7 @@ def read_products(
     homeless = _largest(np.where(source < 0, partner, importer)[lost["region"]], value[lost["region"]])
     doubts += _left_out(lost, value, imports.value.sum(), [places[at] for at in homeless])
     if not (kept := ~np.any(list(lost.values()), axis=0)).any():
-        raise InputError(f"{imports.name}: no row falls on a link of the model. {' '.join(doubts)}")
+        raise InputError(f"{imports.name}: no row falls on a link of the model. {' '.join(reversed(doubts))}")
     links, row, value = (good[kept], source[kept], destination[kept]), row[kept], value[kept]
     rate = np.zeros(len(row))
     if imports.rate is not None:

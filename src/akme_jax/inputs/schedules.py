@@ -151,6 +151,9 @@ class _Matching:
         self.table, self.products, count = table, labels.products, len(table.lines)
         product = found["product"]
         self.codes = read_codes(table, product) if product else Codes.of([""]).take(np.zeros(count, int))
+        if product:
+            is_total = product.read(lambda cell: fold(cell).startswith("total"), bool)
+            table.refuse(is_total, product, "Remove a row of totals. For all products, leave the code blank.")
         self.axes, self.picks = [_Axis(name, labels) for name in (*ENDS, "good")], list[list[_Pick]]()
         for axis in self.axes:
             column = found[axis.name] or Column("", [""], np.zeros(count, int))

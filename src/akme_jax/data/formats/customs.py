@@ -170,6 +170,10 @@ def read_imports(source: object, destination: str | None, skips_specific: bool) 
         table.refuse(is_blank, column, "Fill it in, even where it repeats the row above.")
     codes, values = read_codes(table, product), table.numbers(value, blank=0.0)
     table.refuse(values < 0, value, "Imports cannot be negative. Correct the number.")
+    if (is_blank := value.read(lambda cell: cell is None or not str(cell).strip(), bool)).any():
+        notes.append(
+            warning(f"the rows on lines {some(table.lines[is_blank])} have no value, and count as 0.")
+        )
     rates = rate and _rates_before(table, rate, skips_specific, notes)
     if (years := table.find("year refyear period t time")) and len(years.cells) > 1:
         notes.append(warning(f"{len(years.cells)} periods are summed: {some(map(clean, years.cells))}."))
