@@ -27,15 +27,18 @@ from .inputs.methods import as_method
 from .inputs.plan import MAX_POINTS, Axis, as_axes, grid_shape, make_plan, refuse_bad_axes
 from .inputs.products import is_bundled, read_products
 from .inputs.projections import projected, sources_of
+from .inputs.scenarios import refuse_unknown_scenarios
 from .inputs.selector import as_selects, locate, positions
-from .inputs.settings import Resolved, resolve
+from .inputs.settings import Resolved, resolve, revise
 from .inputs.shocks import Change, Shock, as_edit, as_shocks, with_closures
 from .inputs.targets import Target
 from .inputs.validity import refuse_bad_policy
+from .notes import warning
 from .results import catalogue
 from .results.goals import with_goals
 from .sources import Source, beside, source_of
 
+_OF_BLOCKS = {"blocks", "household", "technology", "workers"}
 _FILE_KEYS = ("imports", "concordance", "file")
 _STUDIES = (
     "output",
@@ -72,6 +75,7 @@ class Config(NamedTuple):
     source: Source
     notes: tuple[str, ...]  # on the reading of its command file
     tables: tuple[str, ...] = ()  # the names of those that the file has
+    own_keys: dict[str, object] | None = None  # of the model, for the one scenario that was chosen
 
 
 def load_config(
@@ -105,21 +109,33 @@ def load_config(
         if isinstance(workers := settings.get("workers"), dict) and isinstance(workers.get("moves"), str):
             settings["workers"] = workers = workers | {"moves": beside(path, workers["moves"])}
         with within("[about]"):
-            benchmark = _described(benchmark, file.about)
+            benchmark = _described(benchmark, file.about, list(file.sets))
         tables, listed = _tables_of_the_model(file, path)
         settings, model = _model(benchmark, settings, tables, blocks)
+        with within("[output]"):
+            shown = file.output.given("variables", "wrt") if file.output else {}
+            settings, model = settings | shown, revise(model, shown) if shown else model
         plain, labels = Scope(model.at_benchmark(), model.labels, ()), model.labels
         commands, notes = file.commands and beside(path, file.commands), source.notes
         if commands:
             changes, read = read_experiment(str(commands), plain.benchmark, labels)
             plain, notes = plain._replace(shocks=tuple(changes)), (*notes, *read)
-        scopes = _scenarios(file, path, plain)
+        own_models = _own_models(file, benchmark, settings, model, blocks)
+        scopes = _scenarios(file, path, plain, {name: own for name, (_, own) in own_models.items()})
         if scenario is not None and scenario not in scopes:
             raise InputError(f"there is no scenario '{scenario}'. {suggest(scenario, scopes)}")
         scope = scopes[scenario] if scenario is not None else _scope([file], path, plain)
         # Until a scenario is chosen, studies are checked against the first.
         checked = next(iter(scopes.values())) if scopes and scenario is None else scope
         axes, options = _axes(file, path, checked), _options(file, path, checked)
+        models = {name: keys for name, (keys, _) in own_models.items()}
+        bases = {table.name: table.relative_to for table in file.scenario if table.relative_to}
+        refuse_unknown_scenarios(list(scopes), models, bases)
+        given = {"models": models, "relative_to": bases}
+        options["scenarios"] = options["scenarios"] | {key: value for key, value in given.items() if value}
+        if scenario in bases:
+            unread = f"one scenario alone is measured from the benchmark, and not from '{bases[scenario]}'."
+            notes = (*notes, warning(unread))
         projections = _projections(file, path, options["transition"], plain)
     shocks = [
         shock for each in (scope, *scopes.values()) for shock in each.shocks if isinstance(shock, Shock)
@@ -152,9 +168,8 @@ def load_config(
         if isinstance(name, str | os.PathLike)
     )
     scenarios = {name: each.shocks for name, each in scopes.items() if scenario is None}
-    return Config(
-        benchmark, settings, scope, axes, options, scenarios, files, source, notes, tuple(file.given())
-    )
+    found = Config(benchmark, settings, scope, axes, options, scenarios, files, source, notes)
+    return found._replace(tables=tuple(file.given()), own_keys=models.get(scenario or ""))
 
 
 def _tables_of_the_model(file: schema.ConfigFile, path: Path) -> tuple[dict[str, object], list[Path]]:
@@ -193,7 +208,7 @@ def _with_blocks(
     data: Benchmark, settings: dict[str, object], sources: Sequence[object]
 ) -> tuple[dict[str, Any], Resolved]:
     """The settings with each named block made, and the model. Only a config that has blocks needs JAX."""
-    if not (sources or {"blocks", "household", "technology", "workers"} & set(settings)):
+    if not (sources or _OF_BLOCKS & set(settings)):
         return settings, resolve(data, settings)
     from .blocks.own.attaching import NONE_GIVEN, attached, instances
     from .blocks.own.files import classes_in
@@ -224,11 +239,11 @@ def _projections(file: schema.ConfigFile, path: Path, options: dict[str, Any], p
     return files
 
 
-def _described(data: Benchmark, about: schema.AboutTable) -> Benchmark:
+def _described(data: Benchmark, about: schema.AboutTable, sets: list[str]) -> Benchmark:
     if not about.given():
         return data
     agents = (*data.detail.activities, *FINAL_AGENTS) if data.detail else ()
-    known = list(dict.fromkeys([*data.regions, *data.sectors, *agents, FINAL, *data.factors]))
+    known = list(dict.fromkeys([*data.regions, *data.sectors, *agents, FINAL, *data.factors, *sets]))
     names = zip(positions(list(about.names), known, "label", "names"), about.names.values(), strict=True)
     long_names = data.long_names | {known[at]: name for at, name in names}
     members, good_members = dict(data.members), dict(data.good_members)
@@ -242,14 +257,39 @@ def _described(data: Benchmark, about: schema.AboutTable) -> Benchmark:
     )
 
 
-def _scenarios(file: schema.ConfigFile, path: Path, plain: Scope) -> dict[str, Scope]:
+def _own_models(
+    file: schema.ConfigFile,
+    data: Benchmark,
+    settings: dict[str, object],
+    model: Resolved,
+    sources: Sequence[object],
+) -> dict[str, tuple[dict[str, object], Resolved]]:
+    """For each scenario that has keys of its own: those, with any blocks made, and its model."""
+    found = {}
+    for table in file.scenario:
+        keys = table.model | ({"closure": table.closure} if table.closure else {})
+        refuse_unknown_scenarios([table.name], {table.name: keys}, {})
+        with within(f"scenario '{table.name}'"):
+            if _OF_BLOCKS & set(keys):
+                made, own = _with_blocks(data, settings | keys, sources)
+                found[table.name] = {key: made[key] for key in keys if key in made}, own
+            elif keys:
+                found[table.name] = keys, revise(model, keys)
+    return found
+
+
+def _scenarios(
+    file: schema.ConfigFile, path: Path, plain: Scope, models: dict[str, Resolved]
+) -> dict[str, Scope]:
     scopes: dict[str, Scope] = {}
     for table in file.scenario:
         if table.name in scopes:
             raise InputError(f"two scenarios are named '{table.name}'. Give each its own name.")
         _scope([file], path, plain, whole=False)
+        own = models.get(table.name)
+        start = Scope(own.at_benchmark(), own.labels, plain.shocks) if own else plain
         with within(f"scenario '{table.name}'"):
-            scopes[table.name] = _scope([file, table], path, plain)
+            scopes[table.name] = _scope([file, table], path, start)
     return scopes
 
 
@@ -303,7 +343,16 @@ def _axes(file: schema.ConfigFile, path: Path, scope: Scope) -> tuple[Axis, ...]
     for number, (name, table) in enumerate(zip(names, file.sweep, strict=True), 1):
         with within(f"[[sweep]] {number}"):
             values = _values(table, name, columns)
-            axes.append(Axis(name, _target(table), values, percent=table.percent, **table.selector()))
+            axes.append(
+                Axis(
+                    name,
+                    _target(table),
+                    values,
+                    percent=table.percent,
+                    relative=table.relative,
+                    **table.selector(),
+                )
+            )
             scope.plan(axes[-1:])
     with within("[[sweep]]"):
         checked = as_axes(axes, paired=columns is not None)
@@ -342,7 +391,9 @@ def _options(file: schema.ConfigFile, path: Path, scope: Scope) -> dict[str, dic
         options[name] = {} if table is None else table.given()
         with within(f"[{name}]"):
             check_names(options[name], scope)
-    options["sweep"] = options.pop("output")
+    options["sweep"] = {
+        key: value for key, value in options.pop("output").items() if key in ("variables", "wrt")
+    }
     shown = {key: value for key, value in options["sweep"].items() if key == "variables"}
     options |= {"solve": shown, "decompose": {}, "levels": {}}
     options["compare"] |= shown
@@ -364,7 +415,9 @@ def _options(file: schema.ConfigFile, path: Path, scope: Scope) -> dict[str, dic
                 table.distribution, table.given("distribution", *schema.Varying.model_fields)
             )
             uncertainty["inputs"].append(
-                Uncertain(_target(table), distribution, name=table.name, **table.selector())
+                Uncertain(
+                    _target(table), distribution, name=table.name, relative=table.relative, **table.selector()
+                )
             )
             scope.plan([uncertainty["inputs"][-1].select])
     return options

@@ -35,15 +35,21 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(str(word).strip().casefold(), by_folded, n=1)
     names = list(by_folded.values())
-    listed = ", ".join(names[:12]) + (f", ... ({len(names)} in all)" if len(names) > 12 else "")
+    shown = ", ".join(names[:12]) + (f", ... ({len(names)} in all)" if len(names) > 12 else "")
     hint = f"Did you mean '{by_folded[close[0]]}'? " if close else ""
-    return f"{hint}Choose from: {listed}." if names else "There is none to choose from."
+    return f"{hint}Choose from: {shown}." if names else "There is none to choose from."
 
 
 def some(names: Iterable[object], most: int = 5) -> str:
     """A list in words, which is cut short if it is long."""
-    listed = list(map(str, names))
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+    texts = list(map(str, names))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def listed(names: Iterable[str]) -> str:
+    """Such as "a, b and c"."""
+    *first, last = names
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

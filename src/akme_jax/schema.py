@@ -77,6 +77,9 @@ class TargetTable(Table):
 
 class ScenarioTable(Table):
     name: str
+    closure: str | None = None
+    relative_to: str | None = None
+    model: dict[str, object] = {}
     shock: list[ShockTable] = []
     target: list[TargetTable] = []
 
@@ -92,6 +95,7 @@ class Varying(Selecting):
     name: str | None = None
     parameter: str | None = None
     shock: str | None = None
+    relative: bool = False
 
 
 class SweepTable(Varying):
@@ -114,6 +118,9 @@ class UncertainTable(Varying):
 class OutputTable(Table):
     variables: Names = []
     wrt: Names = []
+    groups: Names = []
+    focus: str | None = None
+    title: str | None = None
 
 
 class SolverTable(Table):
@@ -197,6 +204,7 @@ class ProductsTable(Table):
     concordance: str | None = None
     destination: str | None = None
     specific: str = "refuse"
+    rates: bool = True
 
 
 class HouseholdsTable(Table):

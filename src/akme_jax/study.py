@@ -24,6 +24,7 @@ class Study:
 def as_study(config: Config) -> Study:
     scenarios = {name: list(shocks) for name, shocks in config.scenarios.items()}
     model = Model(config.data, **config.settings)
+    model = model.replace(**config.own_keys) if config.own_keys else model
     return Study(model, list(config.scope.shocks), config.axes, config.options, scenarios)
 
 

@@ -250,7 +250,7 @@ def good_of(code, goods, members=None):
 
 
 def test_the_bundled_concordance_fits_gtap_and_isic():
-    from akme_jax.data.formats.gtap.standard import SECTORS
+    from akme_jax.data.standard_names import SECTORS
 
     new = [code for code in SECTORS if code not in ("omn", "crp", "isr")]
     old = [code for code in SECTORS if code not in ("oxt", "chm", "bph", "rpp", "eeq", "ins")]

@@ -1,6 +1,7 @@
 """A transition's baseline: which targets hold on it, and how the policy's path is measured against it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,13 @@ def roles(timeline: Timeline, base: Run) -> Iterator[str]:
             )
 
 
+def change_from(base: Any, other: Any, units: str) -> Any:
+    """From two changes from the benchmark. What has vanished in the `base` has no percentage change."""
+    if units != PERCENT:
+        return other - base
+    return 100 * ratio(other - base, 100 + base, where(other == base, 0.0, np.nan))
+
+
 def against(run: Run, base: Run, scenario: Scenario) -> tuple[dict, dict]:
     """Every change as one from the baseline, and its slopes. Levels stay the policy's own."""
     values, slopes = dict(run.values), dict(run.slopes)
@@ -53,16 +61,12 @@ def against(run: Run, base: Run, scenario: Scenario) -> tuple[dict, dict]:
         declared, usual = scenario.structure.result(name), base.values[name]
         if declared.basis != CHANGE or name == "leakage_pct":
             continue
-        if declared.units == PERCENT:  # what has vanished from the baseline has no percentage change
-            left = 100 + usual
-            values[name] = 100 * ratio(policy - usual, left, where(policy == usual, 0.0, np.nan))
-            if slopes:
-                moved = 100 * slopes[name] - (100 + values[name][:, None]) * base.slopes[name]
-                slopes[name] = ratio(moved, left[:, None])
-        else:
-            values[name] = policy - usual
-            if slopes:
-                slopes[name] = slopes[name] - base.slopes[name]
+        values[name] = change_from(usual, policy, declared.units)
+        if slopes and declared.units == PERCENT:
+            moved = 100 * slopes[name] - (100 + values[name][:, None]) * base.slopes[name]
+            slopes[name] = ratio(moved, 100 + usual[:, None])
+        elif slopes:
+            slopes[name] = slopes[name] - base.slopes[name]
     if "leakage_pct" in values or "acting_region" in values:
         _leakage_against(run, base, scenario, values, slopes)
     return values, slopes

@@ -53,26 +53,43 @@ def compare(
     )
     compared = ", ".join(good for good, one, other in pairs if one != other)
     names = catalogue.with_headline(cases["melitz"].results(variables), cases["melitz"].structure)
-    results, notes = side_by_side(
-        cases, [scenario.outcome(names) for scenario in cases.values()], "specification", names
-    )
+    outcomes = [scenario.outcome(names) for scenario in cases.values()]
+    results, notes = side_by_side(cases, outcomes, "specification")
     attrs = labelled.provenance("compare", cases["melitz"], notes, trade=f"each in turn for {compared}")
-    return labelled.dataset(results, cases["melitz"].labels, {"specification": list(SPECIFICATIONS)}, attrs)
+    return labelled.dataset(
+        results,
+        cases["melitz"].labels,
+        {"specification": list(SPECIFICATIONS)},
+        attrs,
+        cases["melitz"].grouping(),
+    )
 
 
 def side_by_side(
-    cases: dict[str, Scenario], outcomes: list[tuple[dict, Diagnostics]], axis: str, names: tuple[str, ...]
+    cases: dict[str, Scenario], outcomes: list[tuple[dict, Diagnostics]], axis: str
 ) -> tuple[dict[str, tuple], list[str]]:
-    """The results of several solves along a new axis, and the notes on each."""
-    solved, notes = [], list[str]()
-    for (title, scenario), (values, diagnostics) in zip(cases.items(), outcomes, strict=True):
-        solved.append(({name: values[name] for name in names}, diagnostics[:3]))
+    """The results of several solves along a new axis, and the notes on each.
+
+    A result is blank for a case that lacks it. It is left out if its axes differ among the cases.
+    """
+    notes, results = list[str](), {}
+    for (title, scenario), (_, diagnostics) in zip(cases.items(), outcomes, strict=True):
         if diagnostics.status != Status.CONVERGED:
             cause = explain(diagnostics, scenario.problem.structure, scenario.labels, scenario.problem)
             notes.append(Note(cause, scope=title))
         notes += [
             Note(text, is_warning=True, scope=title) for text in cautions(diagnostics, scenario.problem)
         ]
-    values, endings = jax.tree.map(lambda *parts: np.stack(parts), *solved)
-    results = {name: labelled.variable(name, values[name], [axis], scenario.structure) for name in names}
+    solved = [values for values, _ in outcomes]
+    for name in dict.fromkeys(name for values in solved for name in values):
+        having = [
+            (case, values[name])
+            for case, values in zip(cases.values(), solved, strict=True)
+            if name in values
+        ]
+        if len({np.shape(values) for _, values in having}) == 1:
+            blank = np.full(np.shape(having[0][1]), np.nan)
+            stacked = np.stack([values.get(name, blank) for values in solved])
+            results[name] = labelled.variable(name, stacked, [axis], having[0][0].structure)
+    endings = jax.tree.map(lambda *parts: np.stack(parts), *(ended[:3] for _, ended in outcomes))
     return results | labelled.endings([axis], *endings), notes

@@ -207,7 +207,7 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
         )
 
     def money(meaning: str) -> dict[str, str]:
-        return {"long_name": meaning, "units": MONEY}
+        return {"long_name": meaning, "units": MONEY, labelled.RESULT: "ev"}
 
     variables = {
         "ev_part": (("shock", "channel", "region"), parts, money("Contribution to EV")),
@@ -222,5 +222,9 @@ def decompose(model: Model, shocks: Changes, *, progress: bool = False) -> xr.Da
     ]
     coords = {"shock": titles, "channel": list(names)}
     return labelled.dataset(
-        variables, scenario.labels, coords, labelled.provenance("decompose", scenario, notes)
+        variables,
+        scenario.labels,
+        coords,
+        labelled.provenance("decompose", scenario, notes),
+        scenario.grouping(),
     )

@@ -27,6 +27,11 @@ from ..solver.status import Status
 from .baseline import against
 
 USUAL_INTEREST = 0.04
+# What a report says of the region that it is written for.
+_OF_A_FOCUS = [
+    *("gdp_pct", "real_factor_price_pct", "consumer_price_pct", "exports_pct", "imports_pct"),
+    *("tariff_revenue_change", "output_pct", "benchmark_output", "bilateral_trade_pct", "benchmark_trade"),
+]
 # What a result is measured from on each path, in place of what it is measured from in a single solve.
 _ON_POLICY = {CHANGE: "against the baseline", LEVEL: "level on the policy's path"}
 _ON_BASELINE = {LEVEL: "level"}
@@ -109,6 +114,7 @@ class Horizon:
         own += ["gdp_pct"] * any(change.projection for change in scenario.changes)
         own += [name for block in structure.catalogue.own for name in block.results]
         own += ["emissions", "emissions_pct", "carbon_revenue"] * bool(structure.emits)
+        own += _OF_A_FOCUS * bool(scenario.labels.focus)
         wanted = [name for name in scenario.results(variables) if name != PRESENT_VALUE]
         names = catalogue.with_headline([*wanted, *own], structure)
         self._refuse_loose_workers([*(axis.select for axis in axes), *wrt])

@@ -109,4 +109,4 @@ def sweep_transitions(
 
     notes = [*_notes([point.said for point in solved], outcome.status.ravel(), place), *horizon.notes]
     attrs = labelled.of_a_sweep(scenario, axes, wrt, notes, **horizon.settings)
-    return labelled.dataset(found, scenario.labels, coords, attrs | horizon.attrs)
+    return labelled.dataset(found, scenario.labels, coords, attrs | horizon.attrs, scenario.grouping())

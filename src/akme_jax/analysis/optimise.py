@@ -222,7 +222,11 @@ def optimise(
         ),
     }
     return labelled.dataset(
-        variables, labels, coords, labelled.provenance("optimise", scenario, notes, **settings)
+        variables,
+        labels,
+        coords,
+        labelled.provenance("optimise", scenario, notes, **settings),
+        scenario.grouping(),
     )
 
 

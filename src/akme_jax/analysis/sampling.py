@@ -20,7 +20,8 @@ def describe(uncertain: Uncertain) -> str:
     family = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
     low, high = distribution.ppf([0, 1])
     spread = f"mean {distribution.mean():g}, sd {distribution.std():g}"
-    return f"{uncertain.select}, {family} on [{low:g}, {high:g}], {spread}"
+    what = f"{uncertain.select}{' as a multiple' * uncertain.relative}"
+    return f"{what}, {family} on [{low:g}, {high:g}], {spread}"
 
 
 def correlation_matrix(given: object, names: Sequence[str]) -> np.ndarray:

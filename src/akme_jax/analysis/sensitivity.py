@@ -178,7 +178,7 @@ def sensitivity(
     offsets = dict(
         zip(sorted(picks), np.cumsum([0, *(len(picks[name]) for name in sorted(picks))]), strict=False)
     )
-    first, rest = {}, {}
+    first, rest, grouping = {}, {}, scenario.grouping(kept)
     for name, own in axes.items():
         shape = [len(kept[axis]) for axis in own]
         rows = slice(offsets[name], offsets[name] + math.prod(shape))
@@ -190,16 +190,17 @@ def sensitivity(
             for array in arrays
         )
         first[f"d_{name}"] = labelled.derivative(name, slope, value, ["parameter"], structure)
+        growth, level = (grouping.with_groups(name, each) for each in (growth, value))
         rest[f"elasticity_{name}"] = (
             ("parameter", *own),
-            ratio(growth, np.where(abs(value) > _rounding(name, scenario), value, 0.0), np.nan),
+            ratio(growth, np.where(abs(level) > _rounding(name, scenario), level, 0.0), np.nan),
             {"long_name": f"Elasticity of {name}"},
         )
         rest[name] = labelled.variable(name, value, [], structure)
         if order == 2:
             rest[f"d2_{name}"] = (
                 ("parameter", "parameter_2", *own),
-                np.where(np.isnan(value), np.nan, curvature),
+                grouping.with_groups(name, np.where(np.isnan(value), np.nan, curvature)),
                 {"long_name": f"Second derivative of {name}"},
             )
     coords = _input_labels(wrt, entries, model, taken=kept)
@@ -214,7 +215,7 @@ def sensitivity(
         [select.name for select in wrt],
         mode="forward" if forward else "reverse",
     )
-    table = labelled.dataset(first | rest, labels, coords, attrs)
+    table = labelled.dataset(first | rest, labels, coords, attrs, grouping)
     return _unstacked(table, entries[0].axes, labels) if unstack else table
 
 

@@ -190,4 +190,4 @@ def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list
     notes = failures(blocks.job, outcome, scenario.labels, [axis.name for axis in axes], blocks.points)
     effort = labelled.effort(blocks.job.method, outcome.stages, outcome.evaluations)
     attrs = labelled.of_a_sweep(scenario, axes, wrt, notes)
-    return labelled.dataset(variables, scenario.labels, coords, attrs | effort)
+    return labelled.dataset(variables, scenario.labels, coords, attrs | effort, scenario.grouping())

@@ -19,6 +19,7 @@ from ..inputs.plan import Axis, extremes, refuse_bad_axes
 from ..inputs.selector import Select, as_select
 from ..inputs.shocks import as_shocks
 from ..results import catalogue
+from ..results.groups import Grouping
 from .compare import respecified
 
 # Two curves closer than this, relative to their size, are equal within the solver's tolerance.
@@ -28,7 +29,12 @@ _NOISE = 1e-9
 def _curve(scenario: Scenario, axis: Axis, of: Select, notes: list[str]) -> Callable:
     """The selected result as a function of an array of parameter values."""
     kept = catalogue.picked([of], scenario.structure, scenario.labels)
-    if open_axes := [name for name, indices in kept.items() if len(indices) > 1]:
+    sets = dict(scenario.labels.sets)
+    named = tuple(labels[0] for _, labels in of.where if len(labels) == 1 and labels[0] in sets)
+    grouping = Grouping(scenario.benchmark, scenario.labels, named, kept)  # a set stands for its total
+    if open_axes := [
+        axis for axis, at in kept.items() if len(at) not in (1, *map(len, grouping.members(axis).values()))
+    ]:
         example = ",".join(f"{name}={scenario.labels.along(name)[0]}" for name in kept)
         raise InputError(
             f"of: {of} is not one number. Choose its {' and '.join(open_axes)}, as in {of.name}[{example}]."
@@ -44,7 +50,8 @@ def _curve(scenario: Scenario, axis: Axis, of: Select, notes: list[str]) -> Call
         outcome = solve_points(job, at[None])
         if len(at) > 1:
             notes.extend(failures(job, outcome, scenario.labels, [axis.name], lambda i: at[None, i]))
-        return outcome.values[of.name][tuple(indices[0] for indices in kept.values())]
+        by_point = np.moveaxis(outcome.values[of.name][np.ix_(*kept.values())], -1, 0)
+        return grouping.with_groups(of.name, by_point).reshape(len(at), -1)[:, -1]
 
     return values
 

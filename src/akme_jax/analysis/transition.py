@@ -123,4 +123,4 @@ def _as_dataset(
         found[name] = found.pop(name)
     moving = [select.name for select in wrt]
     attrs = labelled.provenance("transition", scenario, notes, moving, **horizon.settings)
-    return labelled.dataset(found, scenario.labels, coords, attrs | horizon.attrs)
+    return labelled.dataset(found, scenario.labels, coords, attrs | horizon.attrs, scenario.grouping())

@@ -66,11 +66,18 @@ def uncertainty(
     mean, covariance = sampling.moments(inputs, copula)
     draws = 1 << (draws - 1).bit_length()
     kept = catalogue.picked([of], scenario.structure, scenario.labels)
+    grouping = scenario.grouping(kept)
+    centres = [
+        Axis(each.name, each.select, [centre], relative=each.relative)
+        for each, centre in zip(inputs, mean, strict=True)
+    ]
     notes: list[str] = [*map(warning, without_effect((each.name for each in selects), scenario.structure))]
 
     def evaluate(slopes: bool = False, **samples: np.ndarray) -> list[tuple[np.ndarray, Any, np.ndarray]]:
         """The values, slopes and statuses of each sample. As one batch, they predict each other."""
-        plan, points = scenario.plan(selects, selects if slopes else ()), np.hstack(list(samples.values()))
+        plan, points = scenario.plan(centres), np.hstack(list(samples.values()))
+        if slopes:  # each direction is a second slot of the same edit, so that it is in the input's unit
+            plan = plan.with_slots_again(len(inputs))
         refuse_bad_point(plan, np.concatenate([mean, 0 * mean]), scenario.labels)
         scenario.refuse_disequilibrium_at(
             plan, points[:, np.unique([points.argmin(axis=1), points.argmax(axis=1)])]
@@ -82,8 +89,11 @@ def uncertainty(
             outcome = jax.tree.map(itemgetter((..., slice(end, end := end + sample.shape[1]))), whole)
             failed = failures(job, outcome, scenario.labels, names, sample.T.__getitem__)
             notes.extend(note.replace_fields(scope=title) for note in as_notes(failed))
-            gradient = outcome.slopes[of.name][:, *index, 0] if slopes else None
-            found.append((outcome.values[of.name][index], gradient, outcome.status))
+            gradient = (
+                grouping.with_groups(of.name, outcome.slopes[of.name][:, *index, 0]) if slopes else None
+            )
+            by_point = grouping.with_groups(of.name, np.moveaxis(outcome.values[of.name][index], -1, 0))
+            found.append((np.moveaxis(by_point, 0, -1), gradient, outcome.status))
         return found
 
     rows, statuses = [], []
@@ -156,14 +166,14 @@ def uncertainty(
         scenario,
         notes,
         [s.name for s in selects],
-        [Axis(name, select, [centre]) for name, select, centre in zip(names, selects, mean, strict=True)],
+        centres,
         **described,
         of=of,
         level=level,
         draws=draws,
         seed=seed,
     )
-    return labelled.dataset(variables | extras, scenario.labels, coords, attrs | {"level": level})
+    return labelled.dataset(variables | extras, scenario.labels, coords, attrs | {"level": level}, grouping)
 
 
 def _refuse_bad_options(

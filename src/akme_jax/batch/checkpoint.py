@@ -84,7 +84,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
         for leaf in jax.tree.leaves(eqx.filter(block, eqx.is_array)):
             add("block", leaf)
     for edit in edits:
-        for part in (edit.mask, edit.size, edit.table):
+        for part in (edit.mask, edit.size, edit.table, edit.units and edit.units[0]):
             add((edit.field, edit.operation), part)
     for axis in axes:
         add(axis.name, axis.values)

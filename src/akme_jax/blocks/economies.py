@@ -16,6 +16,7 @@ from .production.declared import PRODUCTION
 from .purchases.declared import PURCHASE_TAXES, PURCHASES
 from .saving.declared import DEFICITS, GLOBAL_BANK
 from .shipping.declared import SHIPPING, TRANSPORT
+from .statistics import STATISTICS
 from .supply.declared import MAKE_TABLE, SUPPLY
 from .targets.declared import TARGETS
 from .trade.declared import TRADE
@@ -24,7 +25,7 @@ from .transfers.declared import TRANSFERS
 _INDUSTRIES = (SUPPLY, PRODUCTION, FACTORS)
 _MARKETS = (
     *(SHIPPING, ENTRY, PURCHASES, TRADE, CARBON, TRANSFERS, NATIONAL, FORESIGHT, TARGETS),
-    *(TARIFF_LINES, VALUE_CHAINS, DISTRIBUTION),
+    *(TARIFF_LINES, VALUE_CHAINS, DISTRIBUTION, STATISTICS),
 )
 _OF_THE_PAPERS = (HOUSEHOLD, DEFICITS)
 _OF_GTAP = (REGIONAL_HOUSEHOLD, GLOBAL_BANK, MAKE_TABLE, FACTOR_TAXES, PURCHASE_TAXES, TRANSPORT, PRICE_LEVEL)

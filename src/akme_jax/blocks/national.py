@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..core import accounts
+from ..core import accounts, weights
 from ..core.arrays import Array, blank_unless, growth, percent
 from ..core.declaring import CHANGE, MONEY, NUMERAIRE, PERCENT, POINTS, Declaration
 from ..core.quantities import INDUSTRY, REGION
@@ -34,31 +34,31 @@ def spending(s: Snapshot) -> Array:
     return s.final_demand.sum(axis=(0, 1))
 
 
-@NATIONAL.standard(REGION, PERCENT, relative_to=NUMERAIRE)
+@NATIONAL.standard(REGION, PERCENT, relative_to=NUMERAIRE, weight=weights.spending_of(0))
 def consumer_price_pct(s: Snapshot) -> Array:
     """Change in the cost of living."""
     return percent(s.state.final.cost_of_living)
 
 
-@NATIONAL.standard(REGION, PERCENT)
+@NATIONAL.standard(REGION, PERCENT, weight=weights.gdp)
 def gdp_pct(s: Snapshot) -> Array:
     """Change in real GDP, by a Tornqvist index; GEMPACK chains its own along the path."""
     return s.gdp.growth
 
 
-@NATIONAL.standard(REGION, PERCENT, is_volume=True)
+@NATIONAL.standard(REGION, PERCENT, is_volume=True, weight=weights.exports)
 def exports_pct(s: Snapshot) -> Array:
     """Change in the volume of exports, shipping included."""
     return s.exports.growth
 
 
-@NATIONAL.standard(REGION, PERCENT, is_volume=True)
+@NATIONAL.standard(REGION, PERCENT, is_volume=True, weight=weights.imports)
 def imports_pct(s: Snapshot) -> Array:
     """Change in the volume of imports."""
     return s.imports.growth
 
 
-@NATIONAL.standard(REGION, PERCENT)
+@NATIONAL.standard(REGION, PERCENT, weight=weights.trade)
 def terms_of_trade_pct(s: Snapshot) -> Array:
     """Change in the price of exports over that of imports, blank once either has stopped."""
     stopped = [
@@ -73,7 +73,7 @@ def trade_balance(s: Snapshot) -> Array:
     return s.exports.after - s.imports.after
 
 
-@NATIONAL.standard(REGION, POINTS)
+@NATIONAL.standard(REGION, POINTS, weight=weights.summed)
 def trade_balance_share(s: Snapshot) -> Array:
     """Change in the trade balance as a share of world income."""
     before = (s.exports.before - s.imports.before) / s.economy.household.income.sum()
@@ -106,25 +106,25 @@ def income_pct(s: Snapshot) -> Array:
     return growth(s.state.final.outlay, s.economy.household.income)
 
 
-@NATIONAL.result(REGION, PERCENT, relative_to=NUMERAIRE)
+@NATIONAL.result(REGION, PERCENT, relative_to=NUMERAIRE, weight=weights.gdp)
 def gdp_value_pct(s: Snapshot) -> Array:
     """Change in nominal GDP."""
     return growth(s.gdp.after, s.gdp.before)
 
 
-@NATIONAL.result(REGION, PERCENT, relative_to=NUMERAIRE)
+@NATIONAL.result(REGION, PERCENT, relative_to=NUMERAIRE, weight=weights.gdp)
 def gdp_price_pct(s: Snapshot) -> Array:
     """Change in the GDP deflator."""
     return percent(s.gdp.price)
 
 
-@NATIONAL.result(INDUSTRY, PERCENT, is_volume=True)
+@NATIONAL.result(INDUSTRY, PERCENT, is_volume=True, weight=weights.exports_by_good)
 def good_exports_pct(s: Snapshot) -> Array:
     """Change in the volume of the good's exports, shipping included."""
     return s.exports_by_good.growth
 
 
-@NATIONAL.result(INDUSTRY, PERCENT, is_volume=True)
+@NATIONAL.result(INDUSTRY, PERCENT, is_volume=True, weight=weights.imports_by_good)
 def good_imports_pct(s: Snapshot) -> Array:
     """Change in the volume of the good's imports, by a Tornqvist index of CIF prices."""
     return s.imports_by_good.growth

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..core import accounts
+from ..core import accounts, weights
 from ..core.arrays import ratio
 from ..core.blocs import membership
 from ..core.declaring import Part
@@ -316,7 +316,7 @@ class Snapshot:
     @cached_property
     def abroad(self) -> np.ndarray:
         """1 on the links that count as trade: a region's own only if the data lists home sales apart."""
-        return 1 - np.eye(self.structure.regions)[None, :, None, :] * (not self.structure.domestic)
+        return weights.abroad(self.exogenous)
 
     @cached_property
     def fob(self) -> ByLink:
@@ -406,6 +406,13 @@ class Snapshot:
     def instruments(self) -> Instruments:
         found = targets.instruments(self.exogenous, self.goals, self.moves, self.taxed_value, self.balances)
         return found._replace(rent=found.rent * within_quota(self.structure, self.goals, self.targeted))
+
+    @cached_property
+    def rent_by_link(self) -> ByLink:
+        if not self.goals:
+            return jnp.zeros(self.structure.shape("tariff"))
+        within = within_quota(self.structure, self.goals, self.targeted)
+        return targets.rent_by_link(self.exogenous, self.goals, self.moves, self.taxed_value, within)
 
     @property
     def balances(self) -> dict[str, Any]:

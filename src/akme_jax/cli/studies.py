@@ -83,7 +83,9 @@ def solve(
         wanted = list(options.get("variables", ()))
         wanted += [twin for name in wanted if (twin := BENCHMARK + name) in VALUE_CHAINS.results]
         if study.scenarios:
-            return _analysis("scenarios")(study.model, study.scenarios, **options | {"variables": wanted})
+            return _analysis("scenarios")(
+                study.model, study.scenarios, **study.options["scenarios"] | options | {"variables": wanted}
+            )
         wanted += _for_viewhar(study, request)
         solver = {key: value for key, value in options.items() if key == "method"}
         result = solve_scenario(

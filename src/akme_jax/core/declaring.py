@@ -83,6 +83,7 @@ class Variable(NamedTuple):
     group: str = ""  # STANDARD, IN_LEVELS, or empty for a result that is given only on request
     lifetime: bool = False  # a transition reports it once, as it stands in period 0
     caveat: Callable[..., str] | None = None
+    weight: Callable[..., Array] | None = None  # in the mean over a group, if not the usual one for its axes
 
 
 class Derived(str):
@@ -148,6 +149,7 @@ class Declaration:
         group: str = "",
         name: str = "",
         meaning: str = "",
+        weight: Callable[..., Array] | None = None,
     ) -> Callable[[Formula], Formula]:
         """A decorator for a function of a snapshot. Its name and docstring are the result's by default."""
 
@@ -156,7 +158,7 @@ class Declaration:
             twinned, measured = formula.__code__.co_argcount == 2, basis or usual_basis(units)
             about = needs or self.needs, gtap_axes, twinned, measured, relative_to, is_volume, group
             self.results[name or formula.__name__] = Variable(
-                axes, words, units, formula, *about, caveat=self.caveat
+                axes, words, units, formula, *about, caveat=self.caveat, weight=weight
             )
             return formula
 

@@ -1,5 +1,6 @@
 """The array edits that shocks, sweeps and derivatives all come down to."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .arrays import Numbers, Operand, namespace
@@ -29,6 +30,12 @@ class Edit(NamedTuple):
     percent: bool = False  # of `size`, so that a swept or differentiated size keeps the user's unit
     done: float = 1.0  # the part of the way to the new level that a phased shock has gone
     by_line: bool = False  # its arrays are by (tariff line, agent), and not in the shape of the field
+    units: Any = None  # by slot of a plan, what a step of 1 there adds to `size`, if that is not 1 for all
+
+    def at(self, steps: Sequence[Any]) -> "Edit":
+        """With the steps that a point gives its slots added to its size."""
+        scaled = (step * (self.units or {}).get(at, 1.0) for at, step in enumerate(steps))
+        return self._replace(size=sum(scaled if self.units else steps, self.size), units=None)
 
     def __call__(self, level: Operand) -> Operand:
         value = self.size if self.table is None else self.table

@@ -85,10 +85,19 @@ class Problem(NamedTuple):
 
     def at(self, point: Any) -> "Problem":
         edits = (
-            edit._replace(size=sum((point[slot] for slot in slots), edit.size))
+            edit.at([point[slot] for slot in slots])
             for edit, slots in zip(self.edits, self.slots, strict=True)
         )
         return self.edited(edits)._replace(edits=(), slots=(), lines=None)
+
+    def with_slots_again(self, count: int) -> "Problem":
+        """A plan whose edits have one of `count` slots each, with as many more that act just like those."""
+        edits = tuple(
+            edit._replace(units=edit.units and {**edit.units, 1: edit.units[0]}) for edit in self.edits
+        )
+        return self._replace(
+            edits=edits, slots=tuple((*own, *(x + count for x in own)) for own in self.slots)
+        )
 
     def steered_at(self, point: object) -> "Problem":
         """With the steering that all points share, if they do."""
@@ -121,7 +130,7 @@ class Problem(NamedTuple):
         for edit in edits:
             if not edit.by_line:
                 self = self.set(edit.field, edit(self.get(edit.field)))
-            if edit.operation == "to" and edit.field in self.ties.names:
+            if edit.operation in ("to", "scale") and edit.field in self.ties.names:
                 self = self._replace(ties=self.ties.released(edit.field, edit.mask))
             if self.lines and edit.field in FIELDS:
                 self, moves_lines = self._replace(lines=self.lines.after(edit)), True

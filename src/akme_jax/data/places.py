@@ -70,6 +70,7 @@ _OTHER_NAMES |= {name: code for code, names in _PUBLISHED.items() for name in na
 _TRADE_CODES = {"842": "840", "251": "250", "699": "356", "757": "756", "579": "578", "381": "380"}
 _TRADE_CODES |= {"490": "158", "058": "056", "711": "710", "736": "729"}
 _SHORT_NAMES = {"RUS": "Russia", "COD": "DR Congo", "BRN": "Brunei", "PSE": "Palestine", "FSM": "Micronesia"}
+_OTHER_NAMES |= {name.casefold().replace(" ", ""): code for code, name in _SHORT_NAMES.items()}
 _SEVERAL = ("korea", "congo", "china", "virginislands", "guinea", "sudan", "samoa", "netherlands", "france")
 
 

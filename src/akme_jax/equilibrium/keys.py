@@ -24,6 +24,10 @@ class ModelKeys(TypedDict, total=False):
     products: object
     households: object
     blocks: object
+    closure: str
+    groups: object
+    focus: str
+    title: str
     sets: object
     technology: object
     household: object

@@ -12,13 +12,11 @@ from numpy.typing import ArrayLike
 
 from ..blocks.own.block import Declaring
 from ..blocks.own.holding import Blocks, opened
-from ..core import accounts
 from ..core.accounts import Ledger
 from ..core.declaring import MONEY, NUMERAIRE, Derived
-from ..core.emitting import by_agent
 from ..core.structure import Structure
 from ..data.benchmark import Benchmark
-from ..data.detail import INVESTMENT
+from ..inputs.closures import spelled_out
 from ..inputs.labels import ModelLabels
 from ..inputs.naming import names_of
 from ..inputs.plan import Axis, Paired
@@ -29,14 +27,19 @@ from ..inputs.shocks import Shock
 from ..inputs.summary import summarise, trees, unused
 from ..library.workers import workers_in
 from ..notes import notes_as_attrs, notes_in, warning
+from ..results.groups import Grouping
 from ..solver.status import Status
 from ..version import FORMAT_VERSION, __version__
-from .model import About, Model
+from .model import About
 from .remarks import notes_on, records_of
 from .scenario import Scenario
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+_WORLD_TOTALS = ("welfare_pct", "gdp_pct", "exports_pct", "imports_pct", "investment_pct", "emissions_pct")
+RESULT = "result"  # an attribute on the way to a dataset: the result that a variable is linear in
 
 
 def meaning_of(name: str, structure: Structure) -> dict[str, str]:
@@ -59,7 +62,7 @@ def variable(
     return (
         (*leading, *structure.result(name).axes),
         np.asarray(values),
-        meaning_of(name, structure) | about,
+        meaning_of(name, structure) | about | {RESULT: name},
     )
 
 
@@ -98,11 +101,20 @@ def effort(method: str, stages: ArrayLike, evaluations: ArrayLike) -> dict[str, 
 
 
 def dataset(
-    variables: Mapping[str, tuple], labels: ModelLabels, coords: Mapping[str, Any], attrs: dict
+    variables: Mapping[str, tuple],
+    labels: ModelLabels,
+    coords: Mapping[str, Any],
+    attrs: dict,
+    grouping: Grouping | None = None,
 ) -> "xr.Dataset":
     """A dataset whose axes get the model's labels unless `coords` gives others, and money the data's unit."""
     import xarray as xr
 
+    if grouping and grouping.names:
+        variables = {name: _with_groups(entry, grouping) for name, entry in variables.items()}
+        grouped = {axis for entry in variables.values() for axis in entry[0] if grouping.members(axis)}
+        coords = {**coords, **{axis: grouping.along(axis) for axis in grouped}}
+        attrs = attrs | {"groups": json.dumps({name: dict(labels.sets)[name] for name in grouping.names})}
     variables = {str(name): _spelled_out(entry, attrs) for name, entry in variables.items()}
     if comments := [entry[2]["comment"] for entry in variables.values() if "comment" in dict(*entry[2:])]:
         attrs = attrs | notes_as_attrs([*notes_in(attrs), *comments])
@@ -118,11 +130,29 @@ def dataset(
     return xr.Dataset(dict(variables), filled, attrs)
 
 
+def _with_groups(entry: tuple, grouping: Grouping) -> tuple:
+    """A variable that follows from no result is blank for a group, unless its study has filled that in."""
+    dims, values, about = entry[0], np.asarray(entry[1]), dict(*entry[2:])
+    if RESULT in about:
+        return dims, grouping.with_groups(about[RESULT], values), about
+    missing = [
+        len(grouping.along(axis)) - size if grouping.members(axis) else 0
+        for axis, size in zip(dims, values.shape, strict=True)
+    ]
+    if any(missing):
+        blank = "" if values.dtype.kind in "UO" else np.nan
+        values = np.pad(
+            values if blank == "" else 1.0 * values, [(0, each) for each in missing], constant_values=blank
+        )
+    return dims, values, about
+
+
 def _spelled_out(entry: tuple, attrs: dict) -> tuple:
     """With the data's unit for money, and this model's numeraire."""
     if len(entry) < 3 or "units" not in entry[2]:
         return entry
     about = entry[2] | {"units": entry[2]["units"].replace(MONEY, attrs.get("unit", MONEY))}
+    about.pop(RESULT, None)
     if about.get("relative_to") == NUMERAIRE:
         about["relative_to"] = attrs.get("numeraire", NUMERAIRE)
     return *entry[:2], about
@@ -161,13 +191,19 @@ def provenance(
     if scenario is not None:
         model, moving = scenario.model, list(moving)
         attrs |= of_the_data(model.about, model.tables, model.labels)
-        attrs |= {"weights": json.dumps(_weights(model))} if kind in ("solve", "transition") else {}
+        attrs["weights"] = json.dumps(_weights(scenario, kind))
+        attrs |= {key: text for key in ("focus", "title") if (text := getattr(model.labels, key))}
         described = summarise(model.structure, model.parameters, model.labels)
         if model.structure.nests:
             attrs["nests"] = json.dumps(trees(model.structure, model.parameters, model.labels))
         idle = unused(model.structure, model.parameters, "nu" in moving)
         attrs["unused"] = " ".join(name for name in idle if name not in moving)
         described |= _of_blocks(model.blocks)
+        described |= (
+            {"closure": spelled_out(model.closure, model.structure, model.parameters, model.labels)}
+            if model.closure
+            else {}
+        )
         described |= _sets_in_use(scenario, axes)
         described["shocks"] = "; ".join(map(repr, scenario.changes)) or "none"
         attrs["numeraire"] = _numeraire(scenario, described["numeraire"])
@@ -193,7 +229,7 @@ def of_a_sweep(
 ) -> dict[str, Any]:
     """The `provenance` of a sweep."""
     ranges = {
-        f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} values "
+        f"axis {axis.name}": f"{axis.select}, {len(axis.values):,} {'relative ' * axis.relative}values "
         f"from {axis.values.min():g} to {axis.values.max():g}"
         for axis in axes
     }
@@ -237,18 +273,13 @@ def _numeraire(scenario: Scenario, setting: str) -> str:
     return f"{words} before the shock to the price level" if is_shocked else words
 
 
-def _weights(model: Model) -> dict[str, list[float]]:
+def _weights(scenario: Scenario, kind: str) -> dict[str, list[float]]:
     """For some percentage changes by region, the benchmark values that make them the world's."""
-    tables, structure = model.tables, model.structure
-    abroad = 1 - np.eye(structure.regions) * (not structure.domestic)
-    fob, cif = (np.sum(flow, axis=(0, 2)) for flow in (tables.fob, tables.cif))
-    exports = (fob * abroad).sum(axis=1) + tables.shipping.sum(axis=0)
-    imports, final = (cif - fob * (1 - abroad)).sum(axis=0), accounts.final_demand(tables).sum(axis=0)
-    found = {"welfare_pct": accounts.income(tables), "gdp_pct": final.sum(axis=0) + exports - imports}
-    found |= {"exports_pct": exports, "imports_pct": imports}
-    found |= {"investment_pct": final[INVESTMENT]} if structure.investment else {}
-    found |= {"emissions_pct": by_agent(*model.emitters[:2]).sum(axis=0)} if model.emitters else {}
-    return {name: np.asarray(values).tolist() for name, values in found.items()}
+    names = _WORLD_TOTALS if kind in ("solve", "transition") else ("welfare_pct",)
+    declared, grouping = scenario.structure.catalogue.results, scenario.grouping()
+    return {
+        name: grouping.weight(name).tolist() for name in names if declared[name].needs.met(scenario.structure)
+    }
 
 
 def _sets_in_use(scenario: Scenario, axes: Sequence[Axis]) -> dict[str, str]:
@@ -261,4 +292,8 @@ def _sets_in_use(scenario: Scenario, axes: Sequence[Axis]) -> dict[str, str]:
             else [change.result, change.instrument, *change.followers]
         )
     named = {label for select in selects for _, labels in select.where for label in labels}
-    return {f"set {name}": ", ".join(members) for name, members in scenario.labels.sets if name in named}
+    return {
+        f"set {name}": ", ".join(members)
+        for name, members in scenario.labels.sets
+        if name in named | {*scenario.labels.reported}
+    }

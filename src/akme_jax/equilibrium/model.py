@@ -69,6 +69,7 @@ class Model(eqx.Module):
     ties: Ties
     survey: Survey | None
     levelled: tuple[str, ...] = eqx.field(static=True)  # the data's parameters that one number replaced
+    closure: str = eqx.field(static=True)
     doubts: tuple[str, ...] = eqx.field(static=True)  # about the user's blocks
     structure: Structure = eqx.field(static=True)
     labels: ModelLabels = eqx.field(static=True)
@@ -106,7 +107,7 @@ class Model(eqx.Module):
         else:
             self.about, self.elasticities = data.about, data.elasticities
             resolved = revise(_resolved(data), settings, own)
-        if "blocks" in given or "mobility" in settings:
+        if "blocks" in given or {"mobility", "closure"} & set(settings):
             resolved = tied(resolved, self.blocks.own)
         self.structure, self.labels = resolved.structure, resolved.labels
         self.doubts = data.doubts if isinstance(data, Model) else ()
@@ -116,6 +117,7 @@ class Model(eqx.Module):
         # Frozen tables are known to balance. Those that a user has put into a model have yet to be checked.
         is_checked = isinstance(data, Benchmark) or Same.fits(data.tables)
         self.tables = jax.tree.map(frozen, resolved.tables) if is_checked else resolved.tables
+        self.closure = resolved.closure
         self.levelled, self.survey = resolved.levelled, jax.tree.map(frozen, resolved.survey)
         self.emitters = jax.tree.map(frozen, _with_border(resolved, data))
         _refuse_own_nests(self.structure, self.blocks)

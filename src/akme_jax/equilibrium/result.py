@@ -267,7 +267,13 @@ class Equilibrium:
         effort = labelled.effort(self.method, self.stages, self.evaluations)
         schedule, coords = schedule_of([self._scenario]) if self._scenario else ({}, {})
         attrs = labelled.provenance("solve", self._scenario, notes) | effort
-        return labelled.dataset(variables | schedule, self.labels, batch | coords, attrs)
+        return labelled.dataset(
+            variables | schedule,
+            self.labels,
+            batch | coords,
+            attrs,
+            self._scenario.grouping() if self._scenario else None,
+        )
 
     def to_pandas(self, *names: str) -> "pd.DataFrame":
         """A table of the named variables; by default `ev` and `welfare_pct` by region."""

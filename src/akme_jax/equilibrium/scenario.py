@@ -21,6 +21,7 @@ from ..inputs.shocks import Change, Shock, as_shocks, with_closures, with_conten
 from ..inputs.targets import Target
 from ..inputs.validity import is_valid, refuse_bad_policy
 from ..results.goals import with_goals
+from ..results.groups import Grouping
 from ..solver.control import traced, without_derivatives
 from .benchmark_check import refuse_disequilibrium, unshocked_equations
 from .model import Model, at_benchmark
@@ -81,6 +82,10 @@ class Scenario:
     @property
     def remarks(self) -> list[str]:
         return [note for change in self.changes for note in change.remarks]
+
+    def grouping(self, kept: Mapping[str, Sequence[int]] | None = None) -> Grouping:
+        """`kept` are the positions that a study reports, on the axes where that is not all."""
+        return Grouping(self.benchmark, self.labels, self.labels.reported, kept or {})
 
     def plan(
         self,

@@ -25,9 +25,9 @@ from ..data.places import country_of
 from ..data.settling import in_equilibrium
 from ..errors import InputError, suggest
 from .aligning import as_mapping
-from .labels import Groups, Meanings, ModelLabels
+from .labels import GROUPED_AXES, Groups, Meanings, ModelLabels
 from .nesting import of_the_data
-from .selector import locate
+from .selector import locate, positions
 
 # Each key's default and meaning.
 CHOICES = {
@@ -54,6 +54,10 @@ CHOICES = {
     "products": ("none", "Imports by product and country, for tariff lines. A config gives `[products]`"),
     "households": ("none", "A survey, to show who gains within a region. A config gives `[households]`"),
     "blocks": ("none", "Further blocks: the package's by name, or your own"),
+    "closure": ("none", "`short-run` or `long-run`, which set `mobility` and `entry_response`"),
+    "groups": ("none", "Sets that get rows of their own in results. A config gives this under `[output]`"),
+    "focus": ("none", "The region or set that a report is written for; under `[output]` likewise"),
+    "title": ("a question", "The title of a report; under `[output]` likewise"),
     "sets": ("none", "Named groups of labels. A config gives them as `[sets]`"),
 }
 MAX_LINKS = 30_000_000
@@ -142,6 +146,7 @@ def restructure(
     if "sets" in settings:
         has_lines = bool(settings.get("products", labels.products))
         labels = labels.having(sets=_sets(settings["sets"], labels, has_lines))
+    labels = _for_reports(settings, labels)
     firm_cap = settings.get("firm_cap", old.firm_cap)
     if not isinstance(firm_cap, bool | np.bool_):
         raise InputError(f"firm_cap: {firm_cap!r} is neither true nor false. Give one of those.")
@@ -215,6 +220,28 @@ def _sets(given: object, labels: ModelLabels, has_lines: bool) -> Groups:
                 )
         groups[str(name)] = tuple(dict.fromkeys(listed))
     return tuple(groups.items())
+
+
+def _for_reports(settings: Mapping[str, object], labels: ModelLabels) -> ModelLabels:
+    """The labels with any `groups`, `focus` and `title`. A set that is the focus is a group too."""
+    if not {"groups", "focus", "title", "sets"} & set(settings):
+        return labels
+    sets, given = dict(labels.sets), settings.get("groups", labels.reported) or ()
+    groups = [str(name) for name in (given if isinstance(given, list | tuple) else [given])]
+    if (focus := str(settings.get("focus", labels.focus) or "").strip()) and focus not in sets:
+        focus = labels.regions[positions([focus], labels.regions, "region or set", "focus")[0]]
+    for name in [*groups, *[focus] * (focus in sets)]:
+        if name not in sets:
+            raise InputError(f"groups: there is no set '{name}'. {suggest(name, sets)} Sets go under [sets].")
+        axes = ("region",) if name == focus else GROUPED_AXES
+        members = {member.casefold() for member in sets[name]}
+        if not any(members <= {label.casefold() for label in labels.along(axis)} for axis in axes):
+            kinds = "regions" if name == focus else "regions, goods, sectors or factors"
+            raise InputError(
+                f"{'focus' if name == focus else 'groups'}: '{name}' must list only {kinds} of the model."
+            )
+    reported = tuple(dict.fromkeys([*groups, *[focus] * (focus in sets)]))
+    return labels.having(reported=reported, focus=focus, title=str(settings.get("title", labels.title) or ""))
 
 
 def _trade(given: object, labels: ModelLabels) -> tuple[str, ...]:

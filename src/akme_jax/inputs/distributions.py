@@ -20,15 +20,23 @@ class Uncertain:
     """A distribution for a parameter, a policy rate or the size of a named shock.
 
     `Uncertain("beta", scipy.stats.uniform(0.2, 0.6), destination="r01")` takes any frozen continuous
-    distribution of SciPy. All selected entries take the same draw.
+    distribution of SciPy. All selected entries take the same draw. With `relative`, the draw multiplies
+    each entry's own value.
     """
 
     name: str
     select: Select
     distribution: Any
+    relative: bool
 
     def __init__(
-        self, parameter: str | Select, distribution: Any, *, name: str | None = None, **selector: object
+        self,
+        parameter: str | Select,
+        distribution: Any,
+        *,
+        name: str | None = None,
+        relative: bool = False,
+        **selector: object,
     ) -> None:
         select = as_select(parameter, **selector)
         if not all(hasattr(distribution, method) for method in ("ppf", "mean", "std")):
@@ -39,7 +47,9 @@ class Uncertain:
             raise InputError(
                 f"{select}: the distribution needs a finite mean and a finite, positive variance."
             )
-        self.__dict__.update(name=name or str(select), select=select, distribution=distribution)
+        self.__dict__.update(
+            name=name or str(select), select=select, distribution=distribution, relative=bool(relative)
+        )
 
 
 def from_family(family: str, given: dict[str, float]) -> Any:

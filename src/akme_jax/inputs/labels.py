@@ -10,6 +10,7 @@ from ..data.gtap_files import GtapFiles
 from ..data.places import Gazetteer
 
 NONEMPLOYED = "nonemployed"  # the last label of the axis `occupation`, after the sectors
+GROUPED_AXES = ("region", "source", "destination", "good", "sector", "factor", "agent")
 Groups = tuple[tuple[str, tuple[str, ...]], ...]
 
 
@@ -36,6 +37,9 @@ class ModelLabels(Labels):
     nests: tuple[str, ...] = ()
     gtap_files: GtapFiles = GtapFiles()
     meanings: Meanings = Meanings()
+    reported: tuple[str, ...] = ()  # the sets that get rows of their own in results
+    focus: str = ""  # the region or set that a report is written for
+    title: str = ""  # of a report
     products: Any = None  # the table of imports by product, which labels the tariff lines
     households: Any = None  # the survey as it was read, with the names of its rows and their groups
 

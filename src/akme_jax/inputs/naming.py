@@ -3,8 +3,8 @@
 import functools
 
 from ..data.formats.gtap.selecting import bare
-from ..data.formats.gtap.standard import COMPOSITE_REGIONS, FACTORS, SECTORS
 from ..data.places import country_names, country_of, place
+from ..data.standard_names import COMPOSITE_REGIONS, FACTORS, OECD_INDUSTRIES, SECTORS
 from .labels import Meanings, ModelLabels
 
 _MOSTLY = 0.5  # of the labels of an axis must be standard codes, so that a chance match names nothing
@@ -38,4 +38,5 @@ def names_of(labels: ModelLabels) -> dict[str, str]:
     found = _among(labels.factors, FACTORS, labels.meanings) | _of_regions(labels.regions, labels.meanings)
     for along in (labels.sectors, labels.goods):
         found |= _among(along, SECTORS, labels.meanings)
+        found |= _among(along, OECD_INDUSTRIES, labels.meanings) if "c10t12" in map(bare, along) else {}
     return found | dict(labels.meanings.long_names)

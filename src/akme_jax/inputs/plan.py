@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..blocks.carbon.permits import refuse_permits_across_blocs
-from ..core.arrays import Numbers, as_numbers
+from ..core.arrays import Numbers, as_numbers, is_traced
 from ..core.edits import Edit
 from ..core.problem import TARGET, Problem
 from ..errors import InputError, suggest
@@ -38,22 +38,36 @@ class Axis:
     """Values to try for a parameter, a policy rate or the size of a named shock.
 
     `Axis("beta_r01", "beta", numpy.linspace(0, 1, 21), destination="r01")`. With `percent`, the values
-    are percentages.
+    are percentages. With `relative`, they multiply each entry's own value, so that 0.5 halves them all.
     """
 
     name: str
     select: Select
     values: np.ndarray
     percent: bool
+    relative: bool
 
     def __init__(
-        self, name: str, parameter: str | Select, values: object, *, percent: bool = False, **selector: object
+        self,
+        name: str,
+        parameter: str | Select,
+        values: object,
+        *,
+        percent: bool = False,
+        relative: bool = False,
+        **selector: object,
     ) -> None:
         numbers = as_numbers(list(values) if isinstance(values, range) else values, f"Axis '{name}'")
         if numbers.ndim != 1 or not numbers.size:
             raise InputError(f"Axis '{name}': needs a flat list of at least one value.")
         select = as_select(parameter, **selector)
-        self.__dict__.update(name=name, select=select, values=numbers, percent=bool(percent))
+        if percent and relative:
+            raise InputError(
+                f"Axis '{name}': relative values are multiples, such as 1.5. Leave `percent` out."
+            )
+        self.__dict__.update(
+            name=name, select=select, values=numbers, percent=bool(percent), relative=bool(relative)
+        )
 
 
 class Paired(tuple[Axis, ...]):
@@ -148,6 +162,7 @@ def make_plan(
     for slot, target in enumerate(targets):
         sets = slot < len(levels)
         percent = sets and getattr(levels[slot], "percent", False)
+        is_relative = sets and getattr(levels[slot], "relative", False)
         if target.name in named:
             if target.where:
                 raise InputError(f"{target}: a named shock has its own selector. Drop this one.")
@@ -161,7 +176,9 @@ def make_plan(
                 refuse_percent(
                     edits[index].field, shocks[index].operation if edits[index].table is None else ""
                 )
-            if sets:
+            if is_relative:
+                edits[index] = _as_a_multiple(edits[index], target)
+            elif sets:
                 edits[index] = edits[index]._replace(
                     size=np.zeros(()), percent=percent or edits[index].percent
                 )
@@ -170,7 +187,8 @@ def make_plan(
             mask = field_mask(target, structure, labels) & (moment is None or moment.varies(target))
             if percent:
                 refuse_percent(target.name, "to")
-            edits.append(Edit(target.name, "to" if sets else "add", mask, np.zeros(()), percent=percent))
+            operation = "scale" if is_relative else "to" if sets else "add"
+            edits.append(Edit(target.name, operation, mask, np.zeros(()), percent=percent))
             slots.append([slot])
     for shared in slots:
         if sum(slot < len(levels) for slot in shared) > 1:
@@ -189,6 +207,14 @@ def make_plan(
             problem = problem.edited([edit])
     problem = problem.specialised(edit.field for edit in open_edits)
     return problem.with_edits(open_edits, open_slots)
+
+
+def _as_a_multiple(edit: Edit, shock: Select) -> Edit:
+    """An edit whose size is its own times the point's. A multiplier has its distance from 1 multiplied."""
+    if not is_traced(edit.size) and not np.isfinite(edit.size):
+        raise InputError(f"{shock}: is infinite, so it has no multiples. Give it a finite size.")
+    neutral = (100.0 if edit.percent else 1.0) * (edit.table is None and edit.operation.startswith("scale"))
+    return edit._replace(size=np.array(neutral), units={0: edit.size - neutral})
 
 
 def _as_edit(value: Numbers, own: slice, values: Numbers) -> Edit:

@@ -21,7 +21,8 @@ from ..notes import as_notes, warning
 from .labels import ModelLabels
 
 BUNDLED_IMPORTS = "us-imports-2024"
-_KEYS = ("imports", "concordance", "destination", "specific")
+_KEYS = ("imports", "concordance", "destination", "specific", "rates")
+_NEGLIGIBLE = 0.001  # a share of trade; the data of another year always lacks some small links
 _NOTICEABLE = 0.005  # a mean rate
 _SPECIFIC = ("refuse", "skip")
 _CONCORDANCE = {"product": PRODUCT, "good": "good sector gtap.* gsec.* industry", "weight": "weight share"}
@@ -160,8 +161,8 @@ def _left_out(
         "link": "is on links that have no trade in the data, and is left out.",
     }
     for reason, which in lost.items():
-        if which.any():
-            yield f"{_percent(value[which].sum() / total)} of its trade {words[reason]}"
+        if (share := value[which].sum() / total) > _NEGLIGIBLE * (reason == "link"):
+            yield f"{_percent(share)} of its trade {words[reason]}"
 
 
 def _of_rates(
@@ -174,8 +175,8 @@ def _of_rates(
         return []
     return [
         f"its rates average {own:.2%}, and the data's {of_links:.2%}. They are scaled to the data's, so some "
-        "start below zero, and a shock with `to` raises those by more than it should. Use `add`, or leave "
-        "the rates out."
+        "start below zero, and a shock with `to` raises those by more than it should. To give every line "
+        "its link's rate, set rates = false under [products]."
     ]
 
 
@@ -216,7 +217,7 @@ def read_products(
         raise InputError(f"{imports.name}: no row falls on a link of the model. {' '.join(reversed(doubts))}")
     links, row, value = (good[kept], source[kept], destination[kept]), row[kept], value[kept]
     rate = np.zeros(len(row))
-    if imports.rate is not None:
+    if imports.rate is not None and options.get("rates", True):
         link = np.ravel_multi_index(links, structure.sizes(("good", "source", "destination")))
         rate = _with_known_rates(imports.rate[row], value, link)
         doubts += [] if is_traced(*tables) else _of_rates(rate, value, links, tables)

@@ -142,7 +142,7 @@ def doubts(
     benchmark: Problem, labels: ModelLabels, shocks: Sequence[Shock], axes: Sequence[Axis] = ()
 ) -> list[str]:
     """Warnings about shocks and axes that are valid, but probably not what was meant."""
-    found, swept = [], {axis.select.name for axis in axes}
+    found, swept = [], {axis.select.name for axis in axes if not axis.relative}
     for number, shock in enumerate(shocks, 1):
         name = f"Shock '{shock.name}'" if shock.name else f"Shock {number} ({shock.kind})"
         if shock.file is not None:
@@ -157,7 +157,7 @@ def doubts(
         read = file_of(shock, benchmark.structure, labels).notes if shock.file is not None else ()
         found += warnings_among(read)
     named = {shock.name: shock for shock in shocks}
-    for axis in axes:
+    for axis in (axis for axis in axes if not axis.relative):
         shock = named.get(axis.select.name) or Shock("tariff", to=0.0)
         if axis.select.name in named:
             remarks = _of_sizes(shock.kind, shock.operation, axis.values, shock.percent or axis.percent)

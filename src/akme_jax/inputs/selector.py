@@ -206,4 +206,6 @@ def split_rule(rule: Mapping[str, Any], name: str) -> tuple[Select, Any]:
     """The selector and the value of a rule such as `{"agent": "final", "value": 1}`."""
     if not isinstance(rule, Mapping) or "value" not in rule:
         raise InputError(f'{name}: each rule needs a `value`, as in {{ good = "i02", value = 0.5 }}.')
-    return Select(name, **{key: item for key, item in rule.items() if key != "value"}), rule["value"]
+    return Select(
+        name, **{key: item for key, item in rule.items() if key not in ("value", "relative")}
+    ), rule["value"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..blocks.economies import PAPERS, RESULTS
 from ..core.accounts import Ledger
-from ..core.arrays import Numbers, as_numbers, is_traced, namespace
+from ..core.arrays import Numbers, as_numbers, is_traced, namespace, where
 from ..core.catalogue import Catalogue
 from ..core.declaring import DOMESTIC, Declaration
 from ..core.emitting import Emitters, emitters_of
@@ -26,6 +26,7 @@ from ..data.formats.gtap.selecting import subsets
 from ..errors import InputError, suggest, within
 from .aligning import Labelled, aligned, numbers_and_labels
 from .choices import CHOICES, choose, restructure, starting_point
+from .closures import CLOSURES, settings_of
 from .households import read_survey
 from .labels import ModelLabels
 from .nesting import declared
@@ -46,6 +47,7 @@ class Resolved(NamedTuple):
     ties: Ties = Ties()
     levelled: tuple[str, ...] = ()  # the parameters whose different values in the data one number replaced
     survey: Survey | None = None
+    closure: str = ""
 
     def at_benchmark(self) -> Problem:
         """The problem before any shock."""
@@ -70,11 +72,12 @@ def resolve(data: Benchmark, settings: Mapping[str, object], own: OwnBlocks = No
         for name, each in structure.catalogue.parameters.items()
     }
     parameters, (emitters, sources) = Parameters(**start), emitters_of(emissions)
-    return revise(
-        Resolved(dataclasses.replace(structure, emits=sources), tables, parameters, labels, emitters),
-        settings,
-        own,
-    )
+    model = Resolved(dataclasses.replace(structure, emits=sources), tables, parameters, labels, emitters)
+    if not settings.get("closure"):
+        return revise(model, settings, own)
+    # A closure changes a whole model, so the keys that it sets come after it, and all others before.
+    later = {key: settings[key] for key in ("closure", "mobility", "entry_response") if key in settings}
+    return revise(revise(model, {key: settings[key] for key in settings if key not in later}, own), later)
 
 
 def _refuse_taken_names(catalogue: Catalogue) -> None:
@@ -119,6 +122,12 @@ def revise(model: Resolved, settings: Mapping[str, object], own: OwnBlocks = Non
     for key in settings:
         if key not in (known := [*CHOICES, *model.structure.catalogue.parameters]):
             raise InputError(f"Unknown model key '{key}'. {suggest(key, known)}")
+    if settings.get("closure"):  # the other keys then apply on top of it
+        closure = choose(settings["closure"], CLOSURES, "closure")
+        with within(f"closure {closure}"):
+            model = revise(model, settings_of(closure, model.parameters, model.labels))._replace(
+                closure=closure
+            )
     structure, labels = restructure(model.structure, model.tables, model.labels, settings)
     model = _with_households(
         _with_products(model._replace(structure=structure, labels=labels), settings), settings
@@ -266,6 +275,11 @@ def _parameter(
             value, mask = as_numbers(value, name, infinite), field_mask(select, structure, labels)
             if value.ndim:
                 raise InputError(f"{name}: a rule's `value` is one number. Write one rule for each value.")
+            if not isinstance(is_relative := rule.get("relative", False), bool):
+                raise InputError(f"{name}: a rule's `relative` is true or false. Give one of those.")
+            if is_relative and not is_traced(values) and not np.isfinite(np.where(mask, values, 0.0)).all():
+                raise InputError(f"{select}: has no finite value to multiply. Leave `relative` out.")
+            value = value * where(mask, values, 0.0) if is_relative else value
             values, written = namespace(value, values).where(mask, value, values), written | mask
         return values, written
     if given is None:

@@ -10,15 +10,12 @@ import jax.numpy as jnp
 
 import akme_jax as akme
 
-
-def _by_link(values: jax.Array) -> jax.Array:
-    """By (good, source, destination), summed over any agents."""
-    return values.sum(axis=2) if values.ndim == 4 else values
+from .links import by_link
 
 
 def _market_shares(now: akme.Now) -> tuple[jax.Array, jax.Array]:
     """Those of each link, and those of home sales, which are zero unless the data lists them apart."""
-    traded = _by_link(now.trade_value)
+    traded = by_link(now.trade_value)
     home = getattr(now, "domestic_trade_value", 0 * traded[:, 0])
     home = home.sum(axis=1) if home.ndim == 3 else home
     market = traded.sum(axis=1) + home
@@ -65,5 +62,5 @@ class VariableMarkups(akme.Block):
     @akme.result("good", "region", unit="money", change=True)
     def markup_profit(self, now: akme.Now) -> jax.Array:
         """Profit from the change in markups."""
-        on_links = -_by_link(now.fob_value) * jnp.expm1(now.home_markup[:, :, None] - now.link_markup)
+        on_links = -by_link(now.fob_value) * jnp.expm1(now.home_markup[:, :, None] - now.link_markup)
         return on_links.sum(axis=2) - now.output_value * jnp.expm1(-now.home_markup)

@@ -14,7 +14,7 @@ import xarray as xr
 from ..files import atomic
 from ..notes import Topic
 from ..report import markup, tables
-from ..report.figures.canvas import Block, stack, write_figure
+from ..report.figures.canvas import Drawing, stack, write_figure
 from ..report.saving import write_text
 from ..study import Study, read_config
 
@@ -87,8 +87,8 @@ class Chapter:
         self.csv(name, rows)
         self.parts += [markup.heading(heading), markup.table(rows if shown is None else shown)]
 
-    def figure(self, name: str, caption: str, blocks: Sequence[Block]) -> None:
-        figure = stack(blocks)
+    def figure(self, name: str, caption: str, drawings: Sequence[Drawing]) -> None:
+        figure = stack(drawings)
         about = f"{self.title}. {caption}"
         write_figure(figure, self.folder / f"{name}.png", about)
         figure.set_layout_engine("none")  # the layout is settled, and finding it takes most of the time

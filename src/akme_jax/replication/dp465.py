@@ -9,7 +9,7 @@ from matplotlib.figure import SubFigure
 from ..core.declaring import HEADLINE
 from ..core.released import FIRST_CHANGES
 from ..report import markup
-from ..report.figures.canvas import COLOURS, MARKERS, Block, legend, panels
+from ..report.figures.canvas import COLOURS, MARKERS, Drawing, legend, panels
 from ..report.figures.marks import label_rows
 from .chapter import Chapter, listed
 from .runs import Audited, audited
@@ -107,7 +107,7 @@ def _findings(chapter: Chapter, runs: dict[str, Audited]) -> None:
     )
 
 
-def _dots(rows: pd.DataFrame) -> Block:
+def _dots(rows: pd.DataFrame) -> Drawing:
     regions = list(rows.columns[2:])
 
     def fill(strip: SubFigure) -> None:
@@ -120,4 +120,4 @@ def _dots(rows: pd.DataFrame) -> Block:
             axes.locator_params(axis="x", nbins=4)
         legend(strip, list(key.items()), 3)
 
-    return Block("EV under three calibrations (US$ billion)", 2.2, fill)
+    return Drawing("EV under three calibrations (US$ billion)", 2.2, fill)

@@ -1,5 +1,6 @@
 """The answer in two or three sentences: who gains and loses, through which prices, and what to beware of."""
 
+import json
 import re
 from collections.abc import Iterator
 
@@ -7,17 +8,42 @@ import numpy as np
 import xarray as xr
 
 from ..core.declaring import PRESENT_VALUE
+from ..errors import listed
 from .context import remarks
-from .naming import named
-from .paths import baseline_moves, date, is_whole, last_solved, lifetime_welfare, policy_start, time_of
+from .focus import measures
+from .naming import (
+    common_noun,
+    focus_of,
+    members_of,
+    named,
+    opening,
+    scenario_titles,
+    spoken,
+    with_article,
+    without_groups,
+)
+from .paths import (
+    at_dates,
+    baseline_moves,
+    date,
+    is_whole,
+    last_solved,
+    lifetime_welfare,
+    policy_start,
+    time_of,
+)
 from .policy import from_acting
 from .summary import channel, unstable
 from .totals import world_total
 
 _NONE = 5e-7  # a change in welfare, in percent
 _MOST_SCENARIOS = 4
-_SCALES = ("thousand", "million", "billion", "trillion")
-_WITH_ARTICLE = re.compile(r"(United|Rest of|European Union|Netherlands|Philippines)\b")
+_OF_THE_WORLD = {
+    "welfare_pct": "World welfare",
+    "gdp_pct": "World GDP",
+    "exports_pct": "World trade",
+    "emissions_pct": "World emissions",
+}
 
 
 def answer(result: xr.Dataset) -> list[str]:
@@ -34,28 +60,8 @@ def _percent(value: float) -> str:
     return np.format_float_positional(abs(value), 2 + (abs(value) >= 10), fractional=False, trim="-") + "%"
 
 
-def _money(value: float, result: xr.Dataset) -> str:
-    """Such as US$1.2 billion, from 1,234 in US$ million."""
-    unit, size = result.attrs.get("unit", ""), abs(float(value))
-    if match := re.fullmatch(rf"([A-Z]*[$€£¥]|[A-Z]{{3}}) ({'|'.join(_SCALES)})s?", unit):
-        scale = _SCALES.index(match[2])
-        steps = int(np.clip(np.log10(max(size, 1e-30)) // 3, -scale, len(_SCALES) - 1 - scale))
-        return f"{match[1]}{' ' * match[1].isalpha()}{_digits(size / 1e3**steps)} {_SCALES[scale + steps]}"
-    return f"{_digits(size)} {unit}".strip()
-
-
-def _digits(size: float) -> str:
-    return f"{size:,.0f}" if size >= 100 else np.format_float_positional(size, 3, fractional=False, trim="-")
-
-
 def _name(result: xr.Dataset, at: int) -> str:
-    name = str(result["region"].values[at])
-    return f"the {name.replace('Rest', 'rest')}" if _WITH_ARTICLE.match(name) else name
-
-
-def _opening(text: str) -> str:
-    """A user's label keeps its letter case."""
-    return f"The {text[4:]}" if text.startswith("the ") else text
+    return with_article(str(result["region"].values[at]))
 
 
 def _moves(what: str, value: float, plural: bool = False) -> str:
@@ -84,9 +90,9 @@ def _who(result: xr.Dataset) -> str:
     for at in _ends(welfare):
         alike = np.sign(welfare[at]) * welfare > _NONE
         rank = "" if alike.sum() == 1 else " most," if at in _extremes(welfare) else " least,"
-        size = f"{_percent(welfare[at])}{' of its welfare' * (not parts)} ({_money(ev[at], result)})"
+        size = f"{_percent(welfare[at])}{' of its welfare' * (not parts)} ({spoken(ev[at], result)})"
         parts.append(f"{_name(result, at)} {'gains' if ev[at] > 0 else 'loses'}{rank} {size}")
-    return _opening(", and ".join(parts)) + "." if parts else "No region's welfare changes."
+    return opening(", and ".join(parts)) + "." if parts else "No region's welfare changes."
 
 
 def _world(result: xr.Dataset) -> str:
@@ -98,9 +104,9 @@ def _world(result: xr.Dataset) -> str:
     tally = " and ".join(f"{count} {verb}{'s' * (count == 1)}" for verb, count in counts.items() if count)
     tally = f"All {tally}" if len(welfare) in counts.values() else f"Of {len(welfare)} regions, {tally}"
     if (most := int(abs(ev).argmax())) not in _ends(welfare):
-        change = f"{'gain' if ev[most] > 0 else 'loss'} of {_money(ev[most], result)}"
+        change = f"{'gain' if ev[most] > 0 else 'loss'} of {spoken(ev[most], result)}"
         tally += f"; the largest change in money is a {change} for {_name(result, most)}"
-    total = f"{'gains' if world > 0 else 'loses'} {_percent(world)} ({_money(ev.sum(), result)})"
+    total = f"{'gains' if world > 0 else 'loses'} {_percent(world)} ({spoken(ev.sum(), result)})"
     return f"{tally}; the world as a whole {total if abs(world) > _NONE else 'breaks even'}."
 
 
@@ -113,6 +119,7 @@ def _emissions(result: xr.Dataset) -> str:
     leaks = ""
     if np.isfinite(leakage) and leakage:
         leaks = f", with leakage of {'-' * (leakage < 0)}{_percent(leakage)}{from_acting(result)}"
+        leaks += " in all" * ("relative_to" in result.attrs)
     return _moves("The world's emissions", world, plural=True) + f"{leaks}."
 
 
@@ -125,33 +132,115 @@ def _prices(result: xr.Dataset) -> str:
         terms = result["terms_of_trade_pct"][at].item()
         prices = result["real_factor_price_pct"].isel(region=at)
         most = prices[int(abs(prices.values).argmax())]
-        factor = _moves(f"the real price of {most['factor'].item()}", most.item())
+        factor = _moves(f"the real price of {common_noun(most['factor'].item(), result)}", most.item())
         trade = f"{_moves('the terms of trade', terms, plural=True)} and " if np.isfinite(terms) else ""
         parts.append(f"in {_name(result, at)}, {trade}{factor}")
     return f"I{'; '.join(parts)[1:]}." if parts else ""
 
 
-def _counterfactual(result: xr.Dataset) -> Iterator[str]:
-    if result["ev"].dims == ("region",) and "welfare_pct" in result:
-        if result["ev"].isnull().any():
-            yield "No equilibrium was found; the notes say why."
-        else:
-            yield " ".join(filter(None, [_who(result), _world(result), _prices(result), _emissions(result)]))
+def _gain(result: xr.Dataset, region: str) -> str:
+    """Such as "the EU loses 0.2% of its welfare (US$30 billion)"."""
+    welfare, ev = (result[name].sel(region=region).item() for name in ("welfare_pct", "ev"))
+    if abs(welfare) < _NONE:
+        return f"the welfare of {with_article(region)} does not change"
+    verb = "gains" if ev > 0 else "loses"
+    return f"{with_article(region)} {verb} {_percent(welfare)} of its welfare ({spoken(ev, result)})"
+
+
+def _of_the_focus(result: xr.Dataset, focus: str) -> str:
+    own = result.sel(region=focus)
+    changes = {"gdp_pct": "its real GDP", "emissions_pct": "its emissions"}
+    said = [
+        _moves(words, own[name].item(), name != "gdp_pct") for name, words in changes.items() if name in own
+    ]
+    return f"{_gain(result, focus)}." + f" I{' and '.join(said)[1:]}." * bool(said)
+
+
+def _elsewhere(result: xr.Dataset, focus: str, when: str = "") -> str:
+    """The other regions, and the world."""
+    plain, world = without_groups(result), world_total(result, "welfare_pct")
+    others = plain.isel(region=np.isin(plain["region"], members_of(result, focus), invert=True))
+    total = f" The world {'gains' if world > 0 else 'loses'} {_percent(world)}." * bool(abs(world) > _NONE)
+    if not _extremes(others["welfare_pct"].values):
+        return total.strip()
+    return f"Elsewhere{when}, {_within(_who(others).replace(' of its welfare', ''))}{total}"
+
+
+def _within(sentence: str) -> str:
+    return "the" + sentence[3:] if sentence.startswith("The ") else sentence
+
+
+def _counterfactual(result: xr.Dataset, is_brief: bool = False) -> Iterator[str]:
+    if result["ev"].dims != ("region",) or "welfare_pct" not in result:
+        return
+    plain = without_groups(result)
+    if result["ev"].isnull().any():
+        yield "No equilibrium was found; the notes say why."
+    elif focus := focus_of(result):
+        yield f"{opening(_of_the_focus(result, focus))} {_emissions(plain)}".strip()
+        yield "" if is_brief else _elsewhere(result, focus)
+    else:
+        yield " ".join(
+            filter(None, [_who(plain), _world(plain), "" if is_brief else _prices(plain), _emissions(plain)])
+        )
 
 
 def _scenarios(result: xr.Dataset) -> Iterator[str]:
+    bases = json.loads(result.attrs.get("relative_to", "{}"))
+    on_top = {title: f"{name}, on top of {bases[name]}" for name, title in scenario_titles(result).items()}
     for name in result["scenario"].values[:_MOST_SCENARIOS]:
-        yield from (
-            f"Scenario {name}: {text}" for text in _counterfactual(result.sel(scenario=name, drop=True))
-        )
+        own = _counterfactual(result.sel(scenario=name, drop=True), is_brief=True)
+        yield from (f"Scenario {on_top.get(name, name)}: {text}" for text in own if text)
+    if on_top:
+        yield "A + marks a scenario whose changes are measured from another, and not from the benchmark."
     if (more := result.sizes["scenario"] - _MOST_SCENARIOS) > 0:
         yield f"The tables have {more} more scenario{'s' * (more > 1)}."
+
+
+def key_figures(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
+    """A handful of changes for the focus or else for the world, each in every scenario or at two dates."""
+    if result.attrs.get("kind") not in ("solve", "scenarios", "transition") or not answer(result):
+        return {}
+    shown = named(result)
+    if "period" in shown.dims:
+        shown = at_dates(shown, [policy_start(shown), last_solved(shown)])
+    shown = shown.isel(scenario=slice(_MOST_SCENARIOS), missing_dims="ignore")
+    titles = shown["scenario"].values.tolist() if "scenario" in shown.dims else [""]
+    if focus := focus_of(shown):
+        found = {each.words: (each.values, each.is_money) for each in measures(shown, focus) if each.is_key}
+    else:
+        found = {
+            words: (world_total(shown, name), False) for name, words in _OF_THE_WORLD.items() if name in shown
+        }
+
+    def signed(value: float, is_money: bool) -> str:
+        size = spoken(value, result) if is_money else _percent(value)
+        return "–" if np.isnan(value) else "0" if abs(value) < _NONE else "+−"[int(value < 0)] + size
+
+    return {
+        words: [
+            (title, signed(value, is_money)) for title, value in zip(titles, np.ravel(values), strict=True)
+        ]
+        for words, (values, is_money) in found.items()
+        if np.isfinite(np.ravel(values)).any()
+    }
+
+
+def _span(low: float, high: float) -> str:
+    return "from " + " to ".join(
+        f"a {'gain' if end >= 0 else 'loss'} of {_percent(end)}" for end in (low, high)
+    )
 
 
 def _ranges(result: xr.Dataset, across: str) -> Iterator[str]:
     """Whose sign is sure, and who has most at stake."""
     if "welfare_pct" not in result or not result["welfare_pct"].notnull().any():
         return
+    if focus := focus_of(result):
+        own = result["welfare_pct"].sel(region=focus)
+        span = _span(own.min().item(), own.max().item())
+        yield f"Across {across}, the outcome for {with_article(focus)} runs {span}."
+    result = without_groups(result)
     welfare = result["welfare_pct"].transpose("region", ...).values.reshape(result.sizes["region"], -1)
     low, high = np.nanmin(welfare, axis=1), np.nanmax(welfare, axis=1)
     groups = {"gain": (low >= -_NONE) & (high > _NONE), "lose": (high <= _NONE) & (low < -_NONE)}
@@ -164,8 +253,7 @@ def _ranges(result: xr.Dataset, across: str) -> Iterator[str]:
         parts += [f"{who} {how}"] * bool(names)
     if parts and (high - low).max() > _NONE:
         at = int((high - low).argmax())
-        ends = [f"a {'gain' if value[at] >= 0 else 'loss'} of {_percent(value[at])}" for value in (low, high)]
-        widest = f"The range is widest for {_name(result, at)}: from {ends[0]} to {ends[1]}."
+        widest = f"The range is widest for {_name(result, at)}: {_span(low[at], high[at])}."
         yield f"Across {across}, {'; '.join(parts)}. {widest}"
 
 
@@ -178,13 +266,16 @@ def _sweep(result: xr.Dataset) -> Iterator[str]:
 
 def _decompose(result: xr.Dataset) -> Iterator[str]:
     if "ev_by_channel" in result:
+        focus = focus_of(result)
+        result = result.sel(region=[focus]) if focus else without_groups(result)
         for at in _extremes(result["ev"].values):
             parts, ev = result["ev_by_channel"].isel(region=at), result["ev"].values[at]
             most = parts[int((parts.values * ev).argmax())]
             yield (
-                f"{_opening(_name(result, at))} has the largest {'gain' if ev > 0 else 'loss'}, "
-                f"{_money(ev, result)}. Its main channel is {channel(most['channel'].item()).lower()}, at "
-                f"{_money(most.item(), result)}."
+                f"{opening(_name(result, at))} has {'a' if focus else 'the largest'} "
+                f"{'gain' if ev > 0 else 'loss'}, "
+                f"{spoken(ev, result)}. Its main channel is {channel(most['channel'].item()).lower()}, at "
+                f"{spoken(most.item(), result)}."
             )
 
 
@@ -192,8 +283,8 @@ def _in_period(result: xr.Dataset, at: int) -> str:
     when, then = date(result, at), result.isel(period=at, drop=True)
     if not _extremes(then["welfare_pct"].values):
         return f"In {when}, no region's welfare changes."
-    who = _who(then)
-    return f"In {when}, {'the' + who[3:] if who.startswith('The ') else who}"
+    focus = focus_of(result)
+    return f"In {when}, {_of_the_focus(then, focus) if focus else _within(_who(without_groups(then)))}"
 
 
 def _present_value(result: xr.Dataset) -> str:
@@ -201,13 +292,14 @@ def _present_value(result: xr.Dataset) -> str:
         return ""
     if not _extremes(result["welfare_pct"].values.ravel()):
         return ""
-    values, world = result[PRESENT_VALUE].values, world_total(result, PRESENT_VALUE)
-    named = [(_name(result, at), values[at]) for at in _ends(values)]
+    focus, plain = focus_of(result), without_groups(result)
+    values, world = plain[PRESENT_VALUE].values, world_total(result, PRESENT_VALUE)
+    named = [(_name(plain, at), values[at]) for at in _ends(values)]
+    named = [(with_article(focus), result[PRESENT_VALUE].sel(region=focus).item())] if focus else named
     named += [("the world as a whole", world)] * bool(np.isfinite(world) and len(values) > 1)
-    parts = [f"{name} {'gains' if value > 0 else 'loses'} {_money(value, result)}" for name, value in named]
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    parts = [f"{name} {'gains' if value > 0 else 'loses'} {spoken(value, result)}" for name, value in named]
     rate = f"{100 * result.attrs['interest_rate']:.3g}% a {time_of(result)[0]}"
-    return f"From {date(result, 0)} to {date(result, -1)}, in present value at {rate}, {listed}."
+    return f"From {date(result, 0)} to {date(result, -1)}, in present value at {rate}, {listed(parts)}."
 
 
 def _workers(result: xr.Dataset) -> str:
@@ -234,8 +326,10 @@ def _transition(result: xr.Dataset) -> Iterator[str]:
     said += [_in_period(result, at) for at in dict.fromkeys([first, last])]
     said += [] if result["converged"].all() else [f"There is no result from {date(result, last + 1)}."]
     yield " ".join([*said, *["These are changes against the baseline."] * baseline_moves(result)])
+    if focus := focus_of(result):
+        yield _elsewhere(result.isel(period=last, drop=True), focus, f" in {date(result, last)}")
     yield _present_value(result)
-    yield _workers(result)
+    yield _workers(without_groups(result))
 
 
 def _cautions(result: xr.Dataset) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.declaring import BENCHMARK
-from .naming import in_money
+from .naming import focus_of, groups_in, in_money, without_groups
 from .parts import Table, by_case, cases, columns, in_any_case, leading, wide
 
 CHAINS = "Value chains"
@@ -30,8 +30,10 @@ def weightiest(result: xr.Dataset, name: str, most: int = _MOST_ROWS) -> tuple[t
     )
     sizes, moves = (sizes, True) if np.nansum(sizes) else (np.fmax.reduce(after), False)
     abroad = result["source"].values[:, None] != result["destination"].values
-    if (focus := result.attrs.get("focus_name")) in result["destination"].values and "reliance" in name:
+    if (focus := focus_of(result)) and "reliance" in name:
         abroad = abroad & (result["destination"].values == focus)
+    abroad = abroad & ~np.isin(result["source"], groups_in(result))[:, None]
+    abroad = abroad & ~np.isin(result["destination"], list({*groups_in(result)} - {focus}))
     return leading(sizes * abroad, most), moves
 
 
@@ -63,7 +65,7 @@ def _participation(result: xr.Dataset) -> Iterator[Table]:
 
 def _content(result: xr.Dataset) -> Iterator[Table]:
     if "export_content" in result and result["export_content"].dims == ("content", *_ABROAD):
-        totals = result["export_content"].sum("destination").rename(source="region")
+        totals = without_groups(result)["export_content"].sum("destination").rename(source="region")
         words = [label.replace("_", " ").capitalize() for label in totals["content"].values.tolist()]
         shares = (100 * totals / totals.sum("content")).assign_coords(content=words)
         yield Table("What gross exports are made of (%)", columns(wide(shares)), one_unit=True)

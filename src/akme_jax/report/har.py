@@ -13,6 +13,7 @@ from ..data.formats.gtap.selecting import Sets
 from ..data.formats.gtap.variables import Variable, reported
 from ..errors import InputError, within
 from . import earlier, tables
+from .naming import without_groups
 
 _SETS = {"good": "COMM", "sector": "ACTS", "factor": "ENDW", "agent": "AGENT", "target": "TARGET"}
 Array = tuple[str, str, np.ndarray, list[Axis]]  # its name, its meaning, its values and its axes
@@ -37,15 +38,16 @@ def _assembled(result: xr.Dataset, variable: Variable, sets: Sets) -> Array:
 
 def _arrays(result: xr.Dataset) -> Iterator[Array]:
     named: set[str] = set()
+    plain = without_groups(result)  # GTAP's variables keep GTAP's sets
     if tables.settings(result).get("economy") == "gtap" and {"good", "sector", "factor"} <= set(
         result.coords
     ):
         version = result.attrs.get("gtap_version") or earlier.gtap_version(result) or 7
-        sets = Sets({axis: result[axis].values.tolist() for axis in ("good", "sector", "factor", "region")})
+        sets = Sets({axis: plain[axis].values.tolist() for axis in ("good", "sector", "factor", "region")})
         for variable in reported(version):
             if all(row.ours in result for row in variable.results):
                 named |= {row.ours for row in variable.results}
-                yield _assembled(result, variable, sets)
+                yield _assembled(plain, variable, sets)
     for name, array in result.items():
         if (
             name not in named
@@ -56,7 +58,7 @@ def _arrays(result: xr.Dataset) -> Iterator[Array]:
             labels |= {"target": [f"t{at + 1}" for at in range(array.size)]} if "target" in labels else {}
             yield (
                 str(name),
-                tables.title(array),
+                tables.title(array, whole=True),
                 array.values,
                 [(_SETS.get(str(x), "REG"), labels[x]) for x in labels],
             )

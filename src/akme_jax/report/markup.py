@@ -94,8 +94,19 @@ def tree(title: str, root: Sequence[Any]) -> str:
     return f'{heading(title)}<div class="tree">{branch(root)}</div>'
 
 
+def key_figures(figures: Mapping[str, Sequence[tuple[str, str]]]) -> str:
+    """For each measure, its value in each case. A single case has no name."""
+    boxes = (
+        f"<div><span>{escape(measure)}</span>"
+        + "".join(f"<p><b>{escape(value)}</b> {escape(case)}</p>" for case, value in values)
+        + "</div>"
+        for measure, values in figures.items()
+    )
+    return f'<div class="figures">{"".join(boxes)}</div>' * bool(figures)
+
+
 def card(*parts: str) -> str:
-    """A short block that stays on one page, and stands beside the next where there is room."""
+    """A short part that stays on one page, and stands beside the next where there is room."""
     return f'<div class="card">{"".join(parts)}</div>'
 
 
@@ -136,7 +147,12 @@ def image(svg: bytes, description: str, caption: str | None = None, over: str = 
 
 
 def table(
-    rows: pd.DataFrame, styles: Mapping[str, str] | None = None, *, scrolls: bool = True, total: bool = False
+    rows: pd.DataFrame,
+    styles: Mapping[str, str] | None = None,
+    *,
+    scrolls: bool = True,
+    total: bool = False,
+    spans: Sequence[tuple[str, int]] = (),
 ) -> str:
     """A table. `styles` gives the class, "good" or "bad", of cells that hold a certain text.
 
@@ -151,7 +167,9 @@ def table(
     ]
     foot = f"<tfoot>{lines.pop()}</tfoot>" if total else ""
     kind = ' class="sorts"' * (len(lines) >= _SORTED_FROM)
-    whole = f"<table{kind}><thead><tr>{header}</tr></thead><tbody>{''.join(lines)}</tbody>{foot}</table>"
+    above = "".join(f'<td colspan="{count}">{escape(name)}</td>' for name, count in spans)
+    head = f'<tr class="spans">{above}</tr>' * bool(spans) + f"<tr>{header}</tr>"
+    whole = f"<table{kind}><thead>{head}</thead><tbody>{''.join(lines)}</tbody>{foot}</table>"
     return f'<div class="rows">{whole}</div>' if scrolls else whole
 
 

@@ -8,12 +8,18 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ..core.declaring import MONEY
+from ..core.declaring import CHANGE, MONEY
 
 _LABELLED = (
     *("region", "source", "destination", "player", "taxed_region", "importer"),
     *("good", "sector", "factor", "agent"),
 )
+
+
+_SCALES = ("thousand", "million", "billion", "trillion")
+_MONEY = re.compile(rf"([A-Z]*[$€£¥]|[A-Z]{{3}}) ({'|'.join(_SCALES)})s?")
+_WITH_ARTICLE = re.compile(r"(United|Rest of|European Union|Netherlands|Philippines|EU\d*|West)\b")
+_LARGE = 2_000  # units of money; a page whose largest EV is above this counts in thousands of them
 
 
 def long_names(result: xr.Dataset) -> dict[str, str]:
@@ -30,9 +36,115 @@ def in_money(result: xr.Dataset) -> str:
     return f"in {'the ' * ('unit' not in result.attrs)}{money(result)}"
 
 
+def digits(size: float) -> str:
+    return f"{size:,.0f}" if size >= 100 else np.format_float_positional(size, 3, fractional=False, trim="-")
+
+
+def spoken(value: float, result: xr.Dataset) -> str:
+    """The size of a sum of money, such as US$1.23 billion from 1,234 in US$ million."""
+    unit, size = result.attrs.get("unit", ""), abs(float(value))
+    if match := _MONEY.fullmatch(unit):
+        scale = _SCALES.index(match[2])
+        steps = int(np.clip(np.log10(max(size, 1e-30)) // 3, -scale, len(_SCALES) - 1 - scale)) if size else 0
+        return f"{match[1]}{' ' * match[1].isalpha()}{digits(size / 1e3**steps)} {_SCALES[scale + steps]}"
+    return f"{digits(size)} {unit}".strip()
+
+
+def in_round_units(result: xr.Dataset) -> xr.Dataset:
+    """A copy for display only, with money in billions if the data has millions and those would be many."""
+    unit = result.attrs.get("unit", "")
+    sums = {name: each for name, each in result.items() if each.attrs.get("units", "\0").startswith(unit)}
+    typical = [each for name, each in sums.items() if name in ("ev", "mean", "value_added_trade")]
+    if not (match := _MONEY.fullmatch(unit)) or match[2] == _SCALES[-1] or not typical:
+        return result
+    if not (abs(typical[0].values) >= _LARGE).any():
+        return result
+    larger = f"{match[1]} {_SCALES[_SCALES.index(match[2]) + 1]}"
+    scaled = {
+        name: each.copy(data=each.values / 1e3).assign_attrs(
+            units=each.attrs["units"].replace(unit, larger, 1)
+        )
+        for name, each in sums.items()
+    }
+    return result.assign(scaled).assign_attrs(unit=larger, data_unit=unit)
+
+
+def with_article(name: str) -> str:
+    """As a name stands within a sentence: "the United States"."""
+    return f"the {name.replace('Rest', 'rest')}" if _WITH_ARTICLE.match(name) else name
+
+
+def opening(text: str) -> str:
+    """As it stands at the start of a sentence. A user's label keeps its letter case."""
+    return f"The {text[4:]}" if text.startswith("the ") else text
+
+
+def common_noun(name: str, result: xr.Dataset) -> str:
+    """The long name of a good or a factor, as it stands within a sentence."""
+    return name[0].lower() + name[1:] if name in long_names(result).values() and name[1:2].islower() else name
+
+
+def groups_in(result: xr.Dataset) -> list[str]:
+    """The labels of the rows that stand for groups, as given and by their long names."""
+    names = long_names(result)
+    return [
+        text
+        for group in json.loads(result.attrs.get("groups", "{}"))
+        for text in (group, names.get(group, group))
+    ]
+
+
+def without_groups(result: xr.Dataset) -> xr.Dataset:
+    if not (groups := groups_in(result)):
+        return result
+    return result.isel({axis: ~np.isin(result[axis], groups) for axis in _LABELLED if axis in result.dims})
+
+
+def focus_of(result: xr.Dataset) -> str:
+    """The region or group that a report is written for, by its long name; or nothing."""
+    label = result.attrs.get("focus", "")
+    present = [result[axis].values.tolist() for axis in ("region", "destination") if axis in result.dims][:1]
+    names = (label, long_names(result).get(label, label), f"{long_names(result).get(label)} ({label})")
+    return next((name for name in names for labels in present if label and name in labels), "")
+
+
+def focus_first(result: xr.Dataset) -> xr.Dataset:
+    """With the focus first, then the groups, and then the regions in the data's order."""
+    labels, focus, groups = result["region"].values.tolist(), focus_of(result), groups_in(result)
+    return result.isel(
+        region=np.argsort([2 - (x in groups) - 2 * (x == focus) for x in labels], kind="stable")
+    )
+
+
+def members_of(result: xr.Dataset, region: str) -> list[str]:
+    """A region or a group and all that it holds, as given and by their long names."""
+    names, groups = long_names(result), json.loads(result.attrs.get("groups", "{}"))
+    members: list[str] = next((own for name, own in groups.items() if region in (name, names.get(name))), [])
+    return [region, *members, *(names.get(member, member) for member in members)]
+
+
+def scenario_titles(result: xr.Dataset) -> dict[str, str]:
+    """How the scenarios that are measured from another are shown."""
+    bases = json.loads(result.attrs.get("relative_to", "{}"))
+    return {name: f"+ {name}" for name in bases}
+
+
+def as_changes(level: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
+    """A level that is zero in the benchmark, less that of any scenario that its own is measured from."""
+    bases, titles = json.loads(result.attrs.get("relative_to", "{}")), scenario_titles(result)
+    if not bases or "scenario" not in level.dims:
+        return level
+    found, shown = level.copy(), level["scenario"].values.tolist()
+    for name, base in ((titles[name], titles.get(base, base)) for name, base in bases.items()):
+        if name in shown:
+            found.loc[{"scenario": name}] -= level.sel(scenario=base, drop=True) if base in shown else np.nan
+    return found
+
+
 def source(result: xr.Dataset) -> str:
     """The data's name, with its year and unit where they are known."""
-    known = ", ".join(str(result.attrs[key]) for key in ("year", "unit") if key in result.attrs)
+    given = result.attrs.get("year"), result.attrs.get("data_unit", result.attrs.get("unit"))
+    known = ", ".join(map(str, filter(None, given)))
     return result.attrs.get("data", "") + f" ({known})" * bool(known)
 
 
@@ -52,6 +164,10 @@ def named(result: xr.Dataset) -> xr.Dataset:
     for array in result.variables.values() if unit else ():
         if array.attrs.get("units", "").startswith(unit):
             array.attrs = array.attrs | {"units": array.attrs["units"].replace(unit, money(result), 1)}
+    if (titles := scenario_titles(result)) and "scenario" in result.dims:
+        result = result.assign_coords(scenario=[titles.get(x, x) for x in result["scenario"].values.tolist()])
+    for array in result.variables.values() if titles else ():  # the heading would be true of only some
+        array.attrs = {key: text for key, text in array.attrs.items() if (key, text) != ("basis", CHANGE)}
     if not names:
         return result
     if "industries" in result and {"good", "region"} <= set(result.coords):

@@ -1,6 +1,6 @@
 // Sorts a long table by the column whose heading is clicked. It reads and moves cells, and writes no markup.
 for (const table of document.querySelectorAll("table.sorts")) {
-  const body = table.tBodies[0], headings = [...table.tHead.rows[0].cells];
+  const body = table.tBodies[0], headings = [...table.tHead.querySelectorAll("th")];
   headings.forEach((heading, column) => {
     const button = document.createElement("button"), numeric = heading.classList.contains("n");
     button.append(...heading.childNodes);

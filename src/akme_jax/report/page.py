@@ -8,11 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from . import markup, tables
-from .answer import answer
+from .answer import answer, key_figures
 from .context import remarks, used_settings
 from .figures import KINDS, illustrations, maps
-from .naming import long_names, named, source
+from .focus import focus_heading
+from .naming import focus_of, in_round_units, long_names, named, source
 from .parts import Table
+from .question import question
 from .rounding import aligned, for_readers
 from .summary import summaries
 from .wording import changes
@@ -23,7 +25,8 @@ _SHORT, _LONG = 12, 40  # rows
 
 
 def as_page(result: xr.Dataset) -> str:
-    found, names = _findings(result), long_names(result)
+    rounded, names = in_round_units(result), long_names(result)
+    found = _findings(rounded)
     (warnings, notes), said, used = remarks(result), changes(result), used_settings(result)
     lost = "The result came through a JAX transformation, which drops its settings."
     labels = [markup.folded("Labels and their names", markup.pairs(names))] if names else []
@@ -37,33 +40,42 @@ def as_page(result: xr.Dataset) -> str:
         "All tables": [*_full_tables(named(result)), *labels],
         "Provenance": [markup.pairs(provenance(result))],
     }
-    title = next(
-        (text for name, text in _TITLES.items() if name in result), KINDS[result.attrs["kind"]].title
-    )
-    lead = f"Computed by akme-jax {result.attrs.get('akme_version', '')}"
+    kind = next((text for name, text in _TITLES.items() if name in result), KINDS[result.attrs["kind"]].title)
+    lead = f"{kind}, computed by akme-jax {result.attrs.get('akme_version', '')}"
     lead += f" on {source(result)}." if "data" in result.attrs else "."
     filled = {key: parts for key, parts in sections.items() if parts}
-    first_map = [
+    top = [*map(markup.paragraph, answer(result)), markup.key_figures(key_figures(result))]
+    if not focus_of(result):  # a page for one region has the map further down, with the rest of the world
+        top += _first_map(result)
+    return markup.document(question(result), lead, filled, _alerts(result), top)
+
+
+def _first_map(result: xr.Dataset) -> list[str]:
+    return [
         markup.picture(figure, description, "") for _, figure, description in maps(result, ["welfare_pct"])
     ]
-    return markup.document(
-        title, lead, filled, _alerts(result), [*map(markup.paragraph, answer(result)), *first_map]
-    )
 
 
 def _findings(result: xr.Dataset) -> dict[str, list[str]]:
     """The sections of results. A counterfactual is read from its tables, and a study from its figures."""
     figures, kind = list(illustrations(result)), result.attrs["kind"]
-    found: dict[str, list[str]] = {}
-    for heading, parts in summaries(result).items():
-        own = [each for each in figures if each[0] == heading or not (each[0] or found)]
-        caption = KINDS[kind].caption * (not found)
+    found, sections = dict[str, list[str]](), summaries(result)
+    detail = focus_heading(focus := focus_of(named(result)))
+    for heading, parts in sections.items():
+        is_first = heading == next(name for name in sections if name != detail)
+        own = [each for each in figures if each[0] == heading or (is_first and not each[0])]
+        caption = KINDS[kind].caption * is_first
         drawn = [
             markup.picture(figure, description, caption * (at == len(own)))
             for at, (_, figure, description) in enumerate(own, 1)
         ]
-        told = [markup.paragraph(part, "aside") if isinstance(part, str) else _table(part) for part in parts]
-        found[heading] = told + drawn if kind == "solve" else drawn + told
+        told = [
+            markup.paragraph(part, "aside") if isinstance(part, str) else _table(part, bool(focus))
+            for part in parts
+        ]
+        drawn = _first_map(result) + drawn if is_first and focus else drawn
+        ahead = 1 if heading == detail else len(told) if kind in ("solve", "scenarios") else 0
+        found[heading] = [*told[:ahead], *drawn, *told[ahead:]]
     return found
 
 
@@ -106,18 +118,19 @@ def _diagnostics(result: xr.Dataset) -> dict[str, str]:
     return found
 
 
-def _limited(rows: pd.DataFrame, count: int, total: bool = False) -> str:
+def _limited(rows: pd.DataFrame, count: int, total: bool = False, spans: tuple = ()) -> str:
     more = f"The first {len(rows):,} of {count:,} rows. Save as .csv, .parquet or .nc for all of them."
-    return markup.table(rows, total=total and len(rows) == count) + (
+    return markup.table(rows, total=total and len(rows) == count, spans=spans) + (
         markup.paragraph(more, "aside") if len(rows) < count else ""
     )
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, is_brief: bool) -> str:
+    """A long table that is minor is folded, and sooner on a page that `is_brief`."""
     rows = aligned(table, _SUMMARY_ROWS, for_readers)
-    parts = [_limited(rows, len(table.rows), table.total)] if len(rows) else []
+    parts = [_limited(rows, len(table.rows), table.total, table.spans)] if len(rows) else []
     parts += [markup.paragraph(table.aside, "aside")] if table.aside else []
-    if table.minor and len(rows) > _LONG:
+    if table.minor and len(rows) > (_SHORT if is_brief or table.spans else _LONG):
         return markup.folded(table.title, *parts)
     parts.insert(0, markup.heading(table.title))
     return markup.card(*parts) if 0 < len(rows) <= _SHORT else "".join(parts)

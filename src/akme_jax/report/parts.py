@@ -1,6 +1,7 @@
 """What a report is made of, before it becomes a page or text."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ class Table(NamedTuple):
     rounded: bool = True  # to the same decimals down each column; false if a column mixes units
     one_unit: bool = False  # so that all columns share their decimals
     total: bool = False  # its last row is the world's
+    spans: tuple[tuple[str, int], ...] = ()  # headings above the headings, each over so many columns
 
 
 Sections = dict[str, list[Table | str]]  # by heading; a text is a paragraph
@@ -58,6 +60,22 @@ def by_case(array: xr.DataArray, at: object, heading: str, unit: str = "") -> li
     titles = array["scenario"].values if "scenario" in array.dims else [heading]
     pairs = zip(titles, cases(array), strict=True)
     return [(f"{name} ({unit})" if unit else str(name), values[at]) for name, values in pairs]
+
+
+def side_by_side(
+    heading: str,
+    labels: tuple[str, object],
+    measures: Mapping[str, list[tuple[str, object]]],
+    aside: str = "",
+) -> Table:
+    """A table with some columns for each measure, such as one for each scenario, under the measure's name."""
+    if all(len(own) == 1 for own in measures.values()):
+        return Table(
+            heading, columns([labels, *((name, own[0][1]) for name, own in measures.items())]), aside
+        )
+    spans = (("", 1), *((name * (len(own) > 1), len(own)) for name, own in measures.items()))
+    cells = (own if len(own) > 1 else [(name, own[0][1])] for name, own in measures.items())
+    return Table(heading, columns([labels, *chain(*cells)]), aside, spans=spans)
 
 
 def wide_table(array: xr.DataArray, minor: bool = False) -> Table:

@@ -1,12 +1,13 @@
 """The first tables of a transition: the policy's effect over time, the baseline's growth, and workers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 
 from ..core.declaring import PRESENT_VALUE
-from .naming import in_money
+from .focus import focus_heading, in_focus
+from .naming import focus_first, focus_of, in_money, without_groups
 from .parts import Sections, Table, columns, leading, wide, wide_table, with_total
 from .tables import frame, settings, shown, title
 from .totals import world_total
@@ -56,6 +57,20 @@ def policy_start(result: xr.Dataset) -> int:
     )
 
 
+def at_dates(result: xr.Dataset, positions: Iterable[int]) -> xr.Dataset:
+    """Some periods as if they were scenarios, so that they can stand side by side as those do."""
+    own = list(dict.fromkeys(positions))
+    picked = result.isel(period=own).drop_vars("year", errors="ignore").rename(period="scenario")
+    return picked.assign_coords(scenario=[date(result, at) for at in own])
+
+
+def milestones(result: xr.Dataset) -> xr.Dataset:
+    """The policy's first period, the last, and one halfway between."""
+    return at_dates(
+        result, np.linspace(policy_start(result), last_solved(result), 3).round().astype(int).tolist()
+    )
+
+
 def _positions(result: xr.Dataset) -> np.ndarray:
     """Years are evenly spaced from the policy's first. Periods are closer together at first."""
     last = last_solved(result)
@@ -77,7 +92,13 @@ def _paths(result: xr.Dataset) -> Iterator[Table]:
     for name in (name for name in _PATHS if name in result):
         path = result[name].isel(period=at).assign_coords(period=headings)
         heading = title(path) + against_baseline(result, name)
-        table = Table(heading, columns(wide(path)), aside, minor=name not in _PATHS[:2], one_unit=True)
+        table = Table(
+            heading,
+            columns(wide(path)),
+            aside,
+            minor=name not in _PATHS[: 1 if focus_of(result) else 2],
+            one_unit=True,
+        )
         yield with_total(table, world_total(result, name)[at]) if name == "ev" else table
 
 
@@ -166,9 +187,12 @@ def _workers(result: xr.Dataset) -> Iterator[Table]:
 
 
 def transition(result: xr.Dataset) -> Sections:
+    plain, result = without_groups(result), focus_first(result)
+    focus = focus_of(result) if result["converged"].any() else ""
     sections: Sections = {
-        RESULTS: [*_paths(result), *_present_value(result), *_tipping(result), *_asked_for(result)],
+        focus_heading(focus): [*in_focus(milestones(result))] if focus else [],
+        RESULTS: [*_paths(result), *_present_value(result), *_tipping(plain), *_asked_for(result)],
         BASELINE: [*_growth(result)],
-        WORKERS: [*_workers(result)],
+        WORKERS: [*_workers(plain)],
     }
     return {heading: parts for heading, parts in sections.items() if parts}

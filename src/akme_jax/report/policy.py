@@ -7,9 +7,11 @@ import xarray as xr
 
 from ..blocks.chains.declared import VALUE_CHAINS
 from ..blocks.distribution import DISTRIBUTION
+from ..errors import listed
 from .chains import CHAINS, chains
+from .focus import REVENUE, focus_heading, in_focus, real_wage, revenue, with_revenues_apart
 from .households import HOUSEHOLDS, households
-from .naming import in_money
+from .naming import focus_first, focus_of, in_money, with_article, without_groups
 from .parts import (
     Sections,
     Table,
@@ -18,6 +20,7 @@ from .parts import (
     columns,
     in_any_case,
     leading,
+    side_by_side,
     wide,
     wide_table,
     with_total,
@@ -40,17 +43,22 @@ _MEASURES = {
     "tariff_revenue_change": "Tariff revenue",
 }
 _MOST_NAMED = 4
-_TOP, _FEW_REGIONS = 10, 40
+_TOP, _FEW_REGIONS, _MOST_COLUMNS = 10, 40, 9
 _NOISE = 1e-9  # percent
 
 
 def counterfactual(result: xr.Dataset) -> Sections:
     """Parts that a result lacks the variables for are left out."""
-    found: Sections = {MACRO: list(_macro(result))}
-    if "converged" not in result or result["converged"].any():
-        parts = {TARGETS: _targets, SCHEDULE: schedule, INDUSTRIES: _industries, TRADE: _trade}
-        parts |= {CHAINS: chains, HOUSEHOLDS: households, FIRMS: _firms}
-        found |= {heading: list(part(result)) for heading, part in parts.items()}
+    found: Sections = {}
+    is_solved, plain = "converged" not in result or result["converged"].any(), without_groups(result)
+    if is_solved and (focus := focus_of(result)):
+        found[focus_heading(focus)] = list(in_focus(result))
+    found[MACRO] = list(_macro(result))
+    if is_solved:
+        found |= {TARGETS: list(_targets(result)), SCHEDULE: list(schedule(plain))}
+        found |= {REVENUE: list(revenue(result)), HOUSEHOLDS: list(households(plain))}
+        found |= {CHAINS: list(chains(result)), INDUSTRIES: list(_industries(plain))}
+        found |= {TRADE: list(_trade(plain)), FIRMS: list(_firms(plain))}
     own = [
         name
         for name, array in result.items()
@@ -61,7 +69,7 @@ def counterfactual(result: xr.Dataset) -> Sections:
         for name in shown(result)
         if name not in (*VALUE_CHAINS.results, *DISTRIBUTION.results)
     ]
-    asked += [_of_a_block(result, str(name)) for name in own if result["converged"].any()]
+    asked += [_of_a_block(plain, str(name)) for name in own if result["converged"].any()]
     if "equation" in result.dims:
         asked.append(Table("Audit", table(result, "audit_residual"), rounded=False))
     return {heading: parts for heading, parts in (found | {FURTHER: asked}).items() if parts}
@@ -72,6 +80,13 @@ def _of_a_block(result: xr.Dataset, name: str) -> Table:
     array = result[name]
     if array.ndim == 2 and "region" in array.dims and array.size <= _TOP * array.sizes["region"]:
         return wide_table(array, minor=array.sizes["region"] > _FEW_REGIONS)
+    if "scenario" in array.dims and array.ndim > 1:
+        at = leading(np.fmax.reduce(abs(cases(array))), 2 * _TOP)
+        axes = [axis for axis in array.dims if axis != "scenario"]
+        labels = [
+            (str(axis).capitalize(), array[axis].values[own]) for axis, own in zip(axes, at, strict=True)
+        ]
+        return Table(title(array), columns([*labels, *by_case(array, at, "")]), one_unit=True)
     rows = frame(result, [name])
     count, headings = len(rows), {axis: str(axis).capitalize() for axis in array.dims}
     if count > 2 * _TOP:
@@ -88,47 +103,66 @@ def _changes(array: xr.DataArray, at: object, heading: str = "Change") -> list[t
     return by_case(array, at, heading, "%")
 
 
+def _by_region(
+    result: xr.Dataset, heading: str, measures: dict[str, xr.DataArray], aside: str
+) -> Iterator[Table]:
+    """Each measure with a column for each scenario. What does not fit goes into further tables."""
+    room = max(_MOST_COLUMNS // result.sizes.get("scenario", 1), 1)
+    for start in range(0, len(measures), room):
+        own = dict(list(measures.items())[start : start + room])
+        parts = {words: by_case(array, ..., words) for words, array in own.items()}
+        first, *others = (words.removesuffix(" (%)") for words in own)
+        title = listed([first, *(words[0].lower() + words[1:] for words in others)])
+        title = heading if len(measures) <= room and "relative_to" not in result.attrs else title
+        found = side_by_side(title, ("Region", result["region"].values), parts, aside * (start == 0))
+        if len(own) == 1 and result.sizes.get("scenario") == 1:
+            found = found._replace(title=f"{title}: {result['scenario'].item()}")
+        totals = (np.ravel(_world(result, array)) for array in own.values())
+        yield with_total(found._replace(minor=start > 0), np.concatenate(list(totals)))
+
+
+def _world(result: xr.Dataset, array: xr.DataArray) -> np.ndarray:
+    if array.name in result and array.dims == result[array.name].dims:
+        return world_total(result, str(array.name))
+    return np.full(result.sizes.get("scenario", 1), np.nan)
+
+
 def _macro(result: xr.Dataset) -> Iterator[Table]:
-    many, names = result.sizes["region"] > _FEW_REGIONS, [name for name in _MEASURES if name in result]
-    if "scenario" in result.dims:
-        for name in names:
-            meaning = (
-                _MEASURES[name]
-                if name == "ev"
-                else f"Change in {_MEASURES[name][0].lower()}{_MEASURES[name][1:]}"
-            )
-            array = result[name].assign_attrs(long_name=meaning)
-            each = wide_table(array, minor=many and name not in ("ev", "welfare_pct"))
-            yield with_total(each, world_total(result, name))
-    else:
-        cells = [(_MEASURES[name] + " (%)" * name.endswith("_pct"), result[name]) for name in names]
-        aside = f"EV, the equivalent variation, is the gain in welfare {in_money(result)}."
-        if "tariff_revenue_change" in result:
-            aside += " Tariff revenue is in the same unit. Exports and imports are volumes."
-        table = Table(
-            "Changes from the benchmark, by region",
-            columns([("Region", result["region"].values), *cells]),
-            aside,
-        )
-        yield with_total(table, (world_total(result, name) for name in names))
-    yield from _emissions(result, many)
-    if "real_factor_price_pct" in result:
-        prices = result["real_factor_price_pct"]
-        if "scenario" not in prices.dims:
-            yield wide_table(prices.assign_attrs(long_name="Change in real factor prices"), minor=many)
-            return
-        for each in prices.transpose("factor", ...):
-            yield wide_table(
-                each.assign_attrs(long_name=f"Change in the real price of {each['factor'].item()}"),
-                minor=many,
-            )
+    levels = focus_first(result)
+    result, many = with_revenues_apart(levels), result.sizes["region"] > _FEW_REGIONS
+    measures = {
+        words + " (%)" * name.endswith("_pct"): result[name]
+        for name, words in _MEASURES.items()
+        if name in result
+    }
+    aside = f"EV, the equivalent variation, is the gain in welfare {in_money(result)}."
+    if "tariff_revenue_change" in result and "scenario" not in result.dims:
+        aside += " Tariff revenue is in the same unit. Exports and imports are volumes."
+    if (
+        "scenario" in result.dims
+        and "border_carbon_revenue" in result
+        and result["border_carbon_revenue"].any()
+    ):
+        measures["Border charge"] = result["border_carbon_revenue"]
+    yield from _by_region(result, "Changes from the benchmark, by region", measures, aside)
+    yield from _emissions(levels, many)
+    if "real_factor_price_pct" not in result:
+        return
+    prices = result["real_factor_price_pct"]
+    if "scenario" not in prices.dims:
+        yield wide_table(prices.assign_attrs(long_name="Change in real factor prices"), minor=many)
+        return
+    each = {f"{words} (%)": array for words, array, _ in real_wage(result)}
+    yield from (
+        one._replace(minor=True) for one in _by_region(result, "Change in real factor prices", each, "")
+    )
 
 
 def from_acting(result: xr.Dataset) -> str:
     """Such as " from North and East", for one solve. It is empty if an earlier release made that."""
     if "acting_region" not in result:
         return ""
-    names = result["region"].values[result["acting_region"].values == 1].tolist()
+    names = list(map(with_article, result["region"].values[result["acting_region"].values == 1].tolist()))
     if len(names) > _MOST_NAMED:
         return f" from {len(names)} regions (see `acting_region`)"
     return " from " + " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
@@ -161,8 +195,11 @@ def _emissions(result: xr.Dataset, many: bool) -> Iterator[Table]:
         ("Emissions after", result["emissions"]),
         ("Change (%)", result["emissions_pct"]),
     ]
-    if result["carbon_revenue"].any():
-        cells.append(("Carbon revenue", result["carbon_revenue"]))
+    revenues = {"carbon_revenue": "Carbon revenue", "border_carbon_revenue": "Border charge"}
+    if charged := [
+        (words, result[name]) for name, words in revenues.items() if name in result and result[name].any()
+    ]:
+        cells += charged
         aside += f" Revenue is {in_money(result)}."
     table = Table("Emissions, and their change from the benchmark", columns(cells), aside.strip(), minor=many)
     yield with_total(table, (world_total(result, array.name) for _, array in cells[1:]))

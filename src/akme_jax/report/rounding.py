@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from decimal import Decimal
+from itertools import pairwise
 from numbers import Integral, Real
 
 import numpy as np
@@ -48,7 +49,9 @@ def aligned(table: Table, most: int, decimals: Callable[[np.ndarray], int]) -> p
     """The first rows, each column to the same number of decimals where the table allows that."""
     rows = table.rows.head(most).copy()
     floats = [at for at, kind in enumerate(rows.dtypes) if kind.kind == "f" and table.rounded]
-    for group in [floats] if table.one_unit else [[at] for at in floats]:
+    ends = np.cumsum([count for _, count in table.spans] or [1] * len(rows.columns))
+    alike = [[at for at in floats if start <= at < end] for start, end in pairwise([0, *ends])]
+    for group in [floats] if table.one_unit else filter(None, alike):
         sizes = abs(rows.iloc[:, group].to_numpy(float)).ravel()
         if len(sizes := sizes[np.isfinite(sizes) & (sizes > 0)]):
             count = decimals(sizes)

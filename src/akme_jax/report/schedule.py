@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from ..data.places import country_names, country_of
+from ..data.standard_names import COMPOSITE_REGIONS
+from .naming import with_article
 from .parts import Table, by_case, cases, columns, in_any_case, leading
 
 SCHEDULE = "Tariff lines"
@@ -15,7 +17,14 @@ _SCALES = {1e9: "billions", 1e6: "millions", 1.0: ""}
 
 def country(code: str) -> str:
     """The name of a partner, which a result has by its three letters."""
-    return country_names(number)[1] if len(code) == 3 and (number := country_of(code)) else code
+    number = country_of(code) if len(code) == 3 else None
+    return country_names(number)[1] if number else COMPOSITE_REGIONS.get(code.casefold(), code)
+
+
+def _once_if_alike(part: xr.Dataset) -> xr.Dataset:
+    """Without its axis of scenarios, if they all have the same schedule."""
+    each = [part.isel(scenario=at, drop=True) for at in range(part.sizes.get("scenario", 0))]
+    return each[0] if each and all(map(each[0].equals, each)) else part
 
 
 def importers(result: xr.Dataset) -> list[xr.Dataset]:
@@ -23,7 +32,7 @@ def importers(result: xr.Dataset) -> list[xr.Dataset]:
     if "schedule_covered_by_good" not in result or "importer" not in result.dims:
         return []
     covered = cases(result["schedule_covered_by_good"]).max(axis=0).sum(axis=0)
-    own = result[[name for name in result if str(name).startswith("schedule_")]]
+    own = _once_if_alike(result[[name for name in result if str(name).startswith("schedule_")]])
     return [own.isel(importer=at) for at in leading(covered, _MOST_IMPORTERS)[0]]
 
 
@@ -48,13 +57,19 @@ def _rates(own: xr.Dataset, axis: str) -> Table:
     cells: list[tuple[str, object]] = [
         (axis.capitalize(), [*names, "All"]),
         (heading, np.append(values[at], values.sum()) / size),
-        *([] if "scenario" in own.dims else by_case(with_mean(100 * covered / imports), ..., "Covered", "%")),
+        *(
+            []
+            if "scenario" in own.dims
+            else by_case(with_mean(100 * covered / imports), ..., "Imports affected", "%")
+        ),
         ("Before (%)", in_any_case(with_mean(before))),
         *by_case(with_mean(after), ..., "After", "%"),
     ]
     count = np.count_nonzero(values)
     aside = f"The {len(at)} largest of {count:,}; the last row has them all." * bool(count > len(at))
-    return Table(f"Mean tariff of {own['importer'].item()}, by {axis}", columns(cells), aside, total=True)
+    return Table(
+        f"Mean tariff of {with_article(own['importer'].item())}, by {axis}", columns(cells), aside, total=True
+    )
 
 
 def _lines(own: xr.Dataset, prefix: str) -> Iterator[Table]:
@@ -77,20 +92,11 @@ def schedule(result: xr.Dataset) -> Iterator[Table | str]:
         return
     more = result.sizes["importer"] - len(each)
     yield (
-        "Rates are means at the imports before the shocks, which are in the unit of their own table. Covered "
-        "is the share of those whose tariff changes."
-        + f" The full tables have {more} more importer{'s' * (more > 1)}."
-        * bool(more)
+        "Rates are means at the imports before the shocks, which are in the unit of their own table. They "
+        "leave out services." + f" The full tables have {more} more importer{'s' * (more > 1)}." * bool(more)
     )
     yield from (_rates(own, axis) for own in each for axis in ("partner", "good"))
-    lines = result[[name for name in result if str(name).startswith("line_")]]
-    if "scenario" not in lines.dims:
-        yield from _lines(lines, "")
-        return
-    seen: list[xr.Dataset] = []
-    for name in lines["scenario"].values:
-        if not any(
-            (own := lines.sel(scenario=name, drop=True)).equals(other) for other in [xr.Dataset(), *seen]
-        ):
-            seen.append(own)
-            yield from _lines(own, f"{name}: ")
+    lines = _once_if_alike(result[[name for name in result if str(name).startswith("line_")]])
+    for name in lines["scenario"].values if "scenario" in lines.dims else ():
+        yield from _lines(lines.sel(scenario=name, drop=True), f"{name}: ")
+    yield from () if "scenario" in lines.dims else _lines(lines, "")

@@ -111,7 +111,7 @@ def _sweep(result: xr.Dataset) -> Iterator[Table | str]:
         line = {"region": ev["region"].item()}
         for word, pick in (("lowest", np.nanargmin), ("highest", np.nanargmax)):
             index = np.unravel_index(pick(ev.values), ev.shape)
-            place = ", ".join(f"{ev[index][axis].item():g}" for axis in axes)
+            place = ", ".join(f"{axis} = {ev[index][axis].item():g}" for axis in axes)
             line |= {word: ev[index].item(), f"{word} at": place + " (unstable)" * bool(shaky[index])}
         lines.append(line | {"share gaining": float((ev > 0).sum() / points.sum())})
     residual = float(result["residual"].where(points).max())

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -16,7 +17,18 @@ from ..errors import InputError, suggest
 from ..notes import Note, notes_in
 
 MAIN = "main"
-_AS_JSON = ("long_names", "shocks", "changes", "nests", "regions", "members", "weights")
+_AS_JSON = (
+    "long_names",
+    "shocks",
+    "changes",
+    "nests",
+    "regions",
+    "members",
+    "weights",
+    "groups",
+    "relative_to",
+)
+_METHOD = re.compile(r"(;|, by a |, which |, a mean |, blank once ).*?(?= in the baseline$|, discounted|$)")
 
 
 def as_result(result: object) -> xr.Dataset:
@@ -31,12 +43,19 @@ def as_result(result: object) -> xr.Dataset:
     return result
 
 
-def title(array: xr.DataArray) -> str:
-    """What a variable means, with its units, whether it is a level or a change, and from what."""
+def title(array: xr.DataArray, *, whole: bool = False) -> str:
+    """What a variable means, with its units, whether it is a level or a change, and from what.
+
+    A note on how it is worked out is left off, unless the `whole` meaning is wanted.
+    """
     about = array.attrs
     relative = f"relative to {about['relative_to']}" if "relative_to" in about else ""
     details = ", ".join(filter(None, [about.get("units"), about.get("basis"), relative]))
-    return about.get("long_name", str(array.name)) + (f" ({details})" if details else "")
+    meaning = about.get("long_name", str(array.name))
+    is_ours = (
+        "units" in about and "source" not in about and str(array.name).removeprefix("baseline_") in RESULTS
+    )
+    return (_METHOD.sub("", meaning) if is_ours and not whole else meaning) + f" ({details})" * bool(details)
 
 
 def distinct(names: Iterable[str], length: int) -> list[str]:
@@ -73,7 +92,9 @@ def about(result: xr.Dataset) -> dict[str, Any]:
         for key, value in result.attrs.items()
         if key not in ("shown", "note_fields")
     }
-    meanings = {str(name): title(array) for name, array in _widened(result).items() if array.attrs}
+    meanings = {
+        str(name): title(array, whole=True) for name, array in _widened(result).items() if array.attrs
+    }
     plain |= {key: json.loads(plain[key]) for key in _AS_JSON if key in plain}
     return plain | {"settings": settings(result), "notes": notes(result), "variables": meanings}
 

@@ -24,15 +24,15 @@ def as_text(result: xr.Dataset) -> str:
     said = restated(result)[0]
     used = {key: text for key, text in used_settings(result).items() if key not in said}
     width = max(map(len, used), default=0) + 2
-    blocks = ["\n".join(_wrapped(paragraph, 0) for paragraph in answer(result))]
-    blocks += ["\n".join(_wrapped(key.ljust(width) + text, width) for key, text in used.items())]
-    blocks.append("\n".join(_wrapped(sentence, 2) for sentence in changes(result)))
+    passages = ["\n".join(_wrapped(paragraph, 0) for paragraph in answer(result))]
+    passages += ["\n".join(_wrapped(key.ljust(width) + text, width) for key, text in used.items())]
+    passages.append("\n".join(_wrapped(sentence, 2) for sentence in changes(result)))
     for parts in summaries(result).values():
-        blocks += [_table(part) for part in parts if isinstance(part, Table) and not part.minor]
+        passages += [_table(part) for part in parts if isinstance(part, Table) and not part.minor]
     warnings, notes = remarks(result)
-    blocks.append("\n".join(_wrapped(note, 2) for note in notes))
-    blocks += [textwrap.indent(_wrapped(warning, 0, _WIDTH - 3), "!! ") for warning in warnings]
-    text = "\n\n".join(block for block in blocks if block)
+    passages.append("\n".join(_wrapped(note, 2) for note in notes))
+    passages += [textwrap.indent(_wrapped(warning, 0, _WIDTH - 3), "!! ") for warning in warnings]
+    text = "\n\n".join(passage for passage in passages if passage)
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
 
@@ -42,6 +42,11 @@ def _wrapped(line: str, indent: int, width: int = _WIDTH) -> str:
 
 def _table(table: Table) -> str:
     rows = aligned(table, _MOST_ROWS if len(table.rows) <= _MOST_ROWS else 30, for_analysts)
+    above = [name for name, count in table.spans for _ in range(count)] or [""] * len(rows.columns)
+    rows.columns = [
+        f"{name}: {own}" if name and own else name or own
+        for name, own in zip(above, rows.columns, strict=True)
+    ]
     left = len(table.rows) - len(rows)
     lines = [table.title, *_grid(rows)] if len(rows) else [table.title]
     lines += [f"... {left:,} more rows; see --format csv or --out"] * bool(left)

@@ -8,11 +8,12 @@ import xarray as xr
 from ..blocks.economies import RESULTS, SHOCKS, kind_of
 from ..core.declaring import DOMESTIC, MONEY, PER_TONNE
 from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PLAIN, PRICE, RATE
+from ..errors import listed
 from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, Timing, read_records
 from ..inputs.selector import Select, as_select
 from ..notes import Topic
 from . import earlier
-from .naming import long_names, money
+from .naming import long_names, money, scenario_titles, spoken, with_article
 from .schedule import country
 from .tables import notes, settings
 
@@ -47,7 +48,7 @@ def amount(value: float) -> str:
 
 
 def _some(labels: tuple[str, ...], names: dict[str, str]) -> str:
-    texts = [names.get(label, label) for label in labels]
+    texts = [with_article(names[label]) if label in names else label for label in labels]
     if len(texts) > _MOST_LABELS:
         texts[_MOST_LABELS - 1 :] = [f"{len(texts) - _MOST_LABELS + 1} more"]
     if len(texts) > 1 and any(" and " in text or "," in text for text in texts):
@@ -132,12 +133,13 @@ def _move(shock: ShockRecord, currency: str) -> str:
     return f"{'falls' if value < 0 else 'rises'} by {amount(scale * abs(value))}{after}"
 
 
-def _effect(effect: Effect, currency: str, own_links: bool) -> str:
+def _effect(effect: Effect, result: xr.Dataset, own_links: bool) -> str:
+    currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
     if not effect.entries:
         return "That changes nothing."
     unit = kind_of(effect.kind).unit
     if effect.after == float("inf"):
-        return f"That closes links with a value of {amount(effect.covered)}{currency}."
+        return f"That closes links with a value of {spoken(effect.covered, result)}."
     before, after = (
         f"{amount(100 * level)}%" if unit == RATE else amount(level)
         for level in (effect.before, effect.after or 0.0)
@@ -154,15 +156,25 @@ def _effect(effect: Effect, currency: str, own_links: bool) -> str:
     abroad = kind_of(effect.kind).axes == LINK and not own_links
     base, whole = ("trade", "world trade") if abroad else ("a value", "the world's")
     return (
-        f"The mean {unit} {move}, on {base} of {amount(effect.covered)}"
-        f"{currency} ({effect.share:.1%} of {whole})."
+        f"The mean {unit} {move}, on {base} of {spoken(effect.covered, result)}"
+        f" ({effect.share:.1%} of {whole})."
     )
 
 
-def _bound(target: TargetRecord, entry: int | None = None) -> str:
+def _bound(target: TargetRecord, names: dict[str, str], entry: int | None = None) -> str:
     """For one of its entries, or for all."""
     values = target.values if entry is None or len(target.values) <= 1 else target.values[entry : entry + 1]
     size = f"{values[0]:.10g}" if len(set(values)) == 1 else "given values"
+    if len(set(values)) > 1 and len(values) == len(target.entries) <= _MOST_LABELS:
+        wheres = [as_select(each).where for each in target.entries]
+        own = [
+            [labels[0] for key, labels in where if any((key, labels) not in x for x in wheres)]
+            for where in wheres
+        ]
+        size = listed(
+            f"{value:.10g} for {' '.join(map(names.get, at, at))}"
+            for value, at in zip(values, own, strict=True)
+        )
     size = "a value that the study varies" if target.is_varied else size
     return f"at {size}" + {"to": "", "at_most": " or less", "at_least": " or more"}[target.operation]
 
@@ -178,9 +190,9 @@ def _of_a_target(target: TargetRecord, names: dict[str, str]) -> str:
     freed, timing = " and the ".join(lever(select, names) for select in target.instruments), target.timing
     if timing.is_projected:
         return f"Real GDP follows {target.file}. To that end the model finds the {freed}."
-    held = f"{_bound(target)}{_when(timing)}"
+    held = f"{_bound(target, names)}{_when(timing)}"
     if timing.end:
-        held = f"on a path that starts in {timing.start} and ends in {timing.end} {_bound(target)},"
+        held = f"on a path that starts in {timing.start} and ends in {timing.end} {_bound(target, names)},"
     said = f"{outcome(target.result, names)} is held {held} by the {freed}"
     return said + ("." if target.limit is None else f", which goes no further than {target.limit:g}.")
 
@@ -197,7 +209,7 @@ def _of_a_shock(shock: ShockRecord, result: xr.Dataset) -> str:
     if shock.timing.is_projected:
         return f"The {what} follows {shock.file}."
     said = f"The {what} {_move(shock, currency)}{_when(shock.timing)}."
-    return said + (f" {_effect(shock.effect, currency, shock.select.intra_regional)}" if shock.effect else "")
+    return said + (f" {_effect(shock.effect, result, shock.select.intra_regional)}" if shock.effect else "")
 
 
 def _sentences(record: Record, result: xr.Dataset) -> str:
@@ -228,21 +240,31 @@ def _scenarios(result: xr.Dataset) -> dict[str, str | None]:
 
 
 def changes(result: xr.Dataset) -> list[str]:
-    """A sentence or two for each shock and target, and for each set that they name."""
-    found = []
+    """A sentence or two for each shock and target, and for each set that they name.
+
+    What all of several scenarios share is said once.
+    """
+    said: dict[str | None, list[str]] = {}
     for key, scenario in _scenarios(result).items():
         if scenario is not None and "scenario" in result.coords and scenario not in result["scenario"].values:
             continue
         if (records := _records(result, scenario)) is None:
-            said = [settings(result)[key], *map(str, earlier.effects(result, scenario))]
+            said[scenario] = [settings(result)[key], *map(str, earlier.effects(result, scenario))]
         else:
             in_order = sorted(records, key=lambda record: record.timing.is_projected)  # the policy first
-            said = [_sentences(record, result) for record in in_order]
-        found += said if scenario is None else [f"Scenario {scenario}. {' '.join(said) or 'No shocks.'}"]
+            said[scenario] = [_sentences(record, result) for record in in_order]
+        if closure := settings(result).get("closure", settings(result).get(f"closure in {scenario}")):
+            said[scenario].append(f"This is the {closure}")
+    first = next(iter(said.values()), [])
+    shared = [text for text in first if all(text in own for own in said.values())] if len(said) > 1 else []
+    found = said.pop(None, []) + [f"In every scenario: {text}" for text in shared]
+    for scenario, own in said.items():
+        rest = " ".join(text for text in own if text not in shared)
+        found += [f"Scenario {scenario}. {rest or 'No shocks.'}"] * bool(rest or not shared)
     names = long_names(result)
     for key, members in _sets(result).items():
-        listed = (names.get(label, label) for label in members.split(", "))
-        found.append(f"Here '{key.removeprefix('set ')}' stands for: {'; '.join(listed)}.")
+        name, texts = key.removeprefix("set "), (names.get(label, label) for label in members.split(", "))
+        found.append(f"Here '{names.get(name, name)}' stands for: {'; '.join(texts)}.")
     return found
 
 
@@ -257,7 +279,8 @@ def restated(result: xr.Dataset) -> tuple[set[str], set[str]]:
         said |= {
             x for effect in earlier.effects(result, scenario) for x in (str(effect), f"{scenario}: {effect}")
         }
-    return {key for key in keys if settings(result)[key] != "none"} | set(_sets(result)), said
+    closures = {key for key in settings(result) if key.split(" in ")[0] == "closure"}
+    return {key for key in keys if settings(result)[key] != "none"} | set(_sets(result)) | closures, said
 
 
 def goals(result: xr.Dataset) -> list[Goal]:
@@ -267,6 +290,8 @@ def goals(result: xr.Dataset) -> list[Goal]:
     """
     names, found = long_names(result), {}
     scenario = result["scenario"].item() if "scenario" in result.coords else None
+    scenario = {title: name for name, title in scenario_titles(result).items()}.get(scenario or "", scenario)
+    result = result.assign_attrs(unit=result.attrs["data_unit"]) if "data_unit" in result.attrs else result
     for target in (each for each in _records(result, scenario) or () if isinstance(each, TargetRecord)):
         freed = target.instruments[0]
         unit = {RATE: "%", FACTOR: "factor", PRICE: PER_TONNE, PLAIN: ""}.get(
@@ -274,6 +299,9 @@ def goals(result: xr.Dataset) -> list[Goal]:
         )
         for at, label in enumerate(target.entries):
             found[label] = Goal(
-                outcome(as_select(label), names), _bound(target, at), lever(freed, names, whole=False), unit
+                outcome(as_select(label), names),
+                _bound(target, names, at),
+                lever(freed, names, whole=False),
+                unit,
             )
     return [found.get(label, Goal(label, "", "", "")) for label in result["target"].values.tolist()]

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...core import weights
 from ...core.arrays import Array, Numbers, absolute, blank_unless, exp, growth, ratio, where
-from ...core.declaring import MONEY, NUMERAIRE, PER_TONNE, PERCENT, TONNES, Declaration, Needs, Part
+from ...core.declaring import LEVEL, MONEY, NUMERAIRE, PER_TONNE, PERCENT, TONNES, Declaration, Needs, Part
 from ...core.emitting import by_agent
 from ...core.policy import Calibrated, covered
-from ...core.quantities import ANY, LINK, PRICE, REGION, Quantity
+from ...core.quantities import ANY, INDUSTRY, LINK, PRICE, REGION, Quantity
 from ...core.structure import Structure
-from ...data.benchmark import Emissions
+from ...data.benchmark import Emissions, Tables
 from .intensities import Intensities, benchmark_emissions, border_rates, usual_price
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ EMISSIONS = Needs("data with emissions", lambda structure: structure.emits)
 REAL_PRICES = Needs(
     f'`economy = "gtap"` and {EMISSIONS.words}', lambda structure: structure.emits and structure.has("saving")
 )
+_EMITTER = ("agent", "region")
 _UNPRICED = 1e-12  # of factor income; the price of a cap that is slack is zero but for rounding
 _TOKEN_PRICE = 0.01  # of the highest price; a region with less does not count as acting
 _NO_FALL = 1e-8  # of the acting regions' emissions
@@ -84,6 +86,16 @@ CARBON = Declaration(
 )
 
 
+def _tonnes(given: Calibrated) -> Array:
+    return benchmark_emissions(given).sum(axis=0)
+
+
+def _footprints(given: Calibrated) -> Array:
+    from .footprints import footprints
+
+    return footprints(given.tables, given.structure.modes, benchmark_emissions(given))
+
+
 def is_priced(structure: Structure) -> bool:
     """Whether something moves a carbon price, at home or at the border."""
     return any(kind in structure.in_use for kind in CARBON.instruments)
@@ -110,7 +122,7 @@ def emissions(s: Snapshot) -> Array:
     return by_agent(*emitted(s)).sum(axis=0)
 
 
-@CARBON.standard(REGION, PERCENT, is_volume=True)
+@CARBON.standard(REGION, PERCENT, is_volume=True, weight=_tonnes)
 def emissions_pct(s: Snapshot) -> Array:
     """Change in emissions."""
     return growth(emissions(s), benchmark_emissions(s.exogenous).sum(axis=0))
@@ -145,14 +157,10 @@ def footprint(s: Snapshot) -> Array:
     return footprints(ledger_of(s), s.structure.modes, by_agent(*emitted(s)))
 
 
-@CARBON.result(REGION, PERCENT)
+@CARBON.result(REGION, PERCENT, weight=_footprints)
 def footprint_pct(s: Snapshot) -> Array:
     """Change in all emissions embodied in the region's final demand."""
-    from .footprints import footprints
-
-    return growth(
-        s.result("footprint"), footprints(s.tables, s.structure.modes, benchmark_emissions(s.exogenous))
-    )
+    return growth(s.result("footprint"), _footprints(s.exogenous))
 
 
 @CARBON.result(REGION, MONEY)
@@ -161,13 +169,19 @@ def permit_sales(s: Snapshot) -> Array:
     return 0 * s.state.income if s.state.permit_sales is None else s.state.permit_sales
 
 
-@CARBON.result(REGION, PER_TONNE, REAL_PRICES, relative_to="the prices that the region's income is spent at")
+@CARBON.result(
+    REGION,
+    PER_TONNE,
+    REAL_PRICES,
+    relative_to="the prices that the region's income is spent at",
+    weight=_tonnes,
+)
 def real_carbon_price(s: Snapshot) -> Array:
     """Real carbon price, a mean over agents weighted by their benchmark emissions."""
     return nominal_carbon_price(s) * exp(-s.income_price)
 
 
-@CARBON.result(REGION, PER_TONNE, REAL_PRICES, relative_to=NUMERAIRE)
+@CARBON.result(REGION, PER_TONNE, REAL_PRICES, relative_to=NUMERAIRE, weight=_tonnes)
 def nominal_carbon_price(s: Snapshot) -> Array:
     """Carbon price, a mean over agents weighted by their benchmark emissions."""
     mean = ratio(
@@ -175,3 +189,66 @@ def nominal_carbon_price(s: Snapshot) -> Array:
         benchmark_emissions(s.exogenous).sum(axis=0),
     )
     return mean if s.state.carbon_unit is None else mean * exp(s.state.carbon_unit)
+
+
+@CARBON.standard(_EMITTER, TONNES, is_volume=True)
+def sector_emissions(s: Snapshot) -> Array:
+    """Emissions of the sector or final buyer."""
+    return by_agent(*emitted(s))
+
+
+@CARBON.standard(_EMITTER, PERCENT, is_volume=True, weight=benchmark_emissions)
+def sector_emissions_pct(s: Snapshot) -> Array:
+    """Change in the emissions of the sector or final buyer."""
+    return growth(sector_emissions(s), benchmark_emissions(s.exogenous))
+
+
+def _border_charges(s: Snapshot) -> Array:
+    return s.cif * s.exogenous.change.border_carbon_price * border_rates(s.exogenous)
+
+
+@CARBON.standard(REGION, MONEY)
+def border_carbon_revenue(s: Snapshot) -> Array:
+    """Revenue from the border carbon price, which `tariff_revenue` includes."""
+    return _border_charges(s).sum(axis=(0, 1, 2))
+
+
+@CARBON.standard(INDUSTRY, "% of imports", basis=LEVEL, weight=weights.imports_by_good)
+def border_rate_by_good(s: Snapshot) -> Array:
+    """The border carbon price as a tariff on the imports of the good that it falls on."""
+    charged = s.cif * (s.exogenous.change.border_carbon_price != 0)
+    return 100 * ratio(_border_charges(s).sum(axis=(1, 2)), charged.sum(axis=(1, 2)))
+
+
+@CARBON.result(LINK, "% of imports", basis=LEVEL, weight=weights.links)
+def border_rate(s: Snapshot) -> Array:
+    """The border carbon price as a tariff on the link."""
+    return 100 * s.exogenous.change.border_carbon_price * border_rates(s.exogenous)
+
+
+def _by_good(s: Snapshot, by_emitter: Array) -> Array:
+    """A sector that makes several goods shares among them by their benchmark values."""
+    own = by_emitter[: s.structure.sectors]
+    if isinstance(s.tables, Tables):
+        return own
+    return (ratio(s.tables.make, s.tables.make.sum(axis=0, keepdims=True)) * own[None]).sum(axis=1)
+
+
+@CARBON.result(INDUSTRY, TONNES)
+def good_emissions(s: Snapshot) -> Array:
+    """Emissions of the good's makers."""
+    return _by_good(s, sector_emissions(s))
+
+
+@CARBON.result(INDUSTRY, MONEY)
+def good_carbon_cost(s: Snapshot) -> Array:
+    """What the good's makers pay for their emissions."""
+    if not s.economy.carbon.priced:
+        return 0 * s.output_value
+    return _by_good(s, s.exogenous.change.carbon_price * _priced(s))
+
+
+@CARBON.result(INDUSTRY, PER_TONNE, relative_to="the world's factor prices")
+def good_carbon_price(s: Snapshot) -> Array:
+    """Mean carbon price that the good's makers pay."""
+    return ratio(_by_good(s, s.exogenous.change.carbon_price * sector_emissions(s)), good_emissions(s))

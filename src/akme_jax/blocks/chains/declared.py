@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from ...core import accounts, weights
 from ...core.arrays import Array, growth, ratio
 from ...core.declaring import BEFORE, BENCHMARK, LEVEL, MONEY, PERCENT, Declaration
 from ...core.quantities import REGION
@@ -30,7 +31,9 @@ def sourcing_alike(structure: Structure) -> str:
 VALUE_CHAINS = Declaration("VALUE_CHAINS", __name__, caveat=sourcing_alike)
 
 
-def _measure(axes: tuple[str, ...], units: str, with_change: bool = False) -> Callable[[Measure], Measure]:
+def _measure(
+    axes: tuple[str, ...], units: str, weight: weights.Weight | None = None, with_change: bool = False
+) -> Callable[[Measure], Measure]:
     """Declare a function of the chains as a result after the shocks, and before them."""
 
     def declare(measure: Measure) -> Measure:
@@ -47,11 +50,17 @@ def _measure(axes: tuple[str, ...], units: str, with_change: bool = False) -> Ca
 
             return measure(s.once(in_the_benchmark))
 
-        VALUE_CHAINS.result(axes, units, basis=LEVEL, name=name, meaning=meaning)(after)
-        VALUE_CHAINS.result(axes, units, basis=BEFORE, name=BENCHMARK + name, meaning=meaning)(before)
+        VALUE_CHAINS.result(axes, units, basis=LEVEL, name=name, meaning=meaning, weight=weight)(after)
+        VALUE_CHAINS.result(axes, units, basis=BEFORE, name=BENCHMARK + name, meaning=meaning, weight=weight)(
+            before
+        )
         if with_change:
             change = VALUE_CHAINS.result(
-                axes, PERCENT, name=f"{name}_pct", meaning=f"Change in {name.replace('_', ' ')}"
+                axes,
+                PERCENT,
+                name=f"{name}_pct",
+                meaning=f"Change in {name.replace('_', ' ')}",
+                weight=weights.blank,
             )
             change(lambda s: growth(after(s), before(s)))
         return measure
@@ -78,27 +87,29 @@ def export_content(chains: Chains) -> Array:
     return chains.export_content
 
 
-@_measure(REGION, _OF_EXPORTS)
+@_measure(REGION, _OF_EXPORTS, weights.exports)
 def backward_participation(chains: Chains) -> Array:
     """Value in exports that had crossed a border before."""
     by_content = chains.export_content.sum(axis=2)
     return 100 * ratio(by_content[3:].sum(axis=0), by_content.sum(axis=0))
 
 
-@_measure(REGION, _OF_EXPORTS)
+@_measure(REGION, _OF_EXPORTS, weights.exports)
 def forward_participation(chains: Chains) -> Array:
     """The region's value added in exports that the importer sends on."""
     by_content = chains.export_content.sum(axis=2)
     return 100 * ratio(by_content[1:3].sum(axis=0), by_content.sum(axis=0))
 
 
-@_measure(("sector", *_PAIR), _OF_OUTPUT, with_change=True)
+@_measure(
+    ("sector", *_PAIR), _OF_OUTPUT, lambda given: accounts.costs(given.tables)[:, None], with_change=True
+)
 def input_reliance(chains: Chains) -> Array:
     """The source's gross output that goes into the destination's sector."""
     return 100 * ratio(chains.foreign_inputs, chains.output[:, None])
 
 
-@_measure(_PAIR, _OF_OUTPUT, with_change=True)
+@_measure(_PAIR, _OF_OUTPUT, lambda given: weights.output(given).sum(axis=0)[None], with_change=True)
 def total_reliance(chains: Chains) -> Array:
     """The source's gross output that goes into all the destination's sectors."""
     return 100 * ratio(chains.foreign_inputs.sum(axis=0), chains.output.sum(axis=0)[None])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ...core import accounts
+from ...core import accounts, weights
 from ...core.arrays import Array, exp, growth, log, percent
 from ...core.declaring import MONEY, NUMERAIRE, PERCENT, Condition, Declaration, Part
 from ...core.problem import Problem
@@ -82,19 +82,19 @@ def utility_pct(s: Snapshot) -> Array:
     return percent((household.weights * s.state.final.utility).sum(axis=0) / before)
 
 
-@REGIONAL_HOUSEHOLD.result(REGION, PERCENT)
+@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, weight=weights.spending_of(0))
 def private_utility_pct(s: Snapshot) -> Array:
     """Change in the utility of private demand, per head."""
     return percent(_utility(s)[0])
 
 
-@REGIONAL_HOUSEHOLD.result(REGION, PERCENT)
+@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, weight=weights.spending_of(1))
 def government_pct(s: Snapshot) -> Array:
     """Change in real government spending, per head."""
     return percent(_utility(s)[1])
 
 
-@REGIONAL_HOUSEHOLD.result(REGION, PERCENT)
+@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, weight=lambda given: given.tables.saving)
 def saving_pct(s: Snapshot) -> Array:
     """Change in real net saving."""
     return percent(_utility(s)[2] + s.exogenous.change.population)
@@ -107,19 +107,19 @@ def net_saving(s: Snapshot) -> Array:
     return s.state.final.saving
 
 
-@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, relative_to=NUMERAIRE)
+@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, relative_to=NUMERAIRE, weight=weights.spending_of(0))
 def private_spending_pct(s: Snapshot) -> Array:
     """Change in nominal private spending."""
     return _spending(s, PRIVATE)
 
 
-@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, relative_to=NUMERAIRE)
+@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, relative_to=NUMERAIRE, weight=weights.spending_of(1))
 def government_spending_pct(s: Snapshot) -> Array:
     """Change in nominal government spending."""
     return _spending(s, GOVERNMENT)
 
 
-@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, relative_to=NUMERAIRE)
+@REGIONAL_HOUSEHOLD.result(REGION, PERCENT, relative_to=NUMERAIRE, weight=weights.spending_of(1))
 def government_price_pct(s: Snapshot) -> Array:
     """Change in the price of what government buys."""
     spending = log(1 + _spending(s, GOVERNMENT) / 100)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ...core import accounts
+from ...core import accounts, weights
 from ...core.arrays import Array, exp, growth, log, percent, ratio
 from ...core.declaring import MONEY, NUMERAIRE, PERCENT, Declaration, Needs
 from ...core.quantities import (
@@ -122,20 +122,20 @@ def _import_price(s: Snapshot) -> Array:
     return s.state.basket.origin_price[1, :, 0]
 
 
-@PURCHASE_TAXES.result(INDUSTRY, PERCENT, relative_to=NUMERAIRE)
+@PURCHASE_TAXES.result(INDUSTRY, PERCENT, relative_to=NUMERAIRE, weight=weights.imports_by_good)
 def import_price_pct(s: Snapshot) -> Array:
     """Change in the price of the import composite, with tariffs."""
     return percent(_import_price(s))
 
 
-@PURCHASE_TAXES.result(INDUSTRY, PERCENT, is_volume=True)
+@PURCHASE_TAXES.result(INDUSTRY, PERCENT, is_volume=True, weight=weights.imports_by_good)
 def import_composite_pct(s: Snapshot) -> Array:
     """Change in the quantity of the import composite."""
     bought = s.state.taxes["purchase_tax"].value[1].sum(axis=1)
     return growth(bought, s.tables.imported.sum(axis=1), _import_price(s))
 
 
-@PURCHASE_TAXES.result(INDUSTRY, PERCENT)
+@PURCHASE_TAXES.result(INDUSTRY, PERCENT, weight=weights.supply)
 def relative_price_pct(s: Snapshot) -> Array:
     """Change in the wholesale price over that of the import composite."""
     return percent(s.state.wholesale_price - _import_price(s))
@@ -158,25 +158,25 @@ def _paid_for_origin(s: Snapshot, origin: int) -> Array:
     return percent(basket.origin_price[origin] + tax + carbon)
 
 
-@PURCHASE_TAXES.result(PURCHASE, PERCENT)
+@PURCHASE_TAXES.result(PURCHASE, PERCENT, weight=lambda given: given.tables.home)
 def home_purchases_pct(s: Snapshot) -> Array:
     """Change in the agent's use of the home good."""
     return _bought_from(s, 0)
 
 
-@PURCHASE_TAXES.result(PURCHASE, PERCENT, is_volume=True)
+@PURCHASE_TAXES.result(PURCHASE, PERCENT, is_volume=True, weight=lambda given: given.tables.imported)
 def imported_purchases_pct(s: Snapshot) -> Array:
     """Change in the agent's use of the imported good."""
     return _bought_from(s, 1)
 
 
-@PURCHASE_TAXES.result(PURCHASE, PERCENT, relative_to=NUMERAIRE)
+@PURCHASE_TAXES.result(PURCHASE, PERCENT, relative_to=NUMERAIRE, weight=lambda given: given.tables.home)
 def home_purchase_price_pct(s: Snapshot) -> Array:
     """Change in the price that the agent pays for the home good."""
     return _paid_for_origin(s, 0)
 
 
-@PURCHASE_TAXES.result(PURCHASE, PERCENT, relative_to=NUMERAIRE)
+@PURCHASE_TAXES.result(PURCHASE, PERCENT, relative_to=NUMERAIRE, weight=lambda given: given.tables.imported)
 def imported_purchase_price_pct(s: Snapshot) -> Array:
     """Change in the price that the agent pays for the imported good."""
     return _paid_for_origin(s, 1)

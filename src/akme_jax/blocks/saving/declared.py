@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ...core import accounts
+from ...core import accounts, weights
 from ...core.arrays import Array, percent
 from ...core.blocs import bloc_total
 from ...core.declaring import NUMERAIRE, PERCENT, Condition, Declaration, Part
@@ -100,37 +100,37 @@ def _returns(s: Snapshot) -> tuple[Array, Array]:
     return bank.returns(s.state.investment)
 
 
-@GLOBAL_BANK.standard(REGION, PERCENT)
+@GLOBAL_BANK.standard(REGION, PERCENT, weight=weights.spending_of(2))
 def investment_pct(s: Snapshot) -> Array:
     """Change in real gross investment."""
     return percent(s.state.investment.quantity)
 
 
-@GLOBAL_BANK.standard(REGION, PERCENT)
+@GLOBAL_BANK.standard(REGION, PERCENT, weight=lambda given: given.tables.capital)
 def capital_pct(s: Snapshot) -> Array:
     """Change in the capital stock in use."""
     return percent(s.exogenous.change.endowment[s.structure.capital])
 
 
-@GLOBAL_BANK.result(REGION, PERCENT, relative_to=NUMERAIRE)
+@GLOBAL_BANK.result(REGION, PERCENT, relative_to=NUMERAIRE, weight=weights.spending_of(2))
 def investment_price_pct(s: Snapshot) -> Array:
     """Change in the price of investment."""
     return percent(s.state.investment.price)
 
 
-@GLOBAL_BANK.result(REGION, PERCENT)
+@GLOBAL_BANK.result(REGION, PERCENT, weight=lambda given: given.tables.capital)
 def investment_rate_pct(s: Snapshot) -> Array:
     """Change in gross investment over the capital stock."""
     return percent(s.state.investment.quantity - s.exogenous.change.endowment[s.structure.capital])
 
 
-@GLOBAL_BANK.result(REGION, PERCENT)
+@GLOBAL_BANK.result(REGION, PERCENT, weight=lambda given: given.tables.capital)
 def current_return_pct(s: Snapshot) -> Array:
     """Change in the current net rate of return on capital."""
     return 100 * (_returns(s)[0] - 1)
 
 
-@GLOBAL_BANK.result(REGION, PERCENT)
+@GLOBAL_BANK.result(REGION, PERCENT, weight=lambda given: given.tables.capital)
 def expected_return_pct(s: Snapshot) -> Array:
     """Change in the expected net rate of return on capital."""
     return 100 * (_returns(s)[1] - 1)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ...core.arrays import Array, where
-from ...core.declaring import MONEY, Declaration, Needs, Part
+from ...core.declaring import ALWAYS, MONEY, Declaration, Needs, Part
+from ...core.quantities import LINK
 
 if TYPE_CHECKING:
     from ..snapshot import Snapshot
@@ -52,3 +53,9 @@ def initial_instrument(s: Snapshot) -> Array:
 def instrument_move(s: Snapshot) -> Array:
     """How far the instrument is from its shocked level, in logs; for a rate, of one plus the rate."""
     return s.moves
+
+
+@TARGETS.result(LINK, MONEY, ALWAYS)
+def link_rent(s: Snapshot) -> Array:
+    """The rent on the link, of any quota whose instrument is its tariff."""
+    return s.rent_by_link

@@ -97,6 +97,23 @@ def within_quota(structure: Structure, goals: Goals, achieved: Array) -> Array:
     return jnp.where(is_quota, jnp.clip(ratio(before + goals.value, before + achieved, 1.0), 0.0, 1.0), 1.0)
 
 
+def _rent(exogenous: Exogenous, kind: str, move: Array, taxed_value: Callable[[str], Array]) -> Array:
+    unit = exogenous.structure.declared(kind).unit
+    return taxed_value(kind) * (-jnp.expm1(-move) if unit == RATE else move * (unit == PRICE))
+
+
+def rent_by_link(
+    exogenous: Exogenous, goals: Goals, moves: Array, taxed_value: Callable[[str], Array], within: Array
+) -> Array:
+    """Of the targets whose instrument is a tariff. `within` is the share of each that its quota covers."""
+    rents = (
+        _rent(exogenous, swap.kind, move, taxed_value) * _spread(exogenous, within, target, groups)
+        for target, (swap, groups, move) in enumerate(_each(exogenous, goals, moves))
+        if swap.kind == "tariff"
+    )
+    return sum(rents, jnp.zeros(exogenous.structure.shape("tariff")))
+
+
 def instruments(
     exogenous: Exogenous,
     goals: Goals,
@@ -104,11 +121,9 @@ def instruments(
     taxed_value: Callable[[str], Array],
     balances: Mapping[str, Array],
 ) -> Instruments:
-    def rent(kind: str, move: Array) -> Array:
-        unit = exogenous.structure.declared(kind).unit
-        return taxed_value(kind) * (-jnp.expm1(-move) if unit == RATE else move * (unit == PRICE))
-
-    each = _each(exogenous, goals, moves)
-    rents = [_by_group(rent(swap.kind, move), groups, swap.entries) for swap, groups, move in each]
+    rents = [
+        _by_group(_rent(exogenous, swap.kind, move, taxed_value), groups, swap.entries)
+        for swap, groups, move in _each(exogenous, goals, moves)
+    ]
     initial = levels(moved(exogenous, goals, -moves), goals, {})
     return Instruments(moves, initial, levels(exogenous, goals, balances), jnp.concatenate(rents))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...core import weights
 from ...core.arrays import Array, Operand, exp, percent, ratio, where
 from ...core.declaring import BEFORE, CHANGE, MONEY, PERCENT, Declaration, Part, rows_of
 from ...core.quantities import (
@@ -156,11 +157,11 @@ def shipments_pct(s: Snapshot) -> Array:
     return s.on_links(False, lambda on: percent(on.state.quantity + on.links.iceberg))
 
 
-@TRADE.standard(INDUSTRY, PERCENT, is_volume=True)
+@TRADE.standard(INDUSTRY, PERCENT, is_volume=True, weight=weights.imports_by_good)
 def import_volume_pct(s: Snapshot) -> Array:
     """Change in imports of the good, at benchmark CIF prices."""
-    weights = s.flows.cif * s.abroad
-    return ratio((weights * trade_pct(s, False)).sum(axis=(1, 2)), weights.sum(axis=(1, 2)))
+    before = s.flows.cif * s.abroad
+    return ratio((before * trade_pct(s, False)).sum(axis=(1, 2)), before.sum(axis=(1, 2)))
 
 
 @TRADE.standard(_PAIR, MONEY, basis=BEFORE)
@@ -181,15 +182,15 @@ def active_firms_pct(s: Snapshot, home: bool) -> Array:
     return s.on_links(home, lambda on: percent(on.state.active_firms))
 
 
-@TRADE.standard(INDUSTRY, PERCENT)
+@TRADE.standard(INDUSTRY, PERCENT, weight=weights.supply)
 def varieties_pct(s: Snapshot) -> Array:
     """Change in the varieties on sale, with origins weighted by benchmark purchases."""
     bought: Operand = 0.0
     moved: Operand = 0.0
     for home in (False, True) if s.structure.domestic else (False,):
-        weights = s.on_links(home, lambda on: on.links.market_value)
-        bought = bought + weights.sum(axis=(1, 2))
-        moved = moved + (weights * active_firms_pct(s, home)).sum(axis=(1, 2))
+        before = s.on_links(home, lambda on: on.links.market_value)
+        bought = bought + before.sum(axis=(1, 2))
+        moved = moved + (before * active_firms_pct(s, home)).sum(axis=(1, 2))
     return ratio(moved, bought)
 
 
@@ -279,3 +280,15 @@ def firm_quantity(s: Snapshot, home: bool) -> Array:
         return on.links.producer_value * exp(per_firm - on.base.firm_price) * on.open
 
     return s.on_links(home, deliveries)
+
+
+@TRADE.result(LINK, MONEY, is_volume=True)
+def trade_volume(s: Snapshot) -> Array:
+    """Quantity traded, at benchmark CIF prices."""
+    return s.flows.cif * (1 + trade_pct(s, False) / 100)
+
+
+@TRADE.result(INDUSTRY, MONEY, is_volume=True)
+def import_volume(s: Snapshot) -> Array:
+    """Quantity of the good imported, at benchmark CIF prices."""
+    return (trade_volume(s) * s.abroad).sum(axis=(1, 2))

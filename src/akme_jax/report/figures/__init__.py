@@ -1,5 +1,7 @@
 """The figure of each kind of result."""
 
+import json
+import math
 from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -9,23 +11,25 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError, suggest
 from ..chains import CHAINS
+from ..focus import focus_heading
 from ..households import HOUSEHOLDS
-from ..naming import named
+from ..naming import focus_first, focus_of, in_round_units, long_names, named, names_along, without_groups
 from ..policy import FURTHER, INDUSTRIES, TARGETS, TRADE
 from ..schedule import SCHEDULE
 from ..tables import shown as shown_variables
 from . import dynamics, incidence, inverse, outcomes, paths, policy, studies, sweeps, world
-from .canvas import Block, stack
+from .canvas import Drawing, stack
+from .marks import SIZE
 
 
 class Kind(NamedTuple):
-    blocks: Callable[[xr.Dataset], list[Block]]
+    drawings: Callable[[xr.Dataset], list[Drawing]]
     title: str
     caption: str
 
 
 KINDS = {
-    "solve": Kind(policy.counterfactual, "Counterfactual equilibrium", "Welfare effects by region."),
+    "solve": Kind(policy.counterfactual, "A counterfactual equilibrium", ""),
     "sweep": Kind(
         sweeps.sweep, "Parameter sweep", "Welfare effects; the model is recalibrated at each point."
     ),
@@ -37,10 +41,10 @@ KINDS = {
     "compare": Kind(outcomes.compare, "Armington, Krugman and Melitz", "One shock under each trade theory."),
     "levels": Kind(outcomes.levels, "Levels", "Output and firms in the benchmark, and their changes."),
     "audit": Kind(outcomes.audit, "Audit", "Residuals of the unreduced equations at the solution."),
-    "scenarios": Kind(policy.scenarios, "Scenarios side by side", "Each scenario against the benchmark."),
+    "scenarios": Kind(policy.scenarios, "Scenarios", ""),
     "stability": Kind(dynamics.stability, "Stability of entry", "A mode above 1 grows by itself."),
     "transition": Kind(paths.transition, "The policy over time", ""),
-    "chains": Kind(incidence.participation, "Who depends on whom?", ""),
+    "chains": Kind(incidence.participation, "Value chains", ""),
     "estimate": Kind(inverse.estimate, "Estimates", "The estimates, and how well they fit."),
 }
 # Axes besides `region` that a figure needs even when the user has selected one label of them.
@@ -74,7 +78,7 @@ _OWN_AXES: dict[str, dict[str, tuple[str, ...]]] = {
 
 def draw(result: xr.Dataset, mapped: str | None = None) -> Figure:
     if mapped is None:
-        return stack(_blocks(result) + _maps(result, ["welfare_pct"]))
+        return stack(_drawings(in_round_units(result)) + _maps(result, ["welfare_pct"]))
     if mapped not in result:
         raise InputError(f"map: the result has no '{mapped}'. {suggest(mapped, map(str, result))}")
     if others := set(result[mapped].dims) - {"scenario"} ^ {"region"}:
@@ -82,60 +86,80 @@ def draw(result: xr.Dataset, mapped: str | None = None) -> Figure:
             f"map: {mapped} must have one value for each region, and differs in the axis {others.pop()}. "
             "Select one label of each other axis, as in result.sel(good=...)."
         )
-    if not (blocks := _maps(result, [mapped])):
+    if not (drawings := _maps(result, [mapped])):
         raise InputError(
             f"map: either {mapped} is zero everywhere, or the regions are not known as countries. Label them "
             'by ISO codes or names, or list their countries under [about], as in members = { r01 = ["FRA", '
             '"DEU"] }.'
         )
-    return stack(blocks)
+    return stack(drawings)
 
 
-def _maps(result: xr.Dataset, names: list[str]) -> list[Block]:
+def _maps(result: xr.Dataset, names: list[str]) -> list[Drawing]:
     regional = [
         name for name in names if name in result and set(result[name].dims) - {"scenario"} == {"region"}
     ]
-    where = world.placing(result) if regional else None
-    return [block for name in regional if where for block in world.world(named(result)[name], where)]
+    where = world.placing(without_groups(result)) if regional else None
+    return [
+        drawing
+        for name in regional
+        if where
+        for drawing in world.world(named(without_groups(result))[name], where)
+    ]
 
 
 def maps(result: xr.Dataset, names: list[str], section: str = "") -> Iterator[tuple[str, Figure, str]]:
-    return ((section, stack([block]), f"Map: {block.title}") for block in _maps(result, names))
+    return ((section, stack([drawing]), f"Map: {drawing.title}") for drawing in _maps(result, names))
 
 
 def illustrations(result: xr.Dataset) -> Iterator[tuple[str, Figure, str]]:
     """A page's figures, each with its section ("" for the first) and its description.
 
-    Each block is a figure of its own, so that a printed page can break between them.
+    Each drawing is a figure of its own, so that a printed page can break between them.
     """
-    blocks = {"": _blocks(result)}
+    drawings = {"": _drawings(result)}
     if result.attrs["kind"] == "solve":
-        shown = named(result)
-        blocks = {"": blocks[""][:1], TARGETS: blocks[""][1:]}
-        blocks |= {INDUSTRIES: policy.industries(shown), TRADE: policy.trade(shown)}
+        shown = named(without_groups(result))
+        drawings = {"": drawings[""][:1], TARGETS: drawings[""][1:]}
+        drawings |= {INDUSTRIES: policy.industries(shown), TRADE: policy.trade(shown)}
     if result.attrs["kind"] in ("solve", "scenarios") and all(
         labels.ndim for labels in result.coords.values()
     ):
         figures = {SCHEDULE: incidence.tariffs, CHAINS: incidence.reliance, HOUSEHOLDS: incidence.households}
-        blocks |= {section: figure(named(result)) for section, figure in figures.items()}
+        drawings |= {section: figure(named(result)) for section, figure in figures.items()}
+        if focus := focus_of(shown := named(result)):
+            drawings[focus_heading(focus)] = policy.industries_in(shown, focus)
     if result.attrs["kind"] == "transition" and all(labels.ndim for labels in result.coords.values()):
-        blocks = paths.sections(named(result))
-    for section, own in blocks.items():
-        yield from ((section, stack([block]), block.title) for block in own)
+        drawings = paths.sections(_with_sizes(named(result)))
+    for section, own in drawings.items():
+        yield from ((section, stack([drawing]), drawing.title) for drawing in own)
     yield from maps(result, [name for name in shown_variables(result) if name != "welfare_pct"], FURTHER)
 
 
-def _blocks(result: xr.Dataset) -> list[Block]:
+def _drawings(result: xr.Dataset) -> list[Drawing]:
     kind = result.attrs["kind"]
     if kind not in KINDS:
         raise InputError(f"There is no figure for a result of kind '{kind}'. {suggest(kind, KINDS)}")
     try:
-        return KINDS[kind].blocks(_with_axes(named(result), kind))
+        return KINDS[kind].drawings(_with_axes(_with_sizes(named(result)), kind))
     except KeyError as error:
         raise InputError(
             f"The figure of a {kind} result needs a part that was dropped "
             f"({str(error.args[0]).split('.')[0]}). Plot the whole result, or a selection of its labels."
         ) from None
+
+
+def _with_sizes(result: xr.Dataset) -> xr.Dataset:
+    """So that a figure with too many regions keeps the focus, the groups and the largest economies."""
+    incomes = json.loads(result.attrs.get("weights", "{}")).get("welfare_pct")
+    if not incomes or "region" not in result.dims:
+        return result
+    names = names_along(json.loads(result.attrs["regions"]), long_names(result)).values()
+    sizes = dict(zip(names, incomes, strict=True)) | {focus_of(result): math.inf}
+    result = focus_first(result)
+    return result.assign_coords(
+        {SIZE: ("region", [sizes.get(x, math.inf) for x in result["region"].values.tolist()])}
+    )
 
 
 def _with_axes(result: xr.Dataset, kind: str) -> xr.Dataset:

@@ -35,7 +35,7 @@ class Chart(Figure):
         return buffer.getvalue()
 
 
-class Block(NamedTuple):
+class Drawing(NamedTuple):
     """A full-width strip of a figure. `fill` draws on it, and `height` is in inches."""
 
     title: str
@@ -43,14 +43,14 @@ class Block(NamedTuple):
     fill: Callable[[SubFigure], object]
 
 
-def stack(blocks: Sequence[Block]) -> Figure:
-    titles = [literal(block.title, 3 * _TITLE_LENGTH, _TITLE_LENGTH) for block in blocks]
-    heights = [b.height + 0.2 * len(title.splitlines()) for b, title in zip(blocks, titles, strict=True)]
+def stack(drawings: Sequence[Drawing]) -> Figure:
+    titles = [literal(drawing.title, 3 * _TITLE_LENGTH, _TITLE_LENGTH) for drawing in drawings]
+    heights = [b.height + 0.2 * len(title.splitlines()) for b, title in zip(drawings, titles, strict=True)]
     figure = Chart(figsize=(WIDTH, sum(heights)), layout="constrained", facecolor="white")
-    strips = figure.subfigures(len(blocks), 1, height_ratios=heights, squeeze=False)[:, 0]
-    for block, title, strip in zip(blocks, titles, strips, strict=True):
+    strips = figure.subfigures(len(drawings), 1, height_ratios=heights, squeeze=False)[:, 0]
+    for drawing, title, strip in zip(drawings, titles, strips, strict=True):
         strip.suptitle(title, x=0.01, ha="left", fontsize=10)
-        block.fill(strip)
+        drawing.fill(strip)
     return figure
 
 
@@ -80,7 +80,7 @@ def panels(strip: SubFigure, count: int, columns: int, **sharing: Any) -> list[A
 
 
 def name_panel(axes: Axes, text: object, wrap: int = 30) -> None:
-    axes.set_title(literal(text, 2 * wrap, wrap), fontsize=NORMAL, pad=3)
+    axes.set_title(literal(text, 3 * wrap, wrap), fontsize=NORMAL, pad=3)
 
 
 def legend(strip: SubFigure, entries: Sequence[tuple[object, Any]], columns: int = 4) -> None:

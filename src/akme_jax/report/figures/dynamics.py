@@ -5,13 +5,13 @@ import xarray as xr
 from matplotlib.figure import SubFigure
 
 from ..parts import leading
-from .canvas import BLUE, RED, SMALL, Block, legend, literal, panels
+from .canvas import BLUE, RED, SMALL, Drawing, legend, literal, panels
 from .marks import height, label_rows, short
 
 _MOST_MODES, _MOST_INDUSTRIES = 15, 10
 
 
-def stability(result: xr.Dataset) -> list[Block]:
+def stability(result: xr.Dataset) -> list[Drawing]:
     modes, critical = result.isel(mode=slice(_MOST_MODES)), result["critical_beta"].item()
     values, unstable = modes["eigenvalue"].values, modes["mode"].values <= int(result["unstable_modes"])
 
@@ -46,7 +46,7 @@ def stability(result: xr.Dataset) -> list[Block]:
         result.sizes["mode"] > _MOST_MODES
     )
     heading += "; selection is unstable" * (not result["selection_stable"].all())
-    return [Block(heading, height(len(values), 2) + 0.3, fill), _carriers(result.isel(mode=0))]
+    return [Drawing(heading, height(len(values), 2) + 0.3, fill), _carriers(result.isel(mode=0))]
 
 
 def industries(result: xr.Dataset, at: tuple[np.ndarray, ...]) -> list[str]:
@@ -54,7 +54,7 @@ def industries(result: xr.Dataset, at: tuple[np.ndarray, ...]) -> list[str]:
     return [f"{good} in {region}" for good, region in pairs]
 
 
-def _carriers(mode: xr.Dataset) -> Block:
+def _carriers(mode: xr.Dataset) -> Drawing:
     shares = [mode[name].transpose("good", "region").values for name in ("participation", "output_share")]
     at = leading(shares[0], _MOST_INDUSTRIES)
 
@@ -65,4 +65,4 @@ def _carriers(mode: xr.Dataset) -> Block:
             axes.bar_label(bars, list(map(short, values)), padding=2, fontsize=SMALL - 1)
             axes.margins(x=0.2)
 
-    return Block(f"The industries behind mode {mode['mode'].item()}", height(len(at[0])), fill)
+    return Drawing(f"The industries behind mode {mode['mode'].item()}", height(len(at[0])), fill)

@@ -9,9 +9,10 @@ from matplotlib.figure import SubFigure
 from ...core.declaring import BENCHMARK
 from ..chains import weightiest
 from ..households import PARTS, level_of
+from ..naming import with_article
 from ..parts import cases, in_any_case, leading
 from ..schedule import country, importers
-from .canvas import COLOURS, GREY, SMALL, Block, legend, panels
+from .canvas import COLOURS, GREY, SMALL, Drawing, legend, panels
 from .marks import MOST_ROWS, height, label_rows, short
 from .outcomes import grouped_bars, scenario_looks, stacked_bars
 from .tips import tip_points
@@ -21,7 +22,7 @@ _MOST_PARTNERS, _MOST_LINKS = 15, 12
 
 def _before_and_after(
     heading: str, labels: list[str], before: np.ndarray, after: xr.DataArray, at: Any, meaning: str
-) -> Block:
+) -> Drawing:
     """A row for each label, with an open dot before and a full one after each scenario."""
     names = after["scenario"].values.tolist() if "scenario" in after.dims else ["After"]
     ends = np.array([values[at] for values in cases(after)])
@@ -44,10 +45,10 @@ def _before_and_after(
         axes.margins(x=0.1)
         legend(strip, key, 3)
 
-    return Block(heading, height(len(labels)) + 0.35, fill)
+    return Drawing(heading, height(len(labels)) + 0.35, fill)
 
 
-def tariffs(result: xr.Dataset) -> list[Block]:
+def tariffs(result: xr.Dataset) -> list[Drawing]:
     """For the importer whose schedule covers most trade."""
     if not (each := importers(result)):
         return []
@@ -58,11 +59,11 @@ def tariffs(result: xr.Dataset) -> list[Block]:
         [*map(country, own["partner"].values[at])],
         in_any_case(own["schedule_rate_before_by_partner"]),
     )
-    heading = f"Mean tariff of {own['importer'].item()} on its largest partners"
+    heading = f"Mean tariff of {with_article(own['importer'].item())} on its largest partners"
     return [_before_and_after(heading, labels, before[at], after, at, "Tariff (%)")]
 
 
-def reliance(result: xr.Dataset) -> list[Block]:
+def reliance(result: xr.Dataset) -> list[Drawing]:
     names = [name for name in ("total_reliance", "input_reliance") if {name, BENCHMARK + name} <= set(result)]
     if not names or not len((at := weightiest(result, names[0], _MOST_LINKS)[0])[0]):
         return []
@@ -79,7 +80,7 @@ def reliance(result: xr.Dataset) -> list[Block]:
     return [_before_and_after("Reliance on foreign inputs", labels, before[at], after, at, meaning)]
 
 
-def households(result: xr.Dataset) -> list[Block]:
+def households(result: xr.Dataset) -> list[Drawing]:
     """In the order of the groups, which is that of their incomes for deciles."""
     if not (level := level_of(result)):
         return []
@@ -95,7 +96,7 @@ def households(result: xr.Dataset) -> list[Block]:
     return [stacked_bars(heading, welfare, parts, "Real income")]
 
 
-def participation(result: xr.Dataset) -> list[Block]:
+def participation(result: xr.Dataset) -> list[Drawing]:
     """The figure of the data's own value chains."""
     backward, forward = result["backward_participation"], result["forward_participation"]
     (at,) = leading((backward + forward).values, MOST_ROWS)

@@ -10,7 +10,7 @@ from matplotlib.figure import SubFigure
 from ..naming import long_names
 from ..studies import rates, what_was_set
 from ..wording import entry, meaning_of
-from .canvas import BLUE, GREY, NORMAL, RED, SMALL, Block, legend, name_panel, panels
+from .canvas import BLUE, GREY, NORMAL, RED, SMALL, Drawing, legend, name_panel, panels
 from .marks import MOST_ROWS, height, label_rows, largest, short
 from .outcomes import welfare
 from .tips import tip_points
@@ -18,7 +18,7 @@ from .tips import tip_points
 _MOST_RESULTS = 9
 
 
-def estimate(result: xr.Dataset) -> list[Block]:
+def estimate(result: xr.Dataset) -> list[Drawing]:
     kept, remark = largest(result["estimate"], "parameter")
     shown, names = result.isel(parameter=kept), long_names(result)
     known = shown["identified"].values
@@ -56,10 +56,10 @@ def estimate(result: xr.Dataset) -> list[Block]:
         axes.margins(x=0.15)
 
     heading = f"Estimates and {100 * result.attrs['level']:g}% intervals{remark}"
-    return [Block(heading, height(len(kept)), fill), _fit(result)]
+    return [Drawing(heading, height(len(kept)), fill), _fit(result)]
 
 
-def _fit(result: xr.Dataset) -> Block:
+def _fit(result: xr.Dataset) -> Drawing:
     """A panel for each result that was observed, since their units differ."""
     of = np.array([name.partition("[")[0] for name in result["of"].values.ravel().tolist()])
     names = list(dict.fromkeys(of.tolist()))
@@ -81,10 +81,10 @@ def _fit(result: xr.Dataset) -> Block:
 
     more = f"; the first {len(shown)} of {len(names)} results" * (len(names) > len(shown))
     heading = f"Fitted against observed, with the line where they are equal{more}"
-    return Block(heading, 0.4 + 2.3 * -(-len(shown) // across), fill)
+    return Drawing(heading, 0.4 + 2.3 * -(-len(shown) // across), fill)
 
 
-def optimise(result: xr.Dataset) -> list[Block]:
+def optimise(result: xr.Dataset) -> list[Drawing]:
     rows, (word, unit) = rates(result), what_was_set(result)
     name = result[word].attrs["long_name"]
     rows["who"] = rows["setter"] + (": " + rows["kind"] if word != "tariff" else "")
@@ -92,7 +92,7 @@ def optimise(result: xr.Dataset) -> list[Block]:
     return [draw(rows, name, f"{word.capitalize()} ({unit})"), welfare(result)]
 
 
-def _each_rate(rows: pd.DataFrame, name: str, meaning: str) -> Block:
+def _each_rate(rows: pd.DataFrame, name: str, meaning: str) -> Drawing:
     before, after, bound = (rows[column].to_numpy() for column in ("before", "after", "at_bound"))
 
     def fill(strip: SubFigure) -> None:
@@ -111,10 +111,10 @@ def _each_rate(rows: pd.DataFrame, name: str, meaning: str) -> Block:
             key.append(("At a bound", axes.plot(after[bound], at[bound], "|", color=RED, markersize=12)[0]))
         legend(strip, key, 3)
 
-    return Block(f"{name}s", height(len(rows)) + 0.3, fill)
+    return Drawing(f"{name}s", height(len(rows)) + 0.3, fill)
 
 
-def _spread_of_rates(rows: pd.DataFrame, name: str, meaning: str) -> Block:
+def _spread_of_rates(rows: pd.DataFrame, name: str, meaning: str) -> Drawing:
     groups = list(rows.groupby("who", sort=False))
     kept, remark = largest(
         xr.DataArray([part["after"].median() for _, part in groups], dims="entry"), "entry", 40
@@ -137,7 +137,7 @@ def _spread_of_rates(rows: pd.DataFrame, name: str, meaning: str) -> Block:
             )
         legend(strip, list(key.items()))
 
-    return Block(
+    return Drawing(
         f"{name}s by who sets them: a dot for each of {len(rows):,}{remark}",
         height(len(groups), 2) + 0.3,
         fill,

@@ -12,10 +12,11 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import SubFigure
 
 from ..tables import title
-from .canvas import BLUE, GREY, ORANGE, RED, SMALL, Block, legend, literal, name_panel, panels
+from .canvas import BLUE, GREY, ORANGE, RED, SMALL, Drawing, legend, literal, name_panel, panels
 from .tips import tip_bars, tip_cells, tip_points
 
 MOST_ROWS = 60
+SIZE = "size_of_economy"  # a coordinate by region, which is infinite for a group or the focus
 RINGS: dict[str, Any] = {  # for unstable points
     "marker": "o", "linestyle": "", "color": ORANGE, "markerfacecolor": "white", "markersize": 4,
 }  # fmt: skip
@@ -54,9 +55,18 @@ def ranking(array: xr.DataArray, axis: str) -> np.ndarray:
 def largest(array: xr.DataArray, axis: str, most: int = MOST_ROWS) -> tuple[np.ndarray, str]:
     """The positions that fit in a figure, in their own order, and words for the title if any is left out."""
     count = array.sizes[axis]
+    if axis == "region" and SIZE in array.coords and count > most:
+        kept = np.argsort(-array[SIZE].values, kind="stable")[:most]
+        return np.sort(kept), f"; the {np.isfinite(array[SIZE].values[kept]).sum()} largest economies"
     plural = {"entry": "entries", "parameter": "inputs"}.get(axis, f"{axis}s")
     remark = f"; the {most} largest of {count:,} {plural}" if count > most else ""
     return np.sort(ranking(array, axis)[:most]), remark
+
+
+def by_value(array: xr.DataArray, kept: np.ndarray, axis: str = "region") -> np.ndarray:
+    """Some positions along an axis, from the highest mean value to the lowest."""
+    values = np.nan_to_num(array.transpose(axis, ...).values[kept]).reshape(len(kept), -1)
+    return kept[np.argsort(-values.mean(axis=1), kind="stable")]
 
 
 def height(rows: int, marks: int = 1) -> float:
@@ -102,10 +112,10 @@ def signed_bars(axes: Axes, array: xr.DataArray, wrap: int = 60) -> None:
         say(axes, "No result")
 
 
-def ranges(array: xr.DataArray, heading: str, unstable: xr.DataArray | None = None) -> Block:
+def ranges(array: xr.DataArray, heading: str, unstable: xr.DataArray | None = None) -> Drawing:
     """The lowest, median and highest value in each region, over all other axes. Unstable points go apart."""
     kept, remark = largest(array, "region")
-    array = array.isel(region=kept).transpose("region", ...)
+    array = array.isel(region=by_value(array, kept)).transpose("region", ...)
     values = array.values.reshape(len(kept), -1)
     solved = np.isfinite(values).all(axis=0)
     shaky = solved & (unstable is not None and unstable.transpose(*array.dims[1:]).values.ravel())
@@ -131,7 +141,7 @@ def ranges(array: xr.DataArray, heading: str, unstable: xr.DataArray | None = No
             key.append(("Unstable points", axes.plot(np.ravel(ends), np.tile(at + 0.25, 2), **RINGS)[0]))
         legend(strip, key)
 
-    return Block(f"{heading}; range over {solved.sum():,} points{remark}", height(len(kept)) + 0.3, fill)
+    return Drawing(f"{heading}; range over {solved.sum():,} points{remark}", height(len(kept)) + 0.3, fill)
 
 
 def colour_scale(values: np.ndarray) -> dict[str, Any]:
@@ -172,7 +182,7 @@ def tip_table(axes: Axes, x_edges: object, y_edges: object, array: xr.DataArray)
     )
 
 
-def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, object] | None = None) -> Block:
+def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, object] | None = None) -> Drawing:
     """Tables of coloured cells side by side, which share their rows and columns."""
     down, across = map(str, arrays[0].dims)
     (rows, remark), (columns, more) = largest(arrays[0], down), largest(arrays[0], across, 24)
@@ -206,4 +216,4 @@ def matrices(heading: str, arrays: Sequence[xr.DataArray], scale: dict[str, obje
 
     longest = min(max(len(str(label)) for label in arrays[0][across].values[columns]), 24)
     below = 0.06 * longest if len(columns) * len(arrays) > 5 else 0.0  # for labels on their side
-    return Block(heading + remark + more, height(len(rows)) + 0.3 + below, fill)
+    return Drawing(heading + remark + more, height(len(rows)) + 0.3 + below, fill)

@@ -8,8 +8,19 @@ from matplotlib.figure import SubFigure
 
 from ..summary import channel, used_channels
 from ..tables import notes, title
-from .canvas import BLUE, COLOURS, ORANGE, SMALL, SPECIFICATIONS, Block, legend, panels
-from .marks import MOST_ROWS, height, label_rows, largest, matrices, ranges, short, signed_bars, told
+from .canvas import BLUE, COLOURS, ORANGE, SMALL, SPECIFICATIONS, Drawing, legend, panels
+from .marks import (
+    MOST_ROWS,
+    by_value,
+    height,
+    label_rows,
+    largest,
+    matrices,
+    ranges,
+    short,
+    signed_bars,
+    told,
+)
 from .tips import tip_bars, tip_points
 
 _MOST_PARTS = 12
@@ -22,27 +33,25 @@ def _of_rows(array: xr.DataArray, series: str, values: np.ndarray) -> list[str]:
     return [told(f"{label}, {series}", value, array) for label, value in pairs]
 
 
-def welfare(result: xr.Dataset, more: str = "") -> Block:
+def welfare(result: xr.Dataset, more: str = "") -> Drawing:
     kept, remark = largest(result["welfare_pct"], "region")
-    shown = result[["welfare_pct", "ev"]].isel(region=kept)
-    if len(kept) > 8:
-        shown = shown.sortby(-shown["welfare_pct"])
+    shown = result[["welfare_pct", "ev"]].isel(region=by_value(result["welfare_pct"], kept))
 
     def fill(strip: SubFigure) -> None:
         for axes, array in zip(panels(strip, 2, 2, sharey=True), shown.values(), strict=True):
             signed_bars(axes, array, 32)
 
-    return Block(f"Welfare by region{more}{remark}", height(len(kept)), fill)
+    return Drawing(f"Welfare by region{more}{remark}", height(len(kept)), fill)
 
 
-def solve(result: xr.Dataset) -> list[Block]:
+def solve(result: xr.Dataset) -> list[Drawing]:
     if result["welfare_pct"].ndim == 1:
         return [welfare(result)]
     failed = int((~result["converged"]).sum())
     return [ranges(result["welfare_pct"], "Welfare by region" + f" ({failed:,} failed)" * bool(failed))]
 
 
-def compare(result: xr.Dataset) -> list[Block]:
+def compare(result: xr.Dataset) -> list[Drawing]:
     names = result["specification"].values.tolist()
     looks = {
         name.capitalize(): {"color": SPECIFICATIONS[name]["color"], "hatch": "////" * (name == "krugman")}
@@ -60,9 +69,10 @@ def scenario_looks(result: xr.Dataset) -> dict[str, Any]:
 
 def grouped_bars(
     heading: str, arrays: list[xr.DataArray], looks: dict[str, Any], down: str = "region"
-) -> Block:
+) -> Drawing:
     """A panel for each array. Each row has a bar for each label of the other axis, drawn as in `looks`."""
-    kept, remark = largest(arrays[0], down, min(MOST_ROWS, 180 // len(looks)))
+    kept, remark = largest(arrays[0], down, min(MOST_ROWS, max(100 // len(looks), 10)))
+    kept = by_value(arrays[0], kept) if down == "region" else kept
     thickness, few = 0.8 / len(looks), len(kept) <= 8
 
     def fill(strip: SubFigure) -> None:
@@ -83,18 +93,18 @@ def grouped_bars(
         legend(strip, list(key.items()), 3)
 
     marks = round(1.5 * len(looks)) if few else -(-len(looks) // 3)
-    return Block(heading + remark, height(len(kept), marks) + 0.1 + 0.2 * -(-len(looks) // 3), fill)
+    return Drawing(heading + remark, height(len(kept), marks) + 0.1 + 0.2 * -(-len(looks) // 3), fill)
 
 
-def decompose(result: xr.Dataset) -> list[Block]:
+def decompose(result: xr.Dataset) -> list[Drawing]:
     return [_stacked(result, "channel"), _stacked(result, "shock")]
 
 
-def _stacked(result: xr.Dataset, axis: str) -> Block:
+def _stacked(result: xr.Dataset, axis: str) -> Drawing:
     others = {name: 0 for name in ("channel", "shock") if name != axis}
     array = result[f"ev_by_{axis}"].isel(others, missing_dims="ignore").transpose(axis, "region")
     kept, remark = largest(array, "region")
-    array = array.isel(region=kept)
+    array = array.isel(region=(kept := by_value(result["ev"], kept)))
     ev = result["ev"].isel(region=kept).values.ravel()
     named = np.arange(len(array)) if axis == "channel" else largest(array, axis, _MOST_PARTS)[0]
     used: Any = used_channels(array) if axis == "channel" else array.values.any(axis=1)
@@ -110,7 +120,7 @@ def _stacked(result: xr.Dataset, axis: str) -> Block:
     return stacked_bars(f"EV by {axis}{remark}", total, parts, "Total EV")
 
 
-def stacked_bars(heading: str, total: xr.DataArray, parts: list[Any], word: str) -> Block:
+def stacked_bars(heading: str, total: xr.DataArray, parts: list[Any], word: str) -> Drawing:
     """Gains stacked to the right of zero and losses to the left, with their `total` marked and named `word`.
 
     Each part is its name, its values, and the number of its colour.
@@ -135,11 +145,11 @@ def stacked_bars(heading: str, total: xr.DataArray, parts: list[Any], word: str)
         axes.use_sticky_edges = False
         legend(strip, [*key, (word, dots)])
 
-    return Block(heading, height(total.size) + 0.3 + 0.2 * (len(parts) // 4), fill)
+    return Drawing(heading, height(total.size) + 0.3 + 0.2 * (len(parts) // 4), fill)
 
 
-def levels(result: xr.Dataset) -> list[Block]:
-    blocks = []
+def levels(result: xr.Dataset) -> list[Drawing]:
+    drawings = []
     for name in ("output", "entered_firms"):
         before, after = (
             result[name].sel(scenario=scenario).transpose("region", "good")
@@ -148,11 +158,11 @@ def levels(result: xr.Dataset) -> list[Block]:
         change = 100 * (after / before.where(before > 0) - 1)
         # Rounding noise would otherwise fill the whole colour scale.
         change = change.round(9).drop_attrs().assign_attrs(long_name="Change", units="%")
-        blocks.append(matrices(title(result[name]), [before.assign_attrs(long_name="Benchmark"), change]))
-    return blocks
+        drawings.append(matrices(title(result[name]), [before.assign_attrs(long_name="Benchmark"), change]))
+    return drawings
 
 
-def audit(result: xr.Dataset) -> list[Block]:
+def audit(result: xr.Dataset) -> list[Drawing]:
     series: list[tuple[str, np.ndarray, dict[str, Any]]] = [
         ("Counterfactual", result["residual"].values, {"marker": "o", "color": BLUE}),
         ("Benchmark", result["benchmark_residual"].values, {"marker": "x", "color": ORANGE}),
@@ -170,4 +180,4 @@ def audit(result: xr.Dataset) -> list[Block]:
         ]
         legend(strip, key)
 
-    return [Block(next(iter(notes(result)), "Audit"), height(result.sizes["equation"]) + 0.3, fill)]
+    return [Drawing(next(iter(notes(result)), "Audit"), height(result.sizes["equation"]) + 0.3, fill)]

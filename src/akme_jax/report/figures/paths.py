@@ -7,6 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
+from ..focus import focus_heading, measures
+from ..naming import focus_of, without_groups
 from ..parts import leading
 from ..paths import (
     BASELINE,
@@ -21,9 +23,9 @@ from ..paths import (
     time_of,
 )
 from ..tables import title
-from .canvas import COLOURS, YELLOW, Block, legend, panels
+from .canvas import COLOURS, YELLOW, Drawing, legend, panels
 from .dynamics import industries
-from .marks import matrices
+from .marks import by_value, matrices, ranking
 from .sweeps import lines
 
 _MOST_PATHS = 8
@@ -37,7 +39,7 @@ def _shade(result: xr.Dataset, axes: Axes, *_: object) -> None:
         axes.axvspan(dominated[0] - 0.5, dominated[-1] + 0.5, color="0.88", linewidth=0, zorder=0)
 
 
-def _over_time(result: xr.Dataset, series: dict[str, xr.DataArray], heading: str) -> Block:
+def _over_time(result: xr.Dataset, series: dict[str, xr.DataArray], heading: str) -> Drawing:
     word, numbers = time_of(result)
     dated = {
         name: path.reset_coords(drop=True).assign_coords(period=numbers).rename(period=word)
@@ -46,22 +48,30 @@ def _over_time(result: xr.Dataset, series: dict[str, xr.DataArray], heading: str
     return lines(dated, heading, extra=partial(_shade, result))
 
 
-def _effects(result: xr.Dataset) -> list[Block]:
+def _effects(result: xr.Dataset) -> list[Drawing]:
     solved, welfare = result["converged"].values, result["welfare_pct"]
     remark = "; unstable industries drive the shaded periods" * bool(flagged(result).any())
     remark += "" if solved.all() else f"; no result from {date(result, int(solved.argmin()))} (crosses)"
-    blocks = [
+    if focus_of(result):  # the rest of the world is then no more than the few regions that move most
+        welfare = welfare.isel(region=by_value(welfare, ranking(welfare, "region")[: _MOST_PATHS - 2]))
+        remark += f"; the {welfare.sizes['region']} regions that move most" * (
+            welfare.shape != result["welfare_pct"].shape
+        )
+    drawings = [
         _over_time(result, {"": welfare}, title(welfare) + against_baseline(result, "welfare_pct") + remark)
     ]
     if "fate" in result and solved.any():
-        blocks += _firms(result, ", against the baseline" * ("baseline_welfare_pct" in result))
-    return blocks
+        drawings += _firms(
+            without_groups(result), ", against the baseline" * ("baseline_welfare_pct" in result)
+        )
+    return drawings
 
 
-def _growth(result: xr.Dataset) -> list[Block]:
+def _growth(result: xr.Dataset) -> list[Drawing]:
     """Of GDP where the result has that, and else of welfare."""
     if not baseline_moves(result):
         return []
+    result = result.sel(region=[focus]) if (focus := focus_of(result)) else result
     name = "gdp_pct" if "baseline_gdp_pct" in result else "welfare_pct"
     base = result[f"baseline_{name}"]
     both = {"with the policy": (100 + base) * (1 + result[name] / 100) - 100, "baseline": base}
@@ -70,7 +80,7 @@ def _growth(result: xr.Dataset) -> list[Block]:
     ]
 
 
-def _workers(result: xr.Dataset) -> list[Block]:
+def _workers(result: xr.Dataset) -> list[Drawing]:
     if (welfare := lifetime_welfare(result)) is None:
         return []
     return [
@@ -81,16 +91,32 @@ def _workers(result: xr.Dataset) -> list[Block]:
     ]
 
 
-def sections(result: xr.Dataset) -> dict[str, list[Block]]:
+def _in_focus(result: xr.Dataset) -> dict[str, list[Drawing]]:
+    """A panel for each of its main measures."""
+    if not (focus := focus_of(result)) or not result["converged"].any():
+        return {}
+    shown = [each for each in measures(result, focus) if each.is_key and not each.is_money]
+    paths = xr.concat([each.values for each in shown], "region").assign_coords(
+        region=[x.words for x in shown]
+    )
+    against = "against the baseline" if baseline_moves(result) else "from the benchmark"
+    return {focus_heading(focus): [_over_time(result, {"": paths}, f"Changes over time (%, {against})")]}
+
+
+def sections(result: xr.Dataset) -> dict[str, list[Drawing]]:
     """By the section of a page that they stand in; the first has no name."""
-    return {"": _effects(result), BASELINE: _growth(result), WORKERS: _workers(result)}
+    return {
+        "": _effects(result),
+        BASELINE: _growth(result),
+        WORKERS: _workers(without_groups(result)),
+    } | _in_focus(result)
 
 
-def transition(result: xr.Dataset) -> list[Block]:
-    return [block for blocks in sections(result).values() for block in blocks]
+def transition(result: xr.Dataset) -> list[Drawing]:
+    return [drawing for drawings in sections(result).values() for drawing in drawings]
 
 
-def _firms(result: xr.Dataset, against: str) -> list[Block]:
+def _firms(result: xr.Dataset, against: str) -> list[Drawing]:
     """The industries that tip or exit first, and then those whose firms move most."""
     word, periods = time_of(result)
     paths, fates = result["firms_pct"].transpose("period", "good", "region").values, result["fate"]
@@ -117,4 +143,4 @@ def _firms(result: xr.Dataset, against: str) -> list[Block]:
     heading = (
         f"Change in firms (%){against or ', from the benchmark'}, in the industries that move most{count}"
     )
-    return [Block(heading, 2.7 + 0.18 * -(-len(at[0]) // 2), fill)]
+    return [Drawing(heading, 2.7 + 0.18 * -(-len(at[0]) // 2), fill)]

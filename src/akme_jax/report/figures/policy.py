@@ -5,10 +5,11 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 
+from ..focus import industries_of
 from ..policy import instrument_levels
 from ..wording import goals
-from .canvas import BLUE, GREY, SMALL, Block, legend, literal, panels
-from .marks import MOST_ROWS, height, label_rows, largest, matrices, short
+from .canvas import BLUE, GREY, SMALL, Drawing, legend, literal, panels
+from .marks import MOST_ROWS, height, label_rows, largest, matrices, short, signed_bars
 from .outcomes import grouped_bars, scenario_looks, solve
 from .tips import tip_points
 
@@ -16,12 +17,12 @@ _MOST_SCENARIOS = 16
 _MOST_ROWS, _MOST_COLUMNS = 36, 24  # of a map
 
 
-def counterfactual(result: xr.Dataset) -> list[Block]:
+def counterfactual(result: xr.Dataset) -> list[Drawing]:
     return solve(result) + instruments(result)
 
 
-def instruments(result: xr.Dataset) -> list[Block]:
-    """A block for each unit that the targets' instruments come in."""
+def instruments(result: xr.Dataset) -> list[Drawing]:
+    """A drawing for each unit that the targets' instruments come in."""
     if (
         "initial_instrument" not in result
         or result["instrument"].ndim != 1
@@ -29,7 +30,7 @@ def instruments(result: xr.Dataset) -> list[Block]:
     ):
         return []
     each, (before, after), binds = goals(result), instrument_levels(result), result["binds"].values == 1
-    blocks = []
+    drawings = []
     for unit in dict.fromkeys(goal.unit for goal in each):
         at = np.flatnonzero([goal.unit == unit for goal in each])
         start = before[at]
@@ -41,13 +42,13 @@ def instruments(result: xr.Dataset) -> list[Block]:
         levers = list(dict.fromkeys(each[i].instrument for i in at))
         heading = f"Instrument: {levers[0]}" if len(levers) == 1 and levers[0] else "Instruments"
         labels = [each[i].held + f"; by the {each[i].instrument}" * (len(levers) > 1) for i in at[kept]]
-        blocks.append(_moves(heading + remark, labels, start[kept], end[kept], binds[at[kept]], meaning))
-    return blocks
+        drawings.append(_moves(heading + remark, labels, start[kept], end[kept], binds[at[kept]], meaning))
+    return drawings
 
 
 def _moves(
     heading: str, labels: list[str], before: np.ndarray, after: np.ndarray, binds: np.ndarray, meaning: str
-) -> Block:
+) -> Drawing:
     def fill(strip: SubFigure) -> None:
         (axes,) = panels(strip, 1, 1)
         at = label_rows(axes, labels, meaning)
@@ -67,10 +68,10 @@ def _moves(
         axes.margins(x=0.12)
         legend(strip, key, 3)
 
-    return Block(heading, height(len(labels), 2 + (max(map(len, labels)) > 110)) + 0.35, fill)
+    return Drawing(heading, height(len(labels), 2 + (max(map(len, labels)) > 110)) + 0.35, fill)
 
 
-def _map(heading: str, percent: xr.DataArray, size: xr.DataArray) -> list[Block]:
+def _map(heading: str, percent: xr.DataArray, size: xr.DataArray) -> list[Drawing]:
     """Changes in the rows and columns where most value moves, hatched where there was nothing to change."""
     if percent.ndim != 2 or not (abs(percent) > 1e-9).any():
         return []
@@ -93,20 +94,30 @@ def _map(heading: str, percent: xr.DataArray, size: xr.DataArray) -> list[Block]
     return [matrices(heading + clipped, [shown], scale)]
 
 
-def industries(result: xr.Dataset) -> list[Block]:
+def industries(result: xr.Dataset) -> list[Drawing]:
     if "benchmark_output" not in result or "output_pct" not in result:
         return []
     return _map("Output by good and region", result["output_pct"], result["benchmark_output"])
 
 
-def trade(result: xr.Dataset) -> list[Block]:
+def industries_in(result: xr.Dataset, region: str) -> list[Drawing]:
+    own = result.sel(region=region, drop=True)
+    if not {"output_pct", "benchmark_output"} <= set(own) or not len(at := industries_of(own)):
+        return []
+    change, heading = own["output_pct"].isel(good=at), "The industries that move most"
+    if "scenario" in change.dims:
+        return [grouped_bars(heading, [change], scenario_looks(result), down="good")]
+    return [Drawing(heading, height(len(at)), lambda strip: signed_bars(panels(strip, 1, 1)[0], change))]
+
+
+def trade(result: xr.Dataset) -> list[Drawing]:
     if "benchmark_trade" not in result or "bilateral_trade_pct" not in result:
         return []
     heading = "Trade from the region on the left to the one below"
     return _map(heading, result["bilateral_trade_pct"], result["benchmark_trade"])
 
 
-def scenarios(result: xr.Dataset) -> list[Block]:
+def scenarios(result: xr.Dataset) -> list[Drawing]:
     kept, remark = largest(result["welfare_pct"], "scenario", _MOST_SCENARIOS)
     result = result.isel(scenario=kept)
     looks = scenario_looks(result)

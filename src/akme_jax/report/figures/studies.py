@@ -5,7 +5,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import SubFigure
 
 from ..tables import title
-from .canvas import COLOURS, GREY, MARKERS, RED, SMALL, Block, legend, literal, panels
+from .canvas import COLOURS, GREY, MARKERS, RED, SMALL, Drawing, legend, literal, panels
 from .marks import flat, height, label_rows, largest, matrices, ranking, short, signed_bars, told
 from .tips import tip_points
 
@@ -13,27 +13,27 @@ _MOST_TORNADOES, _MOST_BARS = 4, 15
 _METHODS = {"delta": "Delta method", "stroud": "Stroud quadrature", "qmc": "Quasi-Monte Carlo"}
 
 
-def sensitivity(result: xr.Dataset) -> list[Block]:
+def sensitivity(result: xr.Dataset) -> list[Drawing]:
     """A tornado of the inputs for each result or, with many results and few inputs, the other way round."""
     slopes = result[next((name for name in result if str(name).startswith("d_")), "d_ev")]
     array = flat(slopes, [axis for axis in slopes.dims if axis != "parameter"])
     by_input = array.sizes["parameter"] <= _MOST_TORNADOES < array.sizes["entry"]
     each, bars, most = ("parameter", "entry", 40) if by_input else ("entry", "parameter", _MOST_BARS)
     kept, remark = largest(array, each, _MOST_TORNADOES)
-    blocks = []
+    drawings = []
     for at in kept:
         part, label = array.isel({each: at}), array[each].values[at]
         heading = f"Response to {label}" if by_input else f"What moves {str(slopes.name)[2:]} of {label}"
         heading += largest(part, bars, most)[1] + remark.replace("; the", "; shown for the")
-        blocks.append(_tornado(heading, part.isel({bars: ranking(part, bars)[:most]})))
-    return blocks
+        drawings.append(_tornado(heading, part.isel({bars: ranking(part, bars)[:most]})))
+    return drawings
 
 
-def _tornado(heading: str, ranked: xr.DataArray) -> Block:
-    return Block(heading, height(ranked.size), lambda strip: signed_bars(panels(strip, 1, 1)[0], ranked))
+def _tornado(heading: str, ranked: xr.DataArray) -> Drawing:
+    return Drawing(heading, height(ranked.size), lambda strip: signed_bars(panels(strip, 1, 1)[0], ranked))
 
 
-def uncertainty(result: xr.Dataset) -> list[Block]:
+def uncertainty(result: xr.Dataset) -> list[Drawing]:
     def entries(name: str) -> xr.DataArray:
         array = result[name]
         return flat(array, [axis for axis in array.dims if axis not in ("estimator", "parameter")])
@@ -62,17 +62,19 @@ def uncertainty(result: xr.Dataset) -> list[Block]:
         legend(strip, key, 3)
 
     heading = f"Mean and central {100 * result.attrs['level']:g}% interval{remark}"
-    blocks = [Block(heading, height(len(kept), 2) + 0.3, fill)]
+    drawings = [Drawing(heading, height(len(kept), 2) + 0.3, fill)]
     if "sobol_first" in result:
         shares = [
             entries(name).isel(entry=kept).isel(estimator=0, missing_dims="ignore")
             for name in ("sobol_first", "sobol_total")
         ]
-        blocks.append(matrices(f"Sobol indices{remark}", shares, {"cmap": "Blues", "norm": Normalize(0, 1)}))
-    return blocks
+        drawings.append(
+            matrices(f"Sobol indices{remark}", shares, {"cmap": "Blues", "norm": Normalize(0, 1)})
+        )
+    return drawings
 
 
-def threshold(result: xr.Dataset) -> list[Block]:
+def threshold(result: xr.Dataset) -> list[Drawing]:
     curves, scan = result["curve"].transpose("model", "scan"), result["scan"]
     roots, target, two = result["threshold"].values.ravel(), result.attrs["target"], len(curves) == 2
 
@@ -99,4 +101,4 @@ def threshold(result: xr.Dataset) -> list[Block]:
         legend(strip, key if two else key[1:])
 
     found = ", ".join(f"{root:.4g}" for root in roots)
-    return [Block(f"Threshold of {title(scan)}: {found}", 3.3, fill)]
+    return [Drawing(f"Threshold of {title(scan)}: {found}", 3.3, fill)]

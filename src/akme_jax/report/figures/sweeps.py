@@ -17,7 +17,7 @@ from .canvas import (
     ORANGE,
     RED,
     SPECIFICATIONS,
-    Block,
+    Drawing,
     legend,
     literal,
     name_panel,
@@ -32,8 +32,8 @@ _MOST_DERIVATIVES = 4
 _LOOKS = SPECIFICATIONS | {"baseline": {"color": GREY, "linestyle": "--"}}
 
 
-def sweep(result: xr.Dataset) -> list[Block]:
-    """A block for welfare, for each result of the world that was asked for, and for each derivative."""
+def sweep(result: xr.Dataset) -> list[Drawing]:
+    """A drawing for welfare, for each result of the world that was asked for, and for each derivative."""
     result = result.squeeze([axis for axis, size in result["converged"].sizes.items() if size == 1])
     solved, shaky = result["converged"], unstable(result)
     if not solved.ndim:
@@ -81,7 +81,7 @@ def lines(
     heading: str,
     names: Mapping[str, str] | None = None,
     extra: Callable[[Axes, np.ndarray, np.ndarray], None] | None = None,
-) -> Block:
+) -> Drawing:
     """A panel for each region, with a line for each series.
 
     `names` gives regions their titles, and `extra` draws more on each panel, given its last line.
@@ -130,10 +130,10 @@ def lines(
             legend(strip, list(key.items()))
 
     rows = -(-len(kept) // columns)
-    return Block(heading + remark, 0.3 + 0.25 * keyed + rows * (2.1 if columns <= 3 else 1.05), fill)
+    return Drawing(heading + remark, 0.3 + 0.25 * keyed + rows * (2.1 if columns <= 3 else 1.05), fill)
 
 
-def surfaces(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
+def surfaces(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Drawing:
     """A heat map for each region. A few get a colour scale each, and many share one."""
     across, up = (axis for axis in array.dims if axis != "region")
     kept, remark = largest(array, "region", _MOST_PANELS)
@@ -167,7 +167,7 @@ def surfaces(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
         strip.supylabel(literal(up, 30), fontsize=NORMAL)
 
     rows = -(-len(kept) // columns)
-    return Block(heading + remark, 0.5 + rows * {1: 3.6, 2: 2.5, 3: 1.8}.get(columns, 1.05), fill)
+    return Drawing(heading + remark, 0.5 + rows * {1: 3.6, 2: 2.5, 3: 1.8}.get(columns, 1.05), fill)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
@@ -181,7 +181,7 @@ def _dot_cells(axes: Axes, x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> 
     axes.contourf(*corners, [0.5, 1.5], colors="none", hatches=[".."]).set(edgecolor=ORANGE, linewidth=1)
 
 
-def _spreads(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
+def _spreads(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Drawing:
     """Each region against each axis, showing all that the other axes do instead of fixing them."""
     swept = [name for name, x in array.coords.items() if x.ndim and name not in ("region", "point")]
     regions, paired = array["region"].values, "point" in array.dims
@@ -215,7 +215,7 @@ def _spreads(array: xr.DataArray, heading: str, shaky: xr.DataArray) -> Block:
                 axes.label_outer()
 
     how = "; a dot for each point" if paired else "; lowest to highest over the other axes"
-    return Block(heading + how, 0.5 + 1.4 * len(regions), fill)
+    return Drawing(heading + how, 0.5 + 1.4 * len(regions), fill)
 
 
 def _ends(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ...data.places import Placing, place, shapes
 from ..naming import long_names, names_along
 from ..tables import title
-from .canvas import SMALL, Block, literal, name_panel
+from .canvas import SMALL, Drawing, literal, name_panel
 from .marks import short, told
 from .tips import tip, tip_points
 
@@ -89,7 +89,7 @@ def _draw(axes: Axes, array: xr.DataArray, where: Placing, scale: ScalarMappable
     axes.set_axis_off()
 
 
-def world(array: xr.DataArray, where: Placing | None) -> list[Block]:
+def world(array: xr.DataArray, where: Placing | None) -> list[Drawing]:
     """One map, or one for each of the first scenarios, on one scale that diverges from zero."""
     if where is None or set(array.dims) - {"scenario"} != {"region"} or array.dtype.kind != "f":
         return []
@@ -125,4 +125,4 @@ def world(array: xr.DataArray, where: Placing | None) -> list[Block]:
         key.outline.set_visible(False)
         key.set_label(literal(remark, 600, 120), fontsize=SMALL - 1, color="0.35")
 
-    return [Block(heading, 0.7 + rows * (3.4 if columns == 1 else 1.75), fill)]
+    return [Drawing(heading, 0.7 + rows * (3.4 if columns == 1 else 1.75), fill)]

@@ -1,4 +1,4 @@
-"""Short names for GTAP's codes: its 57 and 65 sectors, its factors and its composite regions."""
+"""Short names for GTAP's sectors, factors and composite regions, and the OECD's industries."""
 
 
 def _names(text: str) -> dict[str, str]:
@@ -38,4 +38,20 @@ COMPOSITE_REGIONS = _names("""
     xsu Rest of the former Soviet Union; xws Rest of Western Asia; xnf Rest of North Africa;
     xwf Rest of Western Africa; xcf Central Africa; xac South Central Africa; xec Rest of Eastern Africa;
     xsc Rest of the Southern African Customs Union; xtw Other territories; row Rest of the world
+    """)
+OECD_INDUSTRIES = _names("""
+    a01 Farming; a02 Forestry; a03 Fishing; a01_02 Farming and forestry; b05 Coal; b06 Oil and gas;
+    b05_06 Coal, oil and gas; b07 Metal ores; b08 Other mining; b07_08 Ores and other mining;
+    b09 Mining services; c10t12 Food, drink and tobacco; c13t15 Textiles, clothing and leather;
+    c16 Wood products; c17_18 Paper and printing; c19 Refined oil and coke; c20 Chemicals;
+    c21 Pharmaceuticals; c22 Rubber and plastics; c23 Cement, glass and ceramics; c24 Basic metals;
+    c24a Iron and steel; c24b Non-ferrous metals; c25 Metal products; c26 Electronics;
+    c27 Electrical equipment; c28 Machinery; c29 Motor vehicles; c30 Other transport equipment;
+    c301 Ships and boats; c302t309 Aircraft, trains and the like; c31t33 Other manufactures;
+    d Electricity and gas; e Water and waste; f Construction; g Wholesale and retail trade;
+    h49 Land transport; h50 Water transport; h51 Air transport; h52 Warehousing; h53 Post and couriers;
+    i Hotels and restaurants; j58t60 Publishing and broadcasting; j61 Telecommunications;
+    j62_63 IT services; k Finance and insurance; l Real estate; m Professional services; n Support services;
+    o Public administration; p Education; q Health and social work; r Arts and recreation; s Other services;
+    t Households as employers
     """)
