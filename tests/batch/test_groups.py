@@ -12,7 +12,7 @@ import akme_jax as akme
 from akme_jax.batch import groups
 from akme_jax.batch.groups import Groups, groups_for
 from akme_jax.batch.jobs import Job
-from akme_jax.batch.scheduling import portion
+from akme_jax.batch.scheduling import portion_size
 from akme_jax.compiling import threads
 from akme_jax.equilibrium.scenario import Scenario
 
@@ -58,13 +58,13 @@ def test_memory_is_sized_from_the_device_unless_a_budget_is_given(monkeypatch):
 
 def test_a_job_is_grouped_where_it_runs(monkeypatch):
     job = job_of(paper())
-    on_client = groups_for(job)[0].widths, portion(job, tasks=16)
+    on_client = groups_for(job)[0].widths, portion_size(job, tasks=16)
     with_gpus(monkeypatch, 2)
-    assert on_client == ((112,), portion(job, tasks=16)) and groups_for(job)[0] == (
+    assert on_client == ((112,), portion_size(job, tasks=16)) and groups_for(job)[0] == (
         (32_768, 4_096, 512, 64),
         2,
     )
-    assert portion(job) == 2 * 32_768
+    assert portion_size(job) == 2 * 32_768
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="This system has no CPU affinity.")

@@ -70,7 +70,7 @@ def test_imports_run_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts) and parts[0] != "__init__":
                 for name in [node.module] if node.module else [alias.name for alias in node.names]:
                     assert rank[name.split(".")[0]] <= rank[parts[0]], (path, name)
-                    assert parts[0] != "solver", (path, name)
+                    assert parts[0] != "solver" or name == "core.arrays", (path, name)
 
 
 def test_no_room_has_a_circle_of_imports():

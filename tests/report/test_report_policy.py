@@ -117,7 +117,9 @@ def test_targets_with_their_instruments():
 def test_people_get_long_names_and_programs_get_labels(tmp_path):
     result = sample("targets")
     axes = akme.plot(result).axes
-    assert [tick.get_text() for tick in axes[0].get_yticklabels()] == [ASIA, AMERICAS, EUROPE]
+    assert [tick.get_text() for tick in axes[0].get_yticklabels()] == [
+        [ASIA, AMERICAS, EUROPE][at] for at in np.argsort(-result["welfare_pct"].values)
+    ]
     assert r"2007 US\$ billion" in axes[1].get_xlabel()
     assert "on gtap8-3x3 (2007, US$ billion)" in akme.save(result, tmp_path / "a.html").read_text()
     content = json.loads(tables.as_json(result))
@@ -138,10 +140,9 @@ def test_a_failed_scenario_has_no_numbers():
     result = sample("scenarios")
     solved = result["scenario"] != "agreement"
     found = summary(result.drop_vars("converged").where(solved).assign(converged=solved))
-    np.testing.assert_allclose(
-        found["Change in welfare (%)"]["trade war"], result["welfare_pct"][1], atol=1e-9
-    )
-    assert found["Change in welfare (%)"]["agreement"].isna().all()
+    side_by_side = next(rows for title, rows in found.items() if title.startswith("EV, welfare"))
+    np.testing.assert_allclose(side_by_side["trade war"].iloc[:, 1], result["welfare_pct"][1], atol=1e-9)
+    assert side_by_side["agreement"].isna().all(axis=None)
     rows = found["Industries that change most"]
     assert rows["agreement (%)"].isna().all() and rows["Before"].notna().all()
 

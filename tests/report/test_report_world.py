@@ -191,7 +191,7 @@ def test_the_page_in_a_browser(tmp_path):
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", faults.append)
         page.goto(path.as_uri())
-        assert page.title() == "Counterfactual equilibrium" and page.locator("script").count() == 1
+        assert page.title().startswith("What would higher tariffs in") and page.locator("script").count() == 1
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 

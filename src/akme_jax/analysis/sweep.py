@@ -16,7 +16,7 @@ from ..batch.groups import refuse_too_large
 from ..batch.jobs import Job
 from ..batch.notes import failures
 from ..batch.outcome import Outcome
-from ..batch.scheduling import portion, solve_points
+from ..batch.scheduling import solve_points
 from ..equilibrium import labelled
 from ..equilibrium.identity import identified
 from ..equilibrium.model import Model
@@ -37,8 +37,8 @@ _TASKS = 16  # that a large model's sweep is cut into at the least, so that a cl
 
 
 @dataclass(frozen=True)
-class _Blocks:
-    """A sweep cut into blocks. Calling it solves one, here or on a worker."""
+class _Portions:
+    """A sweep cut into portions. Calling it solves one, here or on a worker."""
 
     job: Job
     axes: tuple[Axis, ...]
@@ -49,12 +49,12 @@ class _Blocks:
         along = [indices] * len(self.axes) if paired else np.unravel_index(indices, grid_shape(self.axes))
         return np.stack([axis.values[at] for axis, at in zip(self.axes, along, strict=True)])
 
-    def points_of(self, block: int) -> np.ndarray:
-        stop = min((block + 1) * self.size, math.prod(grid_shape(self.axes)))
-        return self.points(np.arange(block * self.size, stop))
+    def points_of(self, portion: int) -> np.ndarray:
+        stop = min((portion + 1) * self.size, math.prod(grid_shape(self.axes)))
+        return self.points(np.arange(portion * self.size, stop))
 
-    def __call__(self, block: int, tick: Callable[[int], object] = int) -> Outcome:
-        return solve_points(self.job, self.points_of(block), tick)
+    def __call__(self, portion: int, tick: Callable[[int], object] = int) -> Outcome:
+        return solve_points(self.job, self.points_of(portion), tick)
 
 
 def sweep(
@@ -108,60 +108,60 @@ def sweep(
         raise InputError(f"memory_gb: {memory_gb} is no budget. Give a positive number of gigabytes.")
     refuse_too_large(job := Job(plan, names, len(wrt), as_method(method), count, memory_gb))
 
-    size = portion(job, None if client is None else _TASKS)
+    size = portion_size(job, None if client is None else _TASKS)
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, fingerprint(job, axes, scenario.labels), size, was_corrected(job))
-    blocks = _Blocks(job, axes, store.block_size if store else size)
+    portions = _Portions(job, axes, store.portion_size if store else size)
     scenario.refuse_disequilibrium_at(plan, extremes(axes))
-    outcome = _collect(blocks, count, store, client, progress)
-    return _as_dataset(outcome, scenario, blocks, wrt)
+    outcome = _collect(portions, count, store, client, progress)
+    return _as_dataset(outcome, scenario, portions, wrt)
 
 
 def _finished(
-    blocks: _Blocks, count: int, store: Checkpoint | None, client: object, tick: Callable[[int], object]
+    portions: _Portions, count: int, store: Checkpoint | None, client: object, tick: Callable[[int], object]
 ) -> Iterator[tuple[int, Outcome]]:
     missing = []
-    for block in range(-(-count // blocks.size)):
-        if store and (outcome := store.load(block)):
+    for portion in range(-(-count // portions.size)):
+        if store and (outcome := store.load(portion)):
             tick(len(outcome.status))
-            # A block of release 0.1 keeps its values, and is solved again for its marks of stability.
-            unstable = blocks(block).unstable if outcome.unstable is None else outcome.unstable
-            yield block, outcome._replace(unstable=unstable)
+            # A portion of release 0.1 keeps its values, and is solved again for its marks of stability.
+            unstable = portions(portion).unstable if outcome.unstable is None else outcome.unstable
+            yield portion, outcome._replace(unstable=unstable)
         else:
-            missing.append(block)
+            missing.append(portion)
     solved = (
-        ((b, blocks(b, tick)) for b in missing) if client is None else on_cluster(client, blocks, missing)
+        ((b, portions(b, tick)) for b in missing) if client is None else on_cluster(client, portions, missing)
     )
-    for block, outcome in solved:
+    for portion, outcome in solved:
         if store:
-            store.save(block, outcome)
+            store.save(portion, outcome)
         tick(0 if client is None else len(outcome.status))
-        yield block, outcome
+        yield portion, outcome
 
 
 def _collect(
-    blocks: _Blocks, count: int, store: Checkpoint | None, client: object, progress: bool
+    portions: _Portions, count: int, store: Checkpoint | None, client: object, progress: bool
 ) -> Outcome:
-    shown = progress and not (blocks.job.layout.dense and count <= blocks.size)
+    shown = progress and not (portions.job.layout.dense and count <= portions.size)
     with progress_bar(f"{count:,} points", count, shown) as tick:
-        return _gathered(_finished(blocks, count, store, client, tick), blocks, count)
+        return _gathered(_finished(portions, count, store, client, tick), portions, count)
 
 
-def _gathered(finished: Iterable[tuple[int, Outcome]], blocks: _Blocks, count: int) -> Outcome:
-    if count <= blocks.size:
+def _gathered(finished: Iterable[tuple[int, Outcome]], portions: _Portions, count: int) -> Outcome:
+    if count <= portions.size:
         return dict(finished)[0]
     whole: Any = None
-    for block, outcome in finished:
+    for portion, outcome in finished:
         if whole is None:
             whole = jax.tree.map(lambda part: np.empty((*part.shape[:-1], count), part.dtype), outcome)
         for array, part in zip(jax.tree.leaves(whole), jax.tree.leaves(outcome), strict=True):
-            array[..., block * blocks.size : (block + 1) * blocks.size] = part
+            array[..., portion * portions.size : (portion + 1) * portions.size] = part
     return whole
 
 
-def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list[Select]) -> xr.Dataset:
-    axes, shape, structure = blocks.axes, grid_shape(blocks.axes), scenario.structure
+def _as_dataset(outcome: Outcome, scenario: Scenario, portions: _Portions, wrt: list[Select]) -> xr.Dataset:
+    axes, shape, structure = portions.axes, grid_shape(portions.axes), scenario.structure
     dims, coords = labelled.swept(axes)
 
     def on_grid(array: np.ndarray) -> np.ndarray:
@@ -169,13 +169,13 @@ def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list
 
     variables = {
         name: labelled.variable(name, on_grid(outcome.values[name]), dims, structure)
-        for name in blocks.job.names
+        for name in portions.job.names
     }
     endings = labelled.endings(dims, *map(on_grid, (outcome.status, outcome.residual, outcome.walras)))
     variables["converged"] = endings["converged"]
     if wrt:
         coords["parameter"] = [str(select) for select in wrt]
-        for name in blocks.job.names:
+        for name in portions.job.names:
             variables[f"d_{name}"] = labelled.derivative(
                 name, on_grid(outcome.slopes[name]), variables[name][1], [*dims, "parameter"], structure
             )
@@ -187,7 +187,7 @@ def _as_dataset(outcome: Outcome, scenario: Scenario, blocks: _Blocks, wrt: list
             on_grid(stable),
             {"long_name": "Whether there is an equilibrium, and it is stable"},
         )
-    notes = failures(blocks.job, outcome, scenario.labels, [axis.name for axis in axes], blocks.points)
-    effort = labelled.effort(blocks.job.method, outcome.stages, outcome.evaluations)
+    notes = failures(portions.job, outcome, scenario.labels, [axis.name for axis in axes], portions.points)
+    effort = labelled.effort(portions.job.method, outcome.stages, outcome.evaluations)
     attrs = labelled.of_a_sweep(scenario, axes, wrt, notes)
     return labelled.dataset(variables, scenario.labels, coords, attrs | effort, scenario.grouping())

@@ -1,4 +1,4 @@
-"""A folder that keeps the finished blocks of a sweep, so that a killed run can resume."""
+"""A folder that keeps the finished portions of a sweep, so that a killed run can resume."""
 
 import hashlib
 import json
@@ -100,14 +100,14 @@ def was_corrected(job: Job) -> bool:
 
 class Checkpoint:
     def __init__(
-        self, folder: str | os.PathLike[str], study: str, block_size: int, distrusts_old: bool = False
+        self, folder: str | os.PathLike[str], study: str, portion_size: int, distrusts_old: bool = False
     ) -> None:
         """Open or start the checkpoint of the sweep whose fingerprint is `study`.
 
-        If it `distrusts_old`, the blocks that an earlier release stored are solved again.
+        If it `distrusts_old`, the portions that an earlier release stored are solved again.
         """
         self.distrusts_old = distrusts_old
-        self.folder, self.block_size = Path(folder), block_size
+        self.folder, self.portion_size = Path(folder), portion_size
         manifest = self.folder / _MANIFEST
         if not manifest.exists():
             if self.folder.is_dir() and any(not f.name.startswith(".") for f in self.folder.iterdir()):
@@ -116,13 +116,13 @@ class Checkpoint:
                 )
             with atomic(manifest) as scratch:
                 scratch.write_text(
-                    json.dumps({"format_version": FORMAT_VERSION, "study": study, "block_size": block_size})
+                    json.dumps({"format_version": FORMAT_VERSION, "study": study, "block_size": portion_size})
                 )
             return
         try:
             stored = json.loads(manifest.read_text())
             newer, same = stored["format_version"] > FORMAT_VERSION, stored["study"] == study
-            self.block_size = max(1, int(stored["block_size"]))
+            self.portion_size = max(1, int(stored["block_size"]))
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(
                 f"{manifest}: is damaged. Give a new folder, or delete this one to start again."
@@ -135,13 +135,13 @@ class Checkpoint:
                 "blocks, shocks, axes or outputs differ. Give a new folder, or run the config that made it."
             )
 
-    def _path(self, block: int) -> Path:
-        return self.folder / f"block-{block:07d}.npz"
+    def _path(self, portion: int) -> Path:
+        return self.folder / f"block-{portion:07d}.npz"  # the stored format calls a portion so
 
-    def load(self, block: int) -> Outcome | None:
-        """A finished block, or None if it is missing or fails its checksum."""
+    def load(self, portion: int) -> Outcome | None:
+        """A finished portion, or None if it is missing or fails its checksum."""
         try:
-            with self._path(block).open("rb") as file, np.load(file) as stored:
+            with self._path(portion).open("rb") as file, np.load(file) as stored:
                 if self.distrusts_old and "release" not in stored:
                     return None
                 values, slopes = (
@@ -157,9 +157,9 @@ class Checkpoint:
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
-    def save(self, block: int, outcome: Outcome) -> None:
+    def save(self, portion: int, outcome: Outcome) -> None:
         arrays = {name: getattr(outcome, name) for name in _CHECKS}
         arrays |= {f"value.{name}": value for name, value in outcome.values.items()}
         arrays |= {f"slope.{name}": slope for name, slope in outcome.slopes.items()}
-        with atomic(self._path(block)) as scratch:
+        with atomic(self._path(portion)) as scratch:
             np.savez(scratch, release=__version__, **arrays)

@@ -1,4 +1,4 @@
-"""Blocks of a sweep on a Dask cluster."""
+"""Portions of a sweep on a Dask cluster."""
 
 import pickle
 import queue
@@ -21,15 +21,15 @@ _LOOK_SECONDS = 1.0  # at most, between two looks at the workers
 _REMIND_SECONDS = 60
 _IN_FLIGHT_PER_THREAD = 4
 _CLOSED = ("CommClosedError", "FatalCommClosedError", "ClosedClientError")
-_KEPT = "With a checkpoint folder, the finished blocks are kept."
+_KEPT = "With a checkpoint folder, the finished portions are kept."
 
 
 def on_cluster(
-    client: Any, work: Callable[[int], Result], blocks: Sequence[int]
+    client: Any, work: Callable[[int], Result], portions: Sequence[int]
 ) -> Iterator[tuple[int, Result]]:
-    """Yield each block's result as it arrives. `client` is a Dask client or a scheduler's address."""
+    """Yield each portion's result as it arrives. `client` is a Dask client or a scheduler's address."""
     distributed = require("distributed", "dask", "A sweep on a cluster")
-    if not blocks:
+    if not portions:
         return
     with ExitStack() as stack:
         client = _connect(distributed, client, stack)
@@ -40,15 +40,15 @@ def on_cluster(
         workers.look()
         # As a task, the data is sent once and the scheduler can remake it after a worker dies.
         shared = client.submit(pickle.loads, pickled(work), pure=False)
-        waiting = iter(blocks)
+        waiting = iter(portions)
         running: set[Any] = set()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while True:
                 # Tasks go out even with no workers, since an adaptive cluster starts them only for tasks.
                 room = _IN_FLIGHT_PER_THREAD * max(workers.threads, 8) - len(running)
-                for block in islice(waiting, max(room, 0)):
-                    running.add(future := client.submit(_do, shared, block, pure=False, retries=2))
+                for portion in islice(waiting, max(room, 0)):
+                    running.add(future := client.submit(_do, shared, portion, pure=False, retries=2))
                     future.add_done_callback(finished.put)
                 if not running:
                     return
@@ -99,7 +99,7 @@ class _Workers:
             raise ConnectionError(error) from None
         self.threads = sum(threads.values())
         if new := [worker for worker in threads if worker not in self.checked]:
-            # A worker that dies meanwhile gives no answer, and its blocks are solved elsewhere.
+            # A worker that dies meanwhile gives no answer, and its portions are solved elsewhere.
             for worker, release in self.client.run(_release_finder(), workers=new, on_error="ignore").items():
                 _check_release(f"The Dask worker at {worker}", release)
                 self.checked.add(worker)
@@ -163,5 +163,5 @@ def _own_errors(distributed: Any, address: str) -> Iterator[None]:
         ) from error
 
 
-def _do(work: Callable[[int], Result], block: int) -> tuple[int, Result]:
-    return block, work(block)
+def _do(work: Callable[[int], Result], portion: int) -> tuple[int, Result]:
+    return portion, work(portion)

@@ -11,7 +11,6 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..core.accounts import Ledger
-from ..core.blocs import membership
 from ..core.quantities import Named, Parameters, Policy
 from ..core.structure import Structure
 from .own.holding import Blocks, Held, filled
@@ -41,16 +40,6 @@ jax.config.update("jax_enable_x64", True)
 jax.tree_util.register_static(Structure)
 _register(Parameters)
 _register(Policy)
-
-
-def world_total(by_region: Array) -> Array:
-    return by_region.sum(axis=-1, keepdims=True)
-
-
-def over_bloc(by_region: Array, structure: Structure, world: World) -> Array:
-    """The sum over each region's trading bloc."""
-    member = membership(structure)
-    return (member * world(member * by_region[None])).sum(axis=0) if structure.blocs else world(by_region)
 
 
 class Exogenous(NamedTuple):

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import equinox as eqx
 from jaxtyping import Array
 
+from ..core.blocs import world_total
 from ..core.structure import Structure
-from .block import AbstractBlock, ByRegion, BySeller, Exogenous, Tax, Unknowns, World, world_total
+from .block import AbstractBlock, ByRegion, BySeller, Exogenous, Tax, Unknowns, World
 from .carbon.equations import Carbon, at_the_border
 from .entry.equations import Entry, Firms
 from .factors.equations import Employment, Factors

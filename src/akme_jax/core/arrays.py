@@ -3,7 +3,7 @@
 import functools
 import sys
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -23,9 +23,10 @@ _ALIGNMENT = 64
 FROZEN: dict[int, dict] = {}  # by the identity of each frozen array, its copies by device
 
 
-def is_traced(*values: object) -> bool:
+def is_traced(*trees: object) -> bool:
+    """Whether JAX is tracing any of these arrays, or any array within them."""
     jax = sys.modules.get("jax")
-    return jax is not None and any(isinstance(value, jax.core.Tracer) for value in values)
+    return jax is not None and any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def namespace(*values: object) -> ModuleType:
@@ -74,10 +75,8 @@ def blank_unless(has_meaning: Any, values: Any) -> Array:
 
 def as_numbers(value: Any, what: str, infinite: bool = False) -> Any:
     """`value` as a float64 array, finite unless it is traced or may be `infinite`."""
-    if isinstance(value, list | tuple) and is_traced(*value):
-        value = namespace(*value).array(value)
-    if is_traced(value):
-        return value.astype("float64")
+    if not isinstance(value, Mapping) and is_traced(value):
+        return namespace(value).asarray(value).astype("float64")
     try:
         numbers = np.asarray(value)
     except (ValueError, TypeError):

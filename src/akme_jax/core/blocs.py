@@ -1,5 +1,8 @@
 """Trading blocs: groups of regions with no trade between them. Each needs a numeraire of its own."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from .accounts import Ledger
@@ -28,10 +31,16 @@ def membership(structure: Structure) -> np.ndarray:
     return 1.0 * (np.arange(blocs.max() + 1)[:, None] == blocs)
 
 
-def bloc_total(by_region: Numbers, structure: Structure) -> Numbers:
-    """For each region, the sum over its bloc."""
+def world_total(by_region: Any) -> Any:
+    return by_region.sum(axis=-1, keepdims=True)
+
+
+def bloc_total(by_region: Numbers, structure: Structure, world: Callable = world_total) -> Any:
+    """For each region, the sum over its bloc. An equation passes the `world` that it sums regions with."""
+    if not structure.blocs:
+        return world(by_region) + np.zeros(structure.regions)
     member = membership(structure)
-    return (member * (member * by_region[None]).sum(axis=1, keepdims=True)).sum(axis=0)
+    return (member * world(member * by_region[None])).sum(axis=0)
 
 
 def balanced(by_region: Array, structure: Structure) -> Array:

@@ -14,7 +14,6 @@ from .quantities import BUYER, LINK, Quantity
 
 SPECIFICATIONS = ("armington", "krugman", "melitz")
 SOURCINGS = ("border", "agent", "agent-markets")
-INVESTMENT_RULES = ("rate-of-return", "fixed-shares", "fixed-balance")
 DEFICIT_RULES = ("fixed", "share")
 BORDER_SCOPES = ("direct", "embodied")
 TIME = ("previous", "next", "baseline", "period", "discount")  # what a block can read of a transition

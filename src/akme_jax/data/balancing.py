@@ -39,7 +39,7 @@ _REPORTED = ("market", "home", "imported", "factors", "make", "make_cost", "marg
 
 
 def _cells(tables: Flows) -> dict[str, np.ndarray]:
-    """The blocks of cells that move. A link moves as one, which keeps its tax and margin rates."""
+    """The families of cells that move. A link moves as one, which keeps its tax and margin rates."""
     imported = imported_use(tables)
     return {
         "trade": tables.market,
@@ -73,15 +73,15 @@ def _terms(tables: Flows, cells: dict[str, np.ndarray]) -> Any:
         "output_tax": [(profit, -tables.output_tax)],
         "shipping": [(profit, tables.shipping), (margin, -tables.shipping)],
     }
-    blocks = []
+    families = []
     for name, values in cells.items():
         live = values != 0
         count = np.count_nonzero(live)
         rows = np.concatenate([np.broadcast_to(row, live.shape)[live] for row, _ in terms[name]])
         entries = np.concatenate([entry[live] for _, entry in terms[name]])
         columns = np.tile(np.arange(count), len(terms[name]))
-        blocks.append(sparse.csr_array((entries, (rows, columns)), shape=(margin + 1, count)))
-    return sparse.hstack(blocks, format="csr")
+        families.append(sparse.csr_array((entries, (rows, columns)), shape=(margin + 1, count)))
+    return sparse.hstack(families, format="csr")
 
 
 def _factors(terms: Any, size: np.ndarray) -> np.ndarray:

@@ -11,7 +11,8 @@ from .hashing import digest
 FINAL_AGENTS = ("private", "government", "investment")
 PRIVATE, GOVERNMENT, INVESTMENT = -3, -2, -1  # positions along the axis of agents
 ORIGINS = ("home", "imported")
-INVESTMENT_RULES = ("rate-of-return", "fixed-shares")
+INVESTMENT_RULES = ("rate-of-return", "fixed-shares", "fixed-balance")
+STORED_RULES = INVESTMENT_RULES[:2]  # those that a database can state as its own
 
 Values = TypeVar("Values")
 

@@ -8,7 +8,7 @@ import numpy as np
 from . import accounts
 from .accounts import LARGEST, SMALLEST
 from .benchmark import FINAL, Labels
-from .detail import ALL_PARAMETER_AXES, FINAL_AGENTS, INVESTMENT_RULES, PRIVATE, Detail
+from .detail import ALL_PARAMETER_AXES, FINAL_AGENTS, PRIVATE, STORED_RULES, Detail
 from .energy import ROLES
 from .ledger import TRADE_AXES, Ledger, name_cell, partial
 
@@ -28,8 +28,8 @@ def _screen_sets(labels: Labels, detail: Detail) -> None:
         raise Unusable(f"its modes {detail.modes} are not distinct positions among the goods")
     if detail.capital_factor not in range(len(labels.factors)):
         raise Unusable(f"its capital factor {detail.capital_factor} is not a position among the factors")
-    if detail.investment not in INVESTMENT_RULES:
-        raise Unusable(f"its investment rule is '{detail.investment}', not {' or '.join(INVESTMENT_RULES)}")
+    if detail.investment not in STORED_RULES:
+        raise Unusable(f"its investment rule is '{detail.investment}', not {' or '.join(STORED_RULES)}")
     if detail.energy and (len(detail.energy) != len(labels.sectors) or set(detail.energy) - {"", *ROLES}):
         raise Unusable(f"its `energy` needs for each good either '' or one of {', '.join(ROLES)}")
     if unknown := [name for name in detail.parameters if name not in ALL_PARAMETER_AXES]:

@@ -26,8 +26,8 @@ from ..equilibrium.equations import Kept
 from ..equilibrium.preconditioner import by_region, regional_parts
 from ..solver.system import Linearisation, Vector
 
-Slopes = Float[Array, "sample block linked row"]
-Matrices = Float[Array, "_ block linked linked"]
+Slopes = Float[Array, "sample tile linked row"]
+Matrices = Float[Array, "_ tile linked linked"]
 ByPeriod = Float[Array, "period unknowns"]
 
 
@@ -45,8 +45,8 @@ class Coupling(NamedTuple):
 class _Linked(NamedTuple):
     """The equations that may read other periods."""
 
-    rows: np.ndarray  # within a block
-    positions: np.ndarray  # by (block, linked row), in one period's flat vector
+    rows: np.ndarray  # within a tile
+    positions: np.ndarray  # by (tile, linked row), in one period's flat vector
 
 
 def linked_parts(structure: Structure) -> tuple[Part, ...]:
@@ -76,7 +76,7 @@ def coupled(
     `sample` says for each period which of the sampled ones stands for it.
     """
     rows, kind = _linked(layout).rows, own.inverses.dtype
-    blocks = earlier.shape[1]
+    tiles = earlier.shape[1]
     neighbours = jnp.concatenate([earlier[:, :, rows], later[:, :, rows]], axis=2).astype(kind)
     pairs, which = np.unique([sample, np.roll(sample, -1)], axis=1, return_inverse=True)
     pair_of = jnp.asarray(which.ravel())
@@ -89,7 +89,7 @@ def coupled(
         pivot = Linearisation.of(None, jnp.eye(count, dtype=kind)[None] - through_later)
         return pivot.inverses.astype(kind), (pivot.inverses.astype(kind), pivot.signs)
 
-    none = jnp.zeros((blocks, count, count), kind)
+    none = jnp.zeros((tiles, count, count), kind)
     pivots, signs = lax.scan(eliminate, none, pair_of, reverse=True)[1]
     signs = jnp.concatenate([own.signs.ravel(), signs.prod(axis=0)])
     # The sizes of determinants say nothing of a jump here, since they change widely along any long path.
@@ -129,7 +129,7 @@ def solve(
     own = Linearisation(None, near.inverses, more=Kept(*coupling.kept[:2]))
     kind, count = coupling.pivots.dtype if rough else residual.dtype, len(linked.rows)
 
-    def in_rows(sampled: Linearisation, step: Vector) -> Float[Array, "row block"]:
+    def in_rows(sampled: Linearisation, step: Vector) -> Float[Array, "row tile"]:
         weights = sampled.more.agent_weights
         rows = step[:, None] if layout.dense else by_region(layout, weights, layout.unpack(step))
         return rows.astype(kind)

@@ -15,7 +15,7 @@ from ..core.problem import Problem
 from ..core.structure import Structure
 from ..inputs.plan import Axis
 from ..inputs.selector import Select
-from ..solver.control import on_host, traced
+from ..solver.control import on_host
 from ..solver.status import Status
 from .marching import in_turn
 from .runs import Run
@@ -75,7 +75,7 @@ class Course:
         if len(paths) == 1:
             return [first]
         failed = first.diagnostics.status != Status.CONVERGED.value
-        if not traced(failed) and failed.all():
+        if not is_traced(failed) and failed.all():
             return [first, first]
         policy = solve(self.timeline.with_calibration(paths[1], first.moves), first)
         # Where the baseline has failed, the policy's path has no numbers either, not even its levels.
@@ -97,7 +97,7 @@ class Course:
     def run(self, point: Sequence[float], tick: Tick) -> tuple[Run, Run | None]:
         """The policy's path, and the baseline if there is one."""
         are_linked = self.is_one_system or self.timeline.is_calibrated.any()
-        is_tracing = traced(self.timeline.scenario.problem, self.entry_speed) or is_staging()
+        is_tracing = is_traced(self.timeline.scenario.problem, self.entry_speed) or is_staging()
         done = share_out(
             partial(self._with_slopes, point, tick),
             [self.plans] if are_linked else [[plans] for plans in self.plans],

@@ -11,10 +11,10 @@ from ..blocks.clock import Pace
 from ..blocks.entry.equations import incentive
 from ..blocks.foresight.equations import Stocks, accumulation, after_entry, short_run
 from ..blocks.snapshot import Snapshot
+from ..core.arrays import is_traced
 from ..core.problem import Problem
 from ..equilibrium.loops import selection_margin
 from ..equilibrium.search import find
-from ..solver.control import traced
 from .runs import Run
 from .stacking import stack
 from .timeline import NO_MOVE
@@ -47,16 +47,16 @@ def in_turn(
     for long_run in periods:
         problem = short_run(long_run, stocks)
         alike, form = form == _form(problem), _form(problem)
-        moved = last is not None and alike and (traced(last.x) or np.abs(last.x).max() > NO_MOVE)
+        moved = last is not None and alike and (is_traced(last.x) or np.abs(last.x).max() > NO_MOVE)
         # With firms held only selection can fold, and not within a move that is small beside its margin.
-        margin = 0.0 if last is None or traced(last.x) else selection_margin(last.diagnostics.loops)
+        margin = 0.0 if last is None or is_traced(last.x) else selection_margin(last.diagnostics.loops)
         last = find(problem, start=last if moved else None, unwatched=np.clip(margin / 2, 0.0, _FAR))
         values, profitability, growth, moves = last.read(_Period(names))
         pull = incentive(pace.entry_response, stocks.firms, profitability)
         records.append((values, last.diagnostics, pull, moves, stocks))
         stocks = Stocks(after_entry(stocks.firms, pull, pace.entry_speed), stocks.capital + growth)
         tick()
-        if not traced(last.failed) and last.failed:
+        if not is_traced(last.failed) and last.failed:
             break
     records += records[-1:] * (len(periods) - len(records))  # a failed period's values are NaN already
     values, diagnostics, pull, moves, stocks = stack(records)

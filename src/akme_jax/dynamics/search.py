@@ -10,12 +10,12 @@ from jaxtyping import Array
 
 from ..compiling.programs import Program, Use
 from ..compiling.threads import one_blas_thread
-from ..core.arrays import Numbers
+from ..core.arrays import Numbers, is_traced, namespace
 from ..equilibrium.equations import Equations
 from ..equilibrium.programs import remembered
 from ..library.workers import workers_in
 from ..solver.continuation import Methods, Path, follow
-from ..solver.control import numpy_for, on_host, traced, when, while_loop, without_derivatives
+from ..solver.control import on_host, when, while_loop, without_derivatives
 from ..solver.implicit import track_root, void
 from ..solver.newton import Attempt
 from ..solver.system import TOLERANCE, Linearisation, Vector
@@ -83,7 +83,7 @@ def _may_have_other_roots(system: Stacked) -> bool:
 
 def _attempt(system: Stacked, near: Linearisation, guess: Any, aim: Any) -> Attempt:
     """One stage. Where there may be other roots, its own must be near where the first step points."""
-    xp, allowed = numpy_for(system, guess), _MOST_SURPRISE if _may_have_other_roots(system) else np.inf
+    xp, allowed = namespace(system, guess), _MOST_SURPRISE if _may_have_other_roots(system) else np.inf
 
     def go_on(state: tuple) -> tuple:
         last, near, expected, pauses = state
@@ -112,7 +112,7 @@ def _attempt(system: Stacked, near: Linearisation, guess: Any, aim: Any) -> Atte
 
 
 def _search(system: Stacked, names: tuple[str, ...], for_slopes: bool) -> tuple[Path, Reading]:
-    xp, start, at_start = numpy_for(system), system.baseline_root.ravel(), system.at_start
+    xp, start, at_start = namespace(system), system.baseline_root.ravel(), system.at_start
 
     @cache
     def gap() -> Any:
@@ -140,8 +140,8 @@ _compiled_search = Program(_search, "the solver of all periods as one program", 
 
 def search(system: Stacked, names: tuple[str, ...]) -> tuple[Path, Reading]:
     """A baseline is kept for the next policy that is measured against it."""
-    plain, for_slopes = without_derivatives(system), traced(system)
-    if traced(plain):
+    plain, for_slopes = without_derivatives(system), is_traced(system)
+    if is_traced(plain):
         return _compiled_search(plain, names, for_slopes)
     with one_blas_thread():
         work = partial(_search, plain, names, for_slopes)
@@ -153,6 +153,6 @@ def search(system: Stacked, names: tuple[str, ...]) -> tuple[Path, Reading]:
 
 def tracked(system: Stacked, path: Path, reading: Reading, failed: Any, names: tuple[str, ...]) -> tuple:
     """The results, which are NaN if the path `failed`, and the root. Both move with the system under JAX."""
-    if traced(system):
+    if is_traced(system):
         return _compiled_tracked(system, path.x, path.linearisation, failed, names)
     return jax.tree.map(lambda values: np.where(failed, np.nan, values), reading.values), path.x

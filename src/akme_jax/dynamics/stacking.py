@@ -14,9 +14,9 @@ from ..blocks.clock import PERIODS, Baseline, Clock, Pace
 from ..blocks.layout import Layout
 from ..blocks.snapshot import calibrated
 from ..blocks.trade.world import Trade
-from ..core.arrays import Numbers, namespace
+from ..core.arrays import Numbers, is_traced, namespace
 from ..equilibrium.equations import Equations
-from ..solver.control import Scalar, traced
+from ..solver.control import Scalar
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import coupling
 from .coupling import ByPeriod
@@ -98,7 +98,7 @@ class Stacked(AbstractSystem):
         The baseline's root need not solve these equations at the start: capital grows and workers move even
         with no shock. So the `gap` that it leaves there is taken off the residual, less and less of it.
         """
-        if not traced(fraction) and fraction == 1:
+        if not is_traced(fraction) and fraction == 1:
             return self
         ends = self.baseline.shocks, self.dated.shocks
         shocks = jax.tree.map(lambda start, end: start + fraction * (end - start), *ends)

@@ -12,14 +12,14 @@ import numpy as np
 from ..blocks.clock import Pace
 from ..blocks.foresight.equations import Stocks
 from ..blocks.layout import Layout, layout_of
-from ..core.arrays import zeros
+from ..core.arrays import namespace, zeros
 from ..core.problem import Problem
 from ..equilibrium.equations import Equations
 from ..equilibrium.search import Diagnostics, harmless, status_of
 from ..errors import InputError
 from ..inputs.validity import is_valid
 from ..solver.continuation import Path
-from ..solver.control import numpy_for, on_host, without_derivatives
+from ..solver.control import on_host, without_derivatives
 from ..solver.status import Status
 from .runs import Run, Whole
 from .search import Reading, search, tracked
@@ -61,7 +61,7 @@ class Together:
         """The system of one path, and whether its inputs are valid. Equal periods are prepared once."""
         distinct = {id(problem): problem for problem in periods}
         checks = [is_valid(without_derivatives(problem)) for problem in distinct.values()]
-        valid = numpy_for(checks).array(checks).all()
+        valid = namespace(checks).array(checks).all()
         prepared = {key: Equations.of(_in_path(harmless(each, valid))) for key, each in distinct.items()}
         equations = [prepared[id(problem)] for problem in periods]
         goals = [
@@ -92,7 +92,7 @@ class Together:
         diagnostics = _diagnostics(system, path, reading, valid, layout_of(problems[0].structure))
         failed = diagnostics.status[0] != Status.CONVERGED.value
         values, root = tracked(system, path, reading, failed, self.names)
-        root, xp = system.by_period(root), numpy_for(path.x)
+        root, xp = system.by_period(root), namespace(path.x)
         regions, parts = system.layout.structure.regions, system.layout.positions
 
         def part(key: str, *shape: int) -> Any:
@@ -120,7 +120,7 @@ def layout_in_path(problem: Problem) -> Layout:
 
 def _diagnostics(system: Stacked, path: Path, reading: Reading, valid: Any, alone: Layout) -> Diagnostics:
     """By period, as if each had been solved `alone`. All have the same status."""
-    xp, arrived, count = numpy_for(path, valid), path.reached == 1, len(system.periods)
+    xp, arrived, count = namespace(path, valid), path.reached == 1, len(system.periods)
     errors = abs(system.by_period(path.residual)).max(axis=1)
     status = status_of(
         valid, xp.where(arrived, errors.max(), np.inf), xp.abs(reading.walras).max(), ~arrived & path.folded

@@ -14,14 +14,14 @@ from ..blocks.block import Unknowns
 from ..blocks.own.block import Block
 from ..blocks.own.equations import residual_key
 from ..blocks.snapshot import Snapshot
-from ..core.arrays import Same
+from ..core.arrays import Same, is_traced
 from ..core.policy import benchmark_policy
 from ..core.problem import Problem
 from ..errors import InputError
 from ..inputs.closing import reopened
 from ..inputs.labels import ModelLabels
 from ..inputs.selector import place
-from ..solver.control import on_host, traced, without_derivatives
+from ..solver.control import on_host, without_derivatives
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import programs
 from .equations import Equations
@@ -87,7 +87,7 @@ def _refuse_own_gaps(equations: Equations, residuals: np.ndarray, moves: dict, l
 def refuse_disequilibrium(benchmark: Problem, labels: ModelLabels) -> None:
     if Same.fits(benchmark.tables) and not benchmark.blocks.has_own_code:
         return
-    if traced(plain := without_derivatives(benchmark)):
+    if is_traced(plain := without_derivatives(benchmark)):
         return
     equations = unshocked_equations(reopened(plain).specialised())
     residuals, welfare, moves = jax.tree.map(

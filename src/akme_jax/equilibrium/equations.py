@@ -20,7 +20,7 @@ from ..core.quantities import Parameters, Policy
 from ..solver.control import Scalar
 from ..solver.system import AbstractSystem, Linearisation, Vector
 from . import loops
-from .preconditioner import apply_blocks, own_slopes, region_blocks
+from .preconditioner import apply_tiles, own_slopes, region_tiles
 
 
 class Position(NamedTuple):
@@ -47,7 +47,7 @@ class Inputs(NamedTuple):
 
 
 class Jacobian(NamedTuple):
-    transposes: Array  # of its blocks, by (block, column, row)
+    transposes: Array  # of its tiles, by (tile, column, row)
     agent_weights: dict[str, Array]
     own_slopes: dict[str, Array]
     firm_slopes: Array
@@ -152,14 +152,14 @@ class Equations(AbstractSystem):
         return self.residual_of(self.solved(x))
 
     def jacobian(self, x: Vector) -> Jacobian:
-        """The whole of it for a small model, or each region's block of a large one."""
+        """The whole of it for a small model, or each region's tile of a large one."""
         equations, layout = self.calibrated(), self.layout
         solved = equations.solved(x)
         slopes = loops.firm_slopes(solved.economy.entry, x)
         if layout.dense:
             return Jacobian(jax.jacfwd(equations.residual)(x).T[None], {}, {}, slopes)
         own = own_slopes(layout, lambda at: equations.solved(at).own_residuals, x)
-        return Jacobian(*region_blocks(solved, own), own, slopes)
+        return Jacobian(*region_tiles(solved, own), own, slopes)
 
     def linearised(self, x: Vector, jacobian: Jacobian | None = None) -> Linearisation:
         """The inverse of the `jacobian` at `x`, and what it says of stability."""
@@ -167,17 +167,17 @@ class Equations(AbstractSystem):
         found = Linearisation.of(x, transposes)
         inverses = found.inverses.mT
         kept = Kept(weights, own, loops.loops_of(layout, inverses, slopes))
-        # Blocks need only be close, and single precision halves what each step must read.
+        # Tiles need only be close, and single precision halves what each step must read.
         inverses, exited = inverses if layout.dense else inverses.astype("float32"), slopes.T == 0
         return found._replace(inverses=inverses, piece=exited.reshape(len(inverses), -1), more=kept)
 
     def precondition(self, linearisation: Linearisation, vector: Vector, rough: bool = False) -> Vector:
-        """Blocks are applied in their own single precision if that may be `rough`: not quite linear."""
+        """Tiles are applied in their own single precision if that may be `rough`: not quite linear."""
         if self.layout.dense:
             return linearisation.inverses[0] @ vector
         inverses = linearisation.inverses if rough else linearisation.inverses.astype(vector.dtype)
         kept = linearisation.more
-        parts = apply_blocks(self.layout, inverses, kept.agent_weights, kept.own_slopes, vector)
+        parts = apply_tiles(self.layout, inverses, kept.agent_weights, kept.own_slopes, vector)
         if self.goals:
             parts["instrument"] = self.goals.steering.inverse @ parts["instrument"]
         return self.layout.pack(parts)

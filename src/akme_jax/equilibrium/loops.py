@@ -1,7 +1,7 @@
 """A quick look at stability, from the linearisation that a solve ends with anyway.
 
 For a small model that is the whole Jacobian, which tells exactly where stability is lost. For a large one it
-is each region's block, which is close because unstable modes live mostly in one region. `stability.py`
+is each region's tile, which is close because unstable modes live mostly in one region. `stability.py`
 settles close cases.
 """
 
@@ -22,9 +22,9 @@ NEUTRAL = 1e-9  # feedback within this of 1 is no instability
 
 
 class Loops(NamedTuple):
-    """Parts of the inverse Jacobian, by block. Either is empty if the model lacks that loop."""
+    """Parts of the inverse Jacobian, by tile. Either is empty if the model lacks that loop."""
 
-    entry: Numbers  # by (block, firms, firms): how firm numbers answer their own conditions
+    entry: Numbers  # by (tile, firms, firms): how firm numbers answer their own conditions
     selection: Numbers  # the same for those and the Melitz price indices together
 
 
@@ -46,7 +46,7 @@ def no_loops() -> Loops:
 
 
 def loops_of(layout: Layout, inverses: Numbers, slopes: Numbers) -> Loops:
-    """From the inverses of the Jacobian's blocks and the `firm_slopes`, of one point or of several."""
+    """From the inverses of the Jacobian's tiles and the `firm_slopes`, of one point or of several."""
     if not (keys := _keys(layout)):
         return no_loops()
     if layout.dense:

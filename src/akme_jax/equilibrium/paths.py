@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..core.arrays import Numbers
+from ..core.arrays import Numbers, is_traced, namespace
 from ..inputs.methods import BROYDEN, NEWTON
 from ..solver.broyden import CLOSEST_AIM
 from ..solver.continuation import Methods, Path, follow
-from ..solver.control import Scalar, numpy_for, traced, when, while_loop
+from ..solver.control import Scalar, when, while_loop
 from ..solver.newton import Attempt
 from ..solver.system import Linearisation
 from . import programs
@@ -51,7 +51,7 @@ def _path(
     equations: Equations, approach: Approach, departure: Departure | None, root: Any, detour: Any = None
 ) -> Path:
     """Follow the equilibrium to `equations`, from the benchmark or the `departure`. It begins at `root`."""
-    xp, (parameters, end) = numpy_for(equations), equations.inputs
+    xp, (parameters, end) = namespace(equations), equations.inputs
     begin = equations.origin if departure is None else departure.equations.inputs.position
     aim = _AIM_IF_SMALL if equations.layout.dense else _AIM_IF_LARGE
 
@@ -100,7 +100,7 @@ def _may_detour(equations: Equations) -> Any:
 
 def any_path(equations: Equations, approach: Approach, departure: Departure | None) -> tuple[Path, Any]:
     """The first route that arrives, or else the straight one as far as it got; and if it is the detour."""
-    xp, guess, may_detour = numpy_for(equations), approach.guess, _may_detour(equations)
+    xp, guess, may_detour = namespace(equations), approach.guess, _may_detour(equations)
     benchmark = np.zeros(equations.layout.size)
     if departure or (guess is None and may_detour is None):
         return _path(equations, approach, departure, departure.x if departure else benchmark), np.False_
@@ -126,7 +126,7 @@ def any_path(equations: Equations, approach: Approach, departure: Departure | No
     first_route = np.int64(_Route.STRAIGHT) - (0 if guess is None else xp.isfinite(guess).all())
     last_route = _Route.STRAIGHT.value + (0 if may_detour is None else may_detour)
     blank: Any = Path._make([np.int64(0)] * len(Path._fields))
-    if traced(equations):
+    if is_traced(equations):
         attempt = jax.jit(attempt)
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, first_route, blank.stages))
     route, path = while_loop(unfinished, next_route, (first_route, blank))

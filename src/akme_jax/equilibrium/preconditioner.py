@@ -1,7 +1,7 @@
 """An approximate inverse Jacobian for large models: each region alone, the rest of the world held fixed.
 
-A region's block holds its input-output loops, its factor markets and the feedback from entry to prices,
-which is what slows an unpreconditioned solve. The blocks come from the economy's own code by autodiff: with
+A region's tile holds its input-output loops, its factor markets and the feedback from entry to prices,
+which is what slows an unpreconditioned solve. The tiles come from the economy's own code by autodiff: with
 every path between regions cut, one derivative gives a column of all of them. They need only be close, since
 they change the speed and never the answer.
 """
@@ -16,24 +16,25 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..blocks.block import Unknowns, world_total
+from ..blocks.block import Unknowns
 from ..blocks.layout import Layout, layout_of
 from ..blocks.own import equations as own
 from ..blocks.own.block import REGIONAL
 from ..blocks.snapshot import Snapshot, calibrated
 from ..blocks.trade.world import Trade
 from ..compiling.factored import batched_linear
+from ..core.blocs import world_total
 from ..core.declaring import Part
 from ..core.structure import Structure
 from ..solver.system import Vector
 from .local_trade import local_trade
 
-_MOST_OWN_ROWS = 400  # that one unknown of a user's block may add to each region's block
+_MOST_OWN_ROWS = 400  # that one unknown of a user's block may add to each region's tile
 _FLAT = 1e-3  # a slope that is too slight to scale an equation by
 
 
 def regional_parts(layout: Layout) -> dict[str, slice]:
-    """A region's unknowns, and their rows in its block. A market's agents share one row."""
+    """A region's unknowns, and their rows in its tile. A market's agents share one row."""
     rows, start = {}, 0
     for part in layout.parts:
         if count := _rows(layout, part):
@@ -57,8 +58,8 @@ def _by_agent(layout: Layout) -> list[str]:
     return [key for key in regional_parts(layout) if layout.shapes[key][1:-1] > (1,) and key not in own]
 
 
-def blank_blocks(layout: Layout) -> tuple[np.ndarray, dict, dict]:
-    """Zeros in the form of the blocks' inverses, of the agents' weights and of the `own_slopes`."""
+def blank_tiles(layout: Layout) -> tuple[np.ndarray, dict, dict]:
+    """Zeros in the form of the tiles' inverses, of the agents' weights and of the `own_slopes`."""
     size = max(own.stop for own in regional_parts(layout).values())
     weights = {key: np.zeros(layout.shapes[key]) for key in _by_agent(layout)}
     slopes = {part.key: np.zeros(layout.shapes[part.key]) for part in layout.structure.own_parts}
@@ -83,11 +84,11 @@ def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
 
 
 def by_region(layout: Layout, agent_weights: Unknowns, parts: Unknowns) -> Float[Array, "row region"]:
-    """Some unknowns or residuals in the rows of the regions' blocks."""
+    """Some unknowns or residuals in the rows of the regions' tiles."""
     return jnp.concatenate([_pooled(parts[key], agent_weights.get(key)) for key in regional_parts(layout)])
 
 
-def apply_blocks(
+def apply_tiles(
     layout: Layout, inverses: Array, agent_weights: Unknowns, own_slopes: Unknowns, vector: Vector
 ) -> Unknowns:
     """Unknowns of no region pass unchanged, as do an agent's departures from its market's mean.
@@ -138,7 +139,7 @@ def _signs(structure: Structure) -> Callable[[Array], Array]:
     """On a whole path, it turns the sign of about half of the regions, along the last axis of an array.
 
     A user's block may tie regions together where nothing cuts the derivative, as workers who migrate do. With
-    mixed signs, what the other regions add to a region's block mostly cancels. That saves a third of the
+    mixed signs, what the other regions add to a region's tile mostly cancels. That saves a third of the
     steps.
     """
     if not structure.whole_path:
@@ -147,8 +148,8 @@ def _signs(structure: Structure) -> Callable[[Array], Array]:
     return lambda values: values * signs.reshape(*[1] * (values.ndim - 1), -1)
 
 
-def region_blocks(solved: Snapshot, own_slopes: Unknowns) -> tuple[Float[Array, "region row row"], Unknowns]:
-    """The transpose of each region's block, and the weights of the agents in each market."""
+def region_tiles(solved: Snapshot, own_slopes: Unknowns) -> tuple[Float[Array, "region row row"], Unknowns]:
+    """The transpose of each region's tile, and the weights of the agents in each market."""
     layout = layout_of(solved.structure)
     rows, (trade, weights) = regional_parts(layout), local_trade(solved, solved.unknowns)
     weights = {key: weights[key.rpartition(".")[0]] for key in _by_agent(layout)}

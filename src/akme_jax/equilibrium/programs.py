@@ -14,17 +14,17 @@ from ..blocks.snapshot import Snapshot
 from ..compiling.lanes import Lanes, across_lanes, gathered
 from ..compiling.programs import Program, Use
 from ..compiling.threads import devices
-from ..core.arrays import Numbers, Same
+from ..core.arrays import Numbers, Same, is_traced
 from ..core.declaring import HEADLINE
 from ..inputs.methods import BROYDEN, NEWTON
 from ..solver import implicit
 from ..solver.broyden import MOST_STEPS, Iteration, Map, Vectors, broyden
-from ..solver.control import Scalar, on_host, traced
+from ..solver.control import Scalar, on_host
 from ..solver.newton import Attempt, find_root
 from ..solver.system import Linearisation, Vector
 from .equations import Equations, Inputs, Kept
 from .loops import firm_slopes
-from .preconditioner import blank_blocks
+from .preconditioner import blank_tiles
 
 R = TypeVar("R")
 
@@ -174,19 +174,19 @@ def newton(equations: Equations, near: Linearisation, guess: Any, tolerance: Any
 
 
 def _as_float(number: Scalar) -> Scalar:
-    return number if traced(number) else np.float64(number)
+    return number if is_traced(number) else np.float64(number)
 
 
 def start_solver(equations: Equations, method: str) -> None:
     """Begin to compile it. It needs only the form of a linearisation, whose own program is slow to trace."""
     layout, size = equations.layout, equations.layout.size
-    inverses, weights, slopes = (np.zeros((1, size, size)), {}, {}) if layout.dense else blank_blocks(layout)
+    inverses, weights, slopes = (np.zeros((1, size, size)), {}, {}) if layout.dense else blank_tiles(layout)
     near = Linearisation(None, inverses, more=Kept(weights, slopes))
     _SOLVERS[method].start(equations, near, np.zeros(size), np.float64(0))
 
 
 def _ignores_targets(equations: Equations) -> bool:
-    """A region's block takes instruments as given, so it can use the program of a solve without targets."""
+    """A region's tile takes instruments as given, so it can use the program of a solve without targets."""
     return bool(equations.goals and not equations.goals.caps and not equations.layout.dense)
 
 
@@ -206,7 +206,7 @@ def remembered(purpose: str, benchmark: Equations, work: Callable[[], R], more: 
     """What some work on the benchmark's equations, and on any `more`, gives. The last few are kept."""
     given = benchmark.exogenous
     data = (*given.tables, *(given.emitters or ()), *(given.survey or ()))
-    if traced(benchmark) or not Same.fits(data):
+    if is_traced(benchmark) or not Same.fits(data):
         return work()
     leaves, tree = jax.tree.flatten((given.structure, given.parameters, given.blocks, benchmark.goals, more))
     kept = _kept(purpose, Same(data), tree, devices()[0], *(np.asarray(leaf).tobytes() for leaf in leaves))

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from ..blocks.layout import layout_of
 from ..compiling.threads import one_blas_thread
-from ..core.arrays import Numbers, is_traced
+from ..core.arrays import Numbers, is_traced, namespace
 from ..core.declaring import DOMESTIC, HEADLINE, Derived
 from ..core.problem import Problem
 from ..core.released import LEADING
@@ -22,7 +22,6 @@ from ..inputs.methods import BROYDEN
 from ..inputs.selector import place
 from ..notes import notes_in, warning, warnings_among
 from ..results import catalogue
-from ..solver.control import numpy_for, traced
 from ..solver.status import Status
 from . import labelled
 from .diagnosis import cautions, explain
@@ -47,7 +46,7 @@ _BOUNDS = {
 
 
 def _as_jax(values: dict[str, Array]) -> dict[str, Array]:
-    if traced(values):
+    if is_traced(values):
         return values
     with jax.ensure_compile_time_eval():  # or a caller's `jit` would trace them
         return jax.device_put(values)
@@ -87,7 +86,7 @@ class Equilibrium:
     @classmethod
     def of(cls, found: Solution, names: tuple[str, ...], labels: ModelLabels, method: str) -> "Equilibrium":
         """On the host, all but the headline is worked out when it is first read."""
-        first = names if traced(found.problem, found.x) else HEADLINE
+        first = names if is_traced(found.problem, found.x) else HEADLINE
         values, floats = _as_jax(results_of(found, first)), _as_floats(found.diagnostics)
         result = cls(values, floats, found.problem.structure, labels, method)
         result._problem = found.problem
@@ -181,7 +180,7 @@ class Equilibrium:
                 "start: is the result of a model with other unknowns. Give one with the same regions, goods, "
                 "trade theories and targets, or leave `start` out."
             )
-        return numpy_for(ended).where(self.converged & ~ended.detoured, ended.x, np.nan)
+        return namespace(ended).where(self.converged & ~ended.detoured, ended.x, np.nan)
 
     @cached_property
     def message(self) -> str:

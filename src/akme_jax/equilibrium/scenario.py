@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks.own.functions import as_result
+from ..core.arrays import is_traced
 from ..core.declaring import HEADLINE, STANDARD
 from ..core.problem import Problem
 from ..core.structure import Structure
@@ -22,7 +23,7 @@ from ..inputs.targets import Target
 from ..inputs.validity import is_valid, refuse_bad_policy
 from ..results.goals import with_goals
 from ..results.groups import Grouping
-from ..solver.control import traced, without_derivatives
+from ..solver.control import without_derivatives
 from .benchmark_check import refuse_disequilibrium, unshocked_equations
 from .model import Model, at_benchmark
 from .paths import Approach
@@ -109,7 +110,9 @@ class Scenario:
         plain = without_derivatives(
             problem._replace(policy=self.benchmark.policy, goals=problem.goals._replace(value=None))
         )
-        return problem if traced(plain) else problem.with_steering(steered(plain, self.labels).goals.steering)
+        return (
+            problem if is_traced(plain) else problem.with_steering(steered(plain, self.labels).goals.steering)
+        )
 
     def refuse_disequilibrium_at(self, plan: Problem, points: np.ndarray) -> None:
         """A user's block may hold in the benchmark at some values of the parameters only.
@@ -172,7 +175,7 @@ class Scenario:
 def results_of(found: Solution, names: tuple[str, ...]) -> dict[str, Any]:
     """On the host, any result brings the standard ones with it, so that most calls share one program."""
     structure, wanted = found.problem.structure, set(names)
-    if wanted - set(HEADLINE) and not traced(found.problem, found.x):
+    if wanted - set(HEADLINE) and not is_traced(found.problem, found.x):
         wanted |= set(structure.results(STANDARD))
     values = found.read(Results(tuple(sorted(wanted))))
     return {name: values[name] for name in names}

@@ -10,14 +10,14 @@ from jax import lax
 from ..blocks.snapshot import Snapshot
 from ..compiling.programs import Program, Use
 from ..compiling.threads import one_blas_thread
-from ..core.arrays import Numbers
+from ..core.arrays import Numbers, is_traced, namespace
 from ..core.declaring import HEADLINE
 from ..core.policy import benchmark_policy
 from ..core.problem import Problem
 from ..core.quantities import Parameters
 from ..inputs.methods import NEWTON
 from ..inputs.validity import is_valid
-from ..solver.control import numpy_for, on_host, traced, without_derivatives
+from ..solver.control import on_host, without_derivatives
 from ..solver.implicit import track_root, void
 from ..solver.status import Status
 from ..solver.system import TOLERANCE, Linearisation
@@ -73,8 +73,8 @@ class Solution(NamedTuple):
 
     def read(self, reader: Reader) -> Any:
         """NaN if the solve failed. Under a JAX transformation it moves with the problem."""
-        if traced(self.problem, self.x):
-            tables_move = traced(self.problem.tables)
+        if is_traced(self.problem, self.x):
+            tables_move = is_traced(self.problem.tables)
             return _compiled_tracked(
                 self.problem, self.x, self.linearisation, self.diagnostics.status, reader, tables_move
             )
@@ -87,7 +87,7 @@ class Solution(NamedTuple):
 
 def status_of(valid: Any, error: Any, walras: Any, folded: Any = False) -> Any:
     """`error` is the largest residual, or infinite where no root was accepted."""
-    xp, solved = numpy_for(valid, error), error <= TOLERANCE
+    xp, solved = namespace(valid, error), error <= TOLERANCE
     failure = xp.where(folded, Status.FOLD.value, Status.STALLED.value)
     success = xp.where(abs(walras) > WALRAS_TOLERANCE, Status.UNBALANCED.value, Status.CONVERGED.value)
     return xp.where(valid, xp.where(solved, success, failure), Status.INVALID.value)
@@ -95,9 +95,9 @@ def status_of(valid: Any, error: Any, walras: Any, folded: Any = False) -> Any:
 
 def harmless(problem: Problem, valid: Numbers | np.bool_) -> Problem:
     """The problem if it is valid, and else one with no shock that can be solved."""
-    if not traced(valid) and valid:
+    if not is_traced(valid) and valid:
         return problem
-    xp, benchmark = numpy_for(problem, valid), benchmark_policy(problem.tables, problem.structure)
+    xp, benchmark = namespace(problem, valid), benchmark_policy(problem.tables, problem.structure)
     parameters = Parameters(
         **{
             name: None if given is None else xp.where(valid, given, _HARMLESS.get(name, 1.0))
@@ -124,11 +124,13 @@ def _find(
     problem: Problem, approach: Approach, departure: Departure | None, unchecked: bool = False
 ) -> Solution:
     """The benchmark is `unchecked` where a caller traces the tables, or a model with a block of their own."""
-    if traced(problem):  # or XLA would fold the constants of large tables that a caller's `jit` closes over
+    if is_traced(
+        problem
+    ):  # or XLA would fold the constants of large tables that a caller's `jit` closes over
         tables, parameters, policy = lax.optimization_barrier(problem[1:4])
         problem = problem._replace(tables=tables, parameters=parameters, policy=policy)
     problem = steered(problem)
-    xp, valid = numpy_for(problem), is_valid(problem)
+    xp, valid = namespace(problem), is_valid(problem)
     if unchecked:
         valid &= is_in_equilibrium(harmless(problem, valid))
     equations = Equations.of(harmless(problem, valid))
@@ -193,8 +195,8 @@ def find(
     approach = (approach or Approach())._replace(unwatched=np.float64(unwatched))
     departure = start and Departure(start.equations, start.x, start.linearisation)
     plain, approach, departure = without_derivatives((problem, approach, departure))
-    if traced(plain, approach, departure):
-        unchecked = traced(plain.tables) or plain.blocks.has_own_code
+    if is_traced(plain, approach, departure):
+        unchecked = is_traced(plain.tables) or plain.blocks.has_own_code
         steering, *rest = _compiled_find(plain, approach, departure, unchecked)
         return Solution(problem.with_steering(steering), Equations.of(plain.with_steering(steering)), *rest)
     with one_blas_thread():

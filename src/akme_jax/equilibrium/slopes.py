@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..core import lines
-from ..core.arrays import Numbers, zeros
+from ..core.arrays import Numbers, is_traced, zeros
 from ..core.policy import change_per_unit
 from ..core.problem import TARGET, Problem
-from ..solver.control import on_host, traced
+from ..solver.control import on_host
 from ..solver.implicit import PRECISION
 from ..solver.system import Linearisation
 from . import programs
@@ -96,7 +96,7 @@ class Slopes:
             return (self.formed.T if transposed else self.formed) @ target
         given = target, np.float64(precision), transposed
         found = on_host(programs.solve_linear(self.equations, self.x, programs.inverse_of(self.near), *given))
-        if traced(found) or np.isfinite(found).all() or np.array_equal(self.near.x, self.x):
+        if is_traced(found) or np.isfinite(found).all() or np.array_equal(self.near.x, self.x):
             return found
         self.near = programs.linearise(self.equations, self.x)
         return self.solve(*given)

@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
+from ..core.arrays import is_traced
 from ..core.declaring import STANDARD
 from ..errors import InputError, ModelWarning
 from ..inputs.methods import BROYDEN, as_method
 from ..results import catalogue
-from ..solver.control import traced
 from .model import Model
 from .paths import Approach
 from .result import Equilibrium
@@ -63,7 +63,7 @@ def solve_scenario(
     names = tuple(sorted(catalogue.with_headline(wanted, scenario.structure)))
     found = find(problem, approach=approach)
     result = Equilibrium.of(found, names, scenario.labels, method)
-    if not traced(problem, found.x):
+    if not is_traced(problem, found.x):
         result._scenario = scenario
         for warning in result.warnings:
             warnings.warn(warning, ModelWarning, stacklevel=3)

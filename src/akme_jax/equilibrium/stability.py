@@ -18,17 +18,17 @@ from ..blocks.block import take
 from ..blocks.layout import layout_of
 from ..blocks.snapshot import Snapshot
 from ..compiling.programs import Program, Use
-from ..core.arrays import Numbers, absolute
+from ..core.arrays import Numbers, absolute, is_traced, namespace
 from ..core.problem import Problem
 from ..core.structure import Structure
 from ..errors import ModelWarning, SolveError
-from ..solver.control import numpy_for, on_host, traced, when, without_derivatives
+from ..solver.control import on_host, when, without_derivatives
 from . import loops, programs
 from .equations import Equations
 from .search import Solution
 from .slopes import Slopes
 
-# The regional blocks' estimate of a margin settles the matter when it is further than this from zero.
+# The regional tiles' estimate of a margin settles the matter when it is further than this from zero.
 _CLOSE_ENTRY, _CLOSE_SELECTION = 0.05, 0.25
 _PRECISION = 1e-7  # of a product
 _FORMED = 40  # a loop this small is cheaper to form than to iterate on
@@ -47,12 +47,12 @@ class Margins(NamedTuple):
 
     @classmethod
     def estimated(cls, estimate: loops.Loops) -> "Margins":
-        """Exact for a small model. A large one's come from its regional blocks."""
+        """Exact for a small model. A large one's come from its regional tiles."""
         return cls(1 - loops.feedback(estimate) + loops.NEUTRAL, loops.selection_margin(estimate))
 
     @property
     def least(self) -> Numbers:
-        return numpy_for(self).minimum(self.entry, self.selection)
+        return namespace(self).minimum(self.entry, self.selection)
 
     @property
     def close(self) -> tuple[Numbers, Numbers]:
@@ -89,7 +89,7 @@ class Stability:
         firms, alive, _ = on_host(programs.read(Equations.of(self.problem), self.x, _Firms()))
         held = self.problem.holding(firms).with_steering(self.problem.steering)
         is_entry = np.isin(np.arange(self.layout.size), self.layout.positions["entry"])
-        equations, x = Equations.of(held), numpy_for(self.x).where(is_entry, 0.0, self.x)
+        equations, x = Equations.of(held), namespace(self.x).where(is_entry, 0.0, self.x)
         return Slopes(equations, x, programs.linearise(equations, x), _Firms()), alive
 
     def _apply(self, selection: bool, vector: np.ndarray) -> Any:
@@ -98,7 +98,7 @@ class Stability:
         if selection:
             at, places = loops.watched(self.layout)[-self._prices :], np.full(self.layout.size, -1)
             places[at] = np.arange(len(at))
-            gaps = numpy_for(vector).append(vector.ravel(), 0.0)[places]
+            gaps = namespace(vector).append(vector.ravel(), 0.0)[places]
             image = slopes.solve(gaps, _PRECISION)[at]
         else:
             entering = slopes.still.position._replace(firms=vector.reshape(self._firms) * alive)
@@ -106,7 +106,7 @@ class Stability:
             firms, _, profit = slopes.push(direction, slopes.root_along(direction, precision=_PRECISION))[2]
             response = self.problem.parameters.entry_response[np.array(self.problem.structure.with_firms)]
             image = (response * alive * (profit + firms)).ravel()
-        if not traced(image) and not np.isfinite(image).all():
+        if not is_traced(image) and not np.isfinite(image).all():
             raise SolveError(
                 "With firm numbers fixed the economy is too close to singular to analyse. Lower beta."
             )
@@ -156,7 +156,7 @@ class Stability:
         entry, selection = estimate = Margins.estimated(self.estimate)
         if self.layout.dense or not self.problem.structure.with_firms:
             return estimate
-        if traced(estimate):
+        if is_traced(estimate):
             return when(estimate.close[0] | estimate.close[1], partial(self._formed, estimate), estimate)
         try:
             if estimate.close[0]:
@@ -198,18 +198,20 @@ def is_stable(
     structure: Structure, problem: Problem | None, x: Numbers, estimate: loops.Loops, solved: Numbers
 ) -> Numbers:
     """At one equilibrium with its `problem`, or at any number of them without."""
-    if not structure.with_firms or not (traced(solved) or solved.any()):
+    if not structure.with_firms or not (is_traced(solved) or solved.any()):
         return solved
     given = without_derivatives((problem, x, estimate))
     is_estimate = problem is None and not layout_of(structure).dense
-    if is_estimate and (traced(given) or (solved & np.logical_or(*Margins.estimated(estimate).close)).any()):
+    if is_estimate and (
+        is_traced(given) or (solved & np.logical_or(*Margins.estimated(estimate).close)).any()
+    ):
         warnings.warn(
             "This result has left a JAX transformation, so its stability is only estimated, and may be "
             "wrong near the boundary. Read `result.stable` inside the function that calls `solve`.",
             ModelWarning,
             stacklevel=3,
         )
-    return solved & ((_traced_margin if traced(given) else _least_margin)(*given) > 0)
+    return solved & ((_traced_margin if is_traced(given) else _least_margin)(*given) > 0)
 
 
 def _ranked(values: np.ndarray, vectors: np.ndarray) -> Modes:

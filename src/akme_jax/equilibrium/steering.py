@@ -7,12 +7,11 @@ from jax import lax
 
 from ..blocks.targets import instruments
 from ..compiling.threads import share_out
-from ..core.arrays import Numbers, namespace, ratio
+from ..core.arrays import Numbers, is_traced, namespace, ratio
 from ..core.declaring import MONEY
 from ..core.problem import Problem, Steering
 from ..errors import InputError
 from ..inputs.labels import ModelLabels
-from ..solver.control import traced
 from .equations import Equations
 from .loops import feedback, selection_margin
 from .programs import Results, linearise_benchmark
@@ -39,7 +38,7 @@ def _responses(problem: Problem) -> tuple[Numbers, Numbers]:
         values, _, changes = slopes.push(direction, slopes.root_along(direction))
         return goals.held(problem.structure, values), goals.held(problem.structure, changes)
 
-    if traced(usual):
+    if is_traced(usual):
         starts, columns = lax.map(response, np.eye(count))
     else:
         slopes.expect(count)
@@ -56,7 +55,7 @@ def steered(problem: Problem, labels: ModelLabels | None = None) -> Problem:
     if goals is None or goals.steering is not None:
         return problem
     start, matrix = _responses(problem)
-    if not traced(matrix) and (complaint := _complaint(problem, labels, start, matrix)):
+    if not is_traced(matrix) and (complaint := _complaint(problem, labels, start, matrix)):
         if labels is not None:
             raise InputError(complaint)
         return problem.with_steering(Steering(start, np.nan * start, matrix))

@@ -1,7 +1,7 @@
 """What to tell a user who asks for words or tables inside `jit`, `vmap` or `grad`."""
 
+from ..core.arrays import is_traced
 from ..errors import InputError
-from ..solver.control import traced
 
 _INSTEAD = {
     "sweep": "give it `wrt` for derivatives, or use `jax.vmap` of `solve` inside",
@@ -14,7 +14,7 @@ class TracedError(InputError, TypeError):
 
 
 def refuse_traced(what: str, *values: object) -> None:
-    if traced(*values):
+    if is_traced(*values):
         instead = _INSTEAD.get(what, "use `solve` and its arrays, such as `result.ev`, inside")
         raise TracedError(
             f"`{what}` needs plain numbers, so call it outside jit, vmap and grad, and {instead}."

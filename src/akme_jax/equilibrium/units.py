@@ -21,7 +21,7 @@ from ..core.policy import usual_size
 from ..core.problem import Problem
 from ..core.structure import Structure
 from ..errors import InputError
-from ..solver.control import numpy_for, on_host
+from ..solver.control import on_host
 from .equations import Equations
 from .programs import remembered
 
@@ -93,7 +93,7 @@ def with_units(problem: Problem, benchmark: Equations) -> Problem:
     structure, units = problem.structure, dict(problem.blocks.units)
     residuals, moves = remembered("the units", benchmark, lambda: on_host(_compiled_slopes(benchmark)))
     _refuse_no_slope(structure, residuals)
-    xp, parts = numpy_for(residuals, moves), structure.own_parts
+    xp, parts = namespace(residuals, moves), structure.own_parts
     by_kind = [
         (usual_size(kind, benchmark.exogenous), slope)
         for own in moves.values()

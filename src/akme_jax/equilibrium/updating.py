@@ -15,7 +15,7 @@ from ..core.parents import parents
 from ..core.structure import Structure
 from ..data import Benchmark, Detail, with_detail
 from ..data.benchmark import ELASTICITIES, Labels
-from ..data.detail import INVESTMENT_RULES, PARAMETER_AXES
+from ..data.detail import PARAMETER_AXES, STORED_RULES
 from ..data.emissions import settle_emissions
 from ..data.energy import ENERGY_AXES, OWN_DEMAND
 from ..data.formats.gtap.remembering import after_a_shock
@@ -60,9 +60,7 @@ def _of_the_run(scenario: Scenario) -> tuple[dict[str, np.ndarray], Any, list[st
     differs = [
         keys[name] for name in old if (~np.isclose(used[name], old[name]) & ~np.isnan(old[name])).any()
     ]
-    rule = (
-        structure.investment if structure.investment in INVESTMENT_RULES else scenario.model.about.investment
-    )
+    rule = structure.investment if structure.investment in STORED_RULES else scenario.model.about.investment
     return used, rule, [*dict.fromkeys(differs)] + ["investment"] * (rule != scenario.model.about.investment)
 
 

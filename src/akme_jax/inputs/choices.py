@@ -13,13 +13,12 @@ from ..core.blocs import find_blocs
 from ..core.structure import (
     BORDER_SCOPES,
     DEFICIT_RULES,
-    INVESTMENT_RULES,
     SOURCINGS,
     SPECIFICATIONS,
     Structure,
 )
 from ..data.benchmark import Benchmark, Emissions
-from ..data.detail import FINAL_AGENTS
+from ..data.detail import FINAL_AGENTS, INVESTMENT_RULES
 from ..data.emissions import plain_emissions
 from ..data.places import country_of
 from ..data.settling import in_equilibrium

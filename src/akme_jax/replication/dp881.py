@@ -60,8 +60,8 @@ def write(chapter: Chapter, gtap9: Gtap9 | None = None) -> None:
         series = {name: three.sel(specification=name) for name in three["specification"].values}
         heading = f"{_MEASURES[measure]}: nu of {AGENTS[agents]}; {data}"
         chapter.csv(f"figure-{number:02}", three.to_dataframe().reset_index())
-        block = lines(series, heading, _NAMES_GTAP9 if gtap9 else _NAMES_2007)
-        chapter.figure(f"figure-{number:02}", f"Figure {number}, on {data}.", [block])
+        drawing = lines(series, heading, _NAMES_GTAP9 if gtap9 else _NAMES_2007)
+        chapter.figure(f"figure-{number:02}", f"Figure {number}, on {data}.", [drawing])
     welfare, price = (along("agents", curves[measure]) for measure in _MEASURES)
     findings.of_figures(chapter, welfare, price, _with_full_love_of_variety(chapter, study), roles)
 

@@ -110,11 +110,11 @@ def _experiment(chapter: Chapter, name: str, words: str, path: xr.Dataset) -> No
     second, meaning = ("home_active_firms_pct_G3", "firms of G3 active at home")
     if name == "exit":
         second, meaning = "firms_pct_G2", "entered firms of G2"
-    blocks = [
+    drawings = [
         lines({"": rows["welfare_pct"]}, f"{words}: change in welfare (%)"),
         lines({"": rows[second]}, f"Change in {meaning} (%)"),
     ]
-    chapter.figure(name, f"{words}.", blocks)
+    chapter.figure(name, f"{words}.", drawings)
 
 
 def _findings(chapter: Chapter, paths: dict[str, xr.Dataset], ends: dict[str, Audited]) -> None:

@@ -90,7 +90,8 @@ def _at_a_glance(result: xr.Dataset, region: str) -> Table:
     each = measures(result, region)
     names = [f"{one.words} ({money(result) if one.is_money else '%'})" for one in each]
     values = xr.concat([one.values for one in each], "measure")
-    aside = f"Consumer prices are relative to {result.attrs.get('numeraire', 'the numeraire')}. Trade is in volumes"
+    numeraire = result.attrs.get("numeraire", "the numeraire")
+    aside = f"Consumer prices are relative to {numeraire}. Trade is in volumes"
     aside += ", and includes that among the members." if region in groups_in(result) else "."
     rows = columns([("Change in", names), *by_case(values, ..., "Change")])
     return Table("The economy at a glance", rows.map(_three_digits), aside, rounded=False)

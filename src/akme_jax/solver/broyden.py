@@ -16,7 +16,8 @@ import optimistix as optx
 from jax import lax
 from jaxtyping import Array, Float
 
-from .control import Numbers, numpy_for, when
+from ..core.arrays import namespace
+from .control import Numbers, when
 from .system import TOLERANCE, RootFinder
 
 Vectors = Float[Array, "unknowns *lanes"]
@@ -48,7 +49,7 @@ class Iteration(NamedTuple):
         On the way to another root the equations bend, or the Jacobian turns. A parabola bends by more than
         1/8 of the way to its second root.
         """
-        straight = self.bend <= _MOST_BEND * numpy_for(self.x).minimum(self.travelled, 1.0)
+        straight = self.bend <= _MOST_BEND * namespace(self.x).minimum(self.travelled, 1.0)
         return (self.error <= tolerance) & straight & (self.orientation > 0)
 
 

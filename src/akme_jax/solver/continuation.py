@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .control import Numbers, Scalar, numpy_for, when, while_loop
+from ..core.arrays import namespace
+from .control import Numbers, Scalar, when, while_loop
 from .newton import Attempt
 from .system import TOLERANCE, Linearisation
 
@@ -14,7 +15,7 @@ _FOLD_STAGE = 2.5e-4  # the same, once the path shows that it is folding
 _LONGEST_FOR_NEWTON = 0.1  # where Broyden's method fails on a longer stage, it tries a shorter one first
 _TOWARD_FOLD = 0.7  # of the way to an expected fold, in one stage
 _MAX_STAGES = 300
-# A determinant jumps at a kink, and a block's only hints at a singular point. Stages this short pass both.
+# A determinant jumps at a kink, and a tile's only hints at a singular point. Stages this short pass both.
 _CREEP = 0.05
 
 
@@ -51,7 +52,7 @@ class Methods(NamedTuple):
 
 
 def _attempt(methods: Methods, path: Path, t: Scalar) -> Attempt:
-    xp, guess = numpy_for(t), path.x + (t - path.reached) * path.velocity
+    xp, guess = namespace(t), path.x + (t - path.reached) * path.velocity
     # A point on the way need only be close, compared with the length of its stage.
     tolerance = xp.where(t < 1, xp.clip(1e-4 * path.stride, TOLERANCE, 1e-6), TOLERANCE)
     if methods.broyden is None:
@@ -70,7 +71,7 @@ def _short_of_fold(path: Path, stage: Any, velocity: Any) -> Any:
 
     Before a fold, one over the squared velocity falls along a straight line to zero.
     """
-    xp, fastest = numpy_for(stage, velocity), abs(velocity).argmax()
+    xp, fastest = namespace(stage, velocity), abs(velocity).argmax()
     slowness = (path.velocity[fastest] / velocity[fastest]) ** 2
     left = (path.last_stage + stage) / 2 * slowness / (1 - slowness) - stage / 2
     cautious = xp.maximum(
@@ -93,7 +94,7 @@ def follow(
     determinant. That is spared at the end if Broyden's method got there, and if the root lies less than
     `unwatched` from the last linearisation.
     """
-    xp, whole = numpy_for(linearisation), linearisation.inverses.shape[-1] == len(start)
+    xp, whole = namespace(linearisation), linearisation.inverses.shape[-1] == len(start)
 
     def stage(path: Path) -> Path:
         t, before = xp.minimum(path.reached + path.stride, 1.0), path.linearisation

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from types import ModuleType
 from typing import Any, TypeVar
 
 import jax
@@ -11,21 +10,15 @@ import numpy as np
 from equinox.internal import unvmap_any
 from jax import lax
 
+from ..core.arrays import is_traced
+
 State = TypeVar("State")
 Numbers = jax.Array | np.ndarray  # traced, or on the host
 Scalar = Numbers | float
 
 
-def traced(*trees: object) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
-
-
-def numpy_for(*trees: object) -> ModuleType:
-    return jnp if traced(*trees) else np
-
-
 def while_loop(unfinished: Callable, advance: Callable[[State], State], state: State) -> State:
-    if traced(state):
+    if is_traced(state):
         return lax.while_loop(unfinished, advance, state)
     while unfinished(state):
         state = advance(state)
@@ -34,7 +27,7 @@ def while_loop(unfinished: Callable, advance: Callable[[State], State], state: S
 
 def when(condition: Any, then: Callable[[], State], otherwise: State) -> State:
     """Under `vmap`, unlike `lax.cond`, this skips `then` unless some member of the batch needs it."""
-    if not traced(condition):
+    if not is_traced(condition):
         return then() if condition else otherwise
 
     def chosen() -> State:
@@ -50,4 +43,4 @@ def on_host(tree: State) -> State:
 
 def without_derivatives(tree: State) -> State:
     """Under `grad` alone the values are plain again, so the host can drive the search."""
-    return jax.tree.map(lambda leaf: on_host(lax.stop_gradient(leaf)) if traced(leaf) else leaf, tree)
+    return jax.tree.map(lambda leaf: on_host(lax.stop_gradient(leaf)) if is_traced(leaf) else leaf, tree)

@@ -23,7 +23,7 @@ _SHORT_STEP, _EXCUSES = 0.01, 2
 
 
 class _Step(lx.AbstractLinearSolver):
-    """By LU for a system of one block. Else by GMRES, ever more closely so that Newton stays quadratic."""
+    """By LU for a system of one tile. Else by GMRES, ever more closely so that Newton stays quadratic."""
 
     system: AbstractSystem
     linearisation: Linearisation

@@ -24,25 +24,25 @@ def one_matrix_at_a_time(function: Callable[..., object]) -> Callable[..., Any]:
 
 
 class Linearisation(NamedTuple):
-    """The Jacobian at one point, as blocks along its diagonal. A small system has one, which is all of it."""
+    """The Jacobian at one point, as tiles along its diagonal. A small system has one, which is all of it."""
 
     x: Any  # that point
-    inverses: Any  # by (block, row, row)
-    signs: Any = None  # of the blocks' determinants
+    inverses: Any  # by (tile, row, row)
+    signs: Any = None  # of the tiles' determinants
     sizes: Any = None  # the logs of their absolute values
-    piece: Any = None  # by (block, kink): on which side of each kink the point lies
+    piece: Any = None  # by (tile, kink): on which side of each kink the point lies
     more: Any = None  # whatever else the system keeps of it
 
     @classmethod
-    def of(cls, x: Any, blocks: Float[Array, "block row row"]) -> "Linearisation":
-        def invert(block: Array) -> tuple[Array, Array, Array]:
-            triangles, pivots = factors = lu_factor(block)
-            diagonal, swapped = jnp.diagonal(triangles), pivots != jnp.arange(len(block))
+    def of(cls, x: Any, tiles: Float[Array, "tile row row"]) -> "Linearisation":
+        def invert(tile: Array) -> tuple[Array, Array, Array]:
+            triangles, pivots = factors = lu_factor(tile)
+            diagonal, swapped = jnp.diagonal(triangles), pivots != jnp.arange(len(tile))
             sign = jnp.where(swapped, -jnp.sign(diagonal), jnp.sign(diagonal)).prod()
-            return lu_solve(factors, jnp.eye(len(block))), sign, jnp.log(abs(diagonal)).sum()
+            return lu_solve(factors, jnp.eye(len(tile))), sign, jnp.log(abs(diagonal)).sum()
 
-        inverses, signs, sizes = jax.vmap(one_matrix_at_a_time(invert))(blocks)
-        return cls(x, inverses, signs, sizes, jnp.zeros((len(blocks), 0), bool))
+        inverses, signs, sizes = jax.vmap(one_matrix_at_a_time(invert))(tiles)
+        return cls(x, inverses, signs, sizes, jnp.zeros((len(tiles), 0), bool))
 
 
 class AbstractSystem(eqx.Module):

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ...core.blocs import membership
+from ...core.blocs import bloc_total, membership
 from ...core.structure import Structure
-from ..block import AbstractBlock, BySeller, Exogenous, World, by_region, over_bloc
+from ..block import AbstractBlock, BySeller, Exogenous, World, by_region
 from ..factors.equations import Employment
 
 
@@ -28,7 +28,7 @@ class Numeraire(AbstractBlock):
         return moved if self.level is None else moved - self.level
 
     def _total(self, values: Array, world: World) -> Array:
-        return over_bloc(by_region(values), self.structure, world)
+        return bloc_total(by_region(values), self.structure, world)
 
     def factor_prices(self, employment: Employment, world: World) -> Array:
         """The log change in the Tornqvist index of the world's factor prices."""

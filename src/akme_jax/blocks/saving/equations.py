@@ -12,7 +12,7 @@ from ...core.arrays import ratio
 from ...core.blocs import bloc_total
 from ...core.structure import Structure
 from ...data.detail import INVESTMENT
-from ..block import AbstractBlock, ByRegion, Exogenous, Unknowns, World, over_bloc
+from ..block import AbstractBlock, ByRegion, Exogenous, Unknowns, World
 from ..tree import Tree
 
 
@@ -72,7 +72,7 @@ class DeficitShares(AbstractSaving):
 
     def invest(self, price: Array, factor_price: Array, unknowns: Unknowns, world: World) -> Investment:
         spending = self.spending * jnp.exp(unknowns["spending"])
-        spent, earned = (over_bloc(x, self.structure, world) for x in (spending, spending * self.earned))
+        spent, earned = (bloc_total(x, self.structure, world) for x in (spending, spending * self.earned))
         return Investment(spending * (1 - self.earned * (spent - self.carried) / earned))
 
 

@@ -71,7 +71,7 @@ def grouped_bars(
     heading: str, arrays: list[xr.DataArray], looks: dict[str, Any], down: str = "region"
 ) -> Drawing:
     """A panel for each array. Each row has a bar for each label of the other axis, drawn as in `looks`."""
-    kept, remark = largest(arrays[0], down, min(MOST_ROWS, max(100 // len(looks), 10)))
+    kept, remark = largest(arrays[0], down, min(MOST_ROWS, max(120 // len(looks), 10)))
     kept = by_value(arrays[0], kept) if down == "region" else kept
     thickness, few = 0.8 / len(looks), len(kept) <= 8
 

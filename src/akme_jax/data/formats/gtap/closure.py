@@ -14,7 +14,7 @@ from .syntax import REFERENCE, SHOCKS, Command, arguments
 from .variables import CARBON_TAXES, OMITTED, Variable, variables
 
 _MOST_SINGLES = (
-    60  # targets of one entry each, where the held and the freed do not come in blocks of one size
+    60  # targets of one entry each, where the held and the freed do not come in patches of one size
 )
 
 
@@ -31,7 +31,7 @@ class Swap(NamedTuple):
     place: str
 
 
-class _Block(NamedTuple):
+class _Patch(NamedTuple):
     """Components that one statement took out of the standard closure, or into it."""
 
     variable: Variable
@@ -43,7 +43,7 @@ class _Block(NamedTuple):
     def size(self) -> int:
         return math.prod(map(len, self.cells))
 
-    def singles(self) -> Iterator["_Block"]:
+    def singles(self) -> Iterator["_Patch"]:
         return (self._replace(cells=tuple(np.array([at]) for at in cell)) for cell in product(*self.cells))
 
 
@@ -178,7 +178,7 @@ class Closure:
         for (variable, index), state in zip(pair, states, strict=True):
             self._set(variable, index, not state.all(), at)
 
-    def _blocks(self, held: bool) -> Iterator[_Block]:
+    def _patches(self, held: bool) -> Iterator[_Patch]:
         for variable, exogenous in self._exogenous.items():
             left = (exogenous != self._standard(variable)) & (exogenous == held)
             rows = [row for row in (variable.results if held else variable.shocks) if row.ours]
@@ -188,7 +188,7 @@ class Closure:
                 alike = tuple(x for x in parts if x.labels == part.labels)
                 for at in np.unique(self._set_by[variable][own]):
                     for box in boxes(own & (self._set_by[variable] == at)):
-                        yield _Block(variable, alike, box, self.commands[at])
+                        yield _Patch(variable, alike, box, self.commands[at])
                 left = left & ~own
             if left.any():
                 raise self.commands[self._set_by[variable][left].max()].error(
@@ -204,27 +204,27 @@ class Closure:
                 self._exogenous[real] &= ~idle
                 self._exogenous[nominal] |= idle
 
-    def _pairs(self) -> Iterator[tuple[_Block, _Block]]:
+    def _pairs(self) -> Iterator[tuple[_Patch, _Patch]]:
         """Any pairing gives the same equilibrium. It decides only what is reported side by side."""
-        freed, unpaired = list(self._blocks(False)), []
-        for held in self._blocks(True):
+        freed, unpaired = list(self._patches(False)), []
+        for held in self._patches(True):
             fitting = [at for at, each in enumerate(freed) if each.size == held.size]
             if fitting:
                 yield held, freed.pop(max(fitting, key=lambda at: self._likeness(held, freed[at])))
             else:
                 unpaired.append(held)
-        if sum(block.size for block in unpaired) > _MOST_SINGLES:
+        if sum(patch.size for patch in unpaired) > _MOST_SINGLES:
             raise unpaired[0].command.error(
                 "the variables that are held and those that are freed do not pair off. Give each change as a "
                 "swap."
             )
-        singles = ([one for block in blocks for one in block.singles()] for blocks in (unpaired, freed))
+        singles = ([one for patch in patches for one in patch.singles()] for patches in (unpaired, freed))
         yield from zip(*singles, strict=True)
 
-    def _likeness(self, held: _Block, freed: _Block) -> tuple[bool, int]:
+    def _likeness(self, held: _Patch, freed: _Patch) -> tuple[bool, int]:
         labels = [
-            {x for own in self.sets.where(block.parts[0], block.cells, self.version).values() for x in own}
-            for block in (held, freed)
+            {x for own in self.sets.where(patch.parts[0], patch.cells, self.version).values() for x in own}
+            for patch in (held, freed)
         ]
         are_one_tax = CARBON_TAXES.get(held.variable.name.lower()) == freed.variable.name.lower()
         return are_one_tax or held.command == freed.command, len(labels[0] & labels[1])
@@ -233,9 +233,9 @@ class Closure:
         """`sizes` holds, for each variable that is shocked, the values of its components in our units."""
         for held, freed in self._pairs():
             result, *instruments = (
-                (part.row.ours, self.sets.where(part, block.cells, self.version))
-                for block in (held, freed)
-                for part in block.parts
+                (part.row.ours, self.sets.where(part, patch.cells, self.version))
+                for patch in (held, freed)
+                for part in patch.parts
             )
             by = tuple(axis for axis in freed.parts[0].row.axes if axis in instruments[0][1])
             to = np.broadcast_to(sizes.get(held.variable, 0.0), self.sets.shape(held.variable))

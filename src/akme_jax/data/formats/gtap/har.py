@@ -84,17 +84,17 @@ def _axes(records: Iterator[memoryview], shape: tuple[int, ...]) -> tuple[tuple[
 def _full(records: Iterator[memoryview], shape: tuple[int, ...]) -> np.ndarray:
     _expect(_integers(_take(records), 8, 1 + RANK) == (RANK, *shape), "it states two shapes")
     rest = list(records)
-    blocks = rest[1::2]
-    stored = sum(len(block) - 8 for block in blocks)
+    chunks = rest[1::2]
+    stored = sum(len(chunk) - 8 for chunk in chunks)
     _expect(len(rest) % 2 == 0 and stored == 4 * math.prod(shape), "its values do not fill its shape")
     values = np.full(shape, np.nan, np.float32)
-    for record, block in zip(rest[0::2], blocks, strict=True):
+    for record, chunk in zip(rest[0::2], chunks, strict=True):
         bounds = _integers(record, 8, 2 * RANK)
         spans = list(zip(bounds[0::2], bounds[1::2], shape, strict=True))
-        _expect(all(1 <= low <= high <= size for low, high, size in spans), "a block lies outside the array")
+        _expect(all(1 <= low <= high <= size for low, high, size in spans), "a chunk lies outside the array")
         target = values[tuple(slice(low - 1, high) for low, high, _ in spans)]
-        _expect(len(block) == 8 + 4 * target.size, "a block has the wrong length")
-        target[...] = np.frombuffer(block, "<f4", offset=8).reshape(target.shape, order="F")
+        _expect(len(chunk) == 8 + 4 * target.size, "a chunk has the wrong length")
+        target[...] = np.frombuffer(chunk, "<f4", offset=8).reshape(target.shape, order="F")
     return values
 
 
@@ -104,7 +104,7 @@ def _sparse(records: Iterator[memoryview], shape: tuple[int, ...]) -> np.ndarray
     places, numbers = [np.empty(0, np.int32)], [np.empty(0, np.float32)]
     for record in records:
         here = _integers(record, 12, 1)[0]
-        _expect(len(record) == 16 + 8 * here, "a block has the wrong length")
+        _expect(len(record) == 16 + 8 * here, "a chunk has the wrong length")
         places.append(np.frombuffer(record, "<i4", here, 16))
         numbers.append(np.frombuffer(record, "<f4", here, 16 + 4 * here))
     where = np.concatenate(places)
@@ -116,14 +116,14 @@ def _sparse(records: Iterator[memoryview], shape: tuple[int, ...]) -> np.ndarray
 
 
 def _matrix(records: Iterator[memoryview], shape: tuple[int, ...], dtype: str) -> np.ndarray:
-    blocks = list(records)
-    _expect(sum(len(b) - 32 for b in blocks) == 4 * math.prod(shape), "its values do not fill its shape")
+    chunks = list(records)
+    _expect(sum(len(b) - 32 for b in chunks) == 4 * math.prod(shape), "its values do not fill its shape")
     values = np.full(shape, np.nan, np.float32)
-    for block in blocks:
-        top, bottom, left, right = _integers(block, 16, 4)
+    for chunk in chunks:
+        top, bottom, left, right = _integers(chunk, 16, 4)
         target = values[max(top, 1) - 1 : bottom, max(left, 1) - 1 : right]
-        _expect(len(block) == 32 + 4 * target.size, "a block has the wrong length")
-        target[...] = np.frombuffer(block, dtype, offset=32).reshape(target.shape, order="F")
+        _expect(len(chunk) == 32 + 4 * target.size, "a chunk has the wrong length")
+        target[...] = np.frombuffer(chunk, dtype, offset=32).reshape(target.shape, order="F")
     return values
 
 

@@ -37,7 +37,7 @@ def _opening(name: str, kind: str, meaning: str, shape: Sequence[int]) -> bytes:
     return _record(_padded(name, 4)) + described
 
 
-def _blocks(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+def _chunks(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
     """In column-major order: whole along the first axes, and one position at a time along the rest."""
     whole = max(
         count for count in range(1, RANK + 1) if count == 1 or math.prod(shape[:count]) <= _MOST_VALUES
@@ -54,7 +54,7 @@ def reals(name: str, coefficient: str, meaning: str, values: object, *axes: Axis
                 "and no space. Rename it, as `akme data aggregate` can, or choose another format."
             )
     shape = (*(len(labels) for _, labels in axes), *[1] * (RANK - len(axes)))
-    array, sets, blocks = np.asarray(values, "<f4").reshape(shape), dict(axes), list(_blocks(shape))
+    array, sets, chunks = np.asarray(values, "<f4").reshape(shape), dict(axes), list(_chunks(shape))
     parts = [
         _opening(name, "REFULL", meaning, shape),
         _record(
@@ -66,13 +66,13 @@ def reals(name: str, coefficient: str, meaning: str, values: object, *axes: Axis
             _record(_BLANK, _integers(1, len(x), len(x)), *(_padded(y, LABEL) for y in x))
             for x in sets.values()
         ),
-        _record(_BLANK, _integers(2 * len(blocks) + 1, RANK, *shape)),
+        _record(_BLANK, _integers(2 * len(chunks) + 1, RANK, *shape)),
     ]
-    for left, block in zip(range(2 * len(blocks), 0, -2), blocks, strict=True):
+    for left, chunk in zip(range(2 * len(chunks), 0, -2), chunks, strict=True):
         parts.append(
-            _record(_BLANK, _integers(left, *(end for each in block for end in (each.start + 1, each.stop))))
+            _record(_BLANK, _integers(left, *(end for each in chunk for end in (each.start + 1, each.stop))))
         )
-        parts.append(_record(_BLANK, _integers(left - 1), array[block].tobytes("F")))
+        parts.append(_record(_BLANK, _integers(left - 1), array[chunk].tobytes("F")))
     return b"".join(parts)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....errors import InputError
 from ...benchmark import Labels
-from ...detail import INVESTMENT_RULES
+from ...detail import STORED_RULES
 from .choosing import Database
 from .energy import has_energy_nests, read_nest_elasticities, read_private_demand
 from .har import HarFile
@@ -100,4 +100,4 @@ def read_investment(file: HarFile) -> str:
     flags = file.numbers("RDLT").values.ravel().tolist() if "RDLT" in file else [1]
     if flags not in ([0], [1]):
         raise InputError(f"{file.place}, header RDLT: must be a single 0 or 1. Correct the parameters.")
-    return INVESTMENT_RULES[flags == [0]]
+    return STORED_RULES[flags == [0]]

@@ -10,7 +10,7 @@ import numpy as np
 from ....errors import InputError, within
 from ...accounts import ratio
 from ...benchmark import Benchmark
-from ...detail import GOVERNMENT, INVESTMENT, INVESTMENT_RULES, PRIVATE, Detail
+from ...detail import GOVERNMENT, INVESTMENT, PRIVATE, STORED_RULES, Detail
 from ...energy import COAL, FUEL, NESTS, OWN_DEMAND
 from .descriptions import MAPPINGS, UNIT_HEADER
 from .detail import PAID
@@ -247,7 +247,7 @@ class _Database:
             yield reals(
                 "ESBI", "ESBI", "Substitution in investment", np.zeros(len(self.data.regions)), self.regions
             )
-        yield integers("RDLT", "Rule of investment", [int(self.detail.investment == INVESTMENT_RULES[0])])
+        yield integers("RDLT", "Rule of investment", [int(self.detail.investment == STORED_RULES[0])])
         yield from self._mobility(given["mobility"]) if "mobility" in given else ()
 
     def _mobility(self, mobility: np.ndarray) -> Iterator[bytes]:

@@ -136,8 +136,8 @@ def _pay_factors(labels: Labels, stated: np.ndarray, earned: np.ndarray, notes: 
 def from_mrio(table: Mrio, tariffs: object = None, rows: object = None) -> Benchmark:
     """Sales are taken as given and value added is what they leave, so the accounts balance."""
     notes = list(table.notes)
-    for block in (table.intermediate, table.final, *(row.values for row in table.primary)):
-        if block.size and not max(block.max(), -block.min()) < 1e100:
+    for quadrant in (table.intermediate, table.final, *(row.values for row in table.primary)):
+        if quadrant.size and not max(quadrant.max(), -quadrant.min()) < 1e100:
             raise InputError(f"{table.place}: a value is missing or absurdly large. Correct the table.")
     table, (factor_rows, tax_rows, emitted, _, role_notes) = assign_roles(table, rows)
     _compare_output(table, notes)

@@ -16,7 +16,7 @@ _ROLES = (
 def is_large(table: Mrio, gap: np.ndarray, sales: np.ndarray) -> bool:
     """Whether the industries' gaps are more than a published table's rounding and discrepancies."""
     size, sales = np.abs(gap), np.abs(sales)
-    if all((row == row.round()).all() for block in (table.final, table.intermediate) for row in block):
+    if all((row == row.round()).all() for quadrant in (table.final, table.intermediate) for row in quadrant):
         size = np.maximum(size - 0.5 * np.sqrt(2 * len(table.final) + len(table.buyers)), 0)
     world = sales.sum()
     return bool(size.sum() > _WORLD_GAP * world or (size > _INDUSTRY_GAP * sales + _VISIBLE * world).any())

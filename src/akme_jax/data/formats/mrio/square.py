@@ -247,7 +247,7 @@ def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
         raise InputError(f"{header}: there is no final demand. Add columns labelled like {regions[0]}_HFCE.")
     notes.append(f"Columns summed into final demand: {', '.join(names)}.")
 
-    block, outer = values[inner], sorted(set(range(len(rows))) - set(inner))
+    quadrant, outer = values[inner], sorted(set(range(len(rows))) - set(inner))
     read = [*across, *final]
     if (gaps := empty[np.ix_(inner, read)]).any():
         row, column = divmod(int(gaps.argmax()), len(read))
@@ -259,6 +259,8 @@ def read_square(sheet: Sheet, records: Callable[[], Iterator[Record]]) -> Mrio:
     if any(values[k, list(final)].any() for k in outer if not TOTAL.fullmatch(rows[k][1])):
         notes.append("Taxes and other primary entries in the columns of final demand were left out.")
     buyers, demands = zip(*final.values(), strict=True)
-    table = Mrio(sheet.name, industries, block[:, across], block[:, list(final)], buyers, demands, (), notes)
+    table = Mrio(
+        sheet.name, industries, quadrant[:, across], quadrant[:, list(final)], buyers, demands, (), notes
+    )
     table = _with_output(table, header, loose)
     return replace(table, primary=_primary(sheet, below, [region.casefold() for region, _ in industries]))

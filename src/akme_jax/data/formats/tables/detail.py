@@ -8,7 +8,7 @@ import numpy as np
 
 from ....errors import InputError, suggest
 from ...benchmark import Benchmark, Labels
-from ...detail import ALL_PARAMETER_AXES, INVESTMENT_RULES, Accounts, Detail
+from ...detail import ALL_PARAMETER_AXES, STORED_RULES, Accounts, Detail
 from ...energy import ROLES
 from ...ledger import DETAILED, Ledger, axes_of
 from ...limits import check_cells, check_sizes
@@ -56,7 +56,7 @@ def _choice(place: str, what: str, given: str, choices: tuple[str, ...]) -> int:
 def _read_settings(entry: object, labels: Labels) -> tuple[int, str]:
     rows = read_table("gtap_settings", entry, Layout(("setting", "value"), ()))
     rows.need("setting", "value")
-    choices, found = dict(zip(_SETTINGS, (labels.factors, INVESTMENT_RULES), strict=True)), {}
+    choices, found = dict(zip(_SETTINGS, (labels.factors, STORED_RULES), strict=True)), {}
     for row, (given, value) in enumerate(zip(rows.labels["setting"], rows.labels["value"], strict=True)):
         setting = _SETTINGS[_choice(rows.place(row), "setting", given, _SETTINGS)]
         if setting in found:
@@ -66,7 +66,7 @@ def _read_settings(entry: object, labels: Labels) -> tuple[int, str]:
         raise InputError(
             f"{rows.sheet.name}: has no row for capital_factor. Add one with the factor whose stock is given."
         )
-    return found["capital_factor"], INVESTMENT_RULES[found.get("investment", 0)]
+    return found["capital_factor"], STORED_RULES[found.get("investment", 0)]
 
 
 def _read_roles(entry: object, goods: tuple[str, ...]) -> tuple[str, ...]:
