@@ -131,7 +131,7 @@ class _Batch:
         outcome.unstable[solved] = np.where(np.isnan(known[solved]), ~stable, known[solved] <= 0)
 
 
-def portion(job: Job, tasks: int | None = None) -> int:
+def portion_size(job: Job, tasks: int | None = None) -> int:
     """The points between two checkpoints: enough for every device here, or few enough for so many `tasks`."""
     usual = _PORTION[job.layout.dense]
     if tasks is None:
@@ -142,7 +142,7 @@ def portion(job: Job, tasks: int | None = None) -> int:
 
 def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], object] = int) -> Outcome:
     """The outcome at each column of `points`. A failed point is NaN. `tick` counts points done."""
-    if (size := portion(job)) < (count := points.shape[1]):
+    if (size := portion_size(job)) < (count := points.shape[1]):
         return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])
     batch = _Batch(job, job.with_directions(points), tick)
     with one_blas_thread():
