@@ -16,7 +16,7 @@ from ..batch.groups import refuse_too_large
 from ..batch.jobs import Job
 from ..batch.notes import failures
 from ..batch.outcome import Outcome
-from ..batch.scheduling import solve_points
+from ..batch.scheduling import portion_size, solve_points
 from ..equilibrium import labelled
 from ..equilibrium.identity import identified
 from ..equilibrium.model import Model
