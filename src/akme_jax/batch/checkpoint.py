@@ -1,4 +1,4 @@
-"""A folder that keeps the finished portions of a sweep, so that a killed run can resume."""
+"""A folder that keeps each finished portion (run of points) of a sweep, so that a killed run can resume."""
 
 import hashlib
 import json
@@ -25,7 +25,7 @@ from .outcome import Outcome
 
 _MANIFEST = "manifest.json"
 _NEUTRAL = {"entry_response": 1.0, "supply_elasticity": 0.0}
-_FIRST_KINDS = 12  # of shock; later ones count only where they leave the benchmark
+_FIRST_KINDS = 12  # kinds of shock after the first 12 are hashed only if they differ from the benchmark
 # The results, and the instrument, that releases up to 0.3.0 could get wrong.
 _CORRECTED = {"leakage_pct", "quota_rent", "terms_of_trade_pct", "foreign_savings"}
 _CHECKS = Outcome._fields[2:]
@@ -44,7 +44,7 @@ def fingerprint(job: Job, axes: tuple[Axis, ...], labels: ModelLabels) -> str:
     model = structure.trade, structure.sourcing, structure.firm_cap, structure.numeraire
     outputs = job.names, job.directions, slots, isinstance(axes, Paired)
     hashed.update(repr((tuple(labels), problem.tables.digest(), model, outputs)).encode())
-    # What later releases added counts only where it is in use, so that earlier checkpoints still resume.
+    # Features that later releases added are hashed only when in use, so that older checkpoints still resume.
     later = {
         "economy": structure.investment
         and (structure.investment, structure.modes, structure.capital, labels.goods),
@@ -104,7 +104,7 @@ class Checkpoint:
     ) -> None:
         """Open or start the checkpoint of the sweep whose fingerprint is `study`.
 
-        If it `distrusts_old`, the portions that an earlier release stored are solved again.
+        With `distrusts_old`, the portions that an earlier release stored are solved again.
         """
         self.distrusts_old = distrusts_old
         self.folder, self.portion_size = Path(folder), portion_size
@@ -136,7 +136,7 @@ class Checkpoint:
             )
 
     def _path(self, portion: int) -> Path:
-        return self.folder / f"block-{portion:07d}.npz"  # the stored format calls a portion so
+        return self.folder / f"block-{portion:07d}.npz"  # the stored format's word for a portion
 
     def load(self, portion: int) -> Outcome | None:
         """A finished portion, or None if it is missing or fails its checksum."""
@@ -148,8 +148,8 @@ class Checkpoint:
                     {key.removeprefix(prefix): stored[key] for key in stored.files if key.startswith(prefix)}
                     for prefix in ("value.", "slope.")
                 )
-                # Earlier releases did not count the effort. Release 0.1 took no detours either, and its
-                # `unstable` missed an even number of modes.
+                # Older files lack the counts of stages and evaluations. Those of release 0.1 also lack
+                # `detoured`, and their `unstable` is dropped, since it missed an even number of modes.
                 none = np.zeros_like(stored["status"])
                 lacking = {"detoured": none > 0, "stages": none, "evaluations": none}
                 outcome = Outcome(values, slopes, *((lacking | dict(stored))[name] for name in _CHECKS))

@@ -1,4 +1,4 @@
-"""Portions of a sweep on a Dask cluster."""
+"""Solving a sweep on a Dask cluster, with one task for each portion (run of points)."""
 
 import pickle
 import queue
@@ -17,7 +17,7 @@ from ..version import __version__
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
-_LOOK_SECONDS = 1.0  # at most, between two looks at the workers
+_LOOK_SECONDS = 1.0  # the longest wait between two checks of the workers
 _REMIND_SECONDS = 60
 _IN_FLIGHT_PER_THREAD = 4
 _CLOSED = ("CommClosedError", "FatalCommClosedError", "ClosedClientError")
@@ -55,12 +55,12 @@ def on_cluster(
                 future = None
                 with suppress(queue.Empty):
                     running.remove(future := finished.get(timeout=_LOOK_SECONDS))
-                workers.look()  # before the result, which may come from a worker that has just joined
+                workers.look()  # check first, since the result may come from a worker that has just joined
                 if future is not None:
                     yield future.result()
         finally:
             for future in (shared, *running):
-                future.release()  # or a client that outlives the sweep would go on with it
+                future.release()  # a client that outlives the sweep would otherwise keep running its tasks
 
 
 def _connect(distributed: Any, client: Any, stack: ExitStack) -> Any:
@@ -83,7 +83,7 @@ def _connect(distributed: Any, client: Any, stack: ExitStack) -> Any:
 
 
 class _Workers:
-    """Checks each worker's release once, and says so while there is none."""
+    """Checks each worker's release of akme-jax once, and tells the user while there are no workers."""
 
     def __init__(self, client: Any, address: str) -> None:
         self.client, self.address, self.threads = client, address, 0
@@ -95,7 +95,7 @@ class _Workers:
             raise ConnectionError(f"the client is {self.client.status}")
         try:
             threads = self.client.nthreads()
-        except (OSError, RuntimeError, AttributeError) as error:  # how a client fails while it closes
+        except (OSError, RuntimeError, AttributeError) as error:  # a closing client raises any of these
             raise ConnectionError(error) from None
         self.threads = sum(threads.values())
         if new := [worker for worker in threads if worker not in self.checked]:
@@ -116,7 +116,7 @@ class _Workers:
 
 
 def _release_finder() -> Callable[[], str | None]:
-    """A local function travels as code, so it also runs where akme-jax is not installed."""
+    """A function that finds the installed release. It is local, so it also runs where akme-jax is absent."""
 
     def release() -> str | None:
         import importlib

@@ -1,4 +1,4 @@
-"""Correcting guesses by Broyden's method, with all points starting from the inverse Jacobian of one."""
+"""Correcting many guessed roots at once by Broyden's method, all starting from the same inverse Jacobian."""
 
 from typing import Any
 
@@ -47,9 +47,9 @@ def _iterate(
 def _differentiate(
     plan: Problem, points: Points, roots: Vectors, near: Linearisation, guesses: Array, names: tuple
 ) -> tuple[Array, dict[str, Array], Array]:
-    """The slopes of the roots and results to the last slots, and where all were found.
+    """The derivatives of roots and results to a point's last coordinates, and whether all were found.
 
-    Broyden's method solves the linearised equations too.
+    The linear equations for the derivatives are solved by Broyden's method, as the roots are.
     """
     point, root, lanes, unswept = Lanes(points), Lanes(roots), roots.shape[1], Equations.of(plan)
 
@@ -88,7 +88,7 @@ _compiled_differentiate = Program(_differentiate, "the sweep's derivatives", Use
 def iterate(
     job: Job, points: np.ndarray, fraction: float, near: Linearisation, guesses: np.ndarray, aim: float
 ) -> tuple:
-    """The iteration with a `fraction` of the shock applied, and which points are valid."""
+    """Run Broyden's method with a `fraction` of the shock applied. Also return which points are valid."""
     given = np.float64(fraction), programs.inverse_of(near), guesses, np.float64(aim)
     return on_host(_compiled_iterate(job.plan, points, *given, job.names))
 
@@ -96,7 +96,7 @@ def iterate(
 def correct(
     job: Job, near: Linearisation, aim: float, reach: float, points: np.ndarray, guesses: Any
 ) -> Solutions:
-    """A root counts if it passes the test of any solve, and lies within `reach` of its guess."""
+    """Correct the guesses. A root must pass the test of `solve`, and lie within `reach` of its guess."""
     found, valid = iterate(job, points, 1.0, near, guesses[0], aim)
     status, steps, slopes = _status(found, valid, reach), guesses[1:], dict[str, Any]()
     if len(steps):

@@ -20,16 +20,16 @@ from ..solver.broyden import MOST_STEPS
 from .jobs import Job
 
 MEMORY_GB = 4.0
-_SHARE_OF_DEVICE = 0.6  # of an accelerator's free memory
-# Widths for correcting guesses, and for searching from the benchmark; by device, and whether the model is
-# small. On a CPU a small model's group should fit the cache, and a large model fills a core by itself.
+_SHARE_OF_DEVICE = 0.6  # the share of an accelerator's free memory that a sweep may use
+# The widths of groups for correcting guesses and for searching, by device and by whether the model is small.
+# On a CPU a small model's group should fit the cache, and a large model fills a core by itself.
 _WIDTHS = {
     ("cpu", True): ((112,), (1,)),
     ("cpu", False): ((1,), (1,)),
     ("accelerator", True): ((32_768, 4_096, 512, 64), (4_096, 512, 64, 8, 1)),
     ("accelerator", False): ((512, 64, 8), (64, 8, 1)),
 }
-_NARROW = (8, 1)  # the widths that are left when memory is short
+_NARROW = (8, 1)  # the widths to fall back on when memory is short
 _FULL_ENOUGH = 0.75
 
 
@@ -42,7 +42,7 @@ class Groups(NamedTuple):
         return self.widths[0] * self.workers
 
     def cuts(self, count: int) -> Iterator[tuple[int, int]]:
-        """The start and width of each group: the widest of which every device can have a nearly full one."""
+        """Yield each group's start and width: the widest that gives every device a nearly full group."""
         start, places = 0, min(len(devices()), self.workers)
         while start < count:
             widest = (count - start) / (places - 1 + _FULL_ENOUGH)
@@ -52,7 +52,7 @@ class Groups(NamedTuple):
                 start += width
 
     def each(self, together: Callable[..., object], alone: Callable[..., object], *arrays: np.ndarray) -> Any:
-        """All arrays, in and out, end in the axis of points. Spare places hold NaN, which takes no steps."""
+        """Call `together` on each group, padded with NaN, or `alone` on one point. Points are axis -1."""
 
         def group(cut: tuple[int, int]) -> Any:
             own = [array[..., cut[0] : sum(cut)] for array in arrays]
@@ -66,15 +66,15 @@ class Groups(NamedTuple):
 
 
 def joined(parts: list[Any]) -> Any:
-    """Trees of arrays joined along their last axis, of points."""
+    """Concatenate trees of arrays along their last axis, which runs over points."""
     return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *parts) if parts[1:] else parts[0]
 
 
 def groups_for(job: Job) -> tuple[Groups, Groups]:
-    """Those for correcting and for searching, on this process's devices."""
+    """The group sizes for correcting guesses and for searching, on this process's devices."""
     kind, size = _kind_of_device(), job.layout.size
     correcting, searching = _WIDTHS[kind, job.layout.dense]
-    if job.method == NEWTON:  # it searches at every point, and always under `vmap`
+    if job.method == NEWTON:  # Newton's method searches at every point, always under `vmap`
         searching = searching[:-1] or (64 if job.layout.dense else 4,)
     jacobians = 8 * 8 * size**2 // (1 if job.layout.dense else job.structure.regions)
     most, lane = workers() if kind == "cpu" else len(devices()), _bytes_per_lane(job)
@@ -94,10 +94,10 @@ def _bytes_per_lane(job: Job) -> int:
 
 
 def _room(job: Job) -> float:
-    """The bytes for working arrays: what the results leave of the budget, or what accelerators have."""
+    """The bytes free for working arrays: the budget less the results, or the accelerators' spare memory."""
     budget = 1e9 * (job.memory_gb or MEMORY_GB) - job.points * job.bytes_per_result
     stats = [device.memory_stats() or {} for device in devices()]
-    if not all("bytes_limit" in each for each in stats):  # a CPU reports none
+    if not all("bytes_limit" in each for each in stats):  # a CPU reports no memory limit
         return budget
     free = _SHARE_OF_DEVICE * len(stats) * min(each["bytes_limit"] - each["bytes_in_use"] for each in stats)
     return free if job.memory_gb is None else min(free, budget)

@@ -14,13 +14,13 @@ from ..inputs.methods import BROYDEN
 
 @dataclass(frozen=True)
 class Job:
-    """The plan's last `directions` slots are for derivatives. It names no device, so it can travel."""
+    """A sweep's task, for any device. A point's last `directions` coordinates are for derivatives."""
 
     plan: Problem
     names: tuple[str, ...]
     directions: int = 0
     method: str = BROYDEN
-    points: int = 0  # in the whole sweep, whose results must all fit in memory
+    points: int = 0  # the number of points in the whole sweep, whose results must all fit in memory
     memory_gb: float | None = None
 
     @property
@@ -38,7 +38,7 @@ class Job:
 
     @property
     def shares_equations(self) -> bool:
-        """Whether one Jacobian can serve all points. It cannot while each must steer its own targets."""
+        """Whether one Jacobian can serve all points, which needs Broyden's method and equal target scales."""
         return self.method == BROYDEN and (not self.plan.goals or bool(self.plan.steering))
 
     def with_directions(self, points: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ from .predicting import middle
 from .searching import clear_margins
 
 _DIFFERENCE = 2.0**-24
-_CLOSE = 1e-4  # a margin this near to zero needs a Jacobian that is exact
+_CLOSE = 1e-4  # a stability margin this near to zero needs an exact Jacobian, not finite differences
 
 
 def _loops(plan: Problem, point: object, root: Numbers) -> Loops:
@@ -38,16 +38,16 @@ _compiled_loops = Program(_mapped_loops, "the sweep's Jacobians")
 
 
 class Lineariser:
-    """`near` is the last linearisation that was kept. Guesses are corrected from it."""
+    """Linearises a sweep's points. `near` is the linearisation last kept, which corrects the guesses."""
 
     def __init__(self, job: Job, lanes: Groups, searches: Groups) -> None:
         self.job, self.lanes, self.searches = job, lanes, searches
-        # A small Jacobian is a few more lanes of the correction, which spares a program of its own.
+        # A small Jacobian comes from finite differences in the correcting program, which saves compiling one.
         self.by_differences = job.layout.dense and job.shares_equations and lanes.widths[-1] > 1
         self.near: Any = None
 
     def keep_benchmark(self, point: np.ndarray) -> None:
-        """With the parameters of one point, and no shock."""
+        """Set `near` to the linearisation of the benchmark, with the parameters of `point` and no shock."""
         if self.by_differences:
             self.near = _whole(
                 self._differences(point[:, None], np.zeros((self.job.layout.size, 1)), 0)[0][0]
@@ -59,7 +59,7 @@ class Lineariser:
             self.near = programs.linearise_benchmark(equations, solver if self.lanes.widths == (1,) else None)
 
     def margins(self, points: np.ndarray, roots: np.ndarray, keep: bool) -> np.ndarray:
-        """Of stability. With `keep`, the linearisation of the point in the middle is kept."""
+        """The stability margin at each point. With `keep`, `near` is set from the middle point."""
         plan, at, margins = self.job.plan, middle(points), np.ones(points.shape[1])
         if self.by_differences:
             inverses, firm_slopes = self._differences(points, roots, 1)
@@ -84,7 +84,7 @@ class Lineariser:
         return margins
 
     def _differences(self, points: np.ndarray, roots: np.ndarray, fraction: float) -> tuple:
-        """By point, the inverse Jacobian to about 1e-7, or NaN if there is none; and the `firm_slopes`."""
+        """Each point's inverse Jacobian by finite differences (NaN if singular), and its `firm_slopes`."""
         (size, count), width = roots.shape, len(roots) + 1
 
         def evaluate(at: np.ndarray, x: np.ndarray) -> tuple:

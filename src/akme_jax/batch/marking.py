@@ -8,10 +8,10 @@ from .predicting import FEW_AXES, halves, probes, unit_box
 
 
 def positive(points: np.ndarray, margins: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """Where the margin is positive, by column of `points`. `margins` works it out for some of them.
+    """Whether the stability margin is positive at each column of `points`. `margins` computes it for some.
 
-    A box of points is settled by its corners and its centre, if they agree by more than twice the amount
-    that the centre departs from the corners' mean toward zero. Other boxes are halved.
+    A box of points takes the sign of the margins at its corners and centre, if all are further from zero than
+    twice the centre's dip from the corners' mean toward zero. Any other box is halved.
     """
     count, points = points.shape[1], unit_box(points) if points.size else points
     if len(points) > FEW_AXES and count:
@@ -38,7 +38,7 @@ def positive(points: np.ndarray, margins: Callable[[np.ndarray], np.ndarray]) ->
 
 
 def _along_many_axes(points: np.ndarray, margins: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """A plane through the margins of the outermost points settles those that it puts well clear of zero."""
+    """Fit a plane to the outermost points' margins, and examine other points only where it is near zero."""
     axes, count = points.shape
     outermost = np.argsort(-((points - 0.5) ** 2).sum(axis=0), kind="stable")[: 4 * axes]
     sample = np.unique([*probes(points), *outermost])

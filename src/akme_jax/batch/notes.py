@@ -26,7 +26,7 @@ _UNSTABLE = (
 def failures(
     job: Job, outcome: Outcome, labels: ModelLabels, names: Sequence[str], point_at: Callable
 ) -> list[str]:
-    """`point_at` gives a point's values by its number."""
+    """The notes on a sweep's failed and doubtful points. `point_at` gives a point's values by its index."""
     notes: list[str] = [*map(warning, too_many_firms(np.nan_to_num(outcome.largest_active_share).max()))]
     if outcome.unstable.any():
         notes.append(warning(_UNSTABLE.format(outcome.unstable.sum(), len(outcome.unstable))))
@@ -43,7 +43,7 @@ def failures(
     point, all_refused = job.with_directions(point_at(failed[0])), np.False_
     try:
         refuse_bad_point(job.plan, point, labels)
-        all_refused = (outcome.status == Status.INVALID).all()  # and then for a target that has no power
+        all_refused = (outcome.status == Status.INVALID).all()  # if so, a target's error is raised below
         problem = steered(job.plan.at(point), labels)
         ended = find(problem, approach=Approach(job.method)).diagnostics
         reason = explain(ended, job.structure, labels, problem)

@@ -11,12 +11,12 @@ from itertools import combinations_with_replacement, count, islice, product
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-FEW_AXES = 3  # with more, a box has too many corners
-DEGREES = (2, 4, 8, 13)  # of the polynomials at each level
-FEW = 9  # a box with no more points than this has each as a probe
+FEW_AXES = 3  # with more axes than this, a box of points has too many corners to probe
+DEGREES = (2, 4, 8, 13)  # the degree of the polynomial at each level of prediction
+FEW = 9  # in a box with no more points than this, every point is a probe
 _MOST_TERMS = 200
-_CANDIDATES = 1024  # among more points, the nodes are picked from a sample
-_INDEPENDENT = 1e-7  # below this, a term adds nothing on these points
+_CANDIDATES = 1024  # with more points than this, the nodes are picked from a sample of this size
+_INDEPENDENT = 1e-7  # a term with a smaller pivot than this adds nothing on these points, and is dropped
 
 
 def unit_box(points: np.ndarray) -> np.ndarray:
@@ -28,7 +28,7 @@ def unit_box(points: np.ndarray) -> np.ndarray:
 
 
 def halves(scaled: np.ndarray, box: np.ndarray) -> list[np.ndarray]:
-    """Some columns of a `unit_box`, split across the axis along which they spread the most."""
+    """Halve `box`, a set of column indices of `scaled`, across the axis along which it spreads the most."""
     widest = scaled[np.ptp(scaled[:, box], axis=1).argmax(), box] if len(scaled) else box
     return np.array_split(box[np.argsort(widest, kind="stable")], 2)
 
@@ -38,7 +38,7 @@ def middle(points: np.ndarray) -> int:
 
 
 def probes(points: np.ndarray) -> np.ndarray:
-    """The points nearest to each corner of their box, or to each of its many faces; last, to its centre."""
+    """The indices of the points nearest their box's corners (faces, if it has many axes), then its centre."""
     if points.shape[1] <= FEW:
         return np.arange(points.shape[1])
     scaled = unit_box(points)
@@ -50,15 +50,15 @@ def probes(points: np.ndarray) -> np.ndarray:
 
 
 class Predictor:
-    """`levels` are successive sets of columns of `points`. Each is predicted from all before it.
+    """Splits the columns of `points` into `levels`, and predicts each level from all those before it.
 
-    The polynomial through the first level has the first of `DEGREES`, and so on as far as the points allow.
+    The polynomial through the first level has degree `DEGREES[0]`, and so on as far as the points allow.
     """
 
     def __init__(self, points: np.ndarray) -> None:
         scaled, total = 2 * unit_box(points) - 1, points.shape[1]
         terms = list(islice(_terms(len(scaled)), min(_MOST_TERMS, total // 2) + 1))
-        whole = len(terms[-1]) - 1  # only whole degrees serve, and the last one is cut short
+        whole = len(terms[-1]) - 1  # the terms of the highest degree are incomplete, so it is not used
         self.levels: list[np.ndarray] = []
         if whole < DEGREES[0]:
             return
@@ -81,13 +81,13 @@ class Predictor:
         ]
 
     def predict(self, level: int, values: np.ndarray) -> np.ndarray:
-        """Values at a level's points, from `values`, whose last axis holds those of the levels before."""
+        """Predict the values at a level's points from `values` at earlier levels. Points are axis -1."""
         inverse, basis = self._fits[level - 1]
         return np.nan_to_num(values[..., self._nodes[: len(basis)]]) @ inverse @ basis
 
 
 def predictor_for(points: np.ndarray) -> Predictor:
-    """Ordering a small grid takes as long as solving it, so the orders of the last few shapes are kept."""
+    """A `Predictor` for the points. The last few are cached: on a small grid one costs as much as solving."""
     scaled = unit_box(points).round(13)
     return Predictor(scaled) if scaled.shape[1] > _CANDIDATES else _kept(scaled.tobytes(), scaled.shape)
 
@@ -103,10 +103,10 @@ def _terms(inputs: int) -> Iterator[tuple[int, ...]]:
 
 
 def _leja(basis: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Gaussian elimination with pivoting: the point that each term picks, and the terms that picked one.
+    """Pick a node for each term by pivoted Gaussian elimination. Return the nodes and the terms kept.
 
-    Also two triangles, whose product inverts those terms at those points. LAPACK's inverse would differ in
-    its last bits with the number of threads, and so would a sweep that was resumed elsewhere.
+    Also return two triangular factors of the inverse of those terms at those nodes. LAPACK's inverse would
+    differ in its last bits with the number of threads, and so would a sweep that was resumed elsewhere.
     """
     rows, (combined, inverse) = np.zeros_like(basis), np.zeros((2, len(basis), len(basis)))
     nodes = np.zeros(len(basis), int)

@@ -25,11 +25,11 @@ from .outcome import Outcome, Solutions
 from .predicting import FEW, halves, middle, predictor_for, probes, unit_box
 from .searching import search
 
-_AIM, _AIM_OF_NODES = 1e-11, 1e-12  # interpolation magnifies the errors of its nodes, so their aim is closer
-_FURTHEST = 0.05  # that a root may lie from its prediction; with more, that was no guide to its branch
-_MOST_MISSED = 10  # of a level's predictions; with more, the roots are not smooth enough in this box
-_BUDGETS = (4, 24, np.inf)  # of stages, in each round of searching
-# These differ between small models and large ones. A small model's point costs less than a call does.
+_AIM, _AIM_OF_NODES = 1e-11, 1e-12  # interpolation magnifies errors, so its nodes are solved more closely
+_FURTHEST = 0.05  # a root further than this from its prediction is rejected, as it may be on another branch
+_MOST_MISSED = 10  # if more of a level's predictions fail, the roots in this box are too rough to predict
+_BUDGETS = (4, 24, np.inf)  # the most stages that a point may take in each round of searching
+# These sizes are keyed by whether the model is small. A small model's point costs less than a call does.
 FEWEST_PREDICTED = {True: 224, False: 12}
 _PORTION, _SMALLEST_PORTION = {True: 7_168, False: 1_024}, 8
 
@@ -42,7 +42,7 @@ class _Batch:
         self.lanes, self.searches = groups_for(job)
         self.found: Any = None
         self.open = np.ones(points.shape[1], dtype=bool)
-        self.effort = np.zeros((2, points.shape[1]), int)  # stages and evaluations, of failed tries too
+        self.effort = np.zeros((2, points.shape[1]), int)  # each point's total stages and evaluations
 
     def record(self, box: np.ndarray, found: Solutions) -> None:
         if self.found is None:
@@ -61,7 +61,7 @@ class _Batch:
         self.record(box, self.lanes.each(together, alone, self.points[:, box], guesses))
 
     def from_benchmark(self, box: np.ndarray, way: Lineariser) -> None:
-        """In one stage, from the benchmark's Jacobian at the parameters in the middle."""
+        """Try the unsolved points in one stage, from the benchmark's Jacobian at the middle point."""
         if len(box := self.still_open(box)):
             way.keep_benchmark(self.points[:, box[middle(self.points[:, box])]])
             zeros = np.zeros((1 + self.job.directions, self.job.layout.size, len(box)))
@@ -69,19 +69,19 @@ class _Batch:
 
     def search(self, box: np.ndarray) -> None:
         for budget in _BUDGETS:
-            box, step = self.still_open(box), 8 * self.searches.at_once  # so that progress shows meanwhile
+            box, step = self.still_open(box), 8 * self.searches.at_once  # short runs let progress be reported
             for some in (box[start : start + step] for start in range(0, len(box), step)):
                 self.record(some, search(self.job, budget, self.searches, self.points[:, some]))
 
     def margins(self, box: np.ndarray, way: Lineariser, keep: bool = False) -> np.ndarray:
-        """Of stability, at points that have converged."""
+        """The stability margins of the points in `box`, which must have converged."""
         margin, roots = self.found.margin, self.found.states[0]
         if len(needed := box if keep else box[np.isnan(margin[box])]):
             margin[needed] = np.nan_to_num(way.margins(self.points[:, needed], roots[:, needed], keep))
         return margin[box]
 
     def solve(self, box: np.ndarray) -> None:
-        """A box that cannot be solved as one is halved, and in the end solved point by point."""
+        """Solve the points in `box`. One that is too rough to predict is halved, down to a few points."""
         job, own = self.job, self.points[:, box]
         if job.method == BROYDEN and not job.shares_equations:
             steering = shared_steering([job.plan.at(point) for point in own[:, probes(own)].T])
@@ -99,7 +99,7 @@ class _Batch:
             self.mark(way)
 
     def predict(self, box: np.ndarray, way: Lineariser) -> bool:
-        """Solve what prediction can. False if the box is too rough for it."""
+        """Solve the points that prediction can. Return False if the box is too rough and must be halved."""
         own, small = self.points[:, box], self.job.layout.dense
         if len(box) < FEWEST_PREDICTED[small] or not (predictor := predictor_for(own)).levels:
             return True
@@ -107,7 +107,7 @@ class _Batch:
         first = np.union1d(examined, levels[0])
         self.from_benchmark(np.union1d(first, np.concatenate(levels[:-1])) if small else first, way)
         self.search(first)
-        # An unstable region has poles and several branches, so it is not predicted.
+        # Unstable roots have poles and several branches, so a box that may hold any is not predicted.
         if self.found.outcome.status[first].any() or self.found.outcome.detoured[first].any():
             return False
         if not (self.margins(examined, way, keep=True) > 0).all():
@@ -132,7 +132,7 @@ class _Batch:
 
 
 def portion_size(job: Job, tasks: int | None = None) -> int:
-    """The points between two checkpoints: enough for every device here, or few enough for so many `tasks`."""
+    """The number of points between checkpoints: enough to fill the devices, or few enough to make `tasks`."""
     usual = _PORTION[job.layout.dense]
     if tasks is None:
         return max(usual, groups_for(job)[0].at_once)
@@ -141,7 +141,7 @@ def portion_size(job: Job, tasks: int | None = None) -> int:
 
 
 def solve_points(job: Job, points: np.ndarray, tick: Callable[[int], object] = int) -> Outcome:
-    """The outcome at each column of `points`. A failed point is NaN. `tick` counts points done."""
+    """The outcome at each column of `points`, NaN where it fails. `tick(n)` is called as n points finish."""
     if (size := portion_size(job)) < (count := points.shape[1]):
         return joined([solve_points(job, points[:, i : i + size], tick) for i in range(0, count, size)])
     batch = _Batch(job, job.with_directions(points), tick)

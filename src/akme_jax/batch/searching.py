@@ -24,7 +24,7 @@ from .groups import Groups
 from .jobs import Job
 from .outcome import Outcome, Solutions
 
-PRECISION = 1e-10  # of a slope, relative to the push that a parameter gives the equations
+PRECISION = 1e-10  # the error allowed in a derivative, relative to the parameter's effect on the residual
 
 
 def _search(plan: Problem, points: Array, approach: Approach, names: tuple, directions: int) -> tuple:
@@ -47,7 +47,7 @@ compiled_search = Program(_search, "the sweep's search", Use.LOOP)
 
 
 def search(job: Job, budget: float, groups: Groups, points: np.ndarray) -> Solutions:
-    """In a group, a point that needs `budget` stages is left for another try, and holds up no other."""
+    """Search for each point's root. In a group, one that uses up `budget` stages is left for another try."""
 
     def together(points: np.ndarray) -> tuple:
         approach = Approach(job.method, budget=np.float64(budget))
@@ -68,7 +68,7 @@ def search(job: Job, budget: float, groups: Groups, points: np.ndarray) -> Solut
 
 
 def clear_margins(job: Job, loops: Loops) -> np.ndarray:
-    """Of stability, from loops that end in the axis of points. NaN where only an eigensolver can tell."""
+    """Each point's stability margin, or NaN where only an eigensolver can tell. Points are the last axis."""
     margins = Margins.estimated(Loops._make(np.moveaxis(np.asarray(each), -1, 0) for each in loops))
     return np.where(np.logical_or(*margins.close) & (not job.layout.dense), np.nan, margins.least)
 
@@ -81,10 +81,10 @@ def read_at(
     states: np.ndarray,
     known: dict | None,
 ) -> tuple[np.ndarray, dict, dict]:
-    """One point's states, results and slopes, by the programs of `solve`.
+    """One point's root with its derivatives, its results, and their derivatives, by the programs of `solve`.
 
-    The `states` that come in hold guesses of the root's slopes. `known` has the results that were read at
-    the root already, and is None if the point has failed.
+    `states` holds the root and then guesses of its derivatives. `known` has the results that were read at the
+    root already, and is None if the point has failed.
     """
     if known is None:
         values = {name: np.full(job.structure.result_shape(name), np.nan) for name in job.names}

@@ -18,13 +18,13 @@ from jaxtyping import Array
 from .tracing import bind, or_else, run, trace
 
 _WORTHWHILE = 4  # a tangent stays factored while its array is this many times as large as its factors
-_FEW = 3  # slices that are better kept as separate terms
+_FEW = 3  # a concatenated operand with at most this many slices may get a term for each slice
 
 
 class _Term(NamedTuple):
-    coefficient: Any  # broadcasts to the array's shape
+    coefficient: Any  # shared by the batch; it broadcasts to the tangent's shape
     batched: Array
-    shape: tuple[int, ...]  # that the batched array takes after its first axis, to do the same
+    shape: tuple[int, ...]  # the shape that `batched` takes after its first axis, to broadcast likewise
 
     @property
     def factor(self) -> Array:
@@ -47,7 +47,7 @@ class _Tangent(NamedTuple):
 
 
 def batched_linear(linear: Callable[[object], object], tangents: object) -> Any:
-    """`jax.vmap(linear)(tangents)`."""
+    """Compute `jax.vmap(linear)(tangents)`, keeping large intermediate arrays factored."""
 
     def factored() -> Any:
         leaves, tree = jax.tree.flatten(tangents)
@@ -145,7 +145,7 @@ def _slice(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] 
 
 
 def _gather(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term] | None:
-    """Whole rows picked along the leading axes, as by `values[rows]` or `values[rows, columns]`."""
+    """The rule for picking whole rows on the leading axes, as in `values[rows]` or `values[rows, cols]`."""
     (tangent, indices), numbers = operands, params["dimension_numbers"]
     count = indices.shape[-1]
     leading, picked = tuple(range(count)), indices.shape[:-1]
@@ -176,7 +176,7 @@ def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_
     if len(shape) <= 2 and any(
         term.shape == each.shape for each in operands for term in getattr(each, "terms", ())
     ):
-        return None  # it is no larger than its factors
+        return None  # the result is no larger than its factors, so it is formed in full
 
     def padded(array: Array, at: int, lead: int = 0) -> Array:
         ends = (at, shape[axis] - at - array.shape[axis + lead])
@@ -189,7 +189,7 @@ def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_
             coefficient = jnp.broadcast_to(term.coefficient, whole)
             if term.shape[axis] == 1:
                 terms.append(term._replace(coefficient=padded(coefficient, start)))
-            elif length * _WORTHWHILE <= shape[axis] and length <= _FEW:  # final agents beside many firms
+            elif length * _WORTHWHILE <= shape[axis] and length <= _FEW:  # e.g. final buyers beside sectors
                 for at in range(length):
                     part = jax.lax.index_in_dim(coefficient, at, axis)
                     factor = jax.lax.index_in_dim(term.factor, at, axis + 1)
@@ -202,7 +202,7 @@ def _concatenate(operands: list, shape: tuple[int, ...], params: dict) -> list[_
 
 
 def _sum(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
-    """A term whose batched factor lies along the summed axes becomes a matrix product."""
+    """The rule for a sum. A term whose batched factor lies along the summed axes becomes a matrix product."""
     whole, axes, terms = operands[0].shape, tuple(params["axes"]), []
     letters = string.ascii_lowercase[: len(whole)]
     for term in operands[0].terms:
@@ -228,7 +228,7 @@ def _sum(operands: list, shape: tuple[int, ...], params: dict) -> list[_Term]:
 
 
 def _is_pair(term: _Term, axes: tuple[int, ...], shape: tuple[int, ...]) -> bool:
-    """A sum of two, as of home goods and imports for each buyer, is smaller as two terms than as an array."""
+    """Whether this sums just two entries, such as home goods and imports, and is smaller as two terms."""
     size = math.prod(term.shape) // 2
     return len(axes) == 1 and term.shape[axes[0]] == 2 and math.prod(shape) >= _WORTHWHILE * size
 

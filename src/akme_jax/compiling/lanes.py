@@ -32,7 +32,7 @@ class Lanes:
 
 
 def across_lanes(function: Callable[..., object], *args: Any) -> Any:
-    """Call `function` on each lane of the `Lanes` in `args`. Results that differ by lane are `Lanes`.
+    """Map `function` over the last axis of the `Lanes` in `args`. Results that vary along it are `Lanes`.
 
     Custom derivative rules are inlined, so differentiate inside `function`, not around it.
     """
@@ -58,7 +58,7 @@ def across_lanes(function: Callable[..., object], *args: Any) -> Any:
 
 
 def gathered(tree: Any, lanes: int | None = None) -> Any:
-    """Plain arrays that all end in the batch axis, if there is one."""
+    """Unwrap each `Lanes`, and broadcast other leaves along a last axis of size `lanes`, if one is given."""
     if lanes is None:
         return tree
 

@@ -25,7 +25,7 @@ from .threads import devices
 
 R = TypeVar("R")
 ARRAYS = (np.ndarray, np.generic, jax.Array)
-# Numbers in a call's arguments, from which running takes longer than compiling well, and threads pay.
+# With more numbers than these in a call's arguments, it pays to optimise harder, and to run on threads.
 _MANY, _FOR_THREADS = 1_000_000, 20_000_000
 
 _programs: dict[tuple, Future] = {}
@@ -35,7 +35,7 @@ _log = logging.getLogger("akme_jax")
 
 
 class Use(Enum):
-    """What a program does, and so the level of LLVM's optimiser that pays: on little data, and on much."""
+    """How a program is used. Each value is the LLVM optimisation level for little data, and for much."""
 
     ONCE = 0, 1  # a pass or two over the economy
     LOOP = 1, 2
@@ -54,7 +54,7 @@ def require_float64() -> None:
 class Program(Generic[R]):
     """`jax.jit` for positional arguments, with every leaf that is not an array held static.
 
-    `purpose` tells the user what is being compiled. One that has `no_derivatives` may use optimistix.
+    `purpose` tells the user what is compiling. With `no_derivatives`, it may use optimistix in `shard_map`.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class Program(Generic[R]):
         self.purpose, self.use, self.no_derivatives = purpose, use, no_derivatives
 
     def __call__(self, *args: object, beside: Callable[[], object] | None = None) -> R:
-        """If this call must compile, `beside` first starts other programs, which then compile meanwhile."""
+        """Run the program. If it must compile, first call `beside`, which starts other programs compiling."""
         static, arrays = _parted(args)
         if any(isinstance(array, jax.core.Tracer) for array in arrays):
             return meshes.call(functools.partial(self.jitted, static), arrays, self.no_derivatives)
@@ -113,7 +113,7 @@ class Program(Generic[R]):
 
 
 def _parted(args: tuple) -> tuple[tuple[Any, tuple], list]:
-    """What is static in a call, and its arrays."""
+    """Split a call's arguments into their static part and their arrays."""
     require_float64()
     leaves, tree = jax.tree.flatten(args)
     others = tuple([None if isinstance(leaf, ARRAYS) else leaf for leaf in leaves])
@@ -121,11 +121,11 @@ def _parted(args: tuple) -> tuple[tuple[Any, tuple], list]:
 
 
 def _on(device: Any, array: Any) -> Any:
-    """The array where a program for this device can take it. One that cannot change is sent only once."""
+    """The array in a form that a program on `device` can take. A frozen array is sent there only once."""
     if (copies := FROZEN.get(id(array))) is None:
         return _sent(array, device) if isinstance(array, jax.Array) and array.device != device else array
     if device not in copies:
-        copies[device] = _sent(array.view(), device)  # a view, which does not keep the array alive
+        copies[device] = _sent(array.view(), device)  # a view lets the original array be freed
     return copies[device]
 
 
@@ -140,28 +140,28 @@ def is_staging() -> bool:
 
 
 def _is_ours(tree: Any) -> bool:
-    """Whether no code of the user's is in a call. The store could not tell when that changes."""
+    """Whether a call holds no user code. Other calls are not stored, as edits to that code go unseen."""
     package = (tree.node_data() or [tuple])[0].__module__.partition(".")[0]
     return package in ("builtins", "akme_jax") and all(map(_is_ours, tree.children()))
 
 
 @contextmanager
 def _rare_collections() -> Iterator[None]:
-    """Tracing makes millions of objects and little garbage. Looking for that would take a third of it."""
+    """Collect garbage rarely. Tracing makes little of it, and collections would take a third of the time."""
     usual = gc.get_threshold()
     gc.set_threshold(max(usual[0], 200_000) * bool(usual[0]))
     try:
         yield
     finally:
-        if usual[0] < 200_000:  # else another thread raised it, and will restore it
+        if usual[0] < 200_000:  # otherwise another thread raised the threshold, and will restore it
             gc.set_threshold(*usual)
 
 
 def _options(use: Use, numbers: int) -> dict[str, Any]:
-    """XLA's, for the CPU. With the passes skipped here, a solve at 81x50 takes 1.2 to 1.6 times as long."""
+    """XLA's options for the CPU. Skipping these passes makes a solve at 81x50 1.2 to 1.6 times as fast."""
     options: dict[str, object] = {
         "xla_cpu_prefer_vector_width": 512,
-        "xla_cpu_experimental_ynn_fusion_type": "",  # a library whose set-up outweighs our short sums
+        "xla_cpu_experimental_ynn_fusion_type": "",  # this library's set-up outweighs our short sums
         "xla_cpu_parallel_codegen_split_count": 2,  # splitting a program 32 ways takes longer than it saves
         "xla_llvm_disable_expensive_passes": True,
     }
@@ -178,9 +178,9 @@ def _options(use: Use, numbers: int) -> dict[str, Any]:
 
 
 def _compile(lowered: Any, options: dict[str, object]) -> Any:
-    older_generator = {"xla_cpu_use_fusion_emitters": False}  # twice as quick, where XLA still has it
+    older_generator = {"xla_cpu_use_fusion_emitters": False}  # compiles twice as fast, if XLA still has it
     for tried in (options | older_generator, options) if options else ():
-        with suppress(jax.errors.JaxRuntimeError):  # an option that this version of XLA does not have
+        with suppress(jax.errors.JaxRuntimeError):  # this version of XLA may lack one of the options
             return lowered.compile(tried)
     program = lowered.compile()
     if options:
@@ -194,7 +194,7 @@ def _compile(lowered: Any, options: dict[str, object]) -> Any:
 def _make_room() -> None:
     """Forget all programs when the process nears Linux's limit on memory mappings.
 
-    A program can take over a thousand, and XLA aborts the process when they run out.
+    A program can take over a thousand mappings, and XLA aborts the process when they run out.
     """
     with suppress(OSError):
         limit = int(Path("/proc/sys/vm/max_map_count").read_text())

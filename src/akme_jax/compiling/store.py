@@ -46,7 +46,7 @@ if type(_automatic_layout()).__name__ == "AutoLayoutSingleton":
 
 
 def folder() -> Path | None:
-    """AKME_CACHE, by default the user's cache folder; None if it is "off"."""
+    """The store's folder: AKME_CACHE, or by default the user's cache folder. None if AKME_CACHE is "off"."""
     import platformdirs
 
     chosen = os.environ.get("AKME_CACHE") or platformdirs.user_cache_dir("akme-jax")
@@ -62,7 +62,7 @@ def path_of(key: tuple) -> Path | None:
 
 
 def _is_as_imported() -> bool:
-    """Once the package is upgraded under a running process, its files no longer tell what code that runs."""
+    """Whether the package's files are unchanged since import, and so still identify the running code."""
     try:
         return source_stamps() == IMPORTED_SOURCE
     except OSError:
@@ -88,7 +88,7 @@ def _environment() -> str:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """A program is code, so it is run only if nobody else could have written it."""
+    """Whether only this user can write the file. A stored program is code, so it is run only then."""
     if not hasattr(os, "geteuid"):
         return True
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
@@ -116,7 +116,7 @@ def load(path: Path, device: Any) -> Any:
 
 
 def afresh(function: Callable[[list], object]) -> Callable[[list], object]:
-    """Under a name that JAX's own cache lacks: a program from there would be saved without its code."""
+    """Rename the function to miss JAX's own cache, since a program from there is saved without its code."""
     if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         return function
 
@@ -141,7 +141,7 @@ def _save(path: Path, program: Any) -> None:
         if not _is_private(path.parent.stat()):
             return
         if pickle.loads(pickle.dumps(program.out_tree)) != program.out_tree:
-            return  # as with an equinox module among its results
+            return  # the results' tree does not survive pickling, as when it holds an equinox module
         payload = pickle.dumps(serialize_executable.serialize(program))
         with (
             atomic(path) as scratch,

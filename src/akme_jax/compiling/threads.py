@@ -14,18 +14,18 @@ from typing import Any, TypeVar
 import jax
 
 _thread, _lock = threading.local(), threading.Lock()
-_limits: list[Any] = []  # one for each caller inside; only the first holds the settings to restore
-_MOST_CORES = 8  # beyond these, threads only wait for Python's lock
+_limits: list[Any] = []  # an entry for each open `one_blas_thread`; the first holds the settings to restore
+_MOST_CORES = 8  # with more threads than this, they only wait for Python's global interpreter lock
 
 
 def devices() -> list[Any]:
-    """Every local device, unless `jax.default_device` names one, or a platform."""
+    """The devices to use: every local one, unless `jax.default_device` names a device or a platform."""
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     return jax.local_devices(backend=chosen) if chosen is None or isinstance(chosen, str) else [chosen]
 
 
 def workers() -> int:
-    """A thread for each core that the process may run on, and at least one for each device."""
+    """The number of threads to use: one for each available core, and at least one for each device."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(min(cores, _MOST_CORES), len(devices()))
 
@@ -40,7 +40,7 @@ def _libraries(with_scipy: bool) -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our matrices are small, and the idle threads of BLAS spin against XLA's."""
+    """Limit BLAS to one thread. Our matrices are small, and its idle threads spin against XLA's."""
     with _lock:
         _limits.append(None if _limits else _libraries("scipy.linalg" in sys.modules).limit(limits=1))
     try:
@@ -62,7 +62,7 @@ Done = TypeVar("Done")
 
 
 def share_out(work: Callable[[Piece], Done], pieces: Sequence[Piece], most: int = 0) -> list[Done]:
-    """Do the pieces on threads, spread over the devices. By default there are `workers()` at most."""
+    """Map `work` over `pieces` on up to `most` threads (by default `workers()`), spread over the devices."""
     if len(pieces) <= 1 or (most := most or workers()) <= 1 or getattr(_thread, "sharing", False):
         return list(map(work, pieces))
     places, count, float64 = devices(), min(most, len(pieces)), jax.config.jax_enable_x64  # type: ignore[attr-defined]
@@ -70,7 +70,7 @@ def share_out(work: Callable[[Piece], Done], pieces: Sequence[Piece], most: int 
     waiting = iter(range(count, len(pieces)))
 
     def work_through(worker: int) -> None:
-        _thread.sharing = True  # work that a piece shares out again would wait for these same threads
+        _thread.sharing = True  # a nested `share_out` runs serially, or it would wait for these threads
         with jax.default_device(places[worker % len(places)]), jax.enable_x64(float64):
             try:
                 for index in chain([worker], waiting):

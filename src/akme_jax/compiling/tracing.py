@@ -11,20 +11,20 @@ from typing import Any, TypeVar
 import jax
 
 R = TypeVar("R")
-Rule = Callable[[Any, list], list]  # from an equation and its operands to its results
+Rule = Callable[[Any, list], list]  # maps a jaxpr equation and its operands to its results
 
 _CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 
 
 def trace(function: Callable[..., object], *args: object) -> tuple[Any, Any]:
-    """The function's program, and the tree of its results."""
+    """The function's jaxpr, and the tree structure of its results."""
     make: Any = jax.make_jaxpr
     program, shapes = make(function, return_shape=True)(*args)
     return program, jax.tree.structure(shapes)
 
 
 def run(program: Any, inputs: Sequence[Any], rule: Rule, constant: Callable[[Any], Any]) -> list:
-    """Evaluate a program by `rule`, calls inlined. `constant` wraps each value that no input affects."""
+    """Evaluate a jaxpr by applying `rule` to each equation, calls inlined. `constant` wraps each constant."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         jaxpr = getattr(program, "jaxpr", program)
@@ -51,7 +51,7 @@ def bind(equation: Any, *values: Any) -> list:
 
 
 def or_else(by_hand: Callable[[], R], plainly: Callable[[], R]) -> R:
-    """A fault of the function itself is raised again by the second attempt."""
+    """Try `by_hand`, and fall back on `plainly` with a warning. An error that `plainly` meets is raised."""
     try:
         return by_hand()
     except Exception as error:

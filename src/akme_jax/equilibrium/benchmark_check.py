@@ -1,6 +1,6 @@
-"""The benchmark must be an equilibrium, even with tables that a user has altered or a block of their own.
+"""Checking that the benchmark is an equilibrium, which a user's altered tables or own blocks may break.
 
-Data that `Model` has checked, with no block of the user's, is one by construction and costs nothing here.
+Data that `Model` has checked, with no block of the user's, is an equilibrium by construction and is skipped.
 """
 
 from typing import Any, NamedTuple
@@ -27,11 +27,11 @@ from . import programs
 from .equations import Equations
 from .units import relative_moves
 
-_ALLOWED = 1e-8  # in a residual, in a move and in the log of welfare
+_ALLOWED = 1e-8  # the largest gap allowed in a residual, in a block's move of a shock and in log welfare
 
 
 class _Gaps(NamedTuple):
-    """Reads each equation's residual, each region's change in welfare, and what each block moves."""
+    """Reads each residual, each region's change in welfare, and how far each user's block moves shocks."""
 
     def __call__(self, solved: Snapshot) -> tuple[Array, Array, dict[str, Unknowns]]:
         residuals = Equations(solved.exogenous, None).residual_of(solved)
@@ -51,13 +51,16 @@ def _gaps(equations: Equations) -> tuple[Any, Any, Any]:
 
 
 def is_in_equilibrium(problem: Problem) -> Array:
-    """For a traced problem, which cannot be refused by name."""
+    """Whether the benchmark is an equilibrium. This serves traced problems, where no error can be raised."""
     gaps = jax.tree.leaves(_gaps(unshocked_equations(problem)))
     return (abs(jnp.concatenate([gap.ravel() for gap in gaps])) <= _ALLOWED).all()
 
 
 def _refuse_own_gaps(equations: Equations, residuals: np.ndarray, moves: dict, labels: ModelLabels) -> None:
-    """Moves come first, since they upset every other equation."""
+    """Raise if a user's block moves a shock in the benchmark, or if one of its equations fails there.
+
+    Moves are checked first, since they upset every other equation.
+    """
     structure, layout = equations.exogenous.structure, equations.layout
     for owner, kind, move in ((owner, *pair) for owner, own in moves.items() for pair in own.items()):
         if move.max() > _ALLOWED:
@@ -116,10 +119,11 @@ def refuse_disequilibrium(benchmark: Problem, labels: ModelLabels) -> None:
 
 
 class Recentred(AbstractSystem):
-    """Equations whose benchmark stays a root as the tables move.
+    """Equations whose benchmark stays a root when they are differentiated with respect to the tables.
 
     Only a change that keeps the accounts balanced leads to another equilibrium, and along such a change this
-    alters no derivative. Along any other it sets the imbalance aside, so that no shock still means no change.
+    class alters no derivative. Along any other change it subtracts the imbalance from the residuals, so that
+    no shock still means no change.
     """
 
     equations: Equations
@@ -129,7 +133,8 @@ class Recentred(AbstractSystem):
     def of(cls, equations: Equations, problem: Problem) -> "Recentred":
         residuals = _gaps(unshocked_equations(problem))[0]
         moving = residuals - jax.lax.stop_gradient(residuals)
-        return cls(equations, jnp.pad(moving, (0, equations.layout.size - len(moving))))  # targets come last
+        # The equations of targets come last, and get no imbalance.
+        return cls(equations, jnp.pad(moving, (0, equations.layout.size - len(moving))))
 
     def residual(self, x: Vector) -> Vector:
         return self.equations.residual(x) - self.imbalance

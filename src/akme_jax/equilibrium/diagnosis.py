@@ -46,7 +46,8 @@ def too_many_firms(largest: float) -> list[str]:
 def cautions(diagnostics: Diagnostics, problem: Problem | None = None) -> list[str]:
     """Reasons to distrust a result, or a batch of them, that did converge.
 
-    Without its `problem`, a large model's stability is judged by its regional blocks alone.
+    Without its `problem`, a large model's stability is judged only from the regions' tiles, the square pieces
+    along the Jacobian's diagonal.
     """
     solved = np.asarray(diagnostics.status) == Status.CONVERGED
     if not solved.any():
@@ -74,7 +75,7 @@ def require_finite(slopes: np.ndarray) -> None:
 
 
 def require_converged(diagnostics: Diagnostics, problem: Problem, labels: ModelLabels) -> list[str]:
-    """Notes on a solve that a study cannot do without, or a `SolveError`."""
+    """Return the notes on a solve that converged, and raise `SolveError` for one that did not."""
     message = explain(diagnostics, problem.structure, labels, problem)
     if diagnostics.status != Status.CONVERGED:
         raise SolveError(message)
@@ -137,7 +138,7 @@ def explain(
     index = np.unravel_index(abs(speeds["firm_sales"]).argmax(), speeds["firm_sales"].shape)
     industry = place(("good", "region"), [int(i) for i in index], labels)
     ending = "stalls"
-    if status == Status.FOLD:  # without firms nothing can tip: the path runs into a bound
+    if status == Status.FOLD:  # without firms a fold means that an unknown runs into a bound
         ending = "turns unstable (a fold)" if structure.with_firms else "ends, as an unknown runs away,"
     if problem is not None and (at := turning_exit(problem, diagnostics)) is not None:
         ending = f"turns back, as the exit or return of {layout.locate(at, labels)[1]} tips other industries,"

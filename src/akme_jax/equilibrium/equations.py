@@ -1,4 +1,8 @@
-"""An economy and its targets as the solver sees them, anywhere on the way from the benchmark."""
+"""An economy and its targets as the solver sees them, anywhere on the way from the benchmark.
+
+A tile is a square piece along the Jacobian's diagonal. A large model has one for each region, and a small
+model's whole Jacobian is one tile.
+"""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -24,7 +28,7 @@ from .preconditioner import apply_tiles, own_slopes, region_tiles
 
 
 class Position(NamedTuple):
-    """All that moves as a shock is applied. Paths are straight lines in it."""
+    """The inputs that change as a shock is applied. A path interpolates linearly between two positions."""
 
     change: Policy
     firms: Any
@@ -40,14 +44,14 @@ class Position(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """All that a study can differentiate to. A direction has this form too."""
+    """All the inputs with respect to which a study can differentiate. A direction has this type too."""
 
     parameters: Parameters
     position: Position
 
 
 class Jacobian(NamedTuple):
-    transposes: Array  # of its tiles, by (tile, column, row)
+    transposes: Array  # the transpose of each tile, with axes (tile, column, row)
     agent_weights: dict[str, Array]
     own_slopes: dict[str, Array]
     firm_slopes: Array
@@ -62,12 +66,16 @@ class Kept(NamedTuple):
 
 
 class Equations(AbstractSystem):
-    """These cost nothing to make, and travel to the programs, which calibrate them."""
+    """The system of equations that the solver sees.
+
+    An instance costs nothing to make, because it is calibrated only inside the compiled programs.
+    """
 
     exogenous: Exogenous
     goals: Goals | None
     economy: Economy | None = None
-    trade: Trade | None = None  # where the rest of the economy must be calibrated anew at each evaluation
+    # This is set in place of `economy` when all but trade must be calibrated anew at each evaluation.
+    trade: Trade | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Equations":
@@ -108,7 +116,7 @@ class Equations(AbstractSystem):
         return self.at(self.origin.toward(self.inputs.position, fraction))
 
     def without_targets(self, x: Vector) -> tuple["Equations", Vector]:
-        """The equations and unknowns under the usual closure, with each instrument fixed where `x` has it."""
+        """The equations and unknowns without the targets, with each instrument fixed at its value in `x`."""
         assert self.goals
         at = self.layout.size - len(self.goals.side)
         exogenous = instruments.moved(self.exogenous, self.goals, x[at:])
@@ -116,7 +124,11 @@ class Equations(AbstractSystem):
         return Equations(exogenous._replace(structure=structure), None), x[:at]
 
     def calibrated(self) -> "Equations":
-        """Once, before a loop. What the unknowns of targets and blocks move is calibrated at each value."""
+        """A copy that is calibrated once, for use in a loop.
+
+        The parts that depend on the unknowns of targets or of users' blocks are left to be calibrated at each
+        evaluation.
+        """
         equations, structure = jax.tree.map(jnp.asarray, self), self.exogenous.structure
         if structure.moves_links:
             return equations
@@ -126,7 +138,7 @@ class Equations(AbstractSystem):
         return Equations(equations.exogenous, None, economy)
 
     def solved(self, x: Vector, state: State | None = None) -> Snapshot:
-        """`state` is that at `x`, if it is known already."""
+        """The economy at the unknowns `x`. Pass its `state` if that is known, to save evaluating it."""
         ready = self if self.economy or self.trade else self.calibrated()
         unknowns = self.layout.unpack(x)
         return Snapshot.at(ready.exogenous, ready.goals, unknowns, ready.economy, state, ready.trade)
@@ -136,12 +148,17 @@ class Equations(AbstractSystem):
         return self.layout.pack(solved.state.residuals | solved.own_residuals | gaps)
 
     def _target_gaps(self, solved: Snapshot) -> Array:
-        """A bound is a complementarity: it holds exactly, or its instrument rests or is spent."""
+        """The residual of each target's equation.
+
+        A bound is a complementarity: either it holds exactly, or its instrument has not moved, or its
+        instrument has reached its limit.
+        """
         goals, slope = solved.goals, solved.goals.steering.slope
         gap = (solved.targeted - goals.value) / slope  # how far the instrument has overshot, at first order
-        forward = -goals.side * jnp.sign(slope)  # the way in which it brings the result within its bound
+        forward = -goals.side * jnp.sign(slope)  # the instrument's direction toward meeting its bound
         move = solved.moves
-        room = move + instruments.room(solved.exogenous, goals, solved.balances)  # from the shocked level
+        # The room that the instrument has before its limit is measured from its shocked level.
+        room = move + instruments.room(solved.exogenous, goals, solved.balances)
         limited = jnp.isfinite(goals.limit)
         spent = move - forward * jnp.maximum(forward * room, 0.0)
         bounded = jnp.where(limited & (forward * spent > forward * gap), spent, gap)
@@ -152,7 +169,7 @@ class Equations(AbstractSystem):
         return self.residual_of(self.solved(x))
 
     def jacobian(self, x: Vector) -> Jacobian:
-        """The whole of it for a small model, or each region's tile of a large one."""
+        """The whole Jacobian of a small model, or each region's tile of a large one."""
         equations, layout = self.calibrated(), self.layout
         solved = equations.solved(x)
         slopes = loops.firm_slopes(solved.economy.entry, x)
@@ -162,7 +179,7 @@ class Equations(AbstractSystem):
         return Jacobian(*region_tiles(solved, own), own, slopes)
 
     def linearised(self, x: Vector, jacobian: Jacobian | None = None) -> Linearisation:
-        """The inverse of the `jacobian` at `x`, and what it says of stability."""
+        """Invert the Jacobian at `x`, and keep with it the parts that tell of stability."""
         (transposes, weights, own, slopes), layout = jacobian or self.jacobian(x), self.layout
         found = Linearisation.of(x, transposes)
         inverses = found.inverses.mT
@@ -172,7 +189,11 @@ class Equations(AbstractSystem):
         return found._replace(inverses=inverses, piece=exited.reshape(len(inverses), -1), more=kept)
 
     def precondition(self, linearisation: Linearisation, vector: Vector, rough: bool = False) -> Vector:
-        """Tiles are applied in their own single precision if that may be `rough`: not quite linear."""
+        """Multiply `vector` by an approximate inverse of the Jacobian.
+
+        With `rough`, tiles are applied in the single precision that they are stored in, so the map is not
+        exactly linear.
+        """
         if self.layout.dense:
             return linearisation.inverses[0] @ vector
         inverses = linearisation.inverses if rough else linearisation.inverses.astype(vector.dtype)

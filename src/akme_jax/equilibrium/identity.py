@@ -1,4 +1,4 @@
-"""What a user's technology and household compute, as a hash. Their names and numbers alone do not tell."""
+"""A hash of what a user's technology and household compute, which their names and numbers do not tell."""
 
 import hashlib
 from typing import Any
@@ -13,7 +13,10 @@ from .equations import Equations
 
 
 def identified(problem: Problem) -> Problem:
-    """The problem, with a hash of the traces of any own blocks. That covers code and static fields."""
+    """The problem with a hash of the user's technology and household, if it has either.
+
+    The hash is of their traced computations, so it covers their code and their static fields.
+    """
     if len(problem.blocks.own_classes) == len(problem.blocks.own):
         return problem
     usual = problem.without_targets()._replace(edits=(), slots=())

@@ -13,11 +13,11 @@ from ..core.quantities import BALANCE
 from . import programs
 from .equations import Equations
 
-_NOTICEABLE = 1e-9  # of the world's factor income
+_NOTICEABLE = 1e-9  # the least imbalance that is reported, as a share of the world's factor income
 
 
 class _Excess(NamedTuple):
-    """Reads the largest total, over the trading blocs, of each block's moves of deficits and transfers."""
+    """Reads how far each block's moves of deficits and transfers miss a sum of zero, in the worst bloc."""
 
     def __call__(self, solved: Snapshot) -> dict[tuple[str, str], Array]:
         return {

@@ -8,7 +8,10 @@ Value = object  # a number, rules or an array
 
 
 class ModelKeys(TypedDict, total=False):
-    """An editor runs no code, so the declared keys are listed again here. A test keeps them in step."""
+    """The keywords of `Model`, for editors.
+
+    An editor runs no code, so the declared keys are listed again here. A test keeps the two lists in step.
+    """
 
     economy: str
     trade: object

@@ -39,11 +39,11 @@ if TYPE_CHECKING:
 
 
 _WORLD_TOTALS = ("welfare_pct", "gdp_pct", "exports_pct", "imports_pct", "investment_pct", "emissions_pct")
-RESULT = "result"  # an attribute on the way to a dataset: the result that a variable is linear in
+RESULT = "result"  # a temporary attribute, which names the result that a variable is linear in
 
 
 def meaning_of(name: str, structure: Structure) -> dict[str, str]:
-    """The attributes of a result: its meaning, whether it is a level or a change, and of a price, in what."""
+    """A result's attributes: its meaning, its units, whether it is a level or a change, and any numeraire."""
     declared = structure.result(name)
     found = {"long_name": declared.meaning, "units": declared.units, "basis": declared.basis}
     is_own = isinstance(name, Derived) or any(name in block.results for block in structure.catalogue.own)
@@ -58,7 +58,10 @@ def meaning_of(name: str, structure: Structure) -> dict[str, str]:
 def variable(
     name: str, values: ArrayLike, leading: Sequence[str], structure: Structure, **about: str
 ) -> tuple:
-    """A model variable as xarray takes it, after the axes in `leading`. `about` overrides its attributes."""
+    """A result as xarray's (dims, values, attributes), with the `leading` axes first.
+
+    `about` overrides its attributes.
+    """
     return (
         (*leading, *structure.result(name).axes),
         np.asarray(values),
@@ -74,7 +77,10 @@ def derivative(
     structure: Structure,
     **about: str,
 ) -> tuple:
-    """The last of the axes in `leading` is the parameter, which `values` lack. A blank value has no slope."""
+    """The derivative of a result as an xarray variable, which is NaN wherever the result's value is NaN.
+
+    The last axis in `leading` runs over the parameters. `slopes` has that axis, and `values` does not.
+    """
     dims, array, about = variable(name, slopes, leading, structure, **about)
     array = np.where(np.expand_dims(np.isnan(values), len(leading) - 1), np.nan, array)
     units = f"{about['units']} per unit" if about["units"] else ""
@@ -96,7 +102,7 @@ def endings(
 
 
 def effort(method: str, stages: ArrayLike, evaluations: ArrayLike) -> dict[str, ArrayLike]:
-    """The attributes that say how a result was found. Several solves are summed."""
+    """The attributes that say how a result was found. The counts of several solves are summed."""
     return {"method": method, "stages": int(np.sum(stages)), "evaluations": int(np.sum(evaluations))}
 
 
@@ -107,7 +113,10 @@ def dataset(
     attrs: dict,
     grouping: Grouping | None = None,
 ) -> "xr.Dataset":
-    """A dataset whose axes get the model's labels unless `coords` gives others, and money the data's unit."""
+    """Build a dataset.
+
+    Its axes get the model's labels unless `coords` gives others, and sums of money get the data's unit.
+    """
     import xarray as xr
 
     if grouping and grouping.names:
@@ -131,7 +140,10 @@ def dataset(
 
 
 def _with_groups(entry: tuple, grouping: Grouping) -> tuple:
-    """A variable that follows from no result is blank for a group, unless its study has filled that in."""
+    """Extend a variable with an entry for each group of labels.
+
+    A variable that derives from no result is blank for a group, unless its study has filled that in.
+    """
     dims, values, about = entry[0], np.asarray(entry[1]), dict(*entry[2:])
     if RESULT in about:
         return dims, grouping.with_groups(about[RESULT], values), about
@@ -148,7 +160,7 @@ def _with_groups(entry: tuple, grouping: Grouping) -> tuple:
 
 
 def _spelled_out(entry: tuple, attrs: dict) -> tuple:
-    """With the data's unit for money, and this model's numeraire."""
+    """Replace the placeholders in a variable's attributes with the data's unit of money and the numeraire."""
     if len(entry) < 3 or "units" not in entry[2]:
         return entry
     about = entry[2] | {"units": entry[2]["units"].replace(MONEY, attrs.get("unit", MONEY))}
@@ -160,7 +172,7 @@ def _spelled_out(entry: tuple, attrs: dict) -> tuple:
 
 @functools.lru_cache(maxsize=16)
 def _indexes(plain: tuple[tuple[str, str, tuple], ...]) -> "xr.Coordinates":
-    """Kept, because building them is a tenth of a small sweep's time. A dataset copies what it is given."""
+    """Coordinates, cached because building them is a tenth of a small sweep's time. A dataset copies them."""
     import xarray as xr
 
     return xr.Coordinates({axis: list(values) for axis, _, values in plain})
@@ -184,7 +196,7 @@ def provenance(
 ) -> dict[str, Any]:
     """The attributes of every result. `moving` names the inputs that the study itself varies.
 
-    A study that has `periods` among its settings reads the dates of shocks, which any other warns of.
+    Only a study with `periods` among its settings uses the dates of shocks. Any other study warns of them.
     """
     attrs: dict[str, object] = {"kind": kind, "format_version": FORMAT_VERSION, "akme_version": __version__}
     listed, described = list(notes), {}
@@ -239,7 +251,7 @@ def of_a_sweep(
 
 
 def _of_blocks(blocks: Blocks) -> dict[str, str]:
-    """Each class of the user's with its plain fields. Its parameters are listed among the model's."""
+    """Describe each class of the user's by its plain fields. Its parameters are listed among the model's."""
 
     def shown(value: object) -> str:
         return (
@@ -274,7 +286,7 @@ def _numeraire(scenario: Scenario, setting: str) -> str:
 
 
 def _weights(scenario: Scenario, kind: str) -> dict[str, list[float]]:
-    """For some percentage changes by region, the benchmark values that make them the world's."""
+    """The benchmark weights with which some regional percentage changes average to the world's."""
     names = _WORLD_TOTALS if kind in ("solve", "transition") else ("welfare_pct",)
     declared, grouping = scenario.structure.catalogue.results, scenario.grouping()
     return {

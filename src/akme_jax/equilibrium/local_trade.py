@@ -1,4 +1,4 @@
-"""Trade as one region sees it when all others stand still: each market replaced by its own slopes."""
+"""Trade as one region sees it when all others stand still: each market is replaced by a linear one."""
 
 import dataclasses
 from typing import Any
@@ -21,13 +21,13 @@ _SELLERS = ("price", "entered")
 
 
 class _LinearMarket(AbstractMarket):
-    """Right in value at one point, and there each region's outputs move with its own inputs alone."""
+    """A market linearised at one point, in which each region's outputs move with its own inputs alone."""
 
     links: tuple[Links, ...]
     outputs: Any  # the price index, receipts and residuals
-    slopes: dict[str, Any]  # of those, to each input
-    weights: Array  # of the agents, whose inputs move as one
-    # A user's block may read these, which keep their values at that point.
+    slopes: dict[str, Any]  # the derivatives of the outputs with respect to each input
+    weights: Array  # the agents' shares of spending, which average their inputs into one
+    # These two keep their values at the point of linearisation. They are here for a user's block to read.
     state: MarketState
     sigma: ByBuyer
 

@@ -1,8 +1,8 @@
-"""A quick look at stability, from the linearisation that a solve ends with anyway.
+"""A quick estimate of stability, from the linearisation that a solve ends with anyway.
 
 For a small model that is the whole Jacobian, which tells exactly where stability is lost. For a large one it
-is each region's tile, which is close because unstable modes live mostly in one region. `stability.py`
-settles close cases.
+is each region's tile, the square piece of the Jacobian's diagonal that holds the region's own unknowns. That
+is close, because unstable modes live mostly in one region. `stability.py` settles close cases.
 """
 
 from typing import NamedTuple
@@ -22,10 +22,13 @@ NEUTRAL = 1e-9  # feedback within this of 1 is no instability
 
 
 class Loops(NamedTuple):
-    """Parts of the inverse Jacobian, by tile. Either is empty if the model lacks that loop."""
+    """The parts of the inverse Jacobian that describe the feedback loops of entry and of Melitz selection.
 
-    entry: Numbers  # by (tile, firms, firms): how firm numbers answer their own conditions
-    selection: Numbers  # the same for those and the Melitz price indices together
+    Each is empty if the model lacks that loop.
+    """
+
+    entry: Numbers  # how firm numbers respond to their own equations, with axes (tile, firms, firms)
+    selection: Numbers  # the inverse's rows and columns for entry and the Melitz price indices together
 
 
 def melitz_prices(layout: Layout) -> list[str]:
@@ -37,7 +40,7 @@ def _keys(layout: Layout) -> list[str]:
 
 
 def watched(layout: Layout) -> np.ndarray:
-    """The positions of the unknowns of entry, then of the Melitz price indices."""
+    """The positions in the solver's vector of the unknowns of entry, then of the Melitz price indices."""
     return np.concatenate([layout.positions[key].ravel() for key in _keys(layout)])
 
 
@@ -46,7 +49,7 @@ def no_loops() -> Loops:
 
 
 def loops_of(layout: Layout, inverses: Numbers, slopes: Numbers) -> Loops:
-    """From the inverses of the Jacobian's tiles and the `firm_slopes`, of one point or of several."""
+    """Extract the loops from the tiles' inverses and the `firm_slopes`, of one point or of several."""
     if not (keys := _keys(layout)):
         return no_loops()
     if layout.dense:
@@ -58,7 +61,7 @@ def loops_of(layout: Layout, inverses: Numbers, slopes: Numbers) -> Loops:
 
 
 def firm_slopes(entry: Entry, x: Vector) -> Float[Array, "with_firms region"]:
-    """How the log of each industry's firms moves with its unknown."""
+    """The derivative of the log of each industry's number of firms with respect to its unknown of entry."""
     unknown = layout_of(entry.structure).unpack(x).get("entry")
     if unknown is None:
         return jnp.zeros((0, entry.structure.regions))
@@ -71,12 +74,12 @@ def feedback(loops: Loops) -> np.ndarray:
 
 
 def selection_margin(loops: Loops) -> np.ndarray:
-    """Positive where selection is stable with firm numbers fixed."""
+    """The stability margin of Melitz selection: positive where it is stable with firm numbers fixed."""
     return _least_margin(held_selection(loops))
 
 
 def held_selection(loops: Loops) -> np.ndarray:
-    """The price indices' part of the inverse Jacobian, were firm numbers no unknowns."""
+    """The Melitz price indices' part of the inverse Jacobian, with firm numbers held fixed."""
     xp = namespace(loops.selection)
     whole, firms = xp.nan_to_num(xp.asarray(loops.selection)), loops.entry.shape[-1]
     held = whole[..., firms:, firms:]
@@ -92,7 +95,10 @@ def unstable_modes(loops: Loops) -> int:
 
 
 def _margins(inverses: Numbers) -> np.ndarray:
-    """The real parts of the eigenvalues of the inverted matrices. An industry that has exited has none."""
+    """The real parts of the eigenvalues of the matrices that `inverses` invert.
+
+    An industry that has exited has no eigenvalue, and gets infinity.
+    """
     xp = namespace(inverses)
     values = xp.linalg.eigvals(xp.nan_to_num(xp.asarray(inverses)))
     live = abs(values) > 1e-9

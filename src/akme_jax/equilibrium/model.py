@@ -47,7 +47,7 @@ class About(NamedTuple):
     unit: str
     year: int | None
     long_names: tuple[tuple[str, str], ...]
-    investment: str | None  # the data's own rule
+    investment: str | None  # the rule of investment that the data comes with
     energy: tuple[str, ...] = ()  # each good's role in the data's nests
     members: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the countries of aggregated regions
 
@@ -64,18 +64,19 @@ class Model(eqx.Module):
     tables: Ledger
     parameters: Parameters
     blocks: Blocks
-    elasticities: dict[str, np.ndarray]  # as the data gives them, under its names
+    elasticities: dict[str, np.ndarray]  # the data's elasticities, under the data's own names
     emitters: Emitters | None
     ties: Ties
     survey: Survey | None
-    levelled: tuple[str, ...] = eqx.field(static=True)  # the data's parameters that one number replaced
+    levelled: tuple[str, ...] = eqx.field(static=True)  # the data's parameters that were set to one number
     closure: str = eqx.field(static=True)
-    doubts: tuple[str, ...] = eqx.field(static=True)  # about the user's blocks
+    doubts: tuple[str, ...] = eqx.field(static=True)  # warnings about the user's blocks
     structure: Structure = eqx.field(static=True)
     labels: ModelLabels = eqx.field(static=True)
     about: About = eqx.field(static=True)
 
-    # The first form of each pair completes the keys in an editor. The second admits a block's parameters.
+    # The first overload of each pair lets an editor complete the keys. The second admits a block's
+    # parameters.
     @overload
     def __init__(self, data: "Benchmark | Model", **settings: Unpack[ModelKeys]) -> None: ...
     @overload
@@ -174,15 +175,15 @@ class Model(eqx.Module):
     def toward(self, data: Benchmark, share: ArrayLike) -> "Model":
         """A copy whose benchmark has gone a `share` of the way to other `data` with the same labels.
 
-        Every point between two balanced benchmarks balances, so a derivative to `share` is one to the data.
-        The parameters stay this model's.
+        Every point between two balanced benchmarks is balanced, so a derivative with respect to `share` is a
+        derivative with respect to the data. The parameters stay this model's.
         """
         if not isinstance(data, Benchmark):
             raise InputError("toward: give a benchmark, as `akme.load` or `to_benchmark` returns.")
         other = starting_point(by_its_labels(data), {"economy": self.structure.economy})
         axes = ("region", "good", "sector", "factor", "transport")
         ends = [self.tables, other.tables]
-        if ends[0].market.shape[2] != ends[1].market.shape[2]:  # only one says which agent imports
+        if ends[0].market.shape[2] != ends[1].market.shape[2]:  # only one has imports by agent
             ends = [
                 each._replace(**trade_by_buyer(each, self.structure.sourcing)[0]._asdict()) for each in ends
             ]
@@ -206,7 +207,7 @@ class Model(eqx.Module):
 
 
 def _with_border(model: Resolved, source: "Benchmark | Model") -> Emitters | None:
-    """The emissions, with what a border carbon price counts in a unit of each industry's output."""
+    """The emissions, with the tonnes that a border carbon price counts per unit of each industry's output."""
     structure, emitters = model.structure, model.emitters
     if emitters is None or (
         isinstance(source, Model) and source.structure.border_scope == structure.border_scope
@@ -239,7 +240,10 @@ def _resolved(model: Model) -> Resolved:
 
 
 def _register(kind: type) -> None:
-    """Shocks and targets are defined without JAX. As trees they pass through `jit`, `vmap` and `grad`."""
+    """Register a class of shock or target as a JAX tree, so that it passes through `jit`, `vmap` and `grad`.
+
+    That is done here because those classes are defined without JAX.
+    """
 
     def from_parts(static: tuple, leaves: Any) -> Any:
         made: Any = object.__new__(kind)

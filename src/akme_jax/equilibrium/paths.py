@@ -22,17 +22,17 @@ _AIM_IF_SMALL, _AIM_IF_LARGE = CLOSEST_AIM, 1e-11
 
 
 class Approach(NamedTuple):
-    """How a root is searched for. None of it changes which root that is."""
+    """The settings of a search for a root. None of them changes which root is found."""
 
     method: str = BROYDEN
-    longest: Scalar = np.float64(1)  # stage, as a fraction of the shock
-    unwatched: Scalar = np.float64(0)  # within this distance of the last linearisation, no other is made
+    longest: Scalar = np.float64(1)  # the longest stage, as a fraction of the shock
+    unwatched: Scalar = np.float64(0)  # a final root this near the last linearisation is not linearised
     budget: Scalar = np.float64(np.inf)  # the most stages to try
-    guess: Any = None  # a root nearby, which is tried first; NaN if there is none after all
+    guess: Any = None  # a nearby root to try first; None or NaN if there is none
 
 
 class Departure(NamedTuple):
-    """A solve with the same parameters, from which a path goes on."""
+    """An earlier solve with the same parameters, from which a path starts instead of from the benchmark."""
 
     equations: Equations
     x: Numbers
@@ -40,7 +40,7 @@ class Departure(NamedTuple):
 
 
 class _Route(IntEnum):
-    """In the order in which they are tried."""
+    """The routes to an equilibrium, in the order in which they are tried."""
 
     FROM_GUESS = 0
     STRAIGHT = 1
@@ -50,7 +50,7 @@ class _Route(IntEnum):
 def _path(
     equations: Equations, approach: Approach, departure: Departure | None, root: Any, detour: Any = None
 ) -> Path:
-    """Follow the equilibrium to `equations`, from the benchmark or the `departure`. It begins at `root`."""
+    """Follow the equilibrium to `equations` from the benchmark or the `departure`. x starts at `root`."""
     xp, (parameters, end) = namespace(equations), equations.inputs
     begin = equations.origin if departure is None else departure.equations.inputs.position
     aim = _AIM_IF_SMALL if equations.layout.dense else _AIM_IF_LARGE
@@ -66,7 +66,8 @@ def _path(
 
     def broyden(path: Path, t: Any, guess: Any, tolerance: Any) -> Attempt:
         found = programs.iterate(at(t), path.linearisation, guess, xp.where(t < 1, tolerance, aim))
-        reading = None if xp is jnp else found.reading  # a traced loop cannot carry one only at times
+        # A traced loop's state cannot hold a reading in only some iterations, so it holds none.
+        reading = None if xp is jnp else found.reading
         growth, cut, accepted = np.float64(2), np.float64(0.4), found.accepted(tolerance)
         return Attempt(found.x, accepted, found.residual, growth, cut, found.evaluations, np.False_, reading)
 
@@ -82,13 +83,15 @@ def _path(
 
 
 def _may_detour(equations: Equations) -> Any:
-    """None if no model of this structure takes the detour.
+    """Whether the search may take the detour, or None if no model of this structure ever does.
 
-    With fixed firms a fold is Melitz selection tipping in some market. The branch bends back, and then
-    goes on as the stable one that a lower `beta` reaches without any fold. So the detour applies the
-    shock at half of `beta`, and restores that toward the end. Only the benchmark is a root at every `beta`.
+    With fixed firm numbers, a fold means that Melitz selection tips in some market. The branch bends back,
+    and then goes on as the stable one that a lower `beta` reaches without any fold. So the detour applies the
+    shock at half of `beta`, and restores `beta` toward the end. It must start from the benchmark, since only
+    that is a root at every `beta`.
 
-    A world that falls into blocs takes it too: they can be stable where the trading world is not.
+    A world that splits into blocs may take the detour too, since the blocs can be stable where the trading
+    world is not.
     """
     structure, parameters = equations.exogenous.structure, equations.exogenous.parameters
     if equations.exogenous.closed is not None and structure.blocs and structure.with_firms:
@@ -99,7 +102,10 @@ def _may_detour(equations: Equations) -> Any:
 
 
 def any_path(equations: Equations, approach: Approach, departure: Departure | None) -> tuple[Path, Any]:
-    """The first route that arrives, or else the straight one as far as it got; and if it is the detour."""
+    """Try the routes in turn, and return a path and whether it is the detour.
+
+    The path is the first that arrives, or else the straight one as far as it got.
+    """
     xp, guess, may_detour = namespace(equations), approach.guess, _may_detour(equations)
     benchmark = np.zeros(equations.layout.size)
     if departure or (guess is None and may_detour is None):

@@ -1,9 +1,10 @@
 """An approximate inverse Jacobian for large models: each region alone, the rest of the world held fixed.
 
-A region's tile holds its input-output loops, its factor markets and the feedback from entry to prices,
-which is what slows an unpreconditioned solve. The tiles come from the economy's own code by autodiff: with
-every path between regions cut, one derivative gives a column of all of them. They need only be close, since
-they change the speed and never the answer.
+A region's tile is the square piece of the Jacobian's diagonal that holds the region's own equations and
+unknowns. It covers the input-output loops, the factor markets and the feedback from entry to prices, which
+are what slows an unpreconditioned solve. The tiles come from the economy's own code by autodiff: with every
+path between regions cut, one derivative gives a column of all of them. They need only be close, since they
+change the speed and never the answer.
 """
 
 import dataclasses
@@ -29,12 +30,12 @@ from ..core.structure import Structure
 from ..solver.system import Vector
 from .local_trade import local_trade
 
-_MOST_OWN_ROWS = 400  # that one unknown of a user's block may add to each region's tile
+_MOST_OWN_ROWS = 400  # an unknown of a user's block that needs more rows than this is left out of the tiles
 _FLAT = 1e-3  # a slope that is too slight to scale an equation by
 
 
 def regional_parts(layout: Layout) -> dict[str, slice]:
-    """A region's unknowns, and their rows in its tile. A market's agents share one row."""
+    """The rows that each regional unknown takes in a region's tile. A market's agents share one row."""
     rows, start = {}, 0
     for part in layout.parts:
         if count := _rows(layout, part):
@@ -43,7 +44,7 @@ def regional_parts(layout: Layout) -> dict[str, slice]:
 
 
 def _rows(layout: Layout, part: Part) -> int:
-    """Unknowns by link, and those of no region, have none."""
+    """The number of rows that an unknown takes in a tile. Unknowns by link, or of no region, take none."""
     shape = layout.shapes[part.key]
     if [axis for axis in part.axes if axis in REGIONAL] != list(part.axes[-1:]) or not part.axes:
         return 0
@@ -59,7 +60,7 @@ def _by_agent(layout: Layout) -> list[str]:
 
 
 def blank_tiles(layout: Layout) -> tuple[np.ndarray, dict, dict]:
-    """Zeros in the form of the tiles' inverses, of the agents' weights and of the `own_slopes`."""
+    """Zeros in the shapes of the tiles' inverses, of the agents' weights and of the `own_slopes`."""
     size = max(own.stop for own in regional_parts(layout).values())
     weights = {key: np.zeros(layout.shapes[key]) for key in _by_agent(layout)}
     slopes = {part.key: np.zeros(layout.shapes[part.key]) for part in layout.structure.own_parts}
@@ -67,9 +68,9 @@ def blank_tiles(layout: Layout) -> tuple[np.ndarray, dict, dict]:
 
 
 def own_slopes(layout: Layout, residuals: Callable[[Vector], Unknowns], x: Vector) -> Unknowns:
-    """How the equations of users' blocks move with their own unknowns, or 1 where they hardly do.
+    """The slope of each equation of a user's block to its own unknown, or 1 where that is nearly zero.
 
-    All entries of an unknown move together, which is close to the diagonal of the Jacobian.
+    All entries of an unknown are moved together, which approximates the diagonal of the Jacobian.
     """
     if not (keys := [part.key for part in layout.structure.own_parts]):
         return {}
@@ -84,16 +85,17 @@ def _pooled(values: Array, weights: Array | None) -> Float[Array, "row region"]:
 
 
 def by_region(layout: Layout, agent_weights: Unknowns, parts: Unknowns) -> Float[Array, "row region"]:
-    """Some unknowns or residuals in the rows of the regions' tiles."""
+    """Arrange unknowns or residuals in the rows of the regions' tiles, averaging over a market's agents."""
     return jnp.concatenate([_pooled(parts[key], agent_weights.get(key)) for key in regional_parts(layout)])
 
 
 def apply_tiles(
     layout: Layout, inverses: Array, agent_weights: Unknowns, own_slopes: Unknowns, vector: Vector
 ) -> Unknowns:
-    """Unknowns of no region pass unchanged, as do an agent's departures from its market's mean.
+    """Multiply `vector` by the inverses of the regions' tiles, and return the product by unknown.
 
-    Those of a user's block are scaled by their own slopes, since nothing says that these are near 1.
+    Unknowns that are in no tile pass unchanged, as do an agent's departures from its market's mean. The
+    exception is those of a user's block, which are divided by their own slopes, as these may be far from 1.
     """
     parts, rows = layout.unpack(vector), regional_parts(layout)
     parts |= {key: parts[key] / slope for key, slope in own_slopes.items() if key not in rows}
@@ -108,12 +110,12 @@ def apply_tiles(
 
 
 def _own_share(by_region: Array) -> Array:
-    """The world's total, which moves for each region with its own part alone."""
+    """The world's total for each region, whose derivative counts only that region's own part."""
     return lax.stop_gradient(world_total(by_region) - by_region) + by_region
 
 
 def _nearby(solved: Snapshot, unknowns: Unknowns, trade: Trade) -> Unknowns:
-    """The residuals close to a snapshot, with every path between regions cut."""
+    """The residuals at `unknowns` near a snapshot, with every derivative between regions cut."""
     exogenous, economy = solved.exogenous, solved.economy
     if exogenous.structure.moved:
         here, there = (own.moved(exogenous, each).change for each in (solved.unknowns, unknowns))
@@ -129,18 +131,21 @@ def _nearby(solved: Snapshot, unknowns: Unknowns, trade: Trade) -> Unknowns:
 
 
 def _made_regular(columns: Float[Array, "row row region"], rows: slice, slopes: Array) -> Array:
-    """An unknown of a user's that acts only through trade, or is set only by it, keeps its own slope."""
+    """Keep the tiles invertible, by putting a user's unknown's own slope where its row or column is empty.
+
+    That happens when the unknown acts only through trade, or is set only by trade.
+    """
     is_empty = (abs(columns[rows]).max(axis=1) < 1e-9) | (abs(columns[:, rows]).max(axis=0) < 1e-9)
     added = jnp.pad(is_empty * _pooled(slopes, None), ((rows.start, len(columns) - rows.stop), (0, 0)))
     return columns + np.eye(len(columns))[:, :, None] * added[None]
 
 
 def _signs(structure: Structure) -> Callable[[Array], Array]:
-    """On a whole path, it turns the sign of about half of the regions, along the last axis of an array.
+    """A function that flips the sign of about half of the regions, which lie along an array's last axis.
 
-    A user's block may tie regions together where nothing cuts the derivative, as workers who migrate do. With
-    mixed signs, what the other regions add to a region's tile mostly cancels. That saves a third of the
-    steps.
+    It does nothing unless the periods of a transition are solved together. There a user's block may tie
+    regions together where nothing cuts the derivative, as workers who migrate do. With mixed signs, what the
+    other regions add to a region's tile mostly cancels. That saves a third of the steps.
     """
     if not structure.whole_path:
         return lambda values: values
@@ -167,5 +172,5 @@ def region_tiles(solved: Snapshot, own_slopes: Unknowns) -> tuple[Float[Array, "
     columns = batched_linear(jax.linearize(residuals, np.zeros(size))[1], jnp.eye(size))
     for key in (key for key in own_slopes if key in rows):
         columns = _made_regular(columns, rows[key], own_slopes[key])
-    # Transposes spare a reordering of all three axes, which misses every cache.
+    # Returning transposes avoids reordering all three axes, which would miss every cache.
     return jnp.moveaxis(columns, 2, 0), weights

@@ -30,13 +30,16 @@ R = TypeVar("R")
 
 
 class Reader(Protocol):
-    """A tree that can be called, so that it can be part of a program's key."""
+    """A callable that reads values from a snapshot of the economy.
+
+    It is a JAX tree, so that it can be part of the key under which a program is cached.
+    """
 
     def __call__(self, solved: Snapshot) -> Any: ...
 
 
 class Results(NamedTuple):
-    """The reader of some named results."""
+    """A reader that returns the named results from a snapshot of the economy."""
 
     names: tuple[str, ...]
 
@@ -45,7 +48,7 @@ class Results(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What is read at every root."""
+    """The values that are read at every root: the wanted results, and what the checks need."""
 
     values: dict
     walras: Numbers
@@ -75,14 +78,14 @@ def rough_inverse(equations: Equations, near: Linearisation) -> Map:
 
 
 def most_steps(equations: Equations, guess: Vectors) -> int:
-    """A small model's lanes stop sooner, since their steps should fit the processor's cache."""
+    """The most steps of Broyden's method. A small model's batch gets half, so that they fit the cache."""
     return MOST_STEPS // 2 if guess.ndim > 1 and equations.layout.dense else MOST_STEPS
 
 
 def iterated(
     equations: Equations, near: Linearisation, guess: Vectors, aim: Scalar, names: tuple[str, ...]
 ) -> Iteration:
-    """Broyden's method on calibrated equations: those of one point, or of the `Lanes` that they hold."""
+    """Run Broyden's method on calibrated equations, of one point or of a batch whose arrays are `Lanes`."""
     structure, lanes = equations.exogenous.structure, guess.shape[1:]
 
     def gaps(own: Equations, x: Vector) -> tuple[Vector, State]:
@@ -124,14 +127,20 @@ def _evaluated(equations: Equations, reader: Reader, inputs: Inputs, x: Vector) 
 
 
 def _push(equations: Equations, x: Vector, reader: Reader, direction: Inputs, dx: Vector) -> Any:
-    """What is read; and how the residual and that change, as the inputs and the unknowns do."""
+    """Forward mode: the reader's values, then the changes in the residual and in those values.
+
+    The inputs change by `direction`, and the unknowns by `dx`.
+    """
     evaluated = functools.partial(_evaluated, equations, reader)
     (_, values), (residual, slopes) = jax.jvp(evaluated, (equations.inputs, x), (direction, dx))
     return values, residual, slopes
 
 
 def _pull(equations: Equations, x: Vector, reader: Reader, on_residual: Vector, on_values: object) -> Any:
-    """What is read; and the gradients, to the inputs and the unknowns, of a sum with these weights."""
+    """Reverse mode: the reader's values, then the gradients of a weighted sum to the inputs and the unknowns.
+
+    The sum weights the residual by `on_residual`, and the reader's values by `on_values`.
+    """
     (_, values), pull = jax.vjp(functools.partial(_evaluated, equations, reader), equations.inputs, x)
     return values, *pull((on_residual, on_values))
 
@@ -153,23 +162,24 @@ _SOLVERS: dict[str, Program] = {
 _compiled_linearise = Program(Equations.linearised, "the Jacobian")
 read = Program(_read, "the results")
 push = Program(_push, "the derivatives", Use.LOOP)
-push_rarely = Program(_push, "the targets' responses")  # it compiles in a third of the time, and runs slower
+# This version of `push` compiles in a third of the time, and runs slower.
+push_rarely = Program(_push, "the targets' responses")
 pull = Program(_pull, "the gradients", Use.LOOP)
 solve_linear = Program(_solve_linear, "the linear solver", Use.LOOP)
 
 
 def inverse_of(near: Linearisation) -> Linearisation:
-    """Only the parts that precondition, since each array in a call has a fixed cost."""
+    """Strip a linearisation to the parts that precondition, since each array in a call has a fixed cost."""
     return Linearisation(None, near.inverses, more=Kept(*near.more[:2]))
 
 
 def iterate(equations: Equations, near: Linearisation, guess: Any, aim: Any) -> Iteration:
-    """Broyden's method, from the linearisation of a point `near` by."""
+    """Run Broyden's method from `near`, the linearisation at a nearby point."""
     return on_host(_SOLVERS[BROYDEN](equations, inverse_of(near), guess, _as_float(aim)))
 
 
 def newton(equations: Equations, near: Linearisation, guess: Any, tolerance: Any) -> Attempt:
-    """Newton's method, which a large model preconditions with the linearisation of a point `near` by."""
+    """Run Newton's method. A large model is preconditioned with `near`, a nearby point's linearisation."""
     return on_host(_SOLVERS[NEWTON](equations, inverse_of(near), guess, _as_float(tolerance)))
 
 
@@ -178,7 +188,11 @@ def _as_float(number: Scalar) -> Scalar:
 
 
 def start_solver(equations: Equations, method: str) -> None:
-    """Begin to compile it. It needs only the form of a linearisation, whose own program is slow to trace."""
+    """Start compiling the solver in the background.
+
+    That needs only the shapes of a linearisation, so it does not wait for the Jacobian's program, which is
+    slow to trace.
+    """
     layout, size = equations.layout, equations.layout.size
     inverses, weights, slopes = (np.zeros((1, size, size)), {}, {}) if layout.dense else blank_tiles(layout)
     near = Linearisation(None, inverses, more=Kept(weights, slopes))
@@ -186,7 +200,11 @@ def start_solver(equations: Equations, method: str) -> None:
 
 
 def _ignores_targets(equations: Equations) -> bool:
-    """A region's tile takes instruments as given, so it can use the program of a solve without targets."""
+    """Whether the Jacobian can come from the program of a solve without targets.
+
+    A large model needs only each region's tile, its square piece of the Jacobian's diagonal, and a tile takes
+    the targets' instruments as given.
+    """
     return bool(equations.goals and not equations.goals.caps and not equations.layout.dense)
 
 
@@ -197,13 +215,13 @@ def linearise(equations: Equations, x: Any, beside: Callable[[], object] | None 
 
 
 def linearise_benchmark(equations: Equations, beside: Callable[[], object] | None = None) -> Linearisation:
-    """No shock affects this."""
+    """The linearisation at the benchmark. No shock affects it, so it is cached."""
     benchmark, root = equations.part_way(0.0), np.zeros(equations.layout.size)
     return remembered("the Jacobian", benchmark, lambda: linearise(benchmark, root, beside))
 
 
 def remembered(purpose: str, benchmark: Equations, work: Callable[[], R], more: object = None) -> R:
-    """What some work on the benchmark's equations, and on any `more`, gives. The last few are kept."""
+    """Return `work()`, cached by `purpose`, the benchmark's equations and `more`. The last few are kept."""
     given = benchmark.exogenous
     data = (*given.tables, *(given.emitters or ()), *(given.survey or ()))
     if is_traced(benchmark) or not Same.fits(data):

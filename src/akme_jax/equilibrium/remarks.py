@@ -24,7 +24,10 @@ NOT_NEUTRAL = (
 
 
 def records_of(scenario: Scenario, varied: Collection[str] = ()) -> Iterator[Record]:
-    """Each shock and target, in the user's order. `varied` names those whose size the study sets."""
+    """Yield a record of each shock and target, in the user's order.
+
+    `varied` names those whose size the study sets.
+    """
     shocks = review.shock_records(scenario.benchmark, scenario.labels, scenario.shocks, varied)
     swaps, end = iter(scenario.structure.swaps), 0
     for change in scenario.changes:
@@ -59,7 +62,7 @@ def _timing(change: Change) -> Timing:
 
 
 def doubts(scenario: Scenario, axes: Sequence[Axis] = (), in_time: bool = False) -> list[str]:
-    """Warnings about inputs that are valid, but probably not meant. Only a transition is `in_time`."""
+    """Warnings about inputs that are valid, but probably not meant. `in_time` is true for a transition."""
     found = [*warnings_among([*scenario.remarks, *_of_tables(scenario)]), *scenario.model.doubts]
     if (
         any(scenario.model.about.energy)
@@ -86,7 +89,7 @@ def _of_tables(scenario: Scenario) -> list[str]:
 
 
 def _of_time(scenario: Scenario) -> Iterator[str]:
-    """Settings that only a transition reads."""
+    """Yield a warning for each setting that only a transition reads."""
     if baseline := [f"'{change.name}'" for change in scenario.changes if change.in_baseline]:
         yield (
             f"only a transition has a baseline. Here its {', '.join(baseline)} "
@@ -120,7 +123,7 @@ def _of_time(scenario: Scenario) -> Iterator[str]:
 def notes_on(
     scenario: Scenario, records: Sequence[Record], moving: Sequence[str], axes: Sequence[Axis], in_time: bool
 ) -> list[str]:
-    """`moving` names the inputs that the study varies or differentiates to."""
+    """All notes on a study's inputs. `moving` names those that the study varies or differentiates by."""
     effects = (each.effect for each in records if isinstance(each, ShockRecord))
     return [
         *(Note(str(effect), topic=Topic.SHOCK) for effect in effects),

@@ -27,7 +27,7 @@ _FADING = (
     "On the way, trade may fade faster than the deficits that it carries. Close the links with to = inf, or "
     'first make data without deficits: solve kind = "foreign_savings" and to = 0 alone, with --updated.'
 )
-_JUST_PAST = 2e-3  # of the way that a path got
+_JUST_PAST = 2e-3  # the step past a path's end, as a fraction of how far the path got
 _SCAN = (1.0, 0.75, 0.5, 0.25, 0.0)
 
 
@@ -55,7 +55,8 @@ def _first_crossing(excess: Callable[[float], float], tolerance: float) -> float
 def critical_beta(problem: Problem, exact: bool = True) -> float:
     """The common `beta` at which the problem's equilibrium turns unstable, or ceases to exist.
 
-    Unless `exact`, a large model gives the estimate of its regional blocks.
+    Unless `exact`, a large model's answer is estimated from the regions' tiles, the square pieces along the
+    Jacobian's diagonal.
     """
 
     @cache
@@ -94,9 +95,10 @@ def _solves(problem: Problem) -> bool:
 
 
 def turning_exit(problem: Problem, diagnostics: Diagnostics) -> int | None:
-    """The unknown of an industry at whose exit or return the path turns back, if it ended at one.
+    """The index of the unknown of the industry whose exit or return turned the path back, or else None.
 
-    Most exits are kinks that the path passes. At this one the Jacobian's determinant changes sign.
+    Most exits are kinks that the path passes. At one that turns it back, the Jacobian's determinant changes
+    sign.
     """
     if problem.structure.entry != "free" or not problem.structure.with_firms:
         return None
@@ -116,7 +118,7 @@ def turning_exit(problem: Problem, diagnostics: Diagnostics) -> int | None:
 
 
 def way_out(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
-    """What to change, if a cause is found. Each setting that it names has been tried."""
+    """Advice on what to change, or "" if no cause is found. Each setting that it names has been tried."""
     structure = problem.structure
 
     if cause := _one_way_trade(problem, labels) or _deficits_in_the_way(problem, diagnostics, labels):
@@ -167,7 +169,10 @@ def _one_way_trade(problem: Problem, labels: ModelLabels) -> str:
 
 
 def _deficits_in_the_way(problem: Problem, diagnostics: Diagnostics, labels: ModelLabels) -> str:
-    """Without deficits a fold of entry may just happen to lie further on, so that is not tried."""
+    """Advice for a failure that trade deficits cause, or else "".
+
+    A fold of entry is not tried without deficits, since removing them may merely move the fold further on.
+    """
     deficits, structure = problem.policy.foreign_savings, problem.structure
     if deficits is None or not np.any(accounts.deficits(problem.tables) + deficits) or structure.swaps:
         return ""
@@ -183,11 +188,11 @@ def _deficits_in_the_way(problem: Problem, diagnostics: Diagnostics, labels: Mod
 
 
 class MissedTarget(NamedTuple):
-    entry: int  # along the axis `target`
-    start: float  # its result in the benchmark
+    entry: int  # the target's index along the axis `target`
+    start: float  # the targeted result's value in the benchmark
     wanted: float
-    kind: str  # of its instrument
-    move: str  # of that, with its unit
+    kind: str  # the kind of shock that is its instrument
+    move: str  # how far the instrument has moved, with its unit
 
 
 def missed_target(problem: Problem, diagnostics: Diagnostics) -> MissedTarget | None:

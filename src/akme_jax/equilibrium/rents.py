@@ -15,9 +15,9 @@ from ..core.problem import Problem
 from . import programs
 from .equations import Equations
 
-_DEEP = -1.9  # no price falls far until its unknown is below this
+_DEEP = -1.9  # no factor price falls far until its unknown in the solver is below this
 _VANISHED = np.log(1e-3)
-_NOTICEABLE = 1e-3  # in the log of the index
+_NOTICEABLE = 1e-3  # the least distortion that is reported, in the log of the index
 
 
 class _FactorPrices(NamedTuple):

@@ -48,14 +48,14 @@ _BOUNDS = {
 def _as_jax(values: dict[str, Array]) -> dict[str, Array]:
     if is_traced(values):
         return values
-    with jax.ensure_compile_time_eval():  # or a caller's `jit` would trace them
+    with jax.ensure_compile_time_eval():  # a caller's `jit` would otherwise trace the values
         return jax.device_put(values)
 
 
 def _as_floats(diagnostics: Diagnostics) -> Diagnostics:
-    """JAX takes the Jacobian of a tree only if every leaf is a float.
+    """The diagnostics as floats, since JAX takes the Jacobian of a tree only if every leaf is a float.
 
-    The status is kept one higher, so that its derivative of zero is no status and cannot read as converged.
+    The status is stored plus one, so that its derivative, which is zero, cannot be read as `CONVERGED`.
     """
     return jax.tree.map(lambda leaf: 1.0 * leaf, diagnostics._replace(status=diagnostics.status + 1))
 
@@ -85,7 +85,10 @@ class Equilibrium:
 
     @classmethod
     def of(cls, found: Solution, names: tuple[str, ...], labels: ModelLabels, method: str) -> "Equilibrium":
-        """On the host, all but the headline is worked out when it is first read."""
+        """Wrap a solution as a result.
+
+        Unless it is traced, only `ev` and `welfare_pct` are computed at once, and the rest when first read.
+        """
         first = names if is_traced(found.problem, found.x) else HEADLINE
         values, floats = _as_jax(results_of(found, first)), _as_floats(found.diagnostics)
         result = cls(values, floats, found.problem.structure, labels, method)
@@ -168,7 +171,7 @@ class Equilibrium:
             return is_stable(self._structure, self._problem, ended.x, ended.loops, self.converged)
 
     def _as_guess(self, scenario: Scenario) -> Numbers:
-        """The root, for a solve of `scenario` to start from. One that lies on no straight path is NaN."""
+        """The root as a guess for a solve of `scenario`, or NaN if this solve failed or took the detour."""
         ended, layout = self._diagnostics, layout_of(scenario.problem.structure)
         if np.ndim(ended.status):
             raise InputError("start: holds a batch of results. Give one, or map over them with `jax.vmap`.")

@@ -43,12 +43,12 @@ _COLUMNS = ("converged", "status", "residual", "walras", "stable", *KEYS)
 class Scenario:
     model: Model
     changes: tuple[Change, ...]
-    benchmark: Problem  # before any shock, with the closure that the targets choose
+    benchmark: Problem  # the problem before any shock, with the closure that the targets choose
     labels: ModelLabels
 
     @classmethod
     def of_plain_values(cls, study: str, model: Model, changes: Changes) -> "Scenario":
-        """For a study that returns labelled tables, which JAX cannot trace."""
+        """The scenario of a study that returns labelled tables. Traced inputs are refused."""
         listed = as_shocks(changes)
         refuse_traced(study, model, listed)
         return cls.of(model, listed)
@@ -85,7 +85,10 @@ class Scenario:
         return [note for change in self.changes for note in change.remarks]
 
     def grouping(self, kept: Mapping[str, Sequence[int]] | None = None) -> Grouping:
-        """`kept` are the positions that a study reports, on the axes where that is not all."""
+        """The groups of labels that results are reported for.
+
+        `kept` has the positions that a study reports, on each axis where it does not report all.
+        """
         return Grouping(self.benchmark, self.labels, self.labels.reported, kept or {})
 
     def plan(
@@ -104,7 +107,10 @@ class Scenario:
         return self.steered(problem)
 
     def steered(self, problem: Problem) -> Problem:
-        """Refuses a target that cannot be steered, unless the parameters are traced."""
+        """The problem with its targets' responses to their instruments, unless the parameters are traced.
+
+        A target that its instrument cannot move is refused.
+        """
         if not problem.goals:
             return problem
         plain = without_derivatives(
@@ -115,9 +121,9 @@ class Scenario:
         )
 
     def refuse_disequilibrium_at(self, plan: Problem, points: np.ndarray) -> None:
-        """A user's block may hold in the benchmark at some values of the parameters only.
+        """Raise if a user's block breaks the benchmark at the parameter values of any of `points`.
 
-        The columns of `points` give the first slots of the plan, and the rest are zero.
+        Each column of `points` fills the first slots (open inputs) of the plan, and the other slots are zero.
         """
         if plan.blocks.has_own_code and any(edit.field in plan.parameters._fields for edit in plan.edits):
             for point in points.T:
@@ -159,7 +165,10 @@ class Scenario:
         return as_select(listed[0])
 
     def split(self, select: Select, by: Sequence[str]) -> Entries:
-        """A named shock is one input, even if a later release has given its name to a parameter."""
+        """Split an input into entries along the axes `by`.
+
+        A named shock stays one input, even if a later release has given its name to a parameter.
+        """
         if any(change.name == select.name for change in self.changes):
             return WHOLE
         return split(select, by, self.structure, self.labels)
@@ -167,13 +176,16 @@ class Scenario:
     def outcome(
         self, names: Iterable[str] = (), method: str = BROYDEN
     ) -> tuple[dict[str, np.ndarray], Diagnostics]:
-        """A solve for the studies built on it, as plain arrays."""
+        """Solve the scenario, and return the named results as plain arrays, with the diagnostics."""
         found = find(self.problem, approach=Approach(method))
         return results_of(found, tuple(names)), found.diagnostics
 
 
 def results_of(found: Solution, names: tuple[str, ...]) -> dict[str, Any]:
-    """On the host, any result brings the standard ones with it, so that most calls share one program."""
+    """The named results of a solution.
+
+    Unless it is traced, the standard results are computed with them, so that most calls share one program.
+    """
     structure, wanted = found.problem.structure, set(names)
     if wanted - set(HEADLINE) and not is_traced(found.problem, found.x):
         wanted |= set(structure.results(STANDARD))

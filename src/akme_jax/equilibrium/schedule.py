@@ -1,4 +1,4 @@
-"""What the shocks did to the tariff lines, at the imports before them: by partner, by good and by line."""
+"""How the shocks changed the tariff lines, weighted by the imports before them: by partner, good and line."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -22,14 +22,14 @@ _MEASURES = {
 
 
 def _rates(scenario: Scenario) -> np.ndarray:
-    """By line, before and after. Where agents pay different rates, it is their plain mean."""
+    """Each line's tariff before and after the shocks. Where agents pay different rates, it is their mean."""
     edits = (as_edit(each, scenario.structure, scenario.labels) for each in scenario.shocks)
     lines: Any = scenario.benchmark.edited(edit for edit in edits if edit.field == "tariff").lines
     return np.stack([lines.before.mean(axis=1), lines.rate.mean(axis=1)])
 
 
 def _totals(cell: np.ndarray, shape: tuple[int, int], value: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """The measures, in their order, for each cell of a table."""
+    """Each of `_MEASURES`, in order, for each cell of a table. `cell` says which cell each line falls in."""
     before, after = rates
     weights = value, value * (before != after), value * before, value * after
     imports, covered, *duties = (np.bincount(cell, each, np.prod(shape)).reshape(shape) for each in weights)
@@ -58,7 +58,7 @@ def _weightiest(products: Products, rates: np.ndarray, regions: Sequence[str]) -
 def schedule_of(cases: Sequence[Scenario], axis: str = "") -> tuple[dict[str, tuple], dict[str, Any]]:
     """The variables and the coordinates of a result, for the importers whose tariff lines change.
 
-    Several cases, which share their table of imports, lie along a first `axis`.
+    Several cases, which share their table of imports, are stacked along a first dimension named `axis`.
     """
     labels, products = cases[0].labels, cases[0].labels.products
     rates = [_rates(each) for each in cases] if products else []

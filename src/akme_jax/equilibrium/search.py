@@ -45,16 +45,16 @@ class Diagnostics(NamedTuple):
     reached: Numbers  # the fraction of the shock that was solved
     largest_active_share: Numbers
     worst_equation: Numbers
-    detoured: Numbers  # the straight path failed, and this is the end of one that starts at a lower beta
+    detoured: Numbers  # whether the straight path failed, and one that starts at a lower beta arrived
     loops: Loops
     x: Numbers  # where the path ended
-    velocity: Numbers  # and how it was moving
-    stages: Numbers  # that were tried
+    velocity: Numbers  # how fast x was moving there, per unit of the shock
+    stages: Numbers  # the number of stages tried
     evaluations: Numbers
 
 
 class Solution(NamedTuple):
-    problem: Problem  # as given, with its targets steered
+    problem: Problem  # the problem as given, with its targets' responses to their instruments added
     equations: Equations
     linearisation: Linearisation  # at the root, or on the way there
     diagnostics: Diagnostics
@@ -72,7 +72,7 @@ class Solution(NamedTuple):
         return Slopes(self.equations, self.x, self.linearisation, reader)
 
     def read(self, reader: Reader) -> Any:
-        """NaN if the solve failed. Under a JAX transformation it moves with the problem."""
+        """What `reader` reads at the root, or NaN if the solve failed. JAX can differentiate it."""
         if is_traced(self.problem, self.x):
             tables_move = is_traced(self.problem.tables)
             return _compiled_tracked(
@@ -86,7 +86,7 @@ class Solution(NamedTuple):
 
 
 def status_of(valid: Any, error: Any, walras: Any, folded: Any = False) -> Any:
-    """`error` is the largest residual, or infinite where no root was accepted."""
+    """The `Status` of a solve. `error` is the largest residual, or infinite where no root was accepted."""
     xp, solved = namespace(valid, error), error <= TOLERANCE
     failure = xp.where(folded, Status.FOLD.value, Status.STALLED.value)
     success = xp.where(abs(walras) > WALRAS_TOLERANCE, Status.UNBALANCED.value, Status.CONVERGED.value)
@@ -123,10 +123,13 @@ class _AtRoot(NamedTuple):
 def _find(
     problem: Problem, approach: Approach, departure: Departure | None, unchecked: bool = False
 ) -> Solution:
-    """The benchmark is `unchecked` where a caller traces the tables, or a model with a block of their own."""
+    """Search for the equilibrium. With `unchecked`, also test that the benchmark is an equilibrium.
+
+    That is needed where a caller traces the tables, or traces a model that has a block of the user's.
+    """
     if is_traced(
         problem
-    ):  # or XLA would fold the constants of large tables that a caller's `jit` closes over
+    ):  # the barrier stops XLA from constant-folding large tables that a caller's `jit` closes over
         tables, parameters, policy = lax.optimization_barrier(problem[1:4])
         problem = problem._replace(tables=tables, parameters=parameters, policy=policy)
     problem = steered(problem)
@@ -138,7 +141,7 @@ def _find(
     arrived, errors, reading = path.reached == 1, xp.abs(path.residual), path.reading
     if xp is jnp or approach.method == NEWTON:
         reading = on_host(programs.read(equations, path.x, _AtRoot(path.x)))
-    elif reading is None:  # the program of Broyden's method can read a root that it did not find
+    elif reading is None:  # with an infinite tolerance, Broyden's program only reads the results at x
         reading = programs.iterate(equations, path.linearisation, path.x, np.inf).reading
     status = status_of(valid, xp.where(arrived, errors.max(), np.inf), reading.walras, ~arrived & path.folded)
     diagnostics = Diagnostics(
@@ -161,7 +164,7 @@ def _find(
 def _found_traced(
     problem: Problem, approach: Approach, departure: Departure | None, unchecked: bool
 ) -> tuple:
-    """Only what the caller does not have already."""
+    """Run `_find`, and return only the parts of its solution that the caller does not have already."""
     found = _find(problem, approach, departure, unchecked)
     return found.problem.steering, *found[2:]
 
@@ -169,7 +172,7 @@ def _found_traced(
 def _tracked(
     problem: Problem, x: Numbers, near: Linearisation, status: Numbers, reader: Reader, tables_move: bool
 ) -> Any:
-    # A failed point is evaluated at the benchmark, where every derivative is finite, and then voided.
+    # A failed point is evaluated at the benchmark, where every derivative is finite, and then set to NaN.
     failed, given = status != Status.CONVERGED.value, problem
     problem = harmless(problem, status != Status.INVALID.value)
     equations = Equations.of(problem).part_way(jnp.where(failed, 0.0, 1.0)).calibrated()
@@ -187,8 +190,8 @@ def find(
 ) -> Solution:
     """The equilibrium on the path from the benchmark, or the reason why there is none.
 
-    `start` is a solve with the same parameters, from which to go on. Within `unwatched` of the last
-    linearisation no other is made, and the `loops` of stability are that one's.
+    `start` is a solve with the same parameters, from which to go on. If the path ends within `unwatched` of
+    its last linearisation, no new one need be made, and stability is then estimated from that last one.
     """
     # Only firms bring folds, so without them a straight path needs no second look at the Jacobian.
     unwatched = unwatched if problem.structure.with_firms else np.inf

@@ -17,12 +17,16 @@ from . import programs
 from .equations import Equations, Inputs, Position
 from .programs import Reader
 
-_LONG_STEP = 2.0**20  # a plan is linear in each slot, and over a long step no level's rounding shows
-_MOST_FORMED, _PRODUCTS = 5_000, 20  # unknowns of a Jacobian that is formed; products in a linear solve
+_LONG_STEP = 2.0**20  # a plan's levels are linear in each input, and a long step hides their rounding
+# A Jacobian is formed only up to this many unknowns. A linear solve costs about this many products with it.
+_MOST_FORMED, _PRODUCTS = 5_000, 20
 
 
 def direction_of(problem: Problem, moves: dict[str, Numbers]) -> Inputs:
-    """From the changes in the levels of some fields: parameters, kinds of shock or `TARGET`."""
+    """The direction in which the inputs change, given changes in the levels of some fields.
+
+    A field is a parameter, a kind of shock or `TARGET`.
+    """
     still = jax.tree.map(
         lambda values: zeros(values.shape),
         (problem.parameters, problem.policy, problem.firms, problem.closed),
@@ -41,9 +45,9 @@ def direction_of(problem: Problem, moves: dict[str, Numbers]) -> Inputs:
 
 
 def slot_moves(plan: Problem, point: Any, slot: int, step: Any = 1.0) -> dict[str, Any]:
-    """How the levels of a plan's fields change as one slot does by `step`."""
+    """How the levels of a plan's fields change when one slot (a coordinate of `point`) changes by `step`."""
     fields = {edit.field for edit, slots in zip(plan.edits, plan.slots, strict=True) if slot in slots}
-    if plan.lines and fields & set(lines.FIELDS):  # the mean of a link's lines is not linear in them
+    if plan.lines and fields & set(lines.FIELDS):  # a link's mean is not linear in its tariff lines
 
         def levels(size: Numbers) -> dict[str, Numbers]:
             moved = plan.at([x + size * step if at == slot else x for at, x in enumerate(point)])
@@ -60,7 +64,7 @@ def slot_moves(plan: Problem, point: Any, slot: int, step: Any = 1.0) -> dict[st
 
 
 def slope_to(problem: Problem, gradient: Inputs, field: str) -> Numbers:
-    """The part of a gradient that is to the levels of one field."""
+    """The gradient with respect to the levels of one field, taken from the gradient to all inputs."""
     if field in problem.policy._fields:
         return gradient.position.change[field] * change_per_unit(
             problem.structure.declared(field), problem.get(field)
@@ -71,7 +75,7 @@ def slope_to(problem: Problem, gradient: Inputs, field: str) -> Numbers:
 
 
 def slope_along(problem: Problem, gradient: Inputs, moves: dict[str, Numbers], field: str) -> Numbers:
-    """By entry of a field, the slope along the `moves` of a slot that edits it."""
+    """The derivative along the `moves` of one slot of a plan, for each entry of the field that it edits."""
     if not set(lines.MOVED) <= set(moves):
         return slope_to(problem, gradient, field) * moves[field]
     by_link: Any = sum(slope_to(problem, gradient, kind) * moves[kind] for kind in lines.MOVED)
@@ -79,7 +83,10 @@ def slope_along(problem: Problem, gradient: Inputs, moves: dict[str, Numbers], f
 
 
 class Slopes:
-    """How what a `reader` reads moves with the inputs, at the root `x`. NaN if that is nearly singular."""
+    """Derivatives of a `reader`'s values with respect to the inputs, at the root `x`.
+
+    They are NaN if the Jacobian there is nearly singular.
+    """
 
     def __init__(
         self, equations: Equations, x: Numbers, near: Linearisation, reader: Reader, rarely: bool = False
@@ -106,7 +113,7 @@ class Slopes:
         programs.solve_linear.start(self.equations, self.x, *given)
 
     def expect(self, solves: int) -> "Slopes":
-        """For very many solves, it pays to form the whole Jacobian of a model of middling size."""
+        """Prepare for this many linear solves, by inverting the whole Jacobian if that is cheaper."""
         size = len(self.x)
         if not self.equations.layout.dense and size <= min(_MOST_FORMED, _PRODUCTS * solves / 4):
             self.formed = np.linalg.inv(
@@ -115,12 +122,15 @@ class Slopes:
         return self
 
     def push(self, direction: Inputs, dx: Any) -> tuple[Any, Any, Any]:
-        """What is read, and the changes in the residual and in that, for given changes in the unknowns."""
+        """The reader's values, then the changes in the residual and in those values.
+
+        The inputs change by `direction`, and the unknowns by `dx`.
+        """
         given = self.equations, self.x, self.reader, direction, dx
         return on_host(self._push(*given, beside=lambda: self._start_solver(False)))
 
     def root_along(self, direction: Inputs, guess: Any = None, precision: float = PRECISION) -> Any:
-        """The change in the unknowns."""
+        """The change in the root as the inputs change by `direction`."""
         if guess is None or not guess.any():
             return self.solve(-self.push(direction, np.zeros(len(self.x)))[1], precision)
         gap = self.push(direction, guess)[1]
@@ -128,20 +138,23 @@ class Slopes:
         return guess - self.solve(gap, precision / left) if not left <= precision else guess
 
     def along(self, direction: Inputs) -> Any:
-        """The change in what is read."""
+        """The change in the reader's values as the inputs change by `direction` and the root follows."""
         return self.push(direction, self.root_along(direction))[2]
 
     def pull(
         self, on_residual: Any, weights: object, at: tuple[Equations, object] | None = None
     ) -> tuple[Any, Inputs, Any]:
-        """What is read; and the gradients, to the inputs and the unknowns, of a sum with these weights."""
+        """The reader's values, then the gradients of a weighted sum to the inputs and to the unknowns.
+
+        The sum weights the residual by `on_residual`, and the reader's values by `weights`.
+        """
         given = *(at or (self.equations, self.x)), self.reader, on_residual, weights
         return on_host(programs.pull(*given, beside=lambda: self._start_solver(True)))
 
     def multipliers(self, weights: object) -> Any:
-        """The weights on the residual with which a weighted sum of what is read is flat in the unknowns."""
+        """The Lagrange multipliers of the equations, for a weighted sum of the reader's values."""
         return self.solve(-self.pull(np.zeros(len(self.x)), weights)[2], transposed=True)
 
     def gradient(self, weights: object) -> Inputs:
-        """Of a weighted sum of what is read."""
+        """The gradient of a weighted sum of the reader's values with respect to the inputs."""
         return self.pull(self.multipliers(weights), weights)[1]

@@ -28,10 +28,11 @@ from .equations import Equations
 from .search import Solution
 from .slopes import Slopes
 
-# The regional tiles' estimate of a margin settles the matter when it is further than this from zero.
+# A large model's margins are first estimated from the regions' tiles, the square pieces along the Jacobian's
+# diagonal. An estimate that is further from zero than these settles whether the equilibrium is stable.
 _CLOSE_ENTRY, _CLOSE_SELECTION = 0.05, 0.25
-_PRECISION = 1e-7  # of a product
-_FORMED = 40  # a loop this small is cheaper to form than to iterate on
+_PRECISION = 1e-7  # the relative error allowed in a product with a feedback loop's matrix
+_FORMED = 40  # up to this size, a loop's matrix is cheaper to form than to iterate on
 
 
 class Modes(NamedTuple):
@@ -47,7 +48,7 @@ class Margins(NamedTuple):
 
     @classmethod
     def estimated(cls, estimate: loops.Loops) -> "Margins":
-        """Exact for a small model. A large one's come from its regional tiles."""
+        """The margins from a linearisation: exact for a small model, and from the tiles for a large one."""
         return cls(1 - loops.feedback(estimate) + loops.NEUTRAL, loops.selection_margin(estimate))
 
     @property
@@ -56,12 +57,12 @@ class Margins(NamedTuple):
 
     @property
     def close(self) -> tuple[Numbers, Numbers]:
-        """For each, whether a large model's estimate is too near to zero to settle the matter."""
+        """For entry and for selection, whether a large model's estimate is too near to zero to be trusted."""
         return absolute(self.entry) < _CLOSE_ENTRY, absolute(self.selection) < _CLOSE_SELECTION
 
 
 class _Firms(NamedTuple):
-    """It reads what entry responds to."""
+    """Reads the state of the firms that entry responds to."""
 
     def __call__(self, solved: Snapshot) -> tuple[Array, Array, Array]:
         """The log change in each industry's firms, whether it has any, and their profitability."""
@@ -71,7 +72,10 @@ class _Firms(NamedTuple):
 
 
 class Stability:
-    """The loops of entry and of selection at one equilibrium: `x`, whose solve left `estimate`."""
+    """The feedback loops of entry and of selection at the equilibrium `x`.
+
+    `estimate` is the quick estimate of those loops that the solve ended with.
+    """
 
     def __init__(self, problem: Problem, x: Numbers, estimate: loops.Loops) -> None:
         self.problem, self.x, self.estimate = problem, x, estimate
@@ -85,7 +89,7 @@ class Stability:
 
     @cached_property
     def _short_run(self) -> tuple[Slopes, np.ndarray]:
-        """The slopes with firm numbers held where they are, and which industries have any."""
+        """The derivatives of the economy with firm numbers held fixed, and which industries have firms."""
         firms, alive, _ = on_host(programs.read(Equations.of(self.problem), self.x, _Firms()))
         held = self.problem.holding(firms).with_steering(self.problem.steering)
         is_entry = np.isin(np.arange(self.layout.size), self.layout.positions["entry"])
@@ -93,7 +97,11 @@ class Stability:
         return Slopes(equations, x, programs.linearise(equations, x), _Firms()), alive
 
     def _apply(self, selection: bool, vector: np.ndarray) -> Any:
-        """The change in r + N for one in N; or in the Melitz price indices, for one in their equations."""
+        """Multiply `vector` by the matrix of a feedback loop.
+
+        For entry, that gives the change in r + N for a change in N. For selection, it gives the change in the
+        Melitz price indices for a change in the residuals of their equations.
+        """
         slopes, alive = self._short_run
         if selection:
             at, places = loops.watched(self.layout)[-self._prices :], np.full(self.layout.size, -1)
@@ -132,8 +140,9 @@ class Stability:
         return sign * (values - 2), vectors
 
     def entry(self, count: int = 1, tolerance: float = 1e-5) -> Modes:
-        """At least `count` of the modes with the most feedback."""
-        # Free entry's Jacobian leaves profit out of income: it turns singular with M, but differs elsewhere.
+        """The modes of the entry loop that have the most feedback, at least `count` of them."""
+        # Under free entry the Jacobian leaves profit out of income. It turns singular where M says so, but
+        # its other eigenvalues differ, so it cannot give the modes.
         if self.layout.dense and self.problem.structure.entry != "free":
             inverses, vectors = np.linalg.eig(np.asarray(self.estimate.entry)[0])
             live = abs(inverses) > 1e-9
@@ -152,7 +161,7 @@ class Stability:
         return worst.weights[0] if worst.values[0].real > 0 else None
 
     def margins(self) -> Margins:
-        """Only a close case in a large model needs the eigensolver."""
+        """The margins of entry and of selection. Only a close case in a large model needs the eigensolver."""
         entry, selection = estimate = Margins.estimated(self.estimate)
         if self.layout.dense or not self.problem.structure.with_firms:
             return estimate
@@ -168,7 +177,10 @@ class Stability:
         return Margins(entry, selection)
 
     def _formed(self, estimate: Margins) -> Margins:
-        """ARPACK cannot be traced, so a traced close case forms its whole loop, a column at a time."""
+        """The margins of a close case under tracing.
+
+        ARPACK cannot be traced, so each loop's whole matrix is formed, a column at a time.
+        """
         _ = self._short_run  # both loops share it, so it is made outside their branches
 
         def real_parts(selection: bool, size: int) -> Array:
@@ -197,7 +209,7 @@ _traced_margin = Program(_least_margin, "the test of stability", Use.LOOP, no_de
 def is_stable(
     structure: Structure, problem: Problem | None, x: Numbers, estimate: loops.Loops, solved: Numbers
 ) -> Numbers:
-    """At one equilibrium with its `problem`, or at any number of them without."""
+    """Whether each solved equilibrium is stable. Give the `problem` for one, or None for a batch."""
     if not structure.with_firms or not (is_traced(solved) or solved.any()):
         return solved
     given = without_derivatives((problem, x, estimate))

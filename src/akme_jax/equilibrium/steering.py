@@ -17,14 +17,17 @@ from .loops import feedback, selection_margin
 from .programs import Results, linearise_benchmark
 from .slopes import Slopes
 
-_NEGLIGIBLE = 1e-9  # a response, relative to the result's size
-_FEW = 64  # instruments, whose responses take less time to work out than to compile well
-_ALIKE = 3.0  # the most by which responses can differ, with no turn likely between them
-_DEPENDENT = 1e-7  # the least singular value of the responses, each row scaled to 1
+_NEGLIGIBLE = 1e-9  # a response below this, relative to the result's size, counts as none
+_FEW = 64  # up to this many instruments, the responses use the program that is quicker to compile
+_ALIKE = 3.0  # two responses within this factor of each other are unlikely to change sign in between
+_DEPENDENT = 1e-7  # targets are dependent if a singular value of their row-scaled responses is below this
 
 
 def _responses(problem: Problem) -> tuple[Numbers, Numbers]:
-    """The targeted results, and their derivatives by (result, instrument), under the usual closure."""
+    """The targeted results in the benchmark, and their derivatives with axes (result, instrument).
+
+    Both are those of the model without its targets.
+    """
     goals, swaps = problem.goals, problem.structure.swaps
     usual, count = Equations.of(problem.without_targets()).part_way(0.0), len(goals.side)
     reader = Results(tuple(sorted({swap.result for swap in swaps})))
@@ -47,9 +50,10 @@ def _responses(problem: Problem) -> tuple[Numbers, Numbers]:
 
 
 def steered(problem: Problem, labels: ModelLabels | None = None) -> Problem:
-    """The problem with all that its goals need, which depends on its parameters and on no shock.
+    """The problem with its `Steering`: how its targets respond to their instruments in the benchmark.
 
-    A target that cannot be steered is refused if there are `labels` to name it by, and is else invalid.
+    That depends on the parameters and on no shock. A target that its instrument cannot move is refused if
+    there are `labels` to name it by, and otherwise makes the problem invalid.
     """
     goals = problem.goals
     if goals is None or goals.steering is not None:
@@ -63,21 +67,23 @@ def steered(problem: Problem, labels: ModelLabels | None = None) -> Problem:
     among_held, unit = xp.outer(held, held), np.eye(len(held))
     scale = xp.where(held, abs(matrix * among_held).max(axis=1), 1.0)
     scaled = xp.where(among_held, ratio(matrix, scale[:, None]), unit)
-    # One row's sign is chosen so that the whole system's determinant keeps its own.
+    # One row's sign is chosen so that adding the targets does not change the sign of the system's
+    # determinant.
     sign = xp.linalg.slogdet(scaled)[0]
     flip = xp.where(np.arange(len(held)) == held.argmax(), sign, 1.0)
     inverse = xp.linalg.inv(xp.where(abs(sign) == 1, scaled * flip[:, None], unit))
     scale = scale * flip
-    # A bound's instrument works while the other targets are held.
+    # A bound's response to its instrument is measured with the exact targets held at their values.
     net = matrix - (matrix * held[None]) @ inverse @ (matrix * ratio(held, scale)[:, None])
     slope = xp.where(held, scale, xp.where(goals.active, xp.diagonal(net), 1.0))
     return problem.with_steering(Steering(start, slope, inverse))
 
 
 def shared_steering(problems: Sequence[Problem]) -> Steering | None:
-    """One that serves all problems whose parameters lie between those of these; None if there may be none.
+    """One `Steering` for all problems whose parameters lie between those of these, or None if that is unsafe.
 
-    For a `to` it only scales the equation. But a bound's direction can turn, at a zero or at a pole.
+    For an exact target (`to`), the steering only scales the equation. For a bound it also gives a direction,
+    which can reverse where the response passes through zero or a pole.
     """
     *others, middle = problems
     steering, bounds = steered(middle).goals.steering, middle.goals.side != 0
@@ -97,7 +103,7 @@ def shared_steering(problems: Sequence[Problem]) -> Steering | None:
 
 
 def _complaint(problem: Problem, labels: ModelLabels | None, start: Numbers, matrix: Numbers) -> str:
-    """Why the targets cannot be steered; empty if they can."""
+    """Why the instruments cannot move the targets, or "" if they can."""
     structure, held = problem.structure, problem.goals.side == 0
     swaps = [swap for swap in structure.swaps for _ in range(swap.entries)]
     titles = labels.targets if labels else [swap.result for swap in swaps]

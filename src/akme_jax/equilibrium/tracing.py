@@ -10,7 +10,7 @@ _INSTEAD = {
 
 
 class TracedError(InputError, TypeError):
-    """It is a TypeError too, as JAX's own errors about tracers are."""
+    """Raised for traced values where plain numbers are needed. Like JAX's such errors, it is a TypeError."""
 
 
 def refuse_traced(what: str, *values: object) -> None:

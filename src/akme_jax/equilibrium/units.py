@@ -26,11 +26,13 @@ from .equations import Equations
 from .programs import remembered
 
 _USUAL = 30.0  # a size within this factor of 1 is taken as 1
-_LARGEST = 100.0  # of an unknown, in sizes of the kind that it moves; a weak move does not make it larger
+# An unknown's unit is at most this many times the usual size of the kind of shock that it moves, however
+# weakly it moves that shock.
+_LARGEST = 100.0
 
 
 def relative_moves(solved: Snapshot) -> dict[str, Unknowns]:
-    """By block and kind of shock, each move over the usual size of that kind."""
+    """How far each user's block moves each kind of shock, relative to the usual size of that kind."""
     moves = moves_by_block(solved.exogenous, solved.unknowns)
     return {
         owner: {kind: move / usual_size(kind, solved.exogenous) for kind, move in own.items()}
@@ -43,9 +45,10 @@ def _instruments(structure: Structure) -> list[str]:
 
 
 def _slopes(equations: Equations) -> tuple[Unknowns, dict[str, Unknowns]]:
-    """The largest slope of each own residual and of each move, along some directions.
+    """The largest slope, along several directions, of each residual and each move of the user's blocks.
 
-    The first direction moves the engine's unknowns. Each of the others moves one own unknown or instrument.
+    The first direction moves the engine's unknowns. Each of the others moves one unknown or instrument of the
+    user's.
     """
     given, layout = equations.exogenous, equations.layout
     keys, kinds = [part.key for part in given.structure.own_parts], _instruments(given.structure)
@@ -53,7 +56,7 @@ def _slopes(equations: Equations) -> tuple[Unknowns, dict[str, Unknowns]]:
     for number, key in enumerate(keys, 1):
         owners[layout.positions[key]] = number
 
-    def uneven(shape: tuple[int, ...]) -> np.ndarray:  # or a difference of two entries would not move
+    def uneven(shape: tuple[int, ...]) -> np.ndarray:  # equal steps would cancel in a difference of entries
         return np.random.default_rng(0).uniform(-1, 1, shape) if math.prod(shape) > 1 else np.ones(shape)
 
     def read(steps: Array) -> tuple[Unknowns, dict[str, Unknowns]]:
@@ -89,7 +92,7 @@ def _refuse_no_slope(structure: Structure, residuals: Unknowns) -> None:
 
 
 def with_units(problem: Problem, benchmark: Equations) -> Problem:
-    """The problem, with the units that its `benchmark` equations suggest."""
+    """The problem, with units for the user's blocks that are measured from its `benchmark` equations."""
     structure, units = problem.structure, dict(problem.blocks.units)
     residuals, moves = remembered("the units", benchmark, lambda: on_host(_compiled_slopes(benchmark)))
     _refuse_no_slope(structure, residuals)
@@ -101,7 +104,7 @@ def with_units(problem: Problem, benchmark: Equations) -> Problem:
     ]
 
     def by_its_moves(at: int) -> Array:
-        """The step that makes a usual move; infinite if it makes none."""
+        """The step along direction `at` that moves a shock by its usual size; infinite if it moves none."""
         steps = [
             xp.where(slope[at] > 0, xp.minimum(ratio(1.0, slope[at]), _LARGEST * size), np.inf)
             for size, slope in by_kind

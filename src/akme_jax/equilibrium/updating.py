@@ -65,7 +65,7 @@ def _of_the_run(scenario: Scenario) -> tuple[dict[str, np.ndarray], Any, list[st
 
 
 def _lost(structure: Structure, capped: bool) -> list[str]:
-    """What a benchmark cannot hold of a counterfactual."""
+    """A phrase for each feature of the counterfactual that a new benchmark cannot keep."""
     private = structure.sectors
     means = structure.has("cde_expansion") and any(
         parents(structure).nests[at, private] >= len(structure.nests) and not nest.own_demand

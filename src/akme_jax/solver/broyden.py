@@ -22,12 +22,12 @@ from .system import TOLERANCE, RootFinder
 
 Vectors = Float[Array, "unknowns *lanes"]
 Map = Callable[[Vectors], Vectors]
-# It gives the residual and, optionally, a function that reads more from the same evaluation.
+# Such a function returns the residual, and either None or a function that reads results from that evaluation.
 Evaluate = Callable[[Vectors], tuple[Vectors, Callable[[], object] | None]]
 
 MOST_STEPS = 64
 _LONGEST_STEP = 5.0
-_MOST_BEND = 0.1  # as a fraction of the way from the guess, or of 1 if that is less
+_MOST_BEND = 0.1  # the largest bend accepted, as a fraction of the distance from the guess (capped at 1)
 _TOO_SHORT_TO_BEND = 1e-4
 CLOSEST_AIM = 1e-13
 _SLIGHT = 1e-3  # a root this near to zero is solved a hundred times as closely, so that it keeps its digits
@@ -36,18 +36,18 @@ _SLIGHT = 1e-3  # a root this near to zero is solved a hundred times as closely,
 class Iteration(NamedTuple):
     x: Numbers
     residual: Numbers  # at x
-    error: Numbers  # its largest entry
-    travelled: Numbers  # from the guess, in the unknown that moved most
-    bend: Numbers  # how far the equations are from linear halfway there, as a step in the unknowns
+    error: Numbers  # the largest absolute residual
+    travelled: Numbers  # the distance from the guess, in the unknown that moved most
+    bend: Numbers  # how far the equations are from linear halfway to x, as a step in the unknowns
     orientation: Numbers  # the determinant of the updated Jacobian over that of the first
     evaluations: Numbers
-    reading: Any  # what else was read at x
+    reading: Any  # the results that were read at x
 
     def accepted(self, tolerance: Any = TOLERANCE) -> Any:
-        """Whether x is the root that belongs to the guess, and no other.
+        """Whether x is a root, and the one near the guess rather than a distant one.
 
-        On the way to another root the equations bend, or the Jacobian turns. A parabola bends by more than
-        1/8 of the way to its second root.
+        On the way to another root the equations bend (depart from linear), or the Jacobian's determinant
+        changes sign. A parabola bends by more than 1/8 of the distance to its second root.
         """
         straight = self.bend <= _MOST_BEND * namespace(self.x).minimum(self.travelled, 1.0)
         return (self.error <= tolerance) & straight & (self.orientation > 0)
@@ -61,7 +61,7 @@ class _History(NamedTuple):
     taken: Array
 
     def updated(self, step: Vectors) -> Vectors:
-        """A step under the first Jacobian, as it is after the updates."""
+        """Apply the rank-one updates to a step that was computed with the initial inverse Jacobian."""
 
         def update(j: Array, z: Vectors) -> Vectors:
             return z + self.steps[j + 1] * (_dot(self.steps[j], z) * self.scales[j])[None]
@@ -77,8 +77,8 @@ class _Progress(NamedTuple):
     """What an evaluation must know to tell whether it is the last, at which the results are read."""
 
     aim: Array
-    error: Array  # of the evaluation before
-    active: Array  # by lane
+    error: Array  # the largest residual of the previous evaluation
+    active: Array  # whether each lane is still iterating
     halfway: Array  # the roots have been read, and only the bend is left to measure
 
     def unmet(self, x: Vectors, error: Array) -> Array:
@@ -104,14 +104,14 @@ def _dot(one: Vectors, other: Vectors) -> Array:
 
 def _evaluated(evaluate: Evaluate, unread: object, x: Vectors, progress: _Progress) -> tuple[Vectors, tuple]:
     residual, read = evaluate(x)
-    residual = lax.optimization_barrier(residual)  # or XLA works it out anew for each of its uses
+    residual = lax.optimization_barrier(residual)  # XLA would otherwise recompute it for each use
     error = jnp.where(jnp.isfinite(residual.sum(axis=0)), jnp.abs(residual).max(axis=0), jnp.inf)
     unmet = progress.unmet(x, error)
     return residual, (error, unmet, read and when(~progress.halfway & ~unmet.any(), read, unread))
 
 
 class Broyden(RootFinder):
-    """It stops when each lane has met its aim, or has taken too long a step or too many."""
+    """Broyden's method. A lane stops once it meets its tolerance, or its steps are too long or too many."""
 
     inverse: Map
     depth: int
@@ -125,7 +125,7 @@ class Broyden(RootFinder):
     def step(
         self, fn: Any, y: Vectors, args: object, options: object, state: _State, tags: object
     ) -> tuple[Vectors, _State, Any]:
-        """A step; or, once the roots are known, a last evaluation halfway between them and the guess."""
+        """Take a step or, once the roots are known, evaluate halfway back to the guess to find the bend."""
         last, progress, history, halfway = state.found, state.progress, state.history, state.progress.halfway
         residual, (error, unmet, reading) = aux = fn(jnp.where(halfway, (state.guess + y) / 2, y), progress)
         plain = -self.inverse(residual)
@@ -157,8 +157,8 @@ class Broyden(RootFinder):
 def broyden(
     evaluate: Evaluate, inverse: Map, guess: Vectors, aim: Any, unread: object = None, depth: int = MOST_STEPS
 ) -> Iteration:
-    """Iterate until the residual is below `aim`. What `evaluate` reads has the form of `unread`."""
-    guess, lanes = jnp.nan_to_num(guess), guess.shape[1:]  # or one broken lane would stop them all
+    """Iterate until the residual is below `aim`. `unread` is a placeholder for what `evaluate` reads."""
+    guess, lanes = jnp.nan_to_num(guess), guess.shape[1:]  # a NaN in one lane would stop all the lanes
     start = _Progress(
         jnp.asarray(aim), jnp.full(lanes, jnp.inf, float), jnp.ones(lanes, bool), jnp.array(False)
     )

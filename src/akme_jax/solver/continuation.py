@@ -1,4 +1,4 @@
-"""Following a root from t = 0 to t = 1, without jumping to another."""
+"""Continuation: following a root in stages as t goes from 0 to 1, without jumping to another root."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,12 +10,13 @@ from .control import Numbers, Scalar, when, while_loop
 from .newton import Attempt
 from .system import TOLERANCE, Linearisation
 
-_SHORTEST_STAGE = 1e-5  # relative to the fraction reached, or to 1e-3 if that is more
-_FOLD_STAGE = 2.5e-4  # the same, once the path shows that it is folding
-_LONGEST_FOR_NEWTON = 0.1  # where Broyden's method fails on a longer stage, it tries a shorter one first
-_TOWARD_FOLD = 0.7  # of the way to an expected fold, in one stage
+_SHORTEST_STAGE = 1e-5  # the shortest stage tried, relative to the t reached (or to 1e-3 if that is more)
+_FOLD_STAGE = 2.5e-4  # the shortest stage tried, in the same terms, once the path nears a fold
+_LONGEST_FOR_NEWTON = 0.1  # where Broyden's method fails on a longer stage, the stage is shortened instead
+_TOWARD_FOLD = 0.7  # the fraction of the way to an expected fold that one stage may cover
 _MAX_STAGES = 300
-# A determinant jumps at a kink, and a tile's only hints at a singular point. Stages this short pass both.
+# A determinant jumps at a kink, and a sign change in one tile (a square piece of the Jacobian's diagonal)
+# only hints at a singular point. Both are ignored in a stage that moves no unknown further than this.
 _CREEP = 0.05
 
 
@@ -24,17 +25,17 @@ class Path(NamedTuple):
 
     reached: Scalar
     x: Numbers
-    moved: Numbers  # from the start
+    moved: Numbers  # x less its value at the start
     velocity: Numbers  # dx/dt over the last stage
-    residual: Numbers  # of the last attempt
-    turned: Any  # the last attempt converged beyond a singular point
-    failed: Any  # the last attempt, for any reason
-    stages: Any  # that were tried
+    residual: Numbers  # the residual of the last attempt
+    turned: Any  # whether the last attempt converged beyond a singular point
+    failed: Any  # whether the last attempt failed, for any reason
+    stages: Any  # the number of stages tried
     evaluations: Any
-    last_stage: Scalar  # the length of the last that was accepted
-    stride: Scalar  # that of the next
-    linearisation: Linearisation  # the last that was made
-    reading: Any = None  # what Broyden's method read at x, if it found that
+    last_stage: Scalar  # the length of the last accepted stage
+    stride: Scalar  # the length of the next stage
+    linearisation: Linearisation  # the most recent linearisation
+    reading: Any = None  # the results read at x, if Broyden's method found x
 
     @property
     def folded(self) -> Numbers | np.bool_:
@@ -44,11 +45,11 @@ class Path(NamedTuple):
 
 
 class Methods(NamedTuple):
-    """What can be done to the system at a fraction `t` of the way. Each is a program of its own."""
+    """The compiled programs that linearise and solve the system at a fraction `t` of the way."""
 
-    linearise: Callable[[Any, Any], Linearisation]  # (t, x)
-    newton: Callable[[Path, Any, Any, Any], Attempt]  # (path so far, t, guess, tolerance)
-    broyden: Callable[[Path, Any, Any, Any], Attempt] | None = None  # likewise; it is tried first
+    linearise: Callable[[Any, Any], Linearisation]  # takes (t, x)
+    newton: Callable[[Path, Any, Any, Any], Attempt]  # takes (path so far, t, guess, tolerance)
+    broyden: Callable[[Path, Any, Any, Any], Attempt] | None = None  # tried before `newton`
 
 
 def _attempt(methods: Methods, path: Path, t: Scalar) -> Attempt:
@@ -91,7 +92,7 @@ def follow(
     """Try stages of length `longest` (1 is the whole way), shortening them where they fail.
 
     At most `budget` stages are tried. The system is linearised after each, for the next one and to watch its
-    determinant. That is spared at the end if Broyden's method got there, and if the root lies less than
+    determinant. The last stage skips that if Broyden's method solved it and the root lies less than
     `unwatched` from the last linearisation.
     """
     xp, whole = namespace(linearisation), linearisation.inverses.shape[-1] == len(start)
@@ -101,12 +102,12 @@ def follow(
         attempt = _attempt(methods, path, t)
         spared = (t == 1) & (abs(attempt.x - before.x).max() < unwatched) & ~attempt.by_newton
         after = when(attempt.converged & ~spared, lambda: methods.linearise(t, attempt.x), before)
-        # Far roots betray themselves by a determinant of another sign, or size. A kink changes that too.
+        # A jump to a far root shows as a change in a determinant's sign or size. A kink changes the size too.
         leapt = xp.abs(attempt.x - path.x).max() > _CREEP
         turned = attempt.converged & (after.signs != before.signs).any() & (whole | leapt)
         resized = (abs(after.sizes - before.sizes) > 1) & (after.piece == before.piece).all(axis=1)
         accepted = attempt.converged & ~turned & ~(leapt & resized.any())
-        growth = xp.where(path.failed, 1.0, attempt.growth)  # not at once after a failure
+        growth = xp.where(path.failed, 1.0, attempt.growth)  # a stage does not grow right after a failure
         tried = path._replace(
             residual=attempt.residual,
             turned=turned,
@@ -137,5 +138,5 @@ def follow(
     first = Path(
         np.float64(0), start, zeros, zeros, zeros, no, no, none, none, longest, longest, linearisation
     )
-    with np.errstate(all="ignore"):  # a failed attempt may hold anything
+    with np.errstate(all="ignore"):  # a failed attempt may hold NaN or infinities
         return while_loop(unfinished, stage, first)

@@ -26,7 +26,7 @@ def while_loop(unfinished: Callable, advance: Callable[[State], State], state: S
 
 
 def when(condition: Any, then: Callable[[], State], otherwise: State) -> State:
-    """Under `vmap`, unlike `lax.cond`, this skips `then` unless some member of the batch needs it."""
+    """Return `then()` if `condition`, else `otherwise`. `vmap` skips `then` if no batch member needs it."""
     if not is_traced(condition):
         return then() if condition else otherwise
 
@@ -37,10 +37,10 @@ def when(condition: Any, then: Callable[[], State], otherwise: State) -> State:
 
 
 def on_host(tree: State) -> State:
-    """Arrays as NumPy's, whose arithmetic needs no compilation. Traced ones stay as they are."""
+    """Convert arrays to NumPy's, whose arithmetic needs no compilation. Traced ones stay as they are."""
     return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf), tree)
 
 
 def without_derivatives(tree: State) -> State:
-    """Under `grad` alone the values are plain again, so the host can drive the search."""
+    """Stop gradients. Under `grad` alone this gives concrete values, so Python can drive the search."""
     return jax.tree.map(lambda leaf: on_host(lax.stop_gradient(leaf)) if is_traced(leaf) else leaf, tree)

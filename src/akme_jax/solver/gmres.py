@@ -13,7 +13,7 @@ from jaxtyping import Array
 
 from .system import Vector
 
-_PANEL = 8  # basis vectors orthogonalised against at a time
+_PANEL = 8  # the number of basis vectors that a new vector is orthogonalised against at a time
 
 
 class _Cycle(NamedTuple):
@@ -36,7 +36,7 @@ def gmres(
     restart = min(restart, -(-target.size // _PANEL) * _PANEL)
 
     def zeros(*shape: int, dtype: type = float) -> Array:
-        """Inside `shard_map` a loop must start from values that differ among devices as `target` does."""
+        """Zeros that vary among devices as `target` does, which a loop inside `shard_map` must start from."""
         return jnp.zeros_like(target, dtype, shape)
 
     def arnoldi(cycle: _Cycle) -> _Cycle:

@@ -14,12 +14,12 @@ from .control import Scalar
 from .gmres import gmres
 from .system import AbstractSystem, Linearisation, Vector
 
-PRECISION = 1e-11  # of a derivative, relative to its right-hand side
+PRECISION = 1e-11  # the error allowed in a derivative's linear solve, relative to its right-hand side
 
 
 @jax.custom_jvp
 def track_root(system: AbstractSystem, root: Vector, linearisation: Linearisation) -> Vector:
-    """`root`, which solves `system`, made to move with the system under differentiation."""
+    """Return `root`, which solves `system`, with its derivatives from the implicit function theorem."""
     return root
 
 
@@ -50,7 +50,7 @@ def transposed(linear: Callable) -> Callable:
 def solve_linear(
     precondition: Callable, operator: Callable, target: Vector, precision: Scalar = PRECISION
 ) -> Vector:
-    """To a precision relative to `target`; NaN if that is missed."""
+    """Solve `operator(x) = target` to a relative `precision`. Return NaN if the error is 100 times that."""
     tolerance = precision * jnp.linalg.norm(target)
     solution, error = gmres(operator, precondition, target, tolerance, cycles=12)
     return jnp.where(error <= 100 * tolerance, solution, jnp.nan)

@@ -15,15 +15,15 @@ from .system import TOLERANCE, AbstractSystem, Linearisation, RootFinder, Vector
 
 _MAX_STEPS = 16
 _LONGEST_STEP = 3.0
-_HOPELESS = 12.0  # a step so long that shorter stages get there sooner
-# How far a step may miss. A long step in one unknown must not hide a jump to another root in a second.
+_HOPELESS = 12.0  # after a step this long the attempt ends, since shorter stages get there sooner
+# A step may differ this much from the expected one, lest a long step in one unknown hide a jump in another.
 _MOST_SURPRISE = 0.25
 # Steps below this may fail to shrink a few times: at a kink of a complementarity they grow at any scale.
 _SHORT_STEP, _EXCUSES = 0.01, 2
 
 
 class _Step(lx.AbstractLinearSolver):
-    """By LU for a system of one tile. Else by GMRES, ever more closely so that Newton stays quadratic."""
+    """Solves for a Newton step: by LU if the system is small, else by GMRES, more closely near the root."""
 
     system: AbstractSystem
     linearisation: Linearisation
@@ -40,7 +40,7 @@ class _Step(lx.AbstractLinearSolver):
         tolerance = jnp.maximum(forcing * jnp.linalg.norm(vector), 0.1 * self.enough)
         precondition = partial(self.system.precondition, self.linearisation)
         solution, error = gmres(state.mv, precondition, vector, tolerance, cycles=3)
-        # A solve that fell short can pass for a short, converging step.
+        # An inexact solve becomes NaN, since it could pass for a short, converging step.
         return jnp.where(error <= 10 * tolerance, solution, jnp.nan), lx.RESULTS.successful, {}
 
     def transpose(self, state: object, options: dict[str, object]) -> Any:
@@ -62,7 +62,7 @@ class _State(eqx.Module):
 
 
 class _GuardedNewton(RootFinder):
-    """Each step must be shorter than the last, which ties the root found to the starting point."""
+    """Newton's method in which each step must be shorter than the last, to keep the root near the guess."""
 
     tolerance: Array
     newton: optx.Newton
@@ -99,12 +99,12 @@ class _GuardedNewton(RootFinder):
 class Attempt(NamedTuple):
     x: Numbers
     converged: Any
-    residual: Numbers  # at the last point tried
-    growth: Scalar  # of the next stage, if this one is accepted
-    cut: Scalar  # and if it is not
+    residual: Numbers  # the residual at the last point tried
+    growth: Scalar  # the factor on the next stage's length if this stage is accepted
+    cut: Scalar  # the factor on the next stage's length if this stage is rejected
     evaluations: Any
     by_newton: Any
-    reading: Any = None  # whatever else Broyden's method read at x
+    reading: Any = None  # the results that Broyden's method read at x
 
 
 def _residual(x: Vector, system: AbstractSystem) -> Vector:
@@ -119,7 +119,7 @@ def find_root(
     solver = _GuardedNewton(tolerance=tolerance, newton=newton)  # type: ignore[call-arg]
     solution: Any = optx.root_find(_residual, solver, guess, system, max_steps=_MAX_STEPS, throw=False)
     last, steps = solution.state.newton, solution.stats["num_steps"]
-    cut = jnp.clip(jnp.nan_to_num(1 / jnp.abs(last.diff).max(), nan=0.3), 0.03, 0.3)  # more after a long miss
+    cut = jnp.clip(jnp.nan_to_num(1 / jnp.abs(last.diff).max(), nan=0.3), 0.03, 0.3)  # a long step cuts more
     return Attempt(
         solution.value,
         solution.state.converged,

@@ -13,25 +13,25 @@ from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Array, Float
 
-TOLERANCE = 1e-10  # on the largest residual
+TOLERANCE = 1e-10  # the largest residual that a root may have
 
 Vector = Float[Array, " unknowns"]
 
 
 def one_matrix_at_a_time(function: Callable[..., object]) -> Callable[..., Any]:
-    """Under `vmap` on a CPU, where two batched LAPACK calls can each wait for ever on the other's threads."""
+    """Make `vmap` loop over `function` on a CPU, where two batched LAPACK calls can deadlock."""
     return partial(jax.lax.platform_dependent, cpu=sequential_vmap(function), default=function)
 
 
 class Linearisation(NamedTuple):
-    """The Jacobian at one point, as tiles along its diagonal. A small system has one, which is all of it."""
+    """A Jacobian's inverted tiles: the square pieces along its diagonal. A small Jacobian is one tile."""
 
-    x: Any  # that point
-    inverses: Any  # by (tile, row, row)
-    signs: Any = None  # of the tiles' determinants
-    sizes: Any = None  # the logs of their absolute values
+    x: Any  # the point at which the Jacobian was taken
+    inverses: Any  # the inverse of each tile, with axes (tile, row, row)
+    signs: Any = None  # the sign of each tile's determinant
+    sizes: Any = None  # the log of the absolute value of each tile's determinant
     piece: Any = None  # by (tile, kink): on which side of each kink the point lies
-    more: Any = None  # whatever else the system keeps of it
+    more: Any = None  # anything else that the system keeps with its linearisation
 
     @classmethod
     def of(cls, x: Any, tiles: Float[Array, "tile row row"]) -> "Linearisation":
@@ -53,11 +53,11 @@ class AbstractSystem(eqx.Module):
 
     @abc.abstractmethod
     def precondition(self, linearisation: Linearisation, vector: Vector) -> Vector:
-        """A linear map close to the inverse of the Jacobian."""
+        """Multiply `vector` by an approximate inverse of the Jacobian."""
 
 
 class RootFinder(optx.AbstractRootFinder):
-    """One whose state says when it has `finished`. The caller judges the root from that state."""
+    """A root finder that stops when its state says `finished`. The caller judges the root from that state."""
 
     rtol: ClassVar[float] = 0.0  # type: ignore[misc]
     atol: ClassVar[float] = TOLERANCE  # type: ignore[misc]
