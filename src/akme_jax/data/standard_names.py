@@ -39,6 +39,12 @@ COMPOSITE_REGIONS = _names("""
     xwf Rest of Western Africa; xcf Central Africa; xac South Central Africa; xec Rest of Eastern Africa;
     xsc Rest of the Southern African Customs Union; xtw Other territories; row Rest of the world
     """)
+# The labels of the aggregation that is published with the GTAP-E model.
+GTAP_E = _names("""
+    agr Agriculture; oil Crude oil; gas Natural gas; oil_pcts Refined oil;
+    en_int_ind Energy-intensive industries; oth_ind_ser Other industries and services;
+    eefsu Eastern Europe and former USSR; roa1 Other Annex I countries; eex Energy exporters
+    """)
 OECD_INDUSTRIES = _names("""
     a01 Farming; a02 Forestry; a03 Fishing; a01_02 Farming and forestry; b05 Coal; b06 Oil and gas;
     b05_06 Coal, oil and gas; b07 Metal ores; b08 Other mining; b07_08 Ores and other mining;

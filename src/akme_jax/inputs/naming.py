@@ -4,7 +4,7 @@ import functools
 
 from ..data.formats.gtap.selecting import bare
 from ..data.places import country_names, country_of, place
-from ..data.standard_names import COMPOSITE_REGIONS, FACTORS, OECD_INDUSTRIES, SECTORS
+from ..data.standard_names import COMPOSITE_REGIONS, FACTORS, GTAP_E, OECD_INDUSTRIES, SECTORS
 from .labels import Meanings, ModelLabels
 
 _MOSTLY = 0.5  # of the labels of an axis must be standard codes, so that a chance match names nothing
@@ -39,4 +39,7 @@ def names_of(labels: ModelLabels) -> dict[str, str]:
     for along in (labels.sectors, labels.goods):
         found |= _among(along, SECTORS, labels.meanings)
         found |= _among(along, OECD_INDUSTRIES, labels.meanings) if "c10t12" in map(bare, along) else {}
+    if "en_int_ind" in map(bare, labels.goods):
+        own = (*labels.regions, *labels.sectors, *labels.goods)
+        found |= {label: GTAP_E[bare(label)] for label in own if bare(label) in GTAP_E}
     return found | dict(labels.meanings.long_names)

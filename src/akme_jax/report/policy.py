@@ -150,7 +150,8 @@ def _macro(result: xr.Dataset) -> Iterator[Table]:
         return
     prices = result["real_factor_price_pct"]
     if "scenario" not in prices.dims:
-        yield wide_table(prices.assign_attrs(long_name="Change in real factor prices"), minor=many)
+        aside = "They are relative to the region's consumer prices."
+        yield wide_table(prices, many)._replace(title="Change in real factor prices (%)", aside=aside)
         return
     each = {f"{words} (%)": array for words, array, _ in real_wage(result)}
     yield from (

@@ -76,7 +76,9 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
         parts = []
     elif "source" in axes:
         parts += [("by", given.get("transport"))]
-        parts += [("from", given.get("source", regions)), ("to", given.get("destination", regions))]
+        source, destination = given.get("source", regions), given.get("destination", regions)
+        is_mutual = len(dict(select.where).get("source", ())) > 1 and source == destination
+        parts += [("between", source)] if is_mutual else [("from", source), ("to", destination)]
     else:
         parts.append(
             ("in", next((given[key] for key in ("region", "source", "destination") if key in given), regions))
@@ -260,6 +262,7 @@ def changes(result: xr.Dataset) -> list[str]:
     found = said.pop(None, []) + [f"In every scenario: {text}" for text in shared]
     for scenario, own in said.items():
         rest = " ".join(text for text in own if text not in shared)
+        rest = rest.removeprefix(f"This is the {scenario}. ")
         found += [f"Scenario {scenario}. {rest or 'No shocks.'}"] * bool(rest or not shared)
     names = long_names(result)
     for key, members in _sets(result).items():

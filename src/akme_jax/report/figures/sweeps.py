@@ -122,7 +122,7 @@ def lines(
             label = first["region"].values[region]
             name_panel(axes, (names or {}).get(label, label), 90 // columns)
             axes.locator_params(nbins=4 if columns <= 3 else 3)
-            if columns <= 3:
+            if columns <= 3 and axes.get_xticklabels():
                 axes.set_xlabel(literal(axis, 100 // columns))
         if columns > 3:
             strip.supxlabel(literal(axis), fontsize=NORMAL)

@@ -1,0 +1,109 @@
+"""The page that is written for one region: its question, its key figures, and its files."""
+
+import html
+import re
+from functools import cache
+
+import numpy as np
+import openpyxl
+import pytest
+from economies import detailed, quietly
+from numpy.testing import assert_allclose
+from report_samples import drawn, summary, words
+
+import akme_jax as akme
+from akme_jax.report.answer import answer, key_figures
+
+pytestmark = pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")
+SHOCK = akme.Shock("tariff", destination="r01", add=0.2)
+NASTY = "=<script>alert(1)</script>"
+
+
+def focused(**keys):
+    return detailed().replace(**{"groups": ["rich", "goods"], "focus": "rich"} | keys)
+
+
+@cache
+def brief():
+    return quietly(focused(), SHOCK).to_xarray()
+
+
+def page(result, folder):
+    akme.save(result, folder / "page.html")
+    return (folder / "page.html").read_text()
+
+
+def heading(text):
+    return html.unescape(re.search(r"<h1[^>]*>(.*?)</h1>", text, re.DOTALL)[1])
+
+
+def test_the_page_asks_its_question_and_leads_with_the_focus(tmp_path):
+    text, own = page(brief(), tmp_path), brief().sel(region="rich")
+    assert heading(text) == "What would higher tariffs in Asia-Pacific do to rich?"
+    first, elsewhere = answer(brief())[:2]
+    assert first.startswith(f"rich {'gains' if own.ev > 0 else 'loses'} {abs(own.welfare_pct):.2g}%")
+    assert elsewhere.startswith("Elsewhere, ") and "r01" not in elsewhere
+    ((shown, _),) = key_figures(brief())["Real GDP"]
+    assert_allclose(float(shown.replace("−", "-").rstrip("%")), own.gdp_pct, rtol=0.05)
+    sections = re.findall(r"<h2[^>]*>(.*?)</h2>", text)
+    assert sections.index("rich in detail") < sections.index("Regions")
+    assert "do not change it" in text
+
+
+def test_a_group_is_not_counted_twice_in_the_world():
+    table = summary(brief())["Changes from the benchmark, by region"]
+    assert_allclose(table["EV"].iloc[-1], brief().ev.sel(region=["r01", "r02", "r03"]).sum(), rtol=1e-6)
+    assert table.iloc[0, 0] == "rich"
+
+
+def test_a_title_and_a_group_stay_text(tmp_path):
+    model = focused(sets={NASTY: ["r01", "r03"]}, groups=[NASTY], focus=NASTY, title=NASTY)
+    result = quietly(model, SHOCK).to_xarray()
+    text = page(result, tmp_path)
+    assert heading(text) == NASTY and "<script>alert" not in text
+    akme.save(result, tmp_path / "tables.xlsx")
+    cells = [
+        cell for sheet in openpyxl.load_workbook(tmp_path / "tables.xlsx") for row in sheet for cell in row
+    ]
+    assert {cell.data_type for cell in cells if cell.value == NASTY} == {"s"}
+
+
+def test_a_stored_brief_makes_the_same_page(tmp_path):
+    akme.save(brief(), tmp_path / "brief.nc")
+    opened = akme.open(tmp_path / "brief.nc")
+    assert answer(opened) == answer(brief()) and summary(opened).keys() == summary(brief()).keys()
+    assert_allclose(opened.group_welfare_pct, brief().group_welfare_pct)
+    for extension in ("csv", "json"):
+        akme.save(opened, tmp_path / f"brief.{extension}")
+        assert "rich" in (tmp_path / f"brief.{extension}").read_text()
+
+
+def test_bars_are_sorted_by_value():
+    figure = drawn(brief())
+    (axes, *_) = (each for each in figure.axes if len(each.get_yticklabels()) == brief().sizes["region"])
+    from_the_top = sorted(axes.get_yticklabels(), key=lambda label: -label.get_window_extent().y0)
+    names = [label.get_text() for label in from_the_top]
+    order = brief().welfare_pct.to_series().sort_values(ascending=False).index
+    assert names.index("rich") == list(order).index("rich") and "rich" in words(figure)
+
+
+def test_a_config_gives_scenarios_their_keys_and_their_base(tmp_path):
+    (tmp_path / "study.toml").write_text("""
+        data = "gtap8-3x3"
+        shock = [{ kind = "tariff", destination = "r01", add = 0.2 }]
+        [output]
+        focus = "r01"
+        [[scenario]]
+        name = "usual"
+        [[scenario]]
+        name = "elastic"
+        relative_to = "usual"
+        model = { sigma_t = [{ value = 1.5, relative = true }] }
+        """)
+    study = akme.read_config(tmp_path / "study.toml")
+    found = akme.scenarios(study.model, study.scenarios, **study.options["scenarios"])
+    elastic = study.model.replace(sigma_t=1.5 * study.model.to_xarray().sigma_t)
+    usual, alone = (1 + quietly(model, SHOCK).gdp_pct / 100 for model in (study.model, elastic))
+    assert_allclose(found.gdp_pct.sel(scenario="elastic"), 100 * (np.asarray(alone / usual) - 1), atol=1e-8)
+    assert answer(found)[1].startswith("Scenario elastic, on top of usual: ")
+    assert list(summary(found)["The economy at a glance"].columns[1:]) == ["usual", "+ elastic"]
