@@ -83,3 +83,24 @@ def test_a_price_abroad_is_credited_up_to_the_border_price():
     assert_allclose(found.border_carbon_revenue + found.revenue_by_good.sum("good"), found.tariff_revenue)
     assert found.border_carbon_revenue[0] > 0
     assert_allclose(found.sector_emissions.sum("agent"), found.emissions)
+
+
+def test_leakage_is_that_of_the_regions_that_began_to_act():
+    from akme_jax.report.answer import answer
+    from akme_jax.report.question import question
+
+    abroad, border = akme.Shock("carbon_price", region="r02", to=10.0), "border_carbon_price[destination=r01]"
+    cap = {"result": "emissions_pct[region=r01]", "at_most": -2.0}
+    cases = {
+        "abroad": [abroad],
+        "cap": [abroad, akme.Target(**cap, instrument="carbon_price[region=r01]", by=[])],
+        "border": [abroad, akme.Target(**cap, instrument=["carbon_price[region=r01]", border], by=[])],
+    }
+    found = akme.scenarios(
+        carbon().replace(focus="r01"), cases, relative_to={"cap": "abroad", "border": "cap"}
+    )
+    moved = (found.emissions - found.emissions.sel(scenario="abroad")).values[1:]
+    assert_allclose(found.leakage_pct[1:], -100 * moved[:, 1:].sum(axis=1) / moved[:, 0])
+    assert found.acting_region.values.tolist() == [[0, 1, 0], [1, 0, 0], [1, 0, 0]]
+    assert question(found) == "What would a cap on emissions with a border adjustment do to r01?"
+    assert f"comes to {np.nanmax(found.instrument[1]):.1f}".removesuffix(".0") in answer(found)[1]

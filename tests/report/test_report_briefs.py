@@ -43,7 +43,7 @@ def test_the_page_asks_its_question_and_leads_with_the_focus(tmp_path):
     first, elsewhere = answer(brief())[:2]
     assert first.startswith(f"rich {'gains' if own.ev > 0 else 'loses'} {abs(own.welfare_pct):.2g}%")
     assert elsewhere.startswith("Elsewhere, ") and "r01" not in elsewhere
-    ((shown, _),) = key_figures(brief())["Real GDP"]
+    ((_, shown),) = key_figures(brief())["Real GDP"]
     assert_allclose(float(shown.replace("−", "-").rstrip("%")), own.gdp_pct, rtol=0.05)
     sections = re.findall(r"<h2[^>]*>(.*?)</h2>", text)
     assert sections.index("rich in detail") < sections.index("Regions")

@@ -1,12 +1,13 @@
 """`scenarios`: several sets of shocks on one model, side by side."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..blocks.carbon.declared import leakage
 from ..blocks.targets.declared import TARGETS
 from ..core.declaring import CHANGE, STANDARD
 from ..equilibrium import labelled
@@ -24,7 +25,7 @@ from .baseline import change_from
 from .compare import side_by_side
 
 _OF_TARGETS = tuple(name for name, variable in TARGETS.results.items() if variable.group == STANDARD)
-_RELATIVE = "its changes are measured from the scenario {}. Levels are its own, and so is any leakage."
+_RELATIVE = "its changes are measured from the scenario {}. Levels are its own."
 Outcome = tuple[dict[str, np.ndarray], Diagnostics]
 
 
@@ -58,6 +59,8 @@ def scenarios(
     for (name, scenario), names in zip(cases.items(), wanted, strict=True):
         outcomes[name] = scenario.outcome(names, as_method(method))
     measured = [_measured(cases[name], outcomes[name], outcomes.get(bases.get(name, ""))) for name in cases]
+    for name, (values, _) in zip(cases, measured, strict=True):
+        values |= _leakage_since(values, (outcomes[each][0] for each in _ancestors(name, bases)))
     results, notes = side_by_side(cases, measured, "scenario")
     notes += [Note(_RELATIVE.format(base), scope=name) for name, base in bases.items()]
     schedule, coords = schedule_of(list(cases.values()), "scenario")
@@ -98,6 +101,28 @@ def _measured(scenario: Scenario, own: Outcome, base: Outcome | None) -> Outcome
                 change_from(start, values[name], declared.units) if is_alike else np.nan * values[name]
             )
     return values, ended
+
+
+def _ancestors(name: str, bases: dict[str, str]) -> Iterator[str]:
+    """The scenario that this one is measured from, then the one that that is measured from, and so on."""
+    seen = {name}
+    while name in bases and (name := bases[name]) not in seen:
+        seen.add(name)
+        yield name
+
+
+def _leakage_since(own: dict[str, np.ndarray], earlier: Iterable[dict]) -> dict[str, np.ndarray]:
+    """Leakage from the regions that began to act last, measured from the scenario before they did.
+
+    So a cap on top of another region's price has its own leakage, and a border charge on top of that cap
+    has the leakage of the two together. If no such scenario exists, the benchmark stays the reference.
+    """
+    for base in earlier if "leakage_pct" in own else ():
+        had_acted = (base["acting_region"] == 1) & (base["carbon_revenue"] != 0)
+        if (begin := (own["acting_region"] == 1) & (own["carbon_revenue"] != 0) & ~had_acted).any():
+            rate = np.asarray(leakage(own["emissions"], base["emissions"], begin))
+            return {"leakage_pct": rate, "acting_region": 1.0 * begin}
+    return {}
 
 
 def _provenance(cases: dict[str, Scenario], notes: list[str]) -> dict[str, Any]:

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..core.declaring import PRESENT_VALUE
+from ..core.declaring import PER_TONNE, PRESENT_VALUE
 from ..errors import listed
 from .context import remarks
 from .focus import measures
 from .naming import (
     common_noun,
     focus_of,
+    groups_in,
     members_of,
     named,
     opening,
@@ -35,9 +36,10 @@ from .paths import (
 from .policy import from_acting
 from .summary import channel, unstable
 from .totals import world_total
+from .wording import amount, goals
 
 _NONE = 5e-7  # a change in welfare, in percent
-_MOST_SCENARIOS = 4
+_MOST_SCENARIOS, _MOST_GROUPS = 4, 2
 _OF_THE_WORLD = {
     "welfare_pct": "World welfare",
     "gdp_pct": "World GDP",
@@ -104,8 +106,8 @@ def _world(result: xr.Dataset) -> str:
     tally = " and ".join(f"{count} {verb}{'s' * (count == 1)}" for verb, count in counts.items() if count)
     tally = f"All {tally}" if len(welfare) in counts.values() else f"Of {len(welfare)} regions, {tally}"
     if (most := int(abs(ev).argmax())) not in _ends(welfare):
-        change = f"{'gain' if ev[most] > 0 else 'loss'} of {spoken(ev[most], result)}"
-        tally += f"; the largest change in money is a {change} for {_name(result, most)}"
+        change = _sum(result.isel(region=[most]))
+        tally += f"; the largest change in money is {change} for {_name(result, most)}"
     total = f"{'gains' if world > 0 else 'loses'} {_percent(world)} ({spoken(ev.sum(), result)})"
     return f"{tally}; the world as a whole {total if abs(world) > _NONE else 'breaks even'}."
 
@@ -119,7 +121,10 @@ def _emissions(result: xr.Dataset) -> str:
     leaks = ""
     if np.isfinite(leakage) and leakage:
         leaks = f", with leakage of {'-' * (leakage < 0)}{_percent(leakage)}{from_acting(result)}"
-        leaks += " in all" * ("relative_to" in result.attrs)
+        is_on_top = (
+            "scenario" in result.coords and result["scenario"].item() in scenario_titles(result).values()
+        )
+        leaks += " in all" * is_on_top
     return _moves("The world's emissions", world, plural=True) + f"{leaks}."
 
 
@@ -163,7 +168,42 @@ def _elsewhere(result: xr.Dataset, focus: str, when: str = "") -> str:
     total = f" The world {'gains' if world > 0 else 'loses'} {_percent(world)}." * bool(abs(world) > _NONE)
     if not _extremes(others["welfare_pct"].values):
         return total.strip()
+    most = others.isel(region=[int(abs(others["ev"].values).argmax())])
+    if most["region"].item() not in others["region"].values[_ends(others["welfare_pct"].values)]:
+        total = f" The largest change in money is for {_name(most, 0)}, {_sum(most)}.{total}"
     return f"Elsewhere{when}, {_within(_who(others).replace(' of its welfare', ''))}{total}"
+
+
+def _sum(result: xr.Dataset) -> str:
+    """Of a result with one region."""
+    return f"a {'gain' if result['ev'].item() > 0 else 'loss'} of {spoken(result['ev'].item(), result)}"
+
+
+def _members(result: xr.Dataset, focus: str) -> str:
+    """Who gains and loses most within the focus, if that is a group."""
+    own = without_groups(result)
+    own = own.isel(region=np.isin(own["region"], members_of(result, focus)))
+    if own.sizes["region"] < 2 or not _extremes(own["welfare_pct"].values):
+        return ""
+    return f"Within {with_article(focus)}, {_within(_who(own).replace(' of its welfare', ''))}"
+
+
+def _other_groups(result: xr.Dataset, focus: str = "") -> str:
+    groups = [
+        name for name in result["region"].values.tolist() if name in groups_in(result) and name != focus
+    ]
+    return " ".join(f"{opening(_gain(result, name))}." for name in groups[:_MOST_GROUPS])
+
+
+def _price_of_a_cap(result: xr.Dataset) -> str:
+    """Where there is one cap on emissions that binds."""
+    if "binds" not in result or "instrument" not in result:
+        return ""
+    held = result.isel(target=result["binds"].values == 1)
+    caps = [at for at, goal in enumerate(goals(held)) if goal.unit == PER_TONNE]
+    if len(caps) != 1:
+        return ""
+    return f"The carbon price comes to {amount(held['instrument'].values[caps[0]].round(1))} a tonne."
 
 
 def _within(sentence: str) -> str:
@@ -173,23 +213,30 @@ def _within(sentence: str) -> str:
 def _counterfactual(result: xr.Dataset, is_brief: bool = False) -> Iterator[str]:
     if result["ev"].dims != ("region",) or "welfare_pct" not in result:
         return
-    plain = without_groups(result)
     if result["ev"].isnull().any():
         yield "No equilibrium was found; the notes say why."
-    elif focus := focus_of(result):
-        yield f"{opening(_of_the_focus(result, focus))} {_emissions(plain)}".strip()
+        return
+    plain = without_groups(result)
+    carbon = _price_of_a_cap(result), _emissions(plain)
+    if focus := focus_of(result):
+        members = "" if is_brief else _members(result, focus)
+        yield _joined(opening(_of_the_focus(result, focus)), members, _other_groups(result, focus), *carbon)
         yield "" if is_brief else _elsewhere(result, focus)
     else:
-        yield " ".join(
-            filter(None, [_who(plain), _world(plain), "" if is_brief else _prices(plain), _emissions(plain)])
+        yield _joined(
+            _other_groups(result), _who(plain), _world(plain), "" if is_brief else _prices(plain), *carbon
         )
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
 
 
 def _scenarios(result: xr.Dataset) -> Iterator[str]:
     bases = json.loads(result.attrs.get("relative_to", "{}"))
     on_top = {title: f"{name}, on top of {bases[name]}" for name, title in scenario_titles(result).items()}
     for name in result["scenario"].values[:_MOST_SCENARIOS]:
-        own = _counterfactual(result.sel(scenario=name, drop=True), is_brief=True)
+        own = _counterfactual(result.sel(scenario=name), is_brief=True)
         yield from (f"Scenario {on_top.get(name, name)}: {text}" for text in own if text)
     if on_top:
         yield "A + marks a scenario whose changes are measured from another, and not from the benchmark."
@@ -206,6 +253,7 @@ def key_figures(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
         shown = at_dates(shown, [policy_start(shown), last_solved(shown)])
     shown = shown.isel(scenario=slice(_MOST_SCENARIOS), missing_dims="ignore")
     titles = shown["scenario"].values.tolist() if "scenario" in shown.dims else [""]
+    titles = [re.sub(r"^\+ ", "from ", str(title)) for title in titles]
     if focus := focus_of(shown):
         found = {each.words: (each.values, each.is_money) for each in measures(shown, focus) if each.is_key}
     else:
@@ -327,7 +375,8 @@ def _transition(result: xr.Dataset) -> Iterator[str]:
     said += [] if result["converged"].all() else [f"There is no result from {date(result, last + 1)}."]
     yield " ".join([*said, *["These are changes against the baseline."] * baseline_moves(result)])
     if focus := focus_of(result):
-        yield _elsewhere(result.isel(period=last, drop=True), focus, f" in {date(result, last)}")
+        then = result.isel(period=last, drop=True)
+        yield _joined(_members(then, focus), _elsewhere(then, focus, f" in {date(result, last)}"))
     yield _present_value(result)
     yield _workers(without_groups(result))
 

@@ -26,6 +26,7 @@ from .parts import Table, by_case, cases, columns, in_any_case, leading, side_by
 REVENUE = "Tariffs and revenue"
 _MOST_ROWS, _NOISE = 10, 1e-7
 _SMALL_RISE = 0.25  # percentage points; an effective tariff moves by less when only the mix of imports does
+_FACTORS = "The change is in the factors used, which may replace other inputs while output falls."
 _LABOUR = re.compile(r"lab|skil|work", re.IGNORECASE)
 
 
@@ -36,8 +37,8 @@ class Measure(NamedTuple):
     is_key: bool  # it stands at the top of the page
 
 
-def _moves(array: xr.DataArray) -> bool:
-    return bool((abs(array) > _NOISE).any())
+def _moves(array: Any) -> bool:
+    return bool(np.any(abs(array) > _NOISE))
 
 
 def real_wage(own: xr.Dataset) -> Iterator[tuple[str, xr.DataArray, bool]]:
@@ -68,7 +69,8 @@ def measures(result: xr.Dataset, region: str) -> list[Measure]:
     add("exports_pct", "Exports", "emissions_pct" not in own)
     add("imports_pct", "Imports", "emissions_pct" not in own)
     add("terms_of_trade_pct", "Terms of trade")
-    add("tariff_revenue_change", "Tariff revenue", "carbon_revenue" not in own, always=False)
+    tariffs = "Other tariff revenue" if _moves(own.get("border_carbon_revenue", 0.0)) else "Tariff revenue"
+    add("tariff_revenue_change", tariffs, "carbon_revenue" not in own, always=False)
     add("carbon_revenue", "Revenue from the carbon price", True, always=False)
     add("border_carbon_revenue", "Revenue from the border charge", True, always=False)
     add("emissions_pct", "Emissions", True)
@@ -101,7 +103,6 @@ def _three_digits(cell: Any) -> Any:
     """The rows differ in their units, so each number is rounded by itself."""
     if isinstance(cell, str) or not np.isfinite(cell):
         return cell
-    decimals = sum(abs(cell) < size for size in (100, 10, 0.1))
     decimals = sum(abs(cell) < size for size in (100, 10, 0.1)) * bool(cell)
     return Decimal(f"{cell:z.{decimals}f}")
 
@@ -128,7 +129,7 @@ def _industries(own: xr.Dataset) -> Iterator[Table]:
         before = in_any_case(own["benchmark_value_added"])
         if len(at := _largest(own["value_added_pct"], before, "sector", own)):
             parts = {"Before": [("", before[at])], "Real change (%)": by_case(own["value_added_pct"], at, "")}
-            labels, aside = ("Sector", own["sector"].values[at]), f"Values are {in_money(own)}."
+            labels, aside = ("Sector", own["sector"].values[at]), f"Values are {in_money(own)}. {_FACTORS}"
             yield side_by_side("Value added by sector", labels, parts, aside)._replace(minor=True)
 
 
@@ -138,23 +139,33 @@ def _outsiders(result: xr.Dataset, region: str) -> np.ndarray:
     return np.array([not inside & set(members_of(result, each)) for each in result["source"].values.tolist()])
 
 
+def _totals(result: xr.Dataset, listed: np.ndarray) -> str:
+    """A caution for each group that stands in a table beside some of its members."""
+    groups = (name for name in listed if name in groups_in(result))
+    both = (name for name in groups if np.isin(members_of(result, name), listed).any())
+    return " ".join(f"{name} includes members that are also listed." for name in both)
+
+
 def _partners(result: xr.Dataset, region: str) -> Iterator[Table]:
     if not {"bilateral_trade_pct", "benchmark_trade"} <= set(result):
         return
     bought, sold = result.sel(destination=region), result.sel(source=region)
     size = in_any_case(bought["benchmark_trade"]) + in_any_case(sold["benchmark_trade"])
-    (at,) = leading(size * _outsiders(result, region), _MOST_ROWS)
+    is_itself = (result["source"].values == region) & (region in groups_in(result))
+    (at,) = leading(size * (_outsiders(result, region) | is_itself), _MOST_ROWS)
     parts = {
         "Exports to it (%)": by_case(sold["bilateral_trade_pct"], at, ""),
         "Imports from it (%)": by_case(bought["bilateral_trade_pct"], at, ""),
     }
-    labels = "Partner", result["source"].values[at]
-    yield side_by_side("Change in trade with the largest partners", labels, parts)
+    labels = "Partner", np.where(is_itself, "Among its members", result["source"].values)[at]
+    yield side_by_side("Change in trade with the largest partners", labels, parts, _totals(result, labels[1]))
     if not {"bilateral_balance", "benchmark_bilateral_balance"} <= set(result):
         return
+    at = at[~is_itself[at]]
+    labels = "Partner", result["source"].values[at]
     balances = [("Before", in_any_case(sold["benchmark_bilateral_balance"])[at])]
     rows = columns([labels, *balances, *by_case(sold["bilateral_balance"], at, "After")])
-    aside = f"Exports less imports, both at FOB prices, {in_money(result)}."
+    aside = f"Exports less imports, both at FOB prices, {in_money(result)}. Each is a level, and no change."
     yield Table("Trade balances with them", rows, aside, minor=True, one_unit=True)
 
 
@@ -183,7 +194,10 @@ def _tariffs(own: xr.Dataset, axis: str, name: str, is_outside: Any, whose: str)
             "Effective tariff (%)": [("Before", rate_before[at]), *by_case(rate, at, "After")],
             "Revenue": [("Before", revenue_before[at]), *by_case(revenue, at, "After")],
         }
-        aside = f"The effective tariff is revenue over imports. Revenue is {in_money(own)}."
+        aside = (
+            "The effective tariff is revenue over all imports, services included, once trade has adjusted. "
+            f"Revenue is {in_money(own)}."
+        )
         labels = name.capitalize(), own[axis].values[at]
         yield side_by_side(f"Tariffs of {whose}, by {name}", labels, parts, aside)._replace(minor=True)
 

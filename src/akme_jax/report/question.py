@@ -7,9 +7,10 @@ from ..errors import listed
 from ..inputs.records import Record, ShockRecord, read_records
 from .naming import long_names, with_article
 
+_BORDER = "a carbon price at the border"
 _POLICIES = {
     "carbon_price": "a carbon price",
-    "border_carbon_price": "a carbon price at the border",
+    "border_carbon_price": _BORDER,
     "tariff": "{} tariffs",
     "export_tax": "{} export taxes",
     "iceberg": "{} trade costs",
@@ -54,24 +55,39 @@ def _phrase(record: Record) -> tuple[str, tuple[str, ...]]:
 
 
 def _policy(result: xr.Dataset) -> str:
-    """The first two kinds of policy. Where only the first region acts in some scenario, it is named."""
-    records = read_records(result.attrs.get("changes", "[]"))
-    phrases = [_phrase(each) for each in records if each.timing.role in ("", "policy")]
-    if not (kinds := list(dict.fromkeys(words for words, _ in phrases if words))[:2]):
+    """The kinds of policy, and who sets them if that is one or two regions other than the focus.
+
+    Where the focus sets a policy, the title is about its own, and tariffs on it are called retaliation.
+    """
+    records, focus = read_records(result.attrs.get("changes", "[]")), result.attrs.get("focus", "")
+    policy = [each for each in records if each.timing.role in ("", "policy") and _phrase(each)[0]]
+    own = [each for each in policy if focus in _phrase(each)[1]]
+    kinds = list(dict.fromkeys(words for each in own or policy for words in _kinds(each)))
+    if not kinds:
         return "the shocks"
-    if {"a carbon price", "a carbon price at the border"} == set(kinds):
-        kinds = ["a carbon price with a border adjustment"]
-    first = [
-        each
-        for each in records
-        if each.scenario == records[0].scenario and each.timing.role in ("", "policy")
-    ]
-    setters = {regions for words, regions in map(_phrase, first) if words}
-    if len(setters) > 1 or not 0 < len(regions := setters.pop() if setters else ()) <= 2:
-        return listed(kinds)
-    if regions == (result.attrs.get("focus"),):
-        return listed(kinds)
-    return f"{listed(kinds)} in {listed(with_article(long_names(result).get(x, x)) for x in regions)}"
+    if _BORDER in kinds and len(kinds) > 1:
+        return f"{next(each for each in kinds if each != _BORDER)} with a border adjustment"
+    if own:
+        is_answered = "higher tariffs" in kinds and any(_is_aimed_at(focus, each) for each in policy)
+        return listed(kinds[:2]) + ", with retaliation," * is_answered
+    first = [_phrase(each) for each in policy if each.scenario == policy[0].scenario]
+    setters = {regions for _, regions in first}
+    if len(setters) > 1 or len(kinds) > len(dict(first)) or not 0 < len(regions := setters.pop()) <= 2:
+        return listed(kinds[:2])
+    return f"{listed(kinds[:2])} in {listed(with_article(long_names(result).get(x, x)) for x in regions)}"
+
+
+def _kinds(record: Record) -> list[str]:
+    """A cap whose price also applies at the border is two policies."""
+    others = () if isinstance(record, ShockRecord) else record.instruments[1:]
+    return [_phrase(record)[0], *(_BORDER for each in others if each.name == "border_carbon_price")]
+
+
+def _is_aimed_at(region: str, record: Record) -> bool:
+    """Whether it raises tariffs on that region alone."""
+    if not isinstance(record, ShockRecord) or _phrase(record)[0] != "higher tariffs":
+        return False
+    return dict(record.select.where).get("source") == (region,)
 
 
 def question(result: xr.Dataset) -> str:

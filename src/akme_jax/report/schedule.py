@@ -92,8 +92,10 @@ def schedule(result: xr.Dataset) -> Iterator[Table | str]:
         return
     more = result.sizes["importer"] - len(each)
     yield (
-        "Rates are means at the imports before the shocks, which are in the unit of their own table. They "
-        "leave out services." + f" The full tables have {more} more importer{'s' * (more > 1)}." * bool(more)
+        "Rates are means at the imports before the shocks, and leave out services. Those imports have the "
+        "unit, the year and the countries of their own table, so they differ from the model's trade."
+        + f" The full tables have {more} more importer{'s' * (more > 1)}."
+        * bool(more)
     )
     yield from (_rates(own, axis) for own in each for axis in ("partner", "good"))
     lines = _once_if_alike(result[[name for name in result if str(name).startswith("line_")]])

@@ -77,8 +77,10 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
     elif "source" in axes:
         parts += [("by", given.get("transport"))]
         source, destination = given.get("source", regions), given.get("destination", regions)
-        is_mutual = len(dict(select.where).get("source", ())) > 1 and source == destination
-        parts += [("between", source)] if is_mutual else [("from", source), ("to", destination)]
+        if sources := dict(select.where).get("source", ()) if source == destination else ():
+            parts.append(("between" if len(sources) > 1 else "within", source))
+        else:
+            parts += [("from", source), ("to", destination)]
     else:
         parts.append(
             ("in", next((given[key] for key in ("region", "source", "destination") if key in given), regions))
