@@ -13,6 +13,7 @@ from report_samples import drawn, summary, words
 
 import akme_jax as akme
 from akme_jax.report.answer import answer, key_figures
+from akme_jax.report.wording import changes
 
 pytestmark = pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")
 SHOCK = akme.Shock("tariff", destination="r01", add=0.2)
@@ -107,3 +108,10 @@ def test_a_config_gives_scenarios_their_keys_and_their_base(tmp_path):
     assert_allclose(found.gdp_pct.sel(scenario="elastic"), 100 * (np.asarray(alone / usual) - 1), atol=1e-8)
     assert answer(found)[1].startswith("Scenario elastic, on top of usual: ")
     assert list(summary(found)["The economy at a glance"].columns[1:]) == ["usual", "+ elastic"]
+
+
+def test_a_short_schedule_is_listed_as_it_was_written(tmp_path):
+    (tmp_path / "rates.csv").write_text("product,source,add,note\n,,10%,\n,China,30%,Section 301\n")
+    found = quietly(focused(), akme.Shock("tariff", destination="r01", file=tmp_path / "rates.csv"))
+    (said, *_) = changes(akme.open(akme.save(found, tmp_path / "kept.nc")))
+    assert said.endswith("+10 points on all products; +30 points on all products from China (Section 301).")

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..blocks.economies import kind_of
 from ..core.quantities import FACTOR, LINK, PLAIN, PRICE, RATE
+from .schedules import Entry
 from .selector import Select
 
 
@@ -83,6 +84,7 @@ class ShockRecord(NamedTuple):
     timing: Timing = Timing()
     products: tuple[str, ...] = ()
     by_line: bool = False  # it applies to tariff lines, which its effect counts as entries
+    rows: tuple[Entry, ...] = ()  # of a short schedule
 
 
 class TargetRecord(NamedTuple):
@@ -134,6 +136,7 @@ def _record(stored: dict[str, Any]) -> Record:
         select=_select(stored["select"]),
         size=None if stored["size"] is None else float(stored["size"]),
         products=tuple(stored.get("products", ())),
+        rows=tuple(map(Entry._make, stored.get("rows", ()))),
         effect=stored["effect"] and Effect.from_record(stored["effect"]),
     )
 

@@ -100,7 +100,8 @@ def shock_records(
             changed = edit.mask if is_varied else after != before
             effect = _effect(name, shock.kind, changed, before, after, benchmark)
         select, is_whole, size = shock.select, True, None
-        if edit.by_line and shock.file is not None:
+        schedule = file_of(shock, structure, labels) if edit.by_line and shock.file is not None else None
+        if schedule:
             is_whole = False
         elif shock.file is not None or np.ndim(shock.value):
             touched = edit.mask if shock.file or shock.operation == "to" else edit(np.ones(after.shape)) != 1
@@ -112,6 +113,8 @@ def shock_records(
         record = ShockRecord(
             select, shock.operation, size, shock.name, shock.period, file, is_whole, is_varied, effect
         )
+        if schedule:
+            record = record._replace(operation=schedule.operation, rows=schedule.entries)
         yield record._replace(products=shock.products, by_line=edit.by_line)
 
 

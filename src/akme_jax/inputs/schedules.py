@@ -36,6 +36,7 @@ _LABELS = {"product": PRODUCT, "source": SOURCE, "destination": DESTINATION, "go
 _SIZES = {name: plain(name) for name in OPERATIONS} | {"to": f"to {RATE}"}
 _SIZES = {name: f"{plain(name)}(pct|percent)? {spellings}" for name, spellings in _SIZES.items()}
 _COLUMNS = _LABELS | _SIZES | {key: key for key in Date._fields}
+_MOST_LISTED = 20
 # How narrowly a label picks its lines. Among the rows with one length of code, the narrowest wins. A region
 # that has a country's name comes before any set, and only its other countries come before it.
 _BLANK, _SET, _LABEL, _SET_OF_COUNTRIES, _NAMESAKE, _COUNTRY = range(6)
@@ -136,12 +137,24 @@ class Rows(NamedTuple):
     by_country: np.ndarray  # that row names the exporter
 
 
+class Entry(NamedTuple):
+    """One row of a schedule as the user wrote it. A blank stands for all."""
+
+    product: str
+    good: str
+    source: str
+    destination: str
+    remark: str
+    size: float
+
+
 class Schedule(NamedTuple):
     operation: str
     dated: dict[Date, Rows]
     unmarked: np.ndarray  # the sizes that nothing marks as percentages
     is_marked: bool
     notes: tuple[str, ...]
+    entries: tuple[Entry, ...]  # empty unless the schedule is short enough for a report to list, and undated
 
 
 class _Matching:
@@ -214,6 +227,17 @@ def _is_schedule(found: dict[str, Column | None], labels: ModelLabels) -> bool:
     )
 
 
+def _entries(table: Columns, found: dict[str, Column | None], sizes: np.ndarray) -> tuple[Entry, ...]:
+    if len(sizes) > _MOST_LISTED or any(found[key] for key in Date._fields):
+        return ()
+    columns = [*(found[key] for key in Entry._fields[:4]), table.find(" ".join(REMARKS))]
+    return tuple(
+        Entry._make([*(column.text(row) if column else "" for column in columns), float(size)])
+        for row, size in enumerate(sizes)
+        if not np.isnan(size)
+    )
+
+
 def read_schedule(path: str, percent: bool, labels: ModelLabels) -> Schedule | None:
     """None for a file that lists whole links, as it would without tariff lines."""
     table = read_columns(path, path, _COLUMNS)
@@ -249,4 +273,6 @@ def read_schedule(path: str, percent: bool, labels: ModelLabels) -> Schedule | N
         lines = f"line{'s' * bool(idle.sum() > 1)} {some(table.lines[idle])}"
         notes.append(warning(f"the rows on {lines} match no trade in {labels.products.name}.{hint}"))
     unmarked = values[has_size & ~is_marked & (not percent)]
-    return Schedule(operation, dated, unmarked, bool(is_marked.any()), tuple(notes))
+    return Schedule(
+        operation, dated, unmarked, bool(is_marked.any()), tuple(notes), _entries(table, found, values)
+    )

@@ -20,7 +20,7 @@ from ..notes import as_notes
 from .command_files import commands_for, laid_out, targets_of
 from .dates import Date, rows_by_date
 from .labels import ModelLabels
-from .schedules import Schedule, read_schedule
+from .schedules import Entry, Schedule, read_schedule
 from .selector import KEYS, find_axis, locate
 from .targets import Target
 
@@ -50,6 +50,7 @@ class ShockFile(NamedTuple):
     targets: tuple[Target, ...] = ()  # where a command file's closure is not the standard one
     steps: tuple[Step, ...] = ()  # in the order of time, if its rows have dates; `table` then has the last
     by_country: np.ndarray | None = None  # by tariff line, for a schedule: whether its row names the exporter
+    entries: tuple[Entry, ...] = ()  # the rows of a short schedule
 
     @property
     def by_line(self) -> bool:
@@ -127,6 +128,7 @@ def _of_a_schedule(found: Schedule, name: str) -> ShockFile:
     dated = {date: (rows.sizes[:, None], rows.set_by[:, None]) for date, rows in found.dated.items()}
     return _in_steps(found.operation, dated, found.unmarked)._replace(
         marked_percent=found.is_marked,
+        entries=found.entries,
         notes=tuple(note.replace_fields(text=f"{name}: {note.text}") for note in as_notes(found.notes)),
         by_country=np.any([rows.by_country for rows in found.dated.values()], axis=0),
     )

@@ -178,11 +178,15 @@ def _emissions(own: xr.Dataset) -> Iterator[Table]:
                 "Change (%)": by_case(own["sector_emissions_pct"], at, ""),
             }
             yield side_by_side("Emissions by sector", ("Emitter", own["agent"].values[at]), parts)
-    if "border_rate_by_good" in own and _moves(rates := own["border_rate_by_good"]):
-        at = _largest(rates, 1.0, "good", own)
-        charged = rates.sel(scenario=(rates > 0).any("good")) if "scenario" in rates.dims else rates
-        rows = columns([("Good", own["good"].values[at]), *by_case(charged, at, "Rate", "%")])
-        yield Table("The border charge as a tariff", rows, "It is a mean over the imports that are charged.")
+
+
+def _border_rates(own: xr.Dataset, axis: str, name: str) -> Iterator[Table]:
+    if (rates := own.get(f"border_rate_by_{name}")) is not None and _moves(rates):
+        at = _largest(rates, 1.0, axis, own)
+        charged = rates.sel(scenario=(rates > 0).any(axis)) if "scenario" in rates.dims else rates
+        rows = columns([(name.capitalize(), own[axis].values[at]), *by_case(charged, at, "Rate", "%")])
+        aside = "It is a mean over the imports that are charged."
+        yield Table(f"The border charge as a tariff, by {name}", rows, aside)
 
 
 def _tariffs(own: xr.Dataset, axis: str, name: str, is_outside: Any, whose: str) -> Iterator[Table]:
@@ -223,6 +227,9 @@ def in_focus(result: xr.Dataset) -> Iterator[Table]:
     yield from _industries(own)
     yield from _partners(result, region)
     yield from _emissions(own)
+    yield from _border_rates(own, "good", "good")
+    if "border_rate_by_partner" in own:
+        yield from _border_rates(own.sel(destination=region), "source", "partner")
 
 
 def focus_heading(focus: str) -> str:

@@ -10,6 +10,7 @@ from ..core.declaring import DOMESTIC, MONEY, PER_TONNE
 from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PLAIN, PRICE, RATE
 from ..errors import listed
 from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, Timing, read_records
+from ..inputs.schedules import Entry
 from ..inputs.selector import Select, as_select
 from ..notes import Topic
 from . import earlier
@@ -213,7 +214,19 @@ def _of_a_shock(shock: ShockRecord, result: xr.Dataset) -> str:
     if shock.timing.is_projected:
         return f"The {what} follows {shock.file}."
     said = f"The {what} {_move(shock, currency)}{_when(shock.timing)}."
-    return said + (f" {_effect(shock.effect, result, shock.select.intra_regional)}" if shock.effect else "")
+    said += f" {_effect(shock.effect, result, shock.select.intra_regional)}" if shock.effect else ""
+    rows = "; ".join(_of_a_row(row, shock.operation, names) for row in shock.rows)
+    return said + f" The most specific of these rows applies: {rows}." * bool(rows)
+
+
+def _of_a_row(row: Entry, operation: str, names: dict[str, str]) -> str:
+    """Such as "+25 points on product 72 from the United Kingdom (steel)"."""
+    sizes = {"to": f"{amount(100 * row.size)}%", "add": f"{100 * row.size:+g} points"}
+    size = sizes.get(operation, f"{row.size:g} times{' the power' * (operation == 'scale_power')}")
+    what = f"product {row.product}" if row.product else names.get(row.good, row.good) or "all products"
+    ends = zip(("from", "to"), (row.source, row.destination), strict=True)
+    where = (f"{word} {with_article(names.get(end) or country(end))}" for word, end in ends if end)
+    return " ".join([size, "on", what, *where]) + f" ({row.remark})" * bool(row.remark)
 
 
 def _sentences(record: Record, result: xr.Dataset) -> str:

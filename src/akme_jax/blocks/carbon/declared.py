@@ -207,6 +207,11 @@ def _border_charges(s: Snapshot) -> Array:
     return s.cif * s.exogenous.change.border_carbon_price * border_rates(s.exogenous)
 
 
+def _mean_border_rate(s: Snapshot, over: tuple[int, int]) -> Array:
+    charged = s.cif * (s.exogenous.change.border_carbon_price != 0)
+    return 100 * ratio(_border_charges(s).sum(axis=over), charged.sum(axis=over))
+
+
 @CARBON.standard(REGION, MONEY)
 def border_carbon_revenue(s: Snapshot) -> Array:
     """Revenue from the border carbon price, which `tariff_revenue` includes."""
@@ -216,8 +221,13 @@ def border_carbon_revenue(s: Snapshot) -> Array:
 @CARBON.standard(INDUSTRY, "% of imports", basis=LEVEL, weight=weights.imports_by_good)
 def border_rate_by_good(s: Snapshot) -> Array:
     """The border carbon price as a tariff on the imports of the good that it falls on."""
-    charged = s.cif * (s.exogenous.change.border_carbon_price != 0)
-    return 100 * ratio(_border_charges(s).sum(axis=(1, 2)), charged.sum(axis=(1, 2)))
+    return _mean_border_rate(s, (1, 2))
+
+
+@CARBON.standard(("source", "destination"), "% of imports", basis=LEVEL, weight=weights.pairs)
+def border_rate_by_partner(s: Snapshot) -> Array:
+    """The border carbon price as a tariff on the imports from the source that it falls on."""
+    return _mean_border_rate(s, (0, 2))
 
 
 @CARBON.result(LINK, "% of imports", basis=LEVEL, weight=weights.links)
