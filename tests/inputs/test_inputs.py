@@ -134,7 +134,7 @@ def test_paths_are_relative_to_the_config(tmp_path):
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_example_configs_are_valid(path):
-    has_firms = path.stem not in ("agreement", "autarky", "workers")
+    has_firms = path.stem not in ("agreement", "autarky", "schedule", "workers")
     assert ("melitz" in akme.read_config(path).model.structure.trade) == has_firms
 
 
