@@ -15,7 +15,7 @@ import akme_jax as akme
 from akme_jax.report.answer import answer, key_figures
 from akme_jax.report.wording import changes
 
-pytestmark = pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")]
 SHOCK = akme.Shock("tariff", destination="r01", add=0.2)
 NASTY = "=<script>alert(1)</script>"
 
