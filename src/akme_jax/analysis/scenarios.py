@@ -89,17 +89,15 @@ def _wanted(cases: list[Scenario], variables: Wanted) -> list[tuple[str, ...]]:
 
 def _measured(scenario: Scenario, own: Outcome, base: Outcome | None) -> Outcome:
     """Without the results of targets, and with the changes measured from any `base`."""
-    values, ended = (
-        {name: x for name, x in own[0].items() if "target" not in scenario.structure.result(name).axes},
-        own[1],
-    )
-    for name, declared in ((name, scenario.structure.result(name)) for name in values if base):
-        if base and declared.basis == CHANGE and name != "leakage_pct":
-            start = base[0].get(name, np.zeros(np.shape(values[name])))
-            is_alike = np.shape(start) == np.shape(values[name])
-            values[name] = (
-                change_from(start, values[name], declared.units) if is_alike else np.nan * values[name]
-            )
+    (values, ended), declared = own, scenario.structure.result
+    values = {name: x for name, x in values.items() if "target" not in declared(name).axes}
+    if base is None:
+        return values, ended
+    for name, after in values.items():
+        if declared(name).basis == CHANGE and name != "leakage_pct":
+            start = base[0].get(name, np.zeros(np.shape(after)))
+            is_alike = np.shape(start) == np.shape(after)
+            values[name] = change_from(start, after, declared(name).units) if is_alike else np.nan * after
     return values, ended
 
 

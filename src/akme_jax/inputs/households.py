@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from ..data.formats.text import REMARKS
 from ..errors import InputError, some, suggest
 from ..notes import as_notes, warning
 from .labels import ModelLabels
+from .options import file_options
 from .selector import locate
 
 _KEYS = ("file", "rebate", "by", "poverty_line")
@@ -183,17 +183,6 @@ def _doubts(survey: Survey, spent: np.ndarray, headings: _Headings, labels: Mode
             yield warning(f"{who} is below the poverty line. Give it for one person, in the file's unit.")
 
 
-def _options(given: object) -> dict[str, Any]:
-    options = dict(given) if isinstance(given, Mapping) else {"file": given}
-    for key in set(options) - set(_KEYS):
-        raise InputError(f"unknown key '{key}'. {suggest(key, _KEYS)}")
-    if options.get("file") is None:
-        raise InputError("needs `file`, a table with a row for each household or group. Name it.")
-    if (word := options.setdefault("rebate", REBATES[0])) not in REBATES:
-        raise InputError(f"rebate: unknown value {word!r}. {suggest(word, REBATES)}")
-    return options | ({"by": [options["by"]]} if isinstance(options.get("by"), str) else {})
-
-
 def _amounts(table: Columns, headings: _Headings, labels: ModelLabels) -> tuple[np.ndarray, ...]:
     """By row: its people, its weight, its spending by column, its income by factor, and all its income."""
     fixed, ones = headings.fixed, np.ones(len(table.lines))
@@ -226,7 +215,10 @@ def read_survey(given: object, labels: ModelLabels) -> Households:
     """`given` has the keys of a config's `[households]`, with a file or a frame; or is that alone."""
     if given is None or isinstance(given, Households):
         return given or Households()
-    options = _options(given)
+    holds = "a table with a row for each household or group"
+    options = file_options(given, _KEYS, holds, {"rebate": REBATES})
+    if isinstance(options.get("by"), str):
+        options["by"] = [options["by"]]
     spellings = {name: re.escape(plain(name)) or "-" for name in (*_FIXED, *labels.factors)}
     table = read_columns(options["file"], "file", spellings)
     headings = _Headings(table, labels, options.get("by"))

@@ -1,7 +1,7 @@
 """The key `products` of a model: imports by product and country, each placed on one of the model's links."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..data.places import country_names, country_of
 from ..errors import InputError, some, suggest
 from ..notes import as_notes, warning
 from .labels import ModelLabels
+from .options import file_options
 
 BUNDLED_IMPORTS = "us-imports-2024"
 _KEYS = ("imports", "concordance", "destination", "specific", "rates")
@@ -180,24 +181,14 @@ def _of_rates(
     ]
 
 
-def _options(given: object) -> dict[str, Any]:
-    options = dict(given) if isinstance(given, Mapping) else {"imports": given}
-    for key in set(options) - set(_KEYS):
-        raise InputError(f"unknown key '{key}'. {suggest(key, _KEYS)}")
-    if options.get("imports") is None:
-        raise InputError("needs `imports`, a table of product, source, destination and value. Name it.")
-    if (word := options.setdefault("specific", _SPECIFIC[0])) not in _SPECIFIC:
-        raise InputError(f"specific: unknown value {word!r}. {suggest(word, _SPECIFIC)}")
-    return options
-
-
 def read_products(
     given: object, tables: Ledger, structure: Structure, labels: ModelLabels
 ) -> Products | None:
     """`given` has the keys of a config's `[products]`, with files or frames; or is the imports alone."""
     if given is None or isinstance(given, Products):
         return given
-    options = _options(given)
+    holds = "a table of product, source, destination and value"
+    options = file_options(given, _KEYS, holds, {"specific": _SPECIFIC})
     skips_specific = options["specific"] == "skip"
     concordance, origin = _concordance(options.get("concordance"), labels)
     source = (

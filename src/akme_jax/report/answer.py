@@ -105,9 +105,9 @@ def _world(result: xr.Dataset) -> str:
         return ""
     tally = " and ".join(f"{count} {verb}{'s' * (count == 1)}" for verb, count in counts.items() if count)
     tally = f"All {tally}" if len(welfare) in counts.values() else f"Of {len(welfare)} regions, {tally}"
-    if (most := int(abs(ev).argmax())) not in _ends(welfare):
-        change = _sum(result.isel(region=[most]))
-        tally += f"; the largest change in money is {change} for {_name(result, most)}"
+    if most := _most_at_stake(result):
+        name, change = most
+        tally += f"; the largest change in money is {change} for {name}"
     total = f"{'gains' if world > 0 else 'loses'} {_percent(world)} ({spoken(ev.sum(), result)})"
     return f"{tally}; the world as a whole {total if abs(world) > _NONE else 'breaks even'}."
 
@@ -168,15 +168,18 @@ def _elsewhere(result: xr.Dataset, focus: str, when: str = "") -> str:
     total = f" The world {'gains' if world > 0 else 'loses'} {_percent(world)}." * bool(abs(world) > _NONE)
     if not _extremes(others["welfare_pct"].values):
         return total.strip()
-    most = others.isel(region=[int(abs(others["ev"].values).argmax())])
-    if most["region"].item() not in others["region"].values[_ends(others["welfare_pct"].values)]:
-        total = f" The largest change in money is for {_name(most, 0)}, {_sum(most)}.{total}"
+    if most := _most_at_stake(others):
+        name, change = most
+        total = f" The largest change in money is for {name}, {change}.{total}"
     return f"Elsewhere{when}, {_within(_who(others).replace(' of its welfare', ''))}{total}"
 
 
-def _sum(result: xr.Dataset) -> str:
-    """Of a result with one region."""
-    return f"a {'gain' if result['ev'].item() > 0 else 'loss'} of {spoken(result['ev'].item(), result)}"
+def _most_at_stake(result: xr.Dataset) -> tuple[str, str] | None:
+    """The region whose change in money is largest, and that change; None if `_who` names it already."""
+    ev = result["ev"].values
+    if (at := int(abs(ev).argmax())) in _ends(result["welfare_pct"].values):
+        return None
+    return _name(result, at), f"a {'gain' if ev[at] > 0 else 'loss'} of {spoken(ev[at], result)}"
 
 
 def _members(result: xr.Dataset, focus: str) -> str:
