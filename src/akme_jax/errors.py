@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
@@ -38,6 +38,11 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     shown = ", ".join(names[:12]) + (f", ... ({len(names)} in all)" if len(names) > 12 else "")
     hint = f"Did you mean '{by_folded[close[0]]}'? " if close else ""
     return f"{hint}Choose from: {shown}." if names else "There is none to choose from."
+
+
+def refuse_unknown_keys(given: Iterable[object], keys: Collection[str], place: str = "") -> None:
+    for key in (key for key in given if key not in keys):
+        raise InputError(f"{place and f'{place}: '}unknown key '{key}'. {suggest(key, keys)}")
 
 
 def some(names: Iterable[object], most: int = 5) -> str:

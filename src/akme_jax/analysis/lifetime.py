@@ -15,7 +15,7 @@ from ..dynamics.course import Course, Tick
 from ..equilibrium import labelled
 from ..equilibrium.model import Model
 from ..equilibrium.scenario import Changes, Wanted
-from ..errors import InputError, suggest
+from ..errors import InputError, refuse_unknown_keys
 from ..inputs.plan import Axis, Paired, grid_shape, refuse_bad_axes
 from ..inputs.selector import Select
 from ..notes import as_notes
@@ -74,8 +74,7 @@ def sweep_transitions(
     """`ev` and `welfare_pct` are means over the periods, with the weights of the present value."""
     if not isinstance(settings, Mapping):
         raise InputError('transition: give its settings by key, as in {"periods": 30, "discount": 0.95}.')
-    for key in set(settings) - set(_KEYS):
-        raise InputError(f"transition: unknown key '{key}'. {suggest(key, _KEYS)}")
+    refuse_unknown_keys(settings, _KEYS, "transition")
     horizon = Horizon.of(model, shocks, **settings)
     course, scenario = horizon.course(variables, axes, wrt), horizon.timeline.scenario
     names = [name for name in (PRESENT_VALUE, *course.names) if horizon.is_lifetime(name)]

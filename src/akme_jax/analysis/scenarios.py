@@ -76,7 +76,8 @@ def scenarios(
 
 def _wanted(cases: list[Scenario], variables: Wanted) -> list[tuple[str, ...]]:
     """For each scenario, its standard results, and those of `variables` that it has. One must have each."""
-    asked, offered = cases[0].results(variables), [set(each.structure.results()) for each in cases]
+    asked = catalogue.with_twins(cases[0].results(variables))
+    offered = [set(each.structure.results()) for each in cases]
     elsewhere = [set().union(*offered) - own for own in offered]
     return [
         catalogue.with_headline(

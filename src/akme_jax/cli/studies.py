@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..core.declaring import BENCHMARK, PRESENT_VALUE
+from ..core.declaring import PRESENT_VALUE
 from ..errors import InputError
 from ..notes import as_notes, notes_as_attrs, notes_in
 from .running import Compute, Format, Request, run
@@ -75,13 +75,11 @@ def solve(
             destination(updated, source if source.exists() else str(source))  # type: ignore[arg-type]
 
     def compute(study: "Study", options: dict[str, Any]) -> "xr.Dataset":
-        from ..blocks.chains.declared import VALUE_CHAINS
         from ..data.formats.tables.writing import write
         from ..equilibrium.scenario import Scenario
         from ..equilibrium.solve import solve_scenario
 
         wanted = list(options.get("variables", ()))
-        wanted += [twin for name in wanted if (twin := BENCHMARK + name) in VALUE_CHAINS.results]
         if study.scenarios:
             return _analysis("scenarios")(
                 study.model, study.scenarios, **study.options["scenarios"] | options | {"variables": wanted}

@@ -101,7 +101,7 @@ class Program(Generic[R]):
         if _log.level <= logging.INFO:  # a user who raises that logger's level hears nothing
             kept = "Later runs reuse it." if path else "It is kept for this process only."
             sys.stderr.write(f"Compiling {self.purpose}, which is new for this model's structure. {kept}\n")
-        flat, place = functools.partial(self.jitted, static), jax.sharding.SingleDeviceSharding(device)
+        flat, place = functools.partial(self.jitted, static), jax.sharding.make_single_device_sharding(device)
         with _rare_collections(), meshes.no_mesh():
             forms = [jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=place) for array in arrays]
             lowered = jax.jit(store.afresh(flat) if path else flat).lower(forms)

@@ -57,7 +57,7 @@ def solve_scenario(
     guess = None if start is None else start._as_guess(scenario)
     approach = Approach(as_method(method), np.float64(1 / stages), guess=guess)
     wanted = [
-        *catalogue.known(scenario.results(variables), scenario.structure),
+        *catalogue.with_twins(catalogue.known(scenario.results(variables), scenario.structure)),
         *(scenario.structure.results(STANDARD) if standard else ()),
     ]
     names = tuple(sorted(catalogue.with_headline(wanted, scenario.structure)))

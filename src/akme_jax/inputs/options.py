@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError, suggest
+from ..errors import InputError, refuse_unknown_keys, suggest
 
 
 def file_options(
@@ -11,8 +11,7 @@ def file_options(
 ) -> dict[str, Any]:
     """The first of `keys` is the file, which `holds` describes. A key of `words` defaults to its first."""
     options = dict(given) if isinstance(given, Mapping) else {keys[0]: given}
-    for key in set(options) - set(keys):
-        raise InputError(f"unknown key '{key}'. {suggest(key, keys)}")
+    refuse_unknown_keys(options, keys)
     if options.get(keys[0]) is None:
         raise InputError(f"needs `{keys[0]}`, {holds}. Name it.")
     for key, allowed in words.items():

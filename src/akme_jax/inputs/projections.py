@@ -11,7 +11,7 @@ from ..core.structure import Structure
 from ..data.formats.series import Entry, levels_of, read_entries
 from ..data.formats.sheets import Sheet
 from ..data.places import Gazetteer
-from ..errors import InputError, suggest, within
+from ..errors import InputError, refuse_unknown_keys, within
 from ..notes import warning
 from .dates import Calendar, Date
 from .labels import ModelLabels
@@ -215,8 +215,7 @@ def projected(
     """The shocks and the target that make the baseline follow the projections, and notes on their reading."""
     if not isinstance(given, Mapping):
         raise InputError('give files or frames by key, as in {"gdp": "gdp.csv"}.')
-    for key in set(given) - set(KEYS):
-        raise InputError(f"unknown key '{key}'. {suggest(key, KEYS)}")
+    refuse_unknown_keys(given, KEYS)
     if "instrument" in given and "gdp" not in given:
         raise InputError("instrument: moves so that GDP follows its projection. Give `gdp` too, or drop it.")
     changes, notes, everywhere = list[Change](), list[str](), np.ones(structure.regions, bool)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.declaring import Derived
 from ..core.structure import Structure
-from ..errors import InputError, suggest
+from ..errors import InputError, refuse_unknown_keys, suggest
 from .labels import ModelLabels
 
 KEYS = (
@@ -44,10 +44,9 @@ class Select:
     intra_regional: bool
 
     def __init__(self, name: str, /, *, intra_regional: bool = False, **selector: Any) -> None:
+        refuse_unknown_keys(selector, KEYS, name)
         where = []
         for key, wanted in selector.items():
-            if key not in KEYS:
-                raise InputError(f"{name}: unknown key '{key}'. {suggest(key, KEYS)}")
             if wanted is not None:
                 many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
                 where.append((key, tuple(str(label).strip() for label in (wanted if many else [wanted]))))

@@ -9,7 +9,7 @@ import numpy as np
 from ..core import accounts
 from ..core.arrays import as_numbers, is_traced, namespace
 from ..data.formats.text import Rows, rows_from
-from ..errors import InputError, suggest, within
+from ..errors import InputError, refuse_unknown_keys, within
 from .labels import NONEMPLOYED, ModelLabels
 from .selector import locate, place, positions
 
@@ -121,8 +121,7 @@ def read_moves(given: object, tables: accounts.Ledger, labels: ModelLabels) -> M
     with within("workers"):
         if not isinstance(given, Mapping):
             raise InputError(f"give a table, {_FORM}.")
-        for key in set(given) - set(_KEYS):
-            raise InputError(f"unknown key '{key}'. {suggest(key, _KEYS)}")
+        refuse_unknown_keys(given, _KEYS)
         if ("moves" in given) == ("staying" in given) or ("factor" not in given and len(labels.factors) > 1):
             raise InputError(f"give a `factor`, and either `moves` or `staying`, {_FORM}.")
         if NONEMPLOYED in labels.sectors:

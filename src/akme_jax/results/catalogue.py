@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..core.declaring import HEADLINE, PRESENT_VALUE, Derived
+from ..blocks.chains.declared import VALUE_CHAINS
+from ..core.declaring import BENCHMARK, HEADLINE, PRESENT_VALUE, Derived
 from ..core.structure import Structure
 from ..errors import InputError, suggest
 from ..inputs.labels import ModelLabels
@@ -30,6 +31,12 @@ def known(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
 
 def with_headline(names: str | Iterable[str], structure: Structure) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*HEADLINE, *known(names, structure)]))
+
+
+def with_twins(names: Iterable[str]) -> list[str]:
+    """A result on value chains comes with its value before the shocks, without which it says little."""
+    names = list(names)
+    return [*names, *(twin for name in names if (twin := f"{BENCHMARK}{name}") in VALUE_CHAINS.results)]
 
 
 def picked(wanted: Iterable[Select], structure: Structure, labels: ModelLabels) -> dict[str, list[int]]:
