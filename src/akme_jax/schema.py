@@ -86,6 +86,7 @@ class ScenarioTable(Table):
 
 class AboutTable(Table):
     unit: str = ""
+    emission_unit: str = ""
     year: int | None = None
     names: dict[str, str] = {}
     members: dict[str, Names] = {}
@@ -205,6 +206,7 @@ class ProductsTable(Table):
     destination: str | None = None
     specific: str = "refuse"
     rates: bool = True
+    unit: str = ""
 
 
 class HouseholdsTable(Table):

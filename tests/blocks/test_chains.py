@@ -6,6 +6,7 @@ from economies import central, detailed, gtap, notes, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
+from akme_jax.report.answer import answer
 
 pytestmark = pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")
 NAMES = ["value_added_trade", "export_content", "input_reliance"]
@@ -71,11 +72,18 @@ def test_the_data_follows_the_formulas():
     assert_allclose(found.backward_participation + found.forward_participation, traded)
     assert_allclose(found.value_added_balance, -found.value_added_balance.values.T)
     assert "same mix of sources" not in notes(found)
+    shares, reliance = found.backward_participation, found.total_reliance.to_series()
+    first, second = answer(found)
+    assert (
+        f"most for the exports of {shares.idxmax().item()}" in first
+        and f"those of {shares.idxmin().item()}" in first
+    )
+    assert "that of {1} on {0}.".format(*reliance.idxmax()) in second
 
 
 def test_a_solve_gives_them_before_and_after():
     wanted = [*NAMES, *(f"benchmark_{name}" for name in NAMES)]
-    result = quietly(detailed(), akme.Shock("tariff", destination="r01", add=0.2), variables=wanted)
+    result = quietly(detailed(), akme.Shock("tariff", destination="r01", add=0.2), variables=NAMES)
     tables = detailed().tables
     pooled = tables._replace(
         **{name: getattr(tables, name).sum(axis=2, keepdims=True) for name in tables._fields[:4]}

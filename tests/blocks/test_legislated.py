@@ -8,6 +8,10 @@ from economies import bundled, quietly
 from numpy.testing import assert_allclose
 
 import akme_jax as akme
+from akme_jax.report.answer import answer
+from akme_jax.report.question import question
+from akme_jax.report.rounding import percent
+from akme_jax.report.wording import changes
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")]
 LINK = "[good=i02,source=r02,destination=r01]"
@@ -83,12 +87,12 @@ def test_a_price_abroad_is_credited_up_to_the_border_price():
     assert_allclose(found.border_carbon_revenue + found.revenue_by_good.sum("good"), found.tariff_revenue)
     assert found.border_carbon_revenue[0] > 0
     assert_allclose(found.sector_emissions.sum("agent"), found.emissions)
+    assert changes(found)[-1].endswith(
+        "is set to 1. That is the share of the exporter's carbon price that is credited."
+    )
 
 
 def test_leakage_is_that_of_the_regions_that_began_to_act():
-    from akme_jax.report.answer import answer
-    from akme_jax.report.question import question
-
     abroad, border = akme.Shock("carbon_price", region="r02", to=10.0), "border_carbon_price[destination=r01]"
     cap = {"result": "emissions_pct[region=r01]", "at_most": -2.0}
     cases = {
@@ -104,3 +108,10 @@ def test_leakage_is_that_of_the_regions_that_began_to_act():
     assert found.acting_region.values.tolist() == [[0, 1, 0], [1, 0, 0], [1, 0, 0]]
     assert question(found) == "What would a cap on emissions with a border adjustment do to r01?"
     assert f"comes to {np.nanmax(found.instrument[1]):.1f}".removesuffix(".0") in answer(found)[1]
+    assert (
+        "leakage from r01 goes from {} to {}.".format(*map(percent, found.leakage_pct[1:].values))
+        in answer(found)[2]
+    )
+    in_dollars = found.assign_attrs(unit="US$ million", emission_unit="Mt CO2")
+    assert "comes to US$" in answer(in_dollars)[1] and "is set to US$10 a tonne" in changes(in_dollars)[0]
+    assert "comes to US$" not in answer(in_dollars.assign_attrs(emission_unit="kt"))[1]

@@ -41,9 +41,10 @@ def write_database(folder, data, version=6, dropped=(), **added):
     ("world", "form"), [(w, f) for w in WORLDS for f in ("", ".xlsx", ".har") if (w, f) != ("plain", ".har")]
 )
 def test_they_survive_convert(world, form, tmp_path):
-    data = synthetic(3, 5, **WORLDS[world])
+    data = replace(synthetic(3, 5, **WORLDS[world]), emission_unit="Mt CO2")
     convert(data, tmp_path / f"data{form}")
     again = load(tmp_path / f"data{form}")
+    assert again.emission_unit == data.emission_unit
     for ours, theirs in zip(data.emissions, again.emissions, strict=True):
         assert_allclose(theirs, ours, rtol=1e-6 * (form == ".har"))
     if data.detail is not None:
@@ -54,11 +55,12 @@ def test_they_survive_convert(world, form, tmp_path):
 
 @pytest.mark.parametrize("world", WORLDS)
 def test_they_survive_aggregation(world):
-    data = synthetic(3, 5, **WORLDS[world])
+    data = replace(synthetic(3, 5, **WORLDS[world]), emission_unit="Mt CO2")
     sectors = {"i01": "fuel", "i02": "i02", "i03": "fuel", "i04": "i04", "i05": "i05"}
     merged = aggregate(data, {"region": {"r01": "a", "r02": "b", "r03": "b"}, "sector": sectors})
     assert_allclose([total(merged), sum(map(np.sum, plain_emissions(merged)))], total(data), rtol=1e-12)
     assert_allclose(merged.emissions.fuel[0, :, :, 0].sum(), data.emissions.fuel[[0, 2], :, :, 0].sum())
+    assert merged.emission_unit == data.emission_unit
     assert ("goods with different roles" in " ".join(merged.notes)) == (world == "energy")
     assert f"emissions {data.emissions.fuel.sum():,.6g} from fuels" in str(check_data(data))
 
@@ -170,6 +172,7 @@ def test_an_account_or_a_row_of_a_pymrio_system():
         list(by_row.regions), list(by_row.sectors)
     ]
     assert_allclose(by_row.emissions.output, 1e-9 * expected.values.T)
+    assert by_row.emission_unit == "Mt"
     assert_allclose(
         total(load(system, rows={"Emissions": "emissions"})), 1e-9 * system.emissions.F.values.sum()
     )

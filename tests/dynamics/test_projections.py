@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import akme_jax as akme
 from akme_jax.analysis.horizon import Horizon
+from akme_jax.report.wording import changes
 
 MEMBERS = {"r01": ("FRA", "DEU"), "r02": ("KOR",), "r03": ("Egypt", "ROW")}
 LEVELS = {
@@ -137,11 +138,12 @@ def test_a_ten_year_agreement_takes_under_thirty_lines():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("discount", [0.0, 0.9])
-def test_the_baseline_follows_its_projections_and_no_policy_changes_nothing(discount):
+def test_the_baseline_follows_its_projections_and_no_policy_changes_nothing(discount, tmp_path):
     def table(*growth):
         return pd.DataFrame({"region": ["r01", "r02", "r03"], 2025: 1.0, 2035: np.power(growth, 10)})
 
-    given = {"gdp": table(1.05, 1.02, 1.03), "population": table(1.0, 1.01, 1.02)}
+    (tmp_path / "gdp.csv").write_text("Made up\n" + table(1.05, 1.02, 1.03).to_csv(index=False))
+    given = {"gdp": tmp_path / "gdp.csv", "population": table(1.0, 1.01, 1.02)}
     given["endowment"] = {"file": table(1.01, 1.0, 0.99), "factor": "a01"}
     settings = {"first_year": 2025, "periods": 11, "discount": discount, "variables": "factor_supply_pct"}
     path = akme.transition(gtap(trade="armington"), [], projections=given, **settings)
@@ -150,3 +152,4 @@ def test_the_baseline_follows_its_projections_and_no_policy_changes_nothing(disc
     )
     assert_allclose(path.baseline_factor_supply_pct[2, 0], [2.01, 0, -1.99], atol=1e-7)
     assert abs(path.welfare_pct).max() < 1e-7 and "Warning" not in notes(path)
+    assert 'follows gdp.csv, which is headed "Made up".' in changes(path)[-1]

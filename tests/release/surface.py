@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 import surface_0_2
 import surface_0_3
+import surface_0_4
 import typer
 from scipy import stats
 from typer.testing import CliRunner
@@ -290,7 +291,8 @@ def configs(folder):
     }
 
 
-USES = (names, data, solves, own_blocks, sweeps, analyses, configs, *surface_0_2.USES, *surface_0_3.USES)
+USES = (names, data, solves, own_blocks, sweeps, analyses, configs)
+USES += (*surface_0_2.USES, *surface_0_3.USES, *surface_0_4.USES)
 
 
 def found_by(use, folder):

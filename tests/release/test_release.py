@@ -73,7 +73,7 @@ def test_a_result_of_0_3_0_still_tells_its_shocks_targets_and_warnings(kind, tmp
     result = akme.open(TESTS / f"report/stored/0.3.0-{kind}.nc")
     text = " ".join(as_text(result).split())
     assert "The tariff on Manufacturing from all regions to Asia-Pacific rises by 25" in text
-    assert "is held at -10 or less by the tariff on" in text and "!! Warning: " in text
+    assert "must fall by at least 10%" in text and "finds the tariff on" in text and "!! Warning: " in text
     assert ("against the baseline" in text) == (kind == "transition")
     for suffix in ("html", "xlsx", "json"):
         assert akme.save(result, tmp_path / f"result.{suffix}").stat().st_size

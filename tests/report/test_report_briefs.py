@@ -1,6 +1,7 @@
 """The page that is written for one region: its question, its key figures, and its files."""
 
 import html
+import json
 import re
 from functools import cache
 
@@ -12,8 +13,10 @@ from numpy.testing import assert_allclose
 from report_samples import drawn, summary, words
 
 import akme_jax as akme
-from akme_jax.report.answer import answer, key_figures
-from akme_jax.report.wording import changes
+from akme_jax.report.answer import answer
+from akme_jax.report.key_figures import key_figures
+from akme_jax.report.naming import spoken
+from akme_jax.report.wording import schedules
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")]
 SHOCK = akme.Shock("tariff", destination="r01", add=0.2)
@@ -107,11 +110,41 @@ def test_a_config_gives_scenarios_their_keys_and_their_base(tmp_path):
     usual, alone = (1 + quietly(model, SHOCK).gdp_pct / 100 for model in (study.model, elastic))
     assert_allclose(found.gdp_pct.sel(scenario="elastic"), 100 * (np.asarray(alone / usual) - 1), atol=1e-8)
     assert answer(found)[1].startswith("Scenario elastic, on top of usual: ")
+    whole = quietly(elastic, SHOCK).ev[0]
+    assert answer(found)[1].endswith(
+        f"Together with scenario usual, Asia-Pacific gains {spoken(whole, found)}."
+    )
     assert list(summary(found)["The economy at a glance"].columns[1:]) == ["usual", "+ elastic"]
 
 
 def test_a_short_schedule_is_listed_as_it_was_written(tmp_path):
-    (tmp_path / "rates.csv").write_text("product,source,add,note\n,,10%,\n,China,30%,Section 301\n")
+    (tmp_path / "rates.csv").write_text(
+        "product,source,add,note\n,,10%,\n,China,30%,Section 301\n0101,,50%,\n"
+    )
     found = quietly(focused(), akme.Shock("tariff", destination="r01", file=tmp_path / "rates.csv"))
-    (said, *_) = changes(akme.open(akme.save(found, tmp_path / "kept.nc")))
-    assert said.endswith("+10 points on all products; +30 points on all products from China (Section 301).")
+    (listed,) = schedules(akme.open(akme.save(found, tmp_path / "kept.nc")))
+    assert listed.rows.values.tolist() == [
+        ["All", "All", "+10 points", ""],
+        ["All", "China", "+30 points", "Section 301"],
+        ["0101 (in live animals)", "All", "+50 points", ""],
+    ]
+    assert "<td>Section 301</td>" in page(found, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "verb", "whose"),
+    [("energy exporters", "", "their"), ("Honduras", "s", "its"), ("rus", "s", "its")],
+)
+def test_a_plural_name_takes_a_plural_verb(name, verb, whose):
+    first, *_ = answer(brief().assign_attrs(long_names=json.dumps({"rich": name})))
+    assert re.match(
+        rf"{name} (gain|lose){verb} \S+ of {whose} welfare \S+ \S+ {whose.title()} real GDP", first
+    )
+
+
+def test_the_terms_of_trade_are_named_where_they_offset_gdp():
+    own = brief().sel(region="r01")
+    assert own.gdp_pct < 0 < own.welfare_pct and own.terms_of_trade_pct > 0
+    said = answer(brief().assign_attrs(focus="r01"))[0]
+    assert f", but its terms of trade rise {own.terms_of_trade_pct:.2g}%." in said
+    assert "terms of trade" not in answer(brief().assign_attrs(focus="r03"))[0]

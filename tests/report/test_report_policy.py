@@ -42,8 +42,26 @@ def recording(*changes):
         ),
         (
             akme.Target("gdp_pct[region=a]", "productivity[region=a]", at_least=2, limit=1.5),
-            "Change in real GDP (%) in a is held at 2 or more by the productivity of all sectors in a, which "
-            "goes no further than 1.5.",
+            "Real GDP in a must rise by at least 2%. To that end the model finds the productivity of all "
+            "sectors in a, which goes no further than 1.5.",
+        ),
+        *(
+            (
+                akme.Target("gdp_pct[region=a]", "endowment[factor=x,region=b]", **{how: size}),
+                f"Real GDP in a {words}. To that end the model finds the supply of x in b.",
+            )
+            for how, size, words in [
+                ("at_most", -3, "must fall by at least 3%"),
+                ("at_most", 3, "may rise by no more than 3%"),
+                ("at_most", 0, "must not rise"),
+                ("at_least", -3, "may fall by no more than 3%"),
+                ("to", -3, "must fall by 3%"),
+                ("to", 0, "must not change"),
+            ]
+        ),
+        (
+            akme.Target("ev[region=a]", "productivity[region=a]", at_least=2),
+            "held at 2 or more by the productivity of all sectors in a.",
         ),
     ],
 )

@@ -15,6 +15,7 @@ from .quantities import Quantity
 
 MONEY, PERCENT, POINTS = "currency of the data", "%", "percentage points"
 TONNES, PER_TONNE = "the data's tonnes", "money for a tonne"
+OF_THE_TABLE = "the unit of the table of imports"
 DOMESTIC = "domestic_"  # prefix of a trade variable's twin for home sales
 BENCHMARK = "benchmark_"  # prefix of the twin that gives a level before the shocks
 HEADLINE = ("ev", "welfare_pct")  # every study reports these

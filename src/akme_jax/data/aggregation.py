@@ -180,7 +180,6 @@ def aggregate(
     members = _parts(groups["region"], data.regions, data.members)
     good_members = _parts(groups["sector"], data.sectors, data.good_members)
     merged = replace(merged, gtap_files=data.gtap_files.relabelled(), good_members=good_members)
-    result = settle(
-        replace(merged, unit=data.unit, year=data.year, long_names=long_names, members=members), name
-    )
+    merged = replace(merged, unit=data.unit, emission_unit=data.emission_unit, year=data.year)
+    result = settle(replace(merged, long_names=long_names, members=members), name)
     return result if path is None else write(result, path)

@@ -87,6 +87,7 @@ class Benchmark:
     members: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the countries of aggregated regions
     gtap_files: GtapFiles = GtapFiles()
     good_members: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the sectors of aggregated goods
+    emission_unit: str = ""  # such as "Mt CO2"
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Short names for GTAP's sectors, factors and composite regions, and the OECD's industries."""
+"""Short names for GTAP's sectors, factors and composite regions, the OECD's industries, and products."""
 
 
 def _names(text: str) -> dict[str, str]:
@@ -60,4 +60,26 @@ OECD_INDUSTRIES = _names("""
     j62_63 IT services; k Finance and insurance; l Real estate; m Professional services; n Support services;
     o Public administration; p Education; q Health and social work; r Arts and recreation; s Other services;
     t Households as employers
+    """)
+# What each chapter of the Harmonized System holds, in a few words.
+CHAPTERS = _names("""
+    01 Live animals; 02 Meat; 03 Fish and seafood; 04 Dairy, eggs and honey; 05 Other animal products;
+    06 Plants and flowers; 07 Vegetables; 08 Fruit and nuts; 09 Coffee, tea and spices; 10 Cereals;
+    11 Flour, malt and starch; 12 Oil seeds; 13 Gums and resins; 14 Other vegetable products;
+    15 Fats and oils; 16 Prepared meat and fish; 17 Sugar and sweets; 18 Cocoa and chocolate;
+    19 Baked goods and pasta; 20 Prepared fruit and vegetables; 21 Other prepared food; 22 Drinks;
+    23 Animal feed; 24 Tobacco; 25 Salt, stone and cement; 26 Ores; 27 Fuels; 28 Inorganic chemicals;
+    29 Organic chemicals; 30 Medicines; 31 Fertilisers; 32 Dyes and paints; 33 Perfumes and cosmetics;
+    34 Soaps and waxes; 35 Glues and enzymes; 36 Explosives and matches; 37 Photographic goods;
+    38 Other chemicals; 39 Plastics; 40 Rubber; 41 Hides and leather; 42 Leather goods and luggage; 43 Furs;
+    44 Wood; 45 Cork; 46 Basketware; 47 Pulp; 48 Paper; 49 Printed matter; 50 Silk; 51 Wool; 52 Cotton;
+    53 Other plant fibres; 54 Man-made filaments; 55 Man-made staple fibres; 56 Felt and rope; 57 Carpets;
+    58 Special fabrics; 59 Coated fabrics; 60 Knitted fabrics; 61 Knitted clothing; 62 Other clothing;
+    63 Other textile goods; 64 Footwear; 65 Hats; 66 Umbrellas; 67 Feathers, wigs and artificial flowers;
+    68 Goods of stone and cement; 69 Ceramics; 70 Glass; 71 Gems and precious metals; 72 Iron and steel;
+    73 Goods of iron and steel; 74 Copper; 75 Nickel; 76 Aluminium; 78 Lead; 79 Zinc; 80 Tin;
+    81 Other base metals; 82 Tools and cutlery; 83 Other metal goods; 84 Machinery and computers;
+    85 Electrical goods and electronics; 86 Railway equipment; 87 Road vehicles; 88 Aircraft; 89 Ships;
+    90 Optical and medical instruments; 91 Clocks and watches; 92 Musical instruments; 93 Arms;
+    94 Furniture and lamps; 95 Toys and sports goods; 96 Other manufactures; 97 Art and antiques
     """)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..blocks.own.block import Declaring
 from ..blocks.own.holding import Blocks, opened
 from ..core.accounts import Ledger
-from ..core.declaring import MONEY, NUMERAIRE, Derived
+from ..core.declaring import MONEY, NUMERAIRE, TONNES, Derived
 from ..core.structure import Structure
 from ..data.benchmark import Benchmark
 from ..inputs.closures import spelled_out
@@ -160,10 +160,11 @@ def _with_groups(entry: tuple, grouping: Grouping) -> tuple:
 
 
 def _spelled_out(entry: tuple, attrs: dict) -> tuple:
-    """Replace the placeholders in a variable's attributes with the data's unit of money and the numeraire."""
+    """Replace the placeholders in a variable's attributes with the data's units and the numeraire."""
     if len(entry) < 3 or "units" not in entry[2]:
         return entry
-    about = entry[2] | {"units": entry[2]["units"].replace(MONEY, attrs.get("unit", MONEY))}
+    units = entry[2]["units"].replace(MONEY, attrs.get("unit", MONEY))
+    about = entry[2] | {"units": units.replace(TONNES, attrs.get("emission_unit", TONNES))}
     about.pop(RESULT, None)
     if about.get("relative_to") == NUMERAIRE:
         about["relative_to"] = attrs.get("numeraire", NUMERAIRE)
@@ -181,7 +182,7 @@ def _indexes(plain: tuple[tuple[str, str, tuple], ...]) -> "xr.Coordinates":
 def of_the_data(about: About | Benchmark, tables: Ledger, labels: ModelLabels) -> dict[str, Any]:
     """The attributes that say which data a result rests on, and what its labels stand for."""
     found: dict[str, Any] = {"data": about.name, "data_sha256": tables.digest()}
-    found |= {key: value for key, value in (("unit", about.unit), ("year", about.year)) if value}
+    found |= {key: value for key in ("unit", "emission_unit", "year") if (value := getattr(about, key))}
     meanings = {"long_names": names_of(labels), "members": dict(labels.meanings.members)}
     return found | {key: json.dumps(x) for key, x in (meanings | {"regions": labels.regions}).items() if x}
 

@@ -50,6 +50,7 @@ class About(NamedTuple):
     investment: str | None  # the rule of investment that the data comes with
     energy: tuple[str, ...] = ()  # each good's role in the data's nests
     members: tuple[tuple[str, tuple[str, ...]], ...] = ()  # the countries of aggregated regions
+    emission_unit: str = ""
 
 
 class Model(eqx.Module):
@@ -104,6 +105,7 @@ class Model(eqx.Module):
                 rule,
                 detail.energy if detail else (),
                 tuple(data.members.items()),
+                data.emission_unit,
             )
         else:
             self.about, self.elasticities = data.about, data.elasticities

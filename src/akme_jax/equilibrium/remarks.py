@@ -58,7 +58,8 @@ def _timing(change: Change) -> Timing:
         first, last, steps = change.date, Date(year=change.years[-1]) if change.years else change.date, 1
         role = change.role or CLOSURE * change.in_baseline
     end = str(last) * (last != first)
-    return Timing(str(first) * (first.is_given or bool(end)), end, steps, role, bool(change.projection))
+    start = str(first) * (first.is_given or bool(end))
+    return Timing(start, end, steps, role, bool(change.projection), change.caption)
 
 
 def doubts(scenario: Scenario, axes: Sequence[Axis] = (), in_time: bool = False) -> list[str]:

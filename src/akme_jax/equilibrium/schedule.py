@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import ratio
-from ..core.declaring import LEVEL
+from ..core.declaring import LEVEL, OF_THE_TABLE
 from ..inputs.products import Products
 from ..inputs.shocks import as_edit
 from .scenario import Scenario
 
 MOST_LINES = 20
-_OF_THE_TABLE = "the unit of the table of imports"
 _MEASURES = {
-    "imports": ("Imports before the shocks", _OF_THE_TABLE),
-    "covered": ("Imports whose tariff changes", _OF_THE_TABLE),
+    "imports": ("Imports before the shocks", OF_THE_TABLE),
+    "covered": ("Imports whose tariff changes", OF_THE_TABLE),
     "rate_before": ("Mean tariff before the shocks", "% of imports"),
     "rate_after": ("Mean tariff after the shocks, at the imports before them", "% of imports"),
 }
@@ -72,6 +71,7 @@ def schedule_of(cases: Sequence[Scenario], axis: str = "") -> tuple[dict[str, tu
 
     def add(name: str, dims: tuple[str, ...], values: Sequence[np.ndarray], measure: str = "") -> None:
         meaning, units = _MEASURES.get(measure, (name.replace("_", "'s ").capitalize(), ""))
+        units = units.replace(OF_THE_TABLE, (products and products.unit) or OF_THE_TABLE)
         about = {"long_name": meaning} | ({"units": units, "basis": LEVEL} if units else {})
         found[name] = ((axis, *dims), np.stack(values), about) if axis else (dims, values[0], about)
 

@@ -144,6 +144,7 @@ def updated(scenario: Scenario, x: Vector, keep_parameters: bool) -> Benchmark:
         dataclasses.replace(
             data,
             unit=about.unit,
+            emission_unit=about.emission_unit,
             year=about.year,
             long_names=names,
             emissions=emissions,

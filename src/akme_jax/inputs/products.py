@@ -21,8 +21,8 @@ from ..notes import as_notes, warning
 from .labels import ModelLabels
 from .options import file_options
 
-BUNDLED_IMPORTS = "us-imports-2024"
-_KEYS = ("imports", "concordance", "destination", "specific", "rates")
+BUNDLED_IMPORTS, _BUNDLED_UNIT = "us-imports-2024", "2024 US$ million"
+_KEYS = ("imports", "concordance", "destination", "specific", "rates", "unit")
 _NEGLIGIBLE = 0.001  # a share of trade; the data of another year always lacks some small links
 _NOTICEABLE = 0.005  # a mean rate
 _SPECIFIC = ("refuse", "skip")
@@ -43,6 +43,7 @@ class Products:
     rate: np.ndarray
     skips_specific: bool
     notes: tuple[str, ...]
+    unit: str  # of the values, if it is known
 
 
 def is_bundled(imports: object) -> bool:
@@ -220,6 +221,7 @@ def read_products(
     ]
     said = tuple(note.replace_fields(text=f"{name}: {note.text}") for note in as_notes(notes))
     codes = imports.codes.take(row)
+    unit = options.get("unit") or _BUNDLED_UNIT * is_bundled(options["imports"])
     return Products(
-        name, codes, links, partner[kept], importer[kept], places, value, rate, skips_specific, said
+        name, codes, links, partner[kept], importer[kept], places, value, rate, skips_specific, said, unit
     )

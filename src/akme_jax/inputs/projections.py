@@ -137,22 +137,22 @@ class _Projection(NamedTuple):
         return found
 
 
-def _as_shock(kind: str, file: str, ratios: np.ndarray, is_set: np.ndarray) -> Shock:
+def _as_shock(kind: str, source: _Projection, ratios: np.ndarray, is_set: np.ndarray) -> Shock:
     """Each year scales the level by its growth over the year before."""
     steps = [
         Step(Date(period), ratios[period] / ratios[max(period - 1, 0)], is_set)
         for period in range(len(ratios))
     ]
-    shock = Shock(kind, file=file)
+    shock = Shock(kind, file=source.name)
     contents = ShockFile("scale", ratios[-1], 1 * is_set, np.zeros(0), steps=tuple(steps))
-    shock.__dict__.update(contents=contents, projection=kind)
+    shock.__dict__.update(contents=contents, projection=kind, caption=source.sheet.caption)
     return shock
 
 
-def _as_target(file: str, ratios: np.ndarray, years: np.ndarray, instrument: Any) -> Target:
+def _as_target(source: _Projection, ratios: np.ndarray, years: np.ndarray, instrument: Any) -> Target:
     by_year = dict(zip(years.tolist(), 100 * (ratios - 1), strict=True))
-    target = Target("gdp_pct", instrument, to=by_year, by=["region"], role=CALIBRATION).read_from(file)
-    target.__dict__.update(projection="gdp")
+    target = Target("gdp_pct", instrument, to=by_year, by=["region"], role=CALIBRATION).read_from(source.name)
+    target.__dict__.update(projection="gdp", caption=source.sheet.caption)
     return target
 
 
@@ -201,7 +201,7 @@ def _endowments(
         projection.notes.append(
             warning(f"{projection.name} projects capital, which investment builds as well. The two multiply.")
         )
-    return _as_shock("endowment", projection.name, ratios, is_set)
+    return _as_shock("endowment", projection, ratios, is_set)
 
 
 def projected(
@@ -238,12 +238,10 @@ def projected(
                 if key == "endowment":
                     changes.append(_endowments(projection, chosen, structure, tables, labels))
                 elif key == "population":
-                    changes.append(_as_shock(key, projection.name, projection.ratios(everywhere), everywhere))
+                    changes.append(_as_shock(key, projection, projection.ratios(everywhere), everywhere))
                 else:
                     instrument = given.get("instrument") or _usual_instrument(structure, labels)
-                    changes.append(
-                        _as_target(projection.name, projection.ratios(everywhere), years, instrument)
-                    )
+                    changes.append(_as_target(projection, projection.ratios(everywhere), years, instrument))
                 notes += projection.notes
     files = [each.contents for each in changes if isinstance(each, Shock) and each.kind == "endowment"]
     if np.sum([file.lines for file in files if file], axis=0).max() > 1:

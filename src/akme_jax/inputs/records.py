@@ -68,6 +68,7 @@ class Timing(NamedTuple):
     steps: int = 1  # that each change is phased in over
     role: str = ""  # a target's; or "baseline" for a shock that happens there too
     is_projected: bool = False
+    caption: str = ""  # the text above the header of the projection's file
 
 
 class ShockRecord(NamedTuple):
@@ -85,6 +86,7 @@ class ShockRecord(NamedTuple):
     products: tuple[str, ...] = ()
     by_line: bool = False  # it applies to tariff lines, which its effect counts as entries
     rows: tuple[Entry, ...] = ()  # of a short schedule
+    meaning: str = ""  # of a kind of shock that a block declares
 
 
 class TargetRecord(NamedTuple):
@@ -136,6 +138,7 @@ def _record(stored: dict[str, Any]) -> Record:
         select=_select(stored["select"]),
         size=None if stored["size"] is None else float(stored["size"]),
         products=tuple(stored.get("products", ())),
+        meaning=stored.get("meaning", ""),
         rows=tuple(map(Entry._make, stored.get("rows", ()))),
         effect=stored["effect"] and Effect.from_record(stored["effect"]),
     )

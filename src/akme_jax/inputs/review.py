@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..blocks.economies import PARAMETERS, kind_of
+from ..blocks.economies import PARAMETERS, SHOCKS, kind_of
 from ..core.arrays import is_traced
 from ..core.edits import apply
 from ..core.lines import Lines
@@ -115,7 +115,8 @@ def shock_records(
         )
         if schedule:
             record = record._replace(operation=schedule.operation, rows=schedule.entries)
-        yield record._replace(products=shock.products, by_line=edit.by_line)
+        meaning = "" if shock.kind in SHOCKS else structure.catalogue.instruments[shock.kind].meaning
+        yield record._replace(products=shock.products, by_line=edit.by_line, meaning=meaning)
 
 
 def of_one_value(select: Select, present: object, benchmark: Problem, labels: ModelLabels) -> list[str]:

@@ -55,6 +55,7 @@ class Shock:
     contents: ShockFile | None = None  # of its file, once a study has read that
     in_baseline = False  # a config names it in the baseline of its transition
     projection = ""  # the name of the projection that it stands for, if it does
+    caption = ""  # the text above the header of that projection's file
     place = ""  # in the command file that it was read from, which leaves no doubt about its unit
     remarks: tuple[str, ...] = ()  # on the reading of the command file that it begins
 

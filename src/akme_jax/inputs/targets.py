@@ -65,6 +65,7 @@ class Target:
     years: tuple[int, ...]  # if its value is a table by year, which is then its first axis
     role: str | None
     projection = ""  # the name of the projection that it stands for, if it does
+    caption = ""  # the text above the header of that projection's file
     in_baseline = False  # a config names it in the baseline of its transition
     place = ""  # in the command file that it was read from
     remarks: tuple[str, ...] = ()  # on the reading of such a file

@@ -1,30 +1,34 @@
 """The answer in two or three sentences: who gains and loses, through which prices, and what to beware of."""
 
-import json
 import re
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from ..core.declaring import PER_TONNE, PRESENT_VALUE
+from ..core.declaring import PRESENT_VALUE
 from ..errors import listed
+from .chains import dependence
 from .context import remarks
-from .focus import measures
 from .naming import (
+    agreeing,
+    bases_of,
     common_noun,
+    currency,
     focus_of,
     groups_in,
+    its,
     members_of,
     named,
     opening,
+    per_tonne,
     scenario_titles,
     spoken,
     with_article,
     without_groups,
 )
+from .parts import Led
 from .paths import (
-    at_dates,
     baseline_moves,
     date,
     is_whole,
@@ -33,33 +37,24 @@ from .paths import (
     policy_start,
     time_of,
 )
-from .policy import from_acting
+from .policy import from_acting, leakage_rate
+from .rounding import NO_CHANGE, percent
 from .summary import channel, unstable
 from .totals import world_total
 from .wording import amount, goals
 
-_NONE = 5e-7  # a change in welfare, in percent
-_MOST_SCENARIOS, _MOST_GROUPS = 4, 2
-_OF_THE_WORLD = {
-    "welfare_pct": "World welfare",
-    "gdp_pct": "World GDP",
-    "exports_pct": "World trade",
-    "emissions_pct": "World emissions",
-}
+MOST_SCENARIOS, _MOST_GROUPS = 4, 2
 
 
 def answer(result: xr.Dataset) -> list[str]:
-    """Paragraphs. There are none for a result that is not about welfare, or is only a part of one."""
+    """Paragraphs. There are none for some kinds of result, or for what is only a part of one."""
     tell = _KINDS.get(result.attrs.get("kind", ""))
-    if tell is None or "ev" not in result or not all(labels.ndim for labels in result.coords.values()):
+    has_its_subject = "ev" in result or tell is dependence
+    if tell is None or not has_its_subject or not all(labels.ndim for labels in result.coords.values()):
         return []
     shown = named(result)
     said = [text for text in tell(shown) if text]
     return [*said, *_cautions(result)] if said else []
-
-
-def _percent(value: float) -> str:
-    return np.format_float_positional(abs(value), 2 + (abs(value) >= 10), fractional=False, trim="-") + "%"
 
 
 def _name(result: xr.Dataset, at: int) -> str:
@@ -67,9 +62,9 @@ def _name(result: xr.Dataset, at: int) -> str:
 
 
 def _moves(what: str, value: float, plural: bool = False) -> str:
-    if abs(value) < _NONE:
+    if abs(value) < NO_CHANGE:
         return f"{what} {'do' if plural else 'does'} not change"
-    return f"{what} {'rise' if value > 0 else 'fall'}{'s' * (not plural)} {_percent(value)}"
+    return f"{what} {'rise' if value > 0 else 'fall'}{'s' * (not plural)} {percent(value)}"
 
 
 def _extremes(welfare: np.ndarray) -> list[int]:
@@ -77,30 +72,39 @@ def _extremes(welfare: np.ndarray) -> list[int]:
     return [
         int(pick(welfare))
         for pick, sign in ((np.argmax, 1), (np.argmin, -1))
-        if (sign * welfare > _NONE).any()
+        if (sign * welfare > NO_CHANGE).any()
     ]
 
 
 def _ends(welfare: np.ndarray) -> list[int]:
     """Those two or, where none gains or none loses, the regions whose welfare changes most and least."""
     ends, least = _extremes(welfare), int(abs(welfare).argmin())
-    return [*ends, least] if len(ends) == 1 and least not in ends and abs(welfare[least]) > _NONE else ends
+    return (
+        [*ends, least] if len(ends) == 1 and least not in ends and abs(welfare[least]) > NO_CHANGE else ends
+    )
 
 
-def _who(result: xr.Dataset) -> str:
+def _gains(name: str, change: float) -> str:
+    return agreeing("gain" if change > 0 else "lose", name)
+
+
+def _who(result: xr.Dataset, is_first: bool = True) -> str:
+    """Only a sentence that `is_first` says what its percentages are of."""
     welfare, ev, parts = result["welfare_pct"].values, result["ev"].values, list[str]()
     for at in _ends(welfare):
-        alike = np.sign(welfare[at]) * welfare > _NONE
+        alike = np.sign(welfare[at]) * welfare > NO_CHANGE
         rank = "" if alike.sum() == 1 else " most," if at in _extremes(welfare) else " least,"
-        size = f"{_percent(welfare[at])}{' of its welfare' * (not parts)} ({spoken(ev[at], result)})"
-        parts.append(f"{_name(result, at)} {'gains' if ev[at] > 0 else 'loses'}{rank} {size}")
+        name = _name(result, at)
+        of_what = f" of {its(name)} welfare" * (is_first and not parts)
+        size = f"{percent(welfare[at])}{of_what} ({spoken(ev[at], result)})"
+        parts.append(f"{name} {_gains(name, ev[at])}{rank} {size}")
     return opening(", and ".join(parts)) + "." if parts else "No region's welfare changes."
 
 
 def _world(result: xr.Dataset) -> str:
     """With the region that has most at stake in money, if it has not been named."""
     welfare, ev, world = result["welfare_pct"].values, result["ev"].values, world_total(result, "welfare_pct")
-    counts = {"gain": int((welfare > _NONE).sum()), "lose": int((welfare < -_NONE).sum())}
+    counts = {"gain": int((welfare > NO_CHANGE).sum()), "lose": int((welfare < -NO_CHANGE).sum())}
     if len(welfare) < 2 or not np.isfinite(world) or not any(counts.values()):
         return ""
     tally = " and ".join(f"{count} {verb}{'s' * (count == 1)}" for verb, count in counts.items() if count)
@@ -108,24 +112,24 @@ def _world(result: xr.Dataset) -> str:
     if most := _most_at_stake(result):
         name, change = most
         tally += f"; the largest change in money is {change} for {name}"
-    total = f"{'gains' if world > 0 else 'loses'} {_percent(world)} ({spoken(ev.sum(), result)})"
-    return f"{tally}; the world as a whole {total if abs(world) > _NONE else 'breaks even'}."
+    total = f"{'gains' if world > 0 else 'loses'} {percent(world)} ({spoken(ev.sum(), result)})"
+    return f"{tally}; the world as a whole {total if abs(world) > NO_CHANGE else 'breaks even'}."
 
 
-def _emissions(result: xr.Dataset) -> str:
+def _emissions(result: xr.Dataset, base: xr.Dataset | None) -> str:
+    """`base` is the scenario that this one is measured from."""
     if not all(name in result for name in ("carbon_revenue", "emissions_pct", "leakage_pct")):
         return ""
-    world, leakage = world_total(result, "emissions_pct"), result["leakage_pct"].item()
+    world = world_total(result, "emissions_pct")
     if not result["carbon_revenue"].any() or np.isnan(world):
         return ""
-    leaks = ""
-    if np.isfinite(leakage) and leakage:
-        leaks = f", with leakage of {'-' * (leakage < 0)}{_percent(leakage)}{from_acting(result)}"
-        is_on_top = (
-            "scenario" in result.coords and result["scenario"].item() in scenario_titles(result).values()
-        )
-        leaks += " in all" * is_on_top
-    return _moves("The world's emissions", world, plural=True) + f"{leaks}."
+    said = _moves("The world's emissions", world, plural=True)
+    if not (rate := leakage_rate(result)):
+        return f"{said}."
+    acting = from_acting(result)
+    if base is not None and from_acting(base) == acting and leakage_rate(base) not in ("", rate):
+        return f"{said}, and leakage{acting} goes from {leakage_rate(base)} to {rate}."
+    return f"{said}, and leakage{acting} is {rate}."
 
 
 def _prices(result: xr.Dataset) -> str:
@@ -146,32 +150,44 @@ def _prices(result: xr.Dataset) -> str:
 def _gain(result: xr.Dataset, region: str) -> str:
     """Such as "the EU loses 0.2% of its welfare (US$30 billion)"."""
     welfare, ev = (result[name].sel(region=region).item() for name in ("welfare_pct", "ev"))
-    if abs(welfare) < _NONE:
+    if abs(welfare) < NO_CHANGE:
         return f"the welfare of {with_article(region)} does not change"
-    verb = "gains" if ev > 0 else "loses"
-    return f"{with_article(region)} {verb} {_percent(welfare)} of its welfare ({spoken(ev, result)})"
+    size = f"{percent(welfare)} of {its(region)} welfare ({spoken(ev, result)})"
+    return f"{with_article(region)} {_gains(region, ev)} {size}"
 
 
 def _of_the_focus(result: xr.Dataset, focus: str) -> str:
     own = result.sel(region=focus)
-    changes = {"gdp_pct": "its real GDP", "emissions_pct": "its emissions"}
-    said = [
-        _moves(words, own[name].item(), name != "gdp_pct") for name, words in changes.items() if name in own
-    ]
-    return f"{_gain(result, focus)}." + f" I{' and '.join(said)[1:]}." * bool(said)
+
+    def moves(words: str, name: str, plural: bool = True) -> str:
+        return _moves(f"{its(focus)} {words}", own[name].item(), plural) if name in own else ""
+
+    gdp, emissions = moves("real GDP", "gdp_pct", plural=False), moves("emissions", "emissions_pct")
+    said = [" and ".join(filter(None, [gdp, emissions]))]
+    if _terms_of_trade_offset(own):
+        said = [f"{gdp}, but {moves('terms of trade', 'terms_of_trade_pct')}", emissions]
+    return _joined(f"{_gain(result, focus)}.", *(f"{text[0].upper()}{text[1:]}." for text in said if text))
+
+
+def _terms_of_trade_offset(own: xr.Dataset) -> bool:
+    """Whether they move against real GDP, and welfare follows less than half of GDP's change."""
+    if not {"gdp_pct", "terms_of_trade_pct"} <= set(own):
+        return False
+    welfare, gdp, terms = (own[name].item() for name in ("welfare_pct", "gdp_pct", "terms_of_trade_pct"))
+    return abs(gdp) > NO_CHANGE and terms * gdp < 0 and welfare / gdp < 0.5
 
 
 def _elsewhere(result: xr.Dataset, focus: str, when: str = "") -> str:
     """The other regions, and the world."""
     plain, world = without_groups(result), world_total(result, "welfare_pct")
     others = plain.isel(region=np.isin(plain["region"], members_of(result, focus), invert=True))
-    total = f" The world {'gains' if world > 0 else 'loses'} {_percent(world)}." * bool(abs(world) > _NONE)
+    total = f" The world {'gains' if world > 0 else 'loses'} {percent(world)}." * bool(abs(world) > NO_CHANGE)
     if not _extremes(others["welfare_pct"].values):
         return total.strip()
     if most := _most_at_stake(others):
         name, change = most
         total = f" The largest change in money is for {name}, {change}.{total}"
-    return f"Elsewhere{when}, {_within(_who(others).replace(' of its welfare', ''))}{total}"
+    return f"Elsewhere{when}, {_within(_who(others, is_first=False))}{total}"
 
 
 def _most_at_stake(result: xr.Dataset) -> tuple[str, str] | None:
@@ -188,7 +204,7 @@ def _members(result: xr.Dataset, focus: str) -> str:
     own = own.isel(region=np.isin(own["region"], members_of(result, focus)))
     if own.sizes["region"] < 2 or not _extremes(own["welfare_pct"].values):
         return ""
-    return f"Within {with_article(focus)}, {_within(_who(own).replace(' of its welfare', ''))}"
+    return f"Within {with_article(focus)}, {_within(_who(own, is_first=False))}"
 
 
 def _other_groups(result: xr.Dataset, focus: str = "") -> str:
@@ -203,24 +219,27 @@ def _price_of_a_cap(result: xr.Dataset) -> str:
     if "binds" not in result or "instrument" not in result:
         return ""
     held = result.isel(target=result["binds"].values == 1)
-    caps = [at for at, goal in enumerate(goals(held)) if goal.unit == PER_TONNE]
+    caps = [at for at, goal in enumerate(goals(held)) if goal.unit == per_tonne(result)]
     if len(caps) != 1:
         return ""
-    return f"The carbon price comes to {amount(held['instrument'].values[caps[0]].round(1))} a tonne."
+    price = amount(held["instrument"].values[caps[0]].round(1))
+    return f"The carbon price comes to {currency(result)}{price} a tonne."
 
 
 def _within(sentence: str) -> str:
     return "the" + sentence[3:] if sentence.startswith("The ") else sentence
 
 
-def _counterfactual(result: xr.Dataset, is_brief: bool = False) -> Iterator[str]:
+def _counterfactual(
+    result: xr.Dataset, is_brief: bool = False, base: xr.Dataset | None = None
+) -> Iterator[str]:
     if result["ev"].dims != ("region",) or "welfare_pct" not in result:
         return
     if result["ev"].isnull().any():
         yield "No equilibrium was found; the notes say why."
         return
     plain = without_groups(result)
-    carbon = _price_of_a_cap(result), _emissions(plain)
+    carbon = _price_of_a_cap(result), _emissions(plain, None if base is None else without_groups(base))
     if focus := focus_of(result):
         members = "" if is_brief else _members(result, focus)
         yield _joined(opening(_of_the_focus(result, focus)), members, _other_groups(result, focus), *carbon)
@@ -235,51 +254,38 @@ def _joined(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
 
 
+def _together(own: xr.Dataset, base: xr.Dataset, name: str) -> str:
+    """What a scenario and its `base`, which has this `name`, do to the focus between them."""
+    if not (focus := focus_of(own)):
+        return ""
+    total = sum(each["ev"].sel(region=focus).item() for each in (own, base))
+    said = f"Together with scenario {name}, {with_article(focus)} {_gains(focus, total)}"
+    return f"{said} {spoken(total, own)}." if np.isfinite(total) else ""
+
+
 def _scenarios(result: xr.Dataset) -> Iterator[str]:
-    bases = json.loads(result.attrs.get("relative_to", "{}"))
-    on_top = {title: f"{name}, on top of {bases[name]}" for name, title in scenario_titles(result).items()}
-    for name in result["scenario"].values[:_MOST_SCENARIOS]:
-        own = _counterfactual(result.sel(scenario=name), is_brief=True)
-        yield from (f"Scenario {on_top.get(name, name)}: {text}" for text in own if text)
-    if on_top:
-        yield "A + marks a scenario whose changes are measured from another, and not from the benchmark."
-    if (more := result.sizes["scenario"] - _MOST_SCENARIOS) > 0:
-        yield f"The tables have {more} more scenario{'s' * (more > 1)}."
-
-
-def key_figures(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
-    """A handful of changes for the focus or else for the world, each in every scenario or at two dates."""
-    if result.attrs.get("kind") not in ("solve", "scenarios", "transition") or not answer(result):
-        return {}
-    shown = named(result)
-    if "period" in shown.dims:
-        shown = at_dates(shown, [policy_start(shown), last_solved(shown)])
-    shown = shown.isel(scenario=slice(_MOST_SCENARIOS), missing_dims="ignore")
-    titles = shown["scenario"].values.tolist() if "scenario" in shown.dims else [""]
-    titles = [re.sub(r"^\+ ", "from ", str(title)) for title in titles]
-    if focus := focus_of(shown):
-        found = {each.words: (each.values, each.is_money) for each in measures(shown, focus) if each.is_key}
-    else:
-        found = {
-            words: (world_total(shown, name), False) for name, words in _OF_THE_WORLD.items() if name in shown
-        }
-
-    def signed(value: float, is_money: bool) -> str:
-        size = spoken(value, result) if is_money else _percent(value)
-        return "–" if np.isnan(value) else "0" if abs(value) < _NONE else "+−"[int(value < 0)] + size
-
-    return {
-        words: [
-            (title, signed(value, is_money)) for title, value in zip(titles, np.ravel(values), strict=True)
-        ]
-        for words, (values, is_money) in found.items()
-        if np.isfinite(np.ravel(values)).any()
+    """A paragraph on each. Where there are few, the last is followed by one on the other regions."""
+    bases, names = bases_of(result), {title: name for name, title in scenario_titles(result).items()}
+    cases = {
+        names.get(title, title): result.sel(scenario=title) for title in result["scenario"].values.tolist()
     }
+    last = list(cases)[-1]
+    for name, own in list(cases.items())[:MOST_SCENARIOS]:
+        base = cases.get(bases.get(name, ""))
+        if not (text := _joined(*_counterfactual(own, is_brief=True, base=base))):
+            return
+        if base is not None and name not in bases.values():
+            text = _joined(text, _together(own, base, bases[name]))
+        yield Led(f"Scenario {name}" + f", on top of {bases.get(name)}" * (name in bases), text)
+    if len(cases) <= 2 and (focus := focus_of(result)) and cases[last]["ev"].notnull().all():
+        yield _elsewhere(cases[last], focus, f" in scenario {last}")
+    if (more := result.sizes["scenario"] - MOST_SCENARIOS) > 0:
+        yield f"The tables have {more} more scenario{'s' * (more > 1)}."
 
 
 def _span(low: float, high: float) -> str:
     return "from " + " to ".join(
-        f"a {'gain' if end >= 0 else 'loss'} of {_percent(end)}" for end in (low, high)
+        f"a {'gain' if end >= 0 else 'loss'} of {percent(end)}" for end in (low, high)
     )
 
 
@@ -294,15 +300,18 @@ def _ranges(result: xr.Dataset, across: str) -> Iterator[str]:
     result = without_groups(result)
     welfare = result["welfare_pct"].transpose("region", ...).values.reshape(result.sizes["region"], -1)
     low, high = np.nanmin(welfare, axis=1), np.nanmax(welfare, axis=1)
-    groups = {"gain": (low >= -_NONE) & (high > _NONE), "lose": (high <= _NONE) & (low < -_NONE)}
-    groups["gain or lose"] = (low < -_NONE) & (high > _NONE)
+    groups = {
+        "gain": (low >= -NO_CHANGE) & (high > NO_CHANGE),
+        "lose": (high <= NO_CHANGE) & (low < -NO_CHANGE),
+    }
+    groups["gain or lose"] = (low < -NO_CHANGE) & (high > NO_CHANGE)
     parts = []
     for verb, among in groups.items():
         names = [_name(result, at) for at in np.flatnonzero(among).tolist()]
         who = " and ".join(names) if len(names) <= 2 else f"{len(names)} regions"
         how = f"may {verb}" if " or " in verb else f"{verb}{'s' * (len(names) == 1)}"
         parts += [f"{who} {how}"] * bool(names)
-    if parts and (high - low).max() > _NONE:
+    if parts and (high - low).max() > NO_CHANGE:
         at = int((high - low).argmax())
         widest = f"The range is widest for {_name(result, at)}: {_span(low[at], high[at])}."
         yield f"Across {across}, {'; '.join(parts)}. {widest}"
@@ -348,7 +357,7 @@ def _present_value(result: xr.Dataset) -> str:
     named = [(_name(plain, at), values[at]) for at in _ends(values)]
     named = [(with_article(focus), result[PRESENT_VALUE].sel(region=focus).item())] if focus else named
     named += [("the world as a whole", world)] * bool(np.isfinite(world) and len(values) > 1)
-    parts = [f"{name} {'gains' if value > 0 else 'loses'} {spoken(value, result)}" for name, value in named]
+    parts = [f"{name} {_gains(name, value)} {spoken(value, result)}" for name, value in named]
     rate = f"{100 * result.attrs['interest_rate']:.3g}% a {time_of(result)[0]}"
     return f"From {date(result, 0)} to {date(result, -1)}, in present value at {rate}, {listed(parts)}."
 
@@ -361,7 +370,7 @@ def _workers(result: xr.Dataset) -> str:
         sector, region = np.unravel_index(at, welfare.shape)
         job, place = welfare["sector"].values[sector], _name(welfare.to_dataset(), int(region))
         who = "those who start without a job" if job == "nonemployed" else f"those who start in {job}"
-        parts.append(f"{who} in {place} {'gain' if values[at] > 0 else 'lose'} most, {_percent(values[at])}")
+        parts.append(f"{who} in {place} {'gain' if values[at] > 0 else 'lose'} most, {percent(values[at])}")
     return f"Of workers' lifetime welfare, {', and '.join(parts)}." * bool(parts)
 
 
@@ -405,4 +414,5 @@ _KINDS = {
     "compare": lambda result: _ranges(result, "the trade theories"),
     "decompose": _decompose,
     "transition": _transition,
+    "chains": dependence,
 }

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..core.declaring import BENCHMARK
-from .naming import focus_of, groups_in, in_money, without_groups
+from .naming import focus_of, groups_in, in_money, its, with_article, without_groups
 from .parts import Table, by_case, cases, columns, in_any_case, leading, wide
+from .rounding import percent
 
 CHAINS = "Value chains"
 _MOST_ROWS = 12
@@ -80,3 +81,26 @@ def chains(result: xr.Dataset) -> Iterator[Table]:
     yield from _ranked(result, "value_added_trade", "Value added that ends in foreign final demand", values)
     yield from _ranked(result, "value_added_balance", "Trade balances in value added", values)
     yield from _content(result)
+
+
+def dependence(result: xr.Dataset) -> Iterator[str]:
+    """In words, who depends most on foreign inputs, and on whose."""
+    if not {"backward_participation", "total_reliance"} <= set(result):
+        return
+    shares = result["backward_participation"]
+    if shares.sizes["region"] < 2 or not shares.max() > 0:
+        return
+    most, least = (shares[int(pick(shares.values))] for pick in (np.nanargmax, np.nanargmin))
+    first, last = (with_article(each["region"].item()) for each in (most, least))
+    yield (
+        f"Foreign inputs matter most for the exports of {first}: {percent(most.item())} of their value had "
+        f"crossed a border before. They matter least for those of {last}, at {percent(least.item())}."
+    )
+    (source, destination), _ = weightiest(result, "total_reliance", 1)
+    if len(source):
+        reliance = result["total_reliance"][source[0], destination[0]]
+        buyer, seller = (with_article(reliance[axis].item()) for axis in ("destination", "source"))
+        yield (
+            f"The strongest reliance is that of {buyer} on {seller}. Through all suppliers, what {buyer} "
+            f"needs from there comes to {percent(reliance.item())} of {its(buyer)} own output."
+        )

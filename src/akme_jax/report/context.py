@@ -1,7 +1,10 @@
 """What stands around the numbers of a report: the settings that matter, the notes and the warnings."""
 
+from collections.abc import Iterable
+
 import xarray as xr
 
+from ..blocks.economies import PARAMETERS
 from ..notes import Note
 from . import tables
 from .naming import source
@@ -16,6 +19,11 @@ def used_settings(result: xr.Dataset) -> dict[str, str]:
     for key in set(used.get("estimated", "").split(", ")) & set(used):
         used[key] += ", where the search starts"
     return used | ({"data": source(result)} if "data" in used else {})
+
+
+def meanings_of(settings: Iterable[str]) -> dict[str, str]:
+    """What the parameters among them mean. A scenario's own are named as in "beta in short run"."""
+    return {key: each.meaning for key in settings if (each := PARAMETERS.get(key.split(" in ")[0]))}
 
 
 def remarks(result: xr.Dataset) -> tuple[list[Note], list[Note]]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import xarray as xr
 
 from ..core.declaring import BENCHMARK
 from .naming import (
+    FINAL_BUYERS,
     as_changes,
     common_noun,
     focus_of,
@@ -22,11 +22,12 @@ from .naming import (
     without_groups,
 )
 from .parts import Table, by_case, cases, columns, in_any_case, leading, side_by_side
+from .rounding import significant
 
 REVENUE = "Tariffs and revenue"
 _MOST_ROWS, _NOISE = 10, 1e-7
 _SMALL_RISE = 0.25  # percentage points; an effective tariff moves by less when only the mix of imports does
-_FACTORS = "The change is in the factors used, which may replace other inputs while output falls."
+_FACTORS = "The real change is that in the factors employed. It can be positive while output falls."
 _LABOUR = re.compile(r"lab|skil|work", re.IGNORECASE)
 
 
@@ -93,18 +94,15 @@ def _at_a_glance(result: xr.Dataset, region: str) -> Table:
     names = [f"{one.words} ({money(result) if one.is_money else '%'})" for one in each]
     values = xr.concat([one.values for one in each], "measure")
     numeraire = result.attrs.get("numeraire", "the numeraire")
-    aside = f"Consumer prices are relative to {numeraire}. Trade is in volumes"
+    aside = "Equivalent variation is the change in welfare, in money. Consumer prices are relative to "
+    aside += f"{numeraire}. Trade is in volumes"
     aside += ", and includes that among the members." if region in groups_in(result) else "."
     rows = columns([("Change in", names), *by_case(values, ..., "Change")])
-    return Table("The economy at a glance", rows.map(_three_digits), aside, rounded=False)
+    return Table("The economy at a glance", rows.map(_rounded), aside, rounded=False)
 
 
-def _three_digits(cell: Any) -> Any:
-    """The rows differ in their units, so each number is rounded by itself."""
-    if isinstance(cell, str) or not np.isfinite(cell):
-        return cell
-    decimals = sum(abs(cell) < size for size in (100, 10, 0.1)) * bool(cell)
-    return Decimal(f"{cell:z.{decimals}f}")
+def _rounded(cell: Any) -> Any:
+    return cell if isinstance(cell, str) else significant(cell, 2 + (abs(cell) >= 1))
 
 
 def _largest(array: xr.DataArray, size: Any, axis: str, result: xr.Dataset) -> np.ndarray:
@@ -150,7 +148,11 @@ def _partners(result: xr.Dataset, region: str) -> Iterator[Table]:
     if not {"bilateral_trade_pct", "benchmark_trade"} <= set(result):
         return
     bought, sold = result.sel(destination=region), result.sel(source=region)
-    size = in_any_case(bought["benchmark_trade"]) + in_any_case(sold["benchmark_trade"])
+    size = sum(
+        in_any_case(way["benchmark_trade"])
+        * np.fmax.reduce(abs(cases(way["bilateral_trade_pct"])), initial=0)
+        for way in (bought, sold)
+    )
     is_itself = (result["source"].values == region) & (region in groups_in(result))
     (at,) = leading(size * (_outsiders(result, region) | is_itself), _MOST_ROWS)
     parts = {
@@ -158,15 +160,19 @@ def _partners(result: xr.Dataset, region: str) -> Iterator[Table]:
         "Imports from it (%)": by_case(bought["bilateral_trade_pct"], at, ""),
     }
     labels = "Partner", np.where(is_itself, "Among its members", result["source"].values)[at]
-    yield side_by_side("Change in trade with the largest partners", labels, parts, _totals(result, labels[1]))
+    yield side_by_side("The partners whose trade changes most", labels, parts, _totals(result, labels[1]))
     if not {"bilateral_balance", "benchmark_bilateral_balance"} <= set(result):
         return
     at = at[~is_itself[at]]
     labels = "Partner", result["source"].values[at]
     balances = [("Before", in_any_case(sold["benchmark_bilateral_balance"])[at])]
     rows = columns([labels, *balances, *by_case(sold["bilateral_balance"], at, "After")])
-    aside = f"Exports less imports, both at FOB prices, {in_money(result)}. Each is a level, and no change."
+    aside = f"Exports less imports, both at FOB prices, {in_money(result)}. These are levels, not changes."
     yield Table("Trade balances with them", rows, aside, minor=True, one_unit=True)
+
+
+def emissions_after(result: xr.Dataset) -> str:
+    return "Emissions after" + f" ({result.attrs.get('emission_unit')})" * ("emission_unit" in result.attrs)
 
 
 def _emissions(own: xr.Dataset) -> Iterator[Table]:
@@ -174,10 +180,11 @@ def _emissions(own: xr.Dataset) -> Iterator[Table]:
         after = own["sector_emissions"]
         if len(at := _largest(own["sector_emissions_pct"], in_any_case(after), "agent", own)):
             parts = {
-                "After": by_case(after, at, ""),
+                emissions_after(own): by_case(after, at, ""),
                 "Change (%)": by_case(own["sector_emissions_pct"], at, ""),
             }
-            yield side_by_side("Emissions by sector", ("Emitter", own["agent"].values[at]), parts)
+            emitters = [FINAL_BUYERS.get(label, label) for label in own["agent"].values[at].tolist()]
+            yield side_by_side("Emissions by sector", ("Emitter", emitters), parts)
 
 
 def _border_rates(own: xr.Dataset, axis: str, name: str) -> Iterator[Table]:
@@ -203,6 +210,7 @@ def _tariffs(own: xr.Dataset, axis: str, name: str, is_outside: Any, whose: str)
             f"Revenue is {in_money(own)}."
         )
         labels = name.capitalize(), own[axis].values[at]
+        aside = f"{aside} {_totals(own, labels[1])}".strip()
         yield side_by_side(f"Tariffs of {whose}, by {name}", labels, parts, aside)._replace(minor=True)
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .parts import Led
 from .rounding import cell, is_number
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ _STYLE, _SCRIPT = (
 # The browser runs that one script and no other, and fetches nothing.
 _HASH = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
 _POLICY = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{_HASH}'"
-_SORTED_FROM = 10  # rows
+_SORTED_FROM, _SCROLLED_FROM = 10, 30  # rows
 _GRID = 2000  # units across a figure, for the areas that answer the pointer
 
 
@@ -64,8 +65,14 @@ def heading(text: str) -> str:
     return f"<h3>{escape(text)}</h3>"
 
 
+def _prose(text: str) -> str:
+    if isinstance(text, Led):
+        return f"<strong>{escape(text.lead)}:</strong> {escape(text.rest)}"
+    return escape(text)
+
+
 def paragraph(text: str, style: str = "") -> str:
-    return f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>"
+    return f'<p class="{style}">{_prose(text)}</p>' if style else f"<p>{_prose(text)}</p>"
 
 
 def verbatim(text: str) -> str:
@@ -73,11 +80,15 @@ def verbatim(text: str) -> str:
 
 
 def bullets(lines: Iterable[str]) -> str:
-    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
+    return "<ul>" + "".join(f"<li>{_prose(line)}</li>" for line in lines) + "</ul>"
 
 
-def pairs(values: Mapping[str, object]) -> str:
-    items = (f"<dt>{escape(key)}</dt><dd>{escape(str(value))}</dd>" for key, value in values.items())
+def pairs(values: Mapping[str, object], meanings: Mapping[str, str] | None = None) -> str:
+    asides = {key: f"<small>{escape(text)}</small>" for key, text in (meanings or {}).items()}
+    items = (
+        f"<dt>{escape(key)}</dt><dd>{escape(str(value))}{asides.get(key, '')}</dd>"
+        for key, value in values.items()
+    )
     return f"<dl>{''.join(items)}</dl>"
 
 
@@ -98,7 +109,7 @@ def key_figures(figures: Mapping[str, Sequence[tuple[str, str]]]) -> str:
     """For each measure, its value in each case. A single case has no name."""
     boxes = (
         f"<div><span>{escape(measure)}</span>"
-        + "".join(f"<p><b>{escape(value)}</b> {escape(case)}</p>" for case, value in values)
+        + "".join(f"<p>{escape(case)} <b>{escape(value)}</b></p>" for case, value in values)
         + "</div>"
         for measure, values in figures.items()
     )
@@ -159,7 +170,8 @@ def table(
     A long one can be sorted, but for a last row that is the `total`.
     """
     header = "".join(
-        f"<th{' class=n' * _is_numeric(column)}>{escape(str(name))}</th>" for name, column in rows.items()
+        f"<th{' class=n' * _is_numeric(column)}>{_unbroken(escape(str(name)))}</th>"
+        for name, column in rows.items()
     )
     lines = [
         f"<tr>{''.join(_cell(value, styles or {}) for value in row)}</tr>\n"
@@ -170,7 +182,12 @@ def table(
     above = "".join(f'<td colspan="{count}">{escape(name)}</td>' for name, count in spans)
     head = f'<tr class="spans">{above}</tr>' * bool(spans) + f"<tr>{header}</tr>"
     whole = f"<table{kind}><thead>{head}</thead><tbody>{''.join(lines)}</tbody>{foot}</table>"
-    return f'<div class="rows">{whole}</div>' if scrolls else whole
+    return f'<div class="rows{" long" * (len(lines) > _SCROLLED_FROM)}">{whole}</div>' if scrolls else whole
+
+
+def _unbroken(heading: str) -> str:
+    """The + of a scenario stays on one line with its first word."""
+    return f"+&nbsp;{heading[2:]}" if heading.startswith("+ ") else heading
 
 
 def _is_numeric(column: pd.Series) -> bool:

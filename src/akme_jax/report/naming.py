@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ..core.declaring import CHANGE, MONEY
+from ..core.declaring import CHANGE, MONEY, PER_TONNE
 
 _LABELLED = (
     *("region", "source", "destination", "player", "taxed_region", "importer"),
@@ -19,6 +19,14 @@ _LABELLED = (
 _SCALES = ("thousand", "million", "billion", "trillion")
 _MONEY = re.compile(rf"([A-Z]*[$€£¥]|[A-Z]{{3}}) ({'|'.join(_SCALES)})s?")
 _WITH_ARTICLE = re.compile(r"(United|Rest of|European Union|Netherlands|Philippines|EU\d*|West)\b")
+_PLURAL = re.compile(r"(^| )[a-z]{2,}[^aiosu\W]s$")  # such as "Energy exporters", but not "belarus"
+_MEGATONNES = re.compile(r"(^| )Mt\b")
+FINAL_BUYERS = {
+    "private": "Households",
+    "government": "Government",
+    "investment": "Investment",
+    "final": "Final demand",
+}
 _LARGE = 2_000  # units of money; a page whose largest EV is above this counts in thousands of them
 
 
@@ -50,6 +58,17 @@ def spoken(value: float, result: xr.Dataset) -> str:
     return f"{digits(size)} {unit}".strip()
 
 
+def currency(result: xr.Dataset) -> str:
+    """That of a price for a tonne, such as "US$". It is known if millions are paid for megatonnes."""
+    match = _MONEY.fullmatch(result.attrs.get("data_unit", result.attrs.get("unit", "")))
+    is_known = match and match[2] == "million" and _MEGATONNES.search(result.attrs.get("emission_unit", ""))
+    return match[1] + " " * match[1].isalpha() if match and is_known else ""
+
+
+def per_tonne(result: xr.Dataset) -> str:
+    return f"{currency(result).strip()} a tonne" if currency(result) else PER_TONNE
+
+
 def in_round_units(result: xr.Dataset) -> xr.Dataset:
     """A copy for display only, with money in billions if the data has millions and those would be many."""
     unit = result.attrs.get("unit", "")
@@ -72,6 +91,15 @@ def in_round_units(result: xr.Dataset) -> xr.Dataset:
 def with_article(name: str) -> str:
     """As a name stands within a sentence: "the United States"."""
     return f"the {name.replace('Rest', 'rest')}" if _WITH_ARTICLE.match(name) else name
+
+
+def agreeing(verb: str, name: str) -> str:
+    """The verb as it follows the name of a region: "gains" for India, and "gain" for "Energy exporters"."""
+    return verb + "s" * (not _PLURAL.search(name))
+
+
+def its(name: str) -> str:
+    return "their" if _PLURAL.search(name) else "its"
 
 
 def opening(text: str) -> str:
@@ -109,11 +137,16 @@ def focus_of(result: xr.Dataset) -> str:
 
 
 def focus_first(result: xr.Dataset) -> xr.Dataset:
-    """With the focus first, then the groups, and then the regions in the data's order."""
+    """With the focus first, then the groups, and then the regions.
+
+    Those run from the largest gain to the largest loss if there is a focus, and else in the data's order.
+    """
     labels, focus, groups = result["region"].values.tolist(), focus_of(result), groups_in(result)
-    return result.isel(
-        region=np.argsort([2 - (x in groups) - 2 * (x == focus) for x in labels], kind="stable")
-    )
+    gains = np.zeros(len(labels))
+    if focus and "welfare_pct" in result:
+        gains = np.nansum(result["welfare_pct"].transpose("region", ...).values.reshape(len(labels), -1), 1)
+    ranks = np.array([2 - (x in groups) - 2 * (x == focus) for x in labels])
+    return result.isel(region=np.lexsort([-gains, ranks]))
 
 
 def members_of(result: xr.Dataset, region: str) -> list[str]:
@@ -123,15 +156,24 @@ def members_of(result: xr.Dataset, region: str) -> list[str]:
     return [region, *members, *(names.get(member, member) for member in members)]
 
 
+def bases_of(result: xr.Dataset) -> dict[str, str]:
+    """For each scenario that is measured from another, that other."""
+    return json.loads(result.attrs.get("relative_to", "{}"))
+
+
 def scenario_titles(result: xr.Dataset) -> dict[str, str]:
     """How the scenarios that are measured from another are shown."""
-    bases = json.loads(result.attrs.get("relative_to", "{}"))
-    return {name: f"+ {name}" for name in bases}
+    return {name: f"+ {name}" for name in bases_of(result)}
+
+
+def meaning_of_marks(result: xr.Dataset) -> str:
+    said = "A + marks a scenario whose changes are measured from another, and not from the benchmark."
+    return said * bool(bases_of(result))
 
 
 def as_changes(level: xr.DataArray, result: xr.Dataset) -> xr.DataArray:
     """A level that is zero in the benchmark, less that of any scenario that its own is measured from."""
-    bases, titles = json.loads(result.attrs.get("relative_to", "{}")), scenario_titles(result)
+    bases, titles = bases_of(result), scenario_titles(result)
     if not bases or "scenario" not in level.dims:
         return level
     found, shown = level.copy(), level["scenario"].values.tolist()

@@ -8,16 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from . import markup, tables
-from .answer import answer, key_figures
-from .context import remarks, used_settings
+from .answer import answer
+from .context import meanings_of, remarks, used_settings
 from .figures import KINDS, illustrations, maps
 from .focus import focus_heading
+from .key_figures import how_to_read, key_figures
 from .naming import focus_of, in_round_units, long_names, named, source
 from .parts import Table
+from .policy import MACRO
 from .question import question
-from .rounding import aligned, for_readers
+from .rounding import aligned, for_readers, significant
 from .summary import summaries
-from .wording import changes
+from .wording import changes, schedules
 
 _SUMMARY_ROWS, _TABLE_CELLS = 300, 12_000
 _TITLES = {"initial_rate": "Optimal taxes and subsidies", "initial_price": "Optimal carbon prices"}
@@ -31,10 +33,12 @@ def as_page(result: xr.Dataset) -> str:
     lost = "The result came through a JAX transformation, which drops its settings."
     labels = [markup.folded("Labels and their names", markup.pairs(names))] if names else []
     sections = {
-        "What changes": [markup.bullets(said)] if said else [],
+        "What changes": [markup.bullets(said), *(_table(each, _LONG) for each in schedules(result))]
+        if said
+        else [],
         **found,
         "Warnings": [markup.paragraph(warning, "alert") for warning in warnings],
-        "Settings": [markup.pairs(used) if used else markup.paragraph(lost)],
+        "Settings": [markup.pairs(used, meanings_of(used)) if used else markup.paragraph(lost)],
         "Nests": [markup.tree(*each) for each in json.loads(result.attrs.get("nests", "{}")).items()],
         "Diagnostics": [markup.pairs(_diagnostics(result)), markup.bullets(notes)],
         "All tables": [*_full_tables(named(result)), *labels],
@@ -44,7 +48,9 @@ def as_page(result: xr.Dataset) -> str:
     lead = f"{kind}, computed by akme-jax {result.attrs.get('akme_version', '')}"
     lead += f" on {source(result)}." if "data" in result.attrs else "."
     filled = {key: parts for key, parts in sections.items() if parts}
-    top = [*map(markup.paragraph, answer(result)), markup.key_figures(key_figures(result))]
+    top = list(map(markup.paragraph, answer(result)))
+    if top and (figures := key_figures(result)):
+        top += [markup.key_figures(figures), markup.paragraph(how_to_read(result), "aside")]
     if not focus_of(result):  # a page for one region has the map further down, with the rest of the world
         top += _first_map(result)
     return markup.document(question(result), lead, filled, _alerts(result), top)
@@ -69,8 +75,10 @@ def _findings(result: xr.Dataset) -> dict[str, list[str]]:
             markup.picture(figure, description, caption * (at == len(own)))
             for at, (_, figure, description) in enumerate(own, 1)
         ]
+        # A page for one region folds the lesser tables about all the others, however short they are.
+        short = (0 if heading == MACRO else _SHORT) if focus else _LONG
         told = [
-            markup.paragraph(part, "aside") if isinstance(part, str) else _table(part, bool(focus))
+            markup.paragraph(part, "aside") if isinstance(part, str) else _table(part, short)
             for part in parts
         ]
         drawn = _first_map(result) + drawn if is_first and focus else drawn
@@ -125,12 +133,14 @@ def _limited(rows: pd.DataFrame, count: int, total: bool = False, spans: tuple =
     )
 
 
-def _table(table: Table, is_brief: bool) -> str:
-    """A long table that is minor is folded, and sooner on a page that `is_brief`."""
+def _table(table: Table, short: int) -> str:
+    """A minor table is folded if it has more rows than are `short`, and sooner if it is wide."""
     rows = aligned(table, _SUMMARY_ROWS, for_readers)
+    if table.digits:
+        rows = rows.map(lambda cell: significant(cell, table.digits) if isinstance(cell, float) else cell)
     parts = [_limited(rows, len(table.rows), table.total, table.spans)] if len(rows) else []
     parts += [markup.paragraph(table.aside, "aside")] if table.aside else []
-    if table.minor and len(rows) > (_SHORT if is_brief or table.spans else _LONG):
+    if table.minor and len(rows) > min(short, _SHORT if table.spans else _LONG):
         return markup.folded(table.title, *parts)
     parts.insert(0, markup.heading(table.title))
     return markup.card(*parts) if 0 < len(rows) <= _SHORT else "".join(parts)

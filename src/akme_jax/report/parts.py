@@ -21,6 +21,19 @@ class Table(NamedTuple):
     one_unit: bool = False  # so that all columns share their decimals
     total: bool = False  # its last row is the world's
     spans: tuple[tuple[str, int], ...] = ()  # headings above the headings, each over so many columns
+    digits: int = 0  # to which a page rounds each number by itself, if the table is not `rounded`
+
+
+class Led(str):
+    """A text that opens with a few words and a colon, which a page sets in bold."""
+
+    lead: str
+    rest: str
+
+    def __new__(cls, lead: str, rest: str) -> "Led":
+        whole = super().__new__(cls, f"{lead}: {rest}")
+        whole.lead, whole.rest = lead, rest
+        return whole
 
 
 Sections = dict[str, list[Table | str]]  # by heading; a text is a paragraph

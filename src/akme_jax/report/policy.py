@@ -9,7 +9,7 @@ from ..blocks.chains.declared import VALUE_CHAINS
 from ..blocks.distribution import DISTRIBUTION
 from ..errors import listed
 from .chains import CHAINS, chains
-from .focus import REVENUE, focus_heading, in_focus, real_wage, revenue, with_revenues_apart
+from .focus import REVENUE, emissions_after, focus_heading, in_focus, real_wage, revenue, with_revenues_apart
 from .households import HOUSEHOLDS, households
 from .naming import focus_first, focus_of, in_money, with_article, without_groups
 from .parts import (
@@ -25,10 +25,11 @@ from .parts import (
     wide_table,
     with_total,
 )
+from .rounding import percent
 from .schedule import SCHEDULE, schedule
 from .tables import frame, shown, table, title
 from .totals import world_total
-from .wording import amount, goals
+from .wording import goals
 
 MACRO, INDUSTRIES, TRADE = "Regions", "Industries", "Trade"
 TARGETS, FIRMS, FURTHER = "Targets", "Firms and varieties", "Further results"
@@ -65,7 +66,7 @@ def counterfactual(result: xr.Dataset) -> Sections:
         if array.attrs.get("source") == "user" and name not in shown(result)
     ]
     asked: list[Table | str] = [
-        Table(title(result[name]), frame(result, [name]), rounded=False)
+        _asked_for(result, name)
         for name in shown(result)
         if name not in (*VALUE_CHAINS.results, *DISTRIBUTION.results)
     ]
@@ -73,6 +74,14 @@ def counterfactual(result: xr.Dataset) -> Sections:
     if "equation" in result.dims:
         asked.append(Table("Audit", table(result, "audit_residual"), rounded=False))
     return {heading: parts for heading, parts in (found | {FURTHER: asked}).items() if parts}
+
+
+def _asked_for(result: xr.Dataset, name: str) -> Table:
+    """If most of its entries are zero, only the others are shown."""
+    rows = frame(result, [name])
+    if len(rows) <= 2 * _TOP or not 0 < (is_shown := rows[name] != 0).mean() < 0.5:
+        return Table(title(result[name]), rows, rounded=False)
+    return Table(title(result[name]), rows[is_shown], "All other entries are zero.", rounded=False)
 
 
 def _of_a_block(result: xr.Dataset, name: str) -> Table:
@@ -169,15 +178,19 @@ def from_acting(result: xr.Dataset) -> str:
     return " from " + " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def leakage_rate(result: xr.Dataset) -> str:
+    """That of one solve; nothing if it has none."""
+    rate = result["leakage_pct"].item()
+    return "-" * (rate < 0) + percent(rate) if np.isfinite(rate) and rate else ""
+
+
 def _leakage(result: xr.Dataset) -> str:
     """A sentence on each scenario's leakage; nothing if none has any."""
     cases = {"": result}
     if "scenario" in result.dims:
         cases = {f" in scenario {name}": result.sel(scenario=name) for name in result["scenario"].values}
     leaks = [
-        f"{amount(rate)}%{from_acting(case)}{where}"
-        for where, case in cases.items()
-        if np.isfinite(rate := case["leakage_pct"].item()) and rate
+        f"{rate}{from_acting(case)}{where}" for where, case in cases.items() if (rate := leakage_rate(case))
     ]
     meaning = "the rise in other regions' emissions over the fall in those of the regions that act"
     return f"Leakage, {meaning}, is {'; '.join(leaks)}." if leaks else ""
@@ -193,7 +206,7 @@ def _emissions(result: xr.Dataset, many: bool) -> Iterator[Table]:
         return
     cells: list[tuple] = [
         ("Region", result["region"].values),
-        ("Emissions after", result["emissions"]),
+        (emissions_after(result), result["emissions"]),
         ("Change (%)", result["emissions_pct"]),
     ]
     revenues = {"carbon_revenue": "Carbon revenue", "border_carbon_revenue": "Border charge"}
@@ -238,12 +251,13 @@ def _target_table(result: xr.Dataset, prefix: str) -> Table:
     if result["quota_rent"].any():
         cells.append(("Rent", result["quota_rent"]))
         aside += (
-            " The rent is what a tax collects beyond its rate before, on the volume within the quota, "
-            f"{in_money(result)}."
+            " The rent is the value of the permits, or of what a tax collects beyond its rate before on the "
+            f"volume within the quota, {in_money(result)}."
         )
-    return Table(
-        f"{prefix}{binds.sum():,} of {len(binds):,} targets bind", columns(cells), aside, rounded=False
-    )
+    heading = f"{binds.sum():,} of {len(binds):,} targets bind"
+    if len(binds) == 1:
+        heading = "The target binds" if binds[0] else "The target does not bind"
+    return Table(prefix + heading, columns(cells), aside, rounded=False, digits=4)
 
 
 def _top(heading: str, cells: list[tuple[str, object]], count: int) -> Table:
@@ -255,9 +269,9 @@ def _ranked(
     result: xr.Dataset, change: str, size: str, labels: tuple[str, str], titles: tuple[str, str, str]
 ) -> Iterator[Table]:
     """The entries whose value moves most: rises and falls apart or, across scenarios, together."""
-    percent, before = result[change], in_any_case(result[size])
-    moves = before * np.where(abs(cases(percent)) > _NOISE, cases(percent), 0.0) / 100
-    single = "scenario" not in percent.dims
+    growth, before = result[change], in_any_case(result[size])
+    moves = before * np.where(abs(cases(growth)) > _NOISE, cases(growth), 0.0) / 100
+    single = "scenario" not in growth.dims
     rankings = (
         zip(titles, (moves[0], -moves[0]), strict=False) if single else [(titles[2], abs(moves).max(0))]
     )
@@ -265,11 +279,11 @@ def _ranked(
         at = leading(sizes, _TOP if single else 2 * _TOP)
         cells = [
             *(
-                (label, percent[axis].values[i])
-                for label, axis, i in zip(labels, percent.dims[-2:], at, strict=True)
+                (label, growth[axis].values[i])
+                for label, axis, i in zip(labels, growth.dims[-2:], at, strict=True)
             ),
             ("Before", before[at]),
-            *_changes(percent, at),
+            *_changes(growth, at),
             *[("Change", moves[0][at])] * single,
         ]
         if count := int((sizes > 0).sum()):
@@ -286,16 +300,16 @@ def _industries(result: xr.Dataset) -> Iterator[Table | str]:
     yield from ranked
     if "scenario" in result.dims:
         return
-    percent = result["output_pct"].values
+    growth = result["output_pct"].values
     if result.sizes["region"] > 3:
-        moves, cells = result["benchmark_output"].values * percent, [("Region", result["region"].values)]
+        moves, cells = result["benchmark_output"].values * growth, [("Region", result["region"].values)]
         for word, sizes in (("Grows most", moves), ("Shrinks most", -moves)):
             at, any_ = sizes.argmax(axis=0), sizes.max(axis=0) > _NOISE
             cells.append((word, np.where(any_, result["good"].values[at], "")))
-            cells.append(("Change (%)", np.where(any_, percent[at, np.arange(len(at))], np.nan)))
+            cells.append(("Change (%)", np.where(any_, growth[at, np.arange(len(at))], np.nan)))
         yield Table("The largest changes in each region", columns(cells), minor=True)
     if "activity_pct" in result:
-        yield from _activities(result["activity_pct"], percent)
+        yield from _activities(result["activity_pct"], growth)
 
 
 def _activities(levels: xr.DataArray, output: np.ndarray) -> Iterator[Table]:

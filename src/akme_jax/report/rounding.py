@@ -11,6 +11,22 @@ import pandas as pd
 
 from .parts import Table
 
+NO_CHANGE = 5e-7  # in percent
+_MOST_DECIMALS = 4  # unless the largest value needs more
+
+
+def percent(value: float) -> str:
+    """The size of a change, as it stands in a sentence."""
+    return np.format_float_positional(abs(value), 2 + (abs(value) >= 10), fractional=False, trim="-") + "%"
+
+
+def significant(value: float, digits: int) -> Decimal | float:
+    """So many digits, but at most one decimal more than that, so that rounding error shows as zero."""
+    if not math.isfinite(value):
+        return value
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    return Decimal(f"{value:z.{min(decimals, digits + 1)}f}")
+
 
 def number(value: float) -> str:
     """Fixed decimals where they suffice."""
@@ -36,9 +52,9 @@ def cell(value: object, missing: str = "-") -> str:
 
 
 def for_readers(sizes: np.ndarray) -> int:
-    """Decimals that give the largest value three digits and, up to five of those, a typical one two."""
+    """Decimals that give the largest value three digits and, up to four of those, a typical one two."""
     largest, typical = (math.floor(math.log10(size)) for size in (sizes.max(), np.median(sizes)))
-    return max(0, min(max(2 - largest, 1 - typical), 4 - largest))
+    return max(0, 2 - largest, min(1 - typical, 3 - largest, _MOST_DECIMALS))
 
 
 def for_analysts(sizes: np.ndarray) -> int:

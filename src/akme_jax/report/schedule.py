@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ..core.declaring import OF_THE_TABLE
 from ..data.places import country_names, country_of
-from ..data.standard_names import COMPOSITE_REGIONS
+from ..data.standard_names import CHAPTERS, COMPOSITE_REGIONS
 from .naming import with_article
 from .parts import Table, by_case, cases, columns, in_any_case, leading
 
@@ -36,9 +37,19 @@ def importers(result: xr.Dataset) -> list[xr.Dataset]:
     return [own.isel(importer=at) for at in leading(covered, _MOST_IMPORTERS)[0]]
 
 
-def _scale(imports: np.ndarray) -> tuple[float, str]:
-    size = next(size for size in _SCALES if np.nanmax(imports) >= 10 * size or size == 1)
-    return size, "Imports" + f" ({_SCALES[size]})" * (size > 1)
+def chapter(code: str) -> str:
+    """The name of the chapter of the Harmonized System that a product belongs to."""
+    return CHAPTERS.get(code[:2], "")
+
+
+def _scale(imports: xr.DataArray) -> tuple[float, str]:
+    """What to divide the imports by, and their heading."""
+    largest, unit = np.nanmax(imports.values), imports.attrs.get("units", OF_THE_TABLE)
+    if unit.endswith(" million") and largest >= 1e4:
+        return 1e3, f"Imports ({unit.removesuffix('million')}billion)"
+    size = next(size for size in _SCALES if largest >= 10 * size or size == 1)
+    words = " of ".join(filter(None, [_SCALES[size], unit * (unit != OF_THE_TABLE)]))
+    return size, "Imports" + f" ({words})" * bool(words)
 
 
 def _rates(own: xr.Dataset, axis: str) -> Table:
@@ -47,7 +58,7 @@ def _rates(own: xr.Dataset, axis: str) -> Table:
         for measure in ("imports", "covered", "rate_before", "rate_after")
     )
     values = in_any_case(imports)
-    (at,), (size, heading) = leading(values, _MOST_ROWS), _scale(values)
+    (at,), (size, heading) = leading(values, _MOST_ROWS), _scale(imports)
 
     def with_mean(rates: xr.DataArray) -> xr.DataArray:
         mean = (rates.fillna(0.0) * imports).sum(axis) / values.sum()
@@ -66,7 +77,7 @@ def _rates(own: xr.Dataset, axis: str) -> Table:
         *by_case(with_mean(after), ..., "After", "%"),
     ]
     count = np.count_nonzero(values)
-    aside = f"The {len(at)} largest of {count:,}; the last row has them all." * bool(count > len(at))
+    aside = f"The {len(at)} largest of {count:,} are shown. The last row covers all." * bool(count > len(at))
     return Table(
         f"Mean tariff of {with_article(own['importer'].item())}, by {axis}", columns(cells), aside, total=True
     )
@@ -75,9 +86,10 @@ def _rates(own: xr.Dataset, axis: str) -> Table:
 def _lines(own: xr.Dataset, prefix: str) -> Iterator[Table]:
     if not (own := own.dropna("line", subset=["line_imports"]).isel(line=slice(_MOST_LINES))).sizes["line"]:
         return
-    size, heading = _scale(own["line_imports"].values)
+    size, heading = _scale(own["line_imports"])
     cells = [
         ("Product", own["line_product"]),
+        ("Its chapter", list(map(chapter, own["line_product"].values.tolist()))),
         ("From", list(map(country, own["line_partner"].values.tolist()))),
         *[("To", own["line_importer"])] * (len(set(own["line_importer"].values)) > 1),
         (heading, own["line_imports"] / size),
@@ -92,8 +104,8 @@ def schedule(result: xr.Dataset) -> Iterator[Table | str]:
         return
     more = result.sizes["importer"] - len(each)
     yield (
-        "Rates are means at the imports before the shocks, and leave out services. Those imports have the "
-        "unit, the year and the countries of their own table, so they differ from the model's trade."
+        "These are the rates on goods, weighted by the imports before the shocks. Those come from a table of "
+        "their own, and so differ from the model's trade."
         + f" The full tables have {more} more importer{'s' * (more > 1)}."
         * bool(more)
     )

@@ -10,10 +10,11 @@ import xarray as xr
 
 from .answer import answer
 from .context import remarks, used_settings
+from .naming import meaning_of_marks
 from .parts import Table
 from .rounding import aligned, cell, for_analysts, is_number
 from .summary import summaries
-from .wording import changes, restated
+from .wording import changes, restated, schedules
 
 _WIDTH, _MOST_ROWS, _GAP = 110, 200, 2
 _NARROWEST = 18  # that a column of text is wrapped to
@@ -24,9 +25,14 @@ def as_text(result: xr.Dataset) -> str:
     said = restated(result)[0]
     used = {key: text for key, text in used_settings(result).items() if key not in said}
     width = max(map(len, used), default=0) + 2
-    passages = ["\n".join(_wrapped(paragraph, 0) for paragraph in answer(result))]
+    passages = [
+        "\n".join(
+            _wrapped(paragraph, 0) for paragraph in [*answer(result), meaning_of_marks(result)] if paragraph
+        )
+    ]
     passages += ["\n".join(_wrapped(key.ljust(width) + text, width) for key, text in used.items())]
     passages.append("\n".join(_wrapped(sentence, 2) for sentence in changes(result)))
+    passages += map(_table, schedules(result))
     for parts in summaries(result).values():
         passages += [_table(part) for part in parts if isinstance(part, Table) and not part.minor]
     warnings, notes = remarks(result)

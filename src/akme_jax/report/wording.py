@@ -6,7 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from ..blocks.economies import RESULTS, SHOCKS, kind_of
-from ..core.declaring import DOMESTIC, MONEY, PER_TONNE
+from ..core.declaring import DOMESTIC, MONEY
 from ..core.quantities import AMOUNT, BALANCE, FACTOR, LINK, PLAIN, PRICE, RATE
 from ..errors import listed
 from ..inputs.records import Effect, Record, ShockRecord, TargetRecord, Timing, read_records
@@ -14,8 +14,18 @@ from ..inputs.schedules import Entry
 from ..inputs.selector import Select, as_select
 from ..notes import Topic
 from . import earlier
-from .naming import long_names, money, scenario_titles, spoken, with_article
-from .schedule import country
+from .naming import (
+    FINAL_BUYERS,
+    currency,
+    long_names,
+    money,
+    per_tonne,
+    scenario_titles,
+    spoken,
+    with_article,
+)
+from .parts import Led, Table, columns
+from .schedule import chapter, country
 from .tables import notes, settings
 
 _NOUNS = {
@@ -30,6 +40,13 @@ _NOUNS = {
 }
 _PREPOSITIONS = {"source": "from", "destination": "to", "region": "in"}
 _MOST_LABELS = 6
+_AGENTS = {label: name.lower() for label, name in FINAL_BUYERS.items()}
+# What a target asks of a percentage change, by its operation: for a fall, for no change, and for a rise.
+_DEMANDS = {
+    "to": ("must fall by {}%", "must not change", "must rise by {}%"),
+    "at_most": ("must fall by at least {}%", "must not rise", "may rise by no more than {}%"),
+    "at_least": ("may fall by no more than {}%", "must not fall", "must rise by at least {}%"),
+}
 _PATHS = dict.fromkeys(("baseline", "closure"), "With or without the policy") | {
     "calibration": "In the baseline"
 }
@@ -49,7 +66,7 @@ def amount(value: float) -> str:
 
 
 def _some(labels: tuple[str, ...], names: dict[str, str]) -> str:
-    texts = [with_article(names[label]) if label in names else label for label in labels]
+    texts = [with_article(names.get(label, label)) for label in labels]
     if len(texts) > _MOST_LABELS:
         texts[_MOST_LABELS - 1 :] = [f"{len(texts) - _MOST_LABELS + 1} more"]
     if len(texts) > 1 and any(" and " in text or "," in text for text in texts):
@@ -62,7 +79,10 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
 
     Unless `whole`, only some of the entries are meant, and no axis is said to be covered in full.
     """
-    kind, given = select.name, {key: _some(labels, names) for key, labels in select.where}
+    kind, given = (
+        select.name,
+        {key: _some(labels, _AGENTS | names if key == "agent" else names) for key, labels in select.where},
+    )
     axes, keys, regions = kind_of(kind).axes, ("good", "factor", "sector"), "all regions" * whole
     what = " in ".join(given[key] for key in keys if key in given)
     what = what or next((f"all {axis}s" for axis in axes if axis in keys and whole), "")
@@ -109,14 +129,17 @@ def entry(text: str, names: dict[str, str]) -> str:
     return re.sub(r"(?<=[=|])[^=|,\[\]]+(?=[,|\]])", lambda label: names.get(label[0], label[0]), text)
 
 
-def _move(shock: ShockRecord, currency: str) -> str:
+def _in_the_unit(result: xr.Dataset) -> str:
+    return f" {result.attrs['unit']}" if "unit" in result.attrs else ""
+
+
+def _move(shock: ShockRecord, result: xr.Dataset) -> str:
     how, value, unit = shock.operation, shock.size, kind_of(shock.select.name).unit
     if shock.is_varied:
         return "is varied by the study"
     if shock.file:
-        return (
-            f"changes as listed in {shock.file}" if shock.is_whole else f"changes where {shock.file} lists it"
-        )
+        is_whole = shock.is_whole or shock.by_line
+        return f"changes as listed in {shock.file}" if is_whole else f"changes where {shock.file} lists it"
     if value is None:
         return "changes entry by entry"
     if how == "scale_power":
@@ -130,16 +153,16 @@ def _move(shock: ShockRecord, currency: str) -> str:
         FACTOR: (1, ""),
         PLAIN: (1, ""),
         PRICE: (1, " a tonne"),
-    }.get(unit, (1, currency))
+    }.get(unit, (1, _in_the_unit(result)))
+    before = currency(result) * (unit == PRICE)
     if value == float("inf"):
         return "becomes infinite"
     if how == "to":
-        return f"is set to {amount(scale * value)}{after}"
-    return f"{'falls' if value < 0 else 'rises'} by {amount(scale * abs(value))}{after}"
+        return f"is set to {before}{amount(scale * value)}{after}"
+    return f"{'falls' if value < 0 else 'rises'} by {before}{amount(scale * abs(value))}{after}"
 
 
 def _effect(effect: Effect, result: xr.Dataset, own_links: bool) -> str:
-    currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
     if not effect.entries:
         return "That changes nothing."
     unit = kind_of(effect.kind).unit
@@ -151,18 +174,20 @@ def _effect(effect: Effect, result: xr.Dataset, own_links: bool) -> str:
     )
     move = f"starts at {before}" if effect.after is None else f"goes from {before} to {after}"
     if unit in (AMOUNT, BALANCE):
-        return f"The total {move}{currency}."
+        return f"The total {move}{_in_the_unit(result)}."
     if unit == PLAIN:
         return f"Its mean {move}."
     if effect.kind == "carbon_price":
-        share = f"{effect.share:.1%} of the world's"
-        return f"The mean price {move}, on emissions of {amount(effect.covered)} ({share})."
+        tonnes = f"{amount(effect.covered)} {result.attrs.get('emission_unit', '')}".strip()
+        return (
+            f"That covers emissions of {tonnes} ({effect.share:.1%} of the world's), whose mean price {move}."
+        )
     # A region's link to itself may hold its home sales, which are not trade.
     abroad = kind_of(effect.kind).axes == LINK and not own_links
     base, whole = ("trade", "world trade") if abroad else ("a value", "the world's")
     return (
-        f"The mean {unit} {move}, on {base} of {spoken(effect.covered, result)}"
-        f" ({effect.share:.1%} of {whole})."
+        f"That covers {base} of {spoken(effect.covered, result)} ({effect.share:.1%} of {whole}), on which "
+        f"the mean {unit} {move}."
     )
 
 
@@ -191,19 +216,37 @@ def _when(timing: Timing) -> str:
     return f",{steps} from {timing.start} to {timing.end}"
 
 
+def _follows(file: str, timing: Timing) -> str:
+    return f"follows {file}" + f', which is headed "{timing.caption.removesuffix(".")}"' * bool(
+        timing.caption
+    )
+
+
+def _demand(target: TargetRecord, names: dict[str, str]) -> str:
+    """Such as "Emissions in r01 must fall by at least 20%", for one percentage change. Otherwise nothing."""
+    change = re.fullmatch(r"Change in (.+?) \(%\)(.*)", outcome(target.result, names))
+    if not change or len(set(target.values)) != 1 or target.is_varied or target.timing.end:
+        return ""
+    what, value = change[1] + change[2], target.values[0]
+    verb = _DEMANDS[target.operation][(value >= 0) + (value > 0)].format(f"{abs(value):.10g}")
+    return f"{what[0].upper()}{what[1:]} {verb}{_when(target.timing)}."
+
+
 def _of_a_target(target: TargetRecord, names: dict[str, str]) -> str:
     freed, timing = " and the ".join(lever(select, names) for select in target.instruments), target.timing
     if timing.is_projected:
-        return f"Real GDP follows {target.file}. To that end the model finds the {freed}."
+        return f"Real GDP {_follows(target.file, timing)}. To that end the model finds the {freed}."
+    end = "." if target.limit is None else f", which goes no further than {target.limit:g}."
+    if demand := _demand(target, names):
+        shared = "one level for " * (len(target.instruments) > 1)
+        return f"{demand} To that end the model finds {shared}the {freed}{end}"
     held = f"{_bound(target, names)}{_when(timing)}"
     if timing.end:
         held = f"on a path that starts in {timing.start} and ends in {timing.end} {_bound(target, names)},"
-    said = f"{outcome(target.result, names)} is held {held} by the {freed}"
-    return said + ("." if target.limit is None else f", which goes no further than {target.limit:g}.")
+    return f"{outcome(target.result, names)} is held {held} by the {freed}{end}"
 
 
 def _of_a_shock(shock: ShockRecord, result: xr.Dataset) -> str:
-    currency = f" {result.attrs['unit']}" if "unit" in result.attrs else ""
     select, names = shock.select, long_names(result)
     if shock.by_line:
         names = {label: country(label) for _, labels in select.where for label in labels} | names
@@ -212,29 +255,54 @@ def _of_a_shock(shock: ShockRecord, result: xr.Dataset) -> str:
         select = Select(select.name, intra_regional=select.intra_regional, **where)
     what = lever(select, names, whole=shock.is_whole)
     if shock.timing.is_projected:
-        return f"The {what} follows {shock.file}."
-    said = f"The {what} {_move(shock, currency)}{_when(shock.timing)}."
-    said += f" {_effect(shock.effect, result, shock.select.intra_regional)}" if shock.effect else ""
-    rows = "; ".join(_of_a_row(row, shock.operation, names) for row in shock.rows)
-    return said + f" The most specific of these rows applies: {rows}." * bool(rows)
+        return f"The {what} {_follows(shock.file, shock.timing)}."
+    said = [f"The {what} {_move(shock, result)}{_when(shock.timing)}."]
+    if shock.meaning:
+        said.append(f"That is the {shock.meaning[0].lower()}{shock.meaning[1:].removesuffix('.')}.")
+    is_told = shock.meaning and shock.operation == "to" and shock.size is not None
+    if shock.effect and not (is_told and shock.effect.entries):
+        said.append(_effect(shock.effect, result, shock.select.intra_regional))
+    return " ".join(said)
 
 
-def _of_a_row(row: Entry, operation: str, names: dict[str, str]) -> str:
-    """Such as "+25 points on product 72 from the United Kingdom (steel)"."""
-    sizes = {"to": f"{amount(100 * row.size)}%", "add": f"{100 * row.size:+g} points"}
-    size = sizes.get(operation, f"{row.size:g} times{' the power' * (operation == 'scale_power')}")
-    what = f"product {row.product}" if row.product else names.get(row.good, row.good) or "all products"
-    ends = zip(("from", "to"), (row.source, row.destination), strict=True)
-    where = (f"{word} {with_article(names.get(end) or country(end))}" for word, end in ends if end)
-    return " ".join([size, "on", what, *where]) + f" ({row.remark})" * bool(row.remark)
+def _schedule(shock: ShockRecord, names: dict[str, str]) -> Table:
+    def product(row: Entry) -> str:
+        if row.product and not row.remark and (name := chapter(row.product)):
+            return f"{row.product} ({'in ' * (len(row.product) > 2)}{name.lower()})"
+        return row.product or names.get(row.good, row.good) or "All"
+
+    def size(row: Entry) -> str:
+        sizes = {"to": f"{amount(100 * row.size)}%", "add": f"{100 * row.size:+g} points"}
+        return sizes.get(
+            shock.operation, f"{row.size:g} times{' the power' * (shock.operation == 'scale_power')}"
+        )
+
+    cells = {
+        "Product": list(map(product, shock.rows)),
+        "From": [names.get(row.source) or country(row.source) or "All" for row in shock.rows],
+        "To": [names.get(row.destination) or country(row.destination) or "All" for row in shock.rows],
+        "Tariff": list(map(size, shock.rows)),
+        "Note": [row.remark for row in shock.rows],
+    }
+    rows = columns((name, own) for name, own in cells.items() if set(own) - {"All", ""})
+    return Table(
+        f"The schedule in {shock.file}", rows, "Where several rows match, the most specific applies."
+    )
+
+
+def schedules(result: xr.Dataset) -> list[Table]:
+    """Each schedule of tariffs that is short enough to list, once."""
+    records = read_records(result.attrs.get("changes", "[]"))
+    short = {(each.file, each.rows): each for each in records if isinstance(each, ShockRecord) and each.rows}
+    return [_schedule(shock, long_names(result)) for shock in short.values()]
 
 
 def _sentences(record: Record, result: xr.Dataset) -> str:
     is_target = isinstance(record, TargetRecord)
     said = _of_a_target(record, long_names(result)) if is_target else _of_a_shock(record, result)  # type: ignore[arg-type]
     if record.timing.role in _PATHS and "interest_rate" in result.attrs:
-        said = f"{_PATHS[record.timing.role]}: {said[0].lower()}{said[1:]}"
-    return f"{record.name}: {said}" if record.name else said
+        said = Led(_PATHS[record.timing.role], f"{said[0].lower()}{said[1:]}")
+    return Led(record.name, said) if record.name else said
 
 
 def _records(result: xr.Dataset, scenario: str | None) -> list[Record] | None:
@@ -256,6 +324,12 @@ def _scenarios(result: xr.Dataset) -> dict[str, str | None]:
     }
 
 
+def _in_every_scenario(text: str) -> Led:
+    if isinstance(text, Led):
+        return Led(f"{text.lead}, in every scenario", text.rest)
+    return Led("In every scenario", text)
+
+
 def changes(result: xr.Dataset) -> list[str]:
     """A sentence or two for each shock and target, and for each set that they name.
 
@@ -274,11 +348,10 @@ def changes(result: xr.Dataset) -> list[str]:
             said[scenario].append(f"This is the {closure}")
     first = next(iter(said.values()), [])
     shared = [text for text in first if all(text in own for own in said.values())] if len(said) > 1 else []
-    found = said.pop(None, []) + [f"In every scenario: {text}" for text in shared]
+    found = said.pop(None, []) + list(map(_in_every_scenario, shared))
     for scenario, own in said.items():
-        rest = " ".join(text for text in own if text not in shared)
-        rest = rest.removeprefix(f"This is the {scenario}. ")
-        found += [f"Scenario {scenario}. {rest or 'No shocks.'}"] * bool(rest or not shared)
+        rest = " ".join(text for text in own if text not in shared).removeprefix(f"This is the {scenario}. ")
+        found += [Led(f"Scenario {scenario}", rest or "No shocks.")] * bool(rest or not shared)
     names = long_names(result)
     for key, members in _sets(result).items():
         name, texts = key.removeprefix("set "), (names.get(label, label) for label in members.split(", "))
@@ -312,7 +385,7 @@ def goals(result: xr.Dataset) -> list[Goal]:
     result = result.assign_attrs(unit=result.attrs["data_unit"]) if "data_unit" in result.attrs else result
     for target in (each for each in _records(result, scenario) or () if isinstance(each, TargetRecord)):
         freed = target.instruments[0]
-        unit = {RATE: "%", FACTOR: "factor", PRICE: PER_TONNE, PLAIN: ""}.get(
+        unit = {RATE: "%", FACTOR: "factor", PRICE: per_tonne(result), PLAIN: ""}.get(
             kind_of(freed.name).unit, money(result)
         )
         for at, label in enumerate(target.entries):

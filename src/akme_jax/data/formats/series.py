@@ -6,6 +6,7 @@ unless a filter names it.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -59,7 +60,8 @@ def _table(source: object, what: str, chosen: str | None) -> tuple[Sheet, Sequen
         head = list(islice(records, 50))
         at = next((at for at, (_, cells) in enumerate(head) if _score(cells)), None)
         if at is not None and (chosen is None or sheet.name.endswith(f"'{chosen}'")):
-            found.append((sheet, head[at][1], chain(head[at + 1 :], records)))
+            caption = " ".join(filter(None, map(clean, head[0][1]))) * (at > 0)
+            found.append((replace(sheet, caption=caption), head[at][1], chain(head[at + 1 :], records)))
     name = source if isinstance(source, str) or hasattr(source, "__fspath__") else what
     if len(found) > 1:
         titles = ", ".join(sheet.name.rpartition("sheet ")[2] for sheet, *_ in found)

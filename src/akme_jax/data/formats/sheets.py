@@ -27,6 +27,7 @@ class Sheet:
     records: Iterable[Record]
     separator: str = ""  # empty unless the cells come from text
     notes: tuple[str, ...] = ()
+    caption: str = ""  # the first row above the header, for a reader that has found one
 
     def place(self, line: int) -> str:
         return f"{self.name}, {'line' if self.separator else 'row'} {line}"

@@ -71,7 +71,7 @@ def panels(strip: SubFigure, count: int, columns: int, **sharing: Any) -> list[A
     for axes in grid[:count]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=SMALL, length=2.5)
-        axes.ticklabel_format(useOffset=False, scilimits=(-4, 5))
+        axes.ticklabel_format(useOffset=False, scilimits=(-7, 7))
         axes.set_axisbelow(True)
         for axis in (axes.xaxis, axes.yaxis):
             axis.label.set_fontsize(NORMAL)

@@ -29,6 +29,7 @@ from .marks import by_value, matrices, ranking
 from .sweeps import lines
 
 _MOST_PATHS = 8
+_VISIBLE = 0.02  # the gap between two lines, as a share of their height, that a reader can see
 _INKS = [colour for colour in COLOURS if colour != YELLOW]  # which a thin line is lost in
 
 
@@ -74,6 +75,12 @@ def _growth(result: xr.Dataset) -> list[Drawing]:
     result = result.sel(region=[focus]) if (focus := focus_of(result)) else result
     name = "gdp_pct" if "baseline_gdp_pct" in result else "welfare_pct"
     base = result[f"baseline_{name}"]
+    if abs(result[name]).max() < _VISIBLE * abs(base).max():
+        return [
+            _over_time(
+                result, {"": base}, f"{GROWING[name]} without the policy: change from the benchmark (%)"
+            )
+        ]
     both = {"with the policy": (100 + base) * (1 + result[name] / 100) - 100, "baseline": base}
     return [
         _over_time(result, both, f"{GROWING[name]}: change from the benchmark (%); the baseline is dashed")

@@ -16,6 +16,7 @@ from .headers import folded, read_flow, read_sets
 STEMS = (("MD", "COD"), ("MM", "MI", "COI"))
 FINALS = {"P": PRIVATE, "G": GOVERNMENT, "I": INVESTMENT}
 OF_OUTPUT = "MOUT"  # ours
+UNIT = "Mt CO2"
 
 
 def _read(file: HarFile, data: Benchmark, detail: Detail, notes: list[str]) -> Emissions[np.ndarray]:
@@ -48,5 +49,5 @@ def with_emissions(data: Benchmark, database: Database) -> Benchmark:
             data, notes=(*data.notes, f"Emissions were left out: {str(cause).removeprefix(folder)}")
         )
     total = sum(map(np.sum, emissions))
-    notes.append(f"Emissions of {total:,.6g} Mt CO2 are from {PurePath(file.place).name}.")
-    return replace(data, emissions=emissions, notes=tuple(notes))
+    notes.append(f"Emissions of {total:,.6g} {UNIT} are from {PurePath(file.place).name}.")
+    return replace(data, emissions=emissions, emission_unit=UNIT, notes=tuple(notes))

@@ -13,7 +13,7 @@ from ...benchmark import FINAL, Benchmark, Emissions, Labels, Tables
 from ...ledger import TRADE_AXES, tally
 from ...limits import check_sizes
 from . import doubts
-from .emissions import in_megatonnes
+from .emissions import in_megatonnes, unit_of
 from .roles import assign_roles
 from .table import Mrio
 from .tariffs import read_tariffs
@@ -200,9 +200,12 @@ def from_mrio(table: Mrio, tariffs: object = None, rows: object = None) -> Bench
     assumed = f"The table has no elasticities; unless the config gives them, {defaults}."
     notes.append(Note(assumed, topic=Topic.ASSUMED_ELASTICITIES))
     elasticities = {name: np.full(len(sectors), value) for name, value in DEFAULT_ELASTICITIES.items()}
-    emissions = None
+    emissions, unit = None, ""
     if emitted:
+        unit = unit_of(emitted)
         emissions = Emissions(
             np.zeros_like(use)[:, :, None], by_industry(in_megatonnes(table, emitted, notes))
         )
-    return Benchmark(labels, tables, elasticities, notes=tuple(notes), emissions=emissions)
+    return Benchmark(
+        labels, tables, elasticities, notes=tuple(notes), emissions=emissions, emission_unit=unit
+    )

@@ -20,6 +20,11 @@ def _scale(unit: str) -> float | None:
     )
 
 
+def unit_of(rows: Sequence[Primary]) -> str:
+    """The unit of what `in_megatonnes` returns."""
+    return "Mt" if _scale(rows[0].unit) else rows[0].unit
+
+
 def in_megatonnes(table: Mrio, rows: Sequence[Primary], notes: list[str]) -> np.ndarray:
     """Their sum by industry. With money in millions, a price for a megatonne is then one for a tonne."""
     names, scales = ", ".join(row.name for row in rows[:6]), [_scale(row.unit) for row in rows]

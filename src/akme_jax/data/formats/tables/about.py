@@ -1,4 +1,4 @@
-"""The optional table that gives a benchmark's unit, its year, long names, and what was aggregated."""
+"""The optional table that gives a benchmark's units, its year, long names, and what was aggregated."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from .long import Layout, Listing, read_table
 
 ABOUT = "about_data"
 _COLUMNS = ("key", "label", "value")
-_KEYS = ("unit", "year", "long_name", "member")
+_KEYS = ("unit", "emission_unit", "year", "long_name", "member")
 
 
 def _labels(data: Benchmark) -> list[str]:
@@ -48,6 +48,7 @@ def read_about(entry: object, data: Benchmark) -> Benchmark:
     return replace(
         data,
         unit=found.get(("unit", ""), ""),
+        emission_unit=found.get(("emission_unit", ""), data.emission_unit),
         year=int(year) if year else data.year,
         long_names={label: text for label in known if (text := found.get(("long_name", label.casefold())))},
         members={
@@ -64,7 +65,7 @@ def read_about(entry: object, data: Benchmark) -> Benchmark:
 
 def about_table(data: Benchmark) -> dict[str, Listing]:
     """What to write; nothing if nothing is known."""
-    rows = [("unit", "", data.unit), ("year", "", data.year)]
+    rows = [("unit", "", data.unit), ("emission_unit", "", data.emission_unit), ("year", "", data.year)]
     rows += [("long_name", label, data.long_names.get(label)) for label in _labels(data)]
     members = data.good_members | data.members
     rows += [("member", label, part) for label, parts in members.items() for part in parts]
