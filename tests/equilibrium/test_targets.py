@@ -51,7 +51,8 @@ class TestQuota:
         assert result.binds.values[1:, 0].tolist() == [1, 0]
         assert_allclose(result.instrument.sel(scenario="tight"), 0.25, rtol=1e-9)
         text = as_text(result)
-        assert "tight: 1 of 1 targets bind" in text and "loose: 0 of 1" in text and "open: 0" not in text
+        assert "tight: The target binds" in text and "loose: The target does not bind" in text
+        assert "open: The target" not in text
         assert "at 5 or less" in text
 
     @pytest.mark.slow

@@ -14,8 +14,9 @@ from report_samples import drawn, summary, words
 
 import akme_jax as akme
 from akme_jax.report.answer import answer
+from akme_jax.report.explanations import how_to_read, of_the_shocks
 from akme_jax.report.key_figures import key_figures
-from akme_jax.report.naming import spoken
+from akme_jax.report.question import question
 from akme_jax.report.wording import schedules
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")]
@@ -109,11 +110,10 @@ def test_a_config_gives_scenarios_their_keys_and_their_base(tmp_path):
     elastic = study.model.replace(sigma_t=1.5 * study.model.to_xarray().sigma_t)
     usual, alone = (1 + quietly(model, SHOCK).gdp_pct / 100 for model in (study.model, elastic))
     assert_allclose(found.gdp_pct.sel(scenario="elastic"), 100 * (np.asarray(alone / usual) - 1), atol=1e-8)
-    assert answer(found)[1].startswith("Scenario elastic, on top of usual: ")
-    whole = quietly(elastic, SHOCK).ev[0]
-    assert answer(found)[1].endswith(
-        f"Together with scenario usual, Asia-Pacific gains {spoken(whole, found)}."
-    )
+    together, _, on_top = answer(found)[:3]
+    assert on_top.startswith("Scenario elastic, on top of usual: ")
+    whole, *_ = answer(quietly(elastic, SHOCK).to_xarray())
+    assert together == f"Scenarios usual and elastic together: {whole}"
     assert list(summary(found)["The economy at a glance"].columns[1:]) == ["usual", "+ elastic"]
 
 
@@ -138,7 +138,7 @@ def test_a_short_schedule_is_listed_as_it_was_written(tmp_path):
 def test_a_plural_name_takes_a_plural_verb(name, verb, whose):
     first, *_ = answer(brief().assign_attrs(long_names=json.dumps({"rich": name})))
     assert re.match(
-        rf"{name} (gain|lose){verb} \S+ of {whose} welfare \S+ \S+ {whose.title()} real GDP", first
+        rf"{name} (gain|lose){verb} \S+ of {whose} welfare \(.+?\)\. {whose.title()} real GDP", first
     )
 
 
@@ -148,3 +148,26 @@ def test_the_terms_of_trade_are_named_where_they_offset_gdp():
     said = answer(brief().assign_attrs(focus="r01"))[0]
     assert f", but its terms of trade rise {own.terms_of_trade_pct:.2g}%." in said
     assert "terms of trade" not in answer(brief().assign_attrs(focus="r03"))[0]
+
+
+def test_a_deal_names_the_partner_and_explains_its_shock():
+    def deal(*sides):
+        shock = akme.Shock("iceberg", source=sides, destination=sides, scale=0.95)
+        return quietly(focused(focus="r01"), shock).to_xarray()
+
+    with_one, of_others = deal("r01", "r02"), deal("r02", "r03")
+    assert (
+        question(with_one) == "What would lower trade costs with North and South America do to Asia-Pacific?"
+    )
+    assert question(of_others) == "What would lower trade costs do to Asia-Pacific?"
+    assert of_the_shocks(with_one).startswith("An iceberg cost is ") and not of_the_shocks(brief())
+
+
+def test_the_page_says_when_the_data_has_no_tariffs():
+    free = brief().assign(benchmark_tariff_by_good=0 * brief().benchmark_tariff_by_good)
+    assert of_the_shocks(free).startswith("The data has no tariffs")
+
+
+def test_a_small_group_is_spelled_out_and_its_own_trade_has_a_row():
+    assert re.search(r"Here rich is Asia-Pacific and [^.]+\.$", how_to_read(brief()))
+    assert "Within rich" in summary(brief())["The partners whose trade changes most"]["Partner"].tolist()

@@ -23,7 +23,7 @@ def recording(*changes):
     [
         (
             akme.Shock("tariff", source=["a", "b"], add=25, percent=True),
-            "The tariff on all goods from a and b to all regions rises by 25 percentage points.",
+            "The tariff on all products from a and b to all regions rises by 25 percentage points.",
         ),
         (
             akme.Shock("export_tax", good="x; y", to=0.1, name="cut: one", period=3),

@@ -56,10 +56,11 @@ def test_the_answer_comes_first_and_agrees_with_the_table():
     result, (said,) = tariff(), answer(tariff())
     ev, mexico = result.ev / 1e3, result.sel(region="MEX")
     assert said.startswith(
-        f"The United States gains 0.27% of its welfare (US${ev.sel(region='USA'):.1f} billion)"
+        f"The United States gains 0.27% of its welfare (US${ev.sel(region='USA'):.1f} billion a year)"
     )
     assert (
-        f"Mexico loses most, 1% (US${-mexico.ev / 1e3:.1f} billion)" in said and "1 gains and 19 lose" in said
+        f"Mexico loses most in percent, 1% (US${-mexico.ev / 1e3:.1f} billion)" in said
+        and "1 gains and 19 lose" in said
     )
     assert f"the world as a whole loses 0.055% (US${-ev.sum():.1f} billion)" in said
     assert f"in Mexico, the terms of trade fall {-mexico.terms_of_trade_pct:.1f}%" in said

@@ -30,7 +30,8 @@ USUAL_INTEREST = 0.04
 # What a report says of the region that it is written for.
 _OF_A_FOCUS = [
     *("gdp_pct", "real_factor_price_pct", "consumer_price_pct", "exports_pct", "imports_pct"),
-    *("tariff_revenue_change", "output_pct", "benchmark_output", "bilateral_trade_pct", "benchmark_trade"),
+    *("terms_of_trade_pct", "tariff_revenue_change", "output_pct", "benchmark_output"),
+    *("bilateral_trade_pct", "benchmark_trade"),
 ]
 # What a result is measured from on each path, in place of what it is measured from in a single solve.
 _ON_POLICY = {CHANGE: "against the baseline", LEVEL: "level on the policy's path"}

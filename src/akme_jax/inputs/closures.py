@@ -55,7 +55,7 @@ def spelled_out(closure: str, structure: Structure, parameters: Parameters, labe
     between = [f"{listed(factors)} {how}" for how, factors in moves.items()]
     said.append(f"Between sectors, {'; '.join(between)}")
     if not np.any(parameters.supply_elasticity):
-        said.append("Each region's supply of factors is given")
+        said.append("Each region's supply of factors, such as its workforce and its capital, is given")
     if structure.with_firms:
         response = np.asarray(parameters.entry_response)[list(structure.with_firms)]
         entry = "Firms enter and exit freely" if (response == 1).all() else "Entry is limited"

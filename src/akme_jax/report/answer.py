@@ -44,6 +44,7 @@ from .totals import world_total
 from .wording import amount, goals
 
 MOST_SCENARIOS, _MOST_GROUPS = 4, 2
+_COMPOUNDED = ("welfare_pct", "gdp_pct", "terms_of_trade_pct", "emissions_pct")
 
 
 def answer(result: xr.Dataset) -> list[str]:
@@ -88,15 +89,21 @@ def _gains(name: str, change: float) -> str:
     return agreeing("gain" if change > 0 else "lose", name)
 
 
+def _of_welfare(own: xr.Dataset, name: str) -> str:
+    """Such as "0.2% of its welfare (US$30 billion a year)", from the result of one region."""
+    money = spoken(own["ev"].item(), own) + " a year" * ("year" in own.attrs)
+    return f"{percent(own['welfare_pct'].item())} of {its(name)} welfare ({money})"
+
+
 def _who(result: xr.Dataset, is_first: bool = True) -> str:
     """Only a sentence that `is_first` says what its percentages are of."""
     welfare, ev, parts = result["welfare_pct"].values, result["ev"].values, list[str]()
     for at in _ends(welfare):
         alike = np.sign(welfare[at]) * welfare > NO_CHANGE
-        rank = "" if alike.sum() == 1 else " most," if at in _extremes(welfare) else " least,"
-        name = _name(result, at)
-        of_what = f" of {its(name)} welfare" * (is_first and not parts)
-        size = f"{percent(welfare[at])}{of_what} ({spoken(ev[at], result)})"
+        most = " most," if abs(ev[at]) == abs(ev[alike]).max() else " most in percent,"
+        rank = "" if alike.sum() == 1 else most if at in _extremes(welfare) else " least,"
+        name, size = _name(result, at), f"{percent(welfare[at])} ({spoken(ev[at], result)})"
+        size = _of_welfare(result.isel(region=at), name) if is_first and not parts else size
         parts.append(f"{name} {_gains(name, ev[at])}{rank} {size}")
     return opening(", and ".join(parts)) + "." if parts else "No region's welfare changes."
 
@@ -149,11 +156,10 @@ def _prices(result: xr.Dataset) -> str:
 
 def _gain(result: xr.Dataset, region: str) -> str:
     """Such as "the EU loses 0.2% of its welfare (US$30 billion)"."""
-    welfare, ev = (result[name].sel(region=region).item() for name in ("welfare_pct", "ev"))
-    if abs(welfare) < NO_CHANGE:
+    own = result.sel(region=region)
+    if abs(own["welfare_pct"]) < NO_CHANGE:
         return f"the welfare of {with_article(region)} does not change"
-    size = f"{percent(welfare)} of {its(region)} welfare ({spoken(ev, result)})"
-    return f"{with_article(region)} {_gains(region, ev)} {size}"
+    return f"{with_article(region)} {_gains(region, own['ev'].item())} {_of_welfare(own, region)}"
 
 
 def _of_the_focus(result: xr.Dataset, focus: str) -> str:
@@ -254,13 +260,19 @@ def _joined(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _together(own: xr.Dataset, base: xr.Dataset, name: str) -> str:
-    """What a scenario and its `base`, which has this `name`, do to the focus between them."""
-    if not (focus := focus_of(own)):
-        return ""
-    total = sum(each["ev"].sel(region=focus).item() for each in (own, base))
-    said = f"Together with scenario {name}, {with_article(focus)} {_gains(focus, total)}"
-    return f"{said} {spoken(total, own)}." if np.isfinite(total) else ""
+def _together(cases: dict[str, xr.Dataset], bases: dict[str, str], focus: str) -> Iterator[str]:
+    """For each scenario that ends a chain, what it and its base do to the focus between them."""
+    for name, own in list(cases.items())[:MOST_SCENARIOS]:
+        if name in bases.values() or (base := bases.get(name, "")) not in cases:
+            continue
+        changes = [each for each in _COMPOUNDED if each in own]
+        both = own.assign((100 + own[changes]) * (100 + cases[base][changes]) / 100 - 100)
+        both["ev"] = own["ev"] + cases[base]["ev"]
+        if both["ev"].notnull().all():
+            lead = f"Scenarios {base} and {name} together" + f", on top of {bases.get(base)}" * (
+                base in bases
+            )
+            yield Led(lead, opening(_of_the_focus(both, focus)))
 
 
 def _scenarios(result: xr.Dataset) -> Iterator[str]:
@@ -269,15 +281,15 @@ def _scenarios(result: xr.Dataset) -> Iterator[str]:
     cases = {
         names.get(title, title): result.sel(scenario=title) for title in result["scenario"].values.tolist()
     }
-    last = list(cases)[-1]
+    last, focus = list(cases)[-1], focus_of(result)
+    if focus and "welfare_pct" in result and cases[last]["ev"].dims == ("region",):
+        yield from _together(cases, bases, focus)
     for name, own in list(cases.items())[:MOST_SCENARIOS]:
         base = cases.get(bases.get(name, ""))
         if not (text := _joined(*_counterfactual(own, is_brief=True, base=base))):
             return
-        if base is not None and name not in bases.values():
-            text = _joined(text, _together(own, base, bases[name]))
         yield Led(f"Scenario {name}" + f", on top of {bases.get(name)}" * (name in bases), text)
-    if len(cases) <= 2 and (focus := focus_of(result)) and cases[last]["ev"].notnull().all():
+    if len(cases) <= 2 and focus and cases[last]["ev"].notnull().all():
         yield _elsewhere(cases[last], focus, f" in scenario {last}")
     if (more := result.sizes["scenario"] - MOST_SCENARIOS) > 0:
         yield f"The tables have {more} more scenario{'s' * (more > 1)}."
@@ -359,7 +371,8 @@ def _present_value(result: xr.Dataset) -> str:
     named += [("the world as a whole", world)] * bool(np.isfinite(world) and len(values) > 1)
     parts = [f"{name} {_gains(name, value)} {spoken(value, result)}" for name, value in named]
     rate = f"{100 * result.attrs['interest_rate']:.3g}% a {time_of(result)[0]}"
-    return f"From {date(result, 0)} to {date(result, -1)}, in present value at {rate}, {listed(parts)}."
+    start, end = date(result, 0), date(result, -1)
+    return f"From {start} to {end}, in present value at {rate} as of {start}, {listed(parts)}."
 
 
 def _workers(result: xr.Dataset) -> str:

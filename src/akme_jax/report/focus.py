@@ -89,14 +89,21 @@ def with_revenues_apart(result: xr.Dataset) -> xr.Dataset:
     )
 
 
+def _trades_within(result: xr.Dataset, region: str) -> bool:
+    """A group does, and so does a region of several countries whose home sales are known apart."""
+    if "benchmark_trade" not in result:
+        return region in groups_in(result)
+    return bool((result["benchmark_trade"].sel(source=region, destination=region) > 0).any())
+
+
 def _at_a_glance(result: xr.Dataset, region: str) -> Table:
     each = measures(result, region)
     names = [f"{one.words} ({money(result) if one.is_money else '%'})" for one in each]
     values = xr.concat([one.values for one in each], "measure")
     numeraire = result.attrs.get("numeraire", "the numeraire")
     aside = "Equivalent variation is the change in welfare, in money. Consumer prices are relative to "
-    aside += f"{numeraire}. Trade is in volumes"
-    aside += ", and includes that among the members." if region in groups_in(result) else "."
+    aside += f"{numeraire}, so their change is not a forecast of inflation. Trade is in volumes"
+    aside += f", and includes that within {with_article(region)}." if _trades_within(result, region) else "."
     rows = columns([("Change in", names), *by_case(values, ..., "Change")])
     return Table("The economy at a glance", rows.map(_rounded), aside, rounded=False)
 
@@ -153,13 +160,13 @@ def _partners(result: xr.Dataset, region: str) -> Iterator[Table]:
         * np.fmax.reduce(abs(cases(way["bilateral_trade_pct"])), initial=0)
         for way in (bought, sold)
     )
-    is_itself = (result["source"].values == region) & (region in groups_in(result))
+    is_itself = (result["source"].values == region) & _trades_within(result, region)
     (at,) = leading(size * (_outsiders(result, region) | is_itself), _MOST_ROWS)
     parts = {
         "Exports to it (%)": by_case(sold["bilateral_trade_pct"], at, ""),
         "Imports from it (%)": by_case(bought["bilateral_trade_pct"], at, ""),
     }
-    labels = "Partner", np.where(is_itself, "Among its members", result["source"].values)[at]
+    labels = "Partner", np.where(is_itself, f"Within {with_article(region)}", result["source"].values)[at]
     yield side_by_side("The partners whose trade changes most", labels, parts, _totals(result, labels[1]))
     if not {"bilateral_balance", "benchmark_bilateral_balance"} <= set(result):
         return
@@ -205,13 +212,15 @@ def _tariffs(own: xr.Dataset, axis: str, name: str, is_outside: Any, whose: str)
             "Effective tariff (%)": [("Before", rate_before[at]), *by_case(rate, at, "After")],
             "Revenue": [("Before", revenue_before[at]), *by_case(revenue, at, "After")],
         }
+        imports = "all imports, services included," if name == "partner" else "imports"
         aside = (
-            "The effective tariff is revenue over all imports, services included, once trade has adjusted. "
+            f"The effective tariff is revenue over {imports} once buyers have turned from what is taxed. "
             f"Revenue is {in_money(own)}."
         )
         labels = name.capitalize(), own[axis].values[at]
         aside = f"{aside} {_totals(own, labels[1])}".strip()
-        yield side_by_side(f"Tariffs of {whose}, by {name}", labels, parts, aside)._replace(minor=True)
+        heading = f"Effective tariffs of {whose}, by {name}"
+        yield side_by_side(heading, labels, parts, aside)._replace(minor=True)
 
 
 def revenue(result: xr.Dataset) -> Iterator[Table]:

@@ -1,19 +1,15 @@
-"""The handful of numbers at the top of a page, and the few words that are needed to read them."""
+"""The handful of numbers at the top of a page."""
 
 import numpy as np
 import xarray as xr
 
 from .answer import MOST_SCENARIOS
 from .focus import measures
-from .naming import focus_of, meaning_of_marks, named, spoken
+from .naming import focus_of, named, spoken
 from .paths import at_dates, last_solved, policy_start
 from .rounding import NO_CHANGE, percent
 from .totals import world_total
 
-_OF_CARBON = (
-    "It counts no benefit from lower emissions. Leakage is the share of a region's cut in emissions that "
-    "comes back as a rise elsewhere."
-)
 _OF_THE_WORLD = {
     "welfare_pct": "World welfare",
     "gdp_pct": "World GDP",
@@ -49,13 +45,3 @@ def key_figures(result: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
         for words, (values, is_money) in found.items()
         if np.isfinite(np.ravel(values)).any()
     }
-
-
-def how_to_read(result: xr.Dataset) -> str:
-    said = [
-        "Welfare is real income, or what a region can buy. Unlike real GDP, it counts the terms of trade, "
-        "which are the prices of its exports over those of its imports.",
-        _OF_CARBON * bool("carbon_revenue" in result and result["carbon_revenue"].any()),
-        meaning_of_marks(result),
-    ]
-    return " ".join(filter(None, said))

@@ -10,9 +10,10 @@ import xarray as xr
 from . import markup, tables
 from .answer import answer
 from .context import meanings_of, remarks, used_settings
+from .explanations import how_to_read, of_the_shocks
 from .figures import KINDS, illustrations, maps
 from .focus import focus_heading
-from .key_figures import how_to_read, key_figures
+from .key_figures import key_figures
 from .naming import focus_of, in_round_units, long_names, named, source
 from .parts import Table
 from .policy import MACRO
@@ -29,13 +30,11 @@ _SHORT, _LONG = 12, 40  # rows
 def as_page(result: xr.Dataset) -> str:
     rounded, names = in_round_units(result), long_names(result)
     found = _findings(rounded)
-    (warnings, notes), said, used = remarks(result), changes(result), used_settings(result)
+    (warnings, notes), used = remarks(result), used_settings(result)
     lost = "The result came through a JAX transformation, which drops its settings."
     labels = [markup.folded("Labels and their names", markup.pairs(names))] if names else []
     sections = {
-        "What changes": [markup.bullets(said), *(_table(each, _LONG) for each in schedules(result))]
-        if said
-        else [],
+        "What changes": list(_what_changes(result)),
         **found,
         "Warnings": [markup.paragraph(warning, "alert") for warning in warnings],
         "Settings": [markup.pairs(used, meanings_of(used)) if used else markup.paragraph(lost)],
@@ -54,6 +53,14 @@ def as_page(result: xr.Dataset) -> str:
     if not focus_of(result):  # a page for one region has the map further down, with the rest of the world
         top += _first_map(result)
     return markup.document(question(result), lead, filled, _alerts(result), top)
+
+
+def _what_changes(result: xr.Dataset) -> Iterator[str]:
+    if said := changes(result):
+        yield markup.bullets(said)
+        if explained := of_the_shocks(result):
+            yield markup.paragraph(explained, "aside")
+        yield from (_table(each, _LONG) for each in schedules(result))
 
 
 def _first_map(result: xr.Dataset) -> list[str]:

@@ -247,7 +247,7 @@ def _target_table(result: xr.Dataset, prefix: str) -> Table:
         ("Before", before),
         ("After", after),
     ]
-    aside = "An instrument moves only where its target binds."
+    aside = "Before is the instrument's level without the target. It moves only where the target binds."
     if result["quota_rent"].any():
         cells.append(("Rent", result["quota_rent"]))
         aside += (
@@ -296,7 +296,7 @@ def _industries(result: xr.Dataset) -> Iterator[Table | str]:
     titles = ("Industries that grow most", "Industries that shrink most", "Industries that change most")
     if not (ranked := list(_ranked(result, "output_pct", "benchmark_output", ("Good", "Region"), titles))):
         return
-    yield f"Ranked by the change in output from the benchmark, at its prices. Values are {in_money(result)}."
+    yield f"Ranked by the change in output, at benchmark prices. Values are {in_money(result)}."
     yield from ranked
     if "scenario" in result.dims:
         return
@@ -329,10 +329,7 @@ def _trade(result: xr.Dataset) -> Iterator[Table | str]:
         return
     titles = ("Trade that grows most", "Trade that shrinks most", "Trade that changes most")
     if ranked := list(_ranked(result, "bilateral_trade_pct", "benchmark_trade", ("From", "To"), titles)):
-        yield (
-            "Ranked by the change in volume from the benchmark, at its CIF prices. Values are "
-            f"{in_money(result)}."
-        )
+        yield f"Ranked by the change in volume, at benchmark CIF prices. Values are {in_money(result)}."
         yield from ranked
 
 

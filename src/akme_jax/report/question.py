@@ -67,6 +67,8 @@ def _policy(result: xr.Dataset) -> str:
         return "the shocks"
     if _BORDER in kinds and len(kinds) > 1:
         return f"{next(each for each in kinds if each != _BORDER)} with a border adjustment"
+    if partner := _partner(policy, focus):
+        return f"{listed(kinds[:2])} with {with_article(long_names(result).get(partner, partner))}"
     if own:
         is_answered = "higher tariffs" in kinds and any(_is_aimed_at(focus, each) for each in policy)
         return listed(kinds[:2]) + ", with retaliation," * is_answered
@@ -75,6 +77,14 @@ def _policy(result: xr.Dataset) -> str:
     if len(setters) > 1 or len(kinds) > len(dict(first)) or not 0 < len(regions := setters.pop()) <= 2:
         return listed(kinds[:2])
     return f"{listed(kinds[:2])} in {listed(with_article(long_names(result).get(x, x)) for x in regions)}"
+
+
+def _partner(records: list[Record], focus: str) -> str:
+    """The other side, if every shock applies both ways between the focus and one region or set."""
+    wheres = [dict(each.select.where) if isinstance(each, ShockRecord) else {} for each in records]
+    sides = {frozenset(where.get(axis, ())) for where in wheres for axis in ("source", "destination")}
+    both = sides.pop() if len(sides) == 1 else frozenset()
+    return min(both - {focus}) if focus in both and len(both) == 2 else ""
 
 
 def _kinds(record: Record) -> list[str]:

@@ -17,9 +17,14 @@ _SCALES = {1e9: "billions", 1e6: "millions", 1.0: ""}
 
 
 def country(code: str) -> str:
-    """The name of a partner, which a result has by its three letters."""
+    """The name of a country, which a result has by its three letters."""
     number = country_of(code) if len(code) == 3 else None
     return country_names(number)[1] if number else COMPOSITE_REGIONS.get(code.casefold(), code)
+
+
+def partner(code: str) -> str:
+    """The same, in a table of imports. Its remainder is not the region that the model calls the rest."""
+    return "Other partners" if code.casefold() == "row" else country(code)
 
 
 def _once_if_alike(part: xr.Dataset) -> xr.Dataset:
@@ -64,7 +69,7 @@ def _rates(own: xr.Dataset, axis: str) -> Table:
         mean = (rates.fillna(0.0) * imports).sum(axis) / values.sum()
         return xr.concat([rates.isel({axis: at}), mean.expand_dims({axis: ["All"]})], axis)
 
-    names = [country(label) if axis == "partner" else label for label in own[axis].values[at].tolist()]
+    names = [partner(label) if axis == "partner" else label for label in own[axis].values[at].tolist()]
     cells: list[tuple[str, object]] = [
         (axis.capitalize(), [*names, "All"]),
         (heading, np.append(values[at], values.sum()) / size),
@@ -90,7 +95,7 @@ def _lines(own: xr.Dataset, prefix: str) -> Iterator[Table]:
     cells = [
         ("Product", own["line_product"]),
         ("Its chapter", list(map(chapter, own["line_product"].values.tolist()))),
-        ("From", list(map(country, own["line_partner"].values.tolist()))),
+        ("From", list(map(partner, own["line_partner"].values.tolist()))),
         *[("To", own["line_importer"])] * (len(set(own["line_importer"].values)) > 1),
         (heading, own["line_imports"] / size),
         ("Before (%)", own["line_rate_before"]),
@@ -104,8 +109,8 @@ def schedule(result: xr.Dataset) -> Iterator[Table | str]:
         return
     more = result.sizes["importer"] - len(each)
     yield (
-        "These are the rates on goods, weighted by the imports before the shocks. Those come from a table of "
-        "their own, and so differ from the model's trade."
+        "These are the legal rates, averaged over all imports of goods before the shocks, exempt ones "
+        "included. The imports come from a table of their own, and so differ from the model's trade."
         + f" The full tables have {more} more importer{'s' * (more > 1)}."
         * bool(more)
     )

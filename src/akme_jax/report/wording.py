@@ -39,6 +39,7 @@ _NOUNS = {
     "government_weight": "propensity to spend on government",
 }
 _PREPOSITIONS = {"source": "from", "destination": "to", "region": "in"}
+_ALL = {"good": "product"}  # a reader would take "all goods" to leave out services
 _MOST_LABELS = 6
 _AGENTS = {label: name.lower() for label, name in FINAL_BUYERS.items()}
 # What a target asks of a percentage change, by its operation: for a fall, for no change, and for a rise.
@@ -85,7 +86,8 @@ def lever(select: Select, names: dict[str, str], *, whole: bool = True) -> str:
     )
     axes, keys, regions = kind_of(kind).axes, ("good", "factor", "sector"), "all regions" * whole
     what = " in ".join(given[key] for key in keys if key in given)
-    what = what or next((f"all {axis}s" for axis in axes if axis in keys and whole), "")
+    what = what or next((f"all {_ALL.get(axis, axis)}s" for axis in axes if axis in keys and whole), "")
+    what = what or "imports" * (kind == "tariff" and "source" not in given)
     parts = [
         ("on" if kind_of(kind).unit in (RATE, PRICE) or kind == "iceberg" else "of", what),
         ("of origin", given.get("origin")),

@@ -11,7 +11,7 @@ from ..chains import weightiest
 from ..households import PARTS, level_of
 from ..naming import with_article
 from ..parts import cases, in_any_case, leading
-from ..schedule import country, importers
+from ..schedule import importers, partner
 from .canvas import COLOURS, GREY, SMALL, Drawing, legend, panels
 from .marks import MOST_ROWS, height, label_rows, short
 from .outcomes import grouped_bars, scenario_looks, stacked_bars
@@ -56,7 +56,7 @@ def tariffs(result: xr.Dataset) -> list[Drawing]:
     (at,) = leading(in_any_case(own["schedule_imports_by_partner"]), _MOST_PARTNERS)
     at = at[np.argsort(-cases(after)[0][at], kind="stable")]
     labels, before = (
-        [*map(country, own["partner"].values[at])],
+        [*map(partner, own["partner"].values[at])],
         in_any_case(own["schedule_rate_before_by_partner"]),
     )
     heading = f"Mean tariff of {with_article(own['importer'].item())} on its largest partners"

@@ -55,9 +55,8 @@ def _effects(result: xr.Dataset) -> list[Drawing]:
     remark += "" if solved.all() else f"; no result from {date(result, int(solved.argmin()))} (crosses)"
     if focus_of(result):  # the rest of the world is then no more than the few regions that move most
         welfare = welfare.isel(region=by_value(welfare, ranking(welfare, "region")[: _MOST_PATHS - 2]))
-        remark += f"; the {welfare.sizes['region']} regions that move most" * (
-            welfare.shape != result["welfare_pct"].shape
-        )
+        if welfare.shape != result["welfare_pct"].shape:
+            remark += f"; the {welfare.sizes['region']} regions that move most, each on its own scale"
     drawings = [
         _over_time(result, {"": welfare}, title(welfare) + against_baseline(result, "welfare_pct") + remark)
     ]
