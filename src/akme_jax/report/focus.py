@@ -200,6 +200,8 @@ def _border_rates(own: xr.Dataset, axis: str, name: str) -> Iterator[Table]:
         charged = rates.sel(scenario=(rates > 0).any(axis)) if "scenario" in rates.dims else rates
         rows = columns([(name.capitalize(), own[axis].values[at]), *by_case(charged, at, "Rate", "%")])
         aside = "It is a mean over the imports that are charged."
+        if np.isin([own["region"].item(), *own[axis].values[at]], groups_in(own)).any():
+            aside += " A group has the mean of its members' rates, weighted by all their imports."
         yield Table(f"The border charge as a tariff, by {name}", rows, aside)
 
 
