@@ -26,7 +26,7 @@ def test_the_best_subsidies_undo_the_differences_in_markups():
     assert result.ev > 0
 
 
-@pytest.mark.slow
+@pytest.mark.everything
 def test_several_instruments_under_a_target_in_the_gtap_economy():
     wage = akme.Target(
         "real_factor_price_pct[factor=a01,region=r02]", "endowment[factor=a01,region=r02]", to=0.0

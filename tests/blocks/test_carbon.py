@@ -110,8 +110,10 @@ def test_a_cap_equals_the_price_that_meets_it():
     assert abs(slack.instrument[0]) < 1e-9 and not slack.binds[0] and np.isnan(slack.leakage_pct)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("model", [nested, energy])
+@pytest.mark.parametrize(
+    "model",
+    [pytest.param(nested, marks=pytest.mark.slow), pytest.param(energy, marks=pytest.mark.everything)],
+)
 def test_regions_that_trade_permits_share_a_price_and_a_cap(model):
     changes = [*policy(), cap("r02|r03", [-4.0, -12.0], by=[])]
     found = quietly(model(), changes, variables=[*LEVELS, "permit_sales", "instrument"]).check()

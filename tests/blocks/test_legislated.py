@@ -107,7 +107,7 @@ def test_leakage_is_that_of_the_regions_that_began_to_act():
     assert_allclose(found.leakage_pct[1:], -100 * moved[:, 1:].sum(axis=1) / moved[:, 0])
     assert found.acting_region.values.tolist() == [[0, 1, 0], [1, 0, 0], [1, 0, 0]]
     assert question(found) == "What would a cap on emissions with a border adjustment do to r01?"
-    assert f"comes to {np.nanmax(found.instrument[1]):.1f}".removesuffix(".0") in answer(found)[1]
+    assert f"comes to {np.nanmax(found.instrument[1]):.1f}".removesuffix(".0") in answer(found)[2]
     assert (
         "leakage from r01 goes from {} to {}.".format(*map(percent, found.leakage_pct[1:].values))
         in answer(found)[2]

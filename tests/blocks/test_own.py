@@ -141,8 +141,13 @@ class TestEveryStudy:
             assert "grant" in akme.save(best, tmp_path / "best.html").read_text()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("economy", ["small", "gtap", "large", "dollars"])
+@pytest.mark.parametrize(
+    "economy",
+    [
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("small", "large", "dollars")),
+        pytest.param("gtap", marks=pytest.mark.everything),
+    ],
+)
 def test_several_blocks_with_unknowns_by_link_by_factor_and_by_region(economy):
     in_dollars = replace(DATA, tables=jax.tree.map(lambda table: 1e9 * table, DATA.tables))
     plain = {"small": lambda: PLAIN, "gtap": gtap, "large": large, "dollars": lambda: akme.Model(in_dollars)}[

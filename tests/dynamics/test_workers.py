@@ -125,11 +125,12 @@ class TestPaths:
         )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("make", "shocks"), [(gtap, war(0.2)), (large, war(0.2))], ids=["gtap", "large"])
-def test_workers_join_firms_and_capital_in_any_economy(make, shocks):
+@pytest.mark.parametrize(
+    "make", [pytest.param(gtap, marks=pytest.mark.slow), pytest.param(large, marks=pytest.mark.everything)]
+)
+def test_workers_join_firms_and_capital_in_any_economy(make):
     moving = make().replace(workers={"factor": "a01", "staying": 0.7})
-    path = akme.transition(moving, shocks, periods=12, discount=0.9, variables="employment_pct")
+    path = akme.transition(moving, war(0.2), periods=12, discount=0.9, variables="employment_pct")
     assert_allclose(path.workers_pct, path.employment_pct.sel(factor="a01"), atol=1e-7)
     people = akme.core.accounts.factor_earnings(moving.tables)[0]
     now = people * (1 + path.baseline_workers_pct / 100) * (1 + path.workers_pct / 100)
