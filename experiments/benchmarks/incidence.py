@@ -64,7 +64,7 @@ def main(imports: Path, source: str) -> None:
 
     model = akme.Model(data, sigma_t=5.0)
     times = [seconds(lambda: akme.solve(model, plain, variables=CHAINS).export_content) for _ in range(3)]
-    print(f"A solve with three results on value chains takes {min(times[1:]):.2f} s warm")
+    print(f"A solve with three results on value chains, before and after, takes {min(times[1:]):.2f} s warm")
 
     draw = np.random.default_rng(0).lognormal(size=(100_000, len(data.sectors) + len(data.factors)))
     survey = pd.DataFrame(draw.round(3), columns=[*data.sectors, *data.factors])

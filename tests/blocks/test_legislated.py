@@ -110,8 +110,8 @@ def test_leakage_is_that_of_the_regions_that_began_to_act():
     assert f"comes to {np.nanmax(found.instrument[1]):.1f}".removesuffix(".0") in answer(found)[2]
     assert (
         "leakage from r01 goes from {} to {}.".format(*map(percent, found.leakage_pct[1:].values))
-        in answer(found)[2]
+        in answer(found)[3]
     )
     in_dollars = found.assign_attrs(unit="US$ million", emission_unit="Mt CO2")
-    assert "comes to US$" in answer(in_dollars)[1] and "is set to US$10 a tonne" in changes(in_dollars)[0]
-    assert "comes to US$" not in answer(in_dollars.assign_attrs(emission_unit="kt"))[1]
+    assert "comes to US$" in answer(in_dollars)[2] and "is set to US$10 a tonne" in changes(in_dollars)[0]
+    assert "comes to US$" not in answer(in_dollars.assign_attrs(emission_unit="kt"))[2]

@@ -178,8 +178,9 @@ def estimate(trial):
     else:
         select, start, truth = "policy", trial.changes(1.01), trial.changes()
     seen = quietly(trial.at(value), truth).check().to_xarray()
+    # Some shocks tell little about the parameter. A wide distribution would be cut off, which moves its mean.
     observed = pd.concat(
-        seen[result].to_dataframe("value").reset_index().assign(result=result, sd=1e-6)
+        seen[result].to_dataframe("value").reset_index().assign(result=result, sd=1e-7)
         for result in ("welfare_pct", "output_pct", "wholesale_price_pct")
     ).fillna("")
     by = "destination" if quantity.axes[-4:] == LINK else "region"
@@ -225,7 +226,9 @@ def decompose(trial):
 def updated(trial):
     first = quietly(trial.model, trial.changes()).check()
     middle = first.to_benchmark()
-    if trial.has_carbon or trial.blocks != "none" or (trial.theory != "armington" and trial.entry != "free"):
+    has_profit = trial.theory != "armington" and trial.entry != "free"
+    has_tornqvist_index = (trial.economy, trial.rule) == ("gtap", "elastic_supply")  # which does not chain
+    if trial.has_carbon or trial.blocks != "none" or has_profit or has_tornqvist_index:
         assert any("further shocks will not end where one joint shock does" in note for note in middle.notes)
         return
     again = trial.shock(name=None)

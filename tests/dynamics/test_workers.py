@@ -145,6 +145,12 @@ def test_a_solve_is_the_short_run_and_says_so():
     assert "this is the short run" in doubts_of(model())
 
 
+@pytest.mark.slow
+def test_the_audit_counts_the_income_of_a_sectors_own_stock():
+    fixed = akme.Model(data(), **FLAT, mobility=[{"region": ["A", "B"], "value": 0.0}])
+    assert akme.audit(fixed, akme.Shock("sector_endowment", region="A", scale=1.1)).attrs["audit"] == "passes"
+
+
 def test_a_copy_keeps_its_workers():
     copy = model().replace(blocks=["ScaleEconomies"], mobility=2.0)
     assert_allclose(copy.to_xarray().mobility, [[0, 0, 2]])

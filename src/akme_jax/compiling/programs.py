@@ -158,7 +158,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 def _options(use: Use, numbers: int) -> dict[str, Any]:
-    """XLA's options for the CPU. Skipping these passes makes a solve at 81x50 1.2 to 1.6 times as fast."""
+    """XLA's options for the CPU. Skipping these passes makes a solve at 81x50 1.1 to 1.6 times as fast."""
     options: dict[str, object] = {
         "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_experimental_ynn_fusion_type": "",  # this library's set-up outweighs our short sums

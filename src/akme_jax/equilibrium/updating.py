@@ -81,6 +81,9 @@ def _lost(structure: Structure, capped: bool) -> list[str]:
         "your blocks' moves are now part of the data, and their unknowns are back at zero": structure.moved,
         "transfers are now part of the deficits": "transfer" in structure.in_use,
         "the CDE parameters of private nests are weighted anew": means,
+        "the consumer prices that factor supply responds to are weighted anew": (
+            structure.elastic_supply and structure.has("cde_expansion")
+        ),
     }
     return [reason for reason, applies in lost.items() if applies]
 

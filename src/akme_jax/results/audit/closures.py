@@ -12,7 +12,7 @@ from ...core.quantities import INDUSTRY
 from ...data.detail import GOVERNMENT, INVESTMENT, PRIVATE
 from .algebra import Books, Check, gap, power_mean, root
 from .carbon import factor_price_index
-from .industries import Composites, basic_prices
+from .industries import Composites, basic_prices, factor_income
 from .nesting import Inputs, at_the_top, of_final
 from .trade import Takings
 
@@ -31,7 +31,7 @@ def _numeraire(books: Books, by_bloc: np.ndarray) -> Check:
 
 def papers(books: Books, takings: Takings, bought: Composites, from_abroad: np.ndarray) -> Iterator[Check]:
     (structure, tables), policy, now = books.problem[:2], books.policy, books.now
-    earnings = (now["factor_price"] * policy.endowment).sum(axis=0)
+    earnings = factor_income(books).sum(axis=0)
     taxes = (policy.output_tax / (1 + policy.output_tax) * now["wholesale_price"] * now["output"]).sum(axis=0)
     price = np.nan_to_num(bought.price[:, -1]) * (
         1.0 if structure.nested else books.then["composite_price"][:, -1]

@@ -144,21 +144,32 @@ def _unless_idle(
     return gap(demand, supply, exists & ~((price < 1e-30) & (demand < supply)))
 
 
+def _stocks(books: Books) -> np.ndarray:
+    """By (factor, sector, region), the supply at an unchanged premium, relative to the benchmark's."""
+    growth = books.policy.endowment / accounts.factor_earnings(books.problem.tables).sum(axis=1)
+    return np.nan_to_num(growth[:, None]) * books.policy.sector_endowment
+
+
+def factor_income(books: Books) -> np.ndarray:
+    """By (factor, region), what the whole supply earns, with each sector's own stock."""
+    supply = (accounts.factor_earnings(books.problem.tables) * _stocks(books)).sum(axis=1)
+    return supply * books.now["factor_price"]
+
+
 def factor_markets(books: Books) -> Iterator[Check]:
-    tables, now, endowment = books.problem.tables, books.now, books.policy.endowment
+    tables, now = books.problem.tables, books.now
     mobility, kept = books.problem.parameters.mobility, accounts.factor_earnings(tables)
     hired, wages = now["factor_use"] / tables.factors, owners_prices(books)
     earned = np.where(kept > 0, kept * hired * wages, 0.0).sum(axis=1)
-    stocks = np.nan_to_num((endowment / kept.sum(axis=1))[:, None]) * books.policy.sector_endowment
     yield Check(
         "factor_market_clearance",
         "DP 525 (19)",
         ("factor", "region"),
-        _unless_idle(earned, (kept * stocks).sum(axis=1) * now["factor_price"], now["factor_price"], True),
+        _unless_idle(earned, factor_income(books), now["factor_price"], True),
     )
     if mobility is not None:
         premium, mobility = wages / now["factor_price"][:, None], mobility[:, None]
-        offered = stocks * premium**mobility
+        offered = _stocks(books) * premium**mobility
         supply = np.where(
             np.isinf(mobility), gap(premium, 1.0, kept > 0), _unless_idle(hired, offered, wages, kept > 0)
         )
