@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import akme_jax as akme
 from akme_jax.report.answer import answer
 from akme_jax.report.question import question
-from akme_jax.report.rounding import percent
 from akme_jax.report.wording import changes
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::akme_jax.errors.ModelWarning")]
@@ -109,7 +108,7 @@ def test_leakage_is_that_of_the_regions_that_began_to_act():
     assert question(found) == "What would a cap on emissions with a border adjustment do to r01?"
     assert f"comes to {np.nanmax(found.instrument[1]):.1f}".removesuffix(".0") in answer(found)[2]
     assert (
-        "leakage from r01 goes from {} to {}.".format(*map(percent, found.leakage_pct[1:].values))
+        "leakage from r01 goes from {:.1f}% to {:.1f}%.".format(*found.leakage_pct[1:].values)
         in answer(found)[3]
     )
     in_dollars = found.assign_attrs(unit="US$ million", emission_unit="Mt CO2")
