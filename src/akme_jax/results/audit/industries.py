@@ -153,7 +153,7 @@ def _stocks(books: Books) -> np.ndarray:
 def factor_income(books: Books) -> np.ndarray:
     """By (factor, region), what the whole supply earns, with each sector's own stock."""
     supply = (accounts.factor_earnings(books.problem.tables) * _stocks(books)).sum(axis=1)
-    return supply * books.now["factor_price"]
+    return np.asarray(supply * books.now["factor_price"])
 
 
 def factor_markets(books: Books) -> Iterator[Check]:
